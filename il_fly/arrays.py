@@ -1,0 +1,45 @@
+"""Array types and the few array helpers that every numeric package needs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+Vector = tuple[float, float, float]
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Dot products along the last axis."""
+    product: Floats = np.einsum("...i,...i->...", a, b)
+    return product
+
+
+def norm(a: Floats) -> Floats:
+    """Lengths along the last axis."""
+    return np.sqrt(dot(a, a))
+
+
+def running_total(steps: Floats) -> Floats:
+    """Cumulative sums that start at zero, so one longer than `steps`."""
+    return np.concatenate(([0.0], np.cumsum(steps)))
+
+
+def midpoints(values: Floats) -> Floats:
+    """Means of neighbouring rows."""
+    return (values[1:] + values[:-1]) / 2
+
+
+def interp_rows(x: Floats, known_x: Floats, known_rows: Floats) -> Floats:
+    """`numpy.interp` for each column."""
+    return np.column_stack([np.interp(x, known_x, column) for column in known_rows.T])
+
+
+def moving_mean(values: Floats, half_width: int) -> Floats:
+    """A centred box filter in linear time. The window shrinks at the ends."""
+    index = np.arange(len(values))
+    low = np.maximum(index - half_width, 0)
+    high = np.minimum(index + half_width + 1, len(values))
+    total = running_total(values)
+    mean: Floats = (total[high] - total[low]) / (high - low)
+    return mean

@@ -1,0 +1,64 @@
+"""The `il-fly` command, and the one place where errors become messages.
+
+Command modules import the heavy libraries only when they run, so that `--help` is quick.
+"""
+
+import io
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from il_fly.cli.output import say
+from il_fly.errors import IlFlyError
+
+COMMANDS = ("init", "check", "run", "learn", "plot", "export", "inspect", "sim")
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _name in COMMANDS:
+    if find_spec(f"il_fly.cli.{_name}"):
+        app.command(_name)(import_module(f"il_fly.cli.{_name}").command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"il-fly {version('il-fly')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Learn, lap by lap, the speeds that fly a multicopter's route on the least energy.
+
+    \b
+    Example:
+      il-fly run missions/figure8.yaml --laps 6
+      il-fly plot
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="il-fly")
+    except IlFlyError as error:
+        say(f"Error: {error}", stderr=True, style="red")
+        sys.exit(error.exit_code)

@@ -1,0 +1,1 @@
+"""Text, YAML and tables as people save them, and writes that cannot be half done."""

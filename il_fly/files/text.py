@@ -1,0 +1,67 @@
+"""The one place where bytes become text."""
+
+import codecs
+from pathlib import Path
+
+from il_fly.errors import InputError
+
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    """The file's content, or an error that says why it cannot be had."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder. Give a file.")
+        with path.open("rb") as file:
+            size = path.stat().st_size
+            data = file.read(limit_bytes + 1) if size <= limit_bytes else b""
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the name and the folder.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if max(size, len(data)) > limit_bytes:
+        raise InputError(f"{path}: too large. The limit is {limit_bytes / 1e6:,.0f} MB.")
+    return data
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding of a file that starts with `head`, by its mark or else by its bytes."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    sample = head[:200]
+    for zeros, encoding in ((sample[1::2], "utf-16-le"), (sample[::2], "utf-16-be")):
+        if zeros.count(0) > 0.7 * len(zeros) and sample.count(0) < 0.6 * len(sample):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII in every code page, so only free text can come out wrong.
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """Text with plain line ends, whatever saved it."""
+    text = data.decode(encoding_of(data), errors="replace").lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    """A text file's content."""
+    return decode(read_bytes(path, limit_bytes))
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelt out, so that it cannot steer a terminal."""
+    return "".join(
+        char if char.isprintable() or char in "\n\xa0\u200d" else repr(char)[1:-1] for char in text
+    )

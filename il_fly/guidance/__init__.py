@@ -1,0 +1,1 @@
+"""Control laws: state in, setpoint out."""

@@ -1,0 +1,212 @@
+"""Flies a profile: position and velocity in, setpoint out.
+
+Plain floats, not arrays: this runs for every setpoint.
+"""
+
+import math
+from bisect import bisect_right
+from typing import NamedTuple
+
+from il_fly.arrays import Vector
+from il_fly.guidance.laws import Gains, error_gain_per_s
+from il_fly.guidance.limits import Limits
+from il_fly.guidance.profile import MAX_LEAD_S, Profile
+from il_fly.tube.projection import Place, Projector
+
+_PREVIEW_S = 0.25  # a multicopter must tilt before it accelerates
+_MAX_STEP_S = 0.2  # after a gap in position, limits still apply as if to one short step
+_MAX_CORRECTION_MPS = 3.0
+_MAX_PACE_AHEAD_MPS = 3.0  # so that the pace does not wind up ahead of a slow vehicle
+_LEAD_RATE_PER_S = 0.7
+_VERTICAL_SPARE_MPS = 0.5
+_LANDING_GAIN_PER_S = 1.5  # the last metre to the end point
+_ARRIVED_M = 0.3
+_REST_MPS = 0.4
+_WALL_HORIZON_S = 0.6
+_SLOW_FROM, _SLOWEST_AT, _SLOWEST_SHARE = 0.5, 0.9, 0.25  # shares of the room, and of the speed
+
+
+class Command(NamedTuple):
+    """A setpoint (north, east, down), and what it was made from."""
+
+    v_mps: Vector
+    a_mps2: Vector
+    yaw_rad: float
+    place: Place
+    v_star_mps: float
+    pace_mps: float
+    """The speed asked for along the line, after the probe, ramps and slowing for the wall."""
+    done: bool
+    """At rest at the end of the line, or at rest after `brake`."""
+
+
+class Follower:
+    """Guidance along one line, from rest to rest."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        limits: Limits,
+        gains: Gains,
+        yaw_rad: float = 0.0,
+        start_l_m: float = 0.0,
+    ) -> None:
+        line = profile.line
+        self._limits, self._gains = limits, gains
+        self._lead_s, self._lead_known = profile.lead_s or 0.0, profile.lead_s is not None
+        self._projector = Projector(line, start_l_m)
+        self._l_m: list[float] = line.l_m.tolist()
+        self._directions: list[list[float]] = line.direction.tolist()
+        self._curvatures: list[list[float]] = line.curvature_per_m.tolist()
+        self._room_m: list[float] = line.wall_m.tolist()
+        self._v_star_mps: list[float] = profile.v_mps.tolist()
+        self._target_mps: list[float] = (profile.v_mps + profile.probe_mps).tolist()
+        self._trims_mps: list[list[float]] = profile.trim_mps.T.tolist()
+        self._t_s: float | None = None
+        self._pace_mps = 0.0
+        self._sent_mps = (0.0, 0.0)
+        self._yaw_rad = yaw_rad
+        self._braking = False
+
+    def brake(self) -> None:
+        """Come to rest on the line as soon as the acceleration limit allows."""
+        self._braking = True
+
+    def step(self, t_s: float, ned_m: Vector, v_mps: Vector) -> Command:
+        """The setpoint for this state. Time is the vehicle's."""
+        dt_s = 0.0 if self._t_s is None else min(max(t_s - self._t_s, 0.0), _MAX_STEP_S)
+        self._t_s = t_s
+        place = self._projector.place(ned_m)
+        tn, te, td = tangent = self._tangent(place)
+        along_mps = v_mps[0] * tn + v_mps[1] * te + v_mps[2] * td
+        ahead_m = place.l_m + max(along_mps, 0.0) * _PREVIEW_S
+        turn = self._turn_mps2(ahead_m, tangent, along_mps)
+        target_mps = self._target(place, ahead_m, v_mps, along_mps)
+        push_mps2 = self._advance_pace(target_mps, math.hypot(turn[0], turn[1]), dt_s)
+        an, ae = _capped(
+            turn[0] + push_mps2 * tn, turn[1] + push_mps2 * te, self._limits.accel_mps2
+        )
+        vn, ve = self._horizontal_mps(place, tangent, v_mps, dt_s)
+        if not self._lead_known:
+            self._adapt_lead(an, ae, vn - v_mps[0], ve - v_mps[1], dt_s)
+        vd = self._pace_mps * td + self._gains.height_per_s * place.error_m[2]
+        vd = max(vd, -self._limits.climb_mps - _VERTICAL_SPARE_MPS)
+        vd = min(vd, self._limits.descent_mps + _VERTICAL_SPARE_MPS)
+        level_mps = math.sqrt(max(self._limits.max_mps**2 - vd * vd, 0.25))
+        vn, ve = _capped(vn + self._lead_s * an, ve + self._lead_s * ae, level_mps)
+        ended = self._braking or abs(self._l_m[-1] - place.l_m) < _ARRIVED_M
+        return Command(
+            (vn, ve, vd),
+            (an, ae, turn[2] + push_mps2 * td),
+            self._turn_nose(tangent, dt_s),
+            place,
+            _between(self._v_star_mps, place.segment, place.share),
+            self._pace_mps,
+            ended and max(math.hypot(*v_mps), abs(self._pace_mps)) < _REST_MPS,
+        )
+
+    def _locate(self, l_m: float) -> tuple[int, float]:
+        i = min(bisect_right(self._l_m, l_m), len(self._l_m) - 1) - 1
+        return i, min((l_m - self._l_m[i]) / (self._l_m[i + 1] - self._l_m[i]), 1.0)
+
+    def _tangent(self, place: Place) -> Vector:
+        """The line's direction, blended into the next segment's unless the line turns back."""
+        i, toward = place.segment, place.share - 0.5
+        other = min(max(i + (1 if toward > 0 else -1), 0), len(self._directions) - 1)
+        (n, e, d), (n2, e2, d2) = self._directions[i], self._directions[other]
+        blend = abs(toward) if n * n2 + e * e2 + d * d2 > 0 else 0.0
+        n, e, d = n + blend * (n2 - n), e + blend * (e2 - e), d + blend * (d2 - d)
+        size = math.hypot(n, e, d) or 1.0
+        return n / size, e / size, d / size
+
+    def _turn_mps2(self, ahead_m: float, tangent: Vector, along_mps: float) -> Vector:
+        """v²κ just ahead, without the part along the path that a turn-back would give it."""
+        i, share = self._locate(ahead_m)
+        (n, e, d), (n2, e2, d2) = self._curvatures[i], self._curvatures[i + 1]
+        n, e, d = n + share * (n2 - n), e + share * (e2 - e), d + share * (d2 - d)
+        tn, te, td = tangent
+        back, square = n * tn + e * te + d * td, along_mps * along_mps
+        return (n - back * tn) * square, (e - back * te) * square, (d - back * td) * square
+
+    def _target(self, place: Place, ahead_m: float, v_mps: Vector, along_mps: float) -> float:
+        """The speed to aim for: the profile's, unless the end or the wall is near."""
+        if self._braking:
+            return 0.0
+        target_mps = _between(self._target_mps, *self._locate(ahead_m))
+        target_mps *= self._wall_share(place, v_mps)
+        left_m = self._l_m[-1] - ahead_m
+        stop_mps = math.sqrt(1.6 * self._limits.accel_mps2 * abs(left_m))
+        stop_mps = math.copysign(min(stop_mps, _LANDING_GAIN_PER_S * abs(left_m)), left_m)
+        return min(target_mps, stop_mps, max(along_mps, 0.0) + _MAX_PACE_AHEAD_MPS)
+
+    def _wall_share(self, place: Place, v_mps: Vector) -> float:
+        """The share of the speed that is kept, given where the error is heading."""
+        en, ee, ed = place.error_m
+        error_m = math.hypot(en, ee, ed)
+        outward_mps = -(en * v_mps[0] + ee * v_mps[1] + ed * v_mps[2]) / max(error_m, 0.1)
+        wall_m = place.wall_m - max(outward_mps, 0.0) * _WALL_HORIZON_S
+        used = 1 - wall_m / self._room_m[place.segment]
+        slowing = min(max((used - _SLOW_FROM) / (_SLOWEST_AT - _SLOW_FROM), 0.0), 1.0)
+        return 1 - slowing * (1 - _SLOWEST_SHARE)
+
+    def _advance_pace(self, target_mps: float, turn_mps2: float, dt_s: float) -> float:
+        """Move the pace towards the target, and return its rate of change."""
+        most = self._limits.accel_mps2
+        spare = math.sqrt(max(most * most - turn_mps2 * turn_mps2, 0.0))
+        # Slowing is always allowed some acceleration, because it eases the turn.
+        wish = (target_mps - self._pace_mps) / _PREVIEW_S
+        push_mps2 = min(max(wish, -max(spare, 0.5 * most)), spare)
+        self._pace_mps += push_mps2 * dt_s
+        return push_mps2
+
+    def _horizontal_mps(
+        self, place: Place, tangent: Vector, v_mps: Vector, dt_s: float
+    ) -> tuple[float, float]:
+        """The paper's command, pace plus convergence, with a limit on how fast it changes."""
+        en, ee, _ = place.error_m
+        tn, te, _ = tangent
+        pace_n, pace_e = self._pace_mps * tn, self._pace_mps * te
+        gain = error_gain_per_s(
+            self._gains, self._pace_mps, math.hypot(en, ee), self._room_m[place.segment]
+        )
+        # The trim was learned at the profile's speed, and must not move a vehicle at rest.
+        moving = min(abs(self._pace_mps) / self._target_mps[place.segment], 1.0)
+        trim_n, trim_e = (_between(trim, place.segment, place.share) for trim in self._trims_mps)
+        fix_n, fix_e = _capped(
+            gain * en + self._gains.kd * (pace_n - v_mps[0]) + moving * trim_n,
+            gain * ee + self._gains.kd * (pace_e - v_mps[1]) + moving * trim_e,
+            _MAX_CORRECTION_MPS,
+        )
+        sent_n, sent_e = self._sent_mps
+        # The plan may use all of the limit, so corrections get half as much again.
+        change_n, change_e = _capped(
+            pace_n + fix_n - sent_n, pace_e + fix_e - sent_e, 1.5 * self._limits.accel_mps2 * dt_s
+        )
+        self._sent_mps = (sent_n + change_n, sent_e + change_e)
+        return self._sent_mps
+
+    def _adapt_lead(
+        self, an: float, ae: float, behind_n: float, behind_e: float, dt_s: float
+    ) -> None:
+        """Lead more while the vehicle trails its command in the direction of the acceleration."""
+        trail_s = (an * behind_n + ae * behind_e) / (1 + an * an + ae * ae)
+        self._lead_s = min(max(self._lead_s + _LEAD_RATE_PER_S * trail_s * dt_s, 0.0), MAX_LEAD_S)
+
+    def _turn_nose(self, tangent: Vector, dt_s: float) -> float:
+        """Yaw towards the path's heading. A vertical leg has none."""
+        if math.hypot(tangent[0], tangent[1]) > 0.3:
+            off_rad = math.remainder(math.atan2(tangent[1], tangent[0]) - self._yaw_rad, math.tau)
+            most_rad = math.radians(self._gains.yaw_rate_dps) * dt_s
+            turned_rad = self._yaw_rad + min(max(off_rad, -most_rad), most_rad)
+            self._yaw_rad = math.remainder(turned_rad, math.tau)
+        return self._yaw_rad
+
+
+def _between(values: list[float], i: int, share: float) -> float:
+    return values[i] + share * (values[i + 1] - values[i])
+
+
+def _capped(north: float, east: float, most: float) -> tuple[float, float]:
+    """The paper's sat(): the same direction, at most `most` long."""
+    size = math.hypot(north, east)
+    return (north, east) if size <= most else (north * most / size, east * most / size)

@@ -1,0 +1,34 @@
+"""The paper's two laws for returning to the line, as gains on the cross-track error.
+
+Both command `gain × e + kd × de/dt`, with e the vector from the vehicle to the line. The paper's
+PD law is (kp e + kd de/dl) v*, and de/dl × v* is de/dt.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+# A vehicle at rest must still return to the line, and link delay bounds the gain at speed.
+_MIN_GAIN_PER_S = 0.6
+_MAX_GAIN_PER_S = 1.0
+_MAX_BARRIER_RISE = 3.0
+
+
+@dataclass(frozen=True)
+class Gains:
+    """Guidance settings."""
+
+    law: Literal["pd", "barrier"] = "pd"
+    kp_per_m: float = 0.2
+    kd: float = 0.4
+    height_per_s: float = 1.0
+    yaw_rate_dps: float = 90.0
+
+
+def error_gain_per_s(gains: Gains, pace_mps: float, error_m: float, room_m: float) -> float:
+    """Velocity towards the line for each metre of error. `room_m` is from the line to the wall."""
+    gain_per_s = min(max(gains.kp_per_m * pace_mps, _MIN_GAIN_PER_S), _MAX_GAIN_PER_S)
+    if gains.law == "pd":
+        return gain_per_s
+    # k₁ e / (r² − e²) with k₁ = gain × r². The paper's minus sign would push outward, and its
+    # pole at the wall is cut off so that there is a command at the wall and beyond it.
+    return gain_per_s / max(1 - (error_m / room_m) ** 2, 1 / _MAX_BARRIER_RISE)

@@ -1,0 +1,74 @@
+"""The speeds that a line allows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from il_fly.arrays import Floats, norm
+from il_fly.tube.line import Line
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The mission's limits on motion."""
+
+    start_mps: float = 4.0
+    min_mps: float = 1.0
+    max_mps: float = 12.0
+    accel_mps2: float = 3.0
+    """Turning and changing speed together."""
+    step_mps: float = 3.0
+    climb_mps: float = 2.0
+    descent_mps: float = 1.2
+
+
+def bend_per_m(line: Line) -> Floats:
+    """The size of the line's curvature at each point."""
+    return np.maximum(norm(line.curvature_per_m), 1e-9)
+
+
+def turn_cap_mps(line: Line, accel_mps2: float | Floats) -> Floats:
+    """The speed at which turning alone takes `accel_mps2`."""
+    return np.sqrt(accel_mps2 / bend_per_m(line))
+
+
+def speed_cap_mps(line: Line, limits: Limits) -> Floats:
+    """The speed limit, lowered on slopes to keep to the climb and descent rates."""
+    down = line.direction[:, 2]
+    rate_mps = np.where(down > 0, limits.descent_mps, limits.climb_mps)
+    segment_mps = np.minimum(rate_mps / np.maximum(np.abs(down), 1e-9), limits.max_mps)
+    padded_mps = np.pad(segment_mps, 1, mode="edge")
+    cap_mps: Floats = np.minimum(padded_mps[1:], padded_mps[:-1])
+    return cap_mps
+
+
+def fastest_within(line: Line, wish_mps: float | Floats, limits: Limits) -> Floats:
+    """The fastest speeds, nowhere above the wish, that obey the speed and acceleration limits.
+
+    A turn or a slope may force a speed below `min_mps`. Both ends are at `min_mps` at most,
+    from which guidance starts and stops.
+    """
+    cap_mps = np.minimum(speed_cap_mps(line, limits), turn_cap_mps(line, limits.accel_mps2))
+    cap_mps = np.minimum(cap_mps, wish_mps)
+    cap_mps[[0, -1]] = np.minimum(cap_mps[[0, -1]], limits.min_mps)
+    bend, span_m = bend_per_m(line).tolist(), (2 * line.step_m).tolist()
+    squares = _ramp((cap_mps**2).tolist(), bend, span_m, limits.accel_mps2)
+    squares = _ramp(squares[::-1], bend[::-1], span_m[::-1], limits.accel_mps2)
+    return np.sqrt(squares[::-1])
+
+
+def _ramp(squares: list[float], bend: list[float], span_m: list[float], most: float) -> list[float]:
+    """Lower each v² to what the point before can reach, with a² + (v²κ)² ≤ most² at both."""
+    most2 = most * most
+    before = squares[0]
+    for i, span in enumerate(span_m, 1):
+        square = squares[i]
+        if square > before:
+            here = before + span * math.sqrt(max(most2 - (before * bend[i - 1]) ** 2, 0.0))
+            grow = 1 + (span * bend[i]) ** 2
+            spare = max(most2 * grow - (before * bend[i]) ** 2, 0.0)
+            there = (before + span * math.sqrt(spare)) / grow
+            squares[i] = square = min(square, here, max(there, before))
+        before = square
+    return squares

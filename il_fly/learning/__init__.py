@@ -1,0 +1,1 @@
+"""From flown tracks to the next speed profile."""

@@ -1,0 +1,1 @@
+"""The log folder, profiles, and other programs' logs."""

@@ -1,0 +1,20 @@
+"""The columns of `lap_001.csv`."""
+
+POSITION = ("north_m", "east_m", "down_m")
+VELOCITY = ("vn_mps", "ve_mps", "vd_mps")
+NEEDED = ("t_s", *POSITION, *VELOCITY, "voltage_v", "current_a")
+BATTERY_AGE = "battery_age_s"
+COMMANDS = ("v_star_mps", "pace_mps", "cmd_vn_mps", "cmd_ve_mps", "cmd_an_mps2", "cmd_ae_mps2")
+"""In the order of `learning.track.Commands`."""
+WRITTEN = (
+    *NEEDED,
+    BATTERY_AGE,
+    "battery_percent",
+    "l_m",
+    "cross_track_m",
+    "wall_m",
+    *COMMANDS,
+    "cmd_vd_mps",
+    "cmd_yaw_rad",
+)
+"""What `run` writes."""

@@ -1,0 +1,46 @@
+"""`lap_001.yaml`: what the CSV beside it cannot say."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from il_fly.errors import InputError
+from il_fly.files.yamlfile import read_yaml, write_yaml
+
+PowerSource = Literal["measured", "modelled", "simulated"]
+COMPLETED = "completed"
+FLYING = "flying"
+
+
+class LapNote(BaseModel):
+    """How a lap ended, and what flew it."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
+
+    format: Literal[1] = 1
+    outcome: str = FLYING
+    """Only `completed` laps teach speeds. `flying` remains if the process was killed."""
+    detail: str = ""
+    vehicle: str = ""
+    power_source: PowerSource = "measured"
+    profile: str | None = None
+    """The file flown, or None for `start_mps`."""
+
+
+def read_note(log: Path) -> LapNote | None:
+    """The note beside a lap log, if there is one."""
+    path = log.with_suffix(".yaml")
+    if not path.is_file():
+        return None
+    try:
+        return LapNote.model_validate(read_yaml(path))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(map(str, problem["loc"]))
+        raise InputError(f"{path}: {key} is {problem['input']!r}. {problem['msg']}.") from None
+
+
+def write_note(log: Path, note: LapNote) -> None:
+    """Write or replace the note beside a lap log."""
+    write_yaml(log.with_suffix(".yaml"), note.model_dump())

@@ -1,0 +1,1 @@
+"""The mission file, and other programs' route files."""

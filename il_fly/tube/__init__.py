@@ -1,0 +1,1 @@
+"""Geometry: the tube, the line flown through it, projection and geodesy."""
