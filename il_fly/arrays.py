@@ -43,3 +43,16 @@ def moving_mean(values: Floats, half_width: int) -> Floats:
     total = running_total(values)
     mean: Floats = (total[high] - total[low]) / (high - low)
     return mean
+
+
+def runs(mask: Bools) -> list[tuple[int, int]]:
+    """Start and stop (exclusive) of each stretch of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def moving_median(values: Floats, half_width: int) -> Floats:
+    """A centred median filter, mirrored at the ends."""
+    padded = np.pad(values, half_width, mode="reflect")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * half_width + 1)
+    return np.sort(windows, axis=1)[:, half_width]

@@ -34,8 +34,10 @@ class Command(NamedTuple):
     yaw_rad: float
     place: Place
     v_star_mps: float
+    plan_mps: float
+    """v* with the probe."""
     pace_mps: float
-    """The speed asked for along the line, after the probe, ramps and slowing for the wall."""
+    """The speed asked for along the line, after ramps and slowing for the wall."""
     done: bool
     """At rest at the end of the line, or at rest after `brake`."""
 
@@ -60,7 +62,7 @@ class Follower:
         self._curvatures: list[list[float]] = line.curvature_per_m.tolist()
         self._room_m: list[float] = line.wall_m.tolist()
         self._v_star_mps: list[float] = profile.v_mps.tolist()
-        self._target_mps: list[float] = (profile.v_mps + profile.probe_mps).tolist()
+        self._plan_mps: list[float] = (profile.v_mps + profile.probe_mps).tolist()
         self._trims_mps: list[list[float]] = profile.trim_mps.T.tolist()
         self._t_s: float | None = None
         self._pace_mps = 0.0
@@ -101,6 +103,7 @@ class Follower:
             self._turn_nose(tangent, dt_s),
             place,
             _between(self._v_star_mps, place.segment, place.share),
+            _between(self._plan_mps, place.segment, place.share),
             self._pace_mps,
             ended and max(math.hypot(*v_mps), abs(self._pace_mps)) < _REST_MPS,
         )
@@ -132,7 +135,7 @@ class Follower:
         """The speed to aim for: the profile's, unless the end or the wall is near."""
         if self._braking:
             return 0.0
-        target_mps = _between(self._target_mps, *self._locate(ahead_m))
+        target_mps = _between(self._plan_mps, *self._locate(ahead_m))
         target_mps *= self._wall_share(place, v_mps)
         left_m = self._l_m[-1] - ahead_m
         stop_mps = math.sqrt(1.6 * self._limits.accel_mps2 * abs(left_m))
@@ -170,7 +173,7 @@ class Follower:
             self._gains, self._pace_mps, math.hypot(en, ee), self._room_m[place.segment]
         )
         # The trim was learned at the profile's speed, and must not move a vehicle at rest.
-        moving = min(abs(self._pace_mps) / self._target_mps[place.segment], 1.0)
+        moving = min(abs(self._pace_mps) / self._plan_mps[place.segment], 1.0)
         trim_n, trim_e = (_between(trim, place.segment, place.share) for trim in self._trims_mps)
         fix_n, fix_e = _capped(
             gain * en + self._gains.kd * (pace_n - v_mps[0]) + moving * trim_n,

@@ -1,11 +1,11 @@
 """What a vehicle reported: all that the learner ever sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from il_fly.arrays import Floats, norm
+from il_fly.arrays import Bools, Floats, Ints, norm
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,7 +13,8 @@ class Commands:
     """What il-fly asked for at each position sample."""
 
     v_star_mps: Floats
-    pace_mps: Floats
+    plan_mps: Floats
+    """v* with the probe."""
     v_mps: Floats
     """The velocity setpoint: north, east."""
     a_mps2: Floats
@@ -57,13 +58,31 @@ class Track:
             slice(np.searchsorted(t_s, start_s), np.searchsorted(t_s, end_s, side="right"))
             for t_s in (self.t_s, self.battery_t_s)
         )
-        asked = self.commands
-        return Track(
-            self.t_s[rows],
-            self.ned_m[rows],
-            self.v_mps[rows],
-            self.battery_t_s[cells],
-            self.voltage_v[cells],
-            self.current_a[cells],
-            asked and Commands(*(values[rows] for values in vars(asked).values())),
+        return self.with_motion(rows).with_battery(cells)
+
+    def with_motion(self, rows: slice | Ints | Bools) -> "Track":
+        """Only these position samples."""
+        asked = self.commands and Commands(*(v[rows] for v in vars(self.commands).values()))
+        return replace(
+            self, t_s=self.t_s[rows], ned_m=self.ned_m[rows], v_mps=self.v_mps[rows], commands=asked
         )
+
+    def with_battery(self, cells: slice | Ints | Bools) -> "Track":
+        """Only these battery samples."""
+        return replace(
+            self,
+            battery_t_s=self.battery_t_s[cells],
+            voltage_v=self.voltage_v[cells],
+            current_a=self.current_a[cells],
+        )
+
+    def thinned(self, step_s: float) -> "Track":
+        """About one position for each `step_s`, and the last."""
+        keep = np.diff(np.floor((self.t_s - self.t_s[0]) / step_s + 1e-3), prepend=-1) > 0
+        keep[-1] = True
+        return self.with_motion(keep)
+
+    def integral(self, values: Floats) -> float:
+        """The time integral of battery samples over the track. Gaps are bridged."""
+        t_s = np.concatenate((self.t_s[:1], self.battery_t_s, self.t_s[-1:]))
+        return float(np.trapezoid(np.concatenate((values[:1], values, values[-1:])), t_s))

@@ -4,7 +4,7 @@ POSITION = ("north_m", "east_m", "down_m")
 VELOCITY = ("vn_mps", "ve_mps", "vd_mps")
 NEEDED = ("t_s", *POSITION, *VELOCITY, "voltage_v", "current_a")
 BATTERY_AGE = "battery_age_s"
-COMMANDS = ("v_star_mps", "pace_mps", "cmd_vn_mps", "cmd_ve_mps", "cmd_an_mps2", "cmd_ae_mps2")
+COMMANDS = ("v_star_mps", "plan_mps", "cmd_vn_mps", "cmd_ve_mps", "cmd_an_mps2", "cmd_ae_mps2")
 """In the order of `learning.track.Commands`."""
 WRITTEN = (
     *NEEDED,
@@ -14,6 +14,7 @@ WRITTEN = (
     "cross_track_m",
     "wall_m",
     *COMMANDS,
+    "pace_mps",
     "cmd_vd_mps",
     "cmd_yaw_rad",
 )

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
+from il_fly.learning.settings import Method, Settings
 from il_fly.tube.line import Line
 from il_fly.tube.tube import Tube
 
@@ -82,10 +83,10 @@ class GuidanceSection(_Section):
 class LearningSection(_Section):
     """How the next profile is found."""
 
-    method: Literal["pooled", "paper"] = _key("pooled", "The learner.")
-    chi: Literal["sigmoid", "linear"] = _key("sigmoid", "paper: the shape of χ.")
-    chi_a: float = _key(4.0, "paper: χ's range in m/s; a step is half of it at most.", gt=0, le=20)
-    chi_b: float = _key(2.0, "paper: χ's steepness; its slope at zero is a b / 4.", gt=0, le=1000)
+    method: Method = _key(Settings.method, "The learner.")
+    chi: Literal["sigmoid", "linear"] = _key(Settings.chi, "paper: the shape of χ.")
+    chi_a: float = _key(Settings.chi_a, "paper: χ's range in m/s; a step is half of it at most.", gt=0, le=20)
+    chi_b: float = _key(Settings.chi_b, "paper: χ's steepness; its slope at zero is a b / 4.", gt=0, le=1000)
 
 
 class BatterySection(_Section):
@@ -153,3 +154,8 @@ class Mission(_Section):
     def gains(self) -> Gains:
         """The guidance settings."""
         return Gains(**self.guidance.model_dump())
+
+    @property
+    def settings(self) -> Settings:
+        """The learner's settings."""
+        return Settings(**self.learning.model_dump())

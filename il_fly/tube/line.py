@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from il_fly.arrays import Floats, dot, interp_rows, midpoints, norm, running_total
+from il_fly.arrays import Floats, Ints, dot, interp_rows, midpoints, norm, running_total
 from il_fly.tube.rounding import round_corners
 from il_fly.tube.tube import Tube
 
@@ -48,6 +48,10 @@ class Line:
     def length_m(self) -> float:
         """Length of the line."""
         return float(self.l_m[-1])
+
+    def segment_at(self, l_m: Floats) -> Ints:
+        """The segment that holds each distance."""
+        return np.searchsorted(self.l_m[1:-1], l_m)
 
     @cached_property
     def direction(self) -> Floats:

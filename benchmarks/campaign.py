@@ -1,0 +1,42 @@
+"""A series of laps with learning between them, scored against the true model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from benchmarks.flying import World
+from il_fly.guidance.limits import Limits
+from il_fly.guidance.profile import Profile
+from il_fly.learning.laps import Lap, cut_laps
+from il_fly.learning.settings import Settings
+from il_fly.learning.update import Lesson, learn_lesson
+from il_fly.tube.line import Line
+
+
+@dataclass
+class Campaign:
+    """Lap k flew `profiles[k]`, and `lessons[k]` was learned after it."""
+
+    profiles: list[Profile] = field(default_factory=list)
+    laps: list[Lap] = field(default_factory=list)
+    lessons: list[Lesson] = field(default_factory=list)
+    true_j: list[float] = field(default_factory=list)
+
+
+def fly_campaign(
+    world: World,
+    line: Line,
+    limits: Limits,
+    count: int,
+    settings: Settings | None = None,
+    before_lap: Callable[[int, World], None] | None = None,
+) -> Campaign:
+    """Fly `count` laps from `start_mps`. `before_lap` may change the world."""
+    done = Campaign([Profile.steady(line, limits.start_mps, limits)])
+    for number in range(1, count + 1):
+        if before_lap:
+            before_lap(number, world)
+        done.laps += cut_laps(f"lap {number}", world.fly(done.profiles[-1], limits), line)
+        done.true_j.append(world.true_energy_j)
+        done.lessons.append(learn_lesson(done.laps, line, limits, settings or Settings()))
+        done.profiles.append(done.lessons[-1].profile)
+    return done

@@ -1,0 +1,83 @@
+"""How fast the next lap may be at each point, given how earlier laps went."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from il_fly.arrays import Floats, moving_mean
+from il_fly.guidance.limits import Limits, fastest_within, speed_cap_mps, turn_cap_mps
+from il_fly.learning.laps import SAMPLE_S, Lap
+from il_fly.tube.line import Line
+
+SPEED_LIMIT, TURN, TUBE = "speed limit", "turn", "tube"
+STEP, VEHICLE, SLOPE, ENDS = "step limit", "vehicle", "climb rate", "start or stop"
+
+_AIM = 0.6  # the share of the room between line and wall that tracking error may take
+_NOTICED = 0.4
+_NOTICED_UNSTEERED = 0.75  # an autopilot's own mission follows the legs, not our line
+_FORGIVEN = 1.1  # a wall's cap rises by this each lap, as the steering is learned
+_CAUSE_S, _AFTER_S = 2.6, 0.6  # an error is made before it shows
+_OUT_OF_REACH_MPS = 0.7
+_RECENT_LAPS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """Caps on speed at each path point, by cause."""
+
+    caps_mps: dict[str, Floats]
+    ceiling_mps: Floats
+    """The fastest profile under all of them."""
+
+
+def bounds_after(laps: Sequence[Lap], line: Line, limits: Limits) -> Bounds:
+    """The bounds after these laps, of which at least one is used."""
+    used = [lap for lap in laps if lap.used]
+    fastest_mps = np.max([lap.speed_mps for lap in used], axis=0)
+    learned_mps = {
+        STEP: fastest_mps + limits.step_mps,
+        TUBE: wall_cap_mps(laps, line),
+        VEHICLE: _reach_cap_mps(used[-_RECENT_LAPS:]),
+    }
+    caps_mps = {
+        SPEED_LIMIT: np.full(len(line.l_m), limits.max_mps),
+        SLOPE: speed_cap_mps(line, limits),
+        TURN: turn_cap_mps(line, limits.accel_mps2),
+        **{cause: np.maximum(cap, limits.min_mps) for cause, cap in learned_mps.items()},
+    }
+    return Bounds(caps_mps, fastest_within(line, np.min(list(caps_mps.values()), axis=0), limits))
+
+
+def wall_cap_mps(laps: Sequence[Lap], line: Line) -> Floats:
+    """Tracking error grows about as speed², so scale each lap's speed to aim at `_AIM`."""
+    cap_mps = np.full(len(line.l_m), np.inf)
+    for lap in laps:
+        if not lap.used and not (lap.left_tube and lap.l_m is not None):
+            continue
+        taken = 1 - lap.clearance_m[1] / np.interp(lap.along_m, line.l_m, line.wall_m)
+        before, after = round(_CAUSE_S / SAMPLE_S), round(_AFTER_S / SAMPLE_S)
+        padded = np.pad(taken, (after, before), mode="edge")
+        worst = np.lib.stride_tricks.sliding_window_view(padded, before + after + 1).max(axis=1)
+        taken = np.interp(line.l_m, lap.along_m, worst, right=worst[-1] if lap.used else 0)
+        steered = lap.plan_mps is not None
+        speed_mps = lap.speed_mps if lap.plan_mps is None else lap.plan_mps
+        allowed_mps = speed_mps * np.sqrt(_AIM / np.clip(taken, 0.01, 2))
+        allowed_mps[taken < (_NOTICED if steered else _NOTICED_UNSTEERED)] = np.inf
+        if lap.used:
+            cap_mps = np.maximum(_FORGIVEN * cap_mps, np.where(taken < _AIM, lap.speed_mps, 0))
+        cap_mps = np.minimum(cap_mps, allowed_mps)
+    return cap_mps
+
+
+def _reach_cap_mps(recent: Sequence[Lap]) -> Floats:
+    """Where the vehicle fell short of its command, ask for little more than its best."""
+    best_mps = np.max([lap.speed_mps for lap in recent], axis=0)
+    cap_mps = np.full(len(best_mps), np.inf)
+    asked = [lap.plan_mps for lap in recent if lap.plan_mps is not None]
+    if asked:
+        half_width = round(10 / recent[0].line.step_m.mean())
+        short_mps = moving_mean(np.max(asked, axis=0) - best_mps, half_width)
+        short = short_mps > 0.8 * _OUT_OF_REACH_MPS
+        cap_mps[short] = best_mps[short] + _OUT_OF_REACH_MPS
+    return cap_mps

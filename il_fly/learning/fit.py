@@ -1,0 +1,215 @@
+"""One regression of log power over all samples of all laps.
+
+The curve and the sensor's lag are shared. Each lap has its own gain, tilt and wind, tied to the
+lap before by a random walk that may jump. So an old lap keeps teaching the curve after the wind
+or the payload has changed, but no longer says what today's are.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from il_fly.arrays import Floats, running_total
+from il_fly.learning import power
+from il_fly.learning.laps import Lap
+from il_fly.learning.motion import Motion
+from il_fly.learning.power import PowerModel
+from il_fly.learning.samples import USUAL_LAG_S, Samples
+
+DRIFT = 0.025
+"""Scatter of power between laps flown alike."""
+_GAIN_JUMP = 0.11  # more than drift explains: a payload
+_WIND_MPS, _WIND_STEP_MPS, _WIND_JUMP_MPS = 4.0, 0.4, 3.0
+_LAG_SPREAD_S = 0.3
+_MIN_NOISE = 0.004
+_ROUNDS = 12
+_SHARED = len(power.PRIOR_MEAN) + 1  # the coefficients, then the lag
+_GAIN, _TILT, _NORTH, _EAST = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The fitted power, for the next lap and for each lap flown."""
+
+    model: PowerModel
+    covariance: Floats
+    """Of `model.coefficients`."""
+    lap_models: tuple[PowerModel, ...]
+    gains: Floats
+    """Log of each lap's power over the curve's, since the last change of payload."""
+    steady_laps: int
+    """Laps since the wind or the payload last changed."""
+    lag_s: float
+    noise: float
+    """Scatter of the samples about the fit, as a share of power."""
+    samples: Samples
+
+
+def fit_power(laps: Sequence[Lap]) -> Fit:
+    """Fit the used laps, which are in the order flown."""
+    problem = _Problem(laps)
+    for round_ in range(_ROUNDS):
+        if problem.improve(round_) < 0.02 and round_ > 3:
+            break
+    return problem.result()
+
+
+class _Problem:
+    """Gauss-Newton, with the noise and the size of each jump re-estimated as it goes."""
+
+    def __init__(self, laps: Sequence[Lap]) -> None:
+        self._samples = samples = Samples(laps)
+        self._count, self._length_m = len(laps), laps[0].line.length_m
+        self._scale_w = float(np.median(samples.power_w))
+        self._measured = np.log(samples.power_w / self._scale_w)
+        self._starts = np.flatnonzero(np.diff(samples.lap, prepend=-1))
+        self._steps_s = np.diff(samples.t_s, prepend=-np.inf)
+        self._mean = np.concatenate([power.PRIOR_MEAN, [USUAL_LAG_S], np.zeros(4 * len(laps))])
+        self._x = self._mean.copy()
+        self._noise = 0.05
+        self._factor = (np.eye(len(self._x)), False)
+
+    def _own(self, x: Floats) -> Floats:
+        """Gain, tilt, north and east wind: a row each, with a column for each lap."""
+        return x[_SHARED:].reshape(4, self._count)
+
+    def _model(self, x: Floats, gain: float | Floats, own: Floats) -> PowerModel:
+        scale_w = self._scale_w * np.exp(gain)
+        wind_mps = (own[_NORTH], own[_EAST])
+        return PowerModel(x[: _SHARED - 1], self._length_m, scale_w, own[_TILT], wind_mps)
+
+    def _predict(self, x: Floats) -> tuple[Motion, PowerModel, Floats]:
+        own = self._own(x)[:, self._samples.lap]
+        motion, model = self._samples.motion(x[_SHARED - 1]), self._model(x, own[_GAIN], own)
+        return motion, model, np.log(model(motion) / self._scale_w)
+
+    def improve(self, round_: int) -> float:
+        """Take one step, and return the drop in χ² for each lap."""
+        motion, model, predicted = self._predict(self._x)
+        residual = self._measured - predicted
+        kept, weight = self._weigh(residual) if round_ else (np.zeros_like(residual), 1 / 0.1)
+
+        def whiten(rows: Floats) -> Floats:
+            white: Floats = ((rows.T - kept * np.roll(rows, 1, axis=0).T) * weight).T
+            return white
+
+        shared, own = self._jacobian(motion, model, predicted)
+        if round_ == 0:  # the wind means nothing until there is a curve
+            own[:, _NORTH:] = 0
+        white, precision = whiten(residual), self._precision(round_)
+        hessian, gradient = self._normal_equations(whiten(shared), whiten(own), white)
+        step = self._solve(hessian + precision, gradient - precision @ (self._x - self._mean))
+
+        def cost(x: Floats, white: Floats) -> float:
+            return float(white @ white + (x - self._mean) @ precision @ (x - self._mean))
+
+        before = cost(self._x, white)
+        for share in (1.0, 0.4, 0.1):
+            x = self._x + share * step
+            x[_SHARED - 1] = np.clip(x[_SHARED - 1], -0.5, 2.5)
+            drop = before - cost(x, whiten(self._measured - self._predict(x)[2]))
+            if drop > 0:
+                self._x = x
+                return drop / self._count
+        return 0.0
+
+    def _weigh(self, residual: Floats) -> tuple[Floats, Floats]:
+        """How much of each residual the one before explains, and each row's robust weight."""
+        self._noise = max(1.48 * float(np.median(np.abs(residual))), _MIN_NOISE)
+        tame = np.clip(residual, -3 * self._noise, 3 * self._noise)
+        memory = np.clip(tame[1:] @ tame[:-1] / (tame @ tame + 1e-12), 0.05, 0.8)
+        kept = memory ** (self._steps_s / np.median(self._steps_s))
+        white = (residual - kept * np.roll(residual, 1)) / np.sqrt(1 - kept * kept)
+        spread = max(1.48 * float(np.median(np.abs(white))), _MIN_NOISE)
+        robust = 1 / np.sqrt(1 + (white / (3 * spread)) ** 2)
+        return kept, robust / (spread * np.sqrt(1 - kept * kept))
+
+    def _jacobian(self, motion: Motion, model: PowerModel, predicted: Floats) -> tuple[Floats, Floats]:
+        """Of log power: by the shared unknowns, and by those of each row's own lap."""
+        north, east = model.wind_mps
+        airspeed_mps, shape = model.shape(motion, model.wind_mps)
+        later = np.log(model(self._samples.motion(self._x[_SHARED - 1] + 0.1)) / self._scale_w)
+        by_curve = power.features(motion, model.wind_mps, self._length_m) / shape[:, None]
+        by_wind = [
+            np.log(model.shape(motion, wind)[1] / shape) / 0.05
+            for wind in ((north + 0.05, east), (north, east + 0.05))
+        ]
+        own = np.column_stack([np.ones_like(shape), power.tilt_factor(airspeed_mps), *by_wind])
+        return np.column_stack([by_curve, (later - predicted) / 0.1]), own
+
+    def _normal_equations(self, shared: Floats, own: Floats, white: Floats) -> tuple[Floats, Floats]:
+        """JᵀJ and Jᵀr, using that a row touches only its own lap's unknowns."""
+        hessian, gradient = np.zeros((len(self._x),) * 2), np.zeros(len(self._x))
+        hessian[:_SHARED, :_SHARED], gradient[:_SHARED] = shared.T @ shared, shared.T @ white
+        ends = [*self._starts[1:], len(white)]
+        for lap, (first, last) in enumerate(zip(self._starts, ends, strict=True)):
+            mine, rows = slice(_SHARED + lap, None, self._count), own[first:last].T
+            hessian[mine, mine], gradient[mine] = rows @ rows.T, rows @ white[first:last]
+            hessian[mine, :_SHARED] = rows @ shared[first:last]
+        hessian[:_SHARED, _SHARED:] = hessian[_SHARED:, :_SHARED].T
+        return hessian, gradient
+
+    def _jumps(self) -> tuple[Floats, Floats]:
+        """The change of gain beyond drift, and the change of wind, from lap to lap."""
+        change = np.diff(self._own(self._x), axis=1)
+        gain = np.where(np.abs(change[_GAIN]) > _GAIN_JUMP, np.abs(change[_GAIN]), 0.0)
+        return gain, np.hypot(change[_NORTH], change[_EAST])
+
+    def _precision(self, round_: int) -> Floats:
+        """The inverse of the prior's covariance."""
+        gain, wind_mps = self._jumps()
+        # Loose at first, so that a real change of wind can show before the walk is tightened.
+        wind = _WIND_STEP_MPS**2 + (4.0 if round_ < 3 else wind_mps**2 / 4) * np.ones_like(gain)
+        walks = [
+            (0.0, 0.004**2 + gain**2, DRIFT**2),
+            (0.0, 0.002**2 + (gain / 2) ** 2, 1e-6),
+            *[(_WIND_MPS**2, wind, 0.2**2)] * 2,
+        ]
+        precision = np.zeros((len(self._x),) * 2)
+        spread = np.append(power.PRIOR_SPREAD, _LAG_SPREAD_S)
+        precision[:_SHARED, :_SHARED] = np.diag(spread**-2.0)
+        for k, (first, steps, scatter) in enumerate(walks):
+            grown = first + running_total(steps)
+            block = slice(_SHARED + k * self._count, _SHARED + (k + 1) * self._count)
+            covariance = np.minimum.outer(grown, grown) + scatter * np.eye(self._count)
+            precision[block, block] = np.linalg.inv(covariance)
+        return precision
+
+    def _solve(self, hessian: Floats, gradient: Floats) -> Floats:
+        """The Newton step, with coefficients that would cross their bound held at it."""
+        room = np.full(len(self._x), -np.inf)
+        room[: _SHARED - 1] = power.LOWER_BOUND - self._x[: _SHARED - 1]
+        held = np.zeros(len(self._x), bool)
+        while True:
+            stiff = 1e9 * held
+            self._factor = cho_factor(hessian + np.diag(stiff), check_finite=False)
+            pull = gradient + stiff * np.where(held, room, 0)
+            step: Floats = cho_solve(self._factor, pull, check_finite=False)
+            crossing = (step < room) & ~held
+            if not crossing.any():
+                return step
+            held |= crossing
+
+    def result(self) -> Fit:
+        """The fit as it stands."""
+        x, own = self._x, self._own(self._x)
+        gain, wind_mps = self._jumps()
+        same_load = int(np.flatnonzero(np.append(True, gain > 0))[-1])
+        same_wind = int(np.flatnonzero(np.append(True, wind_mps > _WIND_JUMP_MPS))[-1])
+        # A robust fit of logs sits a little below the mean, and energy is the mean.
+        predicted_w = self._scale_w * np.exp(self._predict(x)[2])
+        sums = (np.add.reduceat(w, self._starts) for w in (self._samples.power_w, predicted_w))
+        gains = own[_GAIN] + np.log(next(sums) / next(sums))
+        columns = np.eye(len(x), _SHARED - 1)
+        return Fit(
+            model=self._model(x, float(gains[same_load:][-10:].mean()), own[:, -1]),
+            covariance=cho_solve(self._factor, columns)[: _SHARED - 1],
+            lap_models=tuple(self._model(x, g, lap) for g, lap in zip(gains, own.T, strict=True)),
+            gains=gains[same_load:],
+            steady_laps=self._count - max(same_load, same_wind),
+            lag_s=float(x[_SHARED - 1]),
+            noise=self._noise,
+            samples=self._samples,
+        )

@@ -1,0 +1,87 @@
+"""What the fit predicts: the next lap's energy, and what other ways of flying would cost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from il_fly.arrays import Floats
+from il_fly.guidance.limits import Limits, fastest_within
+from il_fly.guidance.profile import Profile
+from il_fly.learning.fit import DRIFT, Fit
+from il_fly.learning.laps import Lap
+from il_fly.learning.motion import Segments
+
+CRUISE_MPS = 5.0
+"""PX4's default mission speed: what a user would fly without il-fly."""
+COVERAGE = 0.9
+_Z = 1.645
+_DRIFT_LAPS = 4  # how many laps' worth of belief the usual drift gets against this vehicle's
+_TRACKING, _TRACKING_UNKNOWN = 0.008, 0.04
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Predicted energies of one lap."""
+
+    energy_j: float
+    """The next lap as it will be flown, probe included."""
+    low_j: float
+    high_j: float
+    """With `low_j`, an interval that should hold in `COVERAGE` of laps."""
+    duration_s: float
+    v_star_j: float
+    """The next lap without its probe."""
+    cruise_mps: float
+    cruise_j: float
+    """At `cruise_mps`, slowing for turns as the limits demand."""
+    constant_mps: float
+    constant_j: float
+    """Likewise at the best constant speed, among those that the profile may reach."""
+
+
+def forecast(
+    fit: Fit, laps: Sequence[Lap], profile: Profile, ceiling_mps: Floats, limits: Limits
+) -> Forecast:
+    """Predictions after the used `laps`, which `fit` was made from."""
+    segments, last = Segments(profile.line), laps[-1]
+    motion, seconds = segments.flying(profile.v_mps + profile.probe_mps)
+    extra_j, extra_s, tracking = 0.0, 0.0, _TRACKING_UNKNOWN
+    if last.plan_mps is not None and last.energy_j is not None:
+        # A vehicle trails its plan and settles at the end. Expect that to cost as it last did.
+        extra_j = last.energy_j - segments.energy_j(fit.lap_models[-1], last.plan_mps)
+        extra_s = last.flown.duration_s - float(segments.flying(last.plan_mps)[1].sum())
+        tracking = _TRACKING
+
+    def cost_j(v_mps: Floats) -> float:
+        planned_j = segments.energy_j(fit.model, v_mps)
+        return max(planned_j + extra_j, 0.5 * planned_j)
+
+    energy_j = cost_j(profile.v_mps + profile.probe_mps)
+    before, before_s = segments.flying(np.maximum(last.speed_mps, limits.min_mps))
+    # Errors that the last lap shares cancel, since its energy was measured.
+    change = seconds @ fit.model.sensitivity_w(motion) / (fit.model(motion) @ seconds)
+    change -= before_s @ fit.model.sensitivity_w(before) / (fit.model(before) @ before_s)
+    count = len(fit.gains)
+    drift = (_DRIFT_LAPS * DRIFT**2 + count * fit.gains.var()) / (_DRIFT_LAPS + count - 1)
+    variance = drift * (1 + 1 / min(count, 10)) + change @ fit.covariance @ change + tracking**2
+    margin = float(np.exp(_Z * np.sqrt(variance)))
+
+    cruise_mps = min(CRUISE_MPS, limits.max_mps)
+    speeds_mps = np.linspace(limits.min_mps, ceiling_mps.max(), 8)
+    for _ in range(2):
+        costs_j = [cost_j(np.minimum(ceiling_mps, speed_mps)) for speed_mps in speeds_mps]
+        best = int(np.argmin(costs_j))
+        constant_mps = float(speeds_mps[best])
+        speeds_mps = np.linspace(speeds_mps[max(best - 1, 0)], speeds_mps[min(best + 1, 7)], 8)
+    return Forecast(
+        energy_j=energy_j,
+        low_j=energy_j / margin,
+        high_j=energy_j * margin,
+        duration_s=float(seconds.sum()) + extra_s,
+        v_star_j=cost_j(profile.v_mps),
+        cruise_mps=cruise_mps,
+        cruise_j=cost_j(fastest_within(profile.line, cruise_mps, limits)),
+        constant_mps=constant_mps,
+        constant_j=costs_j[best],
+    )

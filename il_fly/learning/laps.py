@@ -1,0 +1,128 @@
+"""A lap: a stretch of a flight, registered to the line and judged."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from il_fly.arrays import Floats, interp_rows, moving_mean, norm
+from il_fly.learning.registration import find_passages
+from il_fly.learning.screening import screen
+from il_fly.learning.track import Track
+from il_fly.tube.line import Line
+
+SAMPLE_S = 0.2
+"""Positions are thinned to this step, which is finer than any power sensor resolves."""
+_ACCEL_SPAN_S = 0.8
+_WORTH_LISTING = 0.3  # of the route, for an unfinished lap in a log that has other laps
+_MAX_OUTSIDE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Lap:
+    """One lap of a log, or the log itself if it holds none."""
+
+    file: str
+    line: Line
+    track: Track | None
+    l_m: Floats | None = None
+    """Distance along the line for each position; None if the track does not follow it."""
+    reason: str | None = None
+    """Why it teaches no speeds; None if it does."""
+    remarks: tuple[str, ...] = ()
+    left_tube: bool = False
+    """Its flight was ended for leaving the tube, so it still tells where to slow down."""
+
+    @property
+    def used(self) -> bool:
+        """Whether speeds are learned from it."""
+        return self.reason is None
+
+    def rejected(self, reason: str) -> "Lap":
+        """The same lap, not used."""
+        return replace(self, reason=reason)
+
+    @property
+    def flown(self) -> Track:
+        """The track, which every lap that follows the line has."""
+        if self.track is None:
+            raise ValueError(f"{self.file} has no track")
+        return self.track
+
+    @property
+    def along_m(self) -> Floats:
+        """`l_m`, which every used lap has."""
+        if self.l_m is None:
+            raise ValueError(f"{self.file} does not follow the line")
+        return self.l_m
+
+    @cached_property
+    def energy_j(self) -> float | None:
+        """Volts times amps over the lap, if current was recorded."""
+        track = self.track
+        if track is None or len(track.power_w) == 0 or np.median(track.power_w) <= 0:
+            return None
+        return track.integral(track.power_w)
+
+    @cached_property
+    def clearance_m(self) -> tuple[Floats, Floats]:
+        """Cross-track error and distance to the wall, for each position."""
+        line = self.line
+        return line.tube.clearance(self.flown.ned_m, np.interp(self.along_m, line.l_m, line.axis_m))
+
+    @cached_property
+    def a_mps2(self) -> Floats:
+        """Acceleration at each position."""
+        t_s, v_mps = self.flown.t_s, self.flown.v_mps
+        before, after = (interp_rows(t_s + side * _ACCEL_SPAN_S / 2, t_s, v_mps) for side in (-1, 1))
+        return (after - before) / _ACCEL_SPAN_S
+
+    @cached_property
+    def speed_mps(self) -> Floats:
+        """The speed flown at each path point."""
+        return self.at_points(moving_mean(norm(self.flown.v_mps), 1))
+
+    @cached_property
+    def plan_mps(self) -> Floats | None:
+        """The speed asked for at each path point, if il-fly flew the lap."""
+        asked = self.flown.commands
+        return None if asked is None else np.maximum(self.at_points(asked.plan_mps), 0.1)
+
+    @cached_property
+    def v_star_mps(self) -> Floats:
+        """The lap's v* at each path point, or the speed flown if it had none."""
+        asked = self.flown.commands
+        return np.maximum(self.speed_mps if asked is None else self.at_points(asked.v_star_mps), 0.1)
+
+    def at_points(self, values: Floats) -> Floats:
+        """Values for each position, moved to the path points."""
+        return np.interp(self.line.l_m, self.along_m, values)
+
+
+def cut_laps(file: str, flight: Track, line: Line) -> list[Lap]:
+    """The laps of a whole flight. There is always one, if only to say why none was found."""
+    if len(flight.t_s) < 4:
+        return [Lap(file, line, None, reason="it holds no valid positions")]
+    flight = flight.thinned(SAMPLE_S)
+    laps, attempts = [], []
+    for passage in find_passages(flight, line):
+        t_s = flight.t_s[passage.rows]
+        track, reason, remarks = screen(flight.between(t_s[0], t_s[-1]))
+        lap = Lap(file, line, track, passage.l_m, reason, remarks)
+        share = passage.l_m[-1] / line.length_m
+        if not passage.complete:
+            lap = lap.rejected(f"it stops or leaves this route after {share:.0%} of it")
+            attempts.append((share, lap))
+        elif (outside := np.mean(lap.at_points(lap.clearance_m[1]) < -1.0)) > _MAX_OUTSIDE:
+            lap = lap.rejected(f"{outside:.0%} of it is outside the tube: another route or height")
+        if passage.complete or share > _WORTH_LISTING:
+            laps.append(lap)
+    if laps:
+        return laps
+    if attempts:
+        return [max(attempts, key=lambda attempt: attempt[0])[1]]
+    apart_m = norm(flight.ned_m - line.ned_m[0]).min()
+    reason = f"it never comes within {apart_m:.0f} m of this route's start: another route or height"
+    if apart_m < line.radius_m[0]:
+        reason = "it never leaves this route's start"
+    return [Lap(file, line, flight, reason=reason)]

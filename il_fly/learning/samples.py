@@ -1,0 +1,57 @@
+"""Pairs of power and motion from all laps: the rows of a regression."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from il_fly.arrays import Floats
+from il_fly.learning.laps import Lap
+from il_fly.learning.motion import Motion
+from il_fly.learning.screening import GAP_S
+
+USUAL_LAG_S = 0.4
+"""How late a power reading is, between a raw sensor and PX4's half-second filter."""
+_BIN_S = 0.7  # the noise is correlated over about this long, so more rows would add nothing
+_APART_S = 100.0
+
+
+class Samples:
+    """Battery readings averaged over short bins, with the laps laid end to end on one clock."""
+
+    def __init__(self, laps: Sequence[Lap]) -> None:
+        times, powers, clocks, states = [], [], [], []
+        start_s = 0.0
+        for lap in laps:
+            track = lap.flown
+            t_s, power_w = _binned(lap)
+            times.append(t_s - track.t_s[0] + start_s)
+            powers.append(power_w)
+            # Each lap's first and last state also hold beyond it, for any lag.
+            clock_s = track.t_s - track.t_s[0] + start_s
+            clocks += [clock_s[:1] - _APART_S / 4, clock_s, clock_s[-1:] + _APART_S / 4]
+            state = np.column_stack([track.v_mps, lap.a_mps2, lap.along_m])
+            states += [state[:1], state, state[-1:]]
+            start_s += track.duration_s + _APART_S
+        self.t_s, self.power_w = np.concatenate(times), np.concatenate(powers)
+        self.lap = np.repeat(np.arange(len(laps)), [len(t_s) for t_s in times])
+        """Which lap each row is from."""
+        self._clock_s, self._states = np.concatenate(clocks), np.vstack(states).T.copy()
+
+    def motion(self, lag_s: float = USUAL_LAG_S) -> Motion:
+        """The motion that caused each reading, if readings are `lag_s` late."""
+        at_s = self.t_s - lag_s
+        i = self._clock_s.searchsorted(at_s)
+        share = (self._clock_s[i] - at_s) / (self._clock_s[i] - self._clock_s[i - 1])
+        return Motion(*(self._states[:, i] * (1 - share) + self._states[:, i - 1] * share))
+
+
+def _binned(lap: Lap) -> tuple[Floats, Floats]:
+    track = lap.flown
+    t_s = track.battery_t_s
+    first = np.flatnonzero(np.diff(np.floor((t_s - t_s[0]) / _BIN_S), prepend=-1))
+    count = np.diff(first, append=len(t_s))
+    t_s, power_w = (np.add.reduceat(values, first) / count for values in (t_s, track.power_w))
+    # Motion inside a gap in position is a guess.
+    after = np.clip(track.t_s.searchsorted(t_s), 1, len(track.t_s) - 1)
+    known = track.t_s[after] - track.t_s[after - 1] <= GAP_S
+    return (t_s[known], power_w[known]) if known.any() else (t_s, power_w)

@@ -1,0 +1,41 @@
+"""Learns the part of tracking error that repeats, so that the next lap does not make it.
+
+What the vehicle needed to fly as it did is its command minus its velocity. Part of that goes
+with acceleration, and is the lead. What is left at each point, lap after lap, is the trim.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from il_fly.arrays import Floats, dot, moving_mean
+from il_fly.guidance.profile import MAX_LEAD_S, MAX_TRIM_MPS
+from il_fly.learning.laps import Lap
+from il_fly.tube.line import Line
+
+_LAPS = 4
+_FADE = 0.6  # the weight of a lap against the next: gusts average out, but speeds move on
+_MAX_PUSH_MPS = 0.5  # more along the path would wind up a vehicle that is at its limit
+
+
+def learn_steering(laps: Sequence[Lap], line: Line) -> tuple[Floats, float | None]:
+    """The trim at each path point, and the lead, from the newest laps that il-fly flew."""
+    flown = [(lap, lap.flown.commands) for lap in laps[-_LAPS:]]
+    steered = [(lap, asked) for lap, asked in flown if asked is not None]
+    if not steered:
+        return np.zeros((len(line.l_m), 2)), None
+    needed = [asked.v_mps - lap.flown.v_mps[:, :2] for lap, asked in steered]
+    causes = [
+        np.stack([asked.a_mps2, lap.a_mps2[:, :2] - asked.a_mps2], axis=-1) for lap, asked in steered
+    ]
+    rows, wanted = np.concatenate(causes).reshape(-1, 2), np.concatenate(needed).ravel()
+    lead_s, response_s = np.linalg.solve(rows.T @ rows + np.eye(2), rows.T @ wanted)
+    lead_s, response_s = np.clip(lead_s, 0, MAX_LEAD_S), np.clip(response_s, 0.2, MAX_LEAD_S)
+    trims = [
+        [lap.at_points(moving_mean(part, 2)) for part in (need - cause @ (lead_s, response_s)).T]
+        for (lap, _), need, cause in zip(steered, needed, causes, strict=True)
+    ]
+    trim_mps = np.average(trims, axis=0, weights=_FADE ** np.arange(len(trims))[::-1]).T
+    heading = np.vstack([line.direction, line.direction[-1:]])[:, :2]
+    trim_mps -= np.maximum(dot(trim_mps, heading) - _MAX_PUSH_MPS, 0)[:, None] * heading
+    return np.clip(trim_mps, -MAX_TRIM_MPS, MAX_TRIM_MPS), float(lead_s)
