@@ -19,6 +19,7 @@ _NOTICED_UNSTEERED = 0.75  # an autopilot's own mission follows the legs, not ou
 _FORGIVEN = 1.1  # a wall's cap rises by this each lap, as the steering is learned
 _CAUSE_S, _AFTER_S = 2.6, 0.6  # an error is made before it shows
 _OUT_OF_REACH_MPS = 0.7
+_LEVELLED_MPS2 = 0.6
 _RECENT_LAPS = 5
 
 
@@ -38,7 +39,7 @@ def bounds_after(laps: Sequence[Lap], line: Line, limits: Limits) -> Bounds:
     learned_mps = {
         STEP: fastest_mps + limits.step_mps,
         TUBE: wall_cap_mps(laps, line),
-        VEHICLE: _reach_cap_mps(used[-_RECENT_LAPS:]),
+        VEHICLE: _reach_cap_mps(used[-_RECENT_LAPS:], line),
     }
     caps_mps = {
         SPEED_LIMIT: np.full(len(line.l_m), limits.max_mps),
@@ -70,14 +71,18 @@ def wall_cap_mps(laps: Sequence[Lap], line: Line) -> Floats:
     return cap_mps
 
 
-def _reach_cap_mps(recent: Sequence[Lap]) -> Floats:
+def _reach_cap_mps(recent: Sequence[Lap], line: Line) -> Floats:
     """Where the vehicle fell short of its command, ask for little more than its best."""
     best_mps = np.max([lap.speed_mps for lap in recent], axis=0)
     cap_mps = np.full(len(best_mps), np.inf)
     asked = [lap.plan_mps for lap in recent if lap.plan_mps is not None]
     if asked:
-        half_width = round(10 / recent[0].line.step_m.mean())
+        half_width = round(10 / line.step_m.mean())
         short_mps = moving_mean(np.max(asked, axis=0) - best_mps, half_width)
-        short = short_mps > 0.8 * _OUT_OF_REACH_MPS
+        # A vehicle that is still gathering speed is late, not at its limit.
+        gathering_mps2 = moving_mean(
+            np.abs(np.gradient(best_mps**2 / 2, line.l_m)), half_width // 2
+        )
+        short = (short_mps > 0.8 * _OUT_OF_REACH_MPS) & (gathering_mps2 < _LEVELLED_MPS2)
         cap_mps[short] = best_mps[short] + _OUT_OF_REACH_MPS
     return cap_mps

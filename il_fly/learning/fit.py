@@ -1,8 +1,12 @@
-"""One regression of log power over all samples of all laps.
+"""One regression of power over all samples of all laps.
 
 The curve and the sensor's lag are shared. Each lap has its own gain, tilt and wind, tied to the
 lap before by a random walk that may jump. So an old lap keeps teaching the curve after the wind
 or the payload has changed, but no longer says what today's are.
+
+A gust from behind raises speed and lowers power at once, so plain least squares would find
+speed cheaper than it is. Errors are therefore measured against the motion flown, but weighed
+along the motion intended, which no gust touched: an instrumental-variable fit.
 """
 
 from collections.abc import Sequence
@@ -25,6 +29,12 @@ _WIND_MPS, _WIND_STEP_MPS, _WIND_JUMP_MPS = 4.0, 0.4, 3.0
 _LAG_SPREAD_S = 0.3
 _MIN_NOISE = 0.004
 _ROUNDS = 12
+_GUESS_ROWS, _GUESS_NOISE = 400, 0.1
+_WIND_GUESSES_MPS = [(0.0, 0.0)] + [
+    (speed_mps * np.cos(angle), speed_mps * np.sin(angle))
+    for speed_mps, turn in ((3.0, 0.0), (6.0, 0.5))
+    for angle in (np.arange(6) + turn) * np.pi / 3
+]
 _SHARED = len(power.PRIOR_MEAN) + 1  # the coefficients, then the lag
 _GAIN, _TILT, _NORTH, _EAST = range(4)
 
@@ -51,7 +61,7 @@ def fit_power(laps: Sequence[Lap]) -> Fit:
     """Fit the used laps, which are in the order flown."""
     problem = _Problem(laps)
     for round_ in range(_ROUNDS):
-        if problem.improve(round_) < 0.02 and round_ > 3:
+        if problem.improve(round_) < 0.05 and round_ > 2:
             break
     return problem.result()
 
@@ -63,13 +73,14 @@ class _Problem:
         self._samples = samples = Samples(laps)
         self._count, self._length_m = len(laps), laps[0].line.length_m
         self._scale_w = float(np.median(samples.power_w))
-        self._measured = np.log(samples.power_w / self._scale_w)
         self._starts = np.flatnonzero(np.diff(samples.lap, prepend=-1))
-        self._steps_s = np.diff(samples.t_s, prepend=-np.inf)
+        steps_s = np.diff(samples.t_s, prepend=-np.inf)
+        self._steps = steps_s / np.median(steps_s)
         self._mean = np.concatenate([power.PRIOR_MEAN, [USUAL_LAG_S], np.zeros(4 * len(laps))])
         self._x = self._mean.copy()
         self._noise = 0.05
         self._factor = (np.eye(len(self._x)), False)
+        self._guess_wind()
 
     def _own(self, x: Floats) -> Floats:
         """Gain, tilt, north and east wind: a row each, with a column for each lap."""
@@ -80,66 +91,97 @@ class _Problem:
         wind_mps = (own[_NORTH], own[_EAST])
         return PowerModel(x[: _SHARED - 1], self._length_m, scale_w, own[_TILT], wind_mps)
 
-    def _predict(self, x: Floats) -> tuple[Motion, PowerModel, Floats]:
+    def _rows_model(self, x: Floats) -> PowerModel:
         own = self._own(x)[:, self._samples.lap]
-        motion, model = self._samples.motion(x[_SHARED - 1]), self._model(x, own[_GAIN], own)
-        return motion, model, np.log(model(motion) / self._scale_w)
+        return self._model(x, own[_GAIN], own)
+
+    def _guess_wind(self) -> None:
+        """Start from the best of some steady winds: the mirror image of the truth is a trap."""
+        rows = slice(None, None, len(self._samples.t_s) // _GUESS_ROWS + 1)
+        motion = Motion(*(part[rows] for part in self._samples.intended()))
+        measured = self._samples.power_w[rows] / self._scale_w
+        best = np.inf
+        for wind_mps in _WIND_GUESSES_MPS:
+            white = power.features(motion, wind_mps, self._length_m) / (
+                _GUESS_NOISE * measured[:, None]
+            )
+            error = 1 / _GUESS_NOISE - white @ power.PRIOR_MEAN
+            white *= power.PRIOR_SPREAD
+            move = np.linalg.solve(white.T @ white + np.eye(_SHARED - 1), white.T @ error)
+            cost = error @ (error - white @ move) + (np.hypot(*wind_mps) / _WIND_MPS) ** 2
+            if cost < best:
+                best = cost
+                coefficients = power.PRIOR_MEAN + power.PRIOR_SPREAD * move
+                self._x[: _SHARED - 1] = np.maximum(coefficients, power.LOWER_BOUND)
+                self._own(self._x)[_NORTH:] = np.array(wind_mps)[:, None]
 
     def improve(self, round_: int) -> float:
         """Take one step, and return the drop in χ² for each lap."""
-        motion, model, predicted = self._predict(self._x)
-        residual = self._measured - predicted
-        kept, weight = self._weigh(residual) if round_ else (np.zeros_like(residual), 1 / 0.1)
+        samples, model, lag_s = self._samples, self._rows_model(self._x), self._x[_SHARED - 1]
+        intended = samples.intended(lag_s)
+        intended_w = model(intended)
+        residual = (samples.power_w - model(samples.motion(lag_s))) / intended_w
+        shared, own = self._jacobian(model, intended, intended_w)
+        scale, kept, weight = self._weigh(residual, own[:, _NORTH] ** 2 + own[:, _EAST] ** 2)
 
         def whiten(rows: Floats) -> Floats:
-            white: Floats = ((rows.T - kept * np.roll(rows, 1, axis=0).T) * weight).T
+            scaled = rows.T * scale
+            white: Floats = ((scaled - kept * np.roll(scaled, 1, axis=-1)) * weight).T
             return white
-
-        shared, own = self._jacobian(motion, model, predicted)
-        if round_ == 0:  # the wind means nothing until there is a curve
-            own[:, _NORTH:] = 0
-        white, precision = whiten(residual), self._precision(round_)
-        hessian, gradient = self._normal_equations(whiten(shared), whiten(own), white)
-        step = self._solve(hessian + precision, gradient - precision @ (self._x - self._mean))
 
         def cost(x: Floats, white: Floats) -> float:
             return float(white @ white + (x - self._mean) @ precision @ (x - self._mean))
 
+        white, precision = whiten(residual), self._precision(round_)
+        hessian, gradient = self._normal_equations(whiten(shared), whiten(own), white)
+        step = self._solve(hessian + precision, gradient - precision @ (self._x - self._mean))
         before = cost(self._x, white)
         for share in (1.0, 0.4, 0.1):
             x = self._x + share * step
             x[_SHARED - 1] = np.clip(x[_SHARED - 1], -0.5, 2.5)
-            drop = before - cost(x, whiten(self._measured - self._predict(x)[2]))
+            moved = self._rows_model(x)(samples.intended(x[_SHARED - 1])) / intended_w - 1
+            drop = before - cost(x, whiten(residual - moved))
             if drop > 0:
                 self._x = x
                 return drop / self._count
         return 0.0
 
-    def _weigh(self, residual: Floats) -> tuple[Floats, Floats]:
-        """How much of each residual the one before explains, and each row's robust weight."""
-        self._noise = max(1.48 * float(np.median(np.abs(residual))), _MIN_NOISE)
-        tame = np.clip(residual, -3 * self._noise, 3 * self._noise)
-        memory = np.clip(tame[1:] @ tame[:-1] / (tame @ tame + 1e-12), 0.05, 0.8)
-        kept = memory ** (self._steps_s / np.median(self._steps_s))
-        white = (residual - kept * np.roll(residual, 1)) / np.sqrt(1 - kept * kept)
-        spread = max(1.48 * float(np.median(np.abs(white))), _MIN_NOISE)
-        robust = 1 / np.sqrt(1 + (white / (3 * spread)) ** 2)
-        return kept, robust / (spread * np.sqrt(1 - kept * kept))
+    def _weigh(self, residual: Floats, exposure: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each row's inverse spread, how much the row before explains, and its robust weight.
 
-    def _jacobian(self, motion: Motion, model: PowerModel, predicted: Floats) -> tuple[Floats, Floats]:
+        Gusts add scatter where power is steep in airspeed, which is what `exposure` measures.
+        """
+        self._noise = 1.48 * float(np.median(np.abs(residual)))
+        squares = np.minimum(residual**2, (5 * self._noise) ** 2)
+        centred = exposure - exposure.mean()
+        gusts = max(centred @ squares / (centred @ centred + 1e-9), 0.0)
+        calm = max(squares.mean() - gusts * exposure.mean(), squares.mean() / 5, _MIN_NOISE**2)
+        scale = 1 / np.sqrt(calm + gusts * exposure)
+        tame = np.clip(residual * scale, -3, 3)
+        memory = np.clip(tame[1:] @ tame[:-1] / (tame @ tame + 1e-12), 0.05, 0.85)
+        kept = memory**self._steps
+        fresh = np.sqrt(1 - kept * kept)
+        white = (residual * scale - kept * np.roll(residual * scale, 1)) / fresh
+        return scale, kept, 1 / (fresh * np.sqrt(1 + (white / 4) ** 2))
+
+    def _jacobian(
+        self, model: PowerModel, motion: Motion, power_w: Floats
+    ) -> tuple[Floats, Floats]:
         """Of log power: by the shared unknowns, and by those of each row's own lap."""
         north, east = model.wind_mps
         airspeed_mps, shape = model.shape(motion, model.wind_mps)
-        later = np.log(model(self._samples.motion(self._x[_SHARED - 1] + 0.1)) / self._scale_w)
+        later_w = model(self._samples.intended(self._x[_SHARED - 1] + 0.1))
         by_curve = power.features(motion, model.wind_mps, self._length_m) / shape[:, None]
         by_wind = [
-            np.log(model.shape(motion, wind)[1] / shape) / 0.05
+            (model.shape(motion, wind)[1] / shape - 1) / 0.05
             for wind in ((north + 0.05, east), (north, east + 0.05))
         ]
         own = np.column_stack([np.ones_like(shape), power.tilt_factor(airspeed_mps), *by_wind])
-        return np.column_stack([by_curve, (later - predicted) / 0.1]), own
+        return np.column_stack([by_curve, (later_w / power_w - 1) / 0.1]), own
 
-    def _normal_equations(self, shared: Floats, own: Floats, white: Floats) -> tuple[Floats, Floats]:
+    def _normal_equations(
+        self, shared: Floats, own: Floats, white: Floats
+    ) -> tuple[Floats, Floats]:
         """JᵀJ and Jᵀr, using that a row touches only its own lap's unknowns."""
         hessian, gradient = np.zeros((len(self._x),) * 2), np.zeros(len(self._x))
         hessian[:_SHARED, :_SHARED], gradient[:_SHARED] = shared.T @ shared, shared.T @ white
@@ -161,7 +203,7 @@ class _Problem:
         """The inverse of the prior's covariance."""
         gain, wind_mps = self._jumps()
         # Loose at first, so that a real change of wind can show before the walk is tightened.
-        wind = _WIND_STEP_MPS**2 + (4.0 if round_ < 3 else wind_mps**2 / 4) * np.ones_like(gain)
+        wind = _WIND_STEP_MPS**2 + (4.0 if round_ < 2 else wind_mps**2 / 4) * np.ones_like(gain)
         walks = [
             (0.0, 0.004**2 + gain**2, DRIFT**2),
             (0.0, 0.002**2 + (gain / 2) ** 2, 1e-6),
@@ -198,8 +240,8 @@ class _Problem:
         gain, wind_mps = self._jumps()
         same_load = int(np.flatnonzero(np.append(True, gain > 0))[-1])
         same_wind = int(np.flatnonzero(np.append(True, wind_mps > _WIND_JUMP_MPS))[-1])
-        # A robust fit of logs sits a little below the mean, and energy is the mean.
-        predicted_w = self._scale_w * np.exp(self._predict(x)[2])
+        # The prior shrinks each lap's gain, but energies are predicted from the gains as measured.
+        predicted_w = self._rows_model(x)(self._samples.motion(x[_SHARED - 1]))
         sums = (np.add.reduceat(w, self._starts) for w in (self._samples.power_w, predicted_w))
         gains = own[_GAIN] + np.log(next(sums) / next(sums))
         columns = np.eye(len(x), _SHARED - 1)

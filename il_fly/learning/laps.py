@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from il_fly.arrays import Floats, interp_rows, moving_mean, norm
+from il_fly.arrays import Floats, interp_rows, moving_mean, moving_median, norm
 from il_fly.learning.registration import find_passages
 from il_fly.learning.screening import screen
 from il_fly.learning.track import Track
@@ -14,6 +14,7 @@ from il_fly.tube.line import Line
 SAMPLE_S = 0.2
 """Positions are thinned to this step, which is finer than any power sensor resolves."""
 _ACCEL_SPAN_S = 0.8
+_GUST_MPS, _GUST_MPS2 = 1.2, 1.5
 _WORTH_LISTING = 0.3  # of the route, for an unfinished lap in a log that has other laps
 _MAX_OUTSIDE = 0.5
 
@@ -74,13 +75,29 @@ class Lap:
     def a_mps2(self) -> Floats:
         """Acceleration at each position."""
         t_s, v_mps = self.flown.t_s, self.flown.v_mps
-        before, after = (interp_rows(t_s + side * _ACCEL_SPAN_S / 2, t_s, v_mps) for side in (-1, 1))
+        before, after = (
+            interp_rows(t_s + side * _ACCEL_SPAN_S / 2, t_s, v_mps) for side in (-1, 1)
+        )
         return (after - before) / _ACCEL_SPAN_S
+
+    @cached_property
+    def intended(self) -> tuple[Floats, Floats]:
+        """Velocity and acceleration as flown, less the small departures that gusts make."""
+        track, asked = self.flown, self.flown.commands
+        a_mps2 = np.zeros_like(track.v_mps)
+        if asked is None:
+            speed_mps = moving_median(norm(track.v_mps), min(20, len(track.t_s) - 1))
+        else:
+            speed_mps, a_mps2[:, :2] = asked.plan_mps, asked.a_mps2
+        v_mps = speed_mps[:, None] * self.line.direction[self.line.segment_at(self.along_m)]
+        return _unless_near(track.v_mps, v_mps, _GUST_MPS), _unless_near(
+            self.a_mps2, a_mps2, _GUST_MPS2
+        )
 
     @cached_property
     def speed_mps(self) -> Floats:
         """The speed flown at each path point."""
-        return self.at_points(moving_mean(norm(self.flown.v_mps), 1))
+        return self.at_points(moving_mean(norm(self.flown.v_mps), 2))
 
     @cached_property
     def plan_mps(self) -> Floats | None:
@@ -92,11 +109,19 @@ class Lap:
     def v_star_mps(self) -> Floats:
         """The lap's v* at each path point, or the speed flown if it had none."""
         asked = self.flown.commands
-        return np.maximum(self.speed_mps if asked is None else self.at_points(asked.v_star_mps), 0.1)
+        return np.maximum(
+            self.speed_mps if asked is None else self.at_points(asked.v_star_mps), 0.1
+        )
 
     def at_points(self, values: Floats) -> Floats:
         """Values for each position, moved to the path points."""
         return np.interp(self.line.l_m, self.along_m, values)
+
+
+def _unless_near(flown: Floats, steady: Floats, near: float) -> Floats:
+    """`steady` where the flown vector is near it, and else the flown one."""
+    kept: Floats = flown - (flown - steady) / (1 + (norm(flown - steady) / near) ** 4)[:, None]
+    return kept
 
 
 def cut_laps(file: str, flight: Track, line: Line) -> list[Lap]:

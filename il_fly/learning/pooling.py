@@ -46,7 +46,10 @@ def _same(one: Lap, other: Lap) -> bool:
     )
     t_s = one.flown.t_s
     at_s = np.linspace(t_s[0] + 1, t_s[-1] - 1, max(int((t_s[-1] - t_s[0]) / _WINDOW_S), 3))
-    (place, power, volts), (place2, power2, volts2) = _trace(one, at_s), _trace(other, at_s + shift_s)
+    (place, power, volts), (place2, power2, volts2) = (
+        _trace(one, at_s),
+        _trace(other, at_s + shift_s),
+    )
     if np.median(norm(place - place2)) > _SAME_PLACE_M:
         return False
     # Two noise-free simulated laps can be as alike as two records of one. Their clocks differ.

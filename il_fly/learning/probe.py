@@ -21,7 +21,9 @@ def doubt(fit: Fit, line: Line, v_mps: Floats, ceiling_mps: Floats) -> float:
     if not free.any():
         return 0.0
     segments = Segments(line)
-    (slow, slow_s), (fast, fast_s) = (segments.flying(v_mps * (1 + x * free)) for x in (-0.05, 0.05))
+    (slow, slow_s), (fast, fast_s) = (
+        segments.flying(v_mps * (1 + x * free)) for x in (-0.05, 0.05)
+    )
     change_j = fast_s @ fit.model.sensitivity_w(fast) - slow_s @ fit.model.sensitivity_w(slow)
     slope = change_j / (0.1 * segments.energy_j(fit.model, v_mps))
     # Near its minimum, energy rises about 1.5 times the square of the relative error in speed.

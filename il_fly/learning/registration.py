@@ -65,7 +65,12 @@ class _Finder:
         """
         line, ned_m, flown_m = self._line, self._track.ned_m, self._flown_m
         per_m = len(line.step_m) / line.length_m
-        points_m, directions, l_m, radius_m = line.ned_m[:-1], line.direction, line.l_m, line.radius_m
+        points_m, directions, l_m, radius_m = (
+            line.ned_m[:-1],
+            line.direction,
+            line.l_m,
+            line.radius_m,
+        )
         stations, found_m = [start], [min(float(self._apart_m[0][start]), self._gate_m[0])]
         i, furthest_m = int(found_m[0] * per_m), 0.0
         while True:

@@ -29,7 +29,7 @@ class Samples:
             # Each lap's first and last state also hold beyond it, for any lag.
             clock_s = track.t_s - track.t_s[0] + start_s
             clocks += [clock_s[:1] - _APART_S / 4, clock_s, clock_s[-1:] + _APART_S / 4]
-            state = np.column_stack([track.v_mps, lap.a_mps2, lap.along_m])
+            state = np.column_stack([track.v_mps, lap.a_mps2, lap.along_m, *lap.intended])
             states += [state[:1], state, state[-1:]]
             start_s += track.duration_s + _APART_S
         self.t_s, self.power_w = np.concatenate(times), np.concatenate(powers)
@@ -39,10 +39,19 @@ class Samples:
 
     def motion(self, lag_s: float = USUAL_LAG_S) -> Motion:
         """The motion that caused each reading, if readings are `lag_s` late."""
+        return Motion(*self._at(lag_s, self._states[:7]))
+
+    def intended(self, lag_s: float = USUAL_LAG_S) -> Motion:
+        """The same, without what gusts added to it."""
+        l_m, vn, ve, vd, an, ae, ad = self._at(lag_s, self._states[6:])
+        return Motion(vn, ve, vd, an, ae, ad, l_m)
+
+    def _at(self, lag_s: float, states: Floats) -> Floats:
         at_s = self.t_s - lag_s
         i = self._clock_s.searchsorted(at_s)
         share = (self._clock_s[i] - at_s) / (self._clock_s[i] - self._clock_s[i - 1])
-        return Motion(*(self._states[:, i] * (1 - share) + self._states[:, i - 1] * share))
+        rows: Floats = states.take(i, axis=1) * (1 - share) + states.take(i - 1, axis=1) * share
+        return rows
 
 
 def _binned(lap: Lap) -> tuple[Floats, Floats]:

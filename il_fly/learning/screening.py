@@ -27,7 +27,9 @@ def screen(track: Track) -> Screened:
         return Screened(track, "it has no battery current, so its energy is unknown")
     if np.median(track.current_a) <= 0:
         problem = f"its current is {np.median(track.current_a):.2f} A in flight"
-        return Screened(track.with_battery(slice(0)), f"{problem}: the sensor is absent or reversed")
+        return Screened(
+            track.with_battery(slice(0)), f"{problem}: the sensor is absent or reversed"
+        )
     if len(track.current_a) < _MIN_SAMPLES:
         return Screened(track, f"it has only {len(track.current_a)} battery samples")
     if stuck_s := _stuck_s(track):

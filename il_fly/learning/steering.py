@@ -26,7 +26,8 @@ def learn_steering(laps: Sequence[Lap], line: Line) -> tuple[Floats, float | Non
         return np.zeros((len(line.l_m), 2)), None
     needed = [asked.v_mps - lap.flown.v_mps[:, :2] for lap, asked in steered]
     causes = [
-        np.stack([asked.a_mps2, lap.a_mps2[:, :2] - asked.a_mps2], axis=-1) for lap, asked in steered
+        np.stack([asked.a_mps2, lap.a_mps2[:, :2] - asked.a_mps2], axis=-1)
+        for lap, asked in steered
     ]
     rows, wanted = np.concatenate(causes).reshape(-1, 2), np.concatenate(needed).ravel()
     lead_s, response_s = np.linalg.solve(rows.T @ rows + np.eye(2), rows.T @ wanted)

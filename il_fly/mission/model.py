@@ -85,8 +85,12 @@ class LearningSection(_Section):
 
     method: Method = _key(Settings.method, "The learner.")
     chi: Literal["sigmoid", "linear"] = _key(Settings.chi, "paper: the shape of χ.")
-    chi_a: float = _key(Settings.chi_a, "paper: χ's range in m/s; a step is half of it at most.", gt=0, le=20)
-    chi_b: float = _key(Settings.chi_b, "paper: χ's steepness; its slope at zero is a b / 4.", gt=0, le=1000)
+    chi_a: float = _key(
+        Settings.chi_a, "paper: χ's range in m/s; a step is half of it at most.", gt=0, le=20
+    )
+    chi_b: float = _key(
+        Settings.chi_b, "paper: χ's steepness; its slope at zero is a b / 4.", gt=0, le=1000
+    )
 
 
 class BatterySection(_Section):
