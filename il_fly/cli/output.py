@@ -1,6 +1,8 @@
 """Printing that every command shares."""
 
 import json
+from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,6 +12,7 @@ from il_fly.files.text import printable
 if TYPE_CHECKING:
     from rich.console import Console
 
+LogsArgument = Annotated[Path, typer.Argument(help="The log folder.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -30,6 +33,11 @@ def warn(text: str) -> None:
     say(f"Warning: {text}", stderr=True, style="yellow")
 
 
-def print_json(content: dict[str, Any]) -> None:
-    """Print the one object that `--json` promises."""
-    print(json.dumps(content, indent=2, allow_nan=False))
+def span(bounds: tuple[float, float]) -> str:
+    """A range, or one number if its ends are alike."""
+    return " to ".join(dict.fromkeys(f"{round(value, 1):g}" for value in bounds))
+
+
+def print_json(result: Any) -> None:
+    """Print a result as the one object that `--json` promises."""
+    print(json.dumps(asdict(result), indent=2, allow_nan=False, default=str))

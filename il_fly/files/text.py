@@ -1,6 +1,7 @@
 """The one place where bytes become text."""
 
 import codecs
+import math
 from pathlib import Path
 
 from il_fly.errors import InputError
@@ -15,21 +16,26 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit_bytes: int) -> bytes:
-    """The file's content, or an error that says why it cannot be had."""
+def read_head(path: Path, count: int = 65_536, limit_bytes: float = math.inf) -> bytes:
+    """The file's first `count` bytes, or an error that says why they cannot be had."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Give a file.")
+        if (size := path.stat().st_size) > limit_bytes:
+            raise InputError(
+                f"{path}: {size / 1e6:,.0f} MB is too large. The limit is {limit_bytes / 1e6:,.0f} MB."
+            )
         with path.open("rb") as file:
-            size = path.stat().st_size
-            data = file.read(limit_bytes + 1) if size <= limit_bytes else b""
+            return file.read(count)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    if max(size, len(data)) > limit_bytes:
-        raise InputError(f"{path}: too large. The limit is {limit_bytes / 1e6:,.0f} MB.")
-    return data
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    """The whole of a file that is within the limit."""
+    return read_head(path, limit_bytes, limit_bytes)
 
 
 def encoding_of(head: bytes) -> str:

@@ -31,6 +31,7 @@ class Lap:
     reason: str | None = None
     """Why it teaches no speeds; None if it does."""
     remarks: tuple[str, ...] = ()
+    aborted: bool = False
     left_tube: bool = False
     """Its flight was ended for leaving the tube, so it still tells where to slow down."""
 

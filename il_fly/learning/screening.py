@@ -37,7 +37,7 @@ def screen(track: Track) -> Screened:
     remarks = []
     wild = _wild(track.power_w)
     if wild.any():
-        remarks.append(f"{wild.sum()} current spikes or dropouts were left out")
+        remarks.append(f"{wild.sum()} current spikes or dropouts were left out.")
         track = track.with_battery(~wild)
     for what, t_s in (("battery", track.battery_t_s), ("position", track.t_s)):
         missing_s = _missing_s(t_s, track)
@@ -45,7 +45,7 @@ def screen(track: Track) -> Screened:
             share = missing_s / track.duration_s
             return Screened(track, f"gaps in its {what} data cover {share:.0%} of the lap")
         if missing_s:
-            remarks.append(f"{missing_s:.0f} s of gaps in its {what} data were bridged")
+            remarks.append(f"{missing_s:.0f} s of gaps in its {what} data were bridged.")
     return Screened(track, None, tuple(remarks))
 
 

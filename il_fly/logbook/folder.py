@@ -21,6 +21,11 @@ class Folder:
         """The mission as flown."""
         return self.path / "mission.yaml"
 
+    @property
+    def timings(self) -> Path:
+        """How long each update took."""
+        return self.path / "timings.yaml"
+
     def lap(self, number: int) -> Path:
         """A lap's log."""
         return self.path / f"lap_{number:03d}.csv"

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from il_fly.errors import InputError
 from il_fly.files.yamlfile import read_yaml, write_yaml
@@ -11,14 +11,15 @@ from il_fly.files.yamlfile import read_yaml, write_yaml
 PowerSource = Literal["measured", "modelled", "simulated"]
 COMPLETED = "completed"
 FLYING = "flying"
+LEFT_TUBE = "left tube"
 
 
 class LapNote(BaseModel):
     """How a lap ended, and what flew it."""
 
-    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
+    model_config = ConfigDict(frozen=True)
 
-    format: Literal[1] = 1
+    format: int = Field(1, ge=1, le=1)
     outcome: str = FLYING
     """Only `completed` laps teach speeds. `flying` remains if the process was killed."""
     detail: str = ""
@@ -34,7 +35,7 @@ def read_note(log: Path) -> LapNote | None:
     if not path.is_file():
         return None
     try:
-        return LapNote.model_validate(read_yaml(path))
+        return LapNote.model_validate({k: v for k, v in read_yaml(path).items() if v is not None})
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(map(str, problem["loc"]))

@@ -1,5 +1,6 @@
 """`profile_002.yaml`: the speeds for one lap."""
 
+import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from il_fly.arrays import Floats, interp_rows, norm
 from il_fly.errors import InputError
 from il_fly.files.atomic import write_atomically
+from il_fly.files.numbers import finite
 from il_fly.files.yamlfile import read_yaml
 from il_fly.guidance.profile import MAX_LEAD_S, MAX_TRIM_MPS, Profile
 from il_fly.tube.line import Line
@@ -51,7 +53,7 @@ def write_profile(path: Path, stored: StoredProfile) -> None:
 def read_profile(path: Path, line: Line) -> StoredProfile:
     """The stored speeds on `line`'s points. A profile of another route is refused."""
     content = read_yaml(path)
-    if content.get("format") != FORMAT:
+    if content.get("format") != str(FORMAT):
         raise InputError(
             f"{path}: format is {content.get('format')!r}, and this il-fly reads profiles of "
             f"format {FORMAT}. Give a profile that `il-fly learn` wrote, or upgrade il-fly."
@@ -69,26 +71,30 @@ def read_profile(path: Path, line: Line) -> StoredProfile:
         raise InputError(f"{path}: v_mps, and v_mps + probe_mps, must not be negative.")
     at_m = (l_m - l_m[0]) * line.length_m / (l_m[-1] - l_m[0])
     _check_route(path, line, at_m, np.column_stack([north_m, east_m, -height_m]))
-    lap, lead_s, source = content.get("lap"), content.get("lead_s"), content.get("power_source")
-    if not isinstance(lap, int) or lap < 1:
-        raise InputError(f"{path}: lap is {lap!r}. Give a whole number from 1.")
-    if lead_s is not None and not (isinstance(lead_s, int | float) and 0 <= lead_s <= MAX_LEAD_S):
-        raise InputError(f"{path}: lead_s is {lead_s!r}. Give 0 to {MAX_LEAD_S:g} seconds.")
+    lap, source = _number(path, content, "lap", 1, 1e9), content.get("power_source")
+    lead_s = _number(path, content, "lead_s", 0, MAX_LEAD_S) if "lead_s" in content else None
     best_mps, total_mps = (
         np.maximum(np.interp(line.l_m, at_m, speeds), _SLOWEST_MPS)
         for speeds in (v_mps, v_mps + probe_mps)
     )
     trim_mps = np.clip(interp_rows(line.l_m, at_m, trim_mps), -MAX_TRIM_MPS, MAX_TRIM_MPS)
     profile = Profile(line, best_mps, total_mps - best_mps, trim_mps, lead_s)
-    return StoredProfile(profile, lap, source and str(source))
+    return StoredProfile(profile, int(lap), source and str(source))
+
+
+def _number(path: Path, content: dict[str, Any], key: str, low: float, high: float) -> float:
+    with contextlib.suppress(ValueError):
+        if low <= (value := finite(content.get(key))) <= high:
+            return value
+    raise InputError(f"{path}: {key} is {content.get(key)!r:.40}. Give {low:g} to {high:g}.")
 
 
 def _numbers(path: Path, content: dict[str, Any], key: str, count: int | None) -> Floats:
     try:
-        values = np.array(content[key], float)
+        values = np.array([finite(value) for value in content[key]])
     except KeyError:
         raise InputError(f"{path}: {key} is missing. A profile has {', '.join(_LISTS)}.") from None
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError):
         values = np.array(np.nan)
     if values.ndim != 1 or len(values) < 2 or not np.all(np.abs(values) < 1e7):
         raise InputError(f"{path}: {key} must be a list of at least two finite numbers.")

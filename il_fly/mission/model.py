@@ -1,10 +1,12 @@
 """The mission's keys, their defaults and their bounds."""
 
+import contextlib
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from il_fly.files.numbers import parse_number
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
 from il_fly.learning.settings import Method, Settings
@@ -14,6 +16,9 @@ from il_fly.tube.tube import Tube
 MAX_POINTS = 100_000
 MAX_LENGTH_M = 100_000.0
 
+_FREE_TEXT = ("name", "connection", "file")
+
+Autopilot = Literal["px4", "ardupilot"]
 Point = Annotated[tuple[float, ...], Field(min_length=2, max_length=3)]
 Radius = Annotated[float, Field(ge=0.3, le=500)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
@@ -28,6 +33,20 @@ def _key(default: Any, description: str, **bounds: Any) -> Any:
 class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _as_typed(cls, given: Any) -> Any:
+        """Forgive empty keys, capitals in a choice, and decimal commas."""
+        if not isinstance(given, dict):
+            return given
+        tidy = {k: v for k, v in given.items() if v is not None or k not in cls.model_fields}
+        for key, value in tidy.items():
+            if isinstance(value, str) and key not in _FREE_TEXT:
+                tidy[key] = value.strip().lower()
+                with contextlib.suppress(ValueError):
+                    tidy[key] = value if value.isdigit() else parse_number(value)
+        return tidy
+
 
 class PathSection(_Section):
     """The route."""
@@ -41,6 +60,13 @@ class PathSection(_Section):
     )
     height_m: float = _key(15.0, "Above take-off, for points that give none.", ge=1, le=1000)
     closed: bool = _key(False, "Whether a last leg leads back to the first point.")
+    takeoff_amsl_m: float | None = _key(
+        None,
+        "The take-off point's height above sea level, to convert such heights.",
+        ge=-500,
+        le=9000,
+    )
+    approach_m: float = _key(300.0, "How far from the first point a flight may begin.", gt=0)
 
     @property
     def ned_m(self) -> list[tuple[float, float, float]]:
@@ -107,18 +133,48 @@ class BatterySection(_Section):
         None, "Capacity of the flight packs together, for the laps that one charge gives.", gt=0
     )
 
+    @property
+    def usable_mah(self) -> float | None:
+        """The capacity above the reserve, if it is known."""
+        return self.capacity_mah and self.capacity_mah * (1 - self.reserve_percent / 100)
+
 
 class SimSection(_Section):
     """The built-in simulated vehicle."""
 
     airframe: Literal["quad", "paper", "lifting-wing"] = _key("quad", "What is simulated.")
-    autopilot: Literal["px4", "ardupilot"] = _key("px4", "Whose manners it copies.")
+    autopilot: Autopilot = _key("px4", "Whose manners it copies.")
     wind_mps: tuple[WindPart, WindPart] = _key((0.0, 0.0), "North, east: where the air goes.")
     gust_mps: float | None = _key(None, "Gusts, rms. By default a fifth of the wind.", ge=0, le=10)
     tau_per_s: float | None = _key(
         None, "Follow setpoints as the paper's plant does, at this rate.", ge=0.5, le=50
     )
     seed: int = _key(1, "Fixes the noise.")
+    speedup: float = _key(40.0, "How many times faster than real time it may run.", ge=1, le=200)
+
+
+class Fence(_Section):
+    """One part of a geofence."""
+
+    inclusion: bool = _key(True, "Whether the vehicle must stay in it, or out of it.")
+    corners: tuple[tuple[Latitude, Longitude], ...] = Field(
+        description="A polygon's corners, or a circle's centre.", min_length=1
+    )
+    radius_m: float = _key(0.0, "A circle's radius.", ge=0)
+
+
+Parameter = float | None
+Item = tuple[int, int, Parameter, Parameter, Parameter, Parameter, Parameter, Parameter, Parameter]
+"""Command, frame and MAVLink's seven parameters. A jump's target counts items from 1."""
+
+
+class PlanSection(_Section):
+    """The ground station's mission that the route came from. `export` gives it back."""
+
+    autopilot: Autopilot | None = _key(None, "What it was made for.")
+    items: tuple[Item, ...] = _key((), "Command, frame and seven parameters for each item.")
+    fences: tuple[Fence, ...] = _key((), "The geofence, which the tube must respect.")
+    rally: tuple[tuple[float, float, float], ...] = _key((), "Rally points.")
 
 
 class Mission(_Section):
@@ -133,21 +189,24 @@ class Mission(_Section):
     learning: LearningSection = LearningSection()
     battery: BatterySection = BatterySection()
     sim: SimSection = SimSection()
+    plan: PlanSection | None = None
 
-    @model_validator(mode="after")
-    def _speeds_in_order(self) -> Self:
-        speed = self.speed
-        if not speed.min_mps <= speed.start_mps <= speed.max_mps:
-            raise ValueError(
-                f"speed: min_mps ({speed.min_mps:g}), start_mps ({speed.start_mps:g}) and "
-                f"max_mps ({speed.max_mps:g}) must be in that order, lowest first"
-            )
-        return self
+    @property
+    def shape(self) -> Tube:
+        """The tube's geometry."""
+        return Tube.through(self.path.ned_m, self.tube.radius_m, self.path.closed)
 
     @cached_property
     def line(self) -> Line:
-        """The flown line; its `tube` is the tube."""
-        return Line.inside(Tube.through(self.path.ned_m, self.tube.radius_m, self.path.closed))
+        """The flown line."""
+        return Line.inside(self.shape)
+
+    def changed(self, **sections: Any) -> "Mission":
+        """A copy with some keys replaced, as in `changed(path={"origin": (47.4, 8.5)})`."""
+        content = self.model_dump()
+        for key, value in sections.items():
+            content[key] = content[key] | value if isinstance(value, dict) else value
+        return Mission.model_validate(content)
 
     @property
     def limits(self) -> Limits:

@@ -1,0 +1,53 @@
+"""`il-fly init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from il_fly.cli.check import show
+from il_fly.cli.output import say
+
+
+def command(
+    route: Annotated[
+        Path,
+        typer.Argument(
+            help="A .plan, .waypoints, KML, KMZ, GPX, GeoJSON or CSV route, or a flight log."
+        ),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The mission to write.")] = Path(
+        "mission.yaml"
+    ),
+    radius: Annotated[
+        float | None, typer.Option(help="The tube's radius in metres.  [default: 2.5]")
+    ] = None,
+    height: Annotated[
+        float | None,
+        typer.Option(help="Metres above take-off, for points with no height or one above terrain."),
+    ] = None,
+    takeoff_amsl: Annotated[
+        float | None,
+        typer.Option(help="The take-off point's metres above sea level, to convert such heights."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing mission.")] = False,
+) -> None:
+    """Make a commented mission from a route file or a flown log.
+
+    \b
+    Example:
+      il-fly init field.plan -o field.yaml
+    """
+    from il_fly.jobs.init import init
+
+    show(
+        init(
+            route,
+            output,
+            radius_m=radius,
+            height_m=height,
+            takeoff_amsl_m=takeoff_amsl,
+            overwrite=force,
+        )
+    )
+    say(f"Wrote {output}. See its tube with: il-fly check {output} --plot")

@@ -1,0 +1,40 @@
+"""`il-fly inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from il_fly.cli.output import JsonFlag, print_json, say
+
+
+def command(
+    log: Annotated[Path, typer.Argument(help="A .ulg, .bin, .tlog or CSV flight log.")],
+    json: JsonFlag = False,
+) -> None:
+    """Summarise one flight log. Needs no mission.
+
+    \b
+    Example:
+      il-fly inspect logs/lap_001.csv
+    """
+    from il_fly.jobs.inspect import inspect
+    from il_fly.report import words
+
+    found = inspect(log)
+    if json:
+        print_json(found)
+        return
+    say(f"{log.name}: {found.format}, {found.duration_s:,.1f} s", style="bold")
+    say(
+        f"Flew {found.distance_m:,.0f} m, at up to {found.top_speed_mps:.1f} m/s and {found.top_height_m:.0f} m high."
+    )
+    if found.origin:
+        say(f"Started at {found.origin[0]:.6f}, {found.origin[1]:.6f}.")
+    if found.energy_j is not None:
+        say(
+            f"Used {words.kilojoules(found.energy_j)} ({found.energy_j / 3600:.2f} Wh), from battery "
+            f"samples at {found.battery_hz:.1f} Hz. {words.source_sentence(found.power_source)}"
+        )
+    for remark in found.remarks:
+        say(remark, style="yellow")

@@ -1,0 +1,85 @@
+"""Laps and lessons, for the terminal."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from rich import box
+from rich.table import Table
+
+from il_fly.cli.output import console, say, span
+from il_fly.files.text import printable
+from il_fly.jobs.learn import Learned
+from il_fly.learning.stretches import Stretch
+from il_fly.learning.summary import LapSummary
+from il_fly.report import words
+
+_PLACES_SHOWN = 4
+
+
+def show_laps(laps: Sequence[LapSummary], power_source: str) -> None:
+    """A table of laps, and why any was left out."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table.add_column("Log", overflow="fold")
+    for heading in (
+        f"Energy, kJ\n({power_source})",
+        "Against\nfirst",
+        "Time,\ns",
+        "Flown,\nm",
+        "Cross-\ntrack, m",
+        "Used",
+    ):
+        table.add_column(heading, justify="right", no_wrap=True)
+    first_j = next((lap.energy_j for lap in laps if lap.used), None)
+    for lap in laps:
+        against = (
+            f"{100 * (lap.energy_j / first_j - 1):+.0f} %"
+            if lap.used and lap.energy_j and first_j
+            else "-"
+        )
+        table.add_row(
+            printable(lap.file),
+            _figure(lap.energy_j and lap.energy_j / 1e3, 2),
+            against,
+            _figure(lap.duration_s, 1),
+            _figure(lap.distance_m, 0),
+            _figure(lap.max_cross_track_m, 2),
+            "yes" if lap.used else "no",
+        )
+    console().print(table)
+    notes = [f"{lap.file} is not used: {lap.reason}." for lap in laps if lap.reason]
+    notes += [f"{lap.file}: {remark}" for lap in laps for remark in lap.remarks]
+    for note in dict.fromkeys(notes):
+        say(note, style="yellow")
+
+
+def show_lesson(learned: Learned) -> None:
+    """Savings, predictions, and what limits the speed."""
+    if outlook := learned.outlook:
+        say(words.headline(outlook, sum(lap.used for lap in learned.laps)), style="bold")
+        say(
+            f"That lap took {outlook.wh_per_km:.1f} Wh/km and {outlook.mah_per_km:.0f} mAh/km. "
+            + words.source_sentence(learned.power_source)
+        )
+        for sentence in words.prediction_sentences(outlook):
+            say(sentence)
+        _show_limits(learned.stretches)
+    if learned.unchanged_because:
+        say(f"The speeds stay as they were: {learned.unchanged_because}.", style="yellow")
+    say(f"{words.convergence_sentence(learned.converged)} Wrote {learned.profile}")
+
+
+def _show_limits(stretches: Sequence[Stretch]) -> None:
+    groups = defaultdict(list)
+    for stretch in stretches:
+        groups[stretch.limit].append(stretch)
+    say("What limits the speed:")
+    for limit, parts in groups.items():
+        share = sum(part.to_m - part.from_m for part in parts) / stretches[-1].to_m
+        speeds = span((min(part.low_mps for part in parts), max(part.high_mps for part in parts)))
+        places = ", ".join(f"{part.from_m:.0f}-{part.to_m:.0f}" for part in parts[:_PLACES_SHOWN])
+        more = f" and {len(parts) - _PLACES_SHOWN} more" if len(parts) > _PLACES_SHOWN else ""
+        say(f"  {limit:<15}{100 * share:3.0f} %  {speeds + ' m/s':<17} at {places} m{more}")
+
+
+def _figure(value: float | None, digits: int) -> str:
+    return "-" if value is None else f"{value:,.{digits}f}"

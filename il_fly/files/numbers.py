@@ -1,0 +1,44 @@
+"""Numbers as people type them."""
+
+import math
+import re
+
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+"),
+}
+_TIDY = str.maketrans(
+    {"\u2212": "-", "\xa0": None, "\u202f": None, " ": None, "'": None, "°": None}
+)
+
+
+def parse_number(text: str, decimal: str | None = None) -> float:
+    """The number in `text`, which raises ValueError if there is none.
+
+    `decimal` is the file's decimal mark, if known. It settles whether `1,234` is a thousand.
+    """
+    text = text.strip().translate(_TIDY)
+    if "_" in text:
+        raise ValueError(text)
+    if "," in text and "." in text:
+        text = text.replace("," if text.rfind(".") > text.rfind(",") else ".", "")
+    elif decimal and _GROUPED[decimal].fullmatch(text):
+        text = text.replace(",", "").replace(".", "")
+    elif _GROUPED["."].fullmatch(text) and decimal is None:
+        raise ValueError(text)
+    return float(text.replace(",", "."))
+
+
+def finite(value: object) -> float:
+    """`value` as a finite float, which raises ValueError if it is anything else."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError(f"{value!r:.40} is not a number")
+    try:
+        number = (
+            parse_number(value, ",") if isinstance(value, str) and "," in value else float(value)
+        )
+    except (ValueError, OverflowError):
+        raise ValueError(f"{value!r:.40} is not a number") from None
+    if not math.isfinite(number):
+        raise ValueError(f"{value!r:.40} is not a finite number")
+    return number

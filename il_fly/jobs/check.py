@@ -1,0 +1,69 @@
+"""`check`: validates a mission and describes it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from il_fly.flight.address import parse_connection
+from il_fly.guidance.limits import fastest_within, turn_cap_mps
+from il_fly.guidance.profile import Profile
+from il_fly.learning.motion import Segments
+from il_fly.mission.file import load_with_remarks
+from il_fly.mission.model import Mission
+
+_NARROW_M = 1.5
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A valid mission, described."""
+
+    name: str
+    length_m: float
+    """Along the straight legs."""
+    points: int
+    closed: bool
+    height_m: tuple[float, float]
+    radius_m: tuple[float, float]
+    first_lap_s: float
+    fastest_lap_s: float
+    slowest_turn_mps: float
+    remarks: tuple[str, ...]
+
+
+def check(mission: Path | str, *, plot: Path | str | None = None) -> Checked:
+    """Validate a mission file, with no vehicle. `plot` names a picture of its tube to draw."""
+    loaded, remarks = load_with_remarks(Path(mission))
+    parse_connection(loaded.connection)
+    if plot is not None:
+        from il_fly.report.picture import draw_plan
+
+        draw_plan(loaded, Path(plot))
+    return describe(loaded, remarks)
+
+
+def describe(mission: Mission, remarks: tuple[str, ...]) -> Checked:
+    """A mission's figures, and what deserves a second look."""
+    line, limits = mission.line, mission.limits
+    tube, segments = line.tube, Segments(line)
+    height_m = -tube.ned_m[:, 2]
+    if np.any(height_m <= tube.radius_m):
+        remarks += ("The tube reaches down to the height of take-off.",)
+    if tube.radius_m.min() < _NARROW_M:
+        remarks += (
+            f"A radius under {_NARROW_M:g} m leaves little room for gusts and position error.",
+        )
+    first_mps = Profile.steady(line, limits.start_mps, limits).v_mps
+    return Checked(
+        name=mission.name,
+        length_m=tube.length_m,
+        points=len(mission.path.points),
+        closed=tube.closed,
+        height_m=(float(height_m.min()), float(height_m.max())),
+        radius_m=(float(tube.radius_m.min()), float(tube.radius_m.max())),
+        first_lap_s=float(segments.flying(first_mps)[1].sum()),
+        fastest_lap_s=float(segments.flying(fastest_within(line, limits.max_mps, limits))[1].sum()),
+        slowest_turn_mps=min(float(turn_cap_mps(line, limits.accel_mps2).min()), limits.max_mps),
+        remarks=remarks,
+    )

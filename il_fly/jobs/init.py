@@ -1,0 +1,78 @@
+"""`init`: a mission from a route file or a flown log."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+from il_fly.errors import InputError
+from il_fly.files.atomic import write_atomically
+from il_fly.files.text import read_head
+from il_fly.jobs.check import Checked, describe
+from il_fly.learning.tracing import trace_route
+from il_fly.logbook.readers import binary_format, read_log
+from il_fly.logbook.readers.log import Log
+from il_fly.mission.file import build_mission
+from il_fly.mission.inlining import inline
+from il_fly.mission.model import Mission
+from il_fly.mission.routes import read_route
+from il_fly.mission.routes.route import Datum, Route, Waypoint
+from il_fly.mission.template import mission_text
+
+_CLOSING_M = 3.0
+
+
+def init(
+    route: Path | str,
+    output: Path | str,
+    *,
+    radius_m: float | None = None,
+    height_m: float | None = None,
+    takeoff_amsl_m: float | None = None,
+    overwrite: bool = False,
+) -> Checked:
+    """Write a commented mission. `height_m` is for points with no usable height of their own."""
+    source, target = Path(route), Path(output)
+    if target.exists() and not overwrite:
+        raise InputError(f"{target} exists. Choose another name, or give --force to replace it.")
+    content: dict[str, Any] = {
+        "name": source.stem.encode(errors="replace").decode()[:200],
+        "path": {
+            "points": [(0, 0), (9, 0)],
+            "height_m": height_m,
+            "takeoff_amsl_m": takeoff_amsl_m,
+        },
+        "tube": {"radius_m": radius_m},
+    }
+    options = build_mission(Path("options"), content)
+    log = _as_log(source)
+    found = read_route(source) if log is None else _flown_route(source, log, options)
+    content, remarks = inline(source, found, options)
+    mission = build_mission(source, content)
+    write_atomically(target, mission_text(mission, remarks))
+    return describe(mission, remarks)
+
+
+def _as_log(source: Path) -> Log | None:
+    """The file as a flight log, or None if it is a route file."""
+    if binary_format(read_head(source, 64)) or source.suffix.lower() == ".tlog":
+        return read_log(source)
+    if source.suffix.lower() in (".csv", ".tsv"):
+        with contextlib.suppress(InputError):
+            if len((log := read_log(source)).track.t_s) > 20:
+                return log
+    return None
+
+
+def _flown_route(source: Path, log: Log, options: Mission) -> Route:
+    try:
+        ned_m, laps = trace_route(log.track, float(options.shape.radius_m[0]))
+    except ValueError as error:
+        raise InputError(f"{source}: {error}.") from None
+    closed = len(ned_m) > 3 and float(abs(ned_m[-1] - ned_m[0]).max()) < _CLOSING_M
+    points = [
+        Waypoint(n, e, -d, Datum.TAKEOFF)
+        for n, e, d in ned_m[: -1 if closed else None].round(2).tolist()
+    ]
+    which = f"the first of its {laps} laps" if laps > 1 else "its track"
+    remark = f"The route is {which}, without the take-off and the landing."
+    return Route(points, geographic=False, closed=closed, home=log.origin, remarks=(remark,))

@@ -1,0 +1,93 @@
+"""The figures that users are shown."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from il_fly.learning.forecast import COVERAGE
+from il_fly.learning.laps import Lap
+from il_fly.learning.update import Lesson
+
+
+@dataclass(frozen=True)
+class LapSummary:
+    """One lap. A figure is None where the log cannot give it."""
+
+    file: str
+    used: bool
+    reason: str | None
+    """Why it is not used."""
+    energy_j: float | None
+    duration_s: float | None
+    distance_m: float | None
+    max_cross_track_m: float | None
+    """From the straight legs, so it compares with the tube's radius."""
+    remarks: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Where learning stands. Savings are percentages, and names say what is only predicted."""
+
+    first_energy_j: float
+    last_energy_j: float
+    last_duration_s: float
+    saving_vs_first_percent: float
+    wh_per_km: float
+    mah_per_km: float
+    laps_per_battery: float | None
+    predicted_energy_j: float
+    predicted_low_j: float
+    predicted_high_j: float
+    interval_percent: float
+    predicted_duration_s: float
+    predicted_saving_vs_first_percent: float
+    cruise_mps: float
+    predicted_cruise_j: float
+    predicted_saving_vs_cruise_percent: float
+    constant_mps: float
+    predicted_constant_j: float
+    predicted_saving_vs_constant_percent: float
+
+
+def summarise(lap: Lap) -> LapSummary:
+    """A lap's figures."""
+    track = lap.track
+    return LapSummary(
+        lap.file,
+        lap.used,
+        lap.reason,
+        lap.energy_j,
+        None if track is None else track.duration_s,
+        None if track is None else track.distance_m,
+        None if lap.l_m is None else float(lap.clearance_m[0].max()),
+        lap.remarks,
+    )
+
+
+def outlook_of(lesson: Lesson, laps: Sequence[Lap], usable_mah: float | None) -> Outlook:
+    """The last used lap against the first, and the next against what else could be flown."""
+    used = [lap for lap in laps if lap.used]
+    first, last, ahead = used[0].flown, used[-1].flown, lesson.forecast
+    first_j, last_j = first.integral(first.power_w), last.integral(last.power_w)
+    last_mah, route_km = last.integral(last.current_a) / 3.6, lesson.profile.line.length_m / 1e3
+    return Outlook(
+        first_energy_j=first_j,
+        last_energy_j=last_j,
+        last_duration_s=last.duration_s,
+        saving_vs_first_percent=100 * (1 - last_j / first_j),
+        wh_per_km=last_j / 3600 / route_km,
+        mah_per_km=last_mah / route_km,
+        laps_per_battery=None if usable_mah is None else usable_mah / last_mah,
+        predicted_energy_j=ahead.energy_j,
+        predicted_low_j=ahead.low_j,
+        predicted_high_j=ahead.high_j,
+        interval_percent=100 * COVERAGE,
+        predicted_duration_s=ahead.duration_s,
+        predicted_saving_vs_first_percent=100 * (1 - ahead.v_star_j / first_j),
+        cruise_mps=ahead.cruise_mps,
+        predicted_cruise_j=ahead.cruise_j,
+        predicted_saving_vs_cruise_percent=100 * (1 - ahead.v_star_j / ahead.cruise_j),
+        constant_mps=ahead.constant_mps,
+        predicted_constant_j=ahead.constant_j,
+        predicted_saving_vs_constant_percent=100 * (1 - ahead.v_star_j / ahead.constant_j),
+    )

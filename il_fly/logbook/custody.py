@@ -1,0 +1,59 @@
+"""Keeps a folder to one route and one vehicle."""
+
+import contextlib
+
+import numpy as np
+
+from il_fly.errors import InputError
+from il_fly.logbook.folder import Folder
+from il_fly.logbook.laps import log_files
+from il_fly.logbook.note import LapNote, read_note
+from il_fly.mission.file import load_mission, save_mission
+from il_fly.mission.model import Mission
+from il_fly.tube.geodesy import apart_m
+
+_SAME_M = 0.1
+ELSEWHERE = "Give this flight a folder of its own with --logs."
+
+
+def settle_mission(folder: Folder, mission: Mission) -> Mission:
+    """The mission, with the place on Earth that the folder has fixed. Another route is refused."""
+    if not folder.mission.exists():
+        return mission
+    stored = load_mission(folder.mission)
+    ours, theirs = mission.shape.ned_m, stored.shape.ned_m
+    same = ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=0, atol=_SAME_M)
+    if mission.path.origin and stored.path.origin:
+        same = same and apart_m(mission.path.origin, stored.path.origin) < _SAME_M
+    if not same:
+        raise InputError(f"{folder.path} holds a different route ({stored.name}). {ELSEWHERE}")
+    place = stored.path.model_dump(include={"origin", "takeoff_amsl_m"}, exclude_none=True)
+    return mission.changed(path=place, plan=mission.plan or stored.plan)
+
+
+def keep_mission(folder: Folder, mission: Mission) -> None:
+    """Store the mission in the folder, unless it is there already."""
+    if (
+        folder.mission.exists()
+        and load_mission(folder.mission).model_dump() == mission.model_dump()
+    ):
+        return
+    save_mission(
+        folder.mission, mission, "The mission as flown. il-fly keeps this file up to date."
+    )
+
+
+def check_vehicle(folder: Folder, flying: LapNote) -> None:
+    """Refuse a vehicle, or a source of power, other than that of the folder's laps."""
+    for path in log_files(folder):
+        note = None
+        with contextlib.suppress(InputError):  # `learn` reports it
+            note = read_note(path)
+        if note and (note.vehicle or flying.vehicle, note.power_source) != (
+            flying.vehicle,
+            flying.power_source,
+        ):
+            raise InputError(
+                f"{folder.path} holds laps of {note.vehicle} with {note.power_source} power, and "
+                f"this is {flying.vehicle} with {flying.power_source} power. {ELSEWHERE}"
+            )

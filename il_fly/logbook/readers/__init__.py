@@ -1,0 +1,42 @@
+"""Readers of flight logs. Each is imported only when a file needs it."""
+
+import contextlib
+import io
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from il_fly.errors import InputError
+from il_fly.files.text import read_head
+from il_fly.logbook.readers.log import Log, assemble
+from il_fly.tube.geodesy import Origin
+
+MAX_BYTES = 2_000_000_000
+SUFFIXES = (".csv", ".tsv", ".ulg", ".ulog", ".bin", ".tlog", ".log")
+
+
+def binary_format(head: bytes) -> str | None:
+    """The reader for an autopilot's own log that starts with these bytes."""
+    if head.startswith(b"ULog\x01\x12\x35"):
+        return "ulog"
+    if head.startswith((b"\xa3\x95", b"FMT, 128")):
+        return "dataflash"
+    if len(head) > 16 and head[0] == 0 and head[1] < 0x10 and head[8] in b"\xfd\xfe":
+        return "tlog"
+    return None
+
+
+def read_log(path: Path, origin: Origin | None = None, ids: tuple[int, ...] | None = None) -> Log:
+    """The log in the frame of `origin`, with the packs `ids`. The content tells the format."""
+    head = read_head(path, 64, MAX_BYTES)
+    suffix = path.suffix.lower()
+    name = binary_format(head) or ("tlog" if suffix == ".tlog" and head else "csvlog")
+    if name == "csvlog" and head and suffix in (".ulg", ".ulog", ".bin"):
+        raise InputError(f"{path}: it does not start as a PX4 or ArduPilot log does.")
+    try:
+        # The autopilots' libraries print what they skip, and damaged values overflow.
+        with contextlib.redirect_stdout(io.StringIO()), np.errstate(all="ignore"):
+            return assemble(import_module(f"{__name__}.{name}").read(path), origin, ids)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}.") from None

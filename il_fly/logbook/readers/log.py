@@ -1,0 +1,143 @@
+"""One flight log, whatever its format."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from il_fly.arrays import Floats, Ints, interp_rows
+from il_fly.learning.track import Commands, Track
+from il_fly.logbook.note import PowerSource
+from il_fly.mission.model import Autopilot
+from il_fly.tube.geodesy import Origin, apart_m, looks_swapped, to_local
+
+_SAME_PACK_VOLTAGE = 0.15
+_PROPULSION_W = 150.0
+_FAR_M = 1e6
+
+
+@dataclass(eq=False)
+class Recording:
+    """What a reader finds, before it is cleaned and moved into the mission's frame."""
+
+    format: str
+    motion: Floats
+    """Rows of time, two coordinates, height above take-off, and velocity north, east, down."""
+    geographic: bool
+    """Whether the coordinates are latitude and longitude, or metres north and east."""
+    packs: dict[int, Floats]
+    """Rows of time, volts and amps for each MAVLink battery id. Unknown values are NaN."""
+    power_source: PowerSource | None = "measured"
+    """None for a lap that il-fly wrote, whose note says."""
+    autopilot: Autopilot | None = None
+    commands: Floats | None = None
+    remarks: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """A whole file's track, and what the file says of itself."""
+
+    track: Track
+    format: str
+    origin: Origin | None
+    """Where north and east are zero, if the log knows its place on Earth."""
+    power_source: PowerSource | None
+    autopilot: Autopilot | None
+    duration_s: float
+    remarks: tuple[str, ...]
+
+    @property
+    def energy_j(self) -> float | None:
+        """Volts times amps over the whole file, if it has current."""
+        track = self.track
+        if len(track.power_w) < 2 or not np.any(track.power_w > 0):
+            return None
+        return float(np.trapezoid(track.power_w, track.battery_t_s))
+
+
+def assemble(found: Recording, origin: Origin | None, ids: tuple[int, ...] | None) -> Log:
+    """The log in the frame of `origin`, or of its own first position."""
+    rows = _in_order(found.motion)
+    if found.geographic:
+        lat_deg, lon_deg = found.motion[rows, 1:3].T
+        rows = rows[
+            (np.abs(lat_deg) <= 90) & (np.abs(lon_deg) <= 180) & (np.hypot(lat_deg, lon_deg) > 0)
+        ]
+    motion = found.motion[rows]
+    ned_m = motion[:, 1:4] * (1, 1, -1)
+    placed = found.geographic and len(motion) > 0
+    if placed:
+        start = (float(motion[0, 1]), float(motion[0, 2]))
+        origin = origin or start
+        if looks_swapped(start, origin):
+            raise ValueError(
+                "its latitude and longitude look swapped, against the mission's origin"
+            )
+        if (distance_m := apart_m(start, origin)) > _FAR_M:
+            raise ValueError(f"it was flown {distance_m / 1e3:,.0f} km from this route")
+        ned_m[:, :2] = np.column_stack(to_local(motion[:, 1], motion[:, 2], origin))
+    v_mps = motion[:, 4:7]
+    if len(motion) > 1 and np.isnan(v_mps).any():
+        v_mps = np.where(np.isnan(v_mps), _velocity_mps(motion[:, 0], ned_m), v_mps)
+    battery, remarks = _flight_packs(found.packs, ids)
+    if len(motion) == 0:
+        remarks.append("It holds no valid position.")
+    asked = None if found.commands is None else found.commands[rows]
+    commands = None
+    if asked is not None and np.all(np.abs(asked) < 1e3):
+        commands = Commands(asked[:, 0], asked[:, 1], asked[:, 2:4], asked[:, 4:6])
+    times_s = np.concatenate([motion[:, 0], *(pack[:, 0] for pack in found.packs.values())])
+    times_s = times_s[np.abs(times_s) < 1e12]
+    return Log(
+        Track(motion[:, 0], ned_m, np.nan_to_num(v_mps), *battery.T, commands),
+        found.format,
+        origin if placed else None,
+        found.power_source,
+        found.autopilot,
+        float(np.ptp(times_s)) if len(times_s) else 0.0,
+        (*found.remarks, *remarks),
+    )
+
+
+def _in_order(table: Floats) -> Ints:
+    """The rows with a time and possible values, in order, one for each time."""
+    known = (np.abs(table[:, 0]) < 1e12) & np.all(np.abs(table[:, 1:4]) < 1e7, axis=1)
+    rows = np.flatnonzero(known & ~np.any(np.abs(table[:, 4:]) > 1e3, axis=1))
+    rows = rows[np.argsort(table[rows, 0], kind="stable")]
+    return rows[np.diff(table[rows, 0], prepend=-np.inf) > 1e-6]
+
+
+def _velocity_mps(t_s: Floats, ned_m: Floats) -> Floats:
+    """From positions a little apart in time, so that their noise does not swamp it."""
+    before_s, after_s = np.maximum(t_s - 0.3, t_s[0]), np.minimum(t_s + 0.3, t_s[-1])
+    moved_m = interp_rows(after_s, t_s, ned_m) - interp_rows(before_s, t_s, ned_m)
+    velocity_mps: Floats = moved_m / (after_s - before_s)[:, None]
+    return velocity_mps
+
+
+def _flight_packs(
+    packs: dict[int, Floats], ids: tuple[int, ...] | None
+) -> tuple[Floats, list[str]]:
+    """The flight packs as one, at the first one's times and voltage."""
+    chosen = {n: pack for n, pack in sorted(packs.items()) if ids is None or n in ids or n < 0}
+    known = {n: pack[_in_order(pack)] for n, pack in chosen.items()}
+    known = {n: pack[(pack[:, 1] > 0) & (pack[:, 1] < 1e3)] for n, pack in known.items()}
+    known = {n: pack for n, pack in known.items() if len(pack) and pack[:, 2].any()}
+    if not known:
+        cause = (
+            "its current is unknown (-1 A, zero or empty)" if chosen else "it has no battery data"
+        )
+        return np.empty((0, 3)), [f"It has no energy, because {cause}."]
+    (_, total), *others = known.items()
+    remarks = []
+    for n, (t_s, voltage_v, current_a) in ((n, pack.T) for n, pack in others):
+        alike = abs(np.median(voltage_v) / np.median(total[:, 1]) - 1) < _SAME_PACK_VOLTAGE
+        if ids or alike or np.percentile(voltage_v * current_a, 90) > _PROPULSION_W:
+            total[:, 2] += np.interp(total[:, 0], t_s, voltage_v * current_a) / total[:, 1]
+            remarks.append(f"Pack {n} was added to the first.")
+        else:
+            remarks.append(
+                f"Pack {n} ({np.median(voltage_v):.0f} V) does not look like a flight pack and was "
+                "left out. battery.ids chooses."
+            )
+    return total, remarks

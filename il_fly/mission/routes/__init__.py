@@ -1,0 +1,51 @@
+"""Readers of other programs' route files."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from il_fly.errors import InputError
+from il_fly.files.text import decode, read_bytes
+from il_fly.mission.model import MAX_POINTS
+from il_fly.mission.routes import geojson, plan, spreadsheet, wpl, xmlmaps
+from il_fly.mission.routes.route import Route
+
+MAX_BYTES = 50_000_000
+
+
+def read_route(path: Path) -> Route:
+    """The route in a file of any supported format, which is told by content and not by name."""
+    data = read_bytes(path, MAX_BYTES)
+    try:
+        route = _reader(path, data)()
+    except (ValueError, RecursionError) as error:
+        problem = "it is nested too deeply" if isinstance(error, RecursionError) else error
+        raise InputError(f"{path}: {problem}.") from None
+    except (TypeError, KeyError, IndexError, AttributeError, OverflowError) as error:
+        # The readers index into JSON as the format lays it out, and this is where it did not.
+        detail = (
+            f"{error} is missing" if isinstance(error, KeyError) else "a value has the wrong form"
+        )
+        raise InputError(f"{path}: the file is damaged: {detail}. Save it again.") from None
+    if len(route.points) > MAX_POINTS:
+        raise InputError(f"{path}: {len(route.points):,} points. The limit is {MAX_POINTS:,}.")
+    if len(route.points) < 2:
+        found = "only one waypoint" if route.points else "no waypoints"
+        raise InputError(" ".join((f"{path}: it has {found}; a route needs two.", *route.remarks)))
+    return route
+
+
+def _reader(path: Path, data: bytes) -> Callable[[], Route]:
+    if data.startswith(b"PK"):
+        return lambda: xmlmaps.read_kmz(data, MAX_BYTES)
+    text = decode(data).strip()
+    if text.startswith("<"):
+        return lambda: xmlmaps.read_xml(text)
+    if text.startswith(("{", "[")):
+        content = geojson.parse_json(text)
+        is_plan = isinstance(content, dict) and not {"fileType", "mission", "items"}.isdisjoint(
+            content
+        )
+        return lambda: plan.read_plan(content) if is_plan else geojson.read_geojson(content)
+    if wpl.HEADER.search(text[:2000]):
+        return lambda: wpl.read_wpl(text)
+    return lambda: spreadsheet.read_csv_route(path)

@@ -1,0 +1,94 @@
+"""KML, KMZ and GPX."""
+
+import io
+import re
+import zipfile
+import zlib
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from il_fly.files.numbers import finite
+from il_fly.files.text import decode
+from il_fly.mission.routes.route import Datum, Route, Waypoint, line_route
+
+_KML_DATUMS = {
+    "absolute": Datum.SEA,
+    "relativetoground": Datum.TERRAIN,
+    "relativetoseafloor": Datum.TERRAIN,
+}
+
+
+def read_kmz(data: bytes, limit_bytes: int) -> Route:
+    """The route of the archive's main KML. Nothing is unpacked to disk, or past the limit."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names = [name for name in archive.namelist() if name.lower().endswith(".kml")]
+            names = [name for name in names if not name.startswith("__MACOSX")]
+            if not names:
+                raise ValueError("the archive holds no .kml file")
+            member = archive.getinfo(min(names, key=lambda name: name.lower() != "doc.kml"))
+            if member.file_size > limit_bytes:
+                raise ValueError(f"its KML unpacks to over {limit_bytes / 1e6:.0f} MB, the limit")
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("the archive is not compressed as a KMZ should be")
+            with archive.open(member) as file:
+                text = decode(file.read(limit_bytes))
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError):
+        raise ValueError("the archive is damaged or encrypted") from None
+    return read_xml(text.strip())
+
+
+def read_xml(text: str) -> Route:
+    """The route of a KML or GPX document."""
+    try:
+        # The text is decoded already, so the encoding that it declares no longer holds.
+        root = ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text))
+    except DefusedXmlException:
+        raise ValueError(
+            "it declares XML entities, which are not read. Remove its DOCTYPE"
+        ) from None
+    except ParseError as error:
+        raise ValueError(f"not valid XML: {error}") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2].lower()
+    if root.tag not in ("kml", "gpx", "document"):
+        raise ValueError("this XML is neither KML nor GPX")
+    return _gpx(root) if root.tag == "gpx" else _kml(root)
+
+
+def _kml(root: Element) -> Route:
+    lines = [_kml_points(shape) for tag in ("linestring", "track") for shape in root.iter(tag)]
+    rings = [_kml_points(shape) for shape in root.iter("polygon")]
+    marks = [point for shape in root.iter("point") for point in _kml_points(shape)]
+    return line_route(lines + rings, marks, ring=bool(rings) and not lines)
+
+
+def _kml_points(shape: Element) -> list[Waypoint]:
+    datum = _KML_DATUMS.get(shape.findtext("altitudemode", "").strip().lower(), Datum.NONE)
+    listed = re.sub(r"\s*,\s*", ",", shape.findtext(".//coordinates", ""))
+    places = [place.split(",") for place in listed.split()]
+    places += [(place.text or "").split() for place in shape.iter("coord")]
+    points = []
+    for place in places:
+        if len(place) not in (2, 3):
+            raise ValueError(f"{','.join(place)!r:.60} is not longitude,latitude[,altitude]")
+        lon_deg, lat_deg, *height_m = map(finite, place)
+        points.append(Waypoint(lat_deg, lon_deg, sum(height_m), datum if height_m else Datum.NONE))
+    return points
+
+
+def _gpx(root: Element) -> Route:
+    lines = [
+        [_gpx_point(point) for point in line.iter(f"{tag}pt")]
+        for tag in ("rte", "trk")
+        for line in root.iter(tag)
+    ]
+    return line_route([line for line in lines if line], [_gpx_point(p) for p in root.iter("wpt")])
+
+
+def _gpx_point(point: Element) -> Waypoint:
+    lat_deg, lon_deg = finite(point.attrib["lat"]), finite(point.attrib["lon"])
+    if elevation := point.findtext("ele", "").strip():
+        return Waypoint(lat_deg, lon_deg, finite(elevation), Datum.SEA)
+    return Waypoint(lat_deg, lon_deg)

@@ -1,0 +1,58 @@
+"""The sentences that the terminal, the picture and the page share."""
+
+from il_fly.learning.summary import Outlook
+
+_SOURCES = {
+    "measured": "Power was measured by the vehicle.",
+    "modelled": "Power is modelled from the motion, not measured.",
+    "simulated": "Power is simulated, not measured.",
+}
+
+
+def source_sentence(power_source: str) -> str:
+    """Where the watts came from."""
+    return _SOURCES.get(power_source, "The source of the power figures is unknown.")
+
+
+def kilojoules(energy_j: float) -> str:
+    """An energy, to three or four figures."""
+    return f"{energy_j / 1e3:,.{2 if energy_j < 1e4 else 1}f} kJ"
+
+
+def change(saving_percent: float) -> str:
+    """A saving in words."""
+    digits = 0 if abs(saving_percent) >= 10 else 1
+    return f"{abs(saving_percent):.{digits}f} % {'less' if saving_percent >= 0 else 'more'}"
+
+
+def headline(outlook: Outlook, used_laps: int) -> str:
+    """The answer, in one sentence."""
+    if used_laps == 1:
+        return (
+            f"One lap so far, at {kilojoules(outlook.last_energy_j)}. The next is predicted to use "
+            f"{change(outlook.predicted_saving_vs_first_percent)} energy."
+        )
+    return (
+        f"The last lap used {change(outlook.saving_vs_first_percent)} energy than the first: "
+        f"{kilojoules(outlook.last_energy_j)} against {kilojoules(outlook.first_energy_j)}."
+    )
+
+
+def prediction_sentences(outlook: Outlook) -> list[str]:
+    """What the fit expects."""
+    return [
+        f"Predicted next lap: {kilojoules(outlook.predicted_energy_j)} "
+        f"({outlook.interval_percent:.0f} % interval {kilojoules(outlook.predicted_low_j)} to "
+        f"{kilojoules(outlook.predicted_high_j)}), in {outlook.predicted_duration_s:.0f} s.",
+        f"Predicted for the learned speeds: {change(outlook.predicted_saving_vs_first_percent)} "
+        f"than lap 1, {change(outlook.predicted_saving_vs_cruise_percent)} than "
+        f"{outlook.cruise_mps:g} m/s, and {change(outlook.predicted_saving_vs_constant_percent)} "
+        f"than the best constant speed ({outlook.constant_mps:.1f} m/s).",
+    ]
+
+
+def convergence_sentence(converged: bool) -> str:
+    """Whether more laps would help."""
+    if converged:
+        return "Learning has converged: more laps will change little."
+    return "Learning has not converged yet: fly the next lap."

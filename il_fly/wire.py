@@ -1,0 +1,77 @@
+"""MAVLink's numbers and "unknown" values, shared by the link, the logs and the simulator."""
+
+import math
+from collections.abc import Sequence
+from enum import IntEnum
+from itertools import takewhile
+from typing import Literal
+
+AUTOPILOTS: dict[int, Literal["px4", "ardupilot"]] = {12: "px4", 3: "ardupilot"}
+PX4_SITL_UID = 0x4954414C44494E4F
+BUILT_IN_UID = int.from_bytes(b"\0\0il-fly")
+ARMED = 128
+UNKNOWN_MV = 65535
+
+
+class Command(IntEnum):
+    """MAV_CMD."""
+
+    LAND = 21
+    TAKEOFF = 22
+    SET_MODE = 176
+    ARM = 400
+    RUN_PREARM_CHECKS = 401
+    SET_MESSAGE_INTERVAL = 511
+    REQUEST_MESSAGE = 512
+
+
+class Result(IntEnum):
+    """MAV_RESULT."""
+
+    ACCEPTED = 0
+    TEMPORARILY_REJECTED = 1
+    DENIED = 2
+    UNSUPPORTED = 3
+    FAILED = 4
+    IN_PROGRESS = 5
+
+
+class Px4Mode(IntEnum):
+    """The heartbeat's custom mode: the main mode in the third byte, the sub-mode in the fourth."""
+
+    MANUAL = 0x010000
+    ALTITUDE = 0x020000
+    POSITION = 0x030000
+    OFFBOARD = 0x060000
+    STABILIZED = 0x070000
+    TAKEOFF = 0x2040000
+    HOLD = 0x3040000
+    MISSION = 0x4040000
+    RETURN = 0x5040000
+    LAND = 0x6040000
+
+
+class CopterMode(IntEnum):
+    """ArduCopter's custom mode."""
+
+    STABILIZE = 0
+    ALT_HOLD = 2
+    AUTO = 3
+    GUIDED = 4
+    LOITER = 5
+    RTL = 6
+    LAND = 9
+    POSHOLD = 16
+    BRAKE = 17
+
+
+def pack_volts(cells_mv: Sequence[int], more_mv: Sequence[int] = ()) -> float:
+    """A pack's voltage, or NaN. Above 65.534 V it spills into further cells."""
+    known = [*takewhile(lambda mv: mv != UNKNOWN_MV, cells_mv)]
+    known += [mv for mv in takewhile(lambda mv: mv != UNKNOWN_MV, more_mv) if mv > 1]
+    return sum(known) / 1e3 or math.nan
+
+
+def pack_amps(centiamps: int) -> float:
+    """A pack's current, or NaN. MAVLink's unknown is −1; PX4 sends its own, −1 A."""
+    return math.nan if centiamps in (-1, -100) else centiamps / 100
