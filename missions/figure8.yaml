@@ -24,6 +24,6 @@ speed:
   max_mps: 12
   accel_mps2: 3
 battery:
-  capacity_mah: 10000
+  capacity_mah: 16000
 sim:
   airframe: quad

@@ -54,6 +54,7 @@ class Follower:
         start_l_m: float = 0.0,
     ) -> None:
         line = profile.line
+        self.length_m = line.length_m
         self._limits, self._gains = limits, gains
         self._lead_s, self._lead_known = profile.lead_s or 0.0, profile.lead_s is not None
         self._projector = Projector(line, start_l_m)
@@ -68,11 +69,11 @@ class Follower:
         self._pace_mps = 0.0
         self._sent_mps = (0.0, 0.0)
         self._yaw_rad = yaw_rad
-        self._braking = False
+        self.braking = False
 
     def brake(self) -> None:
         """Come to rest on the line as soon as the acceleration limit allows."""
-        self._braking = True
+        self.braking = True
 
     def step(self, t_s: float, ned_m: Vector, v_mps: Vector) -> Command:
         """The setpoint for this state. Time is the vehicle's."""
@@ -96,7 +97,7 @@ class Follower:
         vd = min(vd, self._limits.descent_mps + _VERTICAL_SPARE_MPS)
         level_mps = math.sqrt(max(self._limits.max_mps**2 - vd * vd, 0.25))
         vn, ve = _capped(vn + self._lead_s * an, ve + self._lead_s * ae, level_mps)
-        ended = self._braking or abs(self._l_m[-1] - place.l_m) < _ARRIVED_M
+        ended = self.braking or abs(self._l_m[-1] - place.l_m) < _ARRIVED_M
         return Command(
             (vn, ve, vd),
             (an, ae, turn[2] + push_mps2 * td),
@@ -133,7 +134,7 @@ class Follower:
 
     def _target(self, place: Place, ahead_m: float, v_mps: Vector, along_mps: float) -> float:
         """The speed to aim for: the profile's, unless the end or the wall is near."""
-        if self._braking:
+        if self.braking:
             return 0.0
         target_mps = _between(self._plan_mps, *self._locate(ahead_m))
         target_mps *= self._wall_share(place, v_mps)

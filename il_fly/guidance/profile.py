@@ -33,7 +33,7 @@ class Profile:
         return cls(line, v_mps, np.zeros_like(v_mps), np.zeros((len(v_mps), 2)))
 
     @classmethod
-    def steady(cls, line: Line, speed_mps: float, limits: Limits) -> "Profile":
+    def steady(cls, line: Line, speed_mps: float | Floats, limits: Limits) -> "Profile":
         """One speed, with gentle turns and ramps: for a first lap or a return."""
         gentle = replace(limits, accel_mps2=_UNTRIED_SHARE * limits.accel_mps2)
         return cls.plain(line, fastest_within(line, speed_mps, gentle))

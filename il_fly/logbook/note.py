@@ -27,6 +27,8 @@ class LapNote(BaseModel):
     power_source: PowerSource = "measured"
     profile: str | None = None
     """The file flown, or None for `start_mps`."""
+    percent_per_s: float = 0.0
+    """How fast the charge fell, to judge the next flight's by. Zero if unknown."""
 
 
 def read_note(log: Path) -> LapNote | None:

@@ -35,6 +35,12 @@ class Body:
             self.ned_m[i] += (self.v_mps[i] + accel * dt_s / 2) * dt_s
             self.v_mps[i] += accel * dt_s
 
+    def stand(self) -> None:
+        """Rest on the ground."""
+        self.ned_m[2] = 0.0
+        for vector in (self.v_mps, self.a_mps2, self._integral_mps2, self._push_mps2):
+            vector[:] = 0.0, 0.0, 0.0
+
     def power_w(self, wind_mps: Vector) -> float:
         """What the airframe draws now."""
         return float(self.airframe.power_w(self._air_mps(wind_mps), self.a_mps2))

@@ -1,0 +1,77 @@
+"""`il-fly run`."""
+
+import contextlib
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from il_fly.cli.output import JsonFlag, print_json, say
+
+
+def command(
+    mission: Annotated[Path, typer.Argument(help="The mission file.")],
+    laps: Annotated[int, typer.Option(help="How many laps to fly, learning between them.")] = 1,
+    connect: Annotated[
+        str | None, typer.Option(help="sim, or a URL. By default, the mission's.")
+    ] = None,
+    logs: Annotated[Path, typer.Option(help="The log folder.")] = Path("logs"),
+    profile: Annotated[Path | None, typer.Option(help="By default, the folder's newest.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Fly without being asked.")] = False,
+    json: JsonFlag = False,
+) -> None:
+    """Fly the mission with the newest profile, and log each lap.
+
+    \b
+    Example:
+      il-fly run missions/figure8.yaml --laps 6
+    """
+    from il_fly.cli.display import Display
+    from il_fly.cli.tables import show_laps, show_lesson
+    from il_fly.jobs.run import run
+
+    confirm = (lambda: True) if yes else _ask if sys.stdin and sys.stdin.isatty() else None
+    display = Display(stderr=json)
+    try:
+        flown = run(
+            mission,
+            laps=laps,
+            connect=connect,
+            logs=logs,
+            profile=profile,
+            confirm=confirm,
+            watch=display,
+        )
+    finally:
+        with contextlib.suppress(OSError):
+            display.close()
+    try:
+        if json:
+            print_json(flown)
+        elif flown.laps:
+            show_laps(flown.laps, flown.power_source)
+            if flown.learned:
+                show_lesson(flown.learned)
+            elif flown.exit_code == 0:
+                say(f"Next: il-fly learn {logs}")
+        sys.stdout.flush()
+    except (OSError, SystemExit):  # the terminal is gone, but the exit code still counts
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    try:
+        if flown.exit_code:
+            say(f"The flight ended early: {flown.detail}.", stderr=True, style="bold red")
+    except (OSError, SystemExit):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+    raise typer.Exit(flown.exit_code)
+
+
+def _ask() -> bool:
+    say(
+        "Is the area clear, and are you ready to take over? Fly now? [y/N]",
+        stderr=True,
+        style="bold",
+    )
+    # Not input(): Ctrl-C would leave this thread holding stdin's lock while Python shuts down.
+    return os.read(sys.stdin.fileno(), 100).strip().lower() in (b"y", b"yes")

@@ -1,0 +1,328 @@
+"""One flight, from take-off to landing or to a safe stop."""
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from il_fly.errors import InputError, VehicleError
+from il_fly.flight import endings, legs
+from il_fly.flight.autopilots import Autopilot, heading_rad
+from il_fly.flight.endings import Ended
+from il_fly.flight.events import Announcer
+from il_fly.flight.frame import Frame
+from il_fly.flight.pilot import Pilot, Step
+from il_fly.flight.power import Meter
+from il_fly.flight.vehicle import Vehicle
+from il_fly.guidance.follower import Follower
+from il_fly.guidance.profile import Profile
+from il_fly.logbook.folder import Folder
+from il_fly.logbook.note import COMPLETED, LapNote
+from il_fly.logbook.writer import LapWriter
+from il_fly.mission.model import Mission
+from il_fly.wire import Command, Result
+
+_TAKEOFF_M, _TAKEOFF_S = 3.0, 40.0
+_PRIME_S, _SETTLE_S, _LOAD_S, _BRAKE_S = 0.5, 2.0, 4.0, 30.0
+_AT_HOME_M = 1.0
+
+
+@dataclass(frozen=True)
+class LapOrder:
+    """One lap to fly."""
+
+    number: int
+    profile: Profile
+    profile_name: str | None
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What to fly, and where its logs go."""
+
+    mission: Mission
+    folder: Folder
+    note: LapNote
+    first: LapOrder
+    laps: int
+    learn: Callable[[], Awaitable[LapOrder]]
+
+
+class Sortie:
+    """Flies the orders. `logs` lists the laps begun, however the flight ends."""
+
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        autopilot: Autopilot,
+        frame: Frame,
+        meter: Meter,
+        announcer: Announcer,
+        orders: Orders,
+    ) -> None:
+        self.logs: list[Path] = []
+        self._vehicle, self._autopilot, self._frame, self._meter = vehicle, autopilot, frame, meter
+        self._orders, self._mission, self._tell = orders, orders.mission, announcer.tell
+        self._pilot = Pilot(vehicle, frame, meter, announcer, orders.note.power_source)
+        self._pilot.yaw_rad = heading_rad(vehicle.telemetry.newest["GLOBAL_POSITION_INT"]["hdg"])
+        self._home_m = frame.to_mission(vehicle.fix)[0]
+        self._away_m = math.dist(self._home_m[:2], self._mission.line.ned_m[0, :2])
+        self._writer: LapWriter | None = None
+        self._ending: Ended | None = None
+        """Why the flight will end early, once the vehicle is home."""
+        self._landing = False
+
+    async def fly(self) -> Ended | None:
+        """Fly, and return why the flight ended early, if it did."""
+        try:
+            await self._depart()
+            await self._fly_laps()
+            await self._land()
+            return self._ending
+        except Ended as ended:
+            return await self._stop(ended)
+        except VehicleError:
+            raise
+        except Exception as error:  # nothing can be trusted now, so leave it to the failsafe
+            return await self._stop(Ended(endings.CRASHED, f"il-fly failed: {error!r}"))
+
+    async def _follow(self, make: Callable[[], Profile], doing: str, from_m: float = 0.0) -> Step:
+        follower = await self._pilot.hover(
+            doing, asyncio.to_thread(lambda: self._follower(make(), from_m))
+        )
+        return await self._pilot.fly(follower, doing, lambda step: step.command.done)
+
+    def _follower(self, profile: Profile, from_m: float = 0.0) -> Follower:
+        return Follower(
+            profile, self._mission.limits, self._mission.gains, self._pilot.yaw_rad, from_m
+        )
+
+    async def _depart(self) -> None:
+        vehicle, pilot, mission = self._vehicle, self._pilot, self._mission
+        if vehicle.telemetry.airborne:
+            vehicle.expect(vehicle.telemetry.mode, armed=True)
+        else:
+            await self._take_off(min(_TAKEOFF_M, -float(mission.line.ned_m[0, 2])))
+        approach = legs.approach(
+            self._frame.to_mission(vehicle.fix)[0], mission.line, mission.limits
+        )
+        still, primed_s = self._follower(approach), vehicle.telemetry.t_s + _PRIME_S
+        still.brake()
+        await pilot.fly(still, "taking control", lambda step: step.t_s > primed_s)
+        steered = self._autopilot.steered
+        if vehicle.telemetry.mode != steered and not await pilot.hover(
+            "taking control", self._autopilot.select(steered)
+        ):
+            raise Ended(endings.NO_PROGRESS, self._autopilot.refusal("to follow setpoints"))
+        pilot.take_control()
+        await self._follow(lambda: approach, "to the start")
+
+    async def _take_off(self, height_m: float) -> None:
+        vehicle = self._vehicle
+        self._tell("Arming and taking off.")
+        await self._autopilot.take_off(height_m)
+
+        def up() -> bool:
+            ned_m, v_mps = self._frame.to_mission(vehicle.fix)
+            return -ned_m[2] > max(height_m - 1, height_m / 2) and abs(v_mps[2]) < 0.3
+
+        if not await vehicle.wait_until(up, _TAKEOFF_S):
+            # The pilot may have chosen Hold during the climb, so it is not ours to command.
+            raise Ended(
+                endings.TAKEN_OVER,
+                f"the take-off did not reach {height_m:g} m in {_TAKEOFF_S:.0f} s",
+            )
+
+    async def _fly_laps(self) -> None:
+        orders, pilot, meter = self._orders, self._pilot, self._meter
+        await pilot.hover("checking the current", self._vehicle.pause(_LOAD_S))
+        if not meter.loaded:
+            self._end_early(
+                endings.NO_CURRENT,
+                "no current shows in the hover, so there is nothing to learn from",
+            )
+        lap = orders.first
+        for count in range(orders.laps):
+            try:
+                if count and not self._ending:
+                    lap = await pilot.hover("learning", self._next_lap(), self._mind_reserve)
+                if not self._ending:
+                    await self._fly_lap(
+                        lap,
+                        f"lap {lap.number}"
+                        + f" ({count + 1} of {orders.laps})" * (orders.laps > 1),
+                    )
+            except Ended as ended:
+                if ended.outcome not in endings.LANDING:
+                    raise
+                self._end_early(ended.outcome, ended.detail)
+
+    async def _next_lap(self) -> LapOrder:
+        settled_s = self._vehicle.telemetry.t_s + _SETTLE_S
+        lap = await self._orders.learn()
+        await self._vehicle.pause(settled_s - self._vehicle.telemetry.t_s)
+        return lap
+
+    def _mind_reserve(self, seconds: float = 30.0, what: str = "the hover") -> None:
+        left, reserve = self._meter.percent_after(seconds), self._mission.battery.reserve_percent
+        if left < reserve:
+            raise Ended(
+                endings.RESERVE,
+                f"{what} would leave {left:.0f} % of charge, under the reserve of {reserve:g} %",
+            )
+
+    def _end_early(self, outcome: str, detail: str) -> None:
+        if self._ending is None:
+            self._ending = Ended(outcome, detail)
+            self._tell(f"Ending the flight: {detail}.")
+
+    async def _fly_lap(self, lap: LapOrder, doing: str) -> None:
+        pilot, meter, limits = self._pilot, self._meter, self._mission.limits
+        homing = await pilot.hover(
+            doing, asyncio.to_thread(legs.Homing.of, lap.profile, limits, self._away_m)
+        )
+        self._mind_reserve(homing.lap_s, f"lap {lap.number}")
+        if meter.silent:
+            raise Ended(endings.BATTERY_LOST, "battery data has stopped")
+        follower, writer = await pilot.hover(doing, asyncio.to_thread(self._open_lap, lap))
+        start_s, start_j, spoiled = self._vehicle.telemetry.t_s, meter.energy_j, list[Ended]()
+
+        def record(step: Step) -> bool:
+            writer.add(_row(step, meter))
+            if meter.silent and not spoiled:
+                spoiled.append(Ended(endings.BATTERY_LOST, "battery data has stopped"))
+                self._end_early(endings.BATTERY_LOST, "battery data has stopped")
+            home_s, forwards = homing.from_segment(step.command.place.segment)
+            try:
+                self._mind_reserve(home_s, "flying on")
+            except Ended as low:
+                self._end_early(low.outcome, low.detail)
+                if not forwards and not follower.braking:
+                    follower.brake()
+                    spoiled.append(low)
+            return step.command.done
+
+        last = await pilot.fly(follower, doing, record)
+        seconds, energy_j = last.t_s - start_s, meter.energy_j - start_j
+        ended = await pilot.hover(
+            doing, asyncio.to_thread(self._close_lap, spoiled[0] if spoiled else None)
+        )
+        if ended:
+            self._end_early(ended.outcome, ended.detail)
+        else:
+            self._tell(
+                f"Lap {lap.number}: {energy_j / 1e3:.2f} kJ ({writer.note.power_source}) in {seconds:.1f} s."
+            )
+        if follower.braking or not lap.profile.line.tube.closed:
+            await self._follow(
+                lambda: homing.back, "returning", follower.length_m - last.command.place.l_m
+            )
+
+    def _open_lap(self, lap: LapOrder) -> tuple[Follower, LapWriter]:
+        note = self._orders.note.model_copy(update={"profile": lap.profile_name})
+        try:
+            self._writer = writer = LapWriter(self._orders.folder.lap(lap.number), note)
+        except InputError as error:
+            raise Ended(endings.DISK, str(error).rstrip(".")) from None
+        self.logs.append(writer.path)
+        return self._follower(lap.profile), writer
+
+    def _close_lap(self, ended: Ended | None) -> Ended | None:
+        """Mark the open log, if there is one, and return why its lap does not count."""
+        writer, self._writer = self._writer, None
+        if writer is not None:
+            writer.finish()
+            if ended is None and writer.error:
+                ended = Ended(endings.DISK, f"{writer.path} cannot be written: {writer.error}")
+            outcome, detail = (ended.outcome, ended.detail) if ended else (COMPLETED, "")
+            writer.mark(
+                outcome=outcome, detail=detail, percent_per_s=round(self._meter.percent_per_s, 4)
+            )
+        return ended
+
+    async def _land(self) -> None:
+        vehicle, mission, telemetry = self._vehicle, self._mission, self._vehicle.telemetry
+        if self._away_m > _AT_HOME_M:
+            above_home_m = (*self._home_m[:2], float(mission.line.ned_m[0, 2]))
+            await self._follow(
+                lambda: legs.way_back(
+                    legs.approach(above_home_m, mission.line, mission.limits), mission.limits
+                ),
+                "to the landing",
+            )
+        self._tell("Landing.")
+        vehicle.expect(telemetry.mode, then=self._autopilot.landing, armed=False)
+        if (
+            await vehicle.command(Command.LAND) != Result.ACCEPTED
+            and telemetry.mode != self._autopilot.landing
+        ):
+            self._pilot.in_control = False
+            raise Ended(endings.NO_PROGRESS, self._autopilot.refusal("to land"))
+        self._landing = True
+        seconds = 60 - 4 * float(mission.line.ned_m[0, 2])
+        if not await vehicle.wait_until(lambda: not telemetry.airborne, seconds):
+            raise Ended(endings.NO_PROGRESS, f"the vehicle had not landed after {seconds:.0f} s")
+        vehicle.expect_anything()
+        disarmed = await vehicle.wait_until(lambda: not telemetry.armed, 15, patient=True)
+        self._tell("Landed and disarmed." if disarmed else "Landed, but STILL ARMED.")
+
+    async def _stop(self, ended: Ended) -> Ended:
+        """Leave the vehicle as safe as the cause allows, keep the log, and say how things stand."""
+        try:
+            state = await self._make_safe(ended)
+        except Ended as later:
+            state = f"Then {later.detail}. {_SILENT}"
+        self._vehicle.silence(ended)
+        self._close_lap(ended)
+        return Ended(ended.outcome, f"{ended.detail}. {state.rstrip('.')}")
+
+    async def _make_safe(self, ended: Ended) -> str:
+        vehicle, pilot, autopilot = self._vehicle, self._pilot, self._autopilot
+        if ended.outcome in endings.SILENT:
+            return _SILENT if ended.outcome == endings.TAKEN_OVER else _FAILSAFE
+        if self._landing:
+            return "The autopilot goes on with its landing."
+        if not vehicle.telemetry.armed:
+            return "The vehicle is not armed."
+        if not vehicle.telemetry.airborne and pilot.follower is None:
+            await autopilot.disarm()
+            if await vehicle.wait_until(lambda: not vehicle.telemetry.armed, 2, patient=True):
+                return "The vehicle was disarmed on the ground."
+        how = "It"
+        if ended.outcome in endings.BRAKING and pilot.in_control and pilot.follower:
+            pilot.stopping, until_s = True, vehicle.telemetry.t_s + _BRAKE_S
+            pilot.follower.brake()
+            try:
+                await pilot.fly(
+                    pilot.follower, "braking", lambda step: step.command.done or step.t_s > until_s
+                )
+                how = "It braked on the line and"
+            except Ended as later:
+                if later.outcome in endings.SILENT:
+                    raise
+        if await autopilot.hold(pilot.yaw_rad):
+            return f"{how} is holding {autopilot.holding}: take over and land it."
+        return f"{autopilot.name} did not confirm a hold. {_FAILSAFE}"
+
+
+_SILENT = "il-fly sends nothing more."
+_FAILSAFE = "Setpoints have stopped for good, so the autopilot's failsafe acts: take over now."
+
+
+def _row(step: Step, meter: Meter) -> tuple[float, ...]:
+    """In the order of `columns.WRITTEN`."""
+    command, place, reading = step.command, step.command.place, meter.reading
+    battery = (reading.voltage_v, reading.current_a, step.t_s - reading.t_s, reading.percent)
+    return (
+        *(step.t_s, *step.ned_m, *step.v_mps),
+        *((math.nan,) * 4 if meter.silent else battery),
+        *(place.l_m, place.cross_track_m, place.wall_m, command.v_star_mps, command.plan_mps),
+        *(
+            *command.v_mps[:2],
+            *command.a_mps2[:2],
+            command.pace_mps,
+            command.v_mps[2],
+            command.yaw_rad,
+        ),
+    )

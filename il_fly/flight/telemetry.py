@@ -1,0 +1,120 @@
+"""What the vehicle has reported, kept up to date message by message."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from il_fly import wire
+from il_fly.arrays import Vector
+from il_fly.flight.link import Fields, Message
+from il_fly.flight.packs import Packs
+
+STALE_S = 0.5
+_JUMP_M = 1.0
+_NOT_AN_AUTOPILOT = 8
+# Flags of ESTIMATOR_STATUS and EKF_STATUS_REPORT: level velocity and position; and a made-up
+# position or either autopilot's GPS glitch.
+_NEEDED, _PLACED, _MADE_UP = 0x2, 0x18, 0x80
+_GLITCH = {"ESTIMATOR_STATUS": 0x400, "EKF_STATUS_REPORT": 0x8000}
+_WARNING = 4
+KEPT = (
+    *("HEARTBEAT", "CURRENT_MODE", "LOCAL_POSITION_NED", "GLOBAL_POSITION_INT", "SYS_STATUS"),
+    *("EXTENDED_SYS_STATE", "AUTOPILOT_VERSION", "BATTERY_STATUS", "STATUSTEXT", "PARAM_VALUE"),
+    *("COMMAND_ACK", *_GLITCH),
+)
+
+
+class Fix(NamedTuple):
+    """A position sample, in the autopilot's own local frame."""
+
+    t_s: float
+    ned_m: Vector
+    v_mps: Vector
+    received_s: float
+
+
+class Telemetry:
+    """The newest of everything."""
+
+    def __init__(self) -> None:
+        self.component = 0
+        """The autopilot's, once its heartbeat has come."""
+        self.newest: dict[str, Fields] = {}
+        self.mode, self.armed = -1, False
+        self.fix: Fix | None = None
+        self.fixes = 0
+        self.position_fault: str | None = None
+        """The first gap, jump or bad value since this was last cleared."""
+        self.estimate_ok = True
+        self.packs = Packs()
+        self.parameters: dict[str, Fields] = {}
+        self.results: dict[int, int] = {}
+        self.complaints: deque[str] = deque(maxlen=4)
+
+    @property
+    def t_s(self) -> float:
+        """The vehicle's clock."""
+        return self.fix.t_s if self.fix else 0.0
+
+    @property
+    def airborne(self) -> bool:
+        """Whether it is flying, by its own judgement if it gives one."""
+        state = self.newest.get("EXTENDED_SYS_STATE", {}).get("landed_state", 0)
+        height_mm = self.newest.get("GLOBAL_POSITION_INT", {}).get("relative_alt", 0)
+        return self.armed and bool(state != 1 if state else height_mm > 1000)
+
+    def take(self, message: Message) -> None:
+        """Take one message. Only batteries may come from another component."""
+        name, fields = message.name, message.fields
+        if name == "BATTERY_STATUS":
+            self.packs.take(message.component, fields, self.t_s)
+        if name == "HEARTBEAT" and not self.component and fields["autopilot"] != _NOT_AN_AUTOPILOT:
+            self.component = message.component
+        if message.component != self.component:
+            return
+        self.newest[name] = fields
+        if name == "LOCAL_POSITION_NED":
+            self._take_fix(fields, message.received_s)
+        elif name in ("HEARTBEAT", "CURRENT_MODE"):
+            self.mode = fields["custom_mode"]
+            self.armed = (
+                bool(fields["base_mode"] & wire.ARMED) if name == "HEARTBEAT" else self.armed
+            )
+        elif name in _GLITCH:
+            flags = fields["flags"]
+            self.estimate_ok = bool(
+                flags & _NEEDED and flags & _PLACED and not flags & (_MADE_UP | _GLITCH[name])
+            )
+        elif name == "PARAM_VALUE":
+            self.parameters[fields["param_id"]] = fields
+        elif name == "COMMAND_ACK":
+            self.results[fields["command"]] = fields["result"]
+        elif name == "STATUSTEXT" and fields["severity"] <= _WARNING:
+            if (text := fields["text"].strip()) not in self.complaints:
+                self.complaints.append(text)
+
+    def _take_fix(self, fields: Fields, received_s: float) -> None:
+        values = [fields.get(key) for key in ("x", "y", "z", "vx", "vy", "vz")]
+        if not all(isinstance(value, int | float) and math.isfinite(value) for value in values):
+            self._fault("the position is not a number")
+            return
+        n, e, d, vn, ve, vd = (float(value or 0) for value in values)
+        fix, last = Fix(fields["time_boot_ms"] / 1e3, (n, e, d), (vn, ve, vd), received_s), self.fix
+        if last is not None:
+            dt_s = fix.t_s - last.t_s
+            if -1 < dt_s <= 0:
+                return  # repeated, or overtaken on the way
+            pairs = zip(last.ned_m, last.v_mps, fix.v_mps, strict=True)
+            jump_m = math.dist(
+                fix.ned_m, [at + dt_s * (before + now) / 2 for at, before, now in pairs]
+            )
+            if dt_s < 0:
+                self._fault("the autopilot restarted")
+            elif dt_s > STALE_S + 1e-3:
+                self._fault(f"no position came for {dt_s:.1f} s")
+            elif jump_m > _JUMP_M + dt_s:
+                self._fault(f"the position jumped by {jump_m:.1f} m")
+        self.fix, self.fixes = fix, self.fixes + 1
+
+    def _fault(self, text: str) -> None:
+        self.position_fault = self.position_fault or text

@@ -1,0 +1,60 @@
+"""The physical side of the simulated vehicle: body, air, ground and battery."""
+
+import math
+from random import Random
+
+from il_fly.arrays import Vector
+from il_fly.sim.airframes import AIRFRAMES
+from il_fly.sim.body import Body
+from il_fly.sim.noise import CurrentSensor, Wind
+from il_fly.sim.setup import Setup
+
+STILL: Vector = (0.0, 0.0, 0.0)
+_PAPER_TAU_PER_S = 5.0
+_FULL_V, _EMPTY_V, _RESISTANCE_OHM = 16.8, 13.8, 0.02
+_IDLE_W, _ARMED_W = 8.0, 25.0
+
+
+class Aircraft:
+    """Positions are from the take-off point."""
+
+    def __init__(self, setup: Setup) -> None:
+        sim = self._sim = setup.sim
+        tau_per_s = sim.tau_per_s or (_PAPER_TAU_PER_S if sim.airframe == "paper" else None)
+        self.body = Body(AIRFRAMES[sim.airframe], tau_per_s)
+        self.yaw_rad = 0.0
+        self.charge = 1.0
+        self.voltage_v, self.current_a = _FULL_V, 0.0
+        """As the sensors read them."""
+        self._capacity_as = 3.6 * setup.capacity_mah
+        self._random = Random(sim.seed)
+        gust_mps = math.hypot(*sim.wind_mps) / 5 if sim.gust_mps is None else sim.gust_mps
+        self._wind = Wind(sim.wind_mps, gust_mps, self._random)
+        self._sensor = CurrentSensor(self._random)
+
+    @property
+    def landed(self) -> bool:
+        """Whether it stands on the ground."""
+        return self.body.ned_m[2] >= 0
+
+    def reseed(self, departure: int) -> None:
+        """Start the noise afresh, so that a lap's noise does not depend on the wait before it."""
+        self._random.seed(f"{self._sim.seed} {departure}")
+        self._sensor = CurrentSensor(self._random)
+
+    def step(self, armed: bool, v_mps: Vector, a_mps2: Vector, dt_s: float) -> None:
+        """Follow the setpoint, and draw what that takes from the battery."""
+        body, wind_mps = self.body, self._wind.step(dt_s)
+        if self.landed and (not armed or v_mps[2] >= 0):
+            body.stand()
+            power_w = _ARMED_W if armed else _IDLE_W
+        else:
+            body.step(v_mps, a_mps2, wind_mps, dt_s)
+            power_w = body.power_w(wind_mps)
+        resting_v = _EMPTY_V + (_FULL_V - _EMPTY_V) * self.charge
+        self.voltage_v = (
+            resting_v + math.sqrt(max(resting_v**2 - 4 * power_w * _RESISTANCE_OHM, 0))
+        ) / 2
+        current_a = power_w / self.voltage_v
+        self.charge = max(self.charge - current_a * dt_s / self._capacity_as, 0.0)
+        self.current_a = self._sensor.step(current_a, dt_s)

@@ -1,0 +1,223 @@
+"""Modes, commands and failsafes, copied from what PX4 and ArduCopter do."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from il_fly.arrays import Vector
+from il_fly.sim.aircraft import STILL, Aircraft
+from il_fly.wire import Command, CopterMode, Px4Mode, Result
+
+Setpoint = tuple[Vector, Vector]
+"""Velocity and acceleration."""
+_CLIMB_MPS, _DESCENT_MPS, _CRUISE_MPS = 3.0, 1.5, 5.0
+_UNFLOWN_S, _LANDED_S = 10.0, 2.0
+
+
+class Autopilot(ABC):
+    """What the two have in common."""
+
+    kind: ClassVar[int]
+    boot_s: ClassVar[float]
+    """How long until there is a position."""
+    rates_hz: ClassVar[dict[str, float]]
+    parameters: ClassVar[dict[str, float]]
+    capacity_parameter: ClassVar[str]
+    steered: ClassVar[int]
+    manual: ClassVar[int]
+    returning: ClassVar[int]
+    landing: ClassVar[int]
+    first_mode: ClassVar[int]
+
+    def __init__(self, aircraft: Aircraft) -> None:
+        self.aircraft = aircraft
+        self.mode = self.intended = self.first_mode
+        self.armed = False
+        self.t_s = 0.0
+        self.setpoint: Setpoint = (STILL, STILL)
+        self._setpoint_s = -math.inf
+        self._takeoff_m: float | None = None
+        self._held_m: list[float] | None = None
+        self._grounded_s, self._flown = 0.0, False
+
+    def select(self, mode: int) -> None:
+        """Change mode, as a command or the pilot's switch does."""
+        self.mode = self.intended = mode
+        self._takeoff_m = self._held_m = None
+
+    def receive(self, setpoint: Setpoint) -> None:
+        """Take an offboard setpoint."""
+        self.setpoint, self._setpoint_s = setpoint, self.t_s
+
+    def command(self, command: int, values: list[float], ground_amsl_m: float) -> Result:
+        """Obey a command, given its seven parameters."""
+        if command == Command.ARM:
+            if not values[0] and not self.aircraft.landed:
+                return Result.DENIED
+            self.armed, self._grounded_s, self._flown = bool(values[0]), 0.0, False
+            return Result.ACCEPTED
+        if command == Command.LAND:
+            self.select(self.landing)
+            return Result.ACCEPTED
+        if command == Command.SET_MODE:
+            return self._set_mode(int(values[1]), int(values[2]) if math.isfinite(values[2]) else 0)
+        if command == Command.TAKEOFF:
+            return self._take_off(values[6], ground_amsl_m)
+        return Result.UNSUPPORTED
+
+    def step(self, dt_s: float) -> None:
+        """Fly for `dt_s`."""
+        self.t_s += dt_s
+        self.aircraft.step(self.armed, *self._wish(dt_s), dt_s)
+        self._flown |= not self.aircraft.landed
+        self._grounded_s = self._grounded_s + dt_s if self.aircraft.landed else 0.0
+        if self._grounded_s > (_LANDED_S if self._flown else _UNFLOWN_S):
+            self.armed = False
+
+    @abstractmethod
+    def _set_mode(self, main: int, sub: int) -> Result: ...
+
+    @abstractmethod
+    def _take_off(self, altitude_m: float, ground_amsl_m: float) -> Result: ...
+
+    @abstractmethod
+    def _wish(self, dt_s: float) -> Setpoint: ...
+
+    def _own_flying(self) -> Setpoint:
+        """The autopilot's own modes: stop and hold, climb, return or land."""
+        ned_m, v_mps = self.aircraft.body.ned_m, self.aircraft.body.v_mps
+        if self._held_m is None:
+            ahead_s = math.hypot(*v_mps) / 6
+            self._held_m = [at + ahead_s * v for at, v in zip(ned_m, v_mps, strict=True)]
+        if self.mode == self.returning:
+            self._held_m[:2] = 0.0, 0.0
+        north, east, down = (to - at for to, at in zip(self._held_m, ned_m, strict=True))
+        if self._takeoff_m is not None:
+            down = -self._takeoff_m - ned_m[2]
+        if self.mode == self.landing or (
+            self.mode == self.returning and math.hypot(north, east) < 1
+        ):
+            down = _DESCENT_MPS if ned_m[2] < -5 else 0.7
+        slow = max(math.hypot(north, east) / _CRUISE_MPS, 1.0)
+        return (north / slow, east / slow, min(max(down, -1.5), _DESCENT_MPS)), STILL
+
+    def _limited(self, v_mps: Vector, most_mps: float) -> Vector:
+        """Both clip a velocity without a word."""
+        over = max(math.hypot(v_mps[0], v_mps[1]) / most_mps, 1.0)
+        return v_mps[0] / over, v_mps[1] / over, min(max(v_mps[2], -_CLIMB_MPS), _DESCENT_MPS)
+
+
+class Px4(Autopilot):
+    """Offboard needs a fresh setpoint, falls back to Return without one, and resumes by itself."""
+
+    kind, boot_s, capacity_parameter = 12, 2.0, "BAT1_CAPACITY"
+    rates_hz: ClassVar = {
+        **{"LOCAL_POSITION_NED": 30, "GLOBAL_POSITION_INT": 10, "BATTERY_STATUS": 0.5},
+        **{"SYS_STATUS": 1, "EXTENDED_SYS_STATE": 5, "ESTIMATOR_STATUS": 1, "ATTITUDE": 2},
+        **{"HOME_POSITION": 0.5, "CURRENT_MODE": 0.5, "GPS_RAW_INT": 1},
+    }
+    parameters: ClassVar = {
+        **{"COM_OBL_RC_ACT": 0, "COM_OF_LOSS_T": 1.0, "COM_RC_OVERRIDE": 1},
+        **{"COM_LOW_BAT_ACT": 0, "MPC_XY_VEL_MAX": 20.0},
+    }
+    steered, manual, first_mode = Px4Mode.OFFBOARD, Px4Mode.POSITION, Px4Mode.HOLD
+    returning, landing = Px4Mode.RETURN, Px4Mode.LAND
+
+    @property
+    def _fresh(self) -> bool:
+        return self.t_s - self._setpoint_s < self.parameters["COM_OF_LOSS_T"]
+
+    def _set_mode(self, main: int, sub: int) -> Result:
+        mode = main << 16 | sub << 24
+        if mode not in list(Px4Mode):
+            return Result.DENIED
+        if mode == self.steered and self.armed and not self._fresh:
+            return Result.TEMPORARILY_REJECTED
+        self.select(mode)
+        return Result.ACCEPTED
+
+    def _take_off(self, altitude_m: float, ground_amsl_m: float) -> Result:
+        self.select(Px4Mode.TAKEOFF)
+        self._takeoff_m = altitude_m - ground_amsl_m if math.isfinite(altitude_m) else 2.5
+        return Result.ACCEPTED
+
+    def _wish(self, dt_s: float) -> Setpoint:
+        if self.intended == self.steered and self.armed:
+            self.mode = self.steered if self._fresh else self.returning
+        if self.mode == self.steered:
+            self._held_m = None
+            return self._limited(
+                self.setpoint[0], self.parameters["MPC_XY_VEL_MAX"]
+            ), self.setpoint[1]
+        if (
+            self.mode == Px4Mode.TAKEOFF
+            and -self.aircraft.body.ned_m[2] > (self._takeoff_m or 0) - 0.8
+        ):
+            self.mode = self.intended = Px4Mode.HOLD
+        return self._own_flying()
+
+
+class ArduCopter(Autopilot):
+    """Silent until asked, slow to start, and it shapes each setpoint before following it."""
+
+    kind, boot_s, capacity_parameter = 3, 41.0, "BATT_CAPACITY"
+    rates_hz: ClassVar = {}
+    parameters: ClassVar = {
+        "GUID_TIMEOUT": 3.0,
+        "FS_THR_ENABLE": 1,
+        "WPNAV_SPEED": 1000.0,
+        "BATT_OPTIONS": 0,
+    }
+    steered, manual, first_mode = CopterMode.GUIDED, CopterMode.POSHOLD, CopterMode.STABILIZE
+    returning, landing = CopterMode.RTL, CopterMode.LAND
+    _TOP_MPS, _ACCEL_MPS2, _JERK_MPS3, _GAIN_PER_S = 10.2, 2.5, 5.0, 2.0
+
+    def __init__(self, aircraft: Aircraft) -> None:
+        super().__init__(aircraft)
+        self._shaped: tuple[complex, complex, complex] | None = None
+        """Position, velocity and acceleration, with east as the imaginary part."""
+
+    def receive(self, setpoint: Setpoint) -> None:
+        """Outside Guided a setpoint is dropped; inside, it cancels a take-off."""
+        if self.mode == self.steered:
+            super().receive(setpoint)
+            self._takeoff_m = None
+
+    def _set_mode(self, main: int, sub: int) -> Result:
+        if main not in list(CopterMode):
+            return Result.FAILED
+        self.select(main)
+        self._setpoint_s = -math.inf
+        return Result.ACCEPTED
+
+    def _take_off(self, altitude_m: float, ground_amsl_m: float) -> Result:
+        if not (
+            self.armed and self.mode == self.steered and self.aircraft.landed and altitude_m > 0
+        ):
+            return Result.FAILED
+        self._takeoff_m, self._setpoint_s = altitude_m, -math.inf
+        return Result.ACCEPTED
+
+    def _wish(self, dt_s: float) -> Setpoint:
+        body = self.aircraft.body
+        if self.mode != self.steered or self._setpoint_s == -math.inf:
+            self._shaped = None
+            (north, east, down), _ = self._own_flying()
+            # Loiter takes its climb rate from the throttle stick, which is down.
+            return (north, east, _DESCENT_MPS if self.mode == CopterMode.LOITER else down), STILL
+        if self.aircraft.landed:
+            return STILL, STILL
+        timed_out = self.t_s - self._setpoint_s > self.parameters["GUID_TIMEOUT"]
+        v_mps, a_mps2 = (STILL, STILL) if timed_out else self.setpoint
+        v_mps, here = self._limited(v_mps, self._TOP_MPS), complex(*body.ned_m[:2])
+        p, v, a = self._shaped or (here, complex(*body.v_mps[:2]), 0j)
+        wish = _at_most(self._GAIN_PER_S * (complex(*v_mps[:2]) - v), self._ACCEL_MPS2)
+        a += _at_most(wish + complex(*a_mps2[:2]) - a, self._JERK_MPS3 * dt_s)
+        v = _at_most(v + a * dt_s, self._TOP_MPS)
+        self._shaped = (p + v * dt_s, v, a)
+        v += p - here
+        return (v.real, v.imag, v_mps[2]), (a.real, a.imag, 0.0)
+
+
+def _at_most(vector: complex, size: float) -> complex:
+    return vector / max(abs(vector) / size, 1.0)

@@ -1,0 +1,188 @@
+"""The messages that the simulated vehicle sends."""
+
+import math
+import struct
+from collections.abc import Callable
+from random import Random
+from typing import Any
+
+from pymavlink.dialects.v20 import all as mavlink
+
+from il_fly import wire
+from il_fly.sim.autopilot import Autopilot, Px4
+from il_fly.sim.setup import Setup
+from il_fly.tube.geodesy import autopilot_origin, from_autopilot
+
+_SENSORS = (
+    0x2F | 1 << 25 | 1 << 28
+)  # gyro, accelerometer, compass, barometer, GPS, battery, pre-arm
+_GOOD_ESTIMATE, _BAD_ESTIMATE = 0x33F, 0xA5
+_VELOCITY_NOISE_MPS, _POSITION_NOISE_M = 0.03, 0.01
+_GIMBAL = 154
+Sent = list[tuple[Any, int]]
+"""Messages, each with the component that sends it."""
+
+
+class Reports:
+    """Builds each message from the vehicle's state. `faults` holds those that have begun."""
+
+    def __init__(self, setup: Setup, autopilot: Autopilot, faults: set[str]) -> None:
+        self._setup, self._pilot, self._craft, self._faults = (
+            setup,
+            autopilot,
+            autopilot.aircraft,
+            faults,
+        )
+        self._px4, self._random = isinstance(autopilot, Px4), Random(setup.sim.seed)
+        self._home_m = (1200.0, 1600.0, -30.0) if "far-origin" in setup.faults else (0.0, 0.0, 0.0)
+        self._origin = autopilot_origin(setup.place, *self._home_m[:2], px4=self._px4)
+        self._parameters = autopilot.parameters | {autopilot.capacity_parameter: setup.capacity_mah}
+        if "terminate" in setup.faults:
+            self._parameters["COM_OBL_RC_ACT"] = 6
+        self._builders: dict[str, Callable[[], Any]] = {
+            "HEARTBEAT": self._heartbeat,
+            "AUTOPILOT_VERSION": self._version,
+            "SYS_STATUS": self._status,
+            "EXTENDED_SYS_STATE": self._landed_state,
+            "ATTITUDE": self._attitude,
+            "ESTIMATOR_STATUS" if self._px4 else "EKF_STATUS_REPORT": self._estimator,
+            **({"CURRENT_MODE": self._mode} if self._px4 else {}),
+        }
+        self._once_located: dict[str, Callable[[], Any]] = {
+            "LOCAL_POSITION_NED": self._local,
+            "GLOBAL_POSITION_INT": self._global,
+            "GPS_RAW_INT": self._gps,
+            "GPS_GLOBAL_ORIGIN": self._global_origin,
+            "HOME_POSITION": self._home,
+        }
+        names = [*self._builders, *self._once_located, "BATTERY_STATUS"]
+        self.names = {getattr(mavlink, f"MAVLINK_MSG_ID_{name}"): name for name in names}
+        """By message id."""
+
+    @property
+    def located(self) -> bool:
+        """Whether it has found its position since boot."""
+        return self._pilot.t_s >= self._pilot.boot_s
+
+    def build(self, name: str) -> Sent:
+        """The messages of this name, if there are any to send now."""
+        if name == "BATTERY_STATUS":
+            return [] if "mute-battery" in self._faults else self._batteries()
+        if name in self._once_located:
+            silent = "stale" in self._faults or (not self._px4 and "invalid" in self._faults)
+            return [(self._once_located[name](), 1)] if self.located and not silent else []
+        return [(self._builders[name](), 1)]
+
+    def parameters(self, name: str | None = None) -> Sent:
+        """One parameter's value, or all. PX4 packs an integer's bytes into the float."""
+        sent = []
+        for index, (key, value) in enumerate(self._parameters.items()):
+            whole = isinstance(value, int)
+            value = struct.unpack("f", struct.pack("i", value))[0] if whole and self._px4 else value
+            fields = (key.encode(), value, 6 if whole else 9, len(self._parameters), index)
+            sent += (
+                [(mavlink.MAVLink_param_value_message(*fields), 1)] if name in (None, key) else []
+            )
+        return sent
+
+    @property
+    def _ms(self) -> int:
+        return round(self._pilot.t_s * 1e3)
+
+    def _heartbeat(self) -> Any:
+        pilot, kind = self._pilot, 1 if "fixed-wing" in self._faults else 2
+        status = 5 if pilot.mode != pilot.intended else 4 if pilot.armed else 3
+        flags = 0x1D | wire.ARMED * pilot.armed
+        return mavlink.MAVLink_heartbeat_message(kind, pilot.kind, flags, pilot.mode, status, 3)
+
+    def _mode(self) -> Any:
+        return mavlink.MAVLink_current_mode_message(0, self._pilot.mode, self._pilot.intended)
+
+    def _version(self) -> Any:
+        name = self._setup.sim.airframe.encode()[:8].ljust(8, b"\0")
+        return mavlink.MAVLink_autopilot_version_message(
+            0x2000, 0, 0, 0, 0, bytes(8), bytes(8), name, 0, 0, wire.BUILT_IN_UID
+        )
+
+    def _status(self) -> Any:
+        health = _SENSORS if self.located else _SENSORS & ~(0x20 | 1 << 28)
+        battery = (
+            round(self._craft.voltage_v * 1e3),
+            self._centiamps(1),
+            int(100 * self._craft.charge),
+        )
+        return mavlink.MAVLink_sys_status_message(
+            _SENSORS, _SENSORS, health, 300, *battery, *[0] * 6
+        )
+
+    def _landed_state(self) -> Any:
+        return mavlink.MAVLink_extended_sys_state_message(0, 1 if self._craft.landed else 2)
+
+    def _attitude(self) -> Any:
+        return mavlink.MAVLink_attitude_message(self._ms, 0, 0, self._craft.yaw_rad, 0, 0, 0)
+
+    def _estimator(self) -> Any:
+        flags = _GOOD_ESTIMATE if self.located and "invalid" not in self._faults else _BAD_ESTIMATE
+        if self._px4:
+            return mavlink.MAVLink_estimator_status_message(self._ms * 1000, flags, *[0.1] * 8)
+        return mavlink.MAVLink_ekf_status_report_message(flags, *[0.1] * 5)
+
+    def _estimate_m(self) -> list[float]:
+        ned_m = [at + home for at, home in zip(self._craft.body.ned_m, self._home_m, strict=True)]
+        ned_m[1] += 5.0 * ("jump" in self._faults)
+        return ned_m
+
+    def _local(self) -> Any:
+        ned_m = [self._random.gauss(at, _POSITION_NOISE_M) for at in self._estimate_m()]
+        v_mps = [self._random.gauss(v, _VELOCITY_NOISE_MPS) for v in self._craft.body.v_mps]
+        return mavlink.MAVLink_local_position_ned_message(self._ms, *ned_m, *v_mps)
+
+    def _place(self, ned_m: list[float] | tuple[float, ...]) -> tuple[int, int, int]:
+        """Latitude and longitude in 1e-7 degrees, and millimetres above sea level."""
+        lat_deg, lon_deg = from_autopilot(ned_m[0], ned_m[1], *self._origin, px4=self._px4)
+        amsl_m = self._setup.ground_amsl_m + self._home_m[2] - ned_m[2]
+        return round(float(lat_deg) * 1e7), round(float(lon_deg) * 1e7), round(amsl_m * 1e3)
+
+    def _global(self) -> Any:
+        body, heading = self._craft.body, round(math.degrees(self._craft.yaw_rad) * 100) % 36000
+        motion = (round(-body.ned_m[2] * 1e3), *(round(100 * v) for v in body.v_mps), heading)
+        return mavlink.MAVLink_global_position_int_message(
+            self._ms, *self._place(self._estimate_m()), *motion
+        )
+
+    def _gps(self) -> Any:
+        place = self._place(self._estimate_m())
+        return mavlink.MAVLink_gps_raw_int_message(self._ms * 1000, 3, *place, 70, 110, 0, 0, 12)
+
+    def _global_origin(self) -> Any:
+        return mavlink.MAVLink_gps_global_origin_message(*self._place((0.0, 0.0, 0.0)))
+
+    def _home(self) -> Any:
+        place = self._place(self._home_m)
+        return mavlink.MAVLink_home_position_message(*place, *self._home_m, [1, 0, 0, 0], 0, 0, 0)
+
+    def _centiamps(self, share: float) -> int:
+        if "no-current" in self._faults:
+            return -100 if self._px4 else -1
+        dead = "zero-current" in self._faults or (
+            "idle-zero" in self._faults and self._craft.landed
+        )
+        return 0 if dead else min(round(100 * share * self._craft.current_a), 32767)
+
+    def _batteries(self) -> Sent:
+        craft = self._craft
+        if "two-packs" not in self._faults:
+            return [(_battery(0, craft.voltage_v, self._centiamps(1), craft.charge), 1)]
+        packs = [
+            (_battery(n, 4.5 * craft.voltage_v, self._centiamps(1 / 9), craft.charge), 1)
+            for n in (0, 1)
+        ]
+        return [*packs, (_battery(0, 12.0, 900, 0.05), _GIMBAL)]
+
+
+def _battery(number: int, voltage_v: float, centiamps: int, charge: float) -> Any:
+    full, rest = divmod(round(voltage_v * 1e3), wire.UNKNOWN_MV - 1)
+    cells_mv = [*[wire.UNKNOWN_MV - 1] * full, rest, *[wire.UNKNOWN_MV] * (9 - full)]
+    return mavlink.MAVLink_battery_status_message(
+        number, 1, 1, 32767, cells_mv, centiamps, -1, -1, round(100 * charge)
+    )

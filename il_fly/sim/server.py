@@ -1,0 +1,48 @@
+"""Runs the simulated vehicle against the wall clock.
+
+To run fast and still behave as in real time, it waits for the setpoint that answers each
+position. A client that falls silent is not waited for, so failsafes fire as they should.
+"""
+
+import time
+from collections.abc import Callable
+
+from il_fly.sim.vehicle import TICK_S, Vehicle
+
+_PATIENCE_S = 0.3
+_UNSTEERED_SPEEDUP = 10.0  # nothing then holds the vehicle back for a slow client
+_HOVER_SPEEDUP, _HOVER_S = 3.0, 3.0  # a long hover is the client thinking, in real time
+_SILENCE_S = 3.0
+
+
+def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
+    """Serve until told to stop. The vehicle's clock starts when a client first answers."""
+    radio, pilot = vehicle.radio, vehicle.autopilot
+    answered_s, answering, due_s = -_SILENCE_S, False, time.monotonic()
+    try:
+        while not stopped():
+            if not radio.heard:
+                vehicle.send(vehicle.reports.build("HEARTBEAT"))
+                radio.flush(float("inf"))
+                radio.listen(0.0, 0.1)
+                continue
+            vehicle.tick()
+            speedup = vehicle.setup.sim.speedup
+            expected = radio.flush(pilot.t_s) and answering and speedup > 1
+            if answering and vehicle.rested_s > _HOVER_S:
+                speedup = min(speedup, _HOVER_SPEEDUP)
+            elif not answering and vehicle.reports.located:
+                silent = pilot.t_s - answered_s < _SILENCE_S and pilot.intended == pilot.steered
+                speedup = min(speedup, 1.0 if silent else _UNSTEERED_SPEEDUP)
+            now_s = time.monotonic()
+            # A little lateness is made up; more would come out as a burst.
+            due_s = max(due_s + TICK_S / speedup, now_s - 0.01)
+            until_s = now_s + _PATIENCE_S if expected else due_s
+            while True:
+                if radio.listen(pilot.t_s, max(until_s - time.monotonic(), 0.0)):
+                    answered_s, answering, expected, until_s = pilot.t_s, True, False, due_s
+                if time.monotonic() >= until_s:
+                    break
+            answering = answering and not expected and pilot.t_s - answered_s < 0.6
+    finally:
+        radio.close()

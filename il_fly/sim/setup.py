@@ -1,0 +1,62 @@
+"""What the simulated vehicle is, and what goes wrong with it."""
+
+from dataclasses import dataclass, field
+
+from il_fly.errors import InputError
+from il_fly.mission.model import SimSection
+from il_fly.tube.geodesy import Origin
+
+DEFAULT_ORIGIN = (47.397742, 8.545594)
+GROUND_AMSL_M = 488.0
+
+FAULTS = {
+    "pilot": "the pilot selects a manual mode",
+    "failsafe": "a failsafe selects Return",
+    "stale": "position messages stop",
+    "jump": "the position estimate jumps by 5 m",
+    "invalid": "the estimator reports a bad position",
+    "gust": "a gust pushes the vehicle towards the wall",
+    "shove": "a violent gust throws the vehicle sideways",
+    "drain": "the charge falls to 28 %",
+    "mute-battery": "battery messages stop",
+    "no-current": "current reads -1 A, as in PX4's own simulator",
+    "zero-current": "current reads zero",
+    "idle-zero": "current reads zero until there is load",
+    "two-packs": "two 75 V packs share the load, and a gimbal reports its own",
+    "terminate": "the offboard-loss action is Terminate",
+    "fixed-wing": "the vehicle is an aeroplane",
+    "no-arm": "arming is refused",
+    "hovering": "the vehicle starts in a hover",
+    "far-origin": "the local origin is 2 km away and 30 m below",
+}
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One simulated vehicle."""
+
+    sim: SimSection = field(default_factory=SimSection)
+    place: Origin = DEFAULT_ORIGIN
+    ground_amsl_m: float = GROUND_AMSL_M
+    capacity_mah: float = 22_000.0
+    faults: dict[str, float] = field(default_factory=dict)
+    """When each begins, in seconds of flight along the route; 0 is from boot."""
+    delay_s: float = 0.0
+    """The link's round trip."""
+    loss: float = 0.0
+    """The share of messages lost each way."""
+    position_hz: float = 50.0
+    """The most that it grants."""
+
+
+def parse_faults(given: list[str]) -> dict[str, float]:
+    """From `NAME` or `NAME@SECONDS`."""
+    faults = {}
+    for text in given:
+        name, _, seconds = text.partition("@")
+        if name not in FAULTS or not (seconds or "0").replace(".", "", 1).isdecimal():
+            raise InputError(
+                f"--fault is {text!r}. Give NAME or NAME@SECONDS, with one of: {', '.join(FAULTS)}."
+            )
+        faults[name] = float(seconds or 0)
+    return faults
