@@ -13,7 +13,7 @@ from il_fly.wire import Command, CopterMode, Px4Mode, Result
 _STILL = (0.0, 0.0, 0.0)
 _ARMING_S = 30.0
 # Message ids and rates: position, battery, global position, health, landed state.
-_STREAMS_HZ = {32: 25.0, 147: 10.0, 33: 2.0, 1: 2.0, 245: 2.0}
+_STREAMS_HZ = {32: 20.0, 147: 10.0, 33: 2.0, 1: 2.0, 245: 2.0}
 
 
 class Autopilot(ABC):

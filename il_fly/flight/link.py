@@ -9,7 +9,9 @@ asyncio one passes each setpoint through a shared thread pool and an unbounded q
 import asyncio
 import contextlib
 import json
+import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -57,14 +59,25 @@ class Link:
         self._system, self.system_id = system, system.get_system_id()
         self._direct, loop = MavlinkDirect(system), asyncio.get_running_loop()
 
-        def on_message(raw: Any, _: object) -> None:
-            received_s = time.monotonic()
-            # A closed loop, or text that a vehicle sent as broken JSON, is nothing to stop for.
-            with contextlib.suppress(RuntimeError, ValueError):
-                if raw.system_id == self.system_id:
+        inbox: deque[tuple[Any, float]] = deque()
+        woken = threading.Event()
+
+        def deliver() -> None:
+            woken.clear()
+            while inbox:
+                raw, received_s = inbox.popleft()
+                with contextlib.suppress(ValueError):  # a vehicle's text can break the JSON
                     fields = json.loads(raw.fields_json, strict=False)
-                    message = Message(raw.message_name, raw.component_id, fields, received_s)
-                    loop.call_soon_threadsafe(receive, message)
+                    receive(Message(raw.message_name, raw.component_id, fields, received_s))
+
+        def on_message(raw: Any, _: object) -> None:
+            """On MAVSDK's thread. Messages that come together wake the loop once."""
+            if raw.system_id == self.system_id:
+                inbox.append((raw, time.monotonic()))
+                if not woken.is_set():
+                    woken.set()
+                    with contextlib.suppress(RuntimeError):  # the loop has closed
+                        loop.call_soon_threadsafe(deliver)
 
         for name in names:
             self._direct.subscribe_message(name, on_message)

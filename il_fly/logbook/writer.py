@@ -2,8 +2,8 @@
 
 import contextlib
 import os
-import queue
 import threading
+from collections import deque
 from pathlib import Path
 
 from il_fly.errors import InputError
@@ -13,16 +13,19 @@ from il_fly.logbook.note import LapNote, write_note
 _SPARE_BYTES = 16_384
 _MAX_WAITING_ROWS = 50_000
 _CLOSE_S = 5.0
+_BATCH_S = 0.015  # under a second of flight, even in a fast simulation
+_ROW = ",".join(["%.3f"] * len(columns.WRITTEN)) + "\n"
 
 
 class LapWriter:
-    """Rows go to the system one by one on another thread: a slow disk never delays a setpoint,
+    """Rows go to the system at once, on another thread: a slow disk never delays a setpoint,
     and a killed process loses next to nothing."""
 
     def __init__(self, path: Path, note: LapNote) -> None:
         self.path, self.note = path, note
         self.error: str | None = None
-        self._rows: queue.SimpleQueue[tuple[float, ...] | None] = queue.SimpleQueue()
+        self._rows: deque[tuple[float, ...]] = deque()
+        self._finished = threading.Event()
         # Freed if the disk fills, so that the note can still say what happened.
         self._spare = path.with_name(".spare")
         try:
@@ -37,14 +40,14 @@ class LapWriter:
 
     def add(self, row: tuple[float, ...]) -> None:
         """Queue a row of `columns.WRITTEN`. NaN becomes an empty cell."""
-        if self._rows.qsize() > _MAX_WAITING_ROWS:
+        if len(self._rows) > _MAX_WAITING_ROWS:
             self.error = "the disk has stopped answering"
         if self.error is None:
-            self._rows.put(row)
+            self._rows.append(row)
 
     def finish(self) -> None:
         """Write what is queued. `error` is final after this."""
-        self._rows.put(None)
+        self._finished.set()
         self._thread.join(_CLOSE_S)
         if self._thread.is_alive():
             self.error = self.error or "the disk has stopped answering"
@@ -58,12 +61,14 @@ class LapWriter:
     def _write_rows(self) -> None:
         try:
             with self._file as file:
-                while (row := self._rows.get()) is not None:
-                    line = (
-                        ",".join(f"{value:.3f}" for value in row).replace("nan", "") + "\n"
-                    ).encode()
-                    while line:  # a filling disk takes part of a row before it refuses
-                        line = line[file.write(line) :]
+                while True:
+                    last = self._finished.wait(_BATCH_S)
+                    text = "".join(_ROW % self._rows.popleft() for _ in range(len(self._rows)))
+                    data = text.replace("nan", "").encode()
+                    while data:  # a filling disk takes part of a row before it refuses
+                        data = data[file.write(data) :]
+                    if last:
+                        break
                 os.fsync(file.fileno())
         except OSError as error:
             self.error = error.strerror or "the disk failed"

@@ -13,6 +13,7 @@ from pymavlink.dialects.v20 import all as mavlink
 from il_fly.sim.setup import Setup
 
 LOOPBACK = "127.0.0.1"
+_PER_DATAGRAM = 8
 
 
 class Radio:
@@ -44,14 +45,15 @@ class Radio:
 
     def flush(self, t_s: float) -> bool:
         """Transmit what is due, and say whether a position was among it."""
-        any_position = False
+        due = []
         while self._outgoing and self._outgoing[0][0] <= t_s:
-            _, data, position = self._outgoing.popleft()
-            any_position |= position
+            due.append(self._outgoing.popleft())
+        for first in range(0, len(due), _PER_DATAGRAM):
+            datagram = b"".join(data for _, data, _ in due[first : first + _PER_DATAGRAM])
             for port in self._ports:
                 with contextlib.suppress(OSError):  # nobody may be listening yet
-                    self._socket.sendto(data, (LOOPBACK, port))
-        return any_position
+                    self._socket.sendto(datagram, (LOOPBACK, port))
+        return any(position for _, _, position in due)
 
     def listen(self, t_s: float, wait_s: float) -> bool:
         """Take in what arrives within the wait, and say whether a setpoint was among it."""

@@ -45,7 +45,7 @@ class Setup:
     """The link's round trip."""
     loss: float = 0.0
     """The share of messages lost each way."""
-    position_hz: float = 50.0
+    position_hz: float = 40.0
     """The most that it grants."""
 
 

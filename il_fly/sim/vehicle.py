@@ -14,7 +14,7 @@ from il_fly.sim.reports import Reports, Sent
 from il_fly.sim.setup import Setup
 from il_fly.wire import Command, CopterMode, Px4Mode, Result
 
-TICK_S = 0.02
+TICK_S = 0.025
 _MAX_BATTERY_HZ = 5.0  # as slow as the real sensors that the learner must cope with
 _MOVING_MPS, _REST_S = 1.0, 1.5
 _PUSHES_MPS = {"gust": 3.0, "shove": 9.0}
@@ -35,7 +35,7 @@ class Vehicle:
         self._periods_s = {
             name: 1 / hz for name, hz in (self.autopilot.rates_hz | {"HEARTBEAT": 1}).items()
         }
-        self._due_s: dict[str, float] = {}
+        self._beats: dict[str, int] = {}
         self._departures, self._moved_s = 0, 0.0
         self._shown = (self.autopilot.mode, False)
 
@@ -50,11 +50,12 @@ class Vehicle:
                 self._begin(fault)
         pilot.step(TICK_S)
         if self._shown != (pilot.mode, pilot.armed) and isinstance(pilot, ArduCopter):
-            self._due_s["HEARTBEAT"] = pilot.t_s
+            self._beats.pop("HEARTBEAT", None)
         self._shown = (pilot.mode, pilot.armed)
         for name, period_s in self._periods_s.items():
-            if (due_s := self._due_s.get(name, pilot.t_s)) <= pilot.t_s + 1e-6:
-                self._due_s[name] = max(due_s + period_s, pilot.t_s)
+            # On a common grid, so that most messages share a datagram with a position.
+            if (beat := math.floor(pilot.t_s / period_s + 1e-6)) != self._beats.get(name):
+                self._beats[name] = beat
                 self.send(self.reports.build(name))
 
     def send(self, messages: Sent) -> None:

@@ -6,7 +6,6 @@ corner fillets it treats many close or noisy points as the one curve that they d
 """
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from il_fly.arrays import Floats, interp_rows, midpoints, norm
 from il_fly.tube.tube import Tube
@@ -56,6 +55,8 @@ def _narrowest_radius_m(tube: Tube, axis_m: Floats) -> Floats:
 
 def _bend(centre_m: Floats, step_m: Floats, pull: Floats) -> Floats:
     """The offsets from the centre that minimise Σ pull |offset|² + Σ |p″|²."""
+    from scipy.linalg import solveh_banded  # slow to import, and many commands need no line
+
     span_m = midpoints(step_m)
     before, after = 1 / (step_m[:-1] * span_m), 1 / (step_m[1:] * span_m)
     stencil = (before, -before - after, after)
