@@ -12,15 +12,15 @@ from il_fly.flight.packs import Packs
 STALE_S = 0.5
 _JUMP_M = 1.0
 _NOT_AN_AUTOPILOT = 8
-# Flags of ESTIMATOR_STATUS and EKF_STATUS_REPORT: level velocity and position; and a made-up
-# position or either autopilot's GPS glitch.
-_NEEDED, _PLACED, _MADE_UP = 0x2, 0x18, 0x80
-_GLITCH = {"ESTIMATOR_STATUS": 0x400, "EKF_STATUS_REPORT": 0x8000}
+# Estimator flags: level velocity, level position, and what spoils them. That is a GPS glitch
+# and, on ArduPilot, a made-up position. PX4 also sets that flag whenever it stands still.
+_NEEDED, _PLACED = 0x2, 0x18
+_SPOILED = {"ESTIMATOR_STATUS": 0x400, "EKF_STATUS_REPORT": 0x8080}
 _WARNING = 4
 KEPT = (
     *("HEARTBEAT", "CURRENT_MODE", "LOCAL_POSITION_NED", "GLOBAL_POSITION_INT", "SYS_STATUS"),
     *("EXTENDED_SYS_STATE", "AUTOPILOT_VERSION", "BATTERY_STATUS", "STATUSTEXT", "PARAM_VALUE"),
-    *("COMMAND_ACK", *_GLITCH),
+    *("COMMAND_ACK", *_SPOILED),
 )
 
 
@@ -80,10 +80,10 @@ class Telemetry:
             self.armed = (
                 bool(fields["base_mode"] & wire.ARMED) if name == "HEARTBEAT" else self.armed
             )
-        elif name in _GLITCH:
+        elif name in _SPOILED:
             flags = fields["flags"]
             self.estimate_ok = bool(
-                flags & _NEEDED and flags & _PLACED and not flags & (_MADE_UP | _GLITCH[name])
+                flags & _NEEDED and flags & _PLACED and not flags & _SPOILED[name]
             )
         elif name == "PARAM_VALUE":
             self.parameters[fields["param_id"]] = fields

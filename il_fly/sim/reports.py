@@ -16,7 +16,7 @@ from il_fly.tube.geodesy import autopilot_origin, from_autopilot
 _SENSORS = (
     0x2F | 1 << 25 | 1 << 28
 )  # gyro, accelerometer, compass, barometer, GPS, battery, pre-arm
-_GOOD_ESTIMATE, _BAD_ESTIMATE = 0x33F, 0xA5
+_GOOD_ESTIMATE, _BAD_ESTIMATE, _AT_REST = 0x33F, 0xA5, 0x80
 _VELOCITY_NOISE_MPS, _POSITION_NOISE_M = 0.03, 0.01
 _GIMBAL = 154
 Sent = list[tuple[Any, int]]
@@ -124,6 +124,7 @@ class Reports:
     def _estimator(self) -> Any:
         flags = _GOOD_ESTIMATE if self.located and "invalid" not in self._faults else _BAD_ESTIMATE
         if self._px4:
+            flags |= _AT_REST * self._craft.landed
             return mavlink.MAVLink_estimator_status_message(self._ms * 1000, flags, *[0.1] * 8)
         return mavlink.MAVLink_ekf_status_report_message(flags, *[0.1] * 5)
 
