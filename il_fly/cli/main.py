@@ -4,17 +4,15 @@ Command modules import the heavy libraries only when they run, so that `--help` 
 """
 
 import io
+import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from il_fly.cli import check, export, init, inspect, learn, plot, run, sim
 from il_fly.cli.output import say
 from il_fly.errors import IlFlyError
-
-COMMANDS = ("init", "check", "run", "learn", "plot", "export", "inspect", "sim")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -23,9 +21,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name in COMMANDS:
-    if find_spec(f"il_fly.cli.{_name}"):
-        app.command(_name)(import_module(f"il_fly.cli.{_name}").command)
+for _module in (init, check, run, learn, plot, export, inspect, sim):
+    app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
 def _show_version(asked: bool) -> None:
@@ -57,6 +54,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    # The matrices are small, so more threads only take turns with the control loop.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="il-fly")
     except IlFlyError as error:

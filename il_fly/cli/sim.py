@@ -28,9 +28,9 @@ def command(
     Example:
       il-fly sim missions/survey.yaml --fault pilot@20
     """
-    from il_fly.jobs.sim import PORTS, sim
+    from il_fly.jobs.sim import PORTS, simulate
 
     ports = port or PORTS
     urls = " and ".join(f"udpin://127.0.0.1:{number}" for number in ports)
     say(f"The simulated vehicle is on {urls}. Ctrl-C stops it.")
-    sim(mission, ports=ports, speedup=speedup, faults=fault or ())
+    simulate(mission, ports=ports, speedup=speedup, faults=fault or ())

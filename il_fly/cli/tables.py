@@ -38,11 +38,11 @@ def show_laps(laps: Sequence[LapSummary], power_source: str) -> None:
         )
         table.add_row(
             printable(lap.file),
-            _figure(lap.energy_j and lap.energy_j / 1e3, 2),
+            words.figure(lap.energy_j and lap.energy_j / 1e3, 2),
             against,
-            _figure(lap.duration_s, 1),
-            _figure(lap.distance_m, 0),
-            _figure(lap.max_cross_track_m, 2),
+            words.figure(lap.duration_s, 1),
+            words.figure(lap.distance_m, 0),
+            words.figure(lap.max_cross_track_m, 2),
             "yes" if lap.used else "no",
         )
     console().print(table)
@@ -79,7 +79,3 @@ def _show_limits(stretches: Sequence[Stretch]) -> None:
         places = ", ".join(f"{part.from_m:.0f}-{part.to_m:.0f}" for part in parts[:_PLACES_SHOWN])
         more = f" and {len(parts) - _PLACES_SHOWN} more" if len(parts) > _PLACES_SHOWN else ""
         say(f"  {limit:<15}{100 * share:3.0f} %  {speeds + ' m/s':<17} at {places} m{more}")
-
-
-def _figure(value: float | None, digits: int) -> str:
-    return "-" if value is None else f"{value:,.{digits}f}"

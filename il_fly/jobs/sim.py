@@ -36,7 +36,7 @@ def setup_for(mission: Mission, **changes: Any) -> Setup:
     )
 
 
-def sim(
+def simulate(
     mission: Path | str | None = None,
     *,
     ports: Sequence[int] = PORTS,

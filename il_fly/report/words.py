@@ -56,3 +56,8 @@ def convergence_sentence(converged: bool) -> str:
     if converged:
         return "Learning has converged: more laps will change little."
     return "Learning has not converged yet: fly the next lap."
+
+
+def figure(value: float | None, digits: int) -> str:
+    """A table's cell, with a dash for what is unknown."""
+    return "-" if value is None else f"{value:,.{digits}f}"
