@@ -34,7 +34,7 @@ def approach(here_m: Vector, line: Line, limits: Limits) -> Profile:
 def way_back(profile: Profile, limits: Limits) -> Profile:
     """The line in reverse, with gentle turns, and no faster than it was flown forwards."""
     back = Profile.steady(profile.line.reversed(), profile.v_mps[::-1], limits)
-    return replace(back, lead_s=profile.lead_s)
+    return replace(back, response=profile.response)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from il_fly.flight.power import Meter
 from il_fly.flight.vehicle import Vehicle
 from il_fly.guidance.follower import Follower
 from il_fly.guidance.profile import Profile
+from il_fly.guidance.response import Compensator
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.note import COMPLETED, LapNote
 from il_fly.logbook.writer import LapWriter
@@ -72,6 +73,7 @@ class Sortie:
         self._ending: Ended | None = None
         """Why the flight will end early, once the vehicle is home."""
         self._landing = False
+        self._compensator = Compensator()
 
     async def fly(self) -> Ended | None:
         """Fly, and return why the flight ended early, if it did."""
@@ -95,7 +97,12 @@ class Sortie:
 
     def _follower(self, profile: Profile, from_m: float = 0.0) -> Follower:
         return Follower(
-            profile, self._mission.limits, self._mission.gains, self._pilot.yaw_rad, from_m
+            profile,
+            self._mission.limits,
+            self._mission.gains,
+            self._pilot.yaw_rad,
+            from_m,
+            self._compensator,
         )
 
     async def _depart(self) -> None:

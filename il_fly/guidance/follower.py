@@ -10,14 +10,14 @@ from typing import NamedTuple
 from il_fly.arrays import Vector
 from il_fly.guidance.laws import Gains, error_gain_per_s
 from il_fly.guidance.limits import Limits
-from il_fly.guidance.profile import MAX_LEAD_S, Profile
+from il_fly.guidance.profile import Profile
+from il_fly.guidance.response import Compensator
 from il_fly.tube.projection import Place, Projector
 
 _PREVIEW_S = 0.25  # a multicopter must tilt before it accelerates
 _MAX_STEP_S = 0.2  # after a gap in position, limits still apply as if to one short step
 _MAX_CORRECTION_MPS = 3.0
 _MAX_PACE_AHEAD_MPS = 3.0  # so that the pace does not wind up ahead of a slow vehicle
-_LEAD_RATE_PER_S = 0.7
 _VERTICAL_SPARE_MPS = 0.5
 _LANDING_GAIN_PER_S = 1.5  # the last metre to the end point
 _ARRIVED_M = 0.3
@@ -52,11 +52,12 @@ class Follower:
         gains: Gains,
         yaw_rad: float = 0.0,
         start_l_m: float = 0.0,
+        compensator: Compensator | None = None,
     ) -> None:
         line = profile.line
         self.length_m = line.length_m
         self._limits, self._gains = limits, gains
-        self._lead_s, self._lead_known = profile.lead_s or 0.0, profile.lead_s is not None
+        self._response, self._compensator = profile.response, compensator or Compensator()
         self._projector = Projector(line, start_l_m)
         self._l_m: list[float] = line.l_m.tolist()
         self._directions: list[list[float]] = line.direction.tolist()
@@ -90,13 +91,18 @@ class Follower:
             turn[0] + push_mps2 * tn, turn[1] + push_mps2 * te, self._limits.accel_mps2
         )
         vn, ve = self._horizontal_mps(place, tangent, v_mps, dt_s)
-        if not self._lead_known:
-            self._adapt_lead(an, ae, vn - v_mps[0], ve - v_mps[1], dt_s)
+        pace_mps, behind_mps = (
+            self._pace_mps * complex(tn, te),
+            complex(vn - v_mps[0], ve - v_mps[1]),
+        )
+        extra_mps = self._compensator.extra_mps(
+            self._response, pace_mps, complex(an, ae), behind_mps, dt_s
+        )
         vd = self._pace_mps * td + self._gains.height_per_s * place.error_m[2]
         vd = max(vd, -self._limits.climb_mps - _VERTICAL_SPARE_MPS)
         vd = min(vd, self._limits.descent_mps + _VERTICAL_SPARE_MPS)
         level_mps = math.sqrt(max(self._limits.max_mps**2 - vd * vd, 0.25))
-        vn, ve = _capped(vn + self._lead_s * an, ve + self._lead_s * ae, level_mps)
+        vn, ve = _capped(vn + extra_mps.real, ve + extra_mps.imag, level_mps)
         ended = self.braking or abs(self._l_m[-1] - place.l_m) < _ARRIVED_M
         return Command(
             (vn, ve, vd),
@@ -188,13 +194,6 @@ class Follower:
         )
         self._sent_mps = (sent_n + change_n, sent_e + change_e)
         return self._sent_mps
-
-    def _adapt_lead(
-        self, an: float, ae: float, behind_n: float, behind_e: float, dt_s: float
-    ) -> None:
-        """Lead more while the vehicle trails its command in the direction of the acceleration."""
-        trail_s = (an * behind_n + ae * behind_e) / (1 + an * an + ae * ae)
-        self._lead_s = min(max(self._lead_s + _LEAD_RATE_PER_S * trail_s * dt_s, 0.0), MAX_LEAD_S)
 
     def _turn_nose(self, tangent: Vector, dt_s: float) -> float:
         """Yaw towards the path's heading. A vertical leg has none."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
+from il_fly.guidance.response import Response
 from il_fly.tube.line import Line
 
-MAX_LEAD_S = 2.0
 MAX_TRIM_MPS = 2.0
 _UNTRIED_SHARE = 0.5  # of the acceleration limit, while the vehicle's tracking is unknown
 
@@ -24,8 +24,8 @@ class Profile:
     """Added for one lap, to reveal the slope of energy against speed."""
     trim_mps: Floats
     """Velocity (north, east) that cancels the tracking error that repeats."""
-    lead_s: float | None = None
-    """How far the vehicle's velocity trails its command. If None, guidance finds out in flight."""
+    response: Response | None = None
+    """How the vehicle trails its command. If None, guidance finds out in flight."""
 
     @classmethod
     def plain(cls, line: Line, v_mps: Floats) -> "Profile":

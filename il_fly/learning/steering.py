@@ -1,7 +1,7 @@
 """Learns the part of tracking error that repeats, so that the next lap does not make it.
 
-What the vehicle needed to fly as it did is its command minus its velocity. Part of that goes
-with acceleration, and is the lead. What is left at each point, lap after lap, is the trim.
+What the vehicle needed to fly as it did is its command minus its velocity. Part of that is its
+response, the same everywhere. What is left at each point, lap after lap, is the trim.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from il_fly.arrays import Floats, dot, moving_mean
-from il_fly.guidance.profile import MAX_LEAD_S, MAX_TRIM_MPS
+from il_fly.guidance.profile import MAX_TRIM_MPS
+from il_fly.guidance.response import MAX_DRAG_SHARE, MAX_LEAD_S, MEMORY_S, Response
 from il_fly.learning.laps import Lap
 from il_fly.tube.line import Line
 
@@ -18,25 +19,35 @@ _FADE = 0.6  # the weight of a lap against the next: gusts average out, but spee
 _MAX_PUSH_MPS = 0.5  # more along the path would wind up a vehicle that is at its limit
 
 
-def learn_steering(laps: Sequence[Lap], line: Line) -> tuple[Floats, float | None]:
-    """The trim at each path point, and the lead, from the newest laps that il-fly flew."""
+def learn_steering(laps: Sequence[Lap], line: Line) -> tuple[Floats, Response | None]:
+    """The trim at each path point, and the response, from the newest laps that il-fly flew."""
     flown = [(lap, lap.flown.commands) for lap in laps[-_LAPS:]]
     steered = [(lap, asked) for lap, asked in flown if asked is not None]
     if not steered:
         return np.zeros((len(line.l_m), 2)), None
     needed = [asked.v_mps - lap.flown.v_mps[:, :2] for lap, asked in steered]
     causes = [
-        np.stack([asked.a_mps2, lap.a_mps2[:, :2] - asked.a_mps2], axis=-1)
+        np.stack([asked.a_mps2, _recent_mps(lap), lap.a_mps2[:, :2] - asked.a_mps2], axis=-1)
         for lap, asked in steered
     ]
-    rows, wanted = np.concatenate(causes).reshape(-1, 2), np.concatenate(needed).ravel()
-    lead_s, response_s = np.linalg.solve(rows.T @ rows + np.eye(2), rows.T @ wanted)
-    lead_s, response_s = np.clip(lead_s, 0, MAX_LEAD_S), np.clip(response_s, 0.2, MAX_LEAD_S)
+    rows, wanted = np.concatenate(causes).reshape(-1, 3), np.concatenate(needed).ravel()
+    sizes = np.linalg.solve(rows.T @ rows + np.eye(3), rows.T @ wanted)
+    sizes = np.clip(sizes, (0, 0, 0.2), (MAX_LEAD_S, MAX_DRAG_SHARE, MAX_LEAD_S))
     trims = [
-        [lap.at_points(moving_mean(part, 2)) for part in (need - cause @ (lead_s, response_s)).T]
+        [lap.at_points(moving_mean(part, 2)) for part in (need - cause @ sizes).T]
         for (lap, _), need, cause in zip(steered, needed, causes, strict=True)
     ]
     trim_mps = np.average(trims, axis=0, weights=_FADE ** np.arange(len(trims))[::-1]).T
     heading = np.vstack([line.direction, line.direction[-1:]])[:, :2]
     trim_mps -= np.maximum(dot(trim_mps, heading) - _MAX_PUSH_MPS, 0)[:, None] * heading
-    return np.clip(trim_mps, -MAX_TRIM_MPS, MAX_TRIM_MPS), float(lead_s)
+    return np.clip(trim_mps, -MAX_TRIM_MPS, MAX_TRIM_MPS), Response(*sizes[:2].tolist())
+
+
+def _recent_mps(lap: Lap) -> Floats:
+    """Velocity less its own running mean, as the compensator forms it."""
+    track, settled_mps, recent_mps = lap.flown, 0j, []
+    shares = 1 - np.exp(-np.diff(track.t_s, prepend=track.t_s[0]) / MEMORY_S)
+    for v_mps, share in zip((track.v_mps[:, :2] @ (1, 1j)).tolist(), shares.tolist(), strict=True):
+        settled_mps += (v_mps - settled_mps) * share
+        recent_mps.append(v_mps - settled_mps)
+    return np.column_stack([np.real(recent_mps), np.imag(recent_mps)])

@@ -12,7 +12,8 @@ from il_fly.errors import InputError
 from il_fly.files.atomic import write_atomically
 from il_fly.files.numbers import finite
 from il_fly.files.yamlfile import read_yaml
-from il_fly.guidance.profile import MAX_LEAD_S, MAX_TRIM_MPS, Profile
+from il_fly.guidance.profile import MAX_TRIM_MPS, Profile
+from il_fly.guidance.response import MAX_DRAG_SHARE, MAX_LEAD_S, Response
 from il_fly.tube.line import Line
 
 FORMAT = 1
@@ -41,8 +42,8 @@ def write_profile(path: Path, stored: StoredProfile) -> None:
     rows = [f"format: {FORMAT}", f"lap: {stored.lap}"]
     if stored.power_source:
         rows.append(f"power_source: {stored.power_source}")
-    if profile.lead_s is not None:
-        rows.append(f"lead_s: {profile.lead_s:.3f}")
+    if profile.response:
+        rows += [f"{key}: {value:.3f}" for key, value in profile.response._asdict().items()]
     for key, values in zip((*_LISTS, *_TRIMS), lists, strict=True):
         # By hand, because a YAML library takes seconds over a long route.
         numbers = (f"{value:.4f}" for value in (np.round(values, 4) + 0.0).tolist())
@@ -72,13 +73,16 @@ def read_profile(path: Path, line: Line) -> StoredProfile:
     at_m = (l_m - l_m[0]) * line.length_m / (l_m[-1] - l_m[0])
     _check_route(path, line, at_m, np.column_stack([north_m, east_m, -height_m]))
     lap, source = _number(path, content, "lap", 1, 1e9), content.get("power_source")
-    lead_s = _number(path, content, "lead_s", 0, MAX_LEAD_S) if "lead_s" in content else None
+    response = None
+    if "lead_s" in content:
+        bounds = {"lead_s": MAX_LEAD_S, "drag_share": MAX_DRAG_SHARE}
+        response = Response(*(_number(path, content, key, 0, most) for key, most in bounds.items()))
     best_mps, total_mps = (
         np.maximum(np.interp(line.l_m, at_m, speeds), _SLOWEST_MPS)
         for speeds in (v_mps, v_mps + probe_mps)
     )
     trim_mps = np.clip(interp_rows(line.l_m, at_m, trim_mps), -MAX_TRIM_MPS, MAX_TRIM_MPS)
-    profile = Profile(line, best_mps, total_mps - best_mps, trim_mps, lead_s)
+    profile = Profile(line, best_mps, total_mps - best_mps, trim_mps, response)
     return StoredProfile(profile, int(lap), source and str(source))
 
 
