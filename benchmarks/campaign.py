@@ -1,6 +1,5 @@
 """A series of laps with learning between them, scored against the true model."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from benchmarks.flying import World
@@ -28,13 +27,13 @@ def fly_campaign(
     limits: Limits,
     count: int,
     settings: Settings | None = None,
-    before_lap: Callable[[int, World], None] | None = None,
+    after: Campaign | None = None,
 ) -> Campaign:
-    """Fly `count` laps from `start_mps`. `before_lap` may change the world."""
+    """Fly `count` laps from `start_mps`, or on from an earlier campaign."""
     done = Campaign([Profile.steady(line, limits.start_mps, limits)])
-    for number in range(1, count + 1):
-        if before_lap:
-            before_lap(number, world)
+    if after:
+        done = Campaign(*map(list, vars(after).values()))
+    for number in range(len(done.laps) + 1, len(done.laps) + count + 1):
         done.laps += cut_laps(f"lap {number}", world.fly(done.profiles[-1], limits), line)
         done.true_j.append(world.true_energy_j)
         done.lessons.append(learn_lesson(done.laps, line, limits, settings or Settings()))

@@ -1,7 +1,7 @@
 """Airframes and routes for the benchmarks."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,13 @@ from il_fly.tube.tube import Tube
 class Zeng:
     """Zeng, Xu and Zhang (2019), steady flight only: best at 18.3 m/s and 8.83 J/m."""
 
+    load: float = 1.0
+    """Weight, as a multiple of theirs."""
+
     def power_w(self, air_mps: Triple, accel_mps2: Triple) -> Any:
         square = air_mps[0] ** 2 + air_mps[1] ** 2 + air_mps[2] ** 2 + 1e-12
-        ratio = square / (2 * 4.03**2)
-        induced_w = 88.63 * ((1 + ratio * ratio) ** 0.5 - ratio) ** 0.5
+        ratio = square / (2 * 4.03**2 * self.load)
+        induced_w = 88.63 * self.load**1.5 * ((1 + ratio * ratio) ** 0.5 - ratio) ** 0.5
         parasite_w = 0.5 * 0.6 * 1.225 * 0.05 * 0.503 * square**1.5
         return 79.86 * (1 + 3 * square / 120**2) + induced_w + parasite_w
 
@@ -41,27 +44,39 @@ VEHICLES: dict[str, tuple[Airframe, Limits]] = {
 }
 
 
+def loaded(airframe: Any, load: float) -> Airframe:
+    """The airframe with its whole weight multiplied by `load`."""
+    if isinstance(airframe, Zeng):
+        return Zeng(load)
+    lighter = {
+        "rotor_drag_per_s": airframe.rotor_drag_per_s / load,
+        "wing_share": airframe.wing_share / load,
+    }
+    return replace(airframe, mass_kg=airframe.mass_kg * load, **lighter)
+
+
 def line_through(points: Any, radius_m: float = 2.5, closed: bool = False) -> Line:
     """A line from north, east and optionally height."""
     ned_m = [(p[0], p[1], -(p[2] if len(p) > 2 else 20)) for p in points]
     return Line.inside(Tube.through(ned_m, radius_m, closed))
 
 
-def oval(length_m: float) -> Line:
+def oval(length_m: float, radius_m: float = 2.5) -> Line:
     """A smooth closed route of about this length."""
-    angle = np.linspace(0, 2 * np.pi, round(length_m / 5), endpoint=False)
+    angle = np.linspace(0, 2 * np.pi, max(round(length_m / 5), 40), endpoint=False)
     points = np.column_stack([1.5 * np.sin(angle), 1 - np.cos(angle)])
-    return line_through(points * length_m / 7.93, closed=True)
+    return line_through(points * length_m / 7.93, radius_m, closed=True)
 
 
-def routes() -> dict[str, Line]:
-    """The four kinds of route."""
+def routes(radius_m: float = 2.5) -> dict[str, Line]:
+    """The four kinds of route, each of about 800 m."""
     survey = [(0, 0), (180, 0), (180, 25), (0, 25), (0, 50), (180, 50), (180, 75), (0, 75)]
+    climbing = [(0, 0, 10), (300, 40, 45), (520, 220, 45), (760, 240, 25)]
     return {
-        "smooth": oval(800),
-        "survey": line_through(survey),
-        "out and back": line_through([(0, 0), (350, 150)], closed=True),
-        "climbing": line_through([(0, 0, 10), (300, 40, 45), (520, 220, 45), (760, 240, 25)]),
+        "smooth": oval(800, radius_m),
+        "survey": line_through(survey, radius_m),
+        "out and back": line_through([(0, 0), (350, 150)], radius_m, closed=True),
+        "climbing": line_through(climbing, radius_m),
     }
 
 

@@ -1,0 +1,79 @@
+"""Log folders and files of a chosen size."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from il_fly.learning.track import Track
+from il_fly.logbook import columns
+from il_fly.logbook.folder import Folder
+from il_fly.logbook.note import COMPLETED, LapNote, write_note
+from il_fly.mission.file import save_mission
+from il_fly.mission.model import Mission
+from il_fly.tube.line import Line
+
+
+def mission_of(line: Line, **sections: object) -> Mission:
+    """A mission along the line's tube."""
+    path = {"points": (line.tube.ned_m * (1, 1, -1)).tolist(), "origin": (47.4, 8.5)}
+    return Mission.model_validate(
+        {"path": path, "tube": {"radius_m": line.radius_m[0]}, **sections}
+    )
+
+
+def write_folder(path: Path, mission: Mission, tracks: list[Track]) -> Path:
+    """A folder as `run` would leave it. Columns that `learn` ignores hold zeros."""
+    folder = Folder(path)
+    save_mission(folder.mission, mission)
+    for number, track in enumerate(tracks, 1):
+        held = np.maximum(np.searchsorted(track.battery_t_s, track.t_s, side="right") - 1, 0)
+        battery = (
+            track.voltage_v[held],
+            track.current_a[held],
+            track.t_s - track.battery_t_s[held],
+        )
+        unused = np.zeros((len(held), 4))
+        asked = vars(track.commands).values()
+        rows = np.column_stack(
+            [track.t_s, track.ned_m, track.v_mps, *battery, unused, *asked, unused[:, :3]]
+        )
+        np.savetxt(
+            folder.lap(number), rows, "%.3f", ",", header=",".join(columns.WRITTEN), comments=""
+        )
+        write_note(folder.lap(number), LapNote(outcome=COMPLETED, power_source="simulated"))
+    return path
+
+
+def write_ulog(path: Path, seconds: int, imu_hz: int = 0) -> None:
+    """A level flight north at 5 m/s and 160 W, among the small, fast records that fill real logs."""
+
+    def message(kind: str, body: bytes) -> bytes:
+        return struct.pack("<HB", len(body), ord(kind)) + body
+
+    formats = {
+        "vehicle_local_position": "double ref_lat;double ref_lon;float x;float y;float z;float vx;float vy;float vz;bool xy_valid;bool z_valid;bool xy_global;",
+        "battery_status": "float voltage_v;float current_a;",
+        "sensor_combined": "float[10] values;",
+    }
+    with path.open("wb") as file:
+        file.write(b"ULog\x01\x12\x35\x01" + bytes(8))
+        file.writelines(
+            message("F", f"{name}:uint64_t timestamp;{fields}".encode())
+            for name, fields in formats.items()
+        )
+        file.writelines(
+            message("A", struct.pack("<BH", 0, n) + name.encode()) for n, name in enumerate(formats)
+        )
+        for tick in range(10 * seconds):
+            t_us = 100_000 * tick
+            file.write(
+                message(
+                    "D",
+                    struct.pack(
+                        "<HQdd6f3?", 0, t_us, 47.4, 8.5, tick / 2, 0, -15, 5, 0, 0, 1, 1, 1
+                    ),
+                )
+            )
+            file.write(message("D", struct.pack("<HQff", 1, t_us, 16, 10)))
+            file.write(message("D", struct.pack("<HQ", 2, t_us) + bytes(40)) * (imu_hz // 10))

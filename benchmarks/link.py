@@ -1,0 +1,116 @@
+"""`run` through MAVSDK: the simulator's speed, setpoint latency, and memory over an hour."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from array import array
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.folders import mission_of
+from benchmarks.plants import oval
+from benchmarks.tables import table, verdict
+from il_fly.jobs.sim import free_port, setup_for
+from il_fly.mission.file import save_mission
+from il_fly.sim.radio import Radio
+from il_fly.sim.server import serve
+from il_fly.sim.vehicle import Vehicle
+
+_RUN = [sys.executable, "-m", "il_fly", "run"]
+_MISSIONS = Path(__file__).resolve().parent.parent / "missions"
+
+
+class _TimedRadio(Radio):
+    """Times each answer from outside, so MAVSDK's threads and the sockets count too."""
+
+    latencies_s = array("d")
+    _sent_s = 0.0
+
+    def flush(self, t_s: float) -> bool:
+        now_s = time.perf_counter()
+        position = super().flush(t_s)
+        self._sent_s = now_s if position else self._sent_s
+        return position
+
+    def listen(self, t_s: float, wait_s: float) -> bool:
+        if setpoint := super().listen(t_s, wait_s):
+            self.latencies_s.append(time.perf_counter() - self._sent_s)
+        return setpoint
+
+
+def _hour(scratch: Path) -> tuple[float, float, float, float]:
+    """Minutes flown, the 99th percentile in ms, and megabytes after the first lap and at the end."""
+    mission, port = mission_of(oval(3000), battery={"capacity_mah": 60_000}), free_port()
+    save_mission(scratch / "hour.yaml", mission)
+    setup = setup_for(mission)
+    vehicle, memory = Vehicle(setup, [port]), {}
+    vehicle.radio.close()
+    vehicle.radio = radio = _TimedRadio(setup, [port])
+    options = ["--connect", f"udpin://127.0.0.1:{port}", "--laps", "11", "--logs", scratch / "hour"]
+    with subprocess.Popen(
+        [*_RUN, scratch / "hour.yaml", *options], stdout=subprocess.DEVNULL
+    ) as run:
+
+        def finished() -> bool:
+            if (minute := int(vehicle.autopilot.t_s / 60)) not in memory:
+                memory[minute] = (
+                    int(Path(f"/proc/{run.pid}/statm").read_text().split()[1]) * 4096 / 1e6
+                )
+            return run.poll() is not None
+
+        serve(vehicle, finished)
+    if run.returncode:
+        raise RuntimeError(f"the hour's flight ended with {run.returncode}")
+    return (
+        vehicle.autopilot.t_s / 60,
+        1e3 * np.percentile(radio.latencies_s, 99),
+        memory[15],
+        memory[60],
+    )
+
+
+def _shipped(scratch: Path, name: str) -> tuple[object, ...]:
+    logs = scratch / name
+    command = [*_RUN, _MISSIONS / f"{name}.yaml", "--laps", "6", "--logs", logs, "--json"]
+    started_s = time.perf_counter()
+    laps = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["laps"]
+    whole_s = time.perf_counter() - started_s
+    first, last = logs / "lap_001.csv", logs / "lap_006.csv"
+    clocks_s = [float(path.read_text().splitlines()[-1].split(",")[0]) for path in (first, last)]
+    speedup = (clocks_s[1] - clocks_s[0]) / (last.stat().st_mtime - first.stat().st_mtime)
+    first_kj, last_kj = laps[0]["energy_j"] / 1e3, laps[-1]["energy_j"] / 1e3
+    worst_m = max(lap["max_cross_track_m"] for lap in laps)
+    return (
+        f"`{name}`",
+        first_kj,
+        last_kj,
+        f"{100 * (1 - last_kj / first_kj):.0f}",
+        worst_m,
+        f"{speedup:.0f}",
+        f"{whole_s:.0f}",
+    )
+
+
+def measure() -> str:
+    with tempfile.TemporaryDirectory() as scratch:
+        shipped = [
+            _shipped(Path(scratch), name) for name in ("figure8", "survey", "delivery", "paper")
+        ]
+        minutes, latency_ms, early_mb, late_mb = _hour(Path(scratch))
+    headings = (
+        "Mission",
+        "Lap 1, kJ",
+        "Lap 6, kJ",
+        "Saved, %",
+        "Cross-track, m",
+        "Times real time",
+        "Whole run, s",
+    )
+    return (
+        f"{table(headings, shipped)}\n\nOver one flight of {minutes:.0f} simulated minutes, a position was answered within "
+        f"{latency_ms:.1f} ms at the 99th percentile (within the aim of 5 ms: {verdict(latency_ms <= 5)}). "
+        f"`run` held {early_mb:.1f} MB at minute 15 and {late_mb:.1f} MB at minute 60."
+    )
