@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bench
+.PHONY: demo test bench schema
 
 # Each demo starts from nothing, so that there is always something to learn.
 demo: $(VENV)/.installed
@@ -19,6 +19,10 @@ test: $(VENV)/.installed-test
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks
+
+schema: $(VENV)/.installed
+	$(BIN)/python -c "import json; from il_fly.mission.model import Mission; \
+		print(json.dumps(Mission.model_json_schema(), indent=2))" > missions/mission.schema.json
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

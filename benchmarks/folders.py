@@ -52,7 +52,10 @@ def write_ulog(path: Path, seconds: int, imu_hz: int = 0) -> None:
         return struct.pack("<HB", len(body), ord(kind)) + body
 
     formats = {
-        "vehicle_local_position": "double ref_lat;double ref_lon;float x;float y;float z;float vx;float vy;float vz;bool xy_valid;bool z_valid;bool xy_global;",
+        "vehicle_local_position": (
+            "double ref_lat;double ref_lon;float x;float y;float z;float vx;float vy;float "
+            "vz;bool xy_valid;bool z_valid;bool xy_global;"
+        ),
         "battery_status": "float voltage_v;float current_a;",
         "sensor_combined": "float[10] values;",
     }

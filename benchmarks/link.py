@@ -110,7 +110,9 @@ def measure() -> str:
         "Whole run, s",
     )
     return (
-        f"{table(headings, shipped)}\n\nOver one flight of {minutes:.0f} simulated minutes, a position was answered within "
-        f"{latency_ms:.1f} ms at the 99th percentile (within the aim of 5 ms: {verdict(latency_ms <= 5)}). "
+        f"{table(headings, shipped)}\n\nOver one flight of {minutes:.0f} simulated minutes, a "
+        "position was answered within "
+        f"{latency_ms:.1f} ms at the 99th percentile (within the aim of 5 ms: "
+        f"{verdict(latency_ms <= 5)}). "
         f"`run` held {early_mb:.1f} MB at minute 15 and {late_mb:.1f} MB at minute 60."
     )

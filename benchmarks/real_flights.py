@@ -48,4 +48,7 @@ def measure() -> str | None:
     ]
     error = np.mean([abs(row[-1]) for row in rows])
     headings = ("Flight", "Set speed, m/s", "Measured, kJ", "Predicted, kJ", "Error, %")
-    return f"{table(headings, rows)}\n\nMean absolute error: {error:.2f} %. Within the aim of 3 %: {verdict(error <= 3)}."
+    return (
+        f"{table(headings, rows)}\n\nMean absolute error: {error:.2f} %. Within the aim of 3 %: "
+        f"{verdict(error <= 3)}."
+    )

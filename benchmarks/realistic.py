@@ -140,7 +140,10 @@ def measure() -> str:
         "Limit",
         "Best constant",
     )
-    return f"{_summary(results, sluggish_m)}\n\nPer cent above the optimum, as medians of {SEEDS} seeds unless marked worst:\n\n{table(headings, rows)}"
+    return (
+        f"{_summary(results, sluggish_m)}\n\nPer cent above the optimum, as medians of {SEEDS} "
+        f"seeds unless marked worst:\n\n{table(headings, rows)}"
+    )
 
 
 def _summary(results: list[dict[str, Floats]], sluggish_m: float) -> str:
@@ -182,15 +185,21 @@ def _summary(results: list[dict[str, Floats]], sluggish_m: float) -> str:
     ]
     said = every("converged")[..., : LAPS - 1] > 0
     notes = [
-        f"- The 90 % interval held the next lap's energy in {100 * held.mean():.1f} % of {held.size:,} laps "
+        f"- The 90 % interval held the next lap's energy in {100 * held.mean():.1f} % of "
+        f"{held.size:,} laps "
         f"({100 * held[..., :3].mean():.1f} % of laps 2 to 4).",
-        f"- Once `learn` said that it had converged, the next lap was {np.median(pooled[..., 1:LAPS][said]):.2f} % above "
-        f"the optimum (median) and {pooled[..., 1:LAPS][said].max():.1f} % at worst. It first said so after lap "
+        "- Once `learn` said that it had converged, the next lap was "
+        f"{np.median(pooled[..., 1:LAPS][said]):.2f} % above "
+        f"the optimum (median) and {pooled[..., 1:LAPS][said].max():.1f} % at worst. It first "
+        "said so after lap "
         f"{np.median(said.argmax(axis=-1) + 1):.0f} (median).",
-        f"- The worst seed three laps after a change was {every('reversal')[..., 3].max():.1f} % (wind) and "
-        f"{every('payload')[..., 3].max():.1f} % (payload). The worst seed of `paper` on laps 20 to 24 was "
+        f"- The worst seed three laps after a change was {every('reversal')[..., 3].max():.1f} "
+        "% (wind) and "
+        f"{every('payload')[..., 3].max():.1f} % (payload). The worst seed of `paper` on laps "
+        "20 to 24 was "
         f"{every('paper')[..., LAPS - 1 :].max():.1f} %.",
-        f"- No `pooled` lap came nearer the wall than {every('wall').min():.2f} m. With τ = 1 and a 1.5 m tube, over "
+        f"- No `pooled` lap came nearer the wall than {every('wall').min():.2f} m. With τ = 1 and "
+        "a 1.5 m tube, over "
         f"twenty laps of each route, that was {sluggish_m:.2f} m.",
     ]
     rows = [

@@ -165,7 +165,8 @@ def measure() -> str:
             table(
                 ("τ", "`paper`, learning", "with its laps", "`pooled`, learning", *solvers), times
             ),
-            "How many times faster `paper` is. The aims are 100 for learning and 20 with the laps; misses are bold:",
+            "How many times faster `paper` is. The aims are 100 for learning and 20 with the "
+            "laps; misses are bold:",
             table(("τ", "IPOPT, tube", "with laps", "IPOPT, line", "with laps"), ratios),
         ]
     )

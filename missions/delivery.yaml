@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=mission.schema.json
 # An open route that climbs over an obstacle, where the tube is wider.
 # After each lap the vehicle comes back along the tube.
 name: delivery

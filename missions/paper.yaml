@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=mission.schema.json
 # The paper's numerical example: its plant, its law and its χ. It gives no path, so this is
 # an S-bend of the length that its energies imply. The best speed is 7.937 m/s.
 name: paper

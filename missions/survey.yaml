@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=mission.schema.json
 # Four side-by-side legs over a field, in a wind of 3.6 m/s.
 name: survey
 path:

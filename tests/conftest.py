@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -5,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 ROOT = Path(__file__).resolve().parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -26,13 +28,13 @@ def missions():
 
 
 @pytest.fixture
-def il_fly(tmp_path):
+def command(tmp_path):
     """Runs the command as a user would, in an empty folder."""
 
     def run(*arguments, timeout=120):
-        command = [sys.executable, "-m", "il_fly", *map(str, arguments)]
+        words = [sys.executable, "-m", "il_fly", *map(str, arguments)]
         return subprocess.run(
-            command,
+            words,
             cwd=tmp_path,
             capture_output=True,
             text=True,
@@ -41,3 +43,38 @@ def il_fly(tmp_path):
         )
 
     return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes a file of text or bytes, and gives its path."""
+
+    def write_file(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write_file
+
+
+@pytest.fixture(scope="session")
+def campaign():
+    """Five noisy laps of a quad round a 400 m rectangle."""
+    from benchmarks.campaign import fly_campaign
+    from benchmarks.flying import World
+    from benchmarks.plants import line_through
+    from il_fly.guidance.limits import Limits
+    from il_fly.sim.airframes import AIRFRAMES
+
+    line = line_through([(0, 0), (150, 0), (150, 50), (0, 50)], closed=True)
+    return fly_campaign(World(AIRFRAMES["quad"], seed=3), line, Limits(), 5)
+
+
+@pytest.fixture
+def folder(tmp_path, campaign):
+    """That campaign, as a log folder."""
+    from benchmarks.folders import mission_of, write_folder
+
+    mission = mission_of(campaign.profiles[0].line, battery={"capacity_mah": 5000})
+    return write_folder(tmp_path / "logs", mission, [lap.flown for lap in campaign.laps])

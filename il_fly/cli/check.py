@@ -41,14 +41,16 @@ def show(checked: "Checked") -> None:
     """Describe a mission."""
     shape = "closed" if checked.closed else "open"
     say(
-        f"{checked.name}: {shape} route of {checked.length_m:,.1f} m through {checked.points} points",
+        f"{checked.name}: {shape} route of {checked.length_m:,.1f} m through "
+        f"{checked.points} points",
         style="bold",
     )
     say(
         f"Height {span(checked.height_m)} m above take-off; tube radius {span(checked.radius_m)} m."
     )
     say(
-        f"The first lap takes about {checked.first_lap_s:.0f} s, and one at the limits {checked.fastest_lap_s:.0f} s."
+        f"The first lap takes about {checked.first_lap_s:.0f} s, and one at the limits "
+        f"{checked.fastest_lap_s:.0f} s."
     )
     say(f"The tightest turn allows {checked.slowest_turn_mps:.1f} m/s.")
     for remark in checked.remarks:

@@ -56,8 +56,10 @@ class Display:
     def _status(self, status: Status) -> None:
         doing = f"{status.doing.capitalize()} {100 * status.progress:3.0f} %"
         figures = (
-            f"{status.speed_mps:4.1f} m/s  {status.power_w:4.0f} W  {status.energy_j / 1e3:6.2f} kJ "
-            f"({status.power_source})  wall {status.wall_m:3.1f} m  battery {status.battery_percent:.0f} %"
+            f"{status.speed_mps:4.1f} m/s  {status.power_w:4.0f} W  "
+            f"{status.energy_j / 1e3:6.2f} kJ "
+            f"({status.power_source})  wall {status.wall_m:3.1f} m  battery "
+            f"{status.battery_percent:.0f} %"
         ).replace("nan", "?")
         if self._console.is_terminal:
             head = Table.grid(padding=(0, 2))

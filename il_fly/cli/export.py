@@ -33,7 +33,8 @@ def command(
         print_json(done)
         return
     say(
-        f"Wrote {done.file} for {done.autopilot}: {done.items} items, of which {done.speed_changes} "
+        f"Wrote {done.file} for {done.autopilot}: {done.items} items, of which "
+        f"{done.speed_changes} "
         f"set the speed ({span(done.speed_mps)} m/s)."
     )
     if done.merging_cost_percent is None:

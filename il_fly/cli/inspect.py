@@ -27,13 +27,15 @@ def command(
         return
     say(f"{log.name}: {found.format}, {found.duration_s:,.1f} s", style="bold")
     say(
-        f"Flew {found.distance_m:,.0f} m, at up to {found.top_speed_mps:.1f} m/s and {found.top_height_m:.0f} m high."
+        f"Flew {found.distance_m:,.0f} m, at up to {found.top_speed_mps:.1f} m/s and "
+        f"{found.top_height_m:.0f} m high."
     )
     if found.origin:
         say(f"Started at {found.origin[0]:.6f}, {found.origin[1]:.6f}.")
     if found.energy_j is not None:
         say(
-            f"Used {words.kilojoules(found.energy_j)} ({found.energy_j / 3600:.2f} Wh), from battery "
+            f"Used {words.kilojoules(found.energy_j)} ({found.energy_j / 3600:.2f} Wh), "
+            "from battery "
             f"samples at {found.battery_hz:.1f} Hz. {words.source_sentence(found.power_source)}"
         )
     for remark in found.remarks:

@@ -23,7 +23,8 @@ def read_head(path: Path, count: int = 65_536, limit_bytes: float = math.inf) ->
             raise InputError(f"{path}: this is a folder. Give a file.")
         if (size := path.stat().st_size) > limit_bytes:
             raise InputError(
-                f"{path}: {size / 1e6:,.0f} MB is too large. The limit is {limit_bytes / 1e6:,.0f} MB."
+                f"{path}: {size / 1e6:,.0f} MB is too large. The limit is "
+                f"{limit_bytes / 1e6:,.0f} MB."
             )
         with path.open("rb") as file:
             return file.read(count)

@@ -2,16 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import ClassVar
 
 from il_fly import wire
 from il_fly.errors import VehicleError
 from il_fly.flight.events import Check
 from il_fly.flight.vehicle import Vehicle
+from il_fly.guidance.laws import Gains
 from il_fly.wire import Command, CopterMode, Px4Mode, Result
 
 _STILL = (0.0, 0.0, 0.0)
 _ARMING_S = 30.0
+_PROMPT_S = 0.06  # a delay that the preview covers anyway
 # Message ids and rates: position, battery, global position, health, landed state.
 _STREAMS_HZ = {32: 20.0, 147: 10.0, 33: 2.0, 1: 2.0, 245: 2.0}
 
@@ -47,6 +50,10 @@ class Autopilot(ABC):
 
     @abstractmethod
     def _mode_values(self, mode: int) -> tuple[int, int]: ...
+
+    def gains(self, gains: Gains, link_s: float) -> Gains:
+        """The mission's gains, for this autopilot on a link with this round trip."""
+        return replace(gains, delay_s=link_s if link_s > _PROMPT_S else 0.0)
 
     async def select(self, mode: int) -> bool:
         """Change mode. Until the change shows, the mode before is no takeover."""
@@ -125,7 +132,8 @@ class Px4(Autopilot):
             loss = Check(
                 "fail",
                 "Failsafe",
-                f"COM_OBL_RC_ACT is {action}, so the vehicle would fall if il-fly stopped. Set it to Hold (5).",
+                f"COM_OBL_RC_ACT is {action}, so the vehicle would fall if il-fly stopped. Set it "
+                "to Hold (5).",
             )
         elif action is None:
             loss = Check(
@@ -140,7 +148,8 @@ class Px4(Autopilot):
             loss = Check(
                 "ok" if wait_s <= 1 else "warn",
                 "Failsafe",
-                f"If il-fly stops, the vehicle flies on for {wait_s:g} s (up to {wait_s * max_mps:.0f} m), then enters {action}{sticks}.",
+                f"If il-fly stops, the vehicle flies on for {wait_s:g} s (up to "
+                f"{wait_s * max_mps:.0f} m), then enters {action}{sticks}.",
             )
         by_stick = int(values.get("COM_RC_OVERRIDE", 0)) & 2
         how = (
@@ -188,7 +197,8 @@ class ArduCopter(Autopilot):
             Check(
                 "ok" if wait_s <= 1 else "warn",
                 "Failsafe",
-                f"If il-fly stops, the vehicle flies on for {wait_s:g} s (GUID_TIMEOUT; up to {wait_s * max_mps:.0f} m), then hovers in Guided.",
+                f"If il-fly stops, the vehicle flies on for {wait_s:g} s (GUID_TIMEOUT; up to "
+                f"{wait_s * max_mps:.0f} m), then hovers in Guided.",
             ),
             Check(
                 "ok", "Taking over", "Use the mode switch, with the throttle stick at the middle."
@@ -206,6 +216,12 @@ class ArduCopter(Autopilot):
             )
         speed_cmps = values.get("WPNAV_SPEED")
         return checks + _speed_check("WPNAV_SPEED", speed_cmps and speed_cmps / 100, max_mps)
+
+    def gains(self, gains: Gains, link_s: float) -> Gains:
+        """Guided limits jerk and holds a position target of its own. Full feedback on top of
+        that swings ever wider after a tight turn."""
+        delay_s = super().gains(gains, link_s).delay_s + 0.1
+        return replace(gains, feedback_share=0.6, early_s=0.25, delay_s=delay_s)
 
     async def take_off(self, height_m: float) -> None:
         """The height is above home, which arming sets to where the vehicle stands."""
@@ -242,5 +258,8 @@ def heading_rad(centidegrees: int) -> float:
 def _speed_check(parameter: str, limit_mps: float | None, max_mps: float) -> list[Check]:
     if limit_mps is None or limit_mps >= max_mps:
         return []
-    text = f"{parameter} is {limit_mps:g} m/s, so the vehicle may not reach the mission's {max_mps:g} m/s."
+    text = (
+        f"{parameter} is {limit_mps:g} m/s, so the vehicle may not reach the mission's "
+        f"{max_mps:g} m/s."
+    )
     return [Check("warn", "Speed", text)]

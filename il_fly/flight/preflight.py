@@ -1,6 +1,7 @@
 """Learns what the vehicle is, and whether it is fit to fly the mission."""
 
 import math
+import time
 from dataclasses import dataclass
 
 from il_fly import wire
@@ -8,7 +9,7 @@ from il_fly.errors import VehicleError
 from il_fly.flight.autopilots import Autopilot
 from il_fly.flight.events import Announcer, Check
 from il_fly.flight.frame import Frame
-from il_fly.flight.vehicle import Vehicle
+from il_fly.flight.vehicle import ANSWER_S, Vehicle
 from il_fly.mission.model import Mission
 from il_fly.tube.geodesy import apart_m, looks_swapped
 from il_fly.wire import Command
@@ -26,6 +27,7 @@ _SENSORS = {
 }
 _AUTOPILOT_VERSION = 148
 _MEASURE_S = 3.0
+_MAX_DELAY_S = 0.6
 _MIN_POSITION_HZ, _MIN_BATTERY_HZ, _GOOD_BATTERY_HZ = 6.0, 0.3, 2.0
 _HOVER_MPS, _SPARE_PERCENT, _MOVED_M = 1.0, 2.0, 5.0
 
@@ -41,6 +43,8 @@ class Survey:
     parameters: dict[str, float]
     position_hz: float
     battery_hz: float
+    delay_s: float
+    """The link's round trip, in the vehicle's time."""
 
 
 async def survey(
@@ -65,7 +69,9 @@ async def survey(
             await vehicle.wait_until(lambda: "AUTOPILOT_VERSION" in telemetry.newest, 0.3)
     values = await vehicle.read_parameters(autopilot.parameters, autopilot.optional_parameters)
     start_s, fixes, counts = telemetry.t_s, telemetry.fixes, dict(telemetry.packs.counts)
+    started_s = time.monotonic()
     await vehicle.pause(_MEASURE_S)
+    speedup = (telemetry.t_s - start_s) / (time.monotonic() - started_s)
     seconds = max(telemetry.t_s - start_s, _MEASURE_S)
     telemetry.packs.choose(telemetry.component, mission.battery.ids)
     readings = min(
@@ -87,7 +93,23 @@ async def survey(
         parameters=values,
         position_hz=(telemetry.fixes - fixes) / seconds,
         battery_hz=readings / seconds,
+        delay_s=speedup * await _round_trip_s(vehicle, autopilot),
     )
+
+
+async def _round_trip_s(vehicle: Vehicle, autopilot: Autopilot) -> float:
+    """The quickest of some answers, on the wall clock. Lost ones only take longer."""
+    trips_s = []
+    for message, hz in list(autopilot.streams_hz.items())[:5]:
+        started_s = time.monotonic()
+        result = await vehicle.command(
+            Command.SET_MESSAGE_INTERVAL, message, round(1e6 / hz), tries=3
+        )
+        if result is not None:
+            trips_s.append(time.monotonic() - started_s)
+        if time.monotonic() - started_s > ANSWER_S:  # let the answers to its repeats pass
+            await vehicle.pause(1.0)
+    return min(trips_s, default=0.0)
 
 
 async def _ask_for_streams(vehicle: Vehicle, autopilot: Autopilot) -> None:
@@ -135,6 +157,7 @@ def checklist(
         if waiting
         else Check("ok", "Health", "Sensors and position are good."),
         _rates(found),
+        *_delay(found.delay_s),
         *_battery(vehicle, mission, need),
         *_place(vehicle, mission),
         *autopilot.failsafe_checks(found.parameters, mission.speed.max_mps),
@@ -149,6 +172,13 @@ def _rates(found: Survey) -> Check:
         )
     slow = found.battery_hz < _GOOD_BATTERY_HZ
     return Check("warn" if slow else "ok", "Rates", text + " Learning will take more laps." * slow)
+
+
+def _delay(delay_s: float) -> list[Check]:
+    text = f"A round trip takes {1e3 * delay_s:.0f} ms."
+    if delay_s > _MAX_DELAY_S:
+        return [Check("fail", "Link", f"{text} The limit is {1e3 * _MAX_DELAY_S:.0f} ms.")]
+    return [Check("warn", "Link", f"{text} Guidance allows for it.")] if delay_s > 0.1 else []
 
 
 def _battery(vehicle: Vehicle, mission: Mission, need: tuple[float, float] | None) -> list[Check]:
@@ -221,7 +251,8 @@ def _place(vehicle: Vehicle, mission: Mission) -> list[Check]:
             Check(
                 "fail",
                 "Start",
-                f"The first point is {away_m:,.0f} m away, and path.approach_m allows {path.approach_m:g}. {advice}",
+                f"The first point is {away_m:,.0f} m away, and path.approach_m allows "
+                f"{path.approach_m:g}. {advice}",
             )
         ]
     if math.hypot(*v_mps) > _HOVER_MPS:
@@ -236,6 +267,9 @@ def _place(vehicle: Vehicle, mission: Mission) -> list[Check]:
         path.takeoff_amsl_m is not None
         and abs(up_m := frame.takeoff_amsl_m - path.takeoff_amsl_m) > _MOVED_M
     ):
-        text = f"Take-off is {abs(up_m):.0f} m {'higher' if up_m > 0 else 'lower'} than the mission's, and the route's heights move with it."
+        text = (
+            f"Take-off is {abs(up_m):.0f} m {'higher' if up_m > 0 else 'lower'} than the "
+            "mission's, and the route's heights move with it."
+        )
         checks.append(Check("warn", "Height", text))
     return checks

@@ -16,6 +16,7 @@ from il_fly.flight.pilot import Pilot, Step
 from il_fly.flight.power import Meter
 from il_fly.flight.vehicle import Vehicle
 from il_fly.guidance.follower import Follower
+from il_fly.guidance.laws import Gains
 from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Compensator
 from il_fly.logbook.folder import Folder
@@ -43,6 +44,7 @@ class Orders:
     """What to fly, and where its logs go."""
 
     mission: Mission
+    gains: Gains
     folder: Folder
     note: LapNote
     first: LapOrder
@@ -99,7 +101,7 @@ class Sortie:
         return Follower(
             profile,
             self._mission.limits,
-            self._mission.gains,
+            self._orders.gains,
             self._pilot.yaw_rad,
             from_m,
             self._compensator,
@@ -219,7 +221,8 @@ class Sortie:
             self._end_early(ended.outcome, ended.detail)
         else:
             self._tell(
-                f"Lap {lap.number}: {energy_j / 1e3:.2f} kJ ({writer.note.power_source}) in {seconds:.1f} s."
+                f"Lap {lap.number}: {energy_j / 1e3:.2f} kJ ({writer.note.power_source}) in "
+                f"{seconds:.1f} s."
             )
         if follower.braking or not lap.profile.line.tube.closed:
             await self._follow(

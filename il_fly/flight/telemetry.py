@@ -89,8 +89,9 @@ class Telemetry:
             self.parameters[fields["param_id"]] = fields
         elif name == "COMMAND_ACK":
             self.results[fields["command"]] = fields["result"]
-        elif name == "STATUSTEXT" and fields["severity"] <= _WARNING:
-            if (text := fields["text"].strip()) not in self.complaints:
+        elif name == "STATUSTEXT":
+            text = fields["text"].strip()
+            if fields["severity"] <= _WARNING and text not in self.complaints:
                 self.complaints.append(text)
 
     def _take_fix(self, fields: Fields, received_s: float) -> None:

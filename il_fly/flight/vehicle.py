@@ -19,7 +19,7 @@ from il_fly.wire import Command, Result
 
 CONNECT_S = 15.0
 _POLL_S = 0.05
-_ANSWER_S, _TRIES = 0.35, 8
+ANSWER_S, _TRIES = 0.35, 8
 _VELOCITY_ACCELERATION_YAW = 0x807  # position and yaw rate are ignored
 _LOCAL_NED = 1
 _REAL32 = 9
@@ -153,10 +153,10 @@ class Vehicle:
 
     async def _answer(self, arrived: Callable[[], bool]) -> None:
         started_s = time.monotonic()
-        while not arrived() and time.monotonic() - started_s < _ANSWER_S:
+        while not arrived() and time.monotonic() - started_s < ANSWER_S:
             await self.news()
         # After a freeze, whatever happened meanwhile has not been read yet.
-        if self._must_stay_armed and time.monotonic() - started_s > _ANSWER_S + STALE_S:
+        if self._must_stay_armed and time.monotonic() - started_s > ANSWER_S + STALE_S:
             self.silence(Ended(endings.STALLED, "il-fly itself stalled"))
 
     async def read_parameters(

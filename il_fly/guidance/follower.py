@@ -15,6 +15,7 @@ from il_fly.guidance.response import Compensator
 from il_fly.tube.projection import Place, Projector
 
 _PREVIEW_S = 0.25  # a multicopter must tilt before it accelerates
+_CREST_S = 1.3
 _MAX_STEP_S = 0.2  # after a gap in position, limits still apply as if to one short step
 _MAX_CORRECTION_MPS = 3.0
 _MAX_PACE_AHEAD_MPS = 3.0  # so that the pace does not wind up ahead of a slow vehicle
@@ -23,6 +24,7 @@ _LANDING_GAIN_PER_S = 1.5  # the last metre to the end point
 _ARRIVED_M = 0.3
 _REST_MPS = 0.4
 _WALL_HORIZON_S = 0.6
+_RECOVERY_PER_S = 0.15  # speed returns slowly after the wall, or the two would take turns
 _SLOW_FROM, _SLOWEST_AT, _SLOWEST_SHARE = 0.5, 0.9, 0.25  # shares of the room, and of the speed
 
 
@@ -59,6 +61,12 @@ class Follower:
         self._limits, self._gains = limits, gains
         self._response, self._compensator = profile.response, compensator or Compensator()
         self._projector = Projector(line, start_l_m)
+        self._forecaster = Projector(line, start_l_m) if gains.delay_s else None
+        self._fed_mps2 = (0.0, 0.0)
+        if self._response:  # a learned lead includes the delay, which the forecast now covers
+            self._response = self._response._replace(
+                lead_s=max(self._response.lead_s - gains.delay_s, 0)
+            )
         self._l_m: list[float] = line.l_m.tolist()
         self._directions: list[list[float]] = line.direction.tolist()
         self._curvatures: list[list[float]] = line.curvature_per_m.tolist()
@@ -67,7 +75,7 @@ class Follower:
         self._plan_mps: list[float] = (profile.v_mps + profile.probe_mps).tolist()
         self._trims_mps: list[list[float]] = profile.trim_mps.T.tolist()
         self._t_s: float | None = None
-        self._pace_mps = 0.0
+        self._pace_mps, self._share = 0.0, 1.0
         self._sent_mps = (0.0, 0.0)
         self._yaw_rad = yaw_rad
         self.braking = False
@@ -80,12 +88,17 @@ class Follower:
         """The setpoint for this state. Time is the vehicle's."""
         dt_s = 0.0 if self._t_s is None else min(max(t_s - self._t_s, 0.0), _MAX_STEP_S)
         self._t_s = t_s
-        place = self._projector.place(ned_m)
+        place = measured = self._projector.place(ned_m)
+        resting = math.hypot(*v_mps) < _REST_MPS
+        if self._forecaster:
+            ned_m, v_mps = self._after_delay(ned_m, v_mps)
+            place = self._forecaster.place(ned_m)
         tn, te, td = tangent = self._tangent(place)
         along_mps = v_mps[0] * tn + v_mps[1] * te + v_mps[2] * td
         ahead_m = place.l_m + max(along_mps, 0.0) * _PREVIEW_S
         turn = self._turn_mps2(ahead_m, tangent, along_mps)
-        target_mps = self._target(place, ahead_m, v_mps, along_mps)
+        self._share = min(self._wall_share(place, v_mps), self._share + _RECOVERY_PER_S * dt_s)
+        target_mps = self._target(place, ahead_m, along_mps)
         push_mps2 = self._advance_pace(target_mps, math.hypot(turn[0], turn[1]), dt_s)
         an, ae = _capped(
             turn[0] + push_mps2 * tn, turn[1] + push_mps2 * te, self._limits.accel_mps2
@@ -103,17 +116,27 @@ class Follower:
         vd = min(vd, self._limits.descent_mps + _VERTICAL_SPARE_MPS)
         level_mps = math.sqrt(max(self._limits.max_mps**2 - vd * vd, 0.25))
         vn, ve = _capped(vn + extra_mps.real, ve + extra_mps.imag, level_mps)
-        ended = self.braking or abs(self._l_m[-1] - place.l_m) < _ARRIVED_M
+        self._fed_mps2 = (an, ae)
+        ended = self.braking or abs(self.length_m - measured.l_m) < _ARRIVED_M
         return Command(
             (vn, ve, vd),
             (an, ae, turn[2] + push_mps2 * td),
             self._turn_nose(tangent, dt_s),
-            place,
-            _between(self._v_star_mps, place.segment, place.share),
-            _between(self._plan_mps, place.segment, place.share),
+            measured,
+            _between(self._v_star_mps, measured.segment, measured.share),
+            _between(self._plan_mps, measured.segment, measured.share),
             self._pace_mps,
-            ended and max(math.hypot(*v_mps), abs(self._pace_mps)) < _REST_MPS,
+            ended and resting and abs(self._pace_mps) < _REST_MPS,
         )
+
+    def _after_delay(self, ned_m: Vector, v_mps: Vector) -> tuple[Vector, Vector]:
+        """The state that this setpoint will meet."""
+        delay_s, (an, ae) = self._gains.delay_s, self._fed_mps2
+        later_mps = (v_mps[0] + an * delay_s, v_mps[1] + ae * delay_s, v_mps[2])
+        n, e, d = (
+            at + (v + w) * delay_s / 2 for at, v, w in zip(ned_m, v_mps, later_mps, strict=True)
+        )
+        return (n, e, d), later_mps
 
     def _locate(self, l_m: float) -> tuple[int, float]:
         i = min(bisect_right(self._l_m, l_m), len(self._l_m) - 1) - 1
@@ -138,16 +161,24 @@ class Follower:
         back, square = n * tn + e * te + d * td, along_mps * along_mps
         return (n - back * tn) * square, (e - back * te) * square, (d - back * td) * square
 
-    def _target(self, place: Place, ahead_m: float, v_mps: Vector, along_mps: float) -> float:
+    def _target(self, place: Place, ahead_m: float, along_mps: float) -> float:
         """The speed to aim for: the profile's, unless the end or the wall is near."""
         if self.braking:
             return 0.0
-        target_mps = _between(self._plan_mps, *self._locate(ahead_m))
-        target_mps *= self._wall_share(place, v_mps)
-        left_m = self._l_m[-1] - ahead_m
+        moving_mps = max(along_mps, 0.0)
+        early_m = ahead_m + moving_mps * self._gains.early_s
+        near_mps, early_mps, later_mps = (
+            _between(self._plan_mps, *self._locate(l_m))
+            for l_m in (ahead_m, early_m, place.l_m + moving_mps * _CREST_S)
+        )
+        # Speed that must soon be shed again is not gained: no vehicle can reverse its tilt at once.
+        target_mps = self._share * min(
+            near_mps, early_mps, max(later_mps, self._pace_mps / self._share)
+        )
+        left_m = self._l_m[-1] - early_m
         stop_mps = math.sqrt(1.6 * self._limits.accel_mps2 * abs(left_m))
         stop_mps = math.copysign(min(stop_mps, _LANDING_GAIN_PER_S * abs(left_m)), left_m)
-        return min(target_mps, stop_mps, max(along_mps, 0.0) + _MAX_PACE_AHEAD_MPS)
+        return min(target_mps, stop_mps, moving_mps + _MAX_PACE_AHEAD_MPS)
 
     def _wall_share(self, place: Place, v_mps: Vector) -> float:
         """The share of the speed that is kept, given where the error is heading."""
@@ -182,9 +213,10 @@ class Follower:
         # The trim was learned at the profile's speed, and must not move a vehicle at rest.
         moving = min(abs(self._pace_mps) / self._plan_mps[place.segment], 1.0)
         trim_n, trim_e = (_between(trim, place.segment, place.share) for trim in self._trims_mps)
+        damping = self._gains.kd * self._gains.feedback_share**2
         fix_n, fix_e = _capped(
-            gain * en + self._gains.kd * (pace_n - v_mps[0]) + moving * trim_n,
-            gain * ee + self._gains.kd * (pace_e - v_mps[1]) + moving * trim_e,
+            gain * en + damping * (pace_n - v_mps[0]) + moving * trim_n,
+            gain * ee + damping * (pace_e - v_mps[1]) + moving * trim_e,
             _MAX_CORRECTION_MPS,
         )
         sent_n, sent_e = self._sent_mps

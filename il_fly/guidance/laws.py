@@ -22,11 +22,18 @@ class Gains:
     kd: float = 0.4
     height_per_s: float = 1.0
     yaw_rate_dps: float = 90.0
+    feedback_share: float = 1.0
+    """Scales both gains, for an autopilot that closes a position loop of its own."""
+    early_s: float = 0.0
+    """How much sooner to brake, for an autopilot that limits its jerk."""
+    delay_s: float = 0.0
+    """From a position being measured to its setpoint taking effect."""
 
 
 def error_gain_per_s(gains: Gains, pace_mps: float, error_m: float, room_m: float) -> float:
     """Velocity towards the line for each metre of error. `room_m` is from the line to the wall."""
     gain_per_s = min(max(gains.kp_per_m * pace_mps, _MIN_GAIN_PER_S), _MAX_GAIN_PER_S)
+    gain_per_s *= gains.feedback_share
     if gains.law == "pd":
         return gain_per_s
     # k₁ e / (r² − e²) with k₁ = gain × r². The paper's minus sign would push outward, and its

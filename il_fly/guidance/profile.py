@@ -9,7 +9,7 @@ from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.response import Response
 from il_fly.tube.line import Line
 
-MAX_TRIM_MPS = 2.0
+MAX_TRIM_MPS = 1.0
 _UNTRIED_SHARE = 0.5  # of the acceleration limit, while the vehicle's tracking is unknown
 
 

@@ -33,7 +33,8 @@ class Briefing:
         if not self.chosen:
             raise InputError(
                 f"{self.lap.profile_name} was learned from {self.learned_from} power, and this "
-                f"vehicle's is {power_source}. {ELSEWHERE} Add --profile to start from those speeds."
+                f"vehicle's is {power_source}. {ELSEWHERE} Add --profile to start from "
+                "those speeds."
             )
         # Another vehicle's steering would do harm.
         return replace(
@@ -50,7 +51,8 @@ class Briefing:
         return Check(
             "warn" if self.slowed else "ok",
             "Plan",
-            f"{laps} lap{'s' * (laps > 1)} of {mission.name} ({profile.line.tube.length_m:,.0f} m), first with "
+            f"{laps} lap{'s' * (laps > 1)} of {mission.name} ({profile.line.tube.length_m:,.0f} "
+            "m), first with "
             f"{speeds}: up to {(profile.v_mps + profile.probe_mps).max():.1f} m/s."
             + " It was slowed to obey the mission's limits."
             * self.slowed,

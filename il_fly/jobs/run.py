@@ -187,14 +187,23 @@ class _Flight:
             frame,
             meter,
             announcer,
-            Orders(mission, folder, note, lap, self.laps, next_lap),
+            Orders(
+                mission,
+                autopilot.gains(mission.gains, found.delay_s),
+                folder,
+                note,
+                lap,
+                self.laps,
+                next_lap,
+            ),
         )
 
     async def _ask(self, vehicle: Vehicle) -> None:
         confirm, answers = self.confirm, list[bool]()
         if confirm is None:
             raise VehicleError(
-                "There is no terminal to confirm the flight on. Give --yes to fly without being asked."
+                "There is no terminal to confirm the flight on. Give --yes to fly without "
+                "being asked."
             )
 
         def ask() -> None:

@@ -39,7 +39,8 @@ def folder_mission(folder: Folder, mission_file: Path | str | None = None) -> Mi
         lacks = "mission.yaml" if log_files(folder) else "logs and no mission.yaml"
         raise InputError(
             f"{folder.path}: the folder has no {lacks}. Fly with `il-fly run`, or add your logs "
-            "and run `il-fly learn --mission FILE`; `il-fly init` makes a mission from a route or a log."
+            "and run `il-fly learn --mission FILE`; `il-fly init` makes a mission from a "
+            "route or a log."
         )
     return load_mission(folder.mission)
 

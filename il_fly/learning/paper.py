@@ -54,7 +54,7 @@ def step(v_star_mps: Floats, slope: Floats, settings: Settings) -> Floats:
 def estimate_slopes(laps: Sequence[Lap], line: Line) -> Slopes:
     """The slopes at the speeds that the last lap flew."""
     cells = max(round(line.length_m / _CELL_M), 1)
-    c0, c1, c2, c3 = _local_cubics(Samples(laps), line, cells).T
+    c0, _, c2, c3 = _local_cubics(Samples(laps), line, cells).T
     centres_m = (np.arange(cells) + 0.5) * line.length_m / cells
     hover, second, third = (np.interp(line.l_m, centres_m, c) for c in (c0, c2, c3))
     x = np.maximum(laps[-1].speed_mps, 0.5) / _UNIT_MPS

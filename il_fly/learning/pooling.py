@@ -5,8 +5,7 @@ import numpy as np
 from il_fly.arrays import Floats, interp_rows, midpoints, norm, running_total
 from il_fly.learning.laps import Lap
 
-_SAME_PLACE_M = 0.25
-_SAME_POWER = 0.012
+_SAME_CLOCK, _COPY = (0.15, 0.04), (0.02, 0.02)  # metres apart, and scatter of power
 _SAME_VOLTAGE = 0.002
 _WINDOW_S = 4.0
 _ODD_POWER = 2.2
@@ -50,13 +49,14 @@ def _same(one: Lap, other: Lap) -> bool:
         _trace(one, at_s),
         _trace(other, at_s + shift_s),
     )
-    if np.median(norm(place - place2)) > _SAME_PLACE_M:
-        return False
-    # Two noise-free simulated laps can be as alike as two records of one. Their clocks differ.
-    slack = 1.0 if abs(shift_s) < 0.15 else 0.25
+    same_clock, both_ours = abs(shift_s) < 0.15, one.flown.commands and other.flown.commands
+    # Two noise-free simulated laps can be nearly as alike as two records of one.
+    place_m, scatter = _SAME_CLOCK if same_clock and not both_ours else _COPY
     return bool(
-        np.std(power / power2) < slack * _SAME_POWER
-        and np.abs(volts / volts2 - 1).mean() < slack * _SAME_VOLTAGE
+        (same_clock or not both_ours)
+        and np.median(norm(place - place2)) < place_m
+        and np.std(power / power2) < scatter
+        and np.abs(volts / volts2 - 1).mean() < _SAME_VOLTAGE
     )
 
 

@@ -37,7 +37,12 @@ def learn_steering(laps: Sequence[Lap], line: Line) -> tuple[Floats, Response | 
         [lap.at_points(moving_mean(part, 2)) for part in (need - cause @ sizes).T]
         for (lap, _), need, cause in zip(steered, needed, causes, strict=True)
     ]
-    trim_mps = np.average(trims, axis=0, weights=_FADE ** np.arange(len(trims))[::-1]).T
+    weights = _FADE ** np.arange(len(trims))[::-1]
+    mean, square = (np.average(np.power(trims, n), axis=0, weights=weights).T for n in (1, 2))
+    # Only what the laps agree on is kept: a gust or a wobble would be wrong next time.
+    trim_mps = (
+        mean * min(0.5 * len(trims), 1) * (dot(mean, mean) / (square.sum(axis=1) + 1e-6))[:, None]
+    )
     heading = np.vstack([line.direction, line.direction[-1:]])[:, :2]
     trim_mps -= np.maximum(dot(trim_mps, heading) - _MAX_PUSH_MPS, 0)[:, None] * heading
     return np.clip(trim_mps, -MAX_TRIM_MPS, MAX_TRIM_MPS), Response(*sizes[:2].tolist())

@@ -84,7 +84,8 @@ def _heights_m(route: Route, path: PathSection, amsl_m: float | None) -> tuple[F
         if not height_given:
             raise ValueError(
                 "its heights are above the terrain, which cannot be flown safely without terrain "
-                "data. Give a height above take-off that clears everything: path.height_m (--height)"
+                "data. Give a height above take-off that clears everything: "
+                "path.height_m (--height)"
             )
         remarks.append(
             f"Heights above terrain were replaced by {path.height_m:g} m above take-off."

@@ -50,7 +50,10 @@ def _sentence(keys: list[str], problem: dict[str, Any]) -> str:
     if key == "path.points" and kind in ("too_short", "too_long"):
         if not places:
             return f"{key} has more than {MAX_POINTS:,} points, which is the limit."
-        return f"{key}, entry {places[0]}, is {_show(value)}. Give [north, east] or [north, east, height]."
+        return (
+            f"{key}, entry {places[0]}, is {_show(value)}. Give [north, east] or [north, "
+            "east, height]."
+        )
     if key in ("path.origin", "sim.wind_mps") and kind in ("missing", "too_long"):
         return f"{key} is {_show(value)}. Give two numbers."
     wanted = _WANTED.get(kind)

@@ -1,5 +1,7 @@
 """Weaves speed settings into a ground station's mission."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from il_fly.arrays import Floats, norm, running_total
@@ -61,7 +63,7 @@ def with_speeds(
     if mission.path.closed and norm(ned_m[-1] - ned_m[0]) > _AT_WAYPOINT_M:
         ned_m = np.vstack([ned_m, ned_m[:1]])
     waypoint_m = running_total(norm(np.diff(ned_m, axis=0)))
-    for leg, (start_m, end_m) in enumerate(zip(waypoint_m, waypoint_m[1:], strict=False)):
+    for leg, (start_m, end_m) in enumerate(pairwise(waypoint_m)):
         here, closing = places[leg], leg + 1 == len(places)
         there = here + 1 if closing else places[leg + 1]
         start, end = items[here], items[places[0] if closing else there]

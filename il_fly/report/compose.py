@@ -58,8 +58,8 @@ def _figures(outlook: Outlook, converged: bool) -> list[tuple[str, str]]:
             words.change(outlook.predicted_saving_vs_cruise_percent),
             f"energy than at {outlook.cruise_mps:g} m/s (predicted)",
         ),
-        (f"{outlook.wh_per_km:.1f} Wh/km", f"last lap, {outlook.mah_per_km:.0f} mAh/km"),
-        (f"{outlook.last_duration_s:.0f} s", "last lap's time"),
+        (f"{outlook.wh_per_km:.1f} Wh/km", f"and {outlook.mah_per_km:.0f} mAh/km on the last lap"),
+        (f"{outlook.last_duration_s:.0f} s", "for the last lap"),
     ]
     if outlook.laps_per_battery is not None:
         figures.append(
@@ -67,7 +67,9 @@ def _figures(outlook: Outlook, converged: bool) -> list[tuple[str, str]]:
         )
     return [
         *figures,
-        ("Converged", "learning is done") if converged else ("Still learning", "fly the next lap"),
+        ("Converged", "(more laps change little)")
+        if converged
+        else ("Still learning", "(fly the next lap)"),
     ]
 
 

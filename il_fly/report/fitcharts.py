@@ -50,7 +50,10 @@ def power_charts(laps: Laps, fit: Fit, limits: Limits) -> list[Chart]:
             Series("fit, with 90 % band", speed_mps, y, c.INK, low=low, high=high, width=2.2)
         )
         series.append(Series(label, speed_mps[[best]], y[[best]], c.GREEN, "dots"))
-        caption = "Dots are readings in near-steady flight. The fit is for level flight, averaged over the route's headings."
+        caption = (
+            "Dots are readings in near-steady flight. The fit is for level flight, averaged over "
+            "the route's headings."
+        )
         y_label = f"{title}, {unit} ({laps.source})"
         charts.append(
             Chart(key, f"{title} against speed", caption, "Ground speed, m/s", y_label, series)

@@ -120,7 +120,10 @@ def speed_chart(laps: Laps, lesson: Lesson | None) -> Chart:
         shades = [
             Shade(s.limit, s.from_m, s.to_m, _LIMIT_COLOURS[s.limit]) for s in lesson.stretches
         ]
-    caption = "Each lap's v* is dashed, and its speed flown is solid. Shading shows what limits the next lap."
+    caption = (
+        "Each lap's v* is dashed, and its speed flown is solid. Shading shows what limits "
+        "the next lap."
+    )
     return Chart(
         "speed", "Speed along the route", caption, ALONG, "Speed, m/s", series, shades, wide=True
     )

@@ -26,4 +26,4 @@ def page_html(report: Report, summary_png: bytes) -> str:
 
 def _plain(values: Any) -> Any:
     """An array as short numbers, with null for NaN."""
-    return [None if value != value else value for value in np.round(values, 2).tolist()]
+    return [None if value != value else value for value in np.round(values, 3).tolist()]

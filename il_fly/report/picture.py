@@ -48,7 +48,7 @@ _PANELS: dict[str, Box] = {
 def summary_png(report: Report) -> bytes:
     """The answer, the map and the three main charts."""
     with rc_context(_STYLE):
-        figures = "   |   ".join(f"{value}: {meaning}" for value, meaning in report.figures)
+        figures = "   |   ".join(f"{value} {meaning}" for value, meaning in report.figures)
         figure = _figure(report.name, f"{report.headline}  {report.source}", figures)
         _draw_map(figure, (0.055, 0.50, 0.42, 0.34), report.map, ENERGY)
         for chart in report.charts:
@@ -80,7 +80,8 @@ def draw_plan(mission: Mission, path: Path) -> None:
         shape = "Closed" if line.tube.closed else "Open"
         figure = _figure(
             printable(mission.name),
-            f"{shape} route of {line.tube.length_m:,.0f} m. Nothing has been flown: this is the plan.",
+            f"{shape} route of {line.tube.length_m:,.0f} m. Nothing has been flown: this "
+            "is the plan.",
             "",
         )
         _draw_map(figure, (0.055, 0.08, 0.45, 0.76), planned_map(fastest), SPEED)

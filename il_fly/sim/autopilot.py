@@ -211,7 +211,10 @@ class ArduCopter(Autopilot):
         v_mps, a_mps2 = (STILL, STILL) if timed_out else self.setpoint
         v_mps, here = self._limited(v_mps, self._TOP_MPS), complex(*body.ned_m[:2])
         p, v, a = self._shaped or (here, complex(*body.v_mps[:2]), 0j)
-        wish = _at_most(self._GAIN_PER_S * (complex(*v_mps[:2]) - v), self._ACCEL_MPS2)
+        behind = complex(*v_mps[:2]) - v
+        # No more acceleration than the jerk limit can take away again in time.
+        most_mps2 = min(math.sqrt(2 * self._JERK_MPS3 * abs(behind)), self._ACCEL_MPS2)
+        wish = _at_most(self._GAIN_PER_S * behind, most_mps2)
         a += _at_most(wish + complex(*a_mps2[:2]) - a, self._JERK_MPS3 * dt_s)
         v = _at_most(v + a * dt_s, self._TOP_MPS)
         self._shaped = (p + v * dt_s, v, a)
@@ -220,4 +223,4 @@ class ArduCopter(Autopilot):
 
 
 def _at_most(vector: complex, size: float) -> complex:
-    return vector / max(abs(vector) / size, 1.0)
+    return vector if abs(vector) <= size else vector * size / abs(vector)

@@ -159,7 +159,8 @@ def _places(table: Table) -> tuple[Floats, bool, tuple[str, ...]]:
         return places, False, ("vn", "ve", "vd")
     if "z" not in table or np.nansum(table["z"].values) >= 0:
         raise ValueError(
-            "x, y and an upward z do not say which way is north. Name the columns north_m, east_m and height_m"
+            "x, y and an upward z do not say which way is north. Name the columns north_m, "
+            "east_m and height_m"
         )
     return places, False, ("vx", "vy", "vz")
 
@@ -179,7 +180,8 @@ def _height_m(table: Table) -> Floats:
     grounded = len(amps) > 0 and amps[0] < 0.25 * np.percentile(amps, 90)
     if not grounded and (key == "amsl" or known_m.min() > 150) and np.ptp(known_m) < 2:
         raise ValueError(
-            f"{table[key].heading} is above sea level and the ground is not in the log. Give height_m"
+            f"{table[key].heading} is above sea level and the ground is not in the log. "
+            "Give height_m"
         )
     from_ground_m: Floats = height_m - known_m[0]
     return from_ground_m if grounded or key == "amsl" or known_m.min() > 150 else height_m

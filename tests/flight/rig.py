@@ -1,0 +1,132 @@
+"""The built-in vehicle on a thread of the test, where the test can watch it."""
+
+import math
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import replace
+
+import numpy as np
+import yaml
+
+import il_fly
+from il_fly.jobs.sim import free_port, setup_for
+from il_fly.mission.file import load_mission
+from il_fly.sim.server import serve
+from il_fly.sim.vehicle import Vehicle
+
+SETPOINT = "SET_POSITION_TARGET_LOCAL_NED"
+PATH = {"points": [[0, 0], [40, 0], [40, 20]], "origin": [47.4, 8.5], "height_m": 4, "closed": True}
+
+
+class Watched(Vehicle):
+    def __init__(self, setup, ports):
+        super().__init__(setup, ports)
+        self.heard, self.track, self.began_s = [], [], {}
+
+    def handle(self, message):
+        self.heard.append((self.autopilot.t_s, message))
+        super().handle(message)
+
+    def tick(self):
+        super().tick()
+        self.track.append(tuple(self.aircraft.body.ned_m))
+        for fault in self.faults:
+            self.began_s.setdefault(fault, self.autopilot.t_s)
+
+
+class Rig:
+    def __init__(self, folder, autopilot="px4", faults=None, sections=None, **setup):
+        self.mission, self.logs, self.port = folder / "mission.yaml", folder / "logs", free_port()
+        self.url = f"udp:127.0.0.1:{self.port}"
+        content = {"path": PATH, "speed": {"start_mps": 6}, "sim": {"autopilot": autopilot}}
+        self.mission.write_text(yaml.dump(content | (sections or {})))
+        self.vehicle = Watched(
+            replace(setup_for(load_mission(self.mission)), faults=faults or {}, **setup),
+            [self.port],
+        )
+        self.pilot, self.events, self.processes = self.vehicle.autopilot, [], []
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=serve, args=(self.vehicle, self._stop.is_set))
+        self._thread.start()
+
+    def close(self):
+        for process in self.processes:
+            process.kill()
+            process.communicate()
+        self._stop.set()
+        self._thread.join()
+
+    def run(self, **options):
+        options = {"connect": self.url, "logs": self.logs, "watch": self.events.append} | options
+        return il_fly.run(self.mission, **options)
+
+    def start(self, **popen):
+        """Runs the command, and returns once the lap is well under way."""
+        words = [
+            sys.executable,
+            "-m",
+            "il_fly",
+            "run",
+            self.mission,
+            "--connect",
+            self.url,
+            "--logs",
+            self.logs,
+        ]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
+        self.processes.append(subprocess.Popen(words, text=True, **pipes | popen))
+        self.wait_for(lambda: self.vehicle.aircraft.body.ned_m[0] > 12)
+        return self.processes[-1]
+
+    def wait_for(self, done, seconds=60):
+        deadline = time.monotonic() + seconds
+        while not done():
+            assert time.monotonic() < deadline, "the vehicle never got there"
+            time.sleep(0.002)
+
+    def pass_seconds(self, seconds):
+        until_s = self.pilot.t_s + seconds
+        self.wait_for(lambda: self.pilot.t_s > until_s)
+
+    def sent(self, *kinds, after_s=-1.0):
+        """What il-fly sent, by default everything but heartbeats."""
+        heard = [m for t_s, m in list(self.vehicle.heard) if t_s > after_s]
+        return [
+            m for m in heard if (m.get_type() in kinds if kinds else m.get_type() != "HEARTBEAT")
+        ]
+
+    def commands(self, number):
+        return [m for m in self.sent("COMMAND_LONG") if m.command == number]
+
+    def note(self, lap=1):
+        return yaml.safe_load((self.logs / f"lap_{lap:03d}.yaml").read_text())
+
+    def rows(self, lap=1):
+        return np.genfromtxt(
+            self.logs / f"lap_{lap:03d}.csv", delimiter=",", names=True, invalid_raise=False
+        )
+
+    def worst_error_m(self):
+        """The true distance from the route's legs, seen from above."""
+        corners = load_mission(self.mission).shape.ned_m[:, :2]
+        legs, offsets = (
+            np.diff(corners, axis=0),
+            np.array(self.vehicle.track)[:, None, :2] - corners[:-1],
+        )
+        share = np.clip((offsets * legs).sum(-1) / (legs * legs).sum(-1), 0, 1)
+        return np.linalg.norm(offsets - share[..., None] * legs, axis=-1).min(axis=1).max()
+
+    def is_holding(self):
+        """Still, at height, and in PX4's Hold or ArduCopter's Guided, never its Loiter."""
+        self.pass_seconds(7)
+        body = self.vehicle.aircraft.body
+        return (
+            self.pilot.mode in (0x3040000, 4)
+            and math.hypot(*body.v_mps) < 0.5
+            and body.ned_m[2] < -3
+        )
+
+    def is_home(self):
+        return not self.pilot.armed and math.hypot(*self.vehicle.aircraft.body.ned_m) < 1

@@ -1,0 +1,150 @@
+"""One test for each row of the table in docs/safety.md."""
+
+import resource
+import signal
+
+import pytest
+
+import il_fly
+from il_fly.guidance.follower import Follower
+from tests.flight.rig import SETPOINT
+
+
+@pytest.mark.parametrize("fault", ["pilot", "failsafe"])
+def test_after_a_takeover_nothing_is_sent(rig, autopilot, fault):
+    one = rig(autopilot, {fault: 4})
+    flown = one.run(laps=2)
+    one.pass_seconds(2)
+    assert (flown.exit_code, one.note()["outcome"], flown.laps[0].used) == (4, "taken over", False)
+    assert not one.sent(after_s=one.vehicle.began_s[fault] + 0.2)
+
+
+def test_after_a_stall_it_does_not_resume(rig, autopilot):
+    one = rig(autopilot)
+    process = one.start()
+    process.send_signal(signal.SIGSTOP)
+    one.pass_seconds(1)
+    stopped_s = one.pilot.t_s
+    one.pass_seconds(0.5)
+    process.send_signal(signal.SIGCONT)
+    assert process.wait(20) == 4
+    assert not one.sent(after_s=stopped_s)
+    assert one.note()["outcome"] in ("stalled", "taken over")
+    assert one.pilot.mode == one.pilot.returning if autopilot == "px4" else one.is_holding()
+
+
+def test_a_crash_stops_the_setpoints(rig, monkeypatch):
+    one, step = rig(), Follower.step
+
+    def failing(self, t_s, ned_m, v_mps):
+        command = step(self, t_s, ned_m, v_mps)
+        return command._replace(yaw_rad=float("nan")) if ned_m[0] > 15 else command
+
+    monkeypatch.setattr(Follower, "step", failing)
+    assert (one.run().exit_code, one.note()["outcome"]) == (4, "il-fly failed")
+    one.wait_for(lambda: one.pilot.mode == one.pilot.returning)
+    assert all(m.yaw == m.yaw for m in one.sent(SETPOINT))
+
+
+def test_a_kill_loses_under_a_second_and_the_folder_carries_on(rig):
+    one = rig()
+    one.start().kill()
+    one.wait_for(lambda: one.pilot.mode == one.pilot.returning)
+    assert one.sent(SETPOINT)[-1].time_boot_ms / 1e3 - one.rows()["t_s"][-1] <= 1
+    kept = (one.logs / "lap_001.csv").read_bytes()
+    assert "mid-lap" in il_fly.learn(one.logs).laps[0].reason
+    assert [(lap.file, lap.used) for lap in rig().run().laps] == [("lap_002.csv", True)]
+    assert (one.logs / "lap_001.csv").read_bytes() == kept
+
+
+@pytest.mark.parametrize("fault", ["stale", "jump", "invalid"])
+def test_a_bad_position_hands_over_to_hold(rig, autopilot, fault):
+    one = rig(autopilot, {fault: 4})
+    assert (one.run().exit_code, one.note()["outcome"]) == (4, "position lost")
+    assert not any(
+        m.vx or m.vy for m in one.sent(SETPOINT, after_s=one.vehicle.began_s[fault] + 0.3)
+    )
+    assert one.is_holding()
+
+
+def test_near_the_wall_it_slows_and_carries_on(rig):
+    one = rig(faults={"gust": 4})
+    assert one.run().exit_code == 0
+    rows = one.rows()
+    pushed = rows[rows["wall_m"][: len(rows) // 3].argmin()]
+    assert pushed["pace_mps"] < pushed["plan_mps"] - 0.5
+
+
+def test_outside_the_tube_it_stops_and_holds_and_the_next_lap_is_slower_there(rig, autopilot):
+    one = rig(autopilot, {"shove": 4})
+    assert (one.run().exit_code, one.note()["outcome"]) == (4, "left tube")
+    assert one.is_holding()
+    speeds = il_fly.learn(one.logs).profile.read_text().split("v_mps: [")[1].split(",")
+    assert float(speeds[round(one.rows()["l_m"][-1] / 0.625) - 3]) < 5
+
+
+def test_low_charge_turns_back_along_the_tube_and_lands(rig, autopilot):
+    one = rig(autopilot, {"drain": 3})
+    assert (one.run(laps=3).exit_code, one.note()["outcome"]) == (4, "battery reserve")
+    assert one.rows()["l_m"].max() < 40
+    assert one.worst_error_m() < 1.5
+    assert one.is_home()
+
+
+def test_no_lap_is_started_that_cannot_be_finished(rig):
+    one = rig(capacity_mah=480)
+    flown = one.run(laps=9)
+    assert (flown.exit_code, flown.outcome) == (4, "battery reserve")
+    assert 0 < len(flown.laps) < 9
+    assert all(lap.used for lap in flown.laps)
+    assert one.is_home()
+    assert one.vehicle.aircraft.charge > 0.25
+
+
+def test_without_battery_data_the_lap_is_finished_and_not_learned(rig, autopilot):
+    one = rig(autopilot, {"mute-battery": 4})
+    flown = one.run(laps=3)
+    assert (flown.exit_code, one.note()["outcome"]) == (4, "battery data lost")
+    assert [(lap.used, lap.distance_m > 95) for lap in flown.laps] == [(False, True)]
+    assert one.is_home()
+
+
+def test_with_no_current_under_load_no_lap_is_flown(rig):
+    one = rig(faults={"zero-current": 0})
+    flown = one.run()
+    assert (flown.exit_code, flown.outcome, flown.laps) == (4, "no current", ())
+    assert one.is_home()
+
+
+def test_on_a_full_disk_the_lap_is_finished_and_not_learned(rig):
+    one = rig()
+    process = one.start()
+    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
+    assert (process.wait(60), one.note()["outcome"]) == (4, "log not written")
+    assert max(east_m for _, east_m, _ in one.vehicle.track) > 18
+    assert one.is_home()
+    assert not il_fly.learn(one.logs).laps[0].used
+
+
+@pytest.mark.parametrize(
+    ("autopilot", "number"),
+    [("px4", signal.SIGINT), ("ardupilot", signal.SIGINT), ("px4", signal.SIGTERM)],
+)
+def test_told_to_stop_it_brakes_in_the_tube_and_holds(rig, autopilot, number):
+    one = rig(autopilot)
+    process = one.start()
+    process.send_signal(number)
+    assert "is holding" in process.communicate(timeout=30)[1]
+    assert (process.returncode, one.note()["outcome"]) == (130, "interrupted")
+    assert one.is_holding()
+    assert one.worst_error_m() < 1.5
+
+
+def test_a_dropped_terminal_does_the_same(rig):
+    one = rig()
+    process = one.start()
+    process.stdout.close()
+    process.stderr.close()
+    process.send_signal(signal.SIGHUP)
+    assert one.processes.pop().wait(30) == 130
+    assert one.is_holding()

@@ -1,0 +1,170 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.campaign import fly_campaign
+from benchmarks.flying import World
+from benchmarks.plants import line_through, loaded, oval, true_power
+from il_fly.guidance.limits import Limits, bend_per_m, fastest_within
+from il_fly.learning import paper, power
+from il_fly.learning.laps import cut_laps
+from il_fly.learning.motion import Motion, Segments
+from il_fly.learning.planner import plan_speeds
+from il_fly.learning.settings import Settings
+from il_fly.learning.update import learn_lesson
+from il_fly.sim.airframes import AIRFRAMES, Cubic
+
+QUAD, LIMITS, OVAL = AIRFRAMES["quad"], Limits(max_mps=16), oval(700)
+STRAIGHT = line_through([(0, 0), (300, 0)])
+
+
+def excess(profile, airframe, wind=(0, 0), gust=0):
+    """Per cent above the optimum."""
+    line, truth = profile.line, true_power(airframe, wind, gust)
+    best = plan_speeds(line, truth, fastest_within(line, 99, LIMITS), LIMITS)
+    return 100 * (
+        Segments(line).energy_j(truth, profile.v_mps) / Segments(line).energy_j(truth, best) - 1
+    )
+
+
+def test_the_planner_finds_the_papers_best_speed_and_a_tailwinds():
+    top = fastest_within(STRAIGHT, 99, LIMITS)
+    calm, helped = (
+        plan_speeds(STRAIGHT, true_power(Cubic(), w), top, LIMITS) for w in ((0, 0), (5, 0))
+    )
+    speeds = np.linspace(5, 16, 2000)
+    assert np.median(calm) == pytest.approx(7.937, abs=0.03)
+    assert np.median(helped) == pytest.approx(
+        speeds[((50 + 0.05 * (speeds - 5) ** 3) / speeds).argmin()], abs=0.05
+    )
+
+
+@pytest.mark.parametrize("airframe", ["quad", "lifting-wing"])
+@pytest.mark.parametrize(("wind", "gust"), [((0, 0), 0), ((-3, 4), 1)])
+def test_pooled_is_within_one_per_cent_by_lap_six(airframe, wind, gust):
+    done = fly_campaign(World(AIRFRAMES[airframe], 7, wind, gust), OVAL, LIMITS, 5)
+    assert excess(done.profiles[3], AIRFRAMES[airframe], wind, gust) < 2.5
+    assert excess(done.profiles[5], AIRFRAMES[airframe], wind, gust) < 1
+    np.testing.assert_allclose(done.lessons[-1].fit.model.wind_mps, wind, atol=1.3)
+
+
+def test_gusts_do_not_make_speed_look_cheap():
+    wing, line = AIRFRAMES["lifting-wing"], line_through([(0, 0), (350, 150)], closed=True)
+    done = fly_campaign(World(wing, 0, (-3, 4), 1), line, LIMITS, 7)
+    assert excess(done.profiles[-1], wing, (-3, 4), 1) < 1.5
+
+
+def test_it_follows_a_change_of_wind_or_payload():
+    world = World(QUAD, 2, (-3, 4), 1)
+    before = fly_campaign(world, OVAL, LIMITS, 6)
+    for airframe, wind in ((QUAD, (3, -4)), (loaded(QUAD, 1.2), (-3, 4))):
+        changed = replace(world, airframe=airframe, wind_mps=wind, seed=9)
+        after = fly_campaign(changed, OVAL, LIMITS, 3, after=before)
+        assert excess(after.profiles[-1], airframe, wind, 1) < 2
+        assert after.lessons[-1].forecast.energy_j == pytest.approx(after.true_j[-1], rel=0.08)
+
+
+@pytest.mark.parametrize("method", ["pooled", "paper"])
+def test_profiles_obey_the_speed_acceleration_and_step_limits(method):
+    limits, line = (
+        Limits(max_mps=9, accel_mps2=2, step_mps=1.5),
+        line_through([(0, 0), (120, 0), (120, 90)]),
+    )
+    done = fly_campaign(World(QUAD, 1), line, limits, 5, Settings(method))
+    for count, profile in enumerate(done.profiles[1:], 1):
+        fastest = np.max([lap.speed_mps for lap in done.laps[:count]], axis=0)
+        for v in (profile.v_mps, profile.v_mps + profile.probe_mps):
+            assert 1 - 1e-9 <= v.min() <= v.max() <= 9 + 1e-9
+            assert np.all(v <= fastest + 1.5 + 1e-9)
+            assert (
+                np.hypot(np.diff(v**2) / (2 * line.step_m), (v**2 * bend_per_m(line))[1:]).max()
+                < 2.01
+            )
+    assert done.profiles[-1].v_mps.max() > 8
+
+
+def test_the_probe_is_cheap_and_fades_and_learning_converges():
+    done, segments = fly_campaign(World(QUAD, 4), OVAL, LIMITS, 10), Segments(OVAL)
+    truth = true_power(QUAD, (0, 0))
+    costs = [
+        segments.energy_j(truth, p.v_mps + p.probe_mps) / segments.energy_j(truth, p.v_mps)
+        for p in done.profiles
+    ]
+    assert 1 < max(costs) < 1.03
+    assert not done.profiles[-1].probe_mps.any()
+    assert [done.lessons[k].converged for k in (0, 1, -1)] == [False, False, True]
+
+
+def test_a_sluggish_vehicle_stays_in_a_narrow_tube_for_twenty_laps():
+    line = line_through([(0, 0), (70, 0), (70, 15), (0, 15), (30, 40)], 1.5, closed=True)
+    done = fly_campaign(World(QUAD, 5, tau_per_s=1), line, Limits(), 20)
+    assert min(lap.clearance_m[1].min() for lap in done.laps) > 0.2
+    assert done.profiles[-1].response.lead_s == pytest.approx(1, abs=0.2)
+
+
+def test_error_that_repeats_shrinks():
+    class Crosswind(Cubic):
+        def air_force_mps2(self, air_mps):
+            return 0.0, 0.3 * air_mps[0], 0.0
+
+    done = fly_campaign(World(Crosswind(), noise=0, drift=0), STRAIGHT, Limits(start_mps=7), 5)
+    errors = [lap.clearance_m[0].max() for lap in done.laps]
+    assert errors[-1] < 0.5 * errors[0]
+
+
+def test_it_slows_only_where_a_lap_came_near_the_wall():
+    track = World(Cubic(), noise=0).fly(
+        fly_campaign(World(Cubic()), STRAIGHT, Limits(start_mps=7), 0).profiles[0], Limits()
+    )
+    swerve = 2.3 * np.exp(-(((track.ned_m[:, :1] - 150) / 8) ** 2)) * (0, 1, 0)
+    for commands in (track.commands, None):
+        laps = cut_laps("", replace(track, ned_m=track.ned_m + swerve, commands=commands), STRAIGHT)
+        lesson = learn_lesson(laps, STRAIGHT, Limits(), Settings())
+        there, elsewhere = np.interp([145, 60], STRAIGHT.l_m, lesson.profile.v_mps)
+        assert there < 6.2 < 7 < elsewhere
+        assert [s.limit for s in lesson.stretches if s.from_m < 145 < s.to_m] == ["tube"]
+
+
+def test_it_does_not_wind_up_above_what_the_vehicle_can_do():
+    class Capped(World):
+        def fly(self, profile, limits):
+            return super().fly(profile, replace(limits, max_mps=6))
+
+    done = fly_campaign(Capped(QUAD), STRAIGHT, LIMITS, 6)
+    assert done.profiles[-1].v_mps.max() < 7.2
+    assert "vehicle" in {stretch.limit for stretch in done.lessons[-1].stretches}
+
+
+def test_chi_is_the_papers():
+    x = np.linspace(-2, 2, 9)
+    settings = Settings("paper", chi_a=4, chi_b=10)
+    np.testing.assert_allclose(
+        paper.step(5 + 0 * x, x, settings), 5 - 4 * (1 / (1 + np.exp(-10 * x)) - 0.5)
+    )
+    np.testing.assert_allclose(paper.chi(x, replace(settings, chi="linear")), 10 * x)
+
+
+def test_the_papers_law_walks_to_its_optimum_and_warns_of_too_much_gain():
+    chi = Settings("paper", chi_a=1, chi_b=10)
+    done = fly_campaign(World(Cubic(), tau_per_s=5, noise=0, drift=0), STRAIGHT, LIMITS, 11, chi)
+    middle = [np.median(profile.v_mps) for profile in done.profiles]
+    assert middle[:4] == pytest.approx([4, 4.5, 5, 5.5], abs=0.03)
+    assert middle[-1] == pytest.approx(7.937, abs=0.15)
+    assert not done.lessons[-1].warnings
+    assert "2/M" in learn_lesson(done.laps, STRAIGHT, LIMITS, replace(chi, chi_b=40)).warnings[0]
+
+
+def test_the_fits_sensitivity_matches_finite_differences():
+    random = np.random.default_rng(0)
+    motion = Motion(
+        *random.normal(0, 3, (3, 20)), *random.normal(0, 1, (3, 20)), random.uniform(0, 90, 20)
+    )
+    model, nudge = (
+        power.PowerModel(power.PRIOR_MEAN, 90, 200, 0.1, (1, 2)),
+        random.normal(0, 1e-4, len(power.PRIOR_MEAN)),
+    )
+    moved = replace(model, coefficients=power.PRIOR_MEAN + nudge)
+    np.testing.assert_allclose(
+        moved(motion) - model(motion), model.sensitivity_w(motion) @ nudge, atol=1e-9
+    )

@@ -1,0 +1,117 @@
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks.flying import World
+from benchmarks.plants import line_through
+from il_fly.guidance.follower import Follower
+from il_fly.guidance.laws import Gains, error_gain_per_s
+from il_fly.guidance.limits import Limits, bend_per_m, fastest_within
+from il_fly.guidance.profile import Profile
+from il_fly.learning.laps import cut_laps
+from il_fly.sim.airframes import AIRFRAMES, Cubic
+from il_fly.sim.body import Body
+
+ZIGZAG = line_through([(0, 0), (60, 0), (60, 20), (0, 25, 28), (40, 25, 28)])
+STRAIGHT = line_through([(0, 0), (200, 0)])
+
+
+@dataclass(frozen=True)
+class Draggy(Cubic):
+    """As PX4's own simulated quadrotor."""
+
+    def air_force_mps2(self, air_mps):
+        return [-part for part in air_mps]
+
+
+def fly(follower, body, each=None, seconds=200):
+    commands = []
+    for tick in range(seconds * 20):
+        if each:
+            each(tick / 20)
+        commands.append(follower.step(tick / 20, tuple(body.ned_m), tuple(body.v_mps)))
+        body.step(commands[-1].v_mps, commands[-1].a_mps2, (0, 0, 0), 0.05)
+        if commands[-1].done:
+            return commands
+    raise AssertionError("the lap never ended")
+
+
+def body_on(line):
+    body = Body(AIRFRAMES["quad"])
+    body.ned_m = line.ned_m[0].tolist()
+    return body
+
+
+@given(st.floats(0.5, 8), st.floats(2, 25), st.integers(0, 99))
+def test_any_wish_is_brought_within_the_limits(accel, top, seed):
+    limits = Limits(max_mps=top, accel_mps2=accel)
+    wish = np.random.default_rng(seed).uniform(1, 30, 12)
+    wish = np.interp(ZIGZAG.l_m, np.linspace(0, ZIGZAG.length_m, 12), wish)
+    v = fastest_within(ZIGZAG, wish, limits)
+    push, turn = np.diff(v**2) / (2 * ZIGZAG.step_m), v**2 * bend_per_m(ZIGZAG)
+    assert np.all(v <= np.minimum(wish, top) + 1e-9)
+    assert np.hypot(push, np.maximum(turn[1:], turn[:-1])).max() <= accel * 1.001
+    assert (v[1:] * -ZIGZAG.direction[:, 2]).max() <= limits.climb_mps + 1e-9
+
+
+@pytest.mark.parametrize("law", ["pd", "barrier"])
+def test_a_lap_obeys_every_limit_and_ends_at_rest_on_the_last_point(law):
+    limits, body = Limits(max_mps=9), body_on(ZIGZAG)
+    profile = Profile.plain(ZIGZAG, fastest_within(ZIGZAG, 9, limits))
+    commands = fly(Follower(profile, limits, Gains(law=law)), body)
+    yaw = np.unwrap([command.yaw_rad for command in commands])
+    assert max(math.hypot(*c.v_mps) for c in commands) <= 9 + 1e-9
+    assert max(math.hypot(*c.a_mps2[:2]) for c in commands) <= 3 + 1e-9
+    assert np.abs(np.diff(yaw)).max() <= math.radians(90) * 0.05 + 1e-9
+    assert min(c.place.wall_m for c in commands) > 1
+    assert math.dist(body.ned_m, ZIGZAG.ned_m[-1]) < 0.5
+    assert math.cos(yaw[-1]) > 0.98
+
+
+@pytest.mark.parametrize("law", ["pd", "barrier"])
+@pytest.mark.parametrize("east_m", [-9, -2.5, -1, 1, 2.5, 9])
+def test_both_laws_push_inward_even_at_and_beyond_the_wall(law, east_m):
+    follower = Follower(Profile.steady(STRAIGHT, 4, Limits()), Limits(), Gains(law=law))
+    for tick in range(5):
+        command = follower.step(tick / 10, (0, east_m, -19), (0, 0, 0))
+    assert command.v_mps[1] * east_m < 0
+    assert command.v_mps[2] < 0
+
+
+def test_only_the_barrier_stiffens_near_the_wall():
+    pd, barrier = (
+        [error_gain_per_s(Gains(law), 4, e, 2.5) for e in (0, 1.5)] for law in ("pd", "barrier")
+    )
+    assert pd == pytest.approx([0.8, 0.8])
+    assert barrier == pytest.approx([0.8, 0.8 / (1 - 0.36)])
+
+
+def test_it_slows_near_the_wall():
+    def pace_at(east_m):
+        follower = Follower(Profile.steady(STRAIGHT, 8, Limits()), Limits(), Gains(), 0, 80)
+        return [follower.step(t / 10, (90, east_m, -20), (8, 0, 0)) for t in range(60)][-1].pace_mps
+
+    assert pace_at(0.5) == pytest.approx(8, abs=0.05)
+    assert pace_at(2.3) < 3
+
+
+def test_braking_follows_the_line_round_a_corner():
+    follower, body = (
+        Follower(Profile.steady(ZIGZAG, 8, Limits()), Limits(), Gains()),
+        body_on(ZIGZAG),
+    )
+    commands = fly(follower, body, lambda t: body.ned_m[0] > 56 and follower.brake())
+    assert commands[-1].place.l_m < 70
+    assert min(c.place.wall_m for c in commands) > 1
+
+
+@pytest.mark.parametrize(
+    "world", [World(Draggy()), World(Cubic(), tau_per_s=1)], ids=["drag", "lag"]
+)
+def test_an_unknown_vehicle_is_found_out_on_its_first_lap(world):
+    (lap,) = cut_laps("", world.fly(Profile.steady(ZIGZAG, 6, Limits()), Limits()), ZIGZAG)
+    assert lap.clearance_m[1].min() > 1

@@ -1,0 +1,117 @@
+"""Against the answers in ../shared/data/README.md."""
+
+import csv
+import shutil
+
+import numpy as np
+import pytest
+import yaml
+
+import il_fly
+from benchmarks.real_flights import predictions
+
+
+def copied(source, tmp_path, *names):
+    (tmp_path / "logs").mkdir()
+    for path in source.iterdir():
+        if not names or path.name in names:
+            shutil.copyfile(path, tmp_path / "logs" / path.name)
+    return tmp_path / "logs"
+
+
+@pytest.mark.parametrize(
+    ("name", "seconds", "metres", "joules"),
+    [
+        ("px4_fmuv5_short_mission.ulg", 43.0, 22, 8064),
+        ("px4_ground_only.ulg", 6.0, 0, 39),
+        ("px4_sitl_no_current.ulg", 31.0, 0, None),
+        ("ardupilot33_log171.bin", 242.6, 405, 40453),
+        ("ardupilot_curr_timeus.bin", 50.8, 65, 9371),
+        ("ardupilot_real_multi.tlog", 1049.5, 1200, 74958),
+    ],
+)
+def test_inspect(data, name, seconds, metres, joules):
+    found = il_fly.inspect(data / "logs" / name)
+    assert found.duration_s == pytest.approx(seconds, rel=0.01)
+    assert found.distance_m == pytest.approx(metres, rel=0.1, abs=5)
+    assert found.energy_j == (pytest.approx(joules, rel=0.01) if joules else None)
+    assert joules or "current is unknown" in " ".join(found.remarks)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["px4_fmuv5_short_mission.ulg", "ardupilot_curr_timeus.bin", "ardupilot_real_multi.tlog"],
+)
+def test_a_log_cut_short_gives_what_it_holds(data, write, name):
+    whole = (data / "logs" / name).read_bytes()
+    part = il_fly.inspect(write(name, whole[: len(whole) * 6 // 10 + 7]))
+    assert 0.3 < part.duration_s / il_fly.inspect(data / "logs" / name).duration_s < 0.8
+    assert part.energy_j > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "points", "metres"),
+    [
+        ("mavsdk_simple.plan", 3, 131.2),
+        ("mavsdk_survey.plan", 8, 133.7),
+        ("px4_box.plan", 4, 53.0),
+        ("uavf_arc.waypoints", 3, 114.8),
+        ("lemniscate.waypoints", 36, 357.4),
+    ],
+)
+def test_routes(data, tmp_path, name, points, metres):
+    il_fly.init(data / "routes" / name, tmp_path / "m.yaml")
+    checked = il_fly.check(tmp_path / "m.yaml")
+    assert (checked.points, checked.length_m) == (points, pytest.approx(metres, rel=0.005))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "mavsdk_structure_scan",
+        "mavsdk_survey_missing_items",
+        "mavsdk_no_mission",
+        "aerialist_mission1",
+    ],
+)
+def test_plans_with_no_route(data, tmp_path, name):
+    with pytest.raises(il_fly.InputError, match="no waypoints"):
+        il_fly.init(data / "routes" / f"{name}.plan", tmp_path / "m.yaml")
+    assert not (tmp_path / "m.yaml").exists()
+
+
+@pytest.mark.parametrize("method", ["pooled", "paper"])
+def test_m100(data, tmp_path, method):
+    learned = il_fly.learn(copied(data / "m100", tmp_path), method=method)
+    with (data / "m100_expected.csv").open() as file:
+        expected = {row["file"]: float(row["lap_energy_j"]) for row in csv.DictReader(file)}
+    assert {lap.file: lap.energy_j for lap in learned.laps if lap.used} == pytest.approx(
+        expected, rel=0.05
+    )
+    profile = yaml.safe_load(learned.profile.read_text())
+    assert np.interp([65, 220, 365], profile["l_m"], profile["v_mps"]).min() >= 10
+
+
+def test_slow_real_flights_predict_fast_ones(data):
+    errors = [abs(energy_j / lap.energy_j - 1) for lap, _, energy_j in predictions(data)]
+    assert len(errors) == 6
+    assert np.mean(errors) <= 0.03
+
+
+@pytest.mark.parametrize("names", [["flight.ulg"], ["flight.tlog"], ["flight.ulg", "flight.tlog"]])
+def test_three_laps(data, tmp_path, names):
+    learned = il_fly.learn(copied(data / "px4_three_laps", tmp_path, "mission.yaml", *names))
+    assert [lap.energy_j for lap in learned.laps if lap.used] == pytest.approx(
+        [32700, 17600, 15900], rel=0.03
+    )
+    assert learned.power_source == "simulated"
+
+
+@pytest.mark.parametrize(
+    ("log", "metres", "laps"),
+    [("px4_three_laps/flight.ulg", 355, 3), ("m100/flight_016.csv", 460, 1)],
+)
+def test_a_flown_log_becomes_a_route_that_it_teaches(data, tmp_path, log, metres, laps):
+    logs = copied((data / log).parent, tmp_path, (data / log).name)
+    assert il_fly.init(data / log, tmp_path / "m.yaml").length_m == pytest.approx(metres, rel=0.03)
+    assert sum(lap.used for lap in il_fly.learn(logs, mission=tmp_path / "m.yaml").laps) == laps

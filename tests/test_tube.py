@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from benchmarks.plants import line_through
+from il_fly.guidance.limits import bend_per_m
+from il_fly.tube.fence import breach_m
+from il_fly.tube.geodesy import apart_m, autopilot_origin, from_autopilot, to_geodetic, to_local
+from il_fly.tube.line import Line
+from il_fly.tube.projection import Projector
+from il_fly.tube.rounding import ROOM
+from il_fly.tube.simplify import simplify
+from il_fly.tube.tube import Tube
+
+POINT = st.tuples(st.integers(-60, 60), st.integers(-60, 60), st.integers(-30, -5))
+AWKWARD = {
+    "crossing": [(0, 0), (40, 40), (40, 0), (0, 40)],
+    "side by side": [(0, 0), (50, 0), (50, 2), (0, 2), (0, 4), (50, 4)],
+    "turning back": [(0, 0), (50, 0), (0, 0), (50, 0)],
+}
+
+
+def distance_to_legs(tube, points):
+    start, leg = tube.ned_m[:-1], np.diff(tube.ned_m, axis=0)
+    offset = points[:, None] - start
+    share = np.clip((offset * leg).sum(-1) / (leg * leg).sum(-1), 0, 1)
+    return np.linalg.norm(offset - share[..., None] * leg, axis=-1).min(axis=1)
+
+
+@given(st.lists(POINT, min_size=2, max_size=7), st.floats(0.5, 15), st.booleans())
+def test_the_line_keeps_to_the_middle_of_any_tube_and_visits_each_point(points, radius, closed):
+    tube = Tube.through(points, radius, closed)
+    assume(tube.length_m >= 2)
+    line = Line.inside(tube)
+    assert distance_to_legs(tube, line.ned_m).max() <= ROOM * radius + 0.05
+    assert np.linalg.norm(line.ned_m[:, None] - tube.ned_m, axis=-1).min(axis=0).max() <= radius
+    np.testing.assert_allclose(line.ned_m[[0, -1]], tube.ned_m[[0, -1]], atol=1e-6)
+    assert line.ned_m[:, 2].max() <= tube.ned_m[:, 2].max() + 0.05
+    assert line.wall_m.min() > 0.5 * radius
+
+
+def test_corners_are_rounded_and_a_narrow_point_narrows_the_line():
+    wide = line_through([(0, 0), (50, 0), (50, 50)], 4)
+    narrow = line_through([(0, 0), (50, 0), (50, 50)], [4, 1, 4])
+    assert 1 / bend_per_m(wide).max() > 5
+    assert np.linalg.norm(narrow.ned_m - (50, 0, -20), axis=1).min() < 0.5
+
+
+def test_many_close_noisy_points_make_one_smooth_curve():
+    angle = np.linspace(0, np.pi, 600)
+    noise = np.random.default_rng(0).normal(0, 0.03, (600, 2))
+    line = line_through(30 * np.column_stack([np.sin(angle), np.cos(angle)]) + noise)
+    np.testing.assert_allclose(1 / bend_per_m(line)[30:-30], 30, rtol=0.15)
+
+
+@pytest.mark.parametrize("points", AWKWARD.values(), ids=AWKWARD)
+def test_projection_never_jumps(points):
+    line = line_through(points)
+    projector, noise = Projector(line), np.random.default_rng(1)
+    beyond = line.ned_m[1:] + 0.15 * line.direction + noise.normal(0, 0.03, line.direction.shape)
+    found = [projector.place(tuple(point)).l_m for point in beyond]
+    assert np.abs(found - line.l_m[1:]).max() < 1.5
+
+
+def test_live_and_logged_clearance_agree_with_brute_force():
+    line = line_through([(0, 0), (40, 0, 25), (40, 30), (80, 35)])
+    points = line.ned_m + np.random.default_rng(2).normal(0, 0.5, line.ned_m.shape)
+    projector, exact = Projector(line), distance_to_legs(line.tube, points)
+    cross, wall = line.tube.clearance(points, line.axis_m)
+    np.testing.assert_allclose(cross, exact, atol=1e-9)
+    np.testing.assert_allclose(wall, 2.5 - exact, atol=1e-9)
+    np.testing.assert_allclose([projector.place(tuple(p)).cross_track_m for p in points], exact)
+
+
+def test_geodesy_goes_there_and_back_at_100_km():
+    place = to_geodetic(70_000, -70_000, (-33.9, 179.9))
+    np.testing.assert_allclose(to_local(*place, (-33.9, 179.9)), (70_000, -70_000), atol=1e-3)
+
+
+def test_px4s_sphere_is_2_9_m_short_in_a_kilometre_east():
+    place = tuple(map(float, from_autopilot(0, 1000, 47, 8, px4=True)))
+    assert to_local(*place, (47, 8))[1] == pytest.approx(1002.9, abs=0.05)
+    assert apart_m(autopilot_origin(place, 0, 1000, px4=True), (47, 8)) < 1e-3
+
+
+def test_a_fence_counts_the_radius_and_the_middle_of_legs():
+    tube = Tube.through([(0, 0, -10), (100, 0, -10)], 3)
+    box = np.array([(-10, -2), (110, -2), (110, 20), (-10, 20)], float)
+    assert breach_m(tube, box, 0, inclusion=True)[0] == pytest.approx(1)
+    assert breach_m(tube, np.array([(51.0, 7.0)]), 5, inclusion=False) == pytest.approx((1, 51))
+
+
+def test_simplifying_keeps_a_turn_back():
+    there = np.column_stack([np.arange(50.0), np.zeros(50)])
+    assert simplify(np.vstack([there, there[-2:20:-1]]), 0.3).tolist() == [0, 49, 77]
