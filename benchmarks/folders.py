@@ -46,7 +46,7 @@ def write_folder(path: Path, mission: Mission, tracks: list[Track]) -> Path:
 
 
 def write_ulog(path: Path, seconds: int, imu_hz: int = 0) -> None:
-    """A level flight north at 5 m/s and 160 W, among the small, fast records that fill real logs."""
+    """A level flight north at 5 m/s and 160 W, among small, fast records as real logs have."""
 
     def message(kind: str, body: bytes) -> bytes:
         return struct.pack("<HB", len(body), ord(kind)) + body

@@ -42,7 +42,7 @@ class _TimedRadio(Radio):
 
 
 def _hour(scratch: Path) -> tuple[float, float, float, float]:
-    """Minutes flown, the 99th percentile in ms, and megabytes after the first lap and at the end."""
+    """Minutes flown, the 99th percentile in ms, and megabytes at minutes 15 and 60."""
     mission, port = mission_of(oval(3000), battery={"capacity_mah": 60_000}), free_port()
     save_mission(scratch / "hour.yaml", mission)
     setup = setup_for(mission)

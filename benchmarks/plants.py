@@ -33,12 +33,12 @@ class Zeng:
 
 
 # Set to the Matrice 100 flights' 505 W from 4 to 10 m/s.
-HEAVY = Multicopter(3.9, math.pi * 0.33**2, 0.13, 0.13, 90.0, 0.66, 20.0)
+HEAVY = Multicopter(3.9, math.pi * 0.33**2, 0.09, 0.08, 90.0, 0.72, 20.0)
 
 # Each starts at most 9 m/s below its best speed in calm air, and has room above it.
 VEHICLES: dict[str, tuple[Airframe, Limits]] = {
     "quad": (AIRFRAMES["quad"], Limits(start_mps=4, max_mps=16)),
-    "heavy": (HEAVY, Limits(start_mps=4, max_mps=16)),
+    "heavy": (HEAVY, Limits(start_mps=5, max_mps=18)),
     "lifting-wing": (AIRFRAMES["lifting-wing"], Limits(start_mps=4, max_mps=16)),
     "Zeng": (Zeng(), Limits(start_mps=9.5, max_mps=22)),
 }

@@ -28,7 +28,9 @@ from il_fly.tube.line import Line
 AIRFRAME, LIMITS = VEHICLES["quad"]
 # A child's own peak: getrusage would also count the parent that it was forked from.
 _CHILD = """import atexit, sys
-atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0], file=sys.stderr))
+def peak():
+    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0], file=sys.stderr)
+atexit.register(peak)
 from il_fly.cli.main import main
 main()"""
 

@@ -52,7 +52,7 @@ class Link:
             ) from None
 
     def attach(self, names: Iterable[str], receive: Callable[[Message], None]) -> bool:
-        """If an autopilot has been heard, pass it these messages on the running loop from now on."""
+        """If an autopilot has been heard, pass these messages of its to `receive` from now on."""
         system = next((s for s in self._mavsdk.get_systems() if s.has_autopilot()), None)
         if system is None:
             return False

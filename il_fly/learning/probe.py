@@ -27,7 +27,7 @@ def doubt(fit: Fit, line: Line, v_mps: Floats, ceiling_mps: Floats) -> float:
     change_j = fast_s @ fit.model.sensitivity_w(fast) - slow_s @ fit.model.sensitivity_w(slow)
     slope = change_j / (0.1 * segments.energy_j(fit.model, v_mps))
     # Near its minimum, energy rises about 1.5 times the square of the relative error in speed.
-    return float(slope @ fit.covariance @ slope / (6 * max(np.mean(free**2), 0.05)))
+    return float(slope @ fit.covariance @ slope / (6 * max(float(np.mean(free**2)), 0.05)))
 
 
 def probe_mps(

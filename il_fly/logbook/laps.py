@@ -61,7 +61,7 @@ def read_logbook(folder: Folder, mission: Mission, files: Iterable[Path]) -> Log
             entries.append(_Entry(_with_outcome(lap, note), source, note.vehicle if note else ""))
         for name in ("px4", "ardupilot"):
             autopilot = name if note and note.vehicle.lower().startswith(name) else autopilot
-    known = [e.source for e in entries if e.lap.used and e.source] or [e.source for e in entries]
+    known = {e.source for e in entries if e.lap.used} - {None} or {e.source for e in entries}
     source = next((source for source in _BY_TRUST if source in known), _as_flown(mission))
     return Logbook(_sifted(_one_kind(entries, source)), source, autopilot, origin)
 

@@ -30,7 +30,7 @@ def own_plan(mission: Mission, origin: Origin) -> PlanSection | None:
 
 
 def plain_plan(mission: Mission, origin: Origin) -> PlanSection:
-    """Take-off and the route's points. Only a closed route ends with a return, which is straight."""
+    """Take-off and the route's points. A return is straight, so only a closed route gets one."""
     north_m, east_m, down_m = np.array(mission.path.ned_m).T
     places = np.column_stack([*to_geodetic(north_m, east_m, origin), -down_m]).round(8).tolist()
     items = [_waypoint(codes.FRAME_HOME, *place) for place in places]

@@ -106,7 +106,7 @@ class Report:
 
 
 def lap_colours(count: int) -> list[str]:
-    """From light to dark blue in the order flown, so that order needs no hue; the last stands out."""
+    """From light to dark blue in the order flown, which needs no colour vision; then red."""
     light, dark = np.array([158, 202, 225]), np.array([8, 48, 107])
     shares = np.linspace(0, 1, max(count - 1, 2))[: count - 1]
     mixed = (np.round(light + share * (dark - light)).astype(int) for share in shares)

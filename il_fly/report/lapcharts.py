@@ -40,7 +40,6 @@ class Laps:
     def curve(self, number: int, what: str, x: Floats, y: Floats, dashed: bool = False) -> Series:
         """One lap's curve."""
         rows, last = spread(len(x), self.points), number == max(self.by_number)
-        kind = "dashed" if dashed else "line"
         width = (2.0 if last else 1.2) * (0.7 if dashed else 1)
         return Series(
             f"lap {number} {what}",

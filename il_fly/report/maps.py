@@ -22,7 +22,8 @@ def flown_map(line: Line, laps: dict[int, Lap], points: int) -> Map:
             power_w = moving_mean(np.interp(track.t_s, track.battery_t_s, track.power_w), 5)
         rows = spread(len(speed_mps), points)
         values = {ENERGY: (power_w / np.maximum(speed_mps, 0.5))[rows], SPEED: speed_mps[rows]}
-        traces.append(Trace(f"lap {number}", number, *track.ned_m[rows, :2].T, values))
+        north_m, east_m, _ = track.ned_m[rows].T
+        traces.append(Trace(f"lap {number}", number, north_m, east_m, values))
     return _map(line, traces)
 
 

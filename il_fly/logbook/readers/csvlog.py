@@ -122,7 +122,7 @@ def _battery(table: Table, t_s: Floats, remarks: list[str]) -> Floats | None:
         raise ValueError(
             f"{table['volts'].heading} gives {_typical(values[0]):.2g} V. Convert it to volts"
         )
-    pack = np.column_stack([t_s, values[0], np.where(values[1] == -1, np.nan, values[1])])
+    pack: Floats = np.column_stack([t_s, values[0], np.where(values[1] == -1, np.nan, values[1])])
     if columns.BATTERY_AGE in table:
         pack[:, 0] -= np.nan_to_num(table[columns.BATTERY_AGE].values)
         return pack[np.abs(np.diff(pack[:, 0], prepend=-np.inf)) > 2e-3]
@@ -134,7 +134,7 @@ def _battery(table: Table, t_s: Floats, remarks: list[str]) -> Floats | None:
     since_s = pack[:, 0] - np.maximum.accumulate(np.where(fresh, pack[:, 0], -np.inf))
     kept = fresh | (np.diff(np.floor(since_s / _HELD_S), prepend=0) > 0)
     kept[-1:] = True
-    return pack[kept]
+    return np.compress(kept, pack, axis=0)
 
 
 def _places(table: Table) -> tuple[Floats, bool, tuple[str, ...]]:
@@ -176,7 +176,9 @@ def _height_m(table: Table) -> Floats:
     if key == "height" or len(known_m) == 0:
         return height_m
     # An altitude may be from sea level. A log that starts on the ground shows where that is.
-    amps = table["amps"].values[np.isfinite(table["amps"].values)] if "amps" in table else []
+    amps = (
+        table["amps"].values[np.isfinite(table["amps"].values)] if "amps" in table else np.empty(0)
+    )
     grounded = len(amps) > 0 and amps[0] < 0.25 * np.percentile(amps, 90)
     if not grounded and (key == "amsl" or known_m.min() > 150) and np.ptp(known_m) < 2:
         raise ValueError(

@@ -13,6 +13,7 @@ from pymavlink import DFReader
 
 from il_fly.arrays import Floats, interp_rows
 from il_fly.files.text import read_head
+from il_fly.logbook.note import PowerSource
 from il_fly.logbook.readers.log import Recording
 from il_fly.tube.geodesy import autopilot_origin, from_autopilot
 
@@ -46,7 +47,7 @@ def read(path: Path) -> Recording:
         remarks.append("The file is damaged, and was read up to the damage.")
     tables = {key: np.array(values).reshape(-1, 7) for key, values in rows.items()}
     packs = {key: table[:, :3] for key, table in tables.items() if isinstance(key, int)}
-    source = "simulated" if simulated else "measured"
+    source: PowerSource = "simulated" if simulated else "measured"
     return Recording(
         "ArduPilot DataFlash", *_motion(tables), packs, source, "ardupilot", remarks=remarks
     )
@@ -99,7 +100,7 @@ def _motion(tables: Tables) -> tuple[Floats, bool]:
     fixes = world[len(world) // 2 :: len(world) // 40 + 1]
     local_m = interp_rows(fixes[:, 0], local[:, 0], local[:, 1:3])
     origins = [
-        autopilot_origin((fix[1], fix[2]), *at, px4=False)
+        autopilot_origin((fix[1], fix[2]), at[0], at[1], px4=False)
         for fix, at in zip(fixes, local_m, strict=True)
     ]
     lat_deg, lon_deg = np.median(origins, axis=0)

@@ -80,6 +80,7 @@ def assemble(found: Recording, origin: Origin | None, ids: tuple[int, ...] | Non
     if len(motion) > 1 and np.isnan(v_mps).any():
         v_mps = np.where(np.isnan(v_mps), _velocity_mps(motion[:, 0], ned_m), v_mps)
     battery, remarks = _flight_packs(found.packs, ids)
+    battery_t_s, voltage_v, current_a = battery.T
     if len(motion) == 0:
         remarks.append("It holds no valid position.")
     asked = None if found.commands is None else found.commands[rows]
@@ -89,7 +90,9 @@ def assemble(found: Recording, origin: Origin | None, ids: tuple[int, ...] | Non
     times_s = np.concatenate([motion[:, 0], *(pack[:, 0] for pack in found.packs.values())])
     times_s = times_s[np.abs(times_s) < 1e12]
     return Log(
-        Track(motion[:, 0], ned_m, np.nan_to_num(v_mps), *battery.T, commands),
+        Track(
+            motion[:, 0], ned_m, np.nan_to_num(v_mps), battery_t_s, voltage_v, current_a, commands
+        ),
         found.format,
         origin if placed else None,
         found.power_source,
@@ -104,7 +107,8 @@ def _in_order(table: Floats) -> Ints:
     known = (np.abs(table[:, 0]) < 1e12) & np.all(np.abs(table[:, 1:4]) < 1e7, axis=1)
     rows = np.flatnonzero(known & ~np.any(np.abs(table[:, 4:]) > 1e3, axis=1))
     rows = rows[np.argsort(table[rows, 0], kind="stable")]
-    return rows[np.diff(table[rows, 0], prepend=-np.inf) > 1e-6]
+    distinct: Ints = rows[np.diff(table[rows, 0], prepend=-np.inf) > 1e-6]
+    return distinct
 
 
 def _velocity_mps(t_s: Floats, ned_m: Floats) -> Floats:

@@ -13,6 +13,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from il_fly import wire
 from il_fly.arrays import Floats, interp_rows, running_total
+from il_fly.logbook.note import PowerSource
 from il_fly.logbook.readers.log import Recording
 from il_fly.tube.geodesy import autopilot_origin, from_autopilot
 
@@ -53,7 +54,7 @@ def read(path: Path) -> Recording:
     if not packs and "status" in tables:
         packs = {0: tables["status"][:, :3]}
     autopilot = wire.AUTOPILOTS.get(autopilots.get(senders[0], 0))
-    source = "simulated" if simulated else "measured"
+    source: PowerSource = "simulated" if simulated else "measured"
     return Recording("MAVLink tlog", *_motion(tables, autopilot == "px4"), packs, source, autopilot)
 
 
@@ -126,7 +127,7 @@ def _motion(tables: Tables, px4: bool) -> tuple[Floats, bool]:
         there = interp_rows(world[:, 0], local[:, 0], local[:, 1:4])
         slowest = int(np.abs(world[:, 4:7]).sum(axis=1).argmin())
         origin = autopilot_origin(
-            (world[slowest, 1], world[slowest, 2]), *there[slowest, :2], px4=px4
+            (world[slowest, 1], world[slowest, 2]), there[slowest, 0], there[slowest, 1], px4=px4
         )
         local[:, 3] += np.median(world[:, 3] - there[:, 2])
     elif "origin" in tables:

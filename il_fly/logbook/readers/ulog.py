@@ -7,6 +7,7 @@ import numpy as np
 from pyulog import ULog
 
 from il_fly.arrays import Floats
+from il_fly.logbook.note import PowerSource
 from il_fly.logbook.readers.log import Recording
 from il_fly.tube.geodesy import from_autopilot
 
@@ -27,7 +28,7 @@ def read(path: Path) -> Recording:
         "SYS_HITL"
     )
     remarks = ["Part of the file is damaged and was skipped."] if ulog.file_corruption else []
-    source = "simulated" if simulated else "measured"
+    source: PowerSource = "simulated" if simulated else "measured"
     return Recording("PX4 ULog", motion, geographic, packs, source, "px4", remarks=remarks)
 
 

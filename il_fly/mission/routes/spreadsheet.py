@@ -24,12 +24,12 @@ def _unheaded(count: int) -> tuple[str, ...]:
         raise ValueError(
             f"it has {count} columns and no header. Add one: north,east,height or lat,lon,height"
         )
-    return ("unnamed north", "unnamed east", "alt")[:count]
+    return ("unnamed_1", "unnamed_2", "alt")[:count]
 
 
 def read_csv_route(path: Path) -> Route:
     """The route of a table. With no header its columns are those of `path.points`, or degrees."""
-    names = _HEADINGS | {"first": ("unnamed north",), "second": ("unnamed east",)}
+    names = _HEADINGS | {"first": ("unnamed_1",), "second": ("unnamed_2",)}
     table = read_table(path, names, _unheaded)
     pairs = (("lat", "lon"), ("north", "east"), ("first", "second"))
     pair = next((pair for pair in pairs if set(pair) <= set(table)), None)
@@ -50,7 +50,7 @@ def read_csv_route(path: Path) -> Route:
         if key in table:
             heights_m, datum = sign * table[key].values, its_datum
     points = [
-        Waypoint(*place, height_m, datum) if np.isfinite(height_m) else Waypoint(*place)
-        for place, height_m in zip(places.tolist(), heights_m.tolist(), strict=True)
+        Waypoint(a, b, height_m, datum) if np.isfinite(height_m) else Waypoint(a, b)
+        for (a, b), height_m in zip(places.tolist(), heights_m.tolist(), strict=True)
     ]
     return Route(points, geographic, remarks=tuple(remarks))
