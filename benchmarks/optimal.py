@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 
 from il_fly.arrays import Floats, midpoints
-from il_fly.guidance.limits import Limits, bend_per_m, fastest_within
+from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.learning.motion import Motion, Power
 from il_fly.tube.line import Line
 
@@ -72,7 +72,7 @@ def paper_in_tube(line: Line, tau_per_s: float, start_mps: float, max_mps: float
 
 def best_speeds(line: Line, power: Power, limits: Limits) -> Floats:
     """The speeds of least energy from rest to rest, under the mission's limits."""
-    top_mps, bend = fastest_within(line, limits.max_mps, limits), bend_per_m(line)
+    top_mps, bend = fastest_within(line, limits.max_mps, limits), line.bend_per_m
     v = casadi.MX.sym("v", len(top_mps))
     mean = _mean(v)
     push = mean * casadi.diff(v) / line.step_m

@@ -87,7 +87,9 @@ def learn_by(
         learning_s -= time.perf_counter()
         laps += cut_laps("", track, line)
         if method == "paper":
-            v_mps = paper.step(v_mps, paper.estimate_slopes(laps, line).slope, _CHI)
+            v_mps = paper.step(
+                v_mps, paper.estimate_slopes(laps, laps[-1].speed_mps, line).slope, _CHI
+            )
         else:
             v_mps = learn_lesson(laps, line, limits, Settings()).profile.v_mps
         learning_s += time.perf_counter()

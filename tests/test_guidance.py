@@ -10,7 +10,7 @@ from benchmarks.flying import World
 from benchmarks.plants import line_through
 from il_fly.guidance.follower import Follower
 from il_fly.guidance.laws import Gains, error_gain_per_s
-from il_fly.guidance.limits import Limits, bend_per_m, fastest_within
+from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.learning.laps import cut_laps
 from il_fly.sim.airframes import AIRFRAMES, Cubic
@@ -52,7 +52,7 @@ def test_any_wish_is_brought_within_the_limits(accel, top, seed):
     wish = np.random.default_rng(seed).uniform(1, 30, 12)
     wish = np.interp(ZIGZAG.l_m, np.linspace(0, ZIGZAG.length_m, 12), wish)
     v = fastest_within(ZIGZAG, wish, limits)
-    push, turn = np.diff(v**2) / (2 * ZIGZAG.step_m), v**2 * bend_per_m(ZIGZAG)
+    push, turn = np.diff(v**2) / (2 * ZIGZAG.step_m), v**2 * ZIGZAG.bend_per_m
     assert np.all(v <= np.minimum(wish, top) + 1e-9)
     assert np.hypot(push, np.maximum(turn[1:], turn[:-1])).max() <= accel * 1.001
     assert (v[1:] * -ZIGZAG.direction[:, 2]).max() <= limits.climb_mps + 1e-9

@@ -4,7 +4,6 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from benchmarks.plants import line_through
-from il_fly.guidance.limits import bend_per_m
 from il_fly.tube.fence import breach_m
 from il_fly.tube.geodesy import apart_m, autopilot_origin, from_autopilot, to_geodetic, to_local
 from il_fly.tube.line import Line
@@ -43,7 +42,7 @@ def test_the_line_keeps_to_the_middle_of_any_tube_and_visits_each_point(points, 
 def test_corners_are_rounded_and_a_narrow_point_narrows_the_line():
     wide = line_through([(0, 0), (50, 0), (50, 50)], 4)
     narrow = line_through([(0, 0), (50, 0), (50, 50)], [4, 1, 4])
-    assert 1 / bend_per_m(wide).max() > 5
+    assert 1 / wide.bend_per_m.max() > 5
     assert np.linalg.norm(narrow.ned_m - (50, 0, -20), axis=1).min() < 0.5
 
 
@@ -51,7 +50,7 @@ def test_many_close_noisy_points_make_one_smooth_curve():
     angle = np.linspace(0, np.pi, 600)
     noise = np.random.default_rng(0).normal(0, 0.03, (600, 2))
     line = line_through(30 * np.column_stack([np.sin(angle), np.cos(angle)]) + noise)
-    np.testing.assert_allclose(1 / bend_per_m(line)[30:-30], 30, rtol=0.15)
+    np.testing.assert_allclose(1 / line.bend_per_m[30:-30], 30, rtol=0.15)
 
 
 @pytest.mark.parametrize("points", AWKWARD.values(), ids=AWKWARD)

@@ -27,6 +27,10 @@ def command(
     \b
     Example:
       il-fly sim missions/survey.yaml --fault pilot@20
+
+    Faults in flight: pilot, failsafe, stale, jump, invalid, gust, shove, drain, mute-battery.
+    From boot: no-current, zero-current, idle-zero, two-packs, terminate, fixed-wing, no-arm,
+    hovering, far-origin.
     """
     from il_fly.jobs.sim import PORTS, simulate
 

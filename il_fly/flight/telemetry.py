@@ -73,6 +73,10 @@ class Telemetry:
         if message.component != self.component:
             return
         self.newest[name] = fields
+        # In a fast simulation, only another message's clock shows soon that position is late.
+        late_s = fields.get("time_usec", 0) / 1e6 - self.t_s
+        if name == "ESTIMATOR_STATUS" and STALE_S < late_s < 10 * STALE_S:
+            self._fault(f"no position came for {late_s:.1f} s")
         if name == "LOCAL_POSITION_NED":
             self._take_fix(fields, message.received_s)
         elif name in ("HEARTBEAT", "CURRENT_MODE"):

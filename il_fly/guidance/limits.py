@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from il_fly.arrays import Floats, norm
+from il_fly.arrays import Floats
 from il_fly.tube.line import Line
 
 
@@ -23,14 +23,9 @@ class Limits:
     descent_mps: float = 1.2
 
 
-def bend_per_m(line: Line) -> Floats:
-    """The size of the line's curvature at each point."""
-    return np.maximum(norm(line.curvature_per_m), 1e-9)
-
-
 def turn_cap_mps(line: Line, accel_mps2: float | Floats) -> Floats:
     """The speed at which turning alone takes `accel_mps2`."""
-    return np.sqrt(accel_mps2 / bend_per_m(line))
+    return np.sqrt(accel_mps2 / line.bend_per_m)
 
 
 def speed_cap_mps(line: Line, limits: Limits) -> Floats:
@@ -52,23 +47,29 @@ def fastest_within(line: Line, wish_mps: float | Floats, limits: Limits) -> Floa
     cap_mps = np.minimum(speed_cap_mps(line, limits), turn_cap_mps(line, limits.accel_mps2))
     cap_mps = np.minimum(cap_mps, wish_mps)
     cap_mps[[0, -1]] = np.minimum(cap_mps[[0, -1]], limits.min_mps)
-    bend, span_m = bend_per_m(line).tolist(), (2 * line.step_m).tolist()
-    squares = _ramp((cap_mps**2).tolist(), bend, span_m, limits.accel_mps2)
-    squares = _ramp(squares[::-1], bend[::-1], span_m[::-1], limits.accel_mps2)
-    return np.sqrt(squares[::-1])
+    bend, span_m = line.bend_per_m, 2 * line.step_m
+    squares = _ramp(cap_mps**2, bend, span_m, limits.accel_mps2)
+    return np.sqrt(_ramp(squares[::-1], bend[::-1], span_m[::-1], limits.accel_mps2)[::-1])
 
 
-def _ramp(squares: list[float], bend: list[float], span_m: list[float], most: float) -> list[float]:
+def _ramp(wish: Floats, bends: Floats, spans_m: Floats, most: float) -> Floats:
     """Lower each v² to what the point before can reach, with a² + (v²κ)² ≤ most² at both."""
-    most2 = most * most
-    before = squares[0]
-    for i, span in enumerate(span_m, 1):
-        square = squares[i]
-        if square > before:
+    most2, turns = most * most, wish * bends
+    grip = (np.maximum(np.diff(wish), 0) / spans_m) ** 2 + np.maximum(turns[1:], turns[:-1]) ** 2
+    too_hard = np.flatnonzero((grip > most2 * (1 + 1e-9)) & (wish[1:] > wish[:-1]))
+    if len(too_hard) == 0:
+        return wish
+    # Each ramp is sequential, but most of a route is not ramp.
+    squares, bend, span_m, reached = wish.tolist(), bends.tolist(), spans_m.tolist(), 0
+    for first in too_hard.tolist():
+        for i in range(first + 1, len(squares)) if first >= reached else ():
+            before, span, reached = squares[i - 1], span_m[i - 1], i
             here = before + span * math.sqrt(max(most2 - (before * bend[i - 1]) ** 2, 0.0))
             grow = 1 + (span * bend[i]) ** 2
-            spare = max(most2 * grow - (before * bend[i]) ** 2, 0.0)
-            there = (before + span * math.sqrt(spare)) / grow
-            squares[i] = square = min(square, here, max(there, before))
-        before = square
-    return squares
+            there = (
+                before + span * math.sqrt(max(most2 * grow - (before * bend[i]) ** 2, 0.0))
+            ) / grow
+            if squares[i] <= (reach := max(min(here, there), before)):
+                break
+            squares[i] = reach
+    return np.array(squares)

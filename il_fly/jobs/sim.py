@@ -23,9 +23,8 @@ PORTS = (14540, 14550)
 
 def setup_for(mission: Mission, **changes: Any) -> Setup:
     """The mission's vehicle, standing under the route's first point."""
-    lat_deg, lon_deg = to_geodetic(
-        *mission.path.points[0][:2], mission.path.origin or DEFAULT_ORIGIN
-    )
+    north_m, east_m, *_ = mission.path.points[0]
+    lat_deg, lon_deg = to_geodetic(north_m, east_m, mission.path.origin or DEFAULT_ORIGIN)
     amsl_m = GROUND_AMSL_M if mission.path.takeoff_amsl_m is None else mission.path.takeoff_amsl_m
     capacity_mah = mission.battery.capacity_mah or Setup.capacity_mah
     return Setup(

@@ -29,7 +29,7 @@ _WIND_MPS, _WIND_STEP_MPS, _WIND_JUMP_MPS = 4.0, 0.4, 3.0
 _LAG_SPREAD_S = 0.3
 _MIN_NOISE = 0.004
 _ROUNDS = 12
-_GUESS_ROWS, _GUESS_NOISE = 400, 0.1
+_GUESS_ROWS, _GUESS_NOISE = 250, 0.1
 _WIND_GUESSES_MPS = [(0.0, 0.0)] + [
     (speed_mps * np.cos(angle), speed_mps * np.sin(angle))
     for speed_mps, turn in ((3.0, 0.0), (6.0, 0.5))
@@ -81,6 +81,7 @@ class _Problem:
         self._noise = 0.05
         self._factor = (np.eye(len(self._x)), False)
         self._guess_wind()
+        self._now = self._as_intended(self._x)
 
     def _own(self, x: Floats) -> Floats:
         """Gain, tilt, north and east wind: a row each, with a column for each lap."""
@@ -94,6 +95,10 @@ class _Problem:
     def _rows_model(self, x: Floats) -> PowerModel:
         own = self._own(x)[:, self._samples.lap]
         return self._model(x, own[_GAIN], own)
+
+    def _as_intended(self, x: Floats) -> tuple[PowerModel, Motion, Floats]:
+        model, motion = self._rows_model(x), self._samples.intended(x[_SHARED - 1])
+        return model, motion, model(motion)
 
     def _guess_wind(self) -> None:
         """Start from the best of some steady winds: the mirror image of the truth is a trap."""
@@ -117,10 +122,8 @@ class _Problem:
 
     def improve(self, round_: int) -> float:
         """Take one step, and return the drop in χ² for each lap."""
-        samples, model, lag_s = self._samples, self._rows_model(self._x), self._x[_SHARED - 1]
-        intended = samples.intended(lag_s)
-        intended_w = model(intended)
-        residual = (samples.power_w - model(samples.motion(lag_s))) / intended_w
+        samples, (model, intended, intended_w) = self._samples, self._now
+        residual = (samples.power_w - model(samples.motion(self._x[_SHARED - 1]))) / intended_w
         shared, own = self._jacobian(model, intended, intended_w)
         scale, kept, weight = self._weigh(residual, own[:, _NORTH] ** 2 + own[:, _EAST] ** 2)
 
@@ -139,10 +142,10 @@ class _Problem:
         for share in (1.0, 0.4, 0.1):
             x = self._x + share * step
             x[_SHARED - 1] = np.clip(x[_SHARED - 1], -0.5, 2.5)
-            moved = self._rows_model(x)(samples.intended(x[_SHARED - 1])) / intended_w - 1
-            drop = before - cost(x, whiten(residual - moved))
+            then = self._as_intended(x)
+            drop = before - cost(x, whiten(residual - then[2] / intended_w + 1))
             if drop > 0:
-                self._x = x
+                self._x, self._now = x, then
                 return drop / self._count
         return 0.0
 
@@ -168,16 +171,13 @@ class _Problem:
         self, model: PowerModel, motion: Motion, power_w: Floats
     ) -> tuple[Floats, Floats]:
         """Of log power: by the shared unknowns, and by those of each row's own lap."""
-        north, east = model.wind_mps
-        airspeed_mps, shape = model.shape(motion, model.wind_mps)
-        later_w = model(self._samples.intended(self._x[_SHARED - 1] + 0.1))
-        by_curve = power.features(motion, model.wind_mps, self._length_m) / shape[:, None]
-        by_wind = [
-            (model.shape(motion, wind)[1] / shape - 1) / 0.05
-            for wind in ((north + 0.05, east), (north, east + 0.05))
-        ]
-        own = np.column_stack([np.ones_like(shape), power.tilt_factor(airspeed_mps), *by_wind])
-        return np.column_stack([by_curve, (later_w / power_w - 1) / 0.1]), own
+        airspeed_mps = model.airspeed_mps(motion)
+        share = model.size_w(airspeed_mps) / power_w
+        by_curve = power.features(motion, model.wind_mps, self._length_m).T * share
+        by_lag = -np.gradient(np.log(power_w), self._samples.t_s)
+        by_wind = (part * share for part in model.by_wind(motion))
+        own = np.array([np.ones_like(share), power.tilt_factor(airspeed_mps), *by_wind])
+        return np.vstack([by_curve, by_lag]).T, own.T
 
     def _normal_equations(
         self, shared: Floats, own: Floats, white: Floats

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
@@ -68,12 +69,11 @@ def forecast(
     margin = float(np.exp(_Z * np.sqrt(variance)))
 
     cruise_mps = min(CRUISE_MPS, limits.max_mps)
-    speeds_mps = np.linspace(limits.min_mps, ceiling_mps.max(), 8)
-    for _ in range(2):
-        costs_j = [cost_j(np.minimum(ceiling_mps, speed_mps)) for speed_mps in speeds_mps]
-        best = int(np.argmin(costs_j))
-        constant_mps = float(speeds_mps[best])
-        speeds_mps = np.linspace(speeds_mps[max(best - 1, 0)], speeds_mps[min(best + 1, 7)], 8)
+    # It lies among the profile's own speeds, and energy is nearly a parabola there.
+    speeds_mps = np.linspace(0.85 * np.median(profile.v_mps), profile.v_mps.max(), 5)
+    costs_j = [cost_j(np.minimum(ceiling_mps, speed_mps)) for speed_mps in speeds_mps]
+    fine_mps = np.linspace(speeds_mps[0], speeds_mps[-1], 50)
+    constant_mps = float(fine_mps[Polynomial.fit(speeds_mps, costs_j, 3)(fine_mps).argmin()])
     return Forecast(
         energy_j=energy_j,
         low_j=energy_j / margin,
@@ -83,5 +83,5 @@ def forecast(
         cruise_mps=cruise_mps,
         cruise_j=cost_j(fastest_within(profile.line, cruise_mps, limits)),
         constant_mps=constant_mps,
-        constant_j=costs_j[best],
+        constant_j=cost_j(np.minimum(ceiling_mps, constant_mps)),
     )

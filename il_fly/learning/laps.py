@@ -11,7 +11,7 @@ from il_fly.learning.screening import screen
 from il_fly.learning.track import Track
 from il_fly.tube.line import Line
 
-SAMPLE_S = 0.2
+SAMPLE_S = 0.25
 """Positions are thinned to this step, which is finer than any power sensor resolves."""
 _ACCEL_SPAN_S = 0.8
 _GUST_MPS, _GUST_MPS2 = 1.2, 1.5

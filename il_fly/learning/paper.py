@@ -51,13 +51,13 @@ def step(v_star_mps: Floats, slope: Floats, settings: Settings) -> Floats:
     return v_star_mps - chi(slope, settings)
 
 
-def estimate_slopes(laps: Sequence[Lap], line: Line) -> Slopes:
-    """The slopes at the speeds that the last lap flew."""
+def estimate_slopes(laps: Sequence[Lap], speed_mps: Floats, line: Line) -> Slopes:
+    """The slopes at these speeds, which are ones that were flown."""
     cells = max(round(line.length_m / _CELL_M), 1)
     c0, _, c2, c3 = _local_cubics(Samples(laps), line, cells).T
     centres_m = (np.arange(cells) + 0.5) * line.length_m / cells
     hover, second, third = (np.interp(line.l_m, centres_m, c) for c in (c0, c2, c3))
-    x = np.maximum(laps[-1].speed_mps, 0.5) / _UNIT_MPS
+    x = np.maximum(speed_mps, 0.5) / _UNIT_MPS
     # P/v = (c0/x + c1 + c2 x + c3 x²) / unit
     slope = (second + 2 * third * x - hover / (x * x)) / _UNIT_MPS**2
     curvature = 2 * (third + hover / (x * x * x)) / _UNIT_MPS**3

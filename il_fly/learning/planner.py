@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 
 from il_fly.arrays import Floats, midpoints
-from il_fly.guidance.limits import Limits, bend_per_m, fastest_within
+from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.learning.motion import Power, Segments
 from il_fly.tube.line import Line
 
@@ -40,7 +40,7 @@ class _Problem:
     def __init__(self, line: Line, power: Power, ceiling_mps: Floats, accel_mps2: float) -> None:
         self._segments, self._power = Segments(line), power
         self._top, self._most2 = ceiling_mps**2, accel_mps2**2
-        bend = bend_per_m(line)
+        bend = line.bend_per_m
         self._bend2 = np.minimum(bend[1:], bend[:-1]) ** 2
         self._per_span = 1 / (2 * line.step_m)
         self._unit_j = self._segments.energy_j(power, ceiling_mps) / len(line.step_m)

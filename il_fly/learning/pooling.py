@@ -36,7 +36,8 @@ def sift(laps: list[Lap]) -> list[Lap]:
 
 def _same(one: Lap, other: Lap) -> bool:
     """Whether place, power and voltage agree moment by moment, on any two clocks."""
-    if one.file == other.file:
+    both_ours = one.flown.commands and other.flown.commands
+    if one.file == other.file or (both_ours and abs(one.flown.t_s[0] - other.flown.t_s[0]) > 0.15):
         return False
     marks_m = np.linspace(0.2, 0.8, 7) * one.line.length_m
     shift_s = np.median(
@@ -49,12 +50,10 @@ def _same(one: Lap, other: Lap) -> bool:
         _trace(one, at_s),
         _trace(other, at_s + shift_s),
     )
-    same_clock, both_ours = abs(shift_s) < 0.15, one.flown.commands and other.flown.commands
     # Two noise-free simulated laps can be nearly as alike as two records of one.
-    place_m, scatter = _SAME_CLOCK if same_clock and not both_ours else _COPY
+    place_m, scatter = _SAME_CLOCK if abs(shift_s) < 0.15 and not both_ours else _COPY
     return bool(
-        (same_clock or not both_ours)
-        and np.median(norm(place - place2)) < place_m
+        np.median(norm(place - place2)) < place_m
         and np.std(power / power2) < scatter
         and np.abs(volts / volts2 - 1).mean() < _SAME_VOLTAGE
     )

@@ -83,11 +83,11 @@ def _terms(motion: Motion, wind_mps: Wind) -> tuple[Floats, list[Floats]]:
 
 
 def _lookup(table: Floats, airspeed_mps: Floats) -> Floats:
+    """A table of `_AIRSPEEDS_MPS`, interpolated."""
     at = np.minimum(airspeed_mps / _AIRSPEEDS_MPS[1], len(table) - 2)
     i = at.astype(np.intp)
-    share = (at - i)[..., None] if table.ndim > 1 else at - i
-    low = table[i]
-    values: Floats = low + share * (table[i + 1] - low)
+    low = table.take(i)
+    values: Floats = low + (at - i) * (table.take(i + 1) - low)
     return values
 
 
@@ -99,9 +99,9 @@ def tilt_factor(airspeed_mps: Floats) -> Floats:
 def features(motion: Motion, wind_mps: Wind, length_m: float) -> Floats:
     """One row for each state, one column for each coefficient."""
     airspeed_mps, terms = _terms(motion, wind_mps)
-    knot = motion.l_m[:, None] * ((_LOCAL_KNOTS - 1) / length_m) - np.arange(_LOCAL_KNOTS)
-    local = np.maximum(1 - np.abs(knot), 0)
-    return np.hstack([_lookup(_CURVES, airspeed_mps), np.array(terms).T, local])
+    knot = motion.l_m * ((_LOCAL_KNOTS - 1) / length_m) - np.arange(_LOCAL_KNOTS)[:, None]
+    nearest = np.minimum(airspeed_mps / _AIRSPEEDS_MPS[1] + 0.5, len(_CURVES) - 1).astype(np.intp)
+    return np.vstack([_CURVES.take(nearest, axis=0).T, *terms, np.maximum(1 - np.abs(knot), 0)]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,25 +118,34 @@ class PowerModel:
     def _curve(self) -> Floats:
         return _CURVES @ self.coefficients[: _TERMS.start]
 
-    def shape(self, motion: Motion, wind_mps: Wind) -> tuple[Floats, Floats]:
-        """The airspeed, and the bracket of the formula, which is kept positive."""
-        airspeed_mps, terms = _terms(motion, wind_mps)
+    def __call__(self, motion: Motion) -> Floats:
+        """Watts. The formula's bracket is kept positive."""
+        airspeed_mps, terms = _terms(motion, self.wind_mps)
         total = _lookup(self._curve, airspeed_mps)
         for coefficient, term in zip(self.coefficients[_TERMS], terms, strict=True):
             total += coefficient * term
         knots_m = np.linspace(0, self.length_m, _LOCAL_KNOTS)
         total += np.interp(motion.l_m, knots_m, self.coefficients[-_LOCAL_KNOTS:])
-        return airspeed_mps, np.maximum(total, 0.1)
+        return self.size_w(airspeed_mps) * np.maximum(total, 0.1)
 
-    def __call__(self, motion: Motion) -> Floats:
-        """Watts."""
-        airspeed_mps, shape = self.shape(motion, self.wind_mps)
-        power_w: Floats = self.scale_w * np.exp(self.tilt * tilt_factor(airspeed_mps)) * shape
-        return power_w
+    def size_w(self, airspeed_mps: Floats) -> Floats:
+        """What multiplies the formula's bracket."""
+        size_w: Floats = self.scale_w * np.exp(self.tilt * tilt_factor(airspeed_mps))
+        return size_w
+
+    def airspeed_mps(self, motion: Motion) -> Floats:
+        """The level speed through the fitted wind."""
+        return np.hypot(motion.vn_mps - self.wind_mps[0], motion.ve_mps - self.wind_mps[1])
+
+    def by_wind(self, motion: Motion) -> tuple[Floats, Floats]:
+        """How the curve h changes with the north and the east wind, at each state."""
+        north, east = motion.vn_mps - self.wind_mps[0], motion.ve_mps - self.wind_mps[1]
+        airspeed_mps = np.hypot(north, east) + 1e-6
+        slope = _lookup(np.gradient(self._curve, _AIRSPEEDS_MPS[1]), airspeed_mps) / airspeed_mps
+        return -slope * north, -slope * east
 
     def sensitivity_w(self, motion: Motion) -> Floats:
         """How each state's power changes with each coefficient."""
-        airspeed_mps, _ = _terms(motion, self.wind_mps)
-        scale_w = self.scale_w * np.exp(self.tilt * tilt_factor(airspeed_mps))
-        change_w: Floats = scale_w[:, None] * features(motion, self.wind_mps, self.length_m)
+        size_w = self.size_w(self.airspeed_mps(motion))
+        change_w: Floats = size_w[:, None] * features(motion, self.wind_mps, self.length_m)
         return change_w

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from il_fly.arrays import Bools, Floats, dot, norm, running_total, runs
+from il_fly.arrays import Bools, Floats, Ints, dot, norm, running_total, runs
 from il_fly.learning.track import Track
 from il_fly.tube.line import Line
 
 _SPARE_M = 3.0  # a flight that strays this far beyond the tube is still on the route
-_ONES = np.ones(3)
 _REST_MPS = 0.4
 _DRIFT_MPS = 1.5
-_LOOSE_END_S = 4.0  # a log that holds only this much more than a lap is that lap
+_LOOSE_END_S = 4.0
+_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,8 @@ class _Finder:
         self._gate_m = np.minimum(line.radius_m[[0, -1]] + _SPARE_M, line.length_m / 5)
         self._apart_m = [norm(track.ned_m - line.ned_m[end]) for end in (0, -1)]
         self._stride_m = min(float(self._gate_m.min()), 6.0)
+        self._stations = np.flatnonzero(np.diff(self._flown_m // self._stride_m, prepend=0))
+        self._spacing_m = line.length_m / len(line.step_m)
 
     def passages(self) -> list[Passage]:
         found: list[Passage] = []
@@ -46,9 +48,8 @@ class _Finder:
             stations, station_l_m, finish = self._follow(leave - 1)
             first = self._boundary(np.arange(leave - 1, max(enter, free) - 1, -1), 0)
             last = stations[-1] if finish is None else self._boundary(np.arange(*finish), -1)
-            t_s = self._track.t_s
-            first = 0 if t_s[first] - t_s[0] < _LOOSE_END_S and free == 0 else first
-            last = len(t_s) - 1 if t_s[-1] - t_s[last] < _LOOSE_END_S else last
+            first = 0 if free == 0 and self._loose_end(first, 0) else first
+            last = len(self._flown_m) - 1 if self._loose_end(last, -1) else last
             if last > first + 2:
                 rows = slice(first, last + 1)
                 l_m = self._register(rows, stations, station_l_m)
@@ -57,47 +58,63 @@ class _Finder:
                 free = last
         return found
 
+    def _loose_end(self, row: int, end: int) -> bool:
+        """Whether the log's end is a moment away and at rest, as in a log of one lap."""
+        t_s, v_mps = self._track.t_s, self._track.v_mps
+        return bool(abs(t_s[row] - t_s[end]) < _LOOSE_END_S and norm(v_mps[end]) < _REST_MPS * 1.5)
+
     def _follow(self, start: int) -> tuple[list[int], list[float], tuple[int, int] | None]:
         """Match a sample every few metres, each near the last match and heading the same way.
 
         Returns the samples, their distances along the line and, if the end was reached, the
         range of samples in the gate round it.
         """
-        line, ned_m, flown_m = self._line, self._track.ned_m, self._flown_m
-        per_m = len(line.step_m) / line.length_m
-        points_m, directions, l_m, radius_m = (
-            line.ned_m[:-1],
-            line.direction,
-            line.l_m,
-            line.radius_m,
-        )
         stations, found_m = [start], [min(float(self._apart_m[0][start]), self._gate_m[0])]
-        i, furthest_m = int(found_m[0] * per_m), 0.0
+        ahead = self._stations[self._stations.searchsorted(start, side="right") :]
+        home_straight_m = self._line.length_m - self._gate_m[1] - 2 * self._stride_m
+        furthest_m = 0.0
         while True:
-            before = stations[-1]
-            row = int(flown_m.searchsorted(flown_m[before] + self._stride_m))
-            if line.length_m - found_m[-1] < self._gate_m[1] + 2 * self._stride_m:
-                finish = self._end_gate(before, row)
+            if found_m[-1] > home_straight_m:
+                finish = self._end_gate(
+                    stations[-1], ahead[0] if len(ahead) else len(self._flown_m)
+                )
                 if finish:
                     return stations, found_m, finish
-            if row >= len(flown_m):
-                break
-            moved_m, slack_m = flown_m[row] - flown_m[before], radius_m[i] + _SPARE_M
-            low = max(i - int((moved_m + 2 * slack_m) * per_m), 0)
-            high = i + int((1.6 * moved_m + 2 * slack_m) * per_m) + 2
-            apart_m = points_m[low:high] - ned_m[row]
-            squares_m2 = (apart_m * apart_m) @ _ONES
-            # Where the route doubles back, only the heading tells the two ways apart.
-            heading = (ned_m[row] - ned_m[before]) * (slack_m * slack_m / (2 * moved_m))
-            best = int((squares_m2 - directions[low:high] @ heading).argmin())
-            i = low + best
-            furthest_m = max(furthest_m, l_m[i])
-            if squares_m2[best] > (slack_m + radius_m[i]) ** 2 or furthest_m - l_m[i] > 3 * slack_m:
-                break
-            stations.append(row)
-            found_m.append(l_m[i])
-        turned = int(np.argmax(found_m)) + 1
-        return stations[:turned], found_m[:turned], None
+            most = int(
+                np.clip((home_straight_m - found_m[-1]) / (1.5 * self._stride_m), 1, _AT_ONCE)
+            )
+            matched_m = self._match(stations[-1], found_m[-1], ahead[:most]) if len(ahead) else []
+            if not matched_m or furthest_m - matched_m[-1] > 3 * self._slack_m(furthest_m):
+                turned = int(np.argmax(found_m)) + 1
+                return stations[:turned], found_m[:turned], None
+            stations += ahead[: len(matched_m)].tolist()
+            found_m += matched_m
+            ahead, furthest_m = ahead[len(matched_m) :], max(furthest_m, *matched_m)
+
+    def _slack_m(self, l_m: float) -> float:
+        return float(self._line.radius_m[int(l_m / self._spacing_m * 0.999)]) + _SPARE_M
+
+    def _match(self, before: int, l_m: float, rows: Ints) -> list[float]:
+        """Distances along the line of the first few rows: for as long as distance flown predicts
+        them well, and none if the first is off the route."""
+        line, ned_m, slack_m = self._line, self._track.ned_m, self._slack_m(l_m)
+        moved_m = self._flown_m[rows] - self._flown_m[before]
+        reach = int(2 * (moved_m[0] + slack_m) / self._spacing_m)
+        window = np.arange(-reach, reach + 1, max(int(slack_m / 4 / self._spacing_m), 1))
+        tried = ((l_m + moved_m) / self._spacing_m).astype(np.intp)[:, None] + window
+        tried = tried.clip(0, len(line.step_m) - 1)
+        apart_m = line.ned_m.take(tried, axis=0) - ned_m[rows, None]
+        squares_m2 = dot(apart_m, apart_m)
+        # Where the route doubles back, only the heading tells the two ways apart.
+        heading = ned_m[rows] - ned_m[np.append(before, rows[:-1])]
+        heading *= slack_m**2 / 2 / (norm(heading)[:, None] + 0.1)
+        along = dot(line.direction.take(tried, axis=0), heading[:, None])
+        best = np.arange(len(rows)), (squares_m2 - along).argmin(axis=1)
+        found_m = line.l_m[tried[best]]
+        near = squares_m2[best] <= (2 * line.radius_m[tried[best]] + _SPARE_M) ** 2
+        trusted = near & np.append(True, np.abs(found_m - l_m - moved_m)[:-1] < slack_m / 2)
+        matched_m: list[float] = found_m[: np.append(trusted, False).argmin()].tolist()
+        return matched_m
 
     def _end_gate(self, first: int, last: int) -> tuple[int, int] | None:
         """The visit to the end's gate that starts between these samples, if one does."""
@@ -114,7 +131,7 @@ class _Finder:
             return None
         return enter, leave
 
-    def _boundary(self, outward: np.ndarray, end: int) -> int:
+    def _boundary(self, outward: Ints, end: int) -> int:
         """Going out from the lap through a gate: the first rest, or else the closest approach."""
         v_mps = self._track.v_mps[outward]
         rest = (v_mps @ self._line.direction[end] < _REST_MPS) & (norm(v_mps[:, :2]) < _DRIFT_MPS)

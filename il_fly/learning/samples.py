@@ -11,7 +11,7 @@ from il_fly.learning.screening import GAP_S
 
 USUAL_LAG_S = 0.4
 """How late a power reading is, between a raw sensor and PX4's half-second filter."""
-_BIN_S = 0.7  # the noise is correlated over about this long, so more rows would add nothing
+_BIN_S = 0.95  # the noise is correlated over about this long, so more rows would add nothing
 _APART_S = 100.0
 
 

@@ -51,14 +51,17 @@ def learn_lesson(laps: Sequence[Lap], line: Line, limits: Limits, settings: Sett
     def allowed(v_mps: Floats) -> Floats:
         return fastest_within(line, np.clip(v_mps, limits.min_mps, ceiling_mps), limits)
 
-    before_mps = used[-1].v_star_mps
+    # Laps that il-fly did not steer have no v*, and may not be in order: the best stands for it.
+    steered = used[-1].plan_mps is not None
+    base = used[-1] if steered else min(used, key=lambda lap: lap.energy_j or np.inf)
+    before_mps = base.v_star_mps
     held, warnings = None, []
     v_mps = best_mps = plan_speeds(line, fit.model, ceiling_mps, limits)
     if fit.noise > _MAX_NOISE:
         v_mps = allowed(before_mps)
         held = f"power scatters by {fit.noise:.0%} about any fit, which cannot support a change"
     elif settings.method == "paper":
-        slopes = paper.estimate_slopes(used, line)
+        slopes = paper.estimate_slopes(used, base.speed_mps, line)
         v_mps = allowed(paper.step(before_mps, slopes.slope, settings))
         if paper.gain(settings) * slopes.most_curvature >= 2:
             warnings.append(
@@ -72,10 +75,7 @@ def learn_lesson(laps: Sequence[Lap], line: Line, limits: Limits, settings: Sett
         probe = probe_mps(fit, line, v_mps, ceiling_mps, limits, lost)
     profile = Profile(line, v_mps, probe, *learn_steering(used, line))
 
-    # Unsteered laps have no v*, and may not come in order: the best of them stands for it.
-    steered = used[-1].plan_mps is not None
-    tried = used[-1:] if steered else used
-    tried_j = min(segments.energy_j(fit.model, allowed(lap.v_star_mps)) for lap in tried)
+    tried_j = segments.energy_j(fit.model, allowed(before_mps))
     gain = abs(1 - segments.energy_j(fit.model, v_mps) / tried_j)
     settled = gain < (_SETTLED if steered else _SETTLED_UNSTEERED) and lost < _SETTLED
     stepping = np.mean(v_mps > 0.98 * bounds.caps_mps[STEP]) > 0.05

@@ -19,7 +19,7 @@ class LapNote(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    format: int = Field(1, ge=1, le=1)
+    format: int = Field(default=1, ge=1, le=1)
     outcome: str = FLYING
     """Only `completed` laps teach speeds. `flying` remains if the process was killed."""
     detail: str = ""

@@ -46,10 +46,10 @@ class Laps:
             x[rows],
             y[rows],
             self.colours[number],
-            kind,
+            "dashed" if dashed else "line",
             number,
             width=width,
-        )  # type: ignore[arg-type]
+        )
 
 
 def energy_chart(laps: Laps, lesson: Lesson | None) -> Chart:
@@ -62,7 +62,8 @@ def energy_chart(laps: Laps, lesson: Lesson | None) -> Chart:
             if lap.used == used and lap.energy_j
         ]
         if rows:
-            series.append(Series(label, *np.array(rows).T, colour, "dots" if used else "rings"))
+            numbers, energies_kj = np.array(rows).T
+            series.append(Series(label, numbers, energies_kj, colour, "dots" if used else "rings"))
     if lesson:
         ahead, number = lesson.forecast, max(laps.by_number) + 1
         y, low, high = np.array([[ahead.energy_j], [ahead.low_j], [ahead.high_j]]) / 1e3

@@ -5,6 +5,7 @@ import math
 import textwrap
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -27,7 +28,7 @@ from il_fly.report.maps import ENERGY, SPEED, planned_map
 
 Box = tuple[float, float, float, float]
 _INCHES = (14.0, 9.0)
-_STYLE = {
+_STYLE: Any = {
     "text.parse_math": False,  # a name with dollars is not a formula
     "font.size": 10,
     "axes.spines.top": False,

@@ -13,6 +13,7 @@ _PATIENCE_S = 0.3
 _UNSTEERED_SPEEDUP = 10.0  # nothing then holds the vehicle back for a slow client
 _HOVER_SPEEDUP, _HOVER_S = 3.0, 3.0  # a long hover is the client thinking, in real time
 _SILENCE_S = 3.0
+_LOSSY_S = 0.35  # a lossy link leaves this long between setpoints
 _EARLY_S = 0.001  # a shorter sleep costs more than it is worth
 
 
@@ -44,6 +45,6 @@ def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
                     answered_s, answering, expected, until_s = pilot.t_s, True, False, due_s
                 if time.monotonic() >= until_s - _EARLY_S * (not expected):
                     break
-            answering = answering and not expected and pilot.t_s - answered_s < 0.6
+            answering = answering and not expected and pilot.t_s - answered_s < _LOSSY_S
     finally:
         radio.close()

@@ -69,6 +69,11 @@ class Line:
         return np.vstack([inner[:1], inner, inner[-1:]])
 
     @cached_property
+    def bend_per_m(self) -> Floats:
+        """The size of the curvature, never quite zero."""
+        return np.maximum(norm(self.curvature_per_m), 1e-9)
+
+    @cached_property
     def radius_m(self) -> Floats:
         """The tube's radius at each point."""
         return np.interp(self.axis_m, self.tube.axis_m, self.tube.radius_m)

@@ -60,7 +60,7 @@ def test_an_error_is_a_few_lines_and_exit_2(command, write):
         (PATH + "connection: wifi", "not understood"),
         (PATH + PATH, "line 2: `path` is given twice"),
         (PATH + "name: [", "not valid YAML"),
-        ("path: " + "[" * 5000, "nested more than"),
+        ("path: " + "[" * 30 + "]" * 30, "nested more than"),
         (BOMB, "aliases repeat"),
     ],
     ids=lambda value: value[-30:],

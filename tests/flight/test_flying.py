@@ -37,6 +37,7 @@ def test_two_laps_from_the_ground_to_the_ground(rig, autopilot):
     numbers = [
         v
         for m in one.sent(SETPOINT, "COMMAND_LONG")
+        if getattr(m, "command", 0) != 512  # MAVSDK's own greeting pads with NaN
         for v in m.to_dict().values()
         if isinstance(v, float)
     ]
