@@ -22,7 +22,7 @@ def norm(a: Floats) -> Floats:
 
 def running_total(steps: Floats) -> Floats:
     """Cumulative sums that start at zero, so one longer than `steps`."""
-    return np.concatenate(([0.0], np.cumsum(steps)))
+    return np.concatenate(([0.0], steps)).cumsum()
 
 
 def midpoints(values: Floats) -> Floats:
@@ -32,7 +32,7 @@ def midpoints(values: Floats) -> Floats:
 
 def interp_rows(x: Floats, known_x: Floats, known_rows: Floats) -> Floats:
     """`numpy.interp` for each column."""
-    return np.column_stack([np.interp(x, known_x, column) for column in known_rows.T])
+    return np.array([np.interp(x, known_x, column) for column in known_rows.T]).T
 
 
 def moving_mean(values: Floats, half_width: int) -> Floats:
@@ -45,14 +45,23 @@ def moving_mean(values: Floats, half_width: int) -> Floats:
     return mean
 
 
+def median(values: Floats) -> float:
+    """The middle value. `numpy.median` spends longer on its checks than on a lap's samples."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
 def runs(mask: Bools) -> list[tuple[int, int]]:
     """Start and stop (exclusive) of each stretch of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    padded = np.concatenate(([False], mask, [False]))
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
+def windows(values: Floats, before: int, after: int) -> Floats:
+    """A row of neighbours for each value. The ends repeat."""
+    return values.take(np.arange(len(values))[:, None] + np.arange(-before, after + 1), mode="clip")
+
+
 def moving_median(values: Floats, half_width: int) -> Floats:
-    """A centred median filter, mirrored at the ends."""
-    padded = np.pad(values, half_width, mode="reflect")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * half_width + 1)
-    return np.sort(windows, axis=1)[:, half_width]
+    """A centred median filter."""
+    return np.sort(windows(values, half_width, half_width), axis=1)[:, half_width]

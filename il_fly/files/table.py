@@ -86,7 +86,7 @@ def _match(
             if (unit := "_".join(words[-count:])) in _UNITS and len(words) > count:
                 readings.setdefault("".join(words[:-count]), (i, _UNITS[unit]))
     found = {}
-    for key, spellings in names.items():
+    for key, spellings in names.items() if len(headings) > 1 else ():
         plain = (spelling.replace("_", "") for spelling in spellings)
         if reading := next((readings[name] for name in plain if name in readings), None):
             found[key] = reading
@@ -100,16 +100,17 @@ def _find_header(
     unheaded: Callable[[int], Sequence[str]] | None,
 ) -> tuple[int, str, Sequence[str]]:
     """Where the data starts, the delimiter and the headings. Titles above are passed over."""
-    splits = [
-        (n, mark, _split(line, mark)) for n, line in enumerate(head[:50]) for mark in _DELIMITERS
-    ]
-    # Spaces are a last resort, since they also stand inside headings and titles.
-    for spaced in (False, True):
-        tried = [split for split in splits if (split[1] == " ") == spaced]
-        scores = [len(_match(cells, names)) for _, _, cells in tried]
-        if max(scores, default=0) >= 2:
-            n, delimiter, cells = tried[scores.index(max(scores))]
-            return n + 1, delimiter, cells
+    splits, best = [], (1.0, 0, "", list[str]())
+    for n, line in enumerate(head[:50]):
+        for mark in _DELIMITERS:
+            splits.append((n, mark, cells := _split(line, mark)))
+            # Spaces are a last resort, since they also stand inside headings and titles.
+            if (score := len(_match(cells, names)) - 0.5 * (mark == " ")) > best[0]:
+                best = (score, n + 1, mark, cells)
+        if best[0] > 5:
+            break
+    if best[3]:
+        return best[1:]
     for n, delimiter, cells in sorted(splits, key=lambda split: (split[0], split[1] == ",")):
         numbers = [cell for cell in cells if re.fullmatch(r"\s*[-+]?\d+([.,]\d+)?\s*", cell)]
         if unheaded and 2 <= len(numbers) == len([cell for cell in cells if cell.strip()]):

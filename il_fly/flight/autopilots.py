@@ -64,18 +64,25 @@ class Autopilot(ABC):
             lambda: self._telemetry.mode == mode, 3, patient=True
         )
 
+    async def ask_why(self) -> None:
+        """Have the autopilot say again what keeps it from arming."""
+        await self._vehicle.command(Command.RUN_PREARM_CHECKS, tries=2)
+        await self._vehicle.pause(2)
+
+    def reasons(self) -> str:
+        """The autopilot's own complaints."""
+        said = "; ".join(self._telemetry.complaints)
+        return f"{self.name} says: {said}" if said else f"{self.name} gave no reason"
+
     def refusal(self, what: str) -> str:
         """A refusal, with the autopilot's own reasons."""
-        reasons = "; ".join(self._telemetry.complaints)
-        return (
-            f"{self.name} refused {what}: {reasons or 'it gave no reason; see the ground station'}"
-        )
+        return f"The vehicle refused {what}. {self.reasons()}"
 
     async def _arm(self, mode: int) -> None:
         """Arm in this mode, trying again while the autopilot's own checks settle."""
         vehicle, telemetry = self._vehicle, self._telemetry
         telemetry.complaints.clear()
-        for _ in range(round(_ARMING_S / 3)):
+        for _ in range(round(_ARMING_S / 2)):
             if telemetry.mode == mode or await self.select(mode):
                 vehicle.expect(mode)
                 result = await vehicle.command(Command.ARM, 1)
@@ -83,7 +90,7 @@ class Autopilot(ABC):
                     lambda: telemetry.armed, 3, patient=True
                 ):
                     return
-            await vehicle.pause(3)
+            await self.ask_why()
         raise VehicleError(f"{self.refusal('to arm')}.")
 
     async def _climb(self, *values: float) -> None:
@@ -142,14 +149,16 @@ class Px4(Autopilot):
                 "COM_OBL_RC_ACT could not be read. Make sure that it is not Terminate or Disarm.",
             )
         else:
-            sticks = (
-                " (Return, if there is no transmitter)" if action in self._LOSS_ACTIONS[:3] else ""
+            text = f"If il-fly stops, it flies on for {wait_s:g} s (up to {wait_s * max_mps:.0f} m)"
+            manual = action in self._LOSS_ACTIONS[:3]
+            risk = (
+                ": the sticks take over as they stand, so it may sink. Hold "
+                "(COM_OBL_RC_ACT 5) is safer"
             )
             loss = Check(
-                "ok" if wait_s <= 1 else "warn",
+                "warn" if manual or wait_s > 1 else "ok",
                 "Failsafe",
-                f"If il-fly stops, the vehicle flies on for {wait_s:g} s (up to "
-                f"{wait_s * max_mps:.0f} m), then enters {action}{sticks}.",
+                f"{text}, then enters {action}{risk * manual}.",
             )
         by_stick = int(values.get("COM_RC_OVERRIDE", 0)) & 2
         how = (

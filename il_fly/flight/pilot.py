@@ -90,6 +90,8 @@ class Pilot:
     ) -> T:
         """Keep the setpoints of the last line flowing while something slow is done."""
         task = asyncio.ensure_future(work)
+        # If the flight ends first, the work's own error is of no more interest.
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
 
         def finished(_: Step) -> bool:
             if each:

@@ -59,9 +59,10 @@ async def survey(
     await _ask_for_streams(vehicle, autopilot)
     if not await vehicle.wait_until(lambda: not _not_ready(vehicle), 3):
         announcer.tell(f"Waiting up to {READY_S:.0f} s for: {', '.join(_not_ready(vehicle))}.")
-        ready = await vehicle.wait_until(lambda: not _not_ready(vehicle), READY_S)
-        if not ready and telemetry.fix is None:
-            raise VehicleError(f"{autopilot.refusal('to give a position')}.")
+        if not await vehicle.wait_until(lambda: not _not_ready(vehicle), READY_S):
+            await autopilot.ask_why()
+        if telemetry.fix is None:
+            raise VehicleError(f"No position came in {READY_S:.0f} s. {autopilot.reasons()}.")
         await _ask_for_streams(vehicle, autopilot)  # a booting autopilot may have forgotten
     for _ in range(4):
         if "AUTOPILOT_VERSION" not in telemetry.newest:
@@ -239,7 +240,7 @@ def _place(vehicle: Vehicle, mission: Mission) -> list[Check]:
         else "It will take off"
     )
     text = f"{how}, go to {-start_m[2]:.0f} m, and fly {away_m:,.0f} m straight to the first point."
-    checks = [Check("ok", "Start", text)]
+    checks = [Check("ok", "Start", f"{text} It will land where it is now.")]
     if away_m > path.approach_m:
         swapped = looks_swapped(frame.origin, frame.place)
         advice = (

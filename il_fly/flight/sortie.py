@@ -74,7 +74,7 @@ class Sortie:
         self._writer: LapWriter | None = None
         self._ending: Ended | None = None
         """Why the flight will end early, once the vehicle is home."""
-        self._landing = False
+        self._landing, self._found_hovering = False, vehicle.telemetry.airborne
         self._compensator = Compensator()
 
     async def fly(self) -> Ended | None:
@@ -109,7 +109,7 @@ class Sortie:
 
     async def _depart(self) -> None:
         vehicle, pilot, mission = self._vehicle, self._pilot, self._mission
-        if vehicle.telemetry.airborne:
+        if self._found_hovering:
             vehicle.expect(vehicle.telemetry.mode, armed=True)
         else:
             await self._take_off(min(_TAKEOFF_M, -float(mission.line.ned_m[0, 2])))
@@ -299,6 +299,12 @@ class Sortie:
             await autopilot.disarm()
             if await vehicle.wait_until(lambda: not vehicle.telemetry.armed, 2, patient=True):
                 return "The vehicle was disarmed on the ground."
+        if (
+            self._found_hovering
+            and not pilot.in_control
+            and vehicle.telemetry.mode != autopilot.steered
+        ):
+            return f"The vehicle is still in {vehicle.mode_name()}."
         how = "It"
         if ended.outcome in endings.BRAKING and pilot.in_control and pilot.follower:
             pilot.stopping, until_s = True, vehicle.telemetry.t_s + _BRAKE_S

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from il_fly.arrays import Floats, moving_mean
+from il_fly.arrays import Floats, moving_mean, windows
 from il_fly.guidance.limits import Limits, fastest_within, speed_cap_mps, turn_cap_mps
 from il_fly.learning.laps import SAMPLE_S, Lap
 from il_fly.tube.line import Line
@@ -57,9 +57,7 @@ def wall_cap_mps(laps: Sequence[Lap], line: Line) -> Floats:
         if not lap.used and not (lap.left_tube and lap.l_m is not None):
             continue
         taken = 1 - lap.clearance_m[1] / np.interp(lap.along_m, line.l_m, line.wall_m)
-        before, after = round(_CAUSE_S / SAMPLE_S), round(_AFTER_S / SAMPLE_S)
-        padded = np.pad(taken, (after, before), mode="edge")
-        worst = np.lib.stride_tricks.sliding_window_view(padded, before + after + 1).max(axis=1)
+        worst = windows(taken, round(_AFTER_S / SAMPLE_S), round(_CAUSE_S / SAMPLE_S)).max(axis=1)
         taken = np.interp(line.l_m, lap.along_m, worst, right=worst[-1] if lap.used else 0)
         steered = lap.plan_mps is not None
         speed_mps = lap.speed_mps if lap.plan_mps is None else lap.plan_mps

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from il_fly.arrays import Floats, running_total
+from il_fly.arrays import Floats, median, running_total
 from il_fly.learning import power
 from il_fly.learning.laps import Lap
 from il_fly.learning.motion import Motion
@@ -29,7 +29,7 @@ _WIND_MPS, _WIND_STEP_MPS, _WIND_JUMP_MPS = 4.0, 0.4, 3.0
 _LAG_SPREAD_S = 0.3
 _MIN_NOISE = 0.004
 _ROUNDS = 12
-_GUESS_ROWS, _GUESS_NOISE = 250, 0.1
+_GUESS_ROWS, _GUESS_NOISE = 200, 0.1
 _WIND_GUESSES_MPS = [(0.0, 0.0)] + [
     (speed_mps * np.cos(angle), speed_mps * np.sin(angle))
     for speed_mps, turn in ((3.0, 0.0), (6.0, 0.5))
@@ -72,10 +72,10 @@ class _Problem:
     def __init__(self, laps: Sequence[Lap]) -> None:
         self._samples = samples = Samples(laps)
         self._count, self._length_m = len(laps), laps[0].line.length_m
-        self._scale_w = float(np.median(samples.power_w))
+        self._scale_w = median(samples.power_w)
         self._starts = np.flatnonzero(np.diff(samples.lap, prepend=-1))
         steps_s = np.diff(samples.t_s, prepend=-np.inf)
-        self._steps = steps_s / np.median(steps_s)
+        self._steps = steps_s / median(steps_s)
         self._mean = np.concatenate([power.PRIOR_MEAN, [USUAL_LAG_S], np.zeros(4 * len(laps))])
         self._x = self._mean.copy()
         self._noise = 0.05
@@ -129,7 +129,8 @@ class _Problem:
 
         def whiten(rows: Floats) -> Floats:
             scaled = rows.T * scale
-            white: Floats = ((scaled - kept * np.roll(scaled, 1, axis=-1)) * weight).T
+            scaled[..., 1:] -= kept[1:] * scaled[..., :-1]
+            white: Floats = (scaled * weight).T
             return white
 
         def cost(x: Floats, white: Floats) -> float:
@@ -154,7 +155,7 @@ class _Problem:
 
         Gusts add scatter where power is steep in airspeed, which is what `exposure` measures.
         """
-        self._noise = 1.48 * float(np.median(np.abs(residual)))
+        self._noise = 1.48 * median(np.abs(residual))
         squares = np.minimum(residual**2, (5 * self._noise) ** 2)
         centred = exposure - exposure.mean()
         gusts = max(centred @ squares / (centred @ centred + 1e-9), 0.0)

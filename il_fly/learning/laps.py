@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from il_fly.arrays import Floats, interp_rows, moving_mean, moving_median, norm
+from il_fly.arrays import Floats, interp_rows, median, moving_mean, moving_median, norm
 from il_fly.learning.registration import find_passages
 from il_fly.learning.screening import screen
 from il_fly.learning.track import Track
@@ -62,7 +62,7 @@ class Lap:
     def energy_j(self) -> float | None:
         """Volts times amps over the lap, if current was recorded."""
         track = self.track
-        if track is None or len(track.power_w) == 0 or np.median(track.power_w) <= 0:
+        if track is None or len(track.power_w) == 0 or median(track.power_w) <= 0:
             return None
         return track.integral(track.power_w)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Floats
+from il_fly.arrays import Floats, median
 from il_fly.learning.laps import Lap
 from il_fly.learning.samples import Samples
 from il_fly.learning.settings import Settings
@@ -69,7 +69,7 @@ def _local_cubics(samples: Samples, line: Line, cells: int) -> Floats:
     """Watts of each power of speed in each cell. Each cell's fit leans on the whole route's."""
     vn, ve, vd, an, ae, _, l_m = samples.motion()
     x = np.sqrt(vn * vn + ve * ve + vd * vd) / _UNIT_MPS
-    typical_w = np.median(samples.power_w)
+    typical_w = median(samples.power_w)
     terms = [np.ones_like(x), x, x * x, x**3, (an * vn + ae * ve) / 50, (an * an + ae * ae) / 96]
     rows = np.array([*terms, vd / -5, samples.power_w / typical_w - 1]).T
     products = np.zeros((cells + len(_NEARBY) - 1, 8, 8))

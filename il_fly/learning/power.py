@@ -19,6 +19,7 @@ _AIRSPEEDS_MPS = np.linspace(0, 80, 4001)
 _BUMPS_MPS = np.arange(0.0, 37.0, 3.0)
 _BUMP_WIDTH_MPS = 3.5
 _LOCAL_KNOTS = 8
+_KNOTS = np.linspace(0, 1, _LOCAL_KNOTS)
 
 
 def _curves(s: Floats) -> Floats:
@@ -124,8 +125,7 @@ class PowerModel:
         total = _lookup(self._curve, airspeed_mps)
         for coefficient, term in zip(self.coefficients[_TERMS], terms, strict=True):
             total += coefficient * term
-        knots_m = np.linspace(0, self.length_m, _LOCAL_KNOTS)
-        total += np.interp(motion.l_m, knots_m, self.coefficients[-_LOCAL_KNOTS:])
+        total += np.interp(motion.l_m, self.length_m * _KNOTS, self.coefficients[-_LOCAL_KNOTS:])
         return self.size_w(airspeed_mps) * np.maximum(total, 0.1)
 
     def size_w(self, airspeed_mps: Floats) -> Floats:

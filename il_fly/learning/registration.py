@@ -12,7 +12,7 @@ _SPARE_M = 3.0  # a flight that strays this far beyond the tube is still on the 
 _REST_MPS = 0.4
 _DRIFT_MPS = 1.5
 _LOOSE_END_S = 4.0
-_AT_ONCE = 64
+_AT_ONCE = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class _Finder:
             first = self._boundary(np.arange(leave - 1, max(enter, free) - 1, -1), 0)
             last = stations[-1] if finish is None else self._boundary(np.arange(*finish), -1)
             first = 0 if free == 0 and self._loose_end(first, 0) else first
-            last = len(self._flown_m) - 1 if self._loose_end(last, -1) else last
+            last = len(self._flown_m) - 1 if self._loose_end(last, -1, finish is None) else last
             if last > first + 2:
                 rows = slice(first, last + 1)
                 l_m = self._register(rows, stations, station_l_m)
@@ -58,10 +58,10 @@ class _Finder:
                 free = last
         return found
 
-    def _loose_end(self, row: int, end: int) -> bool:
-        """Whether the log's end is a moment away and at rest, as in a log of one lap."""
-        t_s, v_mps = self._track.t_s, self._track.v_mps
-        return bool(abs(t_s[row] - t_s[end]) < _LOOSE_END_S and norm(v_mps[end]) < _REST_MPS * 1.5)
+    def _loose_end(self, row: int, end: int, aborted: bool = False) -> bool:
+        """Whether the log's end is a moment away, and belongs to the lap as in a log of one."""
+        t_s, resting = self._track.t_s, norm(self._track.v_mps[end]) < 1.5 * _REST_MPS
+        return bool(abs(t_s[row] - t_s[end]) < _LOOSE_END_S and (resting or aborted))
 
     def _follow(self, start: int) -> tuple[list[int], list[float], tuple[int, int] | None]:
         """Match a sample every few metres, each near the last match and heading the same way.
@@ -74,15 +74,12 @@ class _Finder:
         home_straight_m = self._line.length_m - self._gate_m[1] - 2 * self._stride_m
         furthest_m = 0.0
         while True:
-            if found_m[-1] > home_straight_m:
-                finish = self._end_gate(
-                    stations[-1], ahead[0] if len(ahead) else len(self._flown_m)
-                )
-                if finish:
-                    return stations, found_m, finish
-            most = int(
-                np.clip((home_straight_m - found_m[-1]) / (1.5 * self._stride_m), 1, _AT_ONCE)
+            finish = (
+                self._end_gate(stations[-1], ahead[:3]) if found_m[-1] > home_straight_m else None
             )
+            if finish:
+                return stations, found_m, finish
+            most = min(max(int((home_straight_m - found_m[-1]) / self._stride_m), 0) + 1, _AT_ONCE)
             matched_m = self._match(stations[-1], found_m[-1], ahead[:most]) if len(ahead) else []
             if not matched_m or furthest_m - matched_m[-1] > 3 * self._slack_m(furthest_m):
                 turned = int(np.argmax(found_m)) + 1
@@ -100,24 +97,27 @@ class _Finder:
         line, ned_m, slack_m = self._line, self._track.ned_m, self._slack_m(l_m)
         moved_m = self._flown_m[rows] - self._flown_m[before]
         reach = int(2 * (moved_m[0] + slack_m) / self._spacing_m)
-        window = np.arange(-reach, reach + 1, max(int(slack_m / 4 / self._spacing_m), 1))
+        window = np.arange(-reach, reach + 1, max(int(slack_m / 2.5 / self._spacing_m), 1))
         tried = ((l_m + moved_m) / self._spacing_m).astype(np.intp)[:, None] + window
         tried = tried.clip(0, len(line.step_m) - 1)
-        apart_m = line.ned_m.take(tried, axis=0) - ned_m[rows, None]
-        squares_m2 = dot(apart_m, apart_m)
+        here_m = ned_m[rows]
         # Where the route doubles back, only the heading tells the two ways apart.
-        heading = ned_m[rows] - ned_m[np.append(before, rows[:-1])]
+        heading = here_m - ned_m[np.concatenate(([before], rows[:-1]))]
         heading *= slack_m**2 / 2 / (norm(heading)[:, None] + 0.1)
-        along = dot(line.direction.take(tried, axis=0), heading[:, None])
+        squares_m2, along = np.zeros((2, *tried.shape))
+        for axis in range(3):
+            squares_m2 += (line.ned_m[:, axis].take(tried) - here_m[:, axis, None]) ** 2
+            along += line.direction[:, axis].take(tried) * heading[:, axis, None]
         best = np.arange(len(rows)), (squares_m2 - along).argmin(axis=1)
         found_m = line.l_m[tried[best]]
         near = squares_m2[best] <= (2 * line.radius_m[tried[best]] + _SPARE_M) ** 2
-        trusted = near & np.append(True, np.abs(found_m - l_m - moved_m)[:-1] < slack_m / 2)
-        matched_m: list[float] = found_m[: np.append(trusted, False).argmin()].tolist()
+        near[1:] &= np.abs(found_m - l_m - moved_m)[:-1] < slack_m / 2
+        matched_m: list[float] = found_m[: None if near.all() else near.argmin()].tolist()
         return matched_m
 
-    def _end_gate(self, first: int, last: int) -> tuple[int, int] | None:
+    def _end_gate(self, first: int, ahead: Ints) -> tuple[int, int] | None:
         """The visit to the end's gate that starts between these samples, if one does."""
+        last = ahead[-1] if len(ahead) == 3 else len(self._flown_m)
         inside: Bools = self._apart_m[1][first : last + 1] < self._gate_m[1]
         if not inside.any():
             return None

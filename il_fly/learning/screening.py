@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Floats, moving_median, norm, runs
+from il_fly.arrays import Bools, Floats, median, moving_median, norm, runs
 from il_fly.learning.track import Track
 
 GAP_S = 3.0
@@ -25,8 +25,8 @@ def screen(track: Track) -> Screened:
     """Check one lap's power."""
     if len(track.current_a) == 0:
         return Screened(track, "it has no battery current, so its energy is unknown")
-    if np.median(track.current_a) <= 0:
-        problem = f"its current is {np.median(track.current_a):.2f} A in flight"
+    if median(track.current_a) <= 0:
+        problem = f"its current is {median(track.current_a):.2f} A in flight"
         return Screened(
             track.with_battery(slice(0)), f"{problem}: the sensor is absent or reversed"
         )
@@ -49,17 +49,20 @@ def screen(track: Track) -> Screened:
     return Screened(track, None, tuple(remarks))
 
 
-def _wild(power_w: Floats) -> np.ndarray:
+def _wild(power_w: Floats) -> Bools:
     """Readings that no manoeuvre explains."""
-    typical_w = np.median(power_w)
-    off_w = np.abs(power_w - moving_median(power_w, 4))
-    spike = off_w > max(10 * np.median(off_w), 0.5 * typical_w)
-    wild: np.ndarray = spike | (power_w <= 0.05 * typical_w) | (power_w > 4 * typical_w)
+    typical_w = median(power_w)
+    # Mirrored, so that a spike at either end cannot vouch for itself.
+    mirrored_w = np.concatenate((power_w[4:0:-1], power_w, power_w[-2:-6:-1]))
+    off_w = np.abs(power_w - moving_median(mirrored_w, 4)[4:-4])
+    spike = off_w > max(10 * median(off_w), 0.5 * typical_w)
+    wild: Bools = spike | (power_w <= 0.05 * typical_w) | (power_w > 4 * typical_w)
     return wild
 
 
 def _missing_s(t_s: Floats, track: Track) -> float:
-    steps_s = np.diff(np.concatenate((track.t_s[:1], t_s, track.t_s[-1:])))
+    edges_s = np.concatenate((track.t_s[:1], t_s, track.t_s[-1:]))
+    steps_s = edges_s[1:] - edges_s[:-1]
     return float(steps_s[steps_s > GAP_S].sum())
 
 

@@ -5,6 +5,9 @@ import contextlib
 import numpy as np
 
 from il_fly.errors import InputError
+from il_fly.files.atomic import write_atomically
+from il_fly.files.text import read_bytes
+from il_fly.files.yamlfile import MAX_BYTES
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.laps import log_files
 from il_fly.logbook.note import LapNote, read_note
@@ -13,6 +16,7 @@ from il_fly.mission.model import Mission
 from il_fly.tube.geodesy import apart_m
 
 _SAME_M = 0.1
+_KEPT = "The mission as flown. il-fly keeps this file up to date."
 ELSEWHERE = "Give this flight a folder of its own with --logs."
 
 
@@ -33,14 +37,12 @@ def settle_mission(folder: Folder, mission: Mission) -> Mission:
 
 def keep_mission(folder: Folder, mission: Mission) -> None:
     """Store the mission in the folder, unless it is there already."""
-    if (
-        folder.mission.exists()
-        and load_mission(folder.mission).model_dump() == mission.model_dump()
-    ):
-        return
-    save_mission(
-        folder.mission, mission, "The mission as flown. il-fly keeps this file up to date."
-    )
+    if folder.mission.exists():
+        if load_mission(folder.mission).model_dump() == mission.model_dump():
+            return
+        if _KEPT.encode() not in (before := read_bytes(folder.mission, MAX_BYTES)):
+            write_atomically(folder.mission.with_suffix(".yaml.original"), before)  # the user's own
+    save_mission(folder.mission, mission, _KEPT)
 
 
 def check_vehicle(folder: Folder, flying: LapNote) -> None:

@@ -108,7 +108,7 @@ class Autopilot(ABC):
 
 
 class Px4(Autopilot):
-    """Offboard needs a fresh setpoint, falls back to Return without one, and resumes by itself."""
+    """Offboard falls back to Position without a fresh setpoint, and resumes by itself."""
 
     kind, boot_s, capacity_parameter = 12, 2.0, "BAT1_CAPACITY"
     rates_hz: ClassVar = {
@@ -143,7 +143,7 @@ class Px4(Autopilot):
 
     def _wish(self, dt_s: float) -> Setpoint:
         if self.intended == self.steered and self.armed:
-            self.mode = self.steered if self._fresh else self.returning
+            self.mode = self.steered if self._fresh else self.manual
         if self.mode == self.steered:
             self._held_m = None
             return self._limited(

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from il_fly.arrays import Floats, dot, norm, running_total
+from il_fly.arrays import Floats, norm, running_total
 
 SAME_POINT_M = 1e-3
 # Legs tried for one position. Where more are in reach they are tiny, and a spread of them serves.
@@ -56,23 +56,14 @@ class Tube:
         not hide an error.
         """
         reach_m = 2 * np.interp(near_m, self.axis_m, self.radius_m)
-        last_leg = len(self.axis_m) - 2
-        low, high = (
-            np.clip(np.searchsorted(self.axis_m, near_m + side * reach_m) - 1, 0, last_leg)
-            for side in (-1, 1)
-        )
+        low, high = self.axis_m[1:-1].searchsorted((near_m - reach_m, near_m + reach_m))
         stride = (high - low) // LEGS_TRIED + 1
-        cross_m, wall_m = np.zeros(len(ned_m)), np.full(len(ned_m), -np.inf)
-        rows, leg = np.arange(len(ned_m)), low
-        while len(rows):
-            start = self.ned_m[leg]
-            along, offset = self.ned_m[leg + 1] - start, ned_m[rows] - start
-            share = np.clip(dot(offset, along) / dot(along, along), 0, 1)
-            distance_m = norm(offset - share[:, None] * along)
-            room_m = self.radius_m[leg] * (1 - share) + self.radius_m[leg + 1] * share - distance_m
-            better = room_m > wall_m[rows]
-            cross_m[rows[better]], wall_m[rows[better]] = distance_m[better], room_m[better]
-            leg = leg + stride[rows]
-            more = leg <= high[rows]
-            rows, leg = rows[more], leg[more]
-        return cross_m, wall_m
+        count = int(((high - low) // stride).max(initial=0)) + 1
+        legs = np.minimum(low + stride * np.arange(count)[:, None], high)
+        start, end = self.ned_m.T.take(legs, axis=1), self.ned_m.T.take(legs + 1, axis=1)
+        along, offset = end - start, ned_m.T[:, None] - start
+        share = ((offset * along).sum(axis=0) / (along * along).sum(axis=0)).clip(0, 1)
+        distance_m = np.sqrt(((offset - share * along) ** 2).sum(axis=0))
+        room_m = self.radius_m[legs] * (1 - share) + self.radius_m[legs + 1] * share - distance_m
+        best = room_m.argmax(axis=0), np.arange(len(ned_m))
+        return distance_m[best], room_m[best]

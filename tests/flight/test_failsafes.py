@@ -30,7 +30,7 @@ def test_after_a_stall_it_does_not_resume(rig, autopilot):
     assert process.wait(20) == 4
     assert not one.sent(after_s=stopped_s)
     assert one.note()["outcome"] in ("stalled", "taken over")
-    assert one.pilot.mode == one.pilot.returning if autopilot == "px4" else one.is_holding()
+    assert one.pilot.mode == one.pilot.manual if autopilot == "px4" else one.is_holding()
 
 
 def test_a_crash_stops_the_setpoints(rig, monkeypatch):
@@ -42,14 +42,14 @@ def test_a_crash_stops_the_setpoints(rig, monkeypatch):
 
     monkeypatch.setattr(Follower, "step", failing)
     assert (one.run().exit_code, one.note()["outcome"]) == (4, "il-fly failed")
-    one.wait_for(lambda: one.pilot.mode == one.pilot.returning)
+    one.wait_for(lambda: one.pilot.mode == one.pilot.manual)
     assert all(m.yaw == m.yaw for m in one.sent(SETPOINT))
 
 
 def test_a_kill_loses_under_a_second_and_the_folder_carries_on(rig):
     one = rig()
     one.start().kill()
-    one.wait_for(lambda: one.pilot.mode == one.pilot.returning)
+    one.wait_for(lambda: one.pilot.mode == one.pilot.manual)
     assert one.sent(SETPOINT)[-1].time_boot_ms / 1e3 - one.rows()["t_s"][-1] <= 1
     kept = (one.logs / "lap_001.csv").read_bytes()
     assert "mid-lap" in il_fly.learn(one.logs).laps[0].reason
@@ -77,7 +77,9 @@ def test_near_the_wall_it_slows_and_carries_on(rig):
 
 def test_outside_the_tube_it_stops_and_holds_and_the_next_lap_is_slower_there(rig, autopilot):
     one = rig(autopilot, {"shove": 4})
-    assert (one.run().exit_code, one.note()["outcome"]) == (4, "left tube")
+    flown = one.run()
+    assert (flown.exit_code, one.note()["outcome"]) == (4, "left tube")
+    assert flown.laps[0].max_cross_track_m > 2.5
     assert one.is_holding()
     speeds = il_fly.learn(one.logs).profile.read_text().split("v_mps: [")[1].split(",")
     assert float(speeds[round(one.rows()["l_m"][-1] / 0.625) - 3]) < 5

@@ -52,7 +52,7 @@ def test_an_unfit_vehicle_is_never_armed(rig, monkeypatch, options, message):
 
 def test_the_autopilots_own_reason_is_shown(rig, autopilot, monkeypatch):
     monkeypatch.setattr("il_fly.flight.autopilots._ARMING_S", 3)
-    with pytest.raises(il_fly.VehicleError, match="refused to arm: PreArm: Compass not calibrated"):
+    with pytest.raises(il_fly.VehicleError, match=r"refused to arm.*PreArm: Compass not"):
         rig(autopilot, {"no-arm": 0}).run()
 
 

@@ -26,7 +26,7 @@ Tables = dict[str | int, Floats]
 def read(path: Path) -> Recording:
     """Read position, velocity and batteries. Names and units come from the log's own formats."""
     text = read_head(path, 3) == b"FMT"
-    # The compiled indexer ends the whole process on some damaged files.
+    # The compiled indexer can call exit() on a damaged file.
     os.environ.setdefault("PYMAVLINK_FAST_INDEX", "0")
     rows: defaultdict[str | int, array[float]] = defaultdict(lambda: array("d"))
     simulated, remarks = False, []
