@@ -78,7 +78,7 @@ def learn_by(
     """Energy, laps, seconds of learning and seconds in all, until a lap gains under 0.1 %."""
     limits = Limits(START_MPS, START_MPS, MAX_MPS, accel_mps2=1e3)  # the paper limits only speed
     v_mps, laps, energies_j, learning_s = np.full(POINTS, START_MPS), [], [math.inf], 0.0
-    started_s = time.perf_counter()
+    started_s, slopes = time.perf_counter(), paper.SlopeFit(line)
     while len(laps) < 30:
         track = fly(v_mps)
         energies_j.append(energy_j(track))
@@ -87,9 +87,8 @@ def learn_by(
         learning_s -= time.perf_counter()
         laps += cut_laps("", track, line)
         if method == "paper":
-            v_mps = paper.step(
-                v_mps, paper.estimate_slopes(laps, laps[-1].speed_mps, line).slope, _CHI
-            )
+            slopes.add(laps[-1])
+            v_mps = paper.step(v_mps, slopes.slopes(laps[-1].speed_mps).slope, _CHI)
         else:
             v_mps = learn_lesson(laps, line, limits, Settings()).profile.v_mps
         learning_s += time.perf_counter()
@@ -120,7 +119,9 @@ def measure() -> str:
     learn_by("paper", line, plant(line, 5))
     for tau, allowed in PAPER_GAPS.items():
         fly = plant(line, tau)
-        paper_j, laps, learning_s, whole_s = learn_by("paper", line, fly)
+        paper_j, laps, learning_s, whole_s = np.median(
+            [learn_by("paper", line, fly) for _ in range(5)], axis=0
+        )
         pooled_j, pooled_laps, pooled_s, _ = learn_by("pooled", line, fly)
         sqp_j, sqp_s = _timed(sqp, line, fly)
         line_j, line_s = _timed(paper_on_line, line, tau, START_MPS, MAX_MPS)
@@ -131,7 +132,7 @@ def measure() -> str:
         times.append(
             (
                 tau,
-                f"{learning_s:.3f} ({laps})",
+                f"{learning_s:.3f} ({laps:.0f})",
                 f"{whole_s:.3f}",
                 f"{pooled_s:.2f} ({pooled_laps})",
                 sqp_s,

@@ -125,6 +125,12 @@ def _unless_near(flown: Floats, steady: Floats, near: float) -> Floats:
     return kept
 
 
+def _share_outside(lap: Lap) -> float:
+    """Of the line's length, well beyond the wall."""
+    outside = lap.clearance_m[1][1:] < -1.0
+    return float((lap.along_m[1:] - lap.along_m[:-1]) @ outside) / lap.line.length_m
+
+
 def cut_laps(file: str, flight: Track, line: Line) -> list[Lap]:
     """The laps of a whole flight. There is always one, if only to say why none was found."""
     if len(flight.t_s) < 4:
@@ -139,7 +145,7 @@ def cut_laps(file: str, flight: Track, line: Line) -> list[Lap]:
         if not passage.complete:
             lap = lap.rejected(f"it stops or leaves this route after {share:.0%} of it")
             attempts.append((share, lap))
-        elif (outside := np.mean(lap.at_points(lap.clearance_m[1]) < -1.0)) > _MAX_OUTSIDE:
+        elif (outside := _share_outside(lap)) > _MAX_OUTSIDE:
             lap = lap.rejected(f"{outside:.0%} of it is outside the tube: another route or height")
         if passage.complete or share > _WORTH_LISTING:
             laps.append(lap)

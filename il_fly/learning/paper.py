@@ -4,14 +4,14 @@ The paper leaves the slope's estimate open. Here it comes from a cubic in speed,
 samples of all laps near each point, because a difference of two laps is mostly noise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Floats, median
+from il_fly.arrays import Floats, interp_rows
 from il_fly.learning.laps import Lap
-from il_fly.learning.samples import Samples
+from il_fly.learning.samples import USUAL_LAG_S, readings
 from il_fly.learning.settings import Settings
 from il_fly.tube.line import Line
 
@@ -51,43 +51,52 @@ def step(v_star_mps: Floats, slope: Floats, settings: Settings) -> Floats:
     return v_star_mps - chi(slope, settings)
 
 
-def estimate_slopes(laps: Sequence[Lap], speed_mps: Floats, line: Line) -> Slopes:
-    """The slopes at these speeds, which are ones that were flown."""
-    cells = max(round(line.length_m / _CELL_M), 1)
-    c0, _, c2, c3 = _local_cubics(Samples(laps), line, cells).T
-    centres_m = (np.arange(cells) + 0.5) * line.length_m / cells
-    hover, second, third = (np.interp(line.l_m, centres_m, c) for c in (c0, c2, c3))
-    x = np.maximum(speed_mps, 0.5) / _UNIT_MPS
-    # P/v = (c0/x + c1 + c2 x + c3 x²) / unit
-    slope = (second + 2 * third * x - hover / (x * x)) / _UNIT_MPS**2
-    curvature = 2 * (third + hover / (x * x * x)) / _UNIT_MPS**3
-    near = np.abs(slope) < curvature * x * _UNIT_MPS / 5
-    return Slopes(slope, float(curvature[near].max(initial=0.0)))
+class SlopeFit:
+    """A cubic in speed for each cell of the line. It keeps sums, so a lap is read only once."""
 
+    def __init__(self, line: Line, laps: Iterable[Lap] = ()) -> None:
+        self._line, self._cells = line, max(round(line.length_m / _CELL_M), 1)
+        self._centres_m = (np.arange(self._cells) + 0.5) * line.length_m / self._cells
+        # Products of the seven terms and the power, with empty cells beyond each end.
+        self._sums = np.zeros((self._cells + len(_NEARBY) - 1, 8, 8))
+        for lap in laps:
+            self.add(lap)
 
-def _local_cubics(samples: Samples, line: Line, cells: int) -> Floats:
-    """Watts of each power of speed in each cell. Each cell's fit leans on the whole route's."""
-    vn, ve, vd, an, ae, _, l_m = samples.motion()
-    x = np.sqrt(vn * vn + ve * ve + vd * vd) / _UNIT_MPS
-    typical_w = median(samples.power_w)
-    terms = [np.ones_like(x), x, x * x, x**3, (an * vn + ae * ve) / 50, (an * an + ae * ae) / 96]
-    rows = np.array([*terms, vd / -5, samples.power_w / typical_w - 1]).T
-    products = np.zeros((cells + len(_NEARBY) - 1, 8, 8))
-    cell = np.minimum((l_m * cells / line.length_m).astype(int), cells - 1)
-    order = np.argsort(cell, kind="stable")
-    filled, first = np.unique(cell[order], return_index=True)
-    rows = rows[order]
-    products[filled + len(_NEARBY) // 2] = np.add.reduceat(rows[:, :, None] * rows[:, None], first)
-    whole = products.sum(axis=0)
-    route, noise = np.zeros(7), 0.05
-    for _ in range(2):
-        route = np.linalg.solve(whole[:7, :7] + np.diag((noise / _ROUTE_SPREAD) ** 2), whole[:7, 7])
-        # Doubled, because neighbouring samples share their errors.
-        noise = 2 * max(float(np.std(rows[:, 7] - rows[:, :7] @ route)), _MIN_NOISE)
-    nearby = sum(weight * products[k : k + cells] for k, weight in enumerate(_NEARBY))
-    lean = (noise / _LOCAL_SPREAD) ** 2
-    pull = np.asarray(nearby)[:, :7, 7] + lean * route
-    local = np.linalg.solve(np.asarray(nearby)[:, :7, :7] + np.diag(lean), pull[..., None])[..., 0]
-    local[:, 0] += 1
-    cubics_w: Floats = typical_w * local[:, :4]
-    return cubics_w
+    def add(self, lap: Lap) -> None:
+        """Take in a used lap."""
+        t_s, power_w = readings(lap)
+        states = np.column_stack([lap.flown.v_mps, lap.a_mps2[:, :2], lap.along_m])
+        vn, ve, vd, an, ae, l_m = interp_rows(t_s - USUAL_LAG_S, lap.flown.t_s, states).T
+        x = np.sqrt(vn * vn + ve * ve + vd * vd) / _UNIT_MPS
+        effort = ((an * vn + ae * ve) / 50, (an * an + ae * ae) / 96, vd / -5)
+        rows = np.array([np.ones_like(x), x, x * x, x * x * x, *effort, power_w]).T
+        cell = np.minimum((l_m * self._cells / self._line.length_m).astype(int), self._cells - 1)
+        np.add.at(self._sums, cell + len(_NEARBY) // 2, rows[:, :, None] * rows[:, None])
+
+    def slopes(self, speed_mps: Floats) -> Slopes:
+        """The slopes at these speeds, which are ones that were flown."""
+        c0, _, c2, c3 = self._cubics_w().T / _UNIT_MPS**2
+        hover, second, third = (np.interp(self._line.l_m, self._centres_m, c) for c in (c0, c2, c3))
+        x = np.maximum(speed_mps, 0.5) / _UNIT_MPS
+        # P/v = (c0/x + c1 + c2 x + c3 x²) / unit
+        falling, rising = hover / (x * x), third * x
+        slope, bend = second + 2 * rising - falling, 2 * (rising + falling)
+        near = np.abs(slope) < bend / 5
+        return Slopes(slope, float((bend / x)[near].max(initial=0.0)) / _UNIT_MPS)
+
+    def _cubics_w(self) -> Floats:
+        """Watts of each power of speed in each cell. Each cell's fit leans on the whole route's."""
+        whole = self._sums.sum(axis=0)
+        count, typical_w = whole[0, 0], whole[0, 7] / whole[0, 0]
+        route, noise_w = np.zeros(7), 0.05 * typical_w
+        for _ in range(2):
+            lean = np.diag((noise_w / typical_w / _ROUTE_SPREAD) ** 2)
+            route = np.linalg.solve(whole[:7, :7] + lean, whole[:7, 7] + typical_w * lean[0])
+            error = np.append(route, -1)
+            # Doubled, because neighbouring samples share their errors.
+            noise_w = 2 * max(error @ whole @ error / count, (_MIN_NOISE * typical_w) ** 2) ** 0.5
+        nearby = np.sum([w * self._sums[k : k + self._cells] for k, w in enumerate(_NEARBY)], 0)
+        lean = np.diag((noise_w / typical_w / _LOCAL_SPREAD) ** 2)
+        pull = nearby[:, :7, 7:] + lean @ route[:, None]
+        cubics_w: Floats = np.linalg.solve(nearby[:, :7, :7] + lean, pull)[:, :4, 0]
+        return cubics_w

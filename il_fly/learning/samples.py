@@ -23,7 +23,7 @@ class Samples:
         start_s = 0.0
         for lap in laps:
             track = lap.flown
-            t_s, power_w = _binned(lap)
+            t_s, power_w = readings(lap)
             times.append(t_s - track.t_s[0] + start_s)
             powers.append(power_w)
             # Each lap's first and last state also hold beyond it, for any lag.
@@ -54,12 +54,15 @@ class Samples:
         return rows
 
 
-def _binned(lap: Lap) -> tuple[Floats, Floats]:
+def readings(lap: Lap) -> tuple[Floats, Floats]:
+    """Times and watts, averaged over short bins."""
     track = lap.flown
-    t_s = track.battery_t_s
-    first = np.flatnonzero(np.diff(np.floor((t_s - t_s[0]) / _BIN_S), prepend=-1))
-    count = np.diff(first, append=len(t_s))
-    t_s, power_w = (np.add.reduceat(values, first) / count for values in (t_s, track.power_w))
+    bins = ((track.battery_t_s - track.battery_t_s[0]) / _BIN_S).astype(np.intp)
+    count = np.bincount(bins)
+    t_s, power_w = (
+        np.bincount(bins, values)[count > 0] / count[count > 0]
+        for values in (track.battery_t_s, track.power_w)
+    )
     # Motion inside a gap in position is a guess.
     after = np.clip(track.t_s.searchsorted(t_s), 1, len(track.t_s) - 1)
     known = track.t_s[after] - track.t_s[after - 1] <= GAP_S

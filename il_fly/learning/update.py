@@ -61,7 +61,7 @@ def learn_lesson(laps: Sequence[Lap], line: Line, limits: Limits, settings: Sett
         v_mps = allowed(before_mps)
         held = f"power scatters by {fit.noise:.0%} about any fit, which cannot support a change"
     elif settings.method == "paper":
-        slopes = paper.estimate_slopes(used, base.speed_mps, line)
+        slopes = paper.SlopeFit(line, used).slopes(base.speed_mps)
         v_mps = allowed(paper.step(before_mps, slopes.slope, settings))
         if paper.gain(settings) * slopes.most_curvature >= 2:
             warnings.append(
