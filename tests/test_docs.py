@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import threading
@@ -31,9 +30,8 @@ def blocks(page, language):
 
 
 @pytest.fixture
-def follow(command, missions, tmp_path):
-    """Types a page's il-fly commands in order, and gives what they printed."""
-    shutil.copytree(missions, tmp_path / "missions")
+def follow(command):
+    """Types a page's il-fly commands in an empty folder, and gives what they printed."""
 
     def follow_page(page, before=lambda words: words):
         printed = ""
@@ -58,6 +56,13 @@ def test_the_readme(follow, tmp_path):
     assert laps[5].energy_j < 0.75 * laps[0].energy_j
     assert max(lap.max_cross_track_m for lap in laps) < 2.5
     assert (tmp_path / "logs" / "report.html").exists()
+
+
+def test_an_example_never_stands_in_for_a_users_file(command, tmp_path):
+    done = command("run", "missions/survey.yaml", "--connect", f"udp:127.0.0.1:{free_port()}")
+    assert (done.returncode, "no such file" in done.stderr) == (2, True)
+    (tmp_path / "missions").mkdir()
+    assert "no such file" in command("check", "missions/survey.yaml").stderr
 
 
 def test_first_flight(follow, tmp_path):

@@ -4,9 +4,8 @@ import asyncio
 import math
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from pathlib import Path
 
-from il_fly.errors import InputError, VehicleError
+from il_fly.errors import VehicleError
 from il_fly.flight import endings, legs
 from il_fly.flight.autopilots import Autopilot, heading_rad
 from il_fly.flight.endings import Ended
@@ -14,19 +13,20 @@ from il_fly.flight.events import Announcer
 from il_fly.flight.frame import Frame
 from il_fly.flight.pilot import Pilot, Step
 from il_fly.flight.power import Meter
+from il_fly.flight.recorder import Recorder
+from il_fly.flight.stopping import Stopper
 from il_fly.flight.vehicle import Vehicle
 from il_fly.guidance.follower import Follower
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Compensator
 from il_fly.logbook.folder import Folder
-from il_fly.logbook.note import COMPLETED, LapNote
-from il_fly.logbook.writer import LapWriter
+from il_fly.logbook.note import LapNote
 from il_fly.mission.model import Mission
 from il_fly.wire import Command, Result
 
 _TAKEOFF_M, _TAKEOFF_S = 3.0, 40.0
-_PRIME_S, _SETTLE_S, _LOAD_S, _BRAKE_S = 0.5, 2.0, 4.0, 30.0
+_PRIME_S, _SETTLE_S, _LOAD_S = 0.5, 2.0, 4.0
 _AT_HOME_M = 1.0
 
 
@@ -53,7 +53,7 @@ class Orders:
 
 
 class Sortie:
-    """Flies the orders. `logs` lists the laps begun, however the flight ends."""
+    """Flies the orders."""
 
     def __init__(
         self,
@@ -64,17 +64,17 @@ class Sortie:
         announcer: Announcer,
         orders: Orders,
     ) -> None:
-        self.logs: list[Path] = []
+        self.recorder = Recorder(orders.folder, orders.note, meter)
         self._vehicle, self._autopilot, self._frame, self._meter = vehicle, autopilot, frame, meter
         self._orders, self._mission, self._tell = orders, orders.mission, announcer.tell
         self._pilot = Pilot(vehicle, frame, meter, announcer, orders.note.power_source)
         self._pilot.yaw_rad = heading_rad(vehicle.telemetry.newest["GLOBAL_POSITION_INT"]["hdg"])
         self._home_m = frame.to_mission(vehicle.fix)[0]
         self._away_m = math.dist(self._home_m[:2], self._mission.line.ned_m[0, :2])
-        self._writer: LapWriter | None = None
         self._ending: Ended | None = None
         """Why the flight will end early, once the vehicle is home."""
-        self._landing, self._found_hovering = False, vehicle.telemetry.airborne
+        self._found_hovering = vehicle.telemetry.airborne
+        self._stopper = Stopper(vehicle, autopilot, self._pilot)
         self._compensator = Compensator()
 
     async def fly(self) -> Ended | None:
@@ -157,11 +157,8 @@ class Sortie:
                 if count and not self._ending:
                     lap = await pilot.hover("learning", self._next_lap(), self._mind_reserve)
                 if not self._ending:
-                    await self._fly_lap(
-                        lap,
-                        f"lap {lap.number}"
-                        + f" ({count + 1} of {orders.laps})" * (orders.laps > 1),
-                    )
+                    which = f" ({count + 1} of {orders.laps})" if orders.laps > 1 else ""
+                    await self._fly_lap(lap, f"lap {lap.number}{which}")
             except Ended as ended:
                 if ended.outcome not in endings.LANDING:
                     raise
@@ -194,11 +191,11 @@ class Sortie:
         self._mind_reserve(homing.lap_s, f"lap {lap.number}")
         if meter.silent:
             raise Ended(endings.BATTERY_LOST, "battery data has stopped")
-        follower, writer = await pilot.hover(doing, asyncio.to_thread(self._open_lap, lap))
+        follower = await pilot.hover(doing, asyncio.to_thread(self._open_lap, lap))
         start_s, start_j, spoiled = self._vehicle.telemetry.t_s, meter.energy_j, list[Ended]()
 
         def record(step: Step) -> bool:
-            writer.add(_row(step, meter))
+            self.recorder.add(step)
             if meter.silent and not spoiled:
                 spoiled.append(Ended(endings.BATTERY_LOST, "battery data has stopped"))
                 self._end_early(endings.BATTERY_LOST, "battery data has stopped")
@@ -215,41 +212,21 @@ class Sortie:
         last = await pilot.fly(follower, doing, record)
         seconds, energy_j = last.t_s - start_s, meter.energy_j - start_j
         ended = await pilot.hover(
-            doing, asyncio.to_thread(self._close_lap, spoiled[0] if spoiled else None)
+            doing, asyncio.to_thread(self.recorder.close, spoiled[0] if spoiled else None)
         )
         if ended:
             self._end_early(ended.outcome, ended.detail)
         else:
-            self._tell(
-                f"Lap {lap.number}: {energy_j / 1e3:.2f} kJ ({writer.note.power_source}) in "
-                f"{seconds:.1f} s."
-            )
+            source = self._orders.note.power_source
+            self._tell(f"Lap {lap.number}: {energy_j / 1e3:.2f} kJ ({source}) in {seconds:.1f} s.")
         if follower.braking or not lap.profile.line.tube.closed:
             await self._follow(
                 lambda: homing.back, "returning", follower.length_m - last.command.place.l_m
             )
 
-    def _open_lap(self, lap: LapOrder) -> tuple[Follower, LapWriter]:
-        note = self._orders.note.model_copy(update={"profile": lap.profile_name})
-        try:
-            self._writer = writer = LapWriter(self._orders.folder.lap(lap.number), note)
-        except InputError as error:
-            raise Ended(endings.DISK, str(error).rstrip(".")) from None
-        self.logs.append(writer.path)
-        return self._follower(lap.profile), writer
-
-    def _close_lap(self, ended: Ended | None) -> Ended | None:
-        """Mark the open log, if there is one, and return why its lap does not count."""
-        writer, self._writer = self._writer, None
-        if writer is not None:
-            writer.finish()
-            if ended is None and writer.error:
-                ended = Ended(endings.DISK, f"{writer.path} cannot be written: {writer.error}")
-            outcome, detail = (ended.outcome, ended.detail) if ended else (COMPLETED, "")
-            writer.mark(
-                outcome=outcome, detail=detail, percent_per_s=round(self._meter.percent_per_s, 4)
-            )
-        return ended
+    def _open_lap(self, lap: LapOrder) -> Follower:
+        self.recorder.open(lap.number, lap.profile_name)
+        return self._follower(lap.profile)
 
     async def _land(self) -> None:
         vehicle, mission, telemetry = self._vehicle, self._mission, self._vehicle.telemetry
@@ -269,7 +246,7 @@ class Sortie:
         ):
             self._pilot.in_control = False
             raise Ended(endings.NO_PROGRESS, self._autopilot.refusal("to land"))
-        self._landing = True
+        self._stopper.landing = True
         seconds = 60 - 4 * float(mission.line.ned_m[0, 2])
         if not await vehicle.wait_until(lambda: not telemetry.airborne, seconds):
             raise Ended(endings.NO_PROGRESS, f"the vehicle had not landed after {seconds:.0f} s")
@@ -278,67 +255,6 @@ class Sortie:
         self._tell("Landed and disarmed." if disarmed else "Landed, but STILL ARMED.")
 
     async def _stop(self, ended: Ended) -> Ended:
-        """Leave the vehicle as safe as the cause allows, keep the log, and say how things stand."""
-        try:
-            state = await self._make_safe(ended)
-        except Ended as later:
-            state = f"Then {later.detail}. {_SILENT}"
-        self._vehicle.silence(ended)
-        self._close_lap(ended)
-        return Ended(ended.outcome, f"{ended.detail}. {state.rstrip('.')}")
-
-    async def _make_safe(self, ended: Ended) -> str:
-        vehicle, pilot, autopilot = self._vehicle, self._pilot, self._autopilot
-        if ended.outcome in endings.SILENT:
-            return _SILENT if ended.outcome == endings.TAKEN_OVER else _FAILSAFE
-        if self._landing:
-            return "The autopilot goes on with its landing."
-        if not vehicle.telemetry.armed:
-            return "The vehicle is not armed."
-        if not vehicle.telemetry.airborne and pilot.follower is None:
-            await autopilot.disarm()
-            if await vehicle.wait_until(lambda: not vehicle.telemetry.armed, 2, patient=True):
-                return "The vehicle was disarmed on the ground."
-        if (
-            self._found_hovering
-            and not pilot.in_control
-            and vehicle.telemetry.mode != autopilot.steered
-        ):
-            return f"The vehicle is still in {vehicle.mode_name()}."
-        how = "It"
-        if ended.outcome in endings.BRAKING and pilot.in_control and pilot.follower:
-            pilot.stopping, until_s = True, vehicle.telemetry.t_s + _BRAKE_S
-            pilot.follower.brake()
-            try:
-                await pilot.fly(
-                    pilot.follower, "braking", lambda step: step.command.done or step.t_s > until_s
-                )
-                how = "It braked on the line and"
-            except Ended as later:
-                if later.outcome in endings.SILENT:
-                    raise
-        if await autopilot.hold(pilot.yaw_rad):
-            return f"{how} is holding {autopilot.holding}: take over and land it."
-        return f"{autopilot.name} did not confirm a hold. {_FAILSAFE}"
-
-
-_SILENT = "il-fly sends nothing more."
-_FAILSAFE = "Setpoints have stopped for good, so the autopilot's failsafe acts: take over now."
-
-
-def _row(step: Step, meter: Meter) -> tuple[float, ...]:
-    """In the order of `columns.WRITTEN`."""
-    command, place, reading = step.command, step.command.place, meter.reading
-    battery = (reading.voltage_v, reading.current_a, step.t_s - reading.t_s, reading.percent)
-    return (
-        *(step.t_s, *step.ned_m, *step.v_mps),
-        *((math.nan,) * 4 if meter.silent else battery),
-        *(place.l_m, place.cross_track_m, place.wall_m, command.v_star_mps, command.plan_mps),
-        *(
-            *command.v_mps[:2],
-            *command.a_mps2[:2],
-            command.pace_mps,
-            command.v_mps[2],
-            command.yaw_rad,
-        ),
-    )
+        stopped = await self._stopper.stop(ended)
+        self.recorder.close(ended)
+        return stopped

@@ -9,6 +9,7 @@ from il_fly.flight.address import parse_connection
 from il_fly.guidance.limits import fastest_within, turn_cap_mps
 from il_fly.guidance.profile import Profile
 from il_fly.learning.motion import Segments
+from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_with_remarks
 from il_fly.mission.model import Mission
 
@@ -34,7 +35,7 @@ class Checked:
 
 def check(mission: Path | str, *, plot: Path | str | None = None) -> Checked:
     """Validate a mission file, with no vehicle. `plot` names a picture of its tube to draw."""
-    loaded, remarks = load_with_remarks(Path(mission))
+    loaded, remarks = load_with_remarks(or_example(mission))
     parse_connection(loaded.connection)
     if plot is not None:
         from il_fly.report.picture import draw_plan

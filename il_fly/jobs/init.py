@@ -11,6 +11,7 @@ from il_fly.jobs.check import Checked, describe
 from il_fly.learning.tracing import trace_route
 from il_fly.logbook.readers import binary_format, read_log
 from il_fly.logbook.readers.log import Log
+from il_fly.mission.examples import or_example
 from il_fly.mission.file import build_mission
 from il_fly.mission.inlining import inline
 from il_fly.mission.model import Mission
@@ -31,7 +32,7 @@ def init(
     overwrite: bool = False,
 ) -> Checked:
     """Write a commented mission. `height_m` is for points with no usable height of their own."""
-    source, target = Path(route), Path(output)
+    source, target = or_example(route), Path(output)
     if target.exists() and not overwrite:
         raise InputError(f"{target} exists. Choose another name, or give --force to replace it.")
     content: dict[str, Any] = {

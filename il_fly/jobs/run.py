@@ -27,6 +27,7 @@ from il_fly.logbook.custody import check_vehicle, keep_mission, settle_mission
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.laps import read_logbook
 from il_fly.logbook.note import COMPLETED, LapNote, PowerSource
+from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
 from il_fly.sim.airframes import AIRFRAMES
@@ -71,7 +72,11 @@ def run(
     if laps < 1:
         raise InputError(f"--laps is {laps}. Give 1 or more.")
     folder = Folder(Path(logs))
-    loaded = settle_mission(folder, load_mission(Path(mission)))
+    # Another vehicle must never fly an example in place of a file that the user mislaid.
+    built_in = connect is None or parse_connection(connect) == SIM
+    loaded = settle_mission(
+        folder, load_mission(or_example(mission) if built_in else Path(mission))
+    )
     url = parse_connection(loaded.connection if connect is None else connect)
     origin = loaded.path.origin or (DEFAULT_ORIGIN if url == SIM else None)
     loaded = loaded.changed(connection=url, path={"origin": origin})
@@ -112,7 +117,7 @@ class _Flight:
                 sortie = await self._prepare(Vehicle(link, interrupted), url, learn_once)
             except Ended as ended:
                 return Ended(ended.outcome, f"{ended.detail}. The vehicle was not commanded")
-            self.logs = sortie.logs
+            self.logs = sortie.recorder.logs
             return await sortie.fly()
 
     async def _prepare(

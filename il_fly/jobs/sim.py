@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from il_fly.errors import InputError
+from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission, SimSection
 from il_fly.sim.setup import DEFAULT_ORIGIN, GROUND_AMSL_M, Setup, parse_faults
@@ -48,7 +49,7 @@ def simulate(
         raise InputError("--speedup must be 1 to 200, and each --port 1 to 65535.")
     setup = Setup(SimSection(speedup=speedup))
     if mission is not None:
-        setup = setup_for(load_mission(Path(mission)), speedup=speedup)
+        setup = setup_for(load_mission(or_example(mission)), speedup=speedup)
     _serve(replace(setup, faults=parse_faults(list(faults))), ports, stop or threading.Event())
 
 

@@ -1,0 +1,68 @@
+"""Leaves the vehicle as safe as the cause allows, when a flight cannot go on."""
+
+from il_fly.flight import endings
+from il_fly.flight.autopilots import Autopilot
+from il_fly.flight.endings import Ended
+from il_fly.flight.pilot import Pilot
+from il_fly.flight.vehicle import Vehicle
+
+_BRAKE_S = 30.0
+_SILENT = "il-fly sends nothing more."
+_FAILSAFE = "Setpoints have stopped for good, so the autopilot's failsafe acts: take over now."
+
+
+class Stopper:
+    """Made before take-off, and used at most once."""
+
+    def __init__(self, vehicle: Vehicle, autopilot: Autopilot, pilot: Pilot) -> None:
+        self.landing = False
+        """Whether the autopilot has begun to land, which is then left to it."""
+        self._vehicle, self._autopilot, self._pilot = vehicle, autopilot, pilot
+        self._found_hovering = vehicle.telemetry.airborne
+
+    async def stop(self, ended: Ended) -> Ended:
+        """Stop, send nothing more, and add to the ending how things stand."""
+        try:
+            state = await self._make_safe(ended)
+        except Ended as later:
+            state = f"Then {later.detail}. {_SILENT}"
+        self._vehicle.silence(ended)
+        return Ended(ended.outcome, f"{ended.detail}. {state.rstrip('.')}")
+
+    async def _make_safe(self, ended: Ended) -> str:
+        vehicle, pilot, autopilot = self._vehicle, self._pilot, self._autopilot
+        telemetry = vehicle.telemetry
+        if ended.outcome in endings.SILENT:
+            return _SILENT if ended.outcome == endings.TAKEN_OVER else _FAILSAFE
+        if self.landing:
+            return "The autopilot goes on with its landing."
+        if not telemetry.armed:
+            return "The vehicle is not armed."
+        if not telemetry.airborne and pilot.follower is None:
+            await autopilot.disarm()
+            if await vehicle.wait_until(lambda: not telemetry.armed, 2, patient=True):
+                return "The vehicle was disarmed on the ground."
+        if self._found_hovering and not pilot.in_control and telemetry.mode != autopilot.steered:
+            return f"The vehicle is still in {vehicle.mode_name()}."
+        braked = ended.outcome in endings.BRAKING and await self._brake()
+        if await autopilot.hold(pilot.yaw_rad):
+            how = "It braked on the line and" if braked else "It"
+            return f"{how} is holding {autopilot.holding}: take over and land it."
+        return f"{autopilot.name} did not confirm a hold. {_FAILSAFE}"
+
+    async def _brake(self) -> bool:
+        """Whether guidance could bring the vehicle to rest on the line."""
+        pilot = self._pilot
+        if not (pilot.in_control and pilot.follower):
+            return False
+        pilot.stopping, until_s = True, self._vehicle.telemetry.t_s + _BRAKE_S
+        pilot.follower.brake()
+        try:
+            await pilot.fly(
+                pilot.follower, "braking", lambda step: step.command.done or step.t_s > until_s
+            )
+        except Ended as later:
+            if later.outcome in endings.SILENT:
+                raise
+            return False
+        return True
