@@ -20,6 +20,8 @@ _CHUNK_LINES = 20_000
 _MAX_LINE = 100_000
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _BLANKS = frozenset(("", "-", "na", "n/a", "#n/a", "null", "none"))
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|###+")
+_NUMBER_LIKE = re.compile(r"[-+~(NSEW]? ?\d")
 _UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "mps", "m_s"), 1.0),
@@ -156,13 +158,14 @@ class _Rows:
         """One row for each line of data. `first` is the first line's number, for messages."""
         text, mark = "".join(lines), self._delimiter
         regular = text.count(mark) == len(lines) * (len(self._headings) - 1)
-        if self._decimal == "." and regular and '"' not in text:
+        if self._decimal == "." and regular and '"' not in text and "#" not in text:
             text = text.replace(mark * 2, f"{mark}nan{mark}").replace(mark * 2, f"{mark}nan{mark}")
             rows = text.replace(f"{mark}\n", f"{mark}nan\n").splitlines()
             try:
-                return np.loadtxt(
+                read: Floats = np.loadtxt(
                     rows, delimiter=mark, usecols=self._wanted, ndmin=2, comments=None
                 )
+                return read.compress(~np.isnan(read).all(axis=1), axis=0)
             except ValueError:
                 pass
         parsed = (self._row(line, number) for number, line in enumerate(lines, first))
@@ -174,8 +177,8 @@ class _Rows:
             return None  # the recording stopped in mid-row
         texts = [cells[i].strip() if i < len(cells) else "" for i in self._wanted]
         values = [self._number(text) for text in texts]
-        if line.lstrip().startswith("#") or all(v is None or np.isnan(v) for v in values):
-            return None  # an empty row, a row of units, a repeated header or a closing remark
+        if not self._is_data(line, texts, values):
+            return None
         if any(cell.strip() for cell in cells[len(self._headings) :]):
             raise InputError(
                 f"{self._path}, line {number}: {len(cells)} cells under {self._width} headings. "
@@ -190,6 +193,19 @@ class _Rows:
                 f"{texts[i][:40]!r}, which is not a number. Correct it or leave the cell empty."
             )
         return [value for value in values if value is not None]
+
+    def _is_data(self, line: str, texts: list[str], values: list[float | None]) -> bool:
+        """Not a comment, an empty row, a row of units, a repeated header or a closing remark.
+
+        A spoilt row is data, since to skip it would take a corner out of a route.
+        """
+        if any(_SPREADSHEET_ERROR.fullmatch(text) for text in texts):
+            return True
+        labelled = 0 not in self._wanted and re.match(r"\s*#\d", line)  # a point named #1
+        if line.lstrip().startswith("#") and not labelled:
+            return False
+        spoilt = sum(bool(_NUMBER_LIKE.match(text)) for text in texts) > 1
+        return spoilt or any(value is not None and not np.isnan(value) for value in values)
 
     def _number(self, text: str) -> float | None:
         if text.lower() in _BLANKS:

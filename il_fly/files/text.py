@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 from pathlib import Path
 
 from il_fly.errors import InputError
@@ -52,7 +53,8 @@ def encoding_of(head: bytes) -> str:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
         # Keys and numbers are ASCII in every code page, so only free text can come out wrong.
-        return "cp1252"
+        # But a Japanese letter may end in a backslash, which JSON and YAML would take to escape.
+        return "cp932" if re.search(rb"[\x81-\x9f]\\", head) else "cp1252"
     return "utf-8"
 
 

@@ -35,6 +35,18 @@ def test_utf16_and_crlf(write, name):
     )
 
 
+@pytest.mark.parametrize("row", ["a,,", "# 5,5,5", "name,north,east", ",m,m"])
+def test_rows_that_hold_no_point_are_passed_over(write, row):
+    write("r.csv", f"name,north,east\n{row}\n#1,0,0\n#2,30,40\n{row}\n")
+    assert il_fly.check(write("m.yaml", "path: {file: r.csv}")).length_m == 50
+
+
+def test_a_name_in_a_two_byte_code_page_is_not_an_escape(write):
+    line = {"type": "LineString", "name": "表示能", "coordinates": [[8.5, 47.4], [8.5, 47.401]]}
+    write("r.geojson", json.dumps(line, ensure_ascii=False).encode("cp932"))
+    assert round(il_fly.check(write("m.yaml", "path: {file: r.geojson}")).length_m) == 111
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
@@ -48,6 +60,8 @@ def test_utf16_and_crlf(write, name):
         ("degrees.csv", "north_m,east_m\n47.400,8.5\n47.401,8.5\n", "look like degrees"),
         ("xy.csv", "x,y\n0,0\n9,9\n", "which is north"),
         ("word.csv", "north,east\n0,0\n9,ten\n", "line 3: east is 'ten'"),
+        ("formula.csv", "north,east\n0,0\n#REF!,5\n9,9\n", "line 3: north is '#REF!'"),
+        ("spoilt.csv", "north,east\n0,0\n5?,5?\n9,9\n", "line 3: north is '5"),
         ("commas.csv", "north,east\n0,5,0,5\n9,5,9,5\n", "commas mark both"),
         ("many.csv", "north,east\n" + "1,2\n" * 100_001, "limit is 100,000"),
     ],
