@@ -18,10 +18,17 @@ from il_fly.tube.line import Line
 _CELL_M = 15.0
 _NEARBY = (0.25, 0.7, 1.0, 0.7, 0.25)  # weights of a cell and its neighbours
 _UNIT_MPS = 10.0
-# Spreads, as shares of the typical power: of 1, v, v², v³, then of a·v, a² and climb, which are
-# fitted only so that they are not mistaken for an effect of speed.
-_ROUTE_SPREAD = np.array([1.0, 0.3, 0.5, 0.7, 0.5, 0.5, 0.5])
-_LOCAL_SPREAD = np.array([0.1, 0.15, 0.15, 0.1, 0.03, 0.03, 0.03])
+# Spreads over the route and about it in a cell, as shares of the typical power.
+_ROUTE_SPREAD, _LOCAL_SPREAD = np.array(
+    [
+        *[(1.0, 0.1), (0.3, 0.15), (0.5, 0.15), (0.7, 0.1)],  # 1, v, v², v³
+        # v and v² towards north and east. Without them, the legs with the wind behind, which are
+        # both fast and cheap, would teach the whole route that speed is cheap.
+        *[(0.5, 0.01)] * 4,
+        *[(0.5, 0.03)] * 3,  # a·v, a² and climb, so that they are not taken for an effect of speed
+    ]
+).T
+_TERMS = len(_ROUTE_SPREAD)
 _MIN_NOISE = 0.002
 
 
@@ -57,8 +64,9 @@ class SlopeFit:
     def __init__(self, line: Line, laps: Iterable[Lap] = ()) -> None:
         self._line, self._cells = line, max(round(line.length_m / _CELL_M), 1)
         self._centres_m = (np.arange(self._cells) + 0.5) * line.length_m / self._cells
-        # Products of the seven terms and the power, with empty cells beyond each end.
-        self._sums = np.zeros((self._cells + len(_NEARBY) - 1, 8, 8))
+        self._headings = line.direction[line.segment_at(self._centres_m)]
+        # Products of the terms and the power, with empty cells beyond each end.
+        self._sums = np.zeros((self._cells + len(_NEARBY) - 1, _TERMS + 1, _TERMS + 1))
         for lap in laps:
             self.add(lap)
 
@@ -68,14 +76,17 @@ class SlopeFit:
         states = np.column_stack([lap.flown.v_mps, lap.a_mps2[:, :2], lap.along_m])
         vn, ve, vd, an, ae, l_m = interp_rows(t_s - USUAL_LAG_S, lap.flown.t_s, states).T
         x = np.sqrt(vn * vn + ve * ve + vd * vd) / _UNIT_MPS
+        north, east = vn / _UNIT_MPS, ve / _UNIT_MPS
+        speed = (np.ones_like(x), x, x * x, x * x * x, north, east, north * x, east * x)
         effort = ((an * vn + ae * ve) / 50, (an * an + ae * ae) / 96, vd / -5)
-        rows = np.array([np.ones_like(x), x, x * x, x * x * x, *effort, power_w]).T
+        rows = np.array([*speed, *effort, power_w]).T
         cell = np.minimum((l_m * self._cells / self._line.length_m).astype(int), self._cells - 1)
         np.add.at(self._sums, cell + len(_NEARBY) // 2, rows[:, :, None] * rows[:, None])
 
     def slopes(self, speed_mps: Floats) -> Slopes:
         """The slopes at these speeds, which are ones that were flown."""
-        c0, _, c2, c3 = self._cubics_w().T / _UNIT_MPS**2
+        c0, _, c2, c3, _, _, north, east = self._cubics_w().T / _UNIT_MPS**2
+        c2 += north * self._headings[:, 0] + east * self._headings[:, 1]
         hover, second, third = (np.interp(self._line.l_m, self._centres_m, c) for c in (c0, c2, c3))
         x = np.maximum(speed_mps, 0.5) / _UNIT_MPS
         # P/v = (c0/x + c1 + c2 x + c3 x²) / unit
@@ -87,16 +98,16 @@ class SlopeFit:
     def _cubics_w(self) -> Floats:
         """Watts of each power of speed in each cell. Each cell's fit leans on the whole route's."""
         whole = self._sums.sum(axis=0)
-        count, typical_w = whole[0, 0], whole[0, 7] / whole[0, 0]
-        route, noise_w = np.zeros(7), 0.05 * typical_w
+        count, typical_w = whole[0, 0], whole[0, -1] / whole[0, 0]
+        route, noise_w = np.zeros(_TERMS), 0.05 * typical_w
         for _ in range(2):
             lean = np.diag((noise_w / typical_w / _ROUTE_SPREAD) ** 2)
-            route = np.linalg.solve(whole[:7, :7] + lean, whole[:7, 7] + typical_w * lean[0])
+            route = np.linalg.solve(whole[:-1, :-1] + lean, whole[:-1, -1] + typical_w * lean[0])
             error = np.append(route, -1)
             # Doubled, because neighbouring samples share their errors.
             noise_w = 2 * max(error @ whole @ error / count, (_MIN_NOISE * typical_w) ** 2) ** 0.5
         nearby = np.sum([w * self._sums[k : k + self._cells] for k, w in enumerate(_NEARBY)], 0)
         lean = np.diag((noise_w / typical_w / _LOCAL_SPREAD) ** 2)
-        pull = nearby[:, :7, 7:] + lean @ route[:, None]
-        cubics_w: Floats = np.linalg.solve(nearby[:, :7, :7] + lean, pull)[:, :4, 0]
+        pull = nearby[:, :-1, -1:] + lean @ route[:, None]
+        cubics_w: Floats = np.linalg.solve(nearby[:, :-1, :-1] + lean, pull)[:, :8, 0]
         return cubics_w
