@@ -73,7 +73,9 @@ class SlopeFit:
     def add(self, lap: Lap) -> None:
         """Take in a used lap."""
         t_s, power_w = readings(lap)
-        states = np.column_stack([lap.flown.v_mps, lap.a_mps2[:, :2], lap.along_m])
+        # Without what gusts add to the motion, or speed would seem cheaper than it is.
+        v_mps, a_mps2 = lap.intended
+        states = np.column_stack([v_mps, a_mps2[:, :2], lap.along_m])
         vn, ve, vd, an, ae, l_m = interp_rows(t_s - USUAL_LAG_S, lap.flown.t_s, states).T
         x = np.sqrt(vn * vn + ve * ve + vd * vd) / _UNIT_MPS
         north, east = vn / _UNIT_MPS, ve / _UNIT_MPS
