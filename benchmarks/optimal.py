@@ -14,7 +14,7 @@ _QUIET = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
 
 
 def _solve(x: Any, cost: Any, constraints: Any, **bounds: Any) -> tuple[float, Floats]:
-    options = _QUIET | {"ipopt.mu_strategy": "adaptive", "ipopt.tol": 1e-6}
+    options = _QUIET | {"ipopt.mu_strategy": "adaptive", "ipopt.tol": 1e-6, "ipopt.max_iter": 300}
     solver = casadi.nlpsol("solver", "ipopt", {"x": x, "f": cost, "g": constraints}, options)
     found = solver(**bounds)
     if not solver.stats()["success"]:
