@@ -15,8 +15,8 @@ from il_fly.wire import Command, CopterMode, Px4Mode, Result
 _STILL = (0.0, 0.0, 0.0)
 _ARMING_S = 30.0
 _PROMPT_S = 0.06  # a delay that the preview covers anyway
-# Message ids and rates: position, battery, global position, health, landed state.
-_STREAMS_HZ = {32: 20.0, 147: 10.0, 33: 2.0, 1: 2.0, 245: 2.0}
+# Message ids and rates: position, battery, global position, health, landed state, GPS.
+_STREAMS_HZ = {32: 20.0, 147: 10.0, 33: 2.0, 1: 2.0, 245: 2.0, 24: 2.0}
 
 
 class Autopilot(ABC):
@@ -27,7 +27,7 @@ class Autopilot(ABC):
     """The mode that follows our setpoints."""
     landing: ClassVar[int]
     holding: ClassVar[str]
-    """How the hold looks to the pilot."""
+    """The mode that it is left in when told to hold."""
     streams_hz: ClassVar[dict[int, float]]
     parameters: ClassVar[tuple[str, ...]]
     optional_parameters: ClassVar[tuple[str, ...]]
@@ -69,6 +69,11 @@ class Autopilot(ABC):
         await self._vehicle.command(Command.RUN_PREARM_CHECKS, tries=2)
         await self._vehicle.pause(2)
 
+    async def ask_in_full(self) -> None:
+        """Before refusing the flight: PX4 gives many of its reasons only as events."""
+        if self._vehicle.px4:
+            await self._vehicle.read_arming_problems()
+
     def reasons(self) -> str:
         """The autopilot's own complaints."""
         said = "; ".join(self._telemetry.complaints)
@@ -91,6 +96,7 @@ class Autopilot(ABC):
                 ):
                     return
             await self.ask_why()
+        await self.ask_in_full()
         raise VehicleError(f"{self.refusal('to arm')}.")
 
     async def _climb(self, *values: float) -> None:
@@ -114,7 +120,7 @@ class Autopilot(ABC):
 class Px4(Autopilot):
     """PX4: arm, take off, stream setpoints, and only then ask for offboard."""
 
-    name, holding, capacity_parameter = "PX4", "in Hold", "BAT1_CAPACITY"
+    name, holding, capacity_parameter = "PX4", "Hold", "BAT1_CAPACITY"
     steered, landing = Px4Mode.OFFBOARD, Px4Mode.LAND
     # The heartbeat is fixed at 1 Hz, so CURRENT_MODE is what shows a takeover quickly.
     streams_hz: ClassVar = _STREAMS_HZ | {230: 5.0, 436: 10.0}
@@ -192,7 +198,7 @@ class Px4(Autopilot):
 class ArduCopter(Autopilot):
     """ArduCopter: Guided, arm, take off, and no setpoint until the climb is over."""
 
-    name, holding, capacity_parameter = "ArduPilot", "in Guided", "BATT_CAPACITY"
+    name, holding, capacity_parameter = "ArduPilot", "Guided", "BATT_CAPACITY"
     steered, landing = CopterMode.GUIDED, CopterMode.LAND
     streams_hz: ClassVar = _STREAMS_HZ | {193: 5.0, 0: 10.0}
     parameters = ("GUID_TIMEOUT", "FS_THR_ENABLE")

@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import mavsdk
+from mavsdk.plugins.events import Events
 from mavsdk.plugins.mavlink_direct import MavlinkDirect, MavlinkMessage
 
 from il_fly.errors import VehicleError
@@ -41,6 +42,7 @@ class Link:
         kind = mavsdk.ComponentType.GROUND_STATION
         self._mavsdk = mavsdk.Mavsdk(mavsdk.Configuration.create_with_component_type(kind))
         self._direct: Any = None
+        self._events: Any = None
         self.system_id = 0
         try:
             self._mavsdk.add_any_connection_with_handle(url)
@@ -92,6 +94,15 @@ class Link:
         # A link that is down shows as missing answers, which every caller already handles.
         with contextlib.suppress(mavsdk.MavsdkError):
             self._direct.send_message(MavlinkMessage(name, 0, 0, self.system_id, component, text))
+
+    def arming_problems(self) -> list[str]:
+        """What PX4 reports only as events. Empty until their texts have come from the vehicle."""
+        self._events = self._events or Events(self._system)
+        try:
+            report = self._events.get_health_and_arming_checks_report()
+        except mavsdk.MavsdkError:
+            return []
+        return [problem.message for problem in report.current_mode_intention.problems]
 
     def close(self) -> None:
         """Release the connection. This sends nothing."""

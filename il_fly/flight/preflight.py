@@ -61,6 +61,7 @@ async def survey(
         announcer.tell(f"Waiting up to {READY_S:.0f} s for: {', '.join(_not_ready(vehicle))}.")
         if not await vehicle.wait_until(lambda: not _not_ready(vehicle), READY_S):
             await autopilot.ask_why()
+            await autopilot.ask_in_full()
         if telemetry.fix is None:
             raise VehicleError(f"No position came in {READY_S:.0f} s. {autopilot.reasons()}.")
         await _ask_for_streams(vehicle, autopilot)  # a booting autopilot may have forgotten

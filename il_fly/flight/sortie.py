@@ -171,11 +171,12 @@ class Sortie:
         return lap
 
     def _mind_reserve(self, seconds: float = 30.0, what: str = "the hover") -> None:
-        left, reserve = self._meter.percent_after(seconds), self._mission.battery.reserve_percent
-        if left < reserve:
+        reserve = self._mission.battery.reserve_percent
+        if (left := self._meter.percent_after(seconds)) <= reserve:
+            left = max(left, 0)
             raise Ended(
                 endings.RESERVE,
-                f"{what} would leave {left:.0f} % of charge, under the reserve of {reserve:g} %",
+                f"{what} would leave {left:.0f} % of charge, and the reserve is {reserve:g} %",
             )
 
     def _end_early(self, outcome: str, detail: str) -> None:
@@ -186,12 +187,12 @@ class Sortie:
     async def _fly_lap(self, lap: LapOrder, doing: str) -> None:
         pilot, meter, limits = self._pilot, self._meter, self._mission.limits
         homing = await pilot.hover(
-            doing, asyncio.to_thread(legs.Homing.of, lap.profile, limits, self._away_m)
+            "hovering", asyncio.to_thread(legs.Homing.of, lap.profile, limits, self._away_m)
         )
         self._mind_reserve(homing.lap_s, f"lap {lap.number}")
         if meter.silent:
             raise Ended(endings.BATTERY_LOST, "battery data has stopped")
-        follower = await pilot.hover(doing, asyncio.to_thread(self._open_lap, lap))
+        follower = await pilot.hover("hovering", asyncio.to_thread(self._open_lap, lap))
         start_s, start_j, spoiled = self._vehicle.telemetry.t_s, meter.energy_j, list[Ended]()
 
         def record(step: Step) -> bool:

@@ -45,10 +45,12 @@ class Stopper:
         if self._found_hovering and not pilot.in_control and telemetry.mode != autopilot.steered:
             return f"The vehicle is still in {vehicle.mode_name()}."
         braked = ended.outcome in endings.BRAKING and await self._brake()
-        if await autopilot.hold(pilot.yaw_rad):
-            how = "It braked on the line and" if braked else "It"
-            return f"{how} is holding {autopilot.holding}: take over and land it."
-        return f"{autopilot.name} did not confirm a hold. {_FAILSAFE}"
+        if not await autopilot.hold(pilot.yaw_rad):
+            return f"{autopilot.name} did not confirm a hold. {_FAILSAFE}"
+        if ended.outcome == endings.POSITION_LOST:
+            return f"It was left in {autopilot.holding} mode, but may drift or land: take over now."
+        how = "It braked and" if braked else "It"
+        return f"{how} is holding in {autopilot.holding} mode: take over and land it."
 
     async def _brake(self) -> bool:
         """Whether guidance could bring the vehicle to rest on the line."""

@@ -1,7 +1,6 @@
 """What the vehicle has reported, kept up to date message by message."""
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 from il_fly import wire
@@ -16,11 +15,13 @@ _NOT_AN_AUTOPILOT = 8
 # and, on ArduPilot, a made-up position. PX4 also sets that flag whenever it stands still.
 _NEEDED, _PLACED = 0x2, 0x18
 _SPOILED = {"ESTIMATOR_STATUS": 0x400, "EKF_STATUS_REPORT": 0x8080}
-_WARNING = 4
+_WARNING, _COMPLAINTS = 4, 5
+_FIX_3D = 3
+_CLOCKS = {"ESTIMATOR_STATUS": ("time_usec", 1e6), "GLOBAL_POSITION_INT": ("time_boot_ms", 1e3)}
 KEPT = (
     *("HEARTBEAT", "CURRENT_MODE", "LOCAL_POSITION_NED", "GLOBAL_POSITION_INT", "SYS_STATUS"),
     *("EXTENDED_SYS_STATE", "AUTOPILOT_VERSION", "BATTERY_STATUS", "STATUSTEXT", "PARAM_VALUE"),
-    *("COMMAND_ACK", *_SPOILED),
+    *("COMMAND_ACK", "GPS_RAW_INT", *_SPOILED),
 )
 
 
@@ -49,7 +50,8 @@ class Telemetry:
         self.packs = Packs()
         self.parameters: dict[str, Fields] = {}
         self.results: dict[int, int] = {}
-        self.complaints: deque[str] = deque(maxlen=4)
+        self.complaints: list[str] = []
+        self._text = ""
 
     @property
     def t_s(self) -> float:
@@ -72,11 +74,12 @@ class Telemetry:
             self.component = message.component
         if message.component != self.component:
             return
-        self.newest[name] = fields
-        # In a fast simulation, only another message's clock shows soon that position is late.
-        late_s = fields.get("time_usec", 0) / 1e6 - self.t_s
-        if name == "ESTIMATOR_STATUS" and STALE_S < late_s < 10 * STALE_S:
-            self._fault(f"no position came for {late_s:.1f} s")
+        before, self.newest[name] = self.newest.get(name), fields
+        if name in _CLOCKS:
+            # In a fast simulation, only another message's clock shows soon that position is late.
+            key, per_s = _CLOCKS[name]
+            if STALE_S < (late_s := fields[key] / per_s - self.t_s) < 10 * STALE_S:
+                self._fault(f"no position came for {late_s:.1f} s")
         if name == "LOCAL_POSITION_NED":
             self._take_fix(fields, message.received_s)
         elif name in ("HEARTBEAT", "CURRENT_MODE"):
@@ -94,9 +97,24 @@ class Telemetry:
         elif name == "COMMAND_ACK":
             self.results[fields["command"]] = fields["result"]
         elif name == "STATUSTEXT":
-            text = fields["text"].strip()
-            if fields["severity"] <= _WARNING and text not in self.complaints:
-                self.complaints.append(text)
+            self._take_text(fields)
+        elif (
+            name == "GPS_RAW_INT" and before and fields["fix_type"] < _FIX_3D <= before["fix_type"]
+        ):
+            # Both autopilots go on guessing for over 5 s before they call the position bad.
+            self._fault("the GPS lost its fix")
+
+    def complain(self, text: str) -> None:
+        """Keep one of the autopilot's warnings, in place of its own beginning."""
+        if (text := text.strip()) and not any(text in known for known in self.complaints):
+            others = [known for known in self.complaints if not text.startswith(known)]
+            self.complaints = [*others, text][-_COMPLAINTS:]
+
+    def _take_text(self, fields: Fields) -> None:
+        """A text of over 50 letters comes in chunks."""
+        self._text = (self._text if fields.get("chunk_seq") else "") + fields["text"]
+        if fields["severity"] <= _WARNING:
+            self.complain(self._text)
 
     def _take_fix(self, fields: Fields, received_s: float) -> None:
         values = [fields.get(key) for key in ("x", "y", "z", "vx", "vy", "vz")]

@@ -17,7 +17,7 @@ from il_fly.flight.link import Fields, Link, Message
 from il_fly.flight.telemetry import KEPT, STALE_S, Fix, Telemetry
 from il_fly.wire import Command, Result
 
-CONNECT_S = 15.0
+CONNECT_S, _EVENTS_S = 15.0, 15.0
 _POLL_S = 0.05
 ANSWER_S, _TRIES = 0.35, 8
 _VELOCITY_ACCELERATION_YAW = 0x807  # position and yaw rate are ignored
@@ -158,6 +158,15 @@ class Vehicle:
         # After a freeze, whatever happened meanwhile has not been read yet.
         if self._must_stay_armed and time.monotonic() - started_s > ANSWER_S + STALE_S:
             self.silence(Ended(endings.STALLED, "il-fly itself stalled"))
+
+    async def read_arming_problems(self) -> None:
+        """Add PX4's events to the complaints. MAVSDK asks for them outside the gate, so this is
+        only for a flight that has already been refused."""
+        if not self.telemetry.armed and await self.wait_until(
+            self._link.arming_problems, _EVENTS_S
+        ):
+            for text in self._link.arming_problems():
+                self.telemetry.complain(text)
 
     async def read_parameters(
         self, names: Iterable[str], optional: Iterable[str] = ()

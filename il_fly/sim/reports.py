@@ -153,7 +153,8 @@ class Reports:
 
     def _gps(self) -> Any:
         place = self._place(self._estimate_m())
-        return mavlink.MAVLink_gps_raw_int_message(self._ms * 1000, 3, *place, 70, 110, 0, 0, 12)
+        fix = 1 if "no-gps" in self._faults else 3
+        return mavlink.MAVLink_gps_raw_int_message(self._ms * 1000, fix, *place, 70, 110, 0, 0, 12)
 
     def _global_origin(self) -> Any:
         return mavlink.MAVLink_gps_global_origin_message(*self._place((0.0, 0.0, 0.0)))

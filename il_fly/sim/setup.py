@@ -15,6 +15,7 @@ FAULTS = {
     "stale": "position messages stop",
     "jump": "the position estimate jumps by 5 m",
     "invalid": "the estimator reports a bad position",
+    "no-gps": "the GPS loses its fix, and the estimator does not say so yet",
     "gust": "a gust pushes the vehicle towards the wall",
     "shove": "a violent gust throws the vehicle sideways",
     "drain": "the charge falls to 28 %",

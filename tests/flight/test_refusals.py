@@ -5,7 +5,9 @@ import pytest
 import il_fly
 from il_fly import wire
 from il_fly.flight import vehicle
+from il_fly.flight.link import Message
 from il_fly.flight.packs import Packs
+from il_fly.flight.telemetry import Telemetry
 from il_fly.jobs.sim import free_port
 from il_fly.sim import reports
 
@@ -54,6 +56,15 @@ def test_the_autopilots_own_reason_is_shown(rig, autopilot, monkeypatch):
     monkeypatch.setattr("il_fly.flight.autopilots._ARMING_S", 3)
     with pytest.raises(il_fly.VehicleError, match=r"refused to arm.*PreArm: Compass not"):
         rig(autopilot, {"no-arm": 0}).run()
+
+
+def test_a_reason_that_comes_in_chunks_is_joined():
+    telemetry, reason = Telemetry(), "Arming denied: Resolve system health failures first"
+    for number, text in [(0, reason[:50]), (1, reason[50:])] * 2:
+        telemetry.take(
+            Message("STATUSTEXT", 0, {"severity": 2, "text": text, "chunk_seq": number}, 0)
+        )
+    assert telemetry.complaints == [reason]
 
 
 def test_a_real_vehicle_flies_only_once_confirmed(rig, as_if_real, command):

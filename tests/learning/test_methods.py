@@ -156,11 +156,8 @@ def test_the_papers_law_walks_to_its_optimum_and_warns_of_too_much_gain():
 
 
 def test_a_tailwind_leg_does_not_teach_the_papers_law_that_speed_is_cheap():
-    line, limits = line_through([(0, 0), (200, 0)], closed=True), Limits(7, max_mps=16)
-    done = fly_campaign(World(QUAD, 1, (5, 0), 1), line, limits, 12, Settings("paper"))
-    downwind_mps, upwind_mps = np.interp([100, 300], line.l_m, done.profiles[-1].v_mps)
-    assert downwind_mps == pytest.approx(13.5, abs=2)
-    assert upwind_mps == pytest.approx(9, abs=1.5)
+    done = fly_campaign(World(QUAD, 1, (-3, 4), 1), OVAL, LIMITS, 14, Settings("paper"))
+    assert excess(done.profiles[-1], QUAD, (-3, 4), 1) < 5
 
 
 def test_the_fits_sensitivity_matches_finite_differences():
