@@ -115,3 +115,24 @@ def test_braking_follows_the_line_round_a_corner():
 def test_an_unknown_vehicle_is_found_out_on_its_first_lap(world):
     (lap,) = cut_laps("", world.fly(Profile.steady(ZIGZAG, 6, Limits()), Limits()), ZIGZAG)
     assert lap.clearance_m[1].min() > 1
+
+
+def test_on_a_slow_link_it_settles_at_the_end_without_swinging():
+    body, on_the_way, step = body_on(STRAIGHT), [((0, 0, 0), (0, 0, 0))] * 8, Body.step
+
+    def late(v_mps, a_mps2, wind_mps, dt_s):
+        on_the_way.append((v_mps, a_mps2))
+        step(body, *on_the_way.pop(0), wind_mps, dt_s)
+
+    body.step, gains = late, Gains(feedback_share=0.6, early_s=0.25, delay_s=0.4)
+    commands = fly(Follower(Profile.steady(STRAIGHT, 4, Limits()), Limits(), gains), body)
+    assert max(command.place.l_m for command in commands) < 200.3
+    assert max(c.a_mps2[0] for c in commands if c.place.l_m > 190) < 0.5
+
+
+def test_slowing_for_the_wall_does_not_weaken_the_way_back():
+    follower = Follower(Profile.steady(STRAIGHT, 7, Limits()), Limits(), Gains(kd=0))
+    for tick in range(100):
+        command = follower.step(tick / 20, (10 + tick / 10, 2.2, -20), (2, 0, 0))
+    assert command.pace_mps < 3
+    assert command.v_mps[1] == pytest.approx(-2.2, abs=0.05)

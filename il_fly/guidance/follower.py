@@ -20,7 +20,7 @@ _MAX_STEP_S = 0.2  # after a gap in position, limits still apply as if to one sh
 _MAX_CORRECTION_MPS = 3.0
 _MAX_PACE_AHEAD_MPS = 3.0  # so that the pace does not wind up ahead of a slow vehicle
 _VERTICAL_SPARE_MPS = 0.5
-_LANDING_GAIN_PER_S = 1.5  # the last metre to the end point
+_SETTLING_S = 0.67  # of the last metres to the end point. A slow link needs longer, or it swings
 _ARRIVED_M = 0.3
 _REST_MPS = 0.4
 _WALL_HORIZON_S = 0.6
@@ -62,7 +62,7 @@ class Follower:
         self._response, self._compensator = profile.response, compensator or Compensator()
         self._projector = Projector(line, start_l_m)
         self._forecaster = Projector(line, start_l_m) if gains.delay_s else None
-        self._fed_mps2 = (0.0, 0.0)
+        self._fed_mps2 = 0j
         if self._response:  # a learned lead includes the delay, which the forecast now covers
             self._response = self._response._replace(
                 lead_s=max(self._response.lead_s - gains.delay_s, 0)
@@ -116,7 +116,9 @@ class Follower:
         vd = min(vd, self._limits.descent_mps + _VERTICAL_SPARE_MPS)
         level_mps = math.sqrt(max(self._limits.max_mps**2 - vd * vd, 0.25))
         vn, ve = _capped(vn + extra_mps.real, ve + extra_mps.imag, level_mps)
-        self._fed_mps2 = (an, ae)
+        # The mean of what is on its way. The newest alone would feed back on itself, and chatter.
+        fresh = dt_s / (dt_s + 0.7 * self._gains.delay_s + 1e-9)
+        self._fed_mps2 += fresh * (complex(an, ae) - self._fed_mps2)
         ended = self.braking or abs(self.length_m - measured.l_m) < _ARRIVED_M
         return Command(
             (vn, ve, vd),
@@ -131,7 +133,7 @@ class Follower:
 
     def _after_delay(self, ned_m: Vector, v_mps: Vector) -> tuple[Vector, Vector]:
         """The state that this setpoint will meet."""
-        delay_s, (an, ae) = self._gains.delay_s, self._fed_mps2
+        delay_s, an, ae = self._gains.delay_s, self._fed_mps2.real, self._fed_mps2.imag
         later_mps = (v_mps[0] + an * delay_s, v_mps[1] + ae * delay_s, v_mps[2])
         n, e, d = (
             at + (v + w) * delay_s / 2 for at, v, w in zip(ned_m, v_mps, later_mps, strict=True)
@@ -177,7 +179,8 @@ class Follower:
         )
         left_m = self._l_m[-1] - early_m
         stop_mps = math.sqrt(1.6 * self._limits.accel_mps2 * abs(left_m))
-        stop_mps = math.copysign(min(stop_mps, _LANDING_GAIN_PER_S * abs(left_m)), left_m)
+        gain_per_s = 1 / (_SETTLING_S + 1.5 * self._gains.delay_s)
+        stop_mps = math.copysign(min(stop_mps, gain_per_s * abs(left_m)), left_m)
         return min(target_mps, stop_mps, moving_mps + _MAX_PACE_AHEAD_MPS)
 
     def _wall_share(self, place: Place, v_mps: Vector) -> float:
@@ -207,9 +210,9 @@ class Follower:
         en, ee, _ = place.error_m
         tn, te, _ = tangent
         pace_n, pace_e = self._pace_mps * tn, self._pace_mps * te
-        gain = error_gain_per_s(
-            self._gains, self._pace_mps, math.hypot(en, ee), self._room_m[place.segment]
-        )
+        # The gain grows with the pace, but slowing for the wall must not weaken the way back.
+        unslowed_mps, room_m = self._pace_mps / self._share, self._room_m[place.segment]
+        gain = error_gain_per_s(self._gains, unslowed_mps, math.hypot(en, ee), room_m)
         # The trim was learned at the profile's speed, and must not move a vehicle at rest.
         moving = min(abs(self._pace_mps) / self._plan_mps[place.segment], 1.0)
         trim_n, trim_e = (_between(trim, place.segment, place.share) for trim in self._trims_mps)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 MEMORY_S = 4.5
 """How long the integrator takes: P over I of PX4's default velocity loop."""
 MAX_LEAD_S, MAX_DRAG_SHARE = 2.0, 0.8
+_TELLING_MPS = 1.5  # slower, the error is that of settling on a point, which more lead would feed
 _LEAD_RATE_PER_S, _DRAG_RATE_PER_S = 0.7, 0.5
 
 
@@ -40,6 +41,8 @@ class Compensator:
         self._settled_mps += (v_mps - self._settled_mps) * (1 - math.exp(-dt_s / MEMORY_S))
         recent_mps = v_mps - self._settled_mps
         lead_s, share = self._response
+        if abs(v_mps) < _TELLING_MPS:
+            behind_mps = 0j
         self._response = known or Response(
             min(max(lead_s + _LEAD_RATE_PER_S * _along(behind_mps, a_mps2) * dt_s, 0), MAX_LEAD_S),
             min(

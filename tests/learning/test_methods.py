@@ -109,7 +109,8 @@ def test_error_that_repeats_shrinks():
             return 0.0, 0.15 * air_mps[0], 0.0
 
     done = fly_campaign(World(Crosswind(), noise=0, drift=0), STRAIGHT, Limits(start_mps=7), 5)
-    errors = [lap.clearance_m[0].max() for lap in done.laps]
+    # The trim fades out at rest, so the stop at the end is not its work.
+    errors = [lap.clearance_m[0][lap.along_m < 290].max() for lap in done.laps]
     assert errors[-1] < 0.5 * errors[0]
 
 
