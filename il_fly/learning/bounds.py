@@ -82,5 +82,8 @@ def _reach_cap_mps(recent: Sequence[Lap], line: Line) -> Floats:
             np.abs(np.gradient(best_mps**2 / 2, line.l_m)), half_width // 2
         )
         short = (short_mps > 0.8 * _OUT_OF_REACH_MPS) & (gathering_mps2 < _LEVELLED_MPS2)
-        cap_mps[short] = best_mps[short] + _OUT_OF_REACH_MPS
+        # The ramps beside such a stretch lead to the same limit.
+        share, sum_mps = (moving_mean(x * short, half_width) for x in (1.0, best_mps))
+        near = share > 1e-6
+        cap_mps[near] = np.maximum(best_mps[near], sum_mps[near] / share[near]) + _OUT_OF_REACH_MPS
     return cap_mps
