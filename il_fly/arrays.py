@@ -62,6 +62,15 @@ def windows(values: Floats, before: int, after: int) -> Floats:
     return values.take(np.arange(len(values))[:, None] + np.arange(-before, after + 1), mode="clip")
 
 
+def moving_max(values: Floats, half_width: int) -> Floats:
+    """A centred maximum filter, whose reach doubles with each pass."""
+    index, reach = np.arange(len(values)), 0
+    while (step := min(reach + 1, half_width - reach)) > 0:
+        values = np.max([values.take(index + k, mode="clip") for k in (-step, 0, step)], axis=0)
+        reach += step
+    return values
+
+
 def moving_median(values: Floats, half_width: int) -> Floats:
     """A centred median filter."""
     return np.sort(windows(values, half_width, half_width), axis=1)[:, half_width]

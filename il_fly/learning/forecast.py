@@ -47,16 +47,17 @@ def forecast(
     """Predictions after the used `laps`, which `fit` was made from."""
     segments, last = Segments(profile.line), laps[-1]
     motion, seconds = segments.flying(profile.v_mps + profile.probe_mps)
-    extra_j, extra_s, tracking = 0.0, 0.0, _TRACKING_UNKNOWN
-    if last.plan_mps is not None and last.energy_j is not None:
-        # A vehicle trails its plan and settles at the end. Expect that to cost as it last did.
-        extra_j = last.energy_j - segments.energy_j(fit.lap_models[-1], last.plan_mps)
-        extra_s = last.flown.duration_s - float(segments.flying(last.plan_mps)[1].sum())
-        tracking = _TRACKING
+    # A vehicle trails its plan and settles at the end. Expect that to cost as it last did.
+    plan_mps = last.likely_plan_mps(profile.v_mps)
+    extra_j = (last.energy_j or 0) - segments.energy_j(fit.lap_models[-1], plan_mps)
+    extra_s = last.flown.duration_s - float(segments.flying(plan_mps)[1].sum())
+    tracking = _TRACKING_UNKNOWN if last.plan_mps is None else _TRACKING
 
     def cost_j(v_mps: Floats) -> float:
         planned_j = segments.energy_j(fit.model, v_mps)
-        return max(planned_j + extra_j, 0.5 * planned_j)
+        # An autopilot's own ramps and turns lose less at a lower speed.
+        share = 1.0 if last.plan_mps is not None else min(v_mps.mean() / plan_mps.mean(), 1.0)
+        return float(max(planned_j + share * extra_j, 0.5 * planned_j))
 
     energy_j = cost_j(profile.v_mps + profile.probe_mps)
     before, before_s = segments.flying(np.maximum(last.speed_mps, limits.min_mps))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from il_fly.arrays import Floats, interp_rows, median, moving_mean, moving_median, norm
+from il_fly.arrays import Floats, interp_rows, median, moving_max, moving_mean, moving_median, norm
 from il_fly.learning.registration import find_passages
 from il_fly.learning.screening import screen
 from il_fly.learning.track import Track
@@ -17,6 +17,7 @@ _ACCEL_SPAN_S = 0.8
 _GUST_MPS, _GUST_MPS2 = 1.2, 1.5
 _WORTH_LISTING = 0.3  # of the route, for an unfinished lap in a log that has other laps
 _MAX_OUTSIDE = 0.5
+_RAMP_M = 35.0  # within which an autopilot is back at its cruise speed
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,14 @@ class Lap:
         return np.maximum(
             self.speed_mps if asked is None else self.at_points(asked.v_star_mps), 0.1
         )
+
+    def likely_plan_mps(self, wish_mps: Floats) -> Floats:
+        """The plan, or for an autopilot's own mission as much of the wish as it seems to have
+        been asked for. Its slower ramps and turns are then tracking, which no profile changes."""
+        if self.plan_mps is not None:
+            return self.plan_mps
+        cruise_mps = moving_max(self.speed_mps, round(_RAMP_M / self.line.step_m.mean()))
+        return np.clip(wish_mps, self.v_star_mps, np.maximum(cruise_mps, self.v_star_mps))
 
     def at_points(self, values: Floats) -> Floats:
         """Values for each position, moved to the path points."""

@@ -75,7 +75,9 @@ def learn_lesson(laps: Sequence[Lap], line: Line, limits: Limits, settings: Sett
         probe = probe_mps(fit, line, v_mps, ceiling_mps, limits, lost)
     profile = Profile(line, v_mps, probe, *learn_steering(used, line))
 
-    tried_j = segments.energy_j(fit.model, allowed(before_mps))
+    warnings += _levelled_off(used, v_mps)
+    tried_mps = before_mps if steered else base.likely_plan_mps(v_mps)
+    tried_j = segments.energy_j(fit.model, allowed(tried_mps))
     gain = abs(1 - segments.energy_j(fit.model, v_mps) / tried_j)
     settled = gain < (_SETTLED if steered else _SETTLED_UNSTEERED) and lost < _SETTLED
     stepping = np.mean(v_mps > 0.98 * bounds.caps_mps[STEP]) > 0.05
@@ -90,3 +92,17 @@ def learn_lesson(laps: Sequence[Lap], line: Line, limits: Limits, settings: Sett
         held=held,
         warnings=tuple(warnings),
     )
+
+
+def _levelled_off(used: Sequence[Lap], v_mps: Floats) -> list[str]:
+    """Another program's log does not say what was asked for, so a limit can only be suspected."""
+    tops_mps = [lap.speed_mps.max() for lap in used[-3:] if lap.plan_mps is None]
+    if len(tops_mps) < 3:
+        return []
+    early, before, last = tops_mps
+    if abs(last - before) < 0.3 and early + 1 < last < v_mps.max() - 1:
+        return [
+            f"The last two laps both levelled off at {last:.1f} m/s. If their missions asked for "
+            "more, the vehicle or its autopilot goes no faster: set speed.max_mps to that."
+        ]
+    return []

@@ -7,6 +7,7 @@ from benchmarks.campaign import fly_campaign
 from benchmarks.flying import World
 from benchmarks.plants import line_through, loaded, oval, true_power
 from il_fly.guidance.limits import Limits, fastest_within
+from il_fly.guidance.profile import Profile
 from il_fly.learning import paper, power
 from il_fly.learning.laps import cut_laps
 from il_fly.learning.motion import Motion, Segments
@@ -174,3 +175,24 @@ def test_the_fits_sensitivity_matches_finite_differences():
     np.testing.assert_allclose(
         moved(motion) - model(motion), model.sensitivity_w(motion) @ nudge, atol=1e-3
     )
+
+
+def own_mission(speeds_mps, limits):
+    """Laps by an autopilot with gentler ramps and turns than ours, and what is learned."""
+    line, gentle = line_through([(0, 0), (150, 0), (150, 90), (0, 90)]), Limits(accel_mps2=1.5)
+    world, laps = World(QUAD, drift=0), []
+    for number, speed_mps in enumerate(speeds_mps):
+        track = world.fly(Profile.plain(line, fastest_within(line, speed_mps, gentle)), gentle)
+        laps += cut_laps(str(number), replace(track, commands=None), line)
+    return laps, learn_lesson(laps, line, limits, Settings())
+
+
+def test_an_autopilots_own_mission_converges_and_is_predicted():
+    laps, lesson = own_mission([5, 8, 9, 9], Limits(max_mps=9))
+    assert lesson.converged
+    assert lesson.forecast.energy_j == pytest.approx(laps[-1].energy_j, rel=0.02)
+    assert not own_mission([5, 7], Limits(max_mps=9))[1].converged
+
+
+def test_laps_that_level_off_below_the_profile_are_pointed_out():
+    assert "levelled off at 7" in own_mission([5, 7.3, 7.3], LIMITS)[1].warnings[0]
