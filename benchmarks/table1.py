@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -28,6 +29,7 @@ SQP_KNOTS = 12
 _STEP_S = 0.1
 _CHI = Settings("paper", chi_a=1, chi_b=10)
 _SETTLED = 1e-3
+_AIMS = (0, 100, 20)  # for each time in `Learning`
 
 
 def paper_line() -> Line:
@@ -72,27 +74,41 @@ def energy_j(track: Track) -> float:
     return track.integral(track.power_w)
 
 
-def learn_by(
-    method: str, line: Line, fly: Callable[[Floats], Track]
-) -> tuple[float, int, float, float]:
-    """Energy, laps, seconds of learning and seconds in all, until a lap gains under 0.1 %."""
+class Learning(NamedTuple):
+    """Each time includes the one before."""
+
+    energy_j: float
+    laps: int
+    law_s: float
+    learning_s: float
+    """With finding, registering and screening each lap."""
+    whole_s: float
+    """With flying it."""
+
+
+def learn_by(method: str, line: Line, fly: Callable[[Floats], Track]) -> Learning:
+    """Fly and learn until a lap gains under 0.1 %."""
     limits = Limits(START_MPS, START_MPS, MAX_MPS, accel_mps2=1e3)  # the paper limits only speed
-    v_mps, laps, energies_j, learning_s = np.full(POINTS, START_MPS), [], [math.inf], 0.0
+    v_mps, laps, energies_j = np.full(POINTS, START_MPS), [], [math.inf]
+    law_s = learning_s = 0.0
     started_s, slopes = time.perf_counter(), paper.SlopeFit(line)
     while len(laps) < 30:
         track = fly(v_mps)
         energies_j.append(energy_j(track))
         if abs(1 - energies_j[-1] / energies_j[-2]) < _SETTLED:
             break
-        learning_s -= time.perf_counter()
+        flown_s = time.perf_counter()
         laps += cut_laps("", track, line)
+        registered_s = time.perf_counter()
         if method == "paper":
             slopes.add(laps[-1])
             v_mps = paper.step(v_mps, slopes.slopes(laps[-1].speed_mps).slope, _CHI)
         else:
             v_mps = learn_lesson(laps, line, limits, Settings()).profile.v_mps
-        learning_s += time.perf_counter()
-    return energies_j[-1], len(laps) + 1, learning_s, time.perf_counter() - started_s
+        law_s += time.perf_counter() - registered_s
+        learning_s += time.perf_counter() - flown_s
+    whole_s = time.perf_counter() - started_s
+    return Learning(energies_j[-1], len(laps) + 1, law_s, learning_s, whole_s)
 
 
 def sqp(line: Line, fly: Callable[[Floats], Track]) -> float:
@@ -112,64 +128,50 @@ def _timed(work: Callable[..., float], *arguments: object) -> tuple[float, float
     return work(*arguments), time.perf_counter() - started_s
 
 
+def _rows(line: Line, tau: int) -> tuple[tuple, tuple, list[tuple]]:
+    """Energies, times and ratios. The contenders take turns, as a shared machine's pace varies."""
+    fly, ours, theirs = plant(line, tau), [], []
+    for _ in range(5):
+        ours += [learn_by("paper", line, fly) for _ in range(5)]
+        theirs.append(
+            [_timed(f, line, tau, START_MPS, MAX_MPS) for f in (paper_on_line, paper_in_tube)]
+        )
+    mine, pooled = Learning(*np.median(ours, axis=0)), learn_by("pooled", line, fly)
+    solvers_j, solvers_s = np.vstack([_timed(sqp, line, fly), np.median(theirs, axis=0)]).T
+    gap, allowed = 100 * (mine.energy_j / solvers_j[1] - 1), PAPER_GAPS[tau]
+    joules = (f"{value:.1f}" for value in (mine.energy_j, pooled.energy_j, *solvers_j))
+    learners = (f"{one.learning_s:.3f} ({one.laps:.0f})" for one in (mine, pooled))
+    ratios = [
+        (tau, name, *(_ratio(s / own_s, aim) for own_s, aim in zip(mine[2:], _AIMS, strict=True)))
+        for name, s in zip(("line", "tube"), solvers_s[1:], strict=True)
+    ]
+    return (
+        (tau, *joules, gap, allowed, verdict(gap <= allowed)),
+        (tau, *learners, *solvers_s),
+        ratios,
+    )
+
+
+def _ratio(ratio: float, aim: float) -> str:
+    return f"{int(ratio)}" if ratio >= aim else f"**{int(ratio)}**"
+
+
 def measure() -> str:
-    line, energies, times, ratios = paper_line(), [], [], []
+    line = paper_line()
     # Loading libraries is nobody's algorithm.
     paper_on_line(Line.inside(line.tube), 5, START_MPS, MAX_MPS)
-    learn_by("paper", line, plant(line, 5))
-    for tau, allowed in PAPER_GAPS.items():
-        fly = plant(line, tau)
-        paper_j, laps, learning_s, whole_s = np.median(
-            [learn_by("paper", line, fly) for _ in range(5)], axis=0
-        )
-        pooled_j, pooled_laps, pooled_s, _ = learn_by("pooled", line, fly)
-        sqp_j, sqp_s = _timed(sqp, line, fly)
-        line_j, line_s = _timed(paper_on_line, line, tau, START_MPS, MAX_MPS)
-        tube_j, tube_s = _timed(paper_in_tube, line, tau, START_MPS, MAX_MPS)
-        gap = 100 * (paper_j / line_j - 1)
-        joules = (f"{value:.1f}" for value in (paper_j, pooled_j, sqp_j, line_j, tube_j))
-        energies.append((tau, *joules, gap, allowed, verdict(gap <= allowed)))
-        times.append(
-            (
-                tau,
-                f"{learning_s:.3f} ({laps:.0f})",
-                f"{whole_s:.3f}",
-                f"{pooled_s:.2f} ({pooled_laps})",
-                sqp_s,
-                line_s,
-                tube_s,
-            )
-        )
-        pairs = (
-            (s / mine_s, aim)
-            for s in (tube_s, line_s)
-            for mine_s, aim in ((learning_s, 100), (whole_s, 20))
-        )
-        ratios.append(
-            (tau, *(f"{ratio:.0f}" if ratio >= aim else f"**{ratio:.0f}**" for ratio, aim in pairs))
-        )
-    solvers = ("SQP", "IPOPT, line", "IPOPT, tube")
+    energies, times, ratios = zip(*(_rows(line, tau) for tau in PAPER_GAPS), strict=True)
+    names = ("τ", "`paper`", "`pooled`", "SQP", "IPOPT, line", "IPOPT, tube")
     return "\n\n".join(
         [
             f"Energy in joules, on a line of {line.length_m:.1f} m:",
+            table((*names, "`paper`'s gap, %", "Published gap, %", "Within"), energies),
+            "Seconds to learn or solve, with the laps flown in brackets:",
+            table(names, times),
+            "How many times faster `paper` is than IPOPT. Misses are bold:",
             table(
-                (
-                    "τ",
-                    "`paper`",
-                    "`pooled`",
-                    *solvers,
-                    "`paper`'s gap, %",
-                    "Published gap, %",
-                    "Within",
-                ),
-                energies,
+                ("τ", "IPOPT", "The law alone", "Learning (aim 100)", "With the laps (aim 20)"),
+                sorted((row for pair in ratios for row in pair), key=lambda row: row[1]),
             ),
-            "Time in seconds, with the laps flown in brackets:",
-            table(
-                ("τ", "`paper`, learning", "with its laps", "`pooled`, learning", *solvers), times
-            ),
-            "How many times faster `paper` is. The aims are 100 for learning and 20 with the "
-            "laps; misses are bold:",
-            table(("τ", "IPOPT, tube", "with laps", "IPOPT, line", "with laps"), ratios),
         ]
     )
