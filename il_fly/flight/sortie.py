@@ -213,7 +213,7 @@ class Sortie:
         last = await pilot.fly(follower, doing, record)
         seconds, energy_j = last.t_s - start_s, meter.energy_j - start_j
         ended = await pilot.hover(
-            doing, asyncio.to_thread(self.recorder.close, spoiled[0] if spoiled else None)
+            "hovering", asyncio.to_thread(self.recorder.close, spoiled[0] if spoiled else None)
         )
         if ended:
             self._end_early(ended.outcome, ended.detail)

@@ -15,7 +15,8 @@ from il_fly.guidance.response import Compensator
 from il_fly.tube.projection import Place, Projector
 
 _PREVIEW_S = 0.25  # a multicopter must tilt before it accelerates
-_CREST_S = 1.3
+CREST_S = 1.3
+"""Speed that would be shed again within this time is not gained."""
 _MAX_STEP_S = 0.2  # after a gap in position, limits still apply as if to one short step
 _MAX_CORRECTION_MPS = 3.0
 _MAX_PACE_AHEAD_MPS = 3.0  # so that the pace does not wind up ahead of a slow vehicle
@@ -171,9 +172,9 @@ class Follower:
         early_m = ahead_m + moving_mps * self._gains.early_s
         near_mps, early_mps, later_mps = (
             _between(self._plan_mps, *self._locate(l_m))
-            for l_m in (ahead_m, early_m, place.l_m + moving_mps * _CREST_S)
+            for l_m in (ahead_m, early_m, place.l_m + moving_mps * CREST_S)
         )
-        # Speed that must soon be shed again is not gained: no vehicle can reverse its tilt at once.
+        # Crests are cut off, since no vehicle can reverse its tilt at once.
         target_mps = self._share * min(
             near_mps, early_mps, max(later_mps, self._pace_mps / self._share)
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from il_fly.arrays import Floats, moving_mean, windows
+from il_fly.guidance.follower import CREST_S
 from il_fly.guidance.limits import Limits, fastest_within, speed_cap_mps, turn_cap_mps
 from il_fly.learning.laps import SAMPLE_S, Lap
 from il_fly.tube.line import Line
@@ -76,14 +77,17 @@ def _reach_cap_mps(recent: Sequence[Lap], line: Line) -> Floats:
     asked = [lap.plan_mps for lap in recent if lap.plan_mps is not None]
     if asked:
         half_width = round(10 / line.step_m.mean())
-        short_mps = moving_mean(np.max(asked, axis=0) - best_mps, half_width)
+        asked_mps = np.max(asked, axis=0)
+        # Guidance itself cuts off a short crest, which is no fault of the vehicle's.
+        later_mps = np.interp(line.l_m + CREST_S * asked_mps, line.l_m, asked_mps)
+        short_mps = moving_mean(np.minimum(asked_mps, later_mps) - best_mps, half_width)
         # A vehicle that is still gathering speed is late, not at its limit.
         gathering_mps2 = moving_mean(
             np.abs(np.gradient(best_mps**2 / 2, line.l_m)), half_width // 2
         )
         short = (short_mps > 0.8 * _OUT_OF_REACH_MPS) & (gathering_mps2 < _LEVELLED_MPS2)
         # The ramps beside such a stretch lead to the same limit.
-        share, sum_mps = (moving_mean(x * short, half_width) for x in (1.0, best_mps))
+        share, sum_mps = (moving_mean(x * short, 2 * half_width) for x in (1.0, best_mps))
         near = share > 1e-6
         cap_mps[near] = np.maximum(best_mps[near], sum_mps[near] / share[near]) + _OUT_OF_REACH_MPS
     return cap_mps

@@ -42,26 +42,26 @@ class Forecast:
 
 
 def forecast(
-    fit: Fit, laps: Sequence[Lap], profile: Profile, ceiling_mps: Floats, limits: Limits
+    fit: Fit, laps: Sequence[Lap], like: Lap, profile: Profile, ceiling_mps: Floats, limits: Limits
 ) -> Forecast:
-    """Predictions after the used `laps`, which `fit` was made from."""
-    segments, last = Segments(profile.line), laps[-1]
+    """Predictions after the used `laps`, which `fit` was made from, for one flown `like` one."""
+    segments = Segments(profile.line)
     motion, seconds = segments.flying(profile.v_mps + profile.probe_mps)
-    # A vehicle trails its plan and settles at the end. Expect that to cost as it last did.
-    plan_mps = last.likely_plan_mps(profile.v_mps)
-    extra_j = (last.energy_j or 0) - segments.energy_j(fit.lap_models[-1], plan_mps)
-    extra_s = last.flown.duration_s - float(segments.flying(plan_mps)[1].sum())
-    tracking = _TRACKING_UNKNOWN if last.plan_mps is None else _TRACKING
+    # A vehicle trails its plan and settles at the end. Expect that to cost as it did.
+    plan_mps = like.likely_plan_mps(profile.v_mps)
+    extra_j = (like.energy_j or 0) - segments.energy_j(fit.lap_models[laps.index(like)], plan_mps)
+    extra_s = like.flown.duration_s - float(segments.flying(plan_mps)[1].sum())
+    tracking = _TRACKING_UNKNOWN if like.plan_mps is None else _TRACKING
 
     def cost_j(v_mps: Floats) -> float:
         planned_j = segments.energy_j(fit.model, v_mps)
         # An autopilot's own ramps and turns lose less at a lower speed.
-        share = 1.0 if last.plan_mps is not None else min(v_mps.mean() / plan_mps.mean(), 1.0)
+        share = 1.0 if like.plan_mps is not None else min(v_mps.mean() / plan_mps.mean(), 1.0)
         return float(max(planned_j + share * extra_j, 0.5 * planned_j))
 
     energy_j = cost_j(profile.v_mps + profile.probe_mps)
-    before, before_s = segments.flying(np.maximum(last.speed_mps, limits.min_mps))
-    # Errors that the last lap shares cancel, since its energy was measured.
+    before, before_s = segments.flying(np.maximum(like.speed_mps, limits.min_mps))
+    # Errors that this lap shares cancel, since its energy was measured.
     change = seconds @ fit.model.sensitivity_w(motion) / (fit.model(motion) @ seconds)
     change -= before_s @ fit.model.sensitivity_w(before) / (fit.model(before) @ before_s)
     count = len(fit.gains)

@@ -86,7 +86,7 @@ def learn_lesson(laps: Sequence[Lap], line: Line, limits: Limits, settings: Sett
     return Lesson(
         profile,
         fit,
-        forecast(fit, used, profile, ceiling_mps, limits),
+        forecast(fit, used, base, profile, ceiling_mps, limits),
         name_stretches(line, v_mps, bounds, ENERGY if arrived else STEP),
         converged=bool(settled and arrived and not stepping and not held and len(used) > 1),
         held=held,

@@ -11,6 +11,8 @@ from il_fly.mission.messages import explain
 from il_fly.mission.model import Mission
 from il_fly.mission.rules import check_rules
 
+_ROUTE_SUFFIXES = (".plan", ".waypoints", ".kml", ".kmz", ".gpx", ".geojson", ".csv")
+
 
 def load_mission(path: Path) -> Mission:
     """The checked mission, with its route in `path.points` even if it came from `path.file`."""
@@ -19,6 +21,11 @@ def load_mission(path: Path) -> Mission:
 
 def load_with_remarks(path: Path) -> tuple[Mission, tuple[str, ...]]:
     """`load_mission`, and what reading `path.file` left out or assumed."""
+    if path.suffix.lower() in _ROUTE_SUFFIXES and path.exists():
+        raise InputError(
+            f"{path}: this is a route or a log, not a mission. Make one from it with: "
+            f"il-fly init {path} -o mission.yaml"
+        )
     mission = _validated(path, read_yaml(path))
     remarks: tuple[str, ...] = ()
     if mission.path.file is not None:

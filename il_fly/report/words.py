@@ -32,6 +32,12 @@ def headline(outlook: Outlook, used_laps: int) -> str:
             f"One lap so far, at {kilojoules(outlook.last_energy_j)}. The next is predicted to use "
             f"{change(outlook.predicted_saving_vs_first_percent)} energy."
         )
+    if outlook.saving_vs_first_percent < 0:  # as in a folder of old flights, in no order of speed
+        ahead_percent = 100 * (1 - outlook.predicted_energy_j / outlook.last_energy_j)
+        return (
+            f"The next lap is predicted to use {change(ahead_percent)} energy than the last, which "
+            f"used {change(outlook.saving_vs_first_percent)} than the first."
+        )
     return (
         f"The last lap used {change(outlook.saving_vs_first_percent)} energy than the first: "
         f"{kilojoules(outlook.last_energy_j)} against {kilojoules(outlook.first_energy_j)}."

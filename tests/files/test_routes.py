@@ -107,3 +107,8 @@ def test_init_says_what_it_left_out_and_overwrites_nothing(command, write, tmp_p
     assert il_fly.check(tmp_path / "m.yaml").name == "a: #b"
     with pytest.raises(il_fly.InputError, match="--force"):
         il_fly.init(route, tmp_path / "m.yaml")
+
+
+def test_a_route_given_as_a_mission_points_to_init(write):
+    with pytest.raises(il_fly.InputError, match=r"not a mission.*il-fly init"):
+        il_fly.check(write("r.plan", ROUTES["simple.plan"]))
