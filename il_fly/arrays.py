@@ -74,3 +74,16 @@ def moving_max(values: Floats, half_width: int) -> Floats:
 def moving_median(values: Floats, half_width: int) -> Floats:
     """A centred median filter."""
     return np.sort(windows(values, half_width, half_width), axis=1)[:, half_width]
+
+
+def cheapest_path(loss: Floats, price: Floats) -> Ints:
+    """The column for each row that minimises loss plus the price of each change (Viterbi)."""
+    total, came_from = loss[0].copy(), np.zeros(loss.shape, np.intp)
+    for i in range(1, len(loss)):
+        changed = total.min() + price[i]
+        came_from[i] = np.where(total <= changed, np.arange(len(total)), total.argmin())
+        total = np.minimum(total, changed) + loss[i]
+    chosen = np.full(len(loss), total.argmin())
+    for i in range(len(loss) - 1, 0, -1):
+        chosen[i - 1] = came_from[i, chosen[i]]
+    return chosen

@@ -17,24 +17,17 @@ from scipy.linalg import cho_factor, cho_solve
 
 from il_fly.arrays import Floats, median, running_total
 from il_fly.learning import power
+from il_fly.learning.changes import DRIFT, WIND_MPS, gain_steps, guess_winds
 from il_fly.learning.laps import Lap
 from il_fly.learning.motion import Motion
 from il_fly.learning.power import PowerModel
 from il_fly.learning.samples import USUAL_LAG_S, Samples
 
-DRIFT = 0.025
-"""Scatter of power between laps flown alike."""
-_GAIN_JUMP = 0.11  # more than drift explains: a payload
-_WIND_MPS, _WIND_STEP_MPS, _WIND_JUMP_MPS = 4.0, 0.4, 3.0
+_WIND_STEP_MPS, _WIND_JUMP_MPS = 0.4, 3.0
+_TILT_PER_GAIN = -0.8  # a payload weighs on hovering more than on fast flight
 _LAG_SPREAD_S = 0.3
 _MIN_NOISE = 0.004
 _ROUNDS = 12
-_GUESS_ROWS, _GUESS_NOISE = 200, 0.1
-_WIND_GUESSES_MPS = [(0.0, 0.0)] + [
-    (speed_mps * np.cos(angle), speed_mps * np.sin(angle))
-    for speed_mps, turn in ((3.0, 0.0), (6.0, 0.5))
-    for angle in (np.arange(6) + turn) * np.pi / 3
-]
 _SHARED = len(power.PRIOR_MEAN) + 1  # the coefficients, then the lag
 _GAIN, _TILT, _NORTH, _EAST = range(4)
 
@@ -47,8 +40,6 @@ class Fit:
     covariance: Floats
     """Of `model.coefficients`."""
     lap_models: tuple[PowerModel, ...]
-    gains: Floats
-    """Log of each lap's power over the curve's, since the last change of payload."""
     steady_laps: int
     """Laps since the wind or the payload last changed."""
     lag_s: float
@@ -80,7 +71,8 @@ class _Problem:
         self._x = self._mean.copy()
         self._noise = 0.05
         self._factor = (np.eye(len(self._x)), False)
-        self._guess_wind()
+        self._x[: _SHARED - 1], winds_mps = guess_winds(samples, self._scale_w, self._length_m)
+        self._own(self._x)[_NORTH:] = winds_mps.T
         self._now = self._as_intended(self._x)
 
     def _own(self, x: Floats) -> Floats:
@@ -100,26 +92,6 @@ class _Problem:
         model, motion = self._rows_model(x), self._samples.intended(x[_SHARED - 1])
         return model, motion, model(motion)
 
-    def _guess_wind(self) -> None:
-        """Start from the best of some steady winds: the mirror image of the truth is a trap."""
-        rows = slice(None, None, len(self._samples.t_s) // _GUESS_ROWS + 1)
-        motion = Motion(*(part[rows] for part in self._samples.intended()))
-        measured = self._samples.power_w[rows] / self._scale_w
-        best = np.inf
-        for wind_mps in _WIND_GUESSES_MPS:
-            white = power.features(motion, wind_mps, self._length_m) / (
-                _GUESS_NOISE * measured[:, None]
-            )
-            error = 1 / _GUESS_NOISE - white @ power.PRIOR_MEAN
-            white *= power.PRIOR_SPREAD
-            move = np.linalg.solve(white.T @ white + np.eye(_SHARED - 1), white.T @ error)
-            cost = error @ (error - white @ move) + (np.hypot(*wind_mps) / _WIND_MPS) ** 2
-            if cost < best:
-                best = cost
-                coefficients = power.PRIOR_MEAN + power.PRIOR_SPREAD * move
-                self._x[: _SHARED - 1] = np.maximum(coefficients, power.LOWER_BOUND)
-                self._own(self._x)[_NORTH:] = np.array(wind_mps)[:, None]
-
     def improve(self, round_: int) -> float:
         """Take one step, and return the drop in χ² for each lap."""
         samples, (model, intended, intended_w) = self._samples, self._now
@@ -136,7 +108,7 @@ class _Problem:
         def cost(x: Floats, white: Floats) -> float:
             return float(white @ white + (x - self._mean) @ precision @ (x - self._mean))
 
-        white, precision = whiten(residual), self._precision(round_)
+        white, precision = whiten(residual), self._renew_prior(round_)
         hessian, gradient = self._normal_equations(whiten(shared), whiten(own), white)
         step = self._solve(hessian + precision, gradient - precision @ (self._x - self._mean))
         before = cost(self._x, white)
@@ -196,19 +168,19 @@ class _Problem:
 
     def _jumps(self) -> tuple[Floats, Floats]:
         """The change of gain beyond drift, and the change of wind, from lap to lap."""
-        change = np.diff(self._own(self._x), axis=1)
-        gain = np.where(np.abs(change[_GAIN]) > _GAIN_JUMP, np.abs(change[_GAIN]), 0.0)
-        return gain, np.hypot(change[_NORTH], change[_EAST])
+        own = self._own(self._x)
+        return gain_steps(own[_GAIN]), np.hypot(*np.diff(own[_NORTH:]))
 
-    def _precision(self, round_: int) -> Floats:
-        """The inverse of the prior's covariance."""
+    def _renew_prior(self, round_: int) -> Floats:
+        """Set the prior's mean for the jumps seen so far, and return its inverse covariance."""
         gain, wind_mps = self._jumps()
+        self._own(self._mean)[_TILT] = _TILT_PER_GAIN * running_total(gain)
         # Loose at first, so that a real change of wind can show before the walk is tightened.
-        wind = _WIND_STEP_MPS**2 + (4.0 if round_ < 2 else wind_mps**2 / 4) * np.ones_like(gain)
+        wind = _WIND_STEP_MPS**2 + np.maximum(wind_mps**2 / 4, 4.0 if round_ < 2 else 0.0)
         walks = [
             (0.0, 0.004**2 + gain**2, DRIFT**2),
             (0.0, 0.002**2 + (gain / 2) ** 2, 1e-6),
-            *[(_WIND_MPS**2, wind, 0.2**2)] * 2,
+            *[(WIND_MPS**2, wind, 0.2**2)] * 2,
         ]
         precision = np.zeros((len(self._x),) * 2)
         spread = np.append(power.PRIOR_SPREAD, _LAG_SPREAD_S)
@@ -227,9 +199,11 @@ class _Problem:
         held = np.zeros(len(self._x), bool)
         while True:
             stiff = 1e9 * held
-            self._factor = cho_factor(hessian + np.diag(stiff), check_finite=False)
+            factor = cho_factor(hessian + np.diag(stiff), check_finite=False)
+            if not held.any():
+                self._factor = factor  # for the covariance: to be at a bound is not to be known
             pull = gradient + stiff * np.where(held, room, 0)
-            step: Floats = cho_solve(self._factor, pull, check_finite=False)
+            step: Floats = cho_solve(factor, pull, check_finite=False)
             crossing = (step < room) & ~held
             if not crossing.any():
                 return step
@@ -239,7 +213,7 @@ class _Problem:
         """The fit as it stands."""
         x, own = self._x, self._own(self._x)
         gain, wind_mps = self._jumps()
-        same_load = int(np.flatnonzero(np.append(True, gain > 0))[-1])
+        same_load = int(np.flatnonzero(np.append(True, gain != 0))[-1])
         same_wind = int(np.flatnonzero(np.append(True, wind_mps > _WIND_JUMP_MPS))[-1])
         # The prior shrinks each lap's gain, but energies are predicted from the gains as measured.
         predicted_w = self._rows_model(x)(self._samples.motion(x[_SHARED - 1]))
@@ -250,7 +224,6 @@ class _Problem:
             model=self._model(x, float(gains[same_load:][-10:].mean()), own[:, -1]),
             covariance=cho_solve(self._factor, columns)[: _SHARED - 1],
             lap_models=tuple(self._model(x, g, lap) for g, lap in zip(gains, own.T, strict=True)),
-            gains=gains[same_load:],
             steady_laps=self._count - max(same_load, same_wind),
             lag_s=float(x[_SHARED - 1]),
             noise=self._noise,

@@ -9,7 +9,8 @@ from numpy.polynomial import Polynomial
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.learning.fit import DRIFT, Fit
+from il_fly.learning.changes import DRIFT
+from il_fly.learning.fit import Fit
 from il_fly.learning.laps import Lap
 from il_fly.learning.motion import Segments
 
@@ -18,6 +19,7 @@ CRUISE_MPS = 5.0
 COVERAGE = 0.9
 _Z = 1.645
 _DRIFT_LAPS = 4  # how many laps' worth of belief the usual drift gets against this vehicle's
+_RECENT_LAPS = 10
 _TRACKING, _TRACKING_UNKNOWN = 0.008, 0.04
 
 
@@ -53,8 +55,12 @@ def forecast(
     extra_s = like.flown.duration_s - float(segments.flying(plan_mps)[1].sum())
     tracking = _TRACKING_UNKNOWN if like.plan_mps is None else _TRACKING
 
+    # The next lap as it would have come out with each recent lap's own wind and gain.
+    recent = fit.lap_models[-min(fit.steady_laps, _RECENT_LAPS) :]
+    logs = np.log([model(motion) @ seconds / (fit.model(motion) @ seconds) for model in recent])
+
     def cost_j(v_mps: Floats) -> float:
-        planned_j = segments.energy_j(fit.model, v_mps)
+        planned_j = segments.energy_j(fit.model, v_mps) * np.exp(logs.mean())
         # An autopilot's own ramps and turns lose less at a lower speed.
         share = 1.0 if like.plan_mps is not None else min(v_mps.mean() / plan_mps.mean(), 1.0)
         return float(max(planned_j + share * extra_j, 0.5 * planned_j))
@@ -64,10 +70,11 @@ def forecast(
     # Errors that this lap shares cancel, since its energy was measured.
     change = seconds @ fit.model.sensitivity_w(motion) / (fit.model(motion) @ seconds)
     change -= before_s @ fit.model.sensitivity_w(before) / (fit.model(before) @ before_s)
-    count = len(fit.gains)
-    drift = (_DRIFT_LAPS * DRIFT**2 + count * fit.gains.var()) / (_DRIFT_LAPS + count - 1)
-    variance = drift * (1 + 1 / min(count, 10)) + change @ fit.covariance @ change + tracking**2
-    margin = float(np.exp(_Z * np.sqrt(variance)))
+    count, freedom = len(logs), _DRIFT_LAPS + len(logs) - 1
+    drift = (_DRIFT_LAPS * DRIFT**2 + count * logs.var()) / freedom
+    variance = drift * (1 + 1 / count) + change @ fit.covariance @ change + tracking**2
+    # Student's t to first order, since the scatter comes from few laps.
+    margin = float(np.exp(_Z * (1 + (_Z**2 + 1) / (4 * freedom)) * np.sqrt(variance)))
 
     cruise_mps = min(CRUISE_MPS, limits.max_mps)
     # It lies among the profile's own speeds, and energy is nearly a parabola there.

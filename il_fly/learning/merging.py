@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from il_fly.arrays import Floats, Ints
+from il_fly.arrays import Floats, cheapest_path
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 
@@ -51,7 +51,7 @@ def merge_profile(profile: Profile, limits: Limits, most: int, split_legs: bool 
         )
         loss[:, k] = np.bincount(cell, harm * seconds / seconds.sum(), len(starts_m))
     price = _WORTH * np.where(at_waypoint, 1.0, _WAYPOINT_PRICE) * min(1.0, 1e3 / line.length_m)
-    while np.count_nonzero(np.diff(chosen := _cheapest(loss, price))) >= most:
+    while np.count_nonzero(np.diff(chosen := cheapest_path(loss, price))) >= most:
         price *= 1.6
     changes = np.flatnonzero(np.diff(chosen, prepend=-1))
     flown_mps = fastest_within(line, levels_mps[chosen][cell], limits)
@@ -68,16 +68,3 @@ def _cells(waypoints_m: Floats, split_legs: bool) -> tuple[Floats, np.ndarray]:
     part = np.arange(len(leg)) - np.repeat(np.cumsum(counts) - counts, counts)
     some = slice(None, None, len(leg) // _MAX_CELLS + 1)
     return (waypoints_m[leg] + legs_m[leg] * part / counts[leg])[some], (part == 0)[some]
-
-
-def _cheapest(loss: Floats, price: Floats) -> Ints:
-    """The level for each cell that minimises loss plus the price of each change (Viterbi)."""
-    total, came_from = loss[0].copy(), np.zeros(loss.shape, np.intp)
-    for i in range(1, len(loss)):
-        changed = total.min() + price[i]
-        came_from[i] = np.where(total <= changed, np.arange(len(total)), total.argmin())
-        total = np.minimum(total, changed) + loss[i]
-    chosen = np.full(len(loss), total.argmin())
-    for i in range(len(loss) - 1, 0, -1):
-        chosen[i - 1] = came_from[i, chosen[i]]
-    return chosen

@@ -37,7 +37,7 @@ _CURVE_PRIOR = [
     (0.15, 0.3, _FREE),
     (0.15, 0.4, _FREE),
     (0.0, 0.15, _FREE),
-    (0.12, 0.3, _FREE),
+    (0.12, 0.3, 0.03),  # drag never falls with speed, however flat the slow laps were
     *[(0.0, 0.025, _FREE)] * len(_BUMPS_MPS),
 ]
 # In the order of `_terms`. The bounds keep acceleration from ever looking free, or like a gain.
