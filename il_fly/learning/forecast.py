@@ -20,6 +20,7 @@ COVERAGE = 0.9
 _Z = 1.645
 _DRIFT_LAPS = 4  # how many laps' worth of belief the usual drift gets against this vehicle's
 _RECENT_LAPS = 10
+_UNSEEN_PER_MPS = 0.015
 _TRACKING, _TRACKING_UNKNOWN = 0.008, 0.04
 
 
@@ -73,6 +74,9 @@ def forecast(
     count, freedom = len(logs), _DRIFT_LAPS + len(logs) - 1
     drift = (_DRIFT_LAPS * DRIFT**2 + count * logs.var()) / freedom
     variance = drift * (1 + 1 / count) + change @ fit.covariance @ change + tracking**2
+    # The covariance knows only the shapes that the fit can take, which matters beyond the data.
+    beyond_mps = np.maximum(profile.v_mps - np.max([lap.speed_mps for lap in laps], axis=0), 0)
+    variance += (_UNSEEN_PER_MPS * beyond_mps.mean()) ** 2
     # Student's t to first order, since the scatter comes from few laps.
     margin = float(np.exp(_Z * (1 + (_Z**2 + 1) / (4 * freedom)) * np.sqrt(variance)))
 

@@ -12,7 +12,8 @@ _SHARE = 0.12  # of the speed, at most
 _PERIOD_S = 14.0  # slow enough for the sensor, quick enough to average over gusts
 _BUDGET = 0.015  # of the lap's energy
 _WORTH_KNOWING = 0.001
-_FADE_FROM, _FADED_AT = 4, 9  # laps in the same conditions
+_WORTH_RESTARTING = 0.004  # after a change of wind or payload, which noise can also mimic
+_FADE_FROM, _FADED_AT = 4, 9  # laps
 
 
 def doubt(fit: Fit, line: Line, v_mps: Floats, ceiling_mps: Floats) -> float:
@@ -34,7 +35,8 @@ def probe_mps(
     fit: Fit, line: Line, v_mps: Floats, ceiling_mps: Floats, limits: Limits, lost: float
 ) -> Floats:
     """The next lap's probe, given the doubt. It obeys the ceiling and the limits."""
-    fade = np.clip((_FADED_AT - fit.steady_laps) / (_FADED_AT - _FADE_FROM), 0, 1)
+    laps = fit.steady_laps if lost > _WORTH_RESTARTING else len(fit.lap_models)
+    fade = np.clip((_FADED_AT - laps) / (_FADED_AT - _FADE_FROM), 0, 1)
     share = _SHARE * fade * min(np.sqrt(lost / (2 * _WORTH_KNOWING)), 1)
     if share < 0.02 or lost < _WORTH_KNOWING / 4:
         return np.zeros_like(v_mps)

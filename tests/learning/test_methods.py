@@ -9,6 +9,7 @@ from benchmarks.plants import line_through, loaded, oval, true_power
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.learning import paper, power
+from il_fly.learning.changes import gain_steps
 from il_fly.learning.laps import cut_laps
 from il_fly.learning.motion import Motion, Segments
 from il_fly.learning.planner import plan_speeds
@@ -196,3 +197,19 @@ def test_an_autopilots_own_mission_converges_and_is_predicted():
 
 def test_laps_that_level_off_below_the_profile_are_pointed_out():
     assert "levelled off at 7" in own_mission([5, 7.3, 7.3], LIMITS)[1].warnings[0]
+
+
+def test_a_step_in_power_is_told_from_drift_and_from_one_odd_lap():
+    drift = np.array([0.02, -0.03, 0.01, 0.03, -0.02, 0, 0.02, -0.02, 0.01])
+    assert not gain_steps(drift).any()
+    assert not gain_steps(drift + 0.08 * (np.arange(9) == 4)).any()
+    steps = gain_steps(drift + 0.15 * (np.arange(9) > 5))
+    assert steps == pytest.approx(0.15 * (np.arange(8) == 5), abs=0.02)
+
+
+def test_a_reversed_wind_is_not_fitted_as_a_calm():
+    world = World(AIRFRAMES["lifting-wing"], 17000, (-3, 4), 1)
+    early = fly_campaign(world, oval(800), LIMITS, 8)
+    world.wind_mps = (3, -4)
+    for lesson in fly_campaign(world, early.laps[0].line, LIMITS, 3, after=early).lessons[8:]:
+        assert lesson.fit.model.wind_mps == pytest.approx((3, -4), abs=1.5)
