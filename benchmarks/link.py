@@ -1,6 +1,9 @@
 """`run` through MAVSDK: the simulator's speed, setpoint latency, and memory over an hour."""
 
+import contextlib
+import fcntl
 import json
+import struct
 import subprocess
 import sys
 import tempfile
@@ -17,27 +20,39 @@ from il_fly.jobs.sim import free_port, setup_for
 from il_fly.mission.file import save_mission
 from il_fly.sim.radio import Radio
 from il_fly.sim.server import serve
+from il_fly.sim.setup import Setup
 from il_fly.sim.vehicle import Vehicle
 
+_SIOCGSTAMPNS = 0x8907
 _RUN = [sys.executable, "-m", "il_fly", "run"]
 _MISSIONS = Path(__file__).resolve().parent.parent / "missions"
 
 
 class _TimedRadio(Radio):
-    """Times each answer from outside, so MAVSDK's threads and the sockets count too."""
+    """Times each answer from outside, so MAVSDK's threads and the sockets count too.
 
-    latencies_s = array("d")
-    _sent_s = 0.0
+    The kernel stamps the answer's arrival. Our own clock would add the simulator's waking up.
+    """
+
+    def __init__(self, setup: Setup, ports: list[int]) -> None:
+        super().__init__(setup, ports)
+        self.latencies_s, self._sent_s = array("d"), 0.0
+        with contextlib.suppress(FileNotFoundError):  # the first call turns stamping on
+            self._arrived_s()
+
+    def _arrived_s(self) -> float:
+        seconds, nanos = struct.unpack("ll", fcntl.ioctl(self._socket, _SIOCGSTAMPNS, bytes(16)))
+        return seconds + nanos / 1e9
 
     def flush(self, t_s: float) -> bool:
-        now_s = time.perf_counter()
+        now_s = time.time()
         position = super().flush(t_s)
         self._sent_s = now_s if position else self._sent_s
         return position
 
     def listen(self, t_s: float, wait_s: float) -> bool:
         if setpoint := super().listen(t_s, wait_s):
-            self.latencies_s.append(time.perf_counter() - self._sent_s)
+            self.latencies_s.append(self._arrived_s() - self._sent_s)
         return setpoint
 
 

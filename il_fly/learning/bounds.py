@@ -87,7 +87,8 @@ def _reach_cap_mps(recent: Sequence[Lap], line: Line) -> Floats:
         )
         short = (short_mps > 0.8 * _OUT_OF_REACH_MPS) & (gathering_mps2 < _LEVELLED_MPS2)
         # The ramps beside such a stretch lead to the same limit.
-        share, sum_mps = (moving_mean(x * short, 2 * half_width) for x in (1.0, best_mps))
+        share = moving_mean(short.astype(float), 2 * half_width)
+        sum_mps = moving_mean(short * best_mps, 2 * half_width)
         near = share > 1e-6
         cap_mps[near] = np.maximum(best_mps[near], sum_mps[near] / share[near]) + _OUT_OF_REACH_MPS
     return cap_mps
