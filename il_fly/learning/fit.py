@@ -25,6 +25,7 @@ from il_fly.learning.samples import USUAL_LAG_S, Samples
 
 _WIND_STEP_MPS, _WIND_JUMP_MPS = 0.4, 3.0
 _TILT_PER_GAIN = -0.8  # a payload weighs on hovering more than on fast flight
+_FADE = 0.6  # the weight of a lap against the next
 _LAG_SPREAD_S = 0.3
 _MIN_NOISE = 0.004
 _ROUNDS = 12
@@ -219,9 +220,12 @@ class _Problem:
         predicted_w = self._rows_model(x)(self._samples.motion(x[_SHARED - 1]))
         sums = (np.add.reduceat(w, self._starts) for w in (self._samples.power_w, predicted_w))
         gains = own[_GAIN] + np.log(next(sums) / next(sums))
+        # One lap's wind is partly its gusts, which the next will not share.
+        steady = own[:, max(same_load, same_wind) :]
+        ahead = np.average(steady, 1, _FADE ** np.arange(steady.shape[1])[::-1])
         columns = np.eye(len(x), _SHARED - 1)
         return Fit(
-            model=self._model(x, float(gains[same_load:][-10:].mean()), own[:, -1]),
+            model=self._model(x, float(gains[same_load:][-10:].mean()), ahead),
             covariance=cho_solve(self._factor, columns)[: _SHARED - 1],
             lap_models=tuple(self._model(x, g, lap) for g, lap in zip(gains, own.T, strict=True)),
             steady_laps=self._count - max(same_load, same_wind),

@@ -35,7 +35,8 @@ def probe_mps(
     fit: Fit, line: Line, v_mps: Floats, ceiling_mps: Floats, limits: Limits, lost: float
 ) -> Floats:
     """The next lap's probe, given the doubt. It obeys the ceiling and the limits."""
-    laps = fit.steady_laps if lost > _WORTH_RESTARTING else len(fit.lap_models)
+    lasting = fit.steady_laps > 1  # one odd lap is no change
+    laps = fit.steady_laps if lasting and lost > _WORTH_RESTARTING else len(fit.lap_models)
     fade = np.clip((_FADED_AT - laps) / (_FADED_AT - _FADE_FROM), 0, 1)
     share = _SHARE * fade * min(np.sqrt(lost / (2 * _WORTH_KNOWING)), 1)
     if share < 0.02 or lost < _WORTH_KNOWING / 4:
