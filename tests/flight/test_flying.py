@@ -126,11 +126,12 @@ def test_a_serial_port(rig):
                 if ours in ready and vehicle:
                     radio.sendto(os.read(ours, 4096), vehicle)
 
-        threading.Thread(target=bridge, daemon=True).start()
+        (thread := threading.Thread(target=bridge, daemon=True)).start()
         try:
             assert one.run(connect=f"{os.ttyname(theirs)},57600").laps[0].used
         finally:
             done.set()
+            thread.join(5)
 
 
 def test_two_runs_at_once_with_one_seed_agree(write, tmp_path):
