@@ -1,6 +1,9 @@
 import os
 import subprocess
 import sys
+import threading
+import time
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -11,6 +14,30 @@ ROOT = Path(__file__).resolve().parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+class MachinePaused(Exception):
+    """A flight rightly ends if its computer freezes, so such a test, and no other, is run again."""
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    done, ticks_s = threading.Event(), [time.monotonic()]
+
+    def tick():
+        while not done.wait(0.05):
+            ticks_s.append(time.monotonic())
+
+    threading.Thread(target=tick, daemon=True).start()
+    try:
+        return (yield)
+    except (Exception, pytest.fail.Exception) as error:
+        pause_s = max(b - a for a, b in pairwise([*ticks_s, time.monotonic()]))
+        if pause_s > 0.4:
+            raise MachinePaused(f"for {pause_s:.1f} s") from error
+        raise
+    finally:
+        done.set()
 
 
 @pytest.fixture(scope="session")
