@@ -28,7 +28,11 @@ def test_after_a_stall_it_does_not_resume(rig, autopilot):
     one.pass_seconds(0.5)
     process.send_signal(signal.SIGCONT)
     assert process.wait(20) == 4
-    assert not one.sent(after_s=stopped_s)
+    # A freeze can catch one setpoint already on its way out. Nothing may be made after it.
+    late = one.sent(after_s=stopped_s)
+    assert len(late) <= 1
+    assert all(m.get_type() == SETPOINT and m.time_boot_ms / 1e3 < stopped_s for m in late)
+    one.pass_seconds(3.5 * len(late))
     assert one.note()["outcome"] in ("stalled", "taken over")
     assert one.pilot.mode == one.pilot.manual if autopilot == "px4" else one.is_holding()
 
