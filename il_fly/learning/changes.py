@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from il_fly.arrays import Floats, cheapest_path, median
+from il_fly.arrays import Floats, cheapest_path, median, running_total
 from il_fly.learning import power
 from il_fly.learning.motion import Motion
 from il_fly.learning.samples import Samples
@@ -69,7 +69,7 @@ def gain_steps(gains: Floats) -> Floats:
         return steps
     # The median of neighbours' differences is about one lap's scatter, and a step hardly moves it.
     scatter = max(DRIFT, median(np.abs(np.diff(gains)))) if len(steps) > 2 else DRIFT
-    total, lap = np.append(0, gains.cumsum()), np.arange(1, len(gains))
+    total, lap = running_total(gains), np.arange(1, len(gains))
     first, end = np.maximum(lap - _BEFORE, 0), np.minimum(lap + _AFTER, len(gains))
     while True:
         before, after = lap - first, end - lap

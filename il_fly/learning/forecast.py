@@ -58,7 +58,8 @@ def forecast(
 
     # The next lap as it would have come out with each recent lap's own wind and gain.
     recent = fit.lap_models[-min(fit.steady_laps, _RECENT_LAPS) :]
-    logs = np.log([model(motion) @ seconds / (fit.model(motion) @ seconds) for model in recent])
+    fitted_j = fit.model(motion) @ seconds
+    logs = np.log([model(motion) @ seconds / fitted_j for model in recent])
 
     def cost_j(v_mps: Floats) -> float:
         planned_j = segments.energy_j(fit.model, v_mps) * np.exp(logs.mean())
@@ -69,7 +70,7 @@ def forecast(
     energy_j = cost_j(profile.v_mps + profile.probe_mps)
     before, before_s = segments.flying(np.maximum(like.speed_mps, limits.min_mps))
     # Errors that this lap shares cancel, since its energy was measured.
-    change = seconds @ fit.model.sensitivity_w(motion) / (fit.model(motion) @ seconds)
+    change = seconds @ fit.model.sensitivity_w(motion) / fitted_j
     change -= before_s @ fit.model.sensitivity_w(before) / (fit.model(before) @ before_s)
     count, freedom = len(logs), _DRIFT_LAPS + len(logs) - 1
     drift = (_DRIFT_LAPS * DRIFT**2 + count * logs.var()) / freedom
