@@ -25,7 +25,7 @@ schema: $(VENV)/.installed
 	$(BIN)/python -c "import json; from il_fly.mission.model import Mission; \
 		print(json.dumps(Mission.model_json_schema(), indent=2))" > missions/mission.schema.json
 
-# sync: flushing a new environment can freeze a small machine for long enough to end a flight.
+# sync: so that a new environment is not being flushed to disk during a flight.
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
