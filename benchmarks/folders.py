@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from il_fly.learning.track import Track
+from il_fly.laps.track import Track
 from il_fly.logbook import columns
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.note import COMPLETED, LapNote, write_note

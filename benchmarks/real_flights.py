@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.tables import table, verdict
+from il_fly.laps.lap import Lap
 from il_fly.learning.fit import fit_power
-from il_fly.learning.laps import Lap
 from il_fly.learning.motion import Motion
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.laps import log_files, read_logbook

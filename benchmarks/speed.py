@@ -17,11 +17,11 @@ from benchmarks.flying import World
 from benchmarks.folders import mission_of, write_folder, write_ulog
 from benchmarks.plants import VEHICLES, oval
 from benchmarks.tables import median_s, table, verdict
+from il_fly.laps.lap import cut_laps
+from il_fly.laps.pooling import sift
+from il_fly.laps.track import Track
 from il_fly.learning import paper
-from il_fly.learning.laps import cut_laps
-from il_fly.learning.pooling import sift
 from il_fly.learning.settings import Settings
-from il_fly.learning.track import Track
 from il_fly.learning.update import learn_lesson
 from il_fly.tube.line import Line
 

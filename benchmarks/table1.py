@@ -14,10 +14,10 @@ from benchmarks.tables import table, verdict
 from il_fly.arrays import Floats
 from il_fly.guidance.laws import Gains, error_gain_per_s
 from il_fly.guidance.limits import Limits
+from il_fly.laps.lap import cut_laps
+from il_fly.laps.track import Track
 from il_fly.learning import paper
-from il_fly.learning.laps import cut_laps
 from il_fly.learning.settings import Settings
-from il_fly.learning.track import Track
 from il_fly.learning.update import learn_lesson
 from il_fly.mission.file import load_mission
 from il_fly.sim.airframes import Cubic

@@ -12,7 +12,7 @@ from il_fly.guidance.follower import Follower
 from il_fly.guidance.laws import Gains, error_gain_per_s
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.learning.laps import cut_laps
+from il_fly.laps.lap import cut_laps
 from il_fly.sim.airframes import AIRFRAMES, Cubic
 from il_fly.sim.body import Body
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from il_fly.errors import InputError
-from il_fly.learning.laps import Lap
+from il_fly.laps.lap import Lap
 from il_fly.learning.update import Lesson, learn_lesson
 from il_fly.logbook.custody import settle_mission
 from il_fly.logbook.folder import Folder

@@ -8,7 +8,7 @@ import numpy as np
 from il_fly.arrays import Floats, moving_mean, windows
 from il_fly.guidance.follower import CREST_S
 from il_fly.guidance.limits import Limits, fastest_within, speed_cap_mps, turn_cap_mps
-from il_fly.learning.laps import SAMPLE_S, Lap
+from il_fly.laps.lap import SAMPLE_S, Lap
 from il_fly.tube.line import Line
 
 SPEED_LIMIT, TURN, TUBE = "speed limit", "turn", "tube"

@@ -16,9 +16,9 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from il_fly.arrays import Floats, median, running_total
+from il_fly.laps.lap import Lap
 from il_fly.learning import power
 from il_fly.learning.changes import DRIFT, WIND_MPS, gain_steps, guess_winds
-from il_fly.learning.laps import Lap
 from il_fly.learning.motion import Motion
 from il_fly.learning.power import PowerModel
 from il_fly.learning.samples import USUAL_LAG_S, Samples

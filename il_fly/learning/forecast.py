@@ -9,9 +9,9 @@ from numpy.polynomial import Polynomial
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
+from il_fly.laps.lap import Lap
 from il_fly.learning.changes import DRIFT
 from il_fly.learning.fit import Fit
-from il_fly.learning.laps import Lap
 from il_fly.learning.motion import Segments
 
 CRUISE_MPS = 5.0

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.learning.laps import Lap
+from il_fly.laps.lap import Lap
+from il_fly.laps.screening import GAP_S
 from il_fly.learning.motion import Motion
-from il_fly.learning.screening import GAP_S
 
 USUAL_LAG_S = 0.4
 """How late a power reading is, between a raw sensor and PX4's half-second filter."""

@@ -11,7 +11,7 @@ import numpy as np
 from il_fly.arrays import Floats, dot, moving_mean
 from il_fly.guidance.profile import MAX_TRIM_MPS
 from il_fly.guidance.response import MAX_DRAG_SHARE, MAX_LEAD_S, MEMORY_S, Response
-from il_fly.learning.laps import Lap
+from il_fly.laps.lap import Lap
 from il_fly.tube.line import Line
 
 _LAPS = 4

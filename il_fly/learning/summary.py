@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from il_fly.laps.lap import Lap
 from il_fly.learning.forecast import COVERAGE
-from il_fly.learning.laps import Lap
 from il_fly.learning.update import Lesson
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
+from il_fly.laps.lap import Lap
 from il_fly.learning import paper
 from il_fly.learning.bounds import STEP, bounds_after
 from il_fly.learning.fit import Fit, fit_power
 from il_fly.learning.forecast import Forecast, forecast
-from il_fly.learning.laps import Lap
 from il_fly.learning.motion import Segments
 from il_fly.learning.planner import plan_speeds
 from il_fly.learning.probe import doubt, probe_mps

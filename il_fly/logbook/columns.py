@@ -5,7 +5,7 @@ VELOCITY = ("vn_mps", "ve_mps", "vd_mps")
 NEEDED = ("t_s", *POSITION, *VELOCITY, "voltage_v", "current_a")
 BATTERY_AGE = "battery_age_s"
 COMMANDS = ("v_star_mps", "plan_mps", "cmd_vn_mps", "cmd_ve_mps", "cmd_an_mps2", "cmd_ae_mps2")
-"""In the order of `learning.track.Commands`."""
+"""In the order of `laps.track.Commands`."""
 WRITTEN = (
     *NEEDED,
     BATTERY_AGE,

@@ -1,7 +1,7 @@
 """Gathers a report's content."""
 
 from il_fly.files.text import printable
-from il_fly.learning.laps import Lap
+from il_fly.laps.lap import Lap
 from il_fly.learning.summary import Outlook, outlook_of, summarise
 from il_fly.learning.update import Lesson
 from il_fly.logbook.laps import Logbook

@@ -4,7 +4,7 @@ import numpy as np
 
 from il_fly.arrays import moving_mean, norm
 from il_fly.guidance.profile import Profile
-from il_fly.learning.laps import Lap
+from il_fly.laps.lap import Lap
 from il_fly.report.content import Map, Trace, spread
 from il_fly.tube.line import Line
 

@@ -9,8 +9,8 @@ from benchmarks.flying import World
 from benchmarks.plants import line_through
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.learning.laps import cut_laps
-from il_fly.learning.track import Track
+from il_fly.laps.lap import cut_laps
+from il_fly.laps.track import Track
 from il_fly.sim.airframes import Cubic
 
 

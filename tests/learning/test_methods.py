@@ -8,9 +8,9 @@ from benchmarks.flying import World
 from benchmarks.plants import line_through, loaded, oval, true_power
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
+from il_fly.laps.lap import cut_laps
 from il_fly.learning import paper, power
 from il_fly.learning.changes import gain_steps
-from il_fly.learning.laps import cut_laps
 from il_fly.learning.motion import Motion, Segments
 from il_fly.learning.planner import plan_speeds
 from il_fly.learning.settings import Settings

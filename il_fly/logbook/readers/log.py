@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from il_fly.arrays import Floats, Ints, interp_rows
-from il_fly.learning.track import Commands, Track
+from il_fly.laps.track import Commands, Track
 from il_fly.logbook.note import PowerSource
 from il_fly.mission.model import Autopilot
 from il_fly.tube.geodesy import Origin, apart_m, looks_swapped, to_local

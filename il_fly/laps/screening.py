@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, median, moving_median, norm, runs
-from il_fly.learning.track import Track
+from il_fly.laps.track import Track
 
 GAP_S = 3.0
 _MIN_SAMPLES = 6

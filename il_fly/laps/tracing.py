@@ -3,8 +3,8 @@
 import numpy as np
 
 from il_fly.arrays import Floats, norm, running_total, runs
-from il_fly.learning.laps import SAMPLE_S, cut_laps
-from il_fly.learning.track import Track
+from il_fly.laps.lap import SAMPLE_S, cut_laps
+from il_fly.laps.track import Track
 from il_fly.tube.line import Line
 from il_fly.tube.simplify import simplify
 from il_fly.tube.tube import Tube

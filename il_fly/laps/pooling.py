@@ -3,7 +3,7 @@
 import numpy as np
 
 from il_fly.arrays import Floats, interp_rows, midpoints, norm, running_total
-from il_fly.learning.laps import Lap
+from il_fly.laps.lap import Lap
 
 _SAME_CLOCK, _COPY = (0.15, 0.04), (0.02, 0.02)  # metres apart, and scatter of power
 _SAME_VOLTAGE = 0.002

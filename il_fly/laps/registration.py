@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, Ints, dot, norm, running_total, runs
-from il_fly.learning.track import Track
+from il_fly.laps.track import Track
 from il_fly.tube.line import Line
 
 _SPARE_M = 3.0  # a flight that strays this far beyond the tube is still on the route

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from il_fly.arrays import Floats, interp_rows, median, moving_max, moving_mean, moving_median, norm
-from il_fly.learning.registration import find_passages
-from il_fly.learning.screening import screen
-from il_fly.learning.track import Track
+from il_fly.laps.registration import find_passages
+from il_fly.laps.screening import screen
+from il_fly.laps.track import Track
 from il_fly.tube.line import Line
 
 SAMPLE_S = 0.25

@@ -1,0 +1,1 @@
+"""From a log to laps: finding, registering and screening them."""
