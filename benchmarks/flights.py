@@ -5,7 +5,7 @@ from benchmarks.flying import World
 from benchmarks.plants import oval
 from benchmarks.tables import table
 from il_fly.guidance.limits import Limits
-from il_fly.learning.settings import Settings
+from il_fly.methods import Settings
 from il_fly.sim.airframes import AIRFRAMES
 
 # Airframe, route length, start, limit, χ's a, laps, and the paper's first and last joules.

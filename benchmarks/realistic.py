@@ -18,8 +18,8 @@ from benchmarks.tables import table, verdict
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.learning.motion import Segments
-from il_fly.learning.planner import plan_speeds
-from il_fly.learning.settings import Settings
+from il_fly.methods import Settings
+from il_fly.planning.speeds import plan_speeds
 from il_fly.sim.airframes import Airframe
 from il_fly.tube.line import Line
 

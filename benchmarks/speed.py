@@ -21,8 +21,8 @@ from il_fly.laps.lap import cut_laps
 from il_fly.laps.pooling import sift
 from il_fly.laps.track import Track
 from il_fly.learning import paper
-from il_fly.learning.settings import Settings
-from il_fly.learning.update import learn_lesson
+from il_fly.methods import Settings
+from il_fly.planning.update import learn_lesson
 from il_fly.tube.line import Line
 
 AIRFRAME, LIMITS = VEHICLES["quad"]

@@ -17,9 +17,9 @@ from il_fly.guidance.limits import Limits
 from il_fly.laps.lap import cut_laps
 from il_fly.laps.track import Track
 from il_fly.learning import paper
-from il_fly.learning.settings import Settings
-from il_fly.learning.update import learn_lesson
+from il_fly.methods import Settings
 from il_fly.mission.file import load_mission
+from il_fly.planning.update import learn_lesson
 from il_fly.sim.airframes import Cubic
 from il_fly.tube.line import Line
 

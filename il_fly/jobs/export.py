@@ -7,7 +7,6 @@ from typing import get_args
 from il_fly.errors import InputError
 from il_fly.files.atomic import write_atomically
 from il_fly.jobs.study import folder_mission, study
-from il_fly.learning.merging import merge_profile
 from il_fly.learning.motion import Segments
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.laps import log_files
@@ -17,6 +16,7 @@ from il_fly.mission.model import Autopilot
 from il_fly.mission.routes.items import CHANGE_SPEED
 from il_fly.mission.routes.plan import plan_text
 from il_fly.mission.routes.wpl import wpl_text
+from il_fly.planning.merging import merge_profile
 
 MAX_ITEMS = 500
 _WRITERS = {".plan": plan_text, ".waypoints": wpl_text}

@@ -10,14 +10,14 @@ from il_fly.errors import InputError
 from il_fly.guidance.limits import fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.jobs.study import Study, folder_mission, nothing_usable, study
-from il_fly.learning.bounds import wall_cap_mps
-from il_fly.learning.settings import Method
-from il_fly.learning.stretches import Stretch
-from il_fly.learning.summary import LapSummary, Outlook, outlook_of, summarise
 from il_fly.logbook.custody import keep_mission
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.profiles import StoredProfile, read_profile, write_profile
 from il_fly.logbook.timings import record_timing
+from il_fly.methods import Method
+from il_fly.planning.bounds import wall_cap_mps
+from il_fly.planning.stretches import Stretch
+from il_fly.planning.summary import LapSummary, Outlook, outlook_of, summarise
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,6 @@ from il_fly.jobs.briefing import Briefing, brief, charge_needed
 from il_fly.jobs.learn import Learned, learn
 from il_fly.jobs.learner import learner
 from il_fly.jobs.sim import private_vehicle, setup_for
-from il_fly.learning.summary import LapSummary, summarise
 from il_fly.logbook.custody import check_vehicle, keep_mission, settle_mission
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.laps import read_logbook
@@ -30,6 +29,7 @@ from il_fly.logbook.note import COMPLETED, LapNote, PowerSource
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
+from il_fly.planning.summary import LapSummary, summarise
 from il_fly.sim.airframes import AIRFRAMES
 from il_fly.sim.setup import DEFAULT_ORIGIN
 

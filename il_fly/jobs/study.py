@@ -6,12 +6,12 @@ from pathlib import Path
 
 from il_fly.errors import InputError
 from il_fly.laps.lap import Lap
-from il_fly.learning.update import Lesson, learn_lesson
 from il_fly.logbook.custody import settle_mission
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.laps import Logbook, log_files, read_logbook
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
+from il_fly.planning.update import Lesson, learn_lesson
 
 _REASONS_SHOWN = 5
 

@@ -1,1 +1,1 @@
-"""From flown tracks to the next speed profile."""
+"""From flights to what is known: the aircraft, the day, the place and the steering."""

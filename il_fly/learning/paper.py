@@ -12,7 +12,7 @@ import numpy as np
 from il_fly.arrays import Floats, interp_rows
 from il_fly.laps.lap import Lap
 from il_fly.learning.samples import USUAL_LAG_S, readings
-from il_fly.learning.settings import Settings
+from il_fly.methods import Settings
 from il_fly.tube.line import Line
 
 _CELL_M = 15.0

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from il_fly.files.numbers import parse_number
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
-from il_fly.learning.settings import Method, Settings
+from il_fly.methods import Method, Settings
 from il_fly.tube.line import Line
 from il_fly.tube.tube import Tube
 

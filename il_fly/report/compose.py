@@ -2,10 +2,10 @@
 
 from il_fly.files.text import printable
 from il_fly.laps.lap import Lap
-from il_fly.learning.summary import Outlook, outlook_of, summarise
-from il_fly.learning.update import Lesson
 from il_fly.logbook.laps import Logbook
 from il_fly.mission.model import Mission
+from il_fly.planning.summary import Outlook, outlook_of, summarise
+from il_fly.planning.update import Lesson
 from il_fly.report import lapcharts, words
 from il_fly.report.content import GREY, LapSwitch, Report, lap_colours
 from il_fly.report.fitcharts import power_charts

@@ -8,7 +8,7 @@ from il_fly.arrays import Floats, runs
 from il_fly.laps.lap import Lap
 from il_fly.laps.screening import GAP_S
 from il_fly.learning import bounds, stretches
-from il_fly.learning.update import Lesson
+from il_fly.planning.update import Lesson
 from il_fly.report import content as c
 from il_fly.report.content import Chart, Series, Shade, level, spread
 from il_fly.tube.line import Line

@@ -1,6 +1,6 @@
 """The sentences that the terminal, the picture and the page share."""
 
-from il_fly.learning.summary import Outlook
+from il_fly.planning.summary import Outlook
 
 _SOURCES = {
     "measured": "Power was measured by the vehicle.",

@@ -125,8 +125,8 @@ def test_with_only_aborted_laps_the_profile_stays_and_learn_says_why(folder):
 
 
 def test_power_that_is_all_noise_changes_nothing(campaign):
-    from il_fly.learning.settings import Settings
-    from il_fly.learning.update import learn_lesson
+    from il_fly.methods import Settings
+    from il_fly.planning.update import learn_lesson
 
     lap, random = campaign.laps[0], np.random.default_rng(0)
     noise = np.repeat(random.uniform(2, 30, len(lap.flown.current_a)), 8)[

@@ -12,9 +12,9 @@ from il_fly.laps.lap import cut_laps
 from il_fly.learning import paper, power
 from il_fly.learning.changes import gain_steps
 from il_fly.learning.motion import Motion, Segments
-from il_fly.learning.planner import plan_speeds
-from il_fly.learning.settings import Settings
-from il_fly.learning.update import learn_lesson
+from il_fly.methods import Settings
+from il_fly.planning.speeds import plan_speeds
+from il_fly.planning.update import learn_lesson
 from il_fly.sim.airframes import AIRFRAMES, Cubic
 
 QUAD, LIMITS, OVAL = AIRFRAMES["quad"], Limits(max_mps=16), oval(700)

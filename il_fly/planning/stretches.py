@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.learning.bounds import ENDS, Bounds
+from il_fly.planning.bounds import ENDS, Bounds
 from il_fly.tube.line import Line
 
 ENERGY = "energy minimum"

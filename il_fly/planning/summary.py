@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from il_fly.laps.lap import Lap
-from il_fly.learning.forecast import COVERAGE
-from il_fly.learning.update import Lesson
+from il_fly.planning.forecast import COVERAGE
+from il_fly.planning.update import Lesson
 
 
 @dataclass(frozen=True)

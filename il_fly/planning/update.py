@@ -10,15 +10,15 @@ from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.laps.lap import Lap
 from il_fly.learning import paper
-from il_fly.learning.bounds import STEP, bounds_after
 from il_fly.learning.fit import Fit, fit_power
-from il_fly.learning.forecast import Forecast, forecast
 from il_fly.learning.motion import Segments
-from il_fly.learning.planner import plan_speeds
-from il_fly.learning.probe import doubt, probe_mps
-from il_fly.learning.settings import Settings
 from il_fly.learning.steering import learn_steering
-from il_fly.learning.stretches import ENERGY, Stretch, name_stretches
+from il_fly.methods import Settings
+from il_fly.planning.bounds import STEP, bounds_after
+from il_fly.planning.forecast import Forecast, forecast
+from il_fly.planning.probe import doubt, probe_mps
+from il_fly.planning.speeds import plan_speeds
+from il_fly.planning.stretches import ENERGY, Stretch, name_stretches
 from il_fly.tube.line import Line
 
 MAX_LAPS = 100
