@@ -13,8 +13,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.folders import mission_of
-from benchmarks.plants import oval
 from benchmarks.tables import table, verdict
 from il_fly.jobs.sim import free_port, setup_for
 from il_fly.mission.file import save_mission
@@ -22,6 +20,8 @@ from il_fly.sim.radio import Radio
 from il_fly.sim.server import serve
 from il_fly.sim.setup import Setup
 from il_fly.sim.vehicle import Vehicle
+from testbed.folders import mission_of
+from testbed.plants import oval
 
 _SIOCGSTAMPNS = 0x8907
 _RUN = [sys.executable, "-m", "il_fly", "run"]

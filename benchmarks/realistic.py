@@ -9,10 +9,7 @@ from multiprocessing import Pool
 
 import numpy as np
 
-from benchmarks.campaign import Campaign, fly_campaign
-from benchmarks.flying import World
 from benchmarks.optimal import best_speeds
-from benchmarks.plants import VEHICLES, loaded, routes, true_power
 from benchmarks.seeking import seek
 from benchmarks.tables import table, verdict
 from il_fly.arrays import Floats
@@ -22,6 +19,9 @@ from il_fly.methods import Settings
 from il_fly.planning.speeds import plan_speeds
 from il_fly.sim.airframes import Airframe
 from il_fly.tube.line import Line
+from testbed.campaign import Campaign, fly_campaign
+from testbed.flying import World
+from testbed.plants import VEHICLES, loaded, routes, true_power
 
 SEEDS, LAPS, CHANGE_AFTER = 10, 20, 8
 WEATHER = {"calm": ((0.0, 0.0), 0.0), "wind": ((-3.0, 4.0), 1.0)}

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from benchmarks.flying import World
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.sim.noise import CurrentSensor, Wind
 from il_fly.tube.line import Line
+from testbed.flying import World
 
 GAIN = 0.7
 _DITHER_MPS, _STEP_S, _LAG_RAD, _WASHOUT_S = 0.5, 0.2, math.atan(0.5), 8.0

@@ -12,10 +12,6 @@ from pathlib import Path
 import numpy as np
 
 import il_fly
-from benchmarks.campaign import fly_campaign
-from benchmarks.flying import World
-from benchmarks.folders import mission_of, write_folder, write_ulog
-from benchmarks.plants import VEHICLES, oval
 from benchmarks.tables import median_s, table, verdict
 from il_fly.laps.lap import cut_laps
 from il_fly.laps.pooling import sift
@@ -24,6 +20,10 @@ from il_fly.learning import paper
 from il_fly.methods import Settings
 from il_fly.planning.update import learn_lesson
 from il_fly.tube.line import Line
+from testbed.campaign import fly_campaign
+from testbed.flying import World
+from testbed.folders import mission_of, write_folder, write_ulog
+from testbed.plants import VEHICLES, oval
 
 AIRFRAME, LIMITS = VEHICLES["quad"]
 # A child's own peak: getrusage would also count the parent that it was forked from.

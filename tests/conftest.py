@@ -88,11 +88,11 @@ def write(tmp_path):
 @pytest.fixture(scope="session")
 def campaign():
     """Five noisy laps of a quad round a 400 m rectangle."""
-    from benchmarks.campaign import fly_campaign
-    from benchmarks.flying import World
-    from benchmarks.plants import line_through
     from il_fly.guidance.limits import Limits
     from il_fly.sim.airframes import AIRFRAMES
+    from testbed.campaign import fly_campaign
+    from testbed.flying import World
+    from testbed.plants import line_through
 
     line = line_through([(0, 0), (150, 0), (150, 50), (0, 50)], closed=True)
     return fly_campaign(World(AIRFRAMES["quad"], seed=3), line, Limits(), 5)
@@ -101,7 +101,7 @@ def campaign():
 @pytest.fixture
 def folder(tmp_path, campaign):
     """That campaign, as a log folder."""
-    from benchmarks.folders import mission_of, write_folder
+    from testbed.folders import mission_of, write_folder
 
     mission = mission_of(campaign.profiles[0].line, battery={"capacity_mah": 5000})
     return write_folder(tmp_path / "logs", mission, [lap.flown for lap in campaign.laps])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.plants import HEAVY, Zeng
 from il_fly.sim.airframes import AIRFRAMES
+from testbed.plants import HEAVY, Zeng
 
 SPEEDS = np.linspace(1, 25, 2401)
 STEADY = (0, 0, 0)

@@ -12,14 +12,14 @@ from pydantic import BaseModel
 from typer.main import get_command
 
 import il_fly
-from benchmarks.flying import World
-from benchmarks.folders import write_folder
 from il_fly.cli.main import app
 from il_fly.guidance.profile import Profile
 from il_fly.jobs.sim import free_port
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
 from il_fly.sim.airframes import AIRFRAMES
+from testbed.flying import World
+from testbed.folders import write_folder
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,8 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.flying import World
-from benchmarks.plants import line_through
 from il_fly.guidance.follower import Follower
 from il_fly.guidance.laws import Gains, error_gain_per_s
 from il_fly.guidance.limits import Limits, fastest_within
@@ -15,6 +13,8 @@ from il_fly.guidance.profile import Profile
 from il_fly.laps.lap import cut_laps
 from il_fly.sim.airframes import AIRFRAMES, Cubic
 from il_fly.sim.body import Body
+from testbed.flying import World
+from testbed.plants import line_through
 
 ZIGZAG = line_through([(0, 0), (60, 0), (60, 20), (0, 25, 28), (40, 25, 28)])
 STRAIGHT = line_through([(0, 0), (200, 0)])

@@ -3,7 +3,6 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from benchmarks.plants import line_through
 from il_fly.tube.fence import breach_m
 from il_fly.tube.geodesy import apart_m, autopilot_origin, from_autopilot, to_geodetic, to_local
 from il_fly.tube.line import Line
@@ -11,6 +10,7 @@ from il_fly.tube.projection import Projector
 from il_fly.tube.rounding import ROOM
 from il_fly.tube.simplify import simplify
 from il_fly.tube.tube import Tube
+from testbed.plants import line_through
 
 POINT = st.tuples(st.integers(-60, 60), st.integers(-60, 60), st.integers(-30, -5))
 AWKWARD = {

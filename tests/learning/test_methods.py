@@ -3,9 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.campaign import fly_campaign
-from benchmarks.flying import World
-from benchmarks.plants import line_through, loaded, oval, true_power
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.laps.lap import cut_laps
@@ -16,6 +13,9 @@ from il_fly.methods import Settings
 from il_fly.planning.speeds import plan_speeds
 from il_fly.planning.update import learn_lesson
 from il_fly.sim.airframes import AIRFRAMES, Cubic
+from testbed.campaign import fly_campaign
+from testbed.flying import World
+from testbed.plants import line_through, loaded, oval, true_power
 
 QUAD, LIMITS, OVAL = AIRFRAMES["quad"], Limits(max_mps=16), oval(700)
 STRAIGHT = line_through([(0, 0), (300, 0)])

@@ -1,0 +1,1 @@
+"""Simulated flights without the MAVLink link, for tests and benchmarks alike."""
