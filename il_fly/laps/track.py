@@ -36,6 +36,8 @@ class Track:
     voltage_v: Floats
     current_a: Floats
     commands: Commands | None = None
+    attitude_rad: Floats | None = None
+    """Roll, pitch and yaw at each position, if the log has them. NaN where they are unknown."""
 
     @cached_property
     def power_w(self) -> Floats:
@@ -64,7 +66,12 @@ class Track:
         """Only these position samples."""
         asked = self.commands and Commands(*(v[rows] for v in vars(self.commands).values()))
         return replace(
-            self, t_s=self.t_s[rows], ned_m=self.ned_m[rows], v_mps=self.v_mps[rows], commands=asked
+            self,
+            t_s=self.t_s[rows],
+            ned_m=self.ned_m[rows],
+            v_mps=self.v_mps[rows],
+            commands=asked,
+            attitude_rad=None if self.attitude_rad is None else self.attitude_rad[rows],
         )
 
     def with_battery(self, cells: slice | Ints | Bools) -> "Track":

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from il_fly.arrays import Floats, norm, running_total
+from il_fly.tube.duties import Duties
 
 SAME_POINT_M = 1e-3
 # Legs tried for one position. Where more are in reach they are tiny, and a spread of them serves.
@@ -19,6 +20,7 @@ class Tube:
 
     ned_m: Floats
     radius_m: Floats
+    duties: Duties | None = None
 
     @classmethod
     def through(cls, ned_m: ArrayLike, radius_m: ArrayLike, closed: bool = False) -> "Tube":
