@@ -60,6 +60,9 @@ class PathSection(_Section):
     )
     height_m: float = _key(15.0, "Above take-off, for points that give none.", ge=1, le=1000)
     closed: bool = _key(False, "Whether a last leg leads back to the first point.")
+    line: Literal["drawn", "free"] = _key(
+        "drawn", "free: the line is learned too, anywhere in the tube."
+    )
     takeoff_amsl_m: float | None = _key(
         None,
         "The take-off point's height above sea level, to convert such heights.",

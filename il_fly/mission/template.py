@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from il_fly.mission.model import Mission
 
 _SHOWN = {
-    "path": ("origin", "takeoff_amsl_m", "closed", "points"),
+    "path": ("origin", "takeoff_amsl_m", "closed", "line", "points"),
     "tube": ("radius_m",),
     "speed": ("start_mps", "min_mps", "max_mps", "accel_mps2", "step_mps"),
     "learning": ("method",),
