@@ -13,10 +13,10 @@ from il_fly.logbook.laps import log_files
 from il_fly.logbook.profiles import read_profile
 from il_fly.mission import weaving
 from il_fly.mission.model import Autopilot
-from il_fly.mission.routes.items import CHANGE_SPEED
-from il_fly.mission.routes.plan import plan_text
-from il_fly.mission.routes.wpl import wpl_text
 from il_fly.planning.merging import merge_profile
+from il_fly.plans.formats.qgc import plan_text
+from il_fly.plans.formats.wpl import wpl_text
+from il_fly.plans.items import CHANGE_SPEED
 
 MAX_ITEMS = 500
 _WRITERS = {".plan": plan_text, ".waypoints": wpl_text}

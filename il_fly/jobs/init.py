@@ -13,11 +13,11 @@ from il_fly.logbook.readers import binary_format, read_log
 from il_fly.logbook.readers.log import Log
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import build_mission
-from il_fly.mission.inlining import inline
+from il_fly.mission.from_route import inline
 from il_fly.mission.model import Mission
-from il_fly.mission.routes import read_route
-from il_fly.mission.routes.route import Datum, Route, Waypoint
 from il_fly.mission.template import mission_text
+from il_fly.plans.formats import read_route
+from il_fly.plans.route import Datum, Route, Waypoint
 
 _CLOSING_M = 3.0
 

@@ -29,8 +29,8 @@ def load_with_remarks(path: Path) -> tuple[Mission, tuple[str, ...]]:
     mission = _validated(path, read_yaml(path))
     remarks: tuple[str, ...] = ()
     if mission.path.file is not None:
-        from il_fly.mission.inlining import inline
-        from il_fly.mission.routes import read_route
+        from il_fly.mission.from_route import inline
+        from il_fly.plans.formats import read_route
 
         if mission.path.points:
             raise InputError(f"{path}: path has both points and file. Keep one.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from il_fly.arrays import Floats, norm, running_total
 from il_fly.mission.model import Autopilot, Item, Mission, PlanSection
-from il_fly.mission.routes import items as codes
+from il_fly.plans import items as codes
 from il_fly.tube.geodesy import Origin, to_geodetic, to_local
 
 _AT_WAYPOINT_M = 0.01

@@ -6,7 +6,7 @@ from typing import Any
 
 from il_fly.files.numbers import finite
 from il_fly.mission.model import Fence, PlanSection
-from il_fly.mission.routes.items import (
+from il_fly.plans.items import (
     FRAME_HOME,
     FRAME_SEA,
     WAYPOINT,
@@ -14,7 +14,7 @@ from il_fly.mission.routes.items import (
     plan_section,
     route_of,
 )
-from il_fly.mission.routes.route import Route
+from il_fly.plans.route import Route
 
 _FIRMWARE = {"px4": 12, "ardupilot": 3}
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from il_fly.files.numbers import finite
-from il_fly.mission.routes.route import Datum, Route, Waypoint, line_route
+from il_fly.plans.route import Datum, Route, Waypoint, line_route
 
 
 def parse_json(text: str) -> Any:

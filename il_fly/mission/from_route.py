@@ -8,7 +8,7 @@ import numpy as np
 from il_fly.arrays import Floats
 from il_fly.errors import InputError
 from il_fly.mission.model import MAX_LENGTH_M, Mission, PathSection
-from il_fly.mission.routes.route import Datum, Route
+from il_fly.plans.route import Datum, Route
 from il_fly.tube.geodesy import Origin, apart_m, looks_swapped, to_local
 
 _HIGHEST_UNSTATED_M = 150.0  # few fly higher, so greater figures are taken as above sea level

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from il_fly.mission.model import Fence, Item, PlanSection
-from il_fly.mission.routes.route import Datum, Route, Waypoint
+from il_fly.plans.route import Datum, Route, Waypoint
 from il_fly.tube.geodesy import Origin
 
 WAYPOINT, RETURN, TAKEOFF, SPLINE, JUMP, CHANGE_SPEED = 16, 20, 22, 82, 177, 178

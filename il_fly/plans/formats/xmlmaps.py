@@ -10,7 +10,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from il_fly.files.numbers import finite
 from il_fly.files.text import decode
-from il_fly.mission.routes.route import Datum, Route, Waypoint, line_route
+from il_fly.plans.route import Datum, Route, Waypoint, line_route
 
 _KML_DATUMS = {
     "absolute": Datum.SEA,

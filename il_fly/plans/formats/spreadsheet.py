@@ -6,7 +6,7 @@ import numpy as np
 
 from il_fly.files.headings import PLACE
 from il_fly.files.table import read_table
-from il_fly.mission.routes.route import Datum, Route, Waypoint
+from il_fly.plans.route import Datum, Route, Waypoint
 
 _HEADINGS = PLACE | {"agl": ("agl", "alt_agl", "altitude_agl", "height_agl")}
 _HEIGHTS = (

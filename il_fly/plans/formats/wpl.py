@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from il_fly.files.numbers import finite
 from il_fly.mission.model import PlanSection
-from il_fly.mission.routes.items import FRAME_SEA, WAYPOINT, plan_section, route_of
-from il_fly.mission.routes.route import Route
+from il_fly.plans.items import FRAME_SEA, WAYPOINT, plan_section, route_of
+from il_fly.plans.route import Route
 
 HEADER = re.compile(r"^\W*QGC\s+WPL\s+(\d+).*$", re.IGNORECASE | re.MULTILINE)
 _FIELDS = 12

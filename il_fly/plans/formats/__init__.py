@@ -6,8 +6,8 @@ from pathlib import Path
 from il_fly.errors import InputError
 from il_fly.files.text import decode, read_bytes
 from il_fly.mission.model import MAX_POINTS
-from il_fly.mission.routes import geojson, plan, spreadsheet, wpl, xmlmaps
-from il_fly.mission.routes.route import Route
+from il_fly.plans.formats import geojson, qgc, spreadsheet, wpl, xmlmaps
+from il_fly.plans.route import Route
 
 MAX_BYTES = 50_000_000
 
@@ -45,7 +45,7 @@ def _reader(path: Path, data: bytes) -> Callable[[], Route]:
         is_plan = isinstance(content, dict) and not {"fileType", "mission", "items"}.isdisjoint(
             content
         )
-        return lambda: plan.read_plan(content) if is_plan else geojson.read_geojson(content)
+        return lambda: qgc.read_plan(content) if is_plan else geojson.read_geojson(content)
     if wpl.HEADER.search(text[:2000]):
         return lambda: wpl.read_wpl(text)
     return lambda: spreadsheet.read_csv_route(path)

@@ -1,0 +1,1 @@
+"""Other programs' routes: typed items, readers, writers, and what a plan does when flown."""
