@@ -35,12 +35,21 @@ def write_folder(path: Path, mission: Mission, tracks: list[Track]) -> Path:
         )
         unused = np.zeros((len(held), 4))
         asked = vars(track.commands).values()
+        attitude = [] if track.attitude_rad is None else [track.attitude_rad]
         rows = np.column_stack(
-            [track.t_s, track.ned_m, track.v_mps, *battery, unused, *asked, unused[:, :3]]
+            [
+                track.t_s,
+                track.ned_m,
+                track.v_mps,
+                *battery,
+                unused,
+                *asked,
+                unused[:, :3],
+                *attitude,
+            ]
         )
-        np.savetxt(
-            folder.lap(number), rows, "%.3f", ",", header=",".join(columns.WRITTEN), comments=""
-        )
+        header = ",".join(columns.WRITTEN[: rows.shape[1]])
+        np.savetxt(folder.lap(number), rows, "%.3f", ",", header=header, comments="")
         write_note(folder.lap(number), LapNote(outcome=COMPLETED, power_source="simulated"))
     return path
 

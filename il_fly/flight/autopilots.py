@@ -15,8 +15,8 @@ from il_fly.wire import Command, CopterMode, Px4Mode, Result
 _STILL = (0.0, 0.0, 0.0)
 _ARMING_S = 30.0
 _PROMPT_S = 0.06  # a delay that the preview covers anyway
-# Message ids and rates: position, battery, global position, health, landed state, GPS.
-_STREAMS_HZ = {32: 20.0, 147: 10.0, 33: 2.0, 1: 2.0, 245: 2.0, 24: 2.0}
+# Message ids and rates: position, battery, global position, health, landed state, GPS, attitude.
+_STREAMS_HZ = {32: 20.0, 147: 10.0, 33: 2.0, 1: 2.0, 245: 2.0, 24: 2.0, 30: 10.0}
 
 
 class Autopilot(ABC):

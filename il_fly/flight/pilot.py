@@ -31,6 +31,8 @@ class Step(NamedTuple):
     ned_m: Vector
     v_mps: Vector
     command: Command
+    attitude_rad: Vector
+    """NaN if the vehicle reports none."""
 
 
 class Pilot:
@@ -76,7 +78,7 @@ class Pilot:
                 meter.reading.percent,
                 self._power_source,
             )
-            step = Step(fix.t_s, ned_m, v_mps, command)
+            step = Step(fix.t_s, ned_m, v_mps, command, vehicle.telemetry.attitude_rad)
             done = until(step)
             if command.done or place.l_m > mark_m + _STUCK_M:
                 mark_s, mark_m = fix.t_s, place.l_m

@@ -1,6 +1,7 @@
 """The logs of one flight's laps."""
 
 import math
+from datetime import UTC, datetime
 from pathlib import Path
 
 from il_fly.errors import InputError
@@ -24,7 +25,9 @@ class Recorder:
 
     def open(self, number: int, profile_name: str | None) -> None:
         """Begin a lap's log."""
-        note = self._note.model_copy(update={"profile": profile_name})
+        note = self._note.model_copy(
+            update={"profile": profile_name, "flown_at": datetime.now(UTC)}
+        )
         try:
             self._writer = writer = LapWriter(self._folder.lap(number), note)
         except InputError as error:
@@ -65,4 +68,5 @@ def _row(step: Step, meter: Meter) -> tuple[float, ...]:
             command.v_mps[2],
             command.yaw_rad,
         ),
+        *step.attitude_rad,
     )

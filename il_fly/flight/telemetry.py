@@ -21,7 +21,7 @@ _CLOCKS = {"ESTIMATOR_STATUS": ("time_usec", 1e6), "GLOBAL_POSITION_INT": ("time
 KEPT = (
     *("HEARTBEAT", "CURRENT_MODE", "LOCAL_POSITION_NED", "GLOBAL_POSITION_INT", "SYS_STATUS"),
     *("EXTENDED_SYS_STATE", "AUTOPILOT_VERSION", "BATTERY_STATUS", "STATUSTEXT", "PARAM_VALUE"),
-    *("COMMAND_ACK", "GPS_RAW_INT", *_SPOILED),
+    *("COMMAND_ACK", "GPS_RAW_INT", "ATTITUDE", *_SPOILED),
 )
 
 
@@ -64,6 +64,15 @@ class Telemetry:
         state = self.newest.get("EXTENDED_SYS_STATE", {}).get("landed_state", 0)
         height_mm = self.newest.get("GLOBAL_POSITION_INT", {}).get("relative_alt", 0)
         return self.armed and bool(state != 1 if state else height_mm > 1000)
+
+    @property
+    def attitude_rad(self) -> Vector:
+        """Roll, pitch and yaw; NaN if they are stale or unknown."""
+        fields = self.newest.get("ATTITUDE", {})
+        angles = [fields.get(key) for key in ("roll", "pitch", "yaw")]
+        if None in angles or self.t_s - fields["time_boot_ms"] / 1e3 > STALE_S:
+            return math.nan, math.nan, math.nan
+        return fields["roll"], fields["pitch"], fields["yaw"]
 
     def take(self, message: Message) -> None:
         """Take one message. Only batteries may come from another component."""

@@ -6,6 +6,8 @@ NEEDED = ("t_s", *POSITION, *VELOCITY, "voltage_v", "current_a")
 BATTERY_AGE = "battery_age_s"
 COMMANDS = ("v_star_mps", "plan_mps", "cmd_vn_mps", "cmd_ve_mps", "cmd_an_mps2", "cmd_ae_mps2")
 """In the order of `laps.track.Commands`."""
+ATTITUDE = ("roll_rad", "pitch_rad", "yaw_rad")
+"""As in MAVLink's ATTITUDE. Optional."""
 WRITTEN = (
     *NEEDED,
     BATTERY_AGE,
@@ -17,5 +19,6 @@ WRITTEN = (
     "pace_mps",
     "cmd_vd_mps",
     "cmd_yaw_rad",
+    *ATTITUDE,
 )
 """What `run` writes."""

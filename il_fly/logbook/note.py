@@ -1,9 +1,10 @@
 """`lap_001.yaml`: what the CSV beside it cannot say."""
 
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from il_fly.errors import InputError
 from il_fly.files.yamlfile import read_yaml, write_yaml
@@ -29,6 +30,14 @@ class LapNote(BaseModel):
     """The file flown, or None for `start_mps`."""
     percent_per_s: float = 0.0
     """How fast the charge fell, to judge the next flight's by. Zero if unknown."""
+    flown_at: datetime | None = None
+    """When the lap began, by the clock of the computer that flew it."""
+
+    @field_validator("flown_at")
+    @classmethod
+    def _with_zone(cls, when: datetime | None) -> datetime | None:
+        """A time typed without a zone must still compare with the others."""
+        return when.replace(tzinfo=UTC) if when and when.tzinfo is None else when
 
 
 def read_note(log: Path) -> LapNote | None:
@@ -46,4 +55,4 @@ def read_note(log: Path) -> LapNote | None:
 
 def write_note(log: Path, note: LapNote) -> None:
     """Write or replace the note beside a lap log."""
-    write_yaml(log.with_suffix(".yaml"), note.model_dump())
+    write_yaml(log.with_suffix(".yaml"), note.model_dump(mode="json"))

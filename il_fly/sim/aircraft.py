@@ -1,10 +1,13 @@
 """The physical side of the simulated vehicle: body, air, ground and battery."""
 
 import math
+import zlib
+from collections.abc import Sequence
 from random import Random
 
 from il_fly.arrays import Vector
 from il_fly.sim.airframes import AIRFRAMES
+from il_fly.sim.attitude import AttitudeSensor
 from il_fly.sim.body import Body
 from il_fly.sim.noise import CurrentSensor, Wind
 from il_fly.sim.setup import Setup
@@ -31,6 +34,10 @@ class Aircraft:
         gust_mps = math.hypot(*sim.wind_mps) / 5 if sim.gust_mps is None else sim.gust_mps
         self._wind = Wind(sim.wind_mps, gust_mps, self._random)
         self._sensor = CurrentSensor(self._random)
+        self.attitude_rad = STILL
+        """As the autopilot reports it."""
+        # The airframe's name is the vehicle's identity, so it also fixes the mounting error.
+        self._lean = AttitudeSensor(Random(sim.seed), zlib.crc32(sim.airframe.encode()))
 
     @property
     def landed(self) -> bool:
@@ -47,10 +54,13 @@ class Aircraft:
         body, wind_mps = self.body, self._wind.step(dt_s)
         if self.landed and (not armed or v_mps[2] >= 0):
             body.stand()
+            air_force_mps2: Sequence[float] = STILL  # the ground takes it
             power_w = _ARMED_W if armed else _IDLE_W
         else:
             body.step(v_mps, a_mps2, wind_mps, dt_s)
+            air_force_mps2 = body.air_force_mps2(wind_mps)
             power_w = body.power_w(wind_mps)
+        self.attitude_rad = self._lean.step(body.a_mps2, air_force_mps2, self.yaw_rad, dt_s)
         resting_v = _EMPTY_V + (_FULL_V - _EMPTY_V) * self.charge
         self.voltage_v = (
             resting_v + math.sqrt(max(resting_v**2 - 4 * power_w * _RESISTANCE_OHM, 0))

@@ -1,6 +1,7 @@
 """How the simulated vehicle moves when it is given a velocity setpoint."""
 
 import math
+from collections.abc import Sequence
 
 from il_fly.arrays import Vector
 from il_fly.sim.airframes import G_MPS2, Airframe
@@ -45,6 +46,10 @@ class Body:
         """What the airframe draws now."""
         return float(self.airframe.power_w(self._air_mps(wind_mps), self.a_mps2))
 
+    def air_force_mps2(self, wind_mps: Vector) -> Sequence[float]:
+        """Drag and lift now, for each kilogram."""
+        return self.airframe.air_force_mps2(self._air_mps(wind_mps))
+
     def _air_mps(self, wind_mps: Vector) -> Vector:
         north, east, down = self.v_mps
         return north - wind_mps[0], east - wind_mps[1], down - wind_mps[2]
@@ -61,5 +66,5 @@ class Body:
         for i in range(3):
             self._integral_mps2[i] += _INTEGRAL_PER_S2[i] * error[i] * dt_s
             self._push_mps2[i] += share * (wish[i] - self._push_mps2[i])
-        force = self.airframe.air_force_mps2(self._air_mps(wind_mps))
+        force = self.air_force_mps2(wind_mps)
         return [self._push_mps2[i] + force[i] for i in range(3)]

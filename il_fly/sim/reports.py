@@ -119,7 +119,7 @@ class Reports:
         return mavlink.MAVLink_extended_sys_state_message(0, 1 if self._craft.landed else 2)
 
     def _attitude(self) -> Any:
-        return mavlink.MAVLink_attitude_message(self._ms, 0, 0, self._craft.yaw_rad, 0, 0, 0)
+        return mavlink.MAVLink_attitude_message(self._ms, *self._craft.attitude_rad, 0, 0, 0)
 
     def _estimator(self) -> Any:
         flags = _GOOD_ESTIMATE if self.located and "invalid" not in self._faults else _BAD_ESTIMATE

@@ -7,12 +7,14 @@ import subprocess
 import sys
 import threading
 import tty
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 import yaml
 
 import il_fly
+from il_fly.logbook.note import read_note
 from il_fly.tube.geodesy import to_geodetic
 from tests.flight.rig import PATH, SETPOINT
 
@@ -33,6 +35,11 @@ def test_two_laps_from_the_ground_to_the_ground(rig, autopilot):
         one.note(2).items()
         >= {"format": 1, "outcome": "completed", "profile": "profile_002.yaml"}.items()
     )
+    first, second = (read_note(one.logs / f"lap_00{lap}.csv").flown_at for lap in (1, 2))
+    assert first < second < datetime.now(UTC)
+    cruise = one.rows()[one.rows()["vn_mps"] > 5.5]
+    assert -0.25 < np.median(cruise["pitch_rad"]) < -0.03, "nose down, against the drag"
+    assert np.abs(np.median(cruise["yaw_rad"])) < 0.1
     assert not one.sent("PARAM_SET")
     numbers = [
         v
