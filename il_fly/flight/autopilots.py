@@ -5,12 +5,12 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import ClassVar
 
-from il_fly import wire
+from il_fly import mavlink_codes
 from il_fly.errors import VehicleError
 from il_fly.flight.events import Check
 from il_fly.flight.vehicle import Vehicle
 from il_fly.guidance.laws import Gains
-from il_fly.wire import Command, CopterMode, Px4Mode, Result
+from il_fly.mavlink_codes import Command, CopterMode, Px4Mode, Result
 
 _STILL = (0.0, 0.0, 0.0)
 _ARMING_S = 30.0
@@ -258,7 +258,7 @@ class ArduCopter(Autopilot):
 def autopilot_of(vehicle: Vehicle) -> Autopilot:
     """The autopilot that the heartbeat names."""
     number = vehicle.telemetry.newest["HEARTBEAT"]["autopilot"]
-    if number not in wire.AUTOPILOTS:
+    if number not in mavlink_codes.AUTOPILOTS:
         raise VehicleError(f"The autopilot (MAV_AUTOPILOT {number}) is neither PX4 nor ArduPilot.")
     return Px4(vehicle) if vehicle.px4 else ArduCopter(vehicle)
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from il_fly import wire
+from il_fly import mavlink_codes
 from il_fly.flight.link import Fields
 
 _MAX_VOLTS = 1000.0
@@ -29,10 +29,10 @@ class Packs:
 
     def take(self, component: int, fields: Fields, t_s: float) -> None:
         """Take a BATTERY_STATUS. One with no voltage is from a pack that is not connected."""
-        voltage_v = wire.pack_volts(fields["voltages"], fields.get("voltages_ext", ()))
+        voltage_v = mavlink_codes.pack_volts(fields["voltages"], fields.get("voltages_ext", ()))
         if 0 < voltage_v < _MAX_VOLTS:
             percent, key = fields["battery_remaining"], (component, fields["id"])
-            current_a = wire.pack_amps(fields["current_battery"])
+            current_a = mavlink_codes.pack_amps(fields["current_battery"])
             self.newest[key] = Reading(
                 t_s, voltage_v, current_a, percent if 0 <= percent <= 100 else math.nan
             )

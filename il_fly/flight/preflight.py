@@ -4,15 +4,15 @@ import math
 import time
 from dataclasses import dataclass
 
-from il_fly import wire
+from il_fly import mavlink_codes
 from il_fly.errors import VehicleError
 from il_fly.flight.autopilots import Autopilot
 from il_fly.flight.events import Announcer, Check
 from il_fly.flight.frame import Frame
 from il_fly.flight.vehicle import ANSWER_S, Vehicle
+from il_fly.mavlink_codes import Command
 from il_fly.mission.model import Mission
 from il_fly.tube.geodesy import apart_m, looks_swapped
-from il_fly.wire import Command
 
 READY_S = 120.0
 """ArduPilot takes about 40 s to find its position after boot."""
@@ -83,14 +83,16 @@ async def survey(
     about = telemetry.newest.get("AUTOPILOT_VERSION", {})
     uid, number = about.get("uid", 0), about.get("flight_sw_version", 0)
     serial = f"{uid:x}" if uid else bytes(about.get("uid2", ())).hex().strip("0")
-    if built_in := uid == wire.BUILT_IN_UID:
+    if built_in := uid == mavlink_codes.BUILT_IN_UID:
         serial = "built-in " + bytes(about["os_custom_version"]).rstrip(b"\0").decode(
             errors="replace"
         )
     return Survey(
         identity=f"{autopilot.name} {serial}".strip(),
         version=f"{number >> 24}.{number >> 16 & 255}.{number >> 8 & 255}" if number else "",
-        simulated=built_in or uid == wire.PX4_SITL_UID or values.get("SIM_SPEEDUP", 0) != 0,
+        simulated=built_in
+        or uid == mavlink_codes.PX4_SITL_UID
+        or values.get("SIM_SPEEDUP", 0) != 0,
         built_in=built_in,
         parameters=values,
         position_hz=(telemetry.fixes - fixes) / seconds,

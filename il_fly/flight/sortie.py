@@ -22,8 +22,8 @@ from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Compensator
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.note import LapNote
+from il_fly.mavlink_codes import Command, Result
 from il_fly.mission.model import Mission
-from il_fly.wire import Command, Result
 
 _TAKEOFF_M, _TAKEOFF_S = 3.0, 40.0
 _PRIME_S, _SETTLE_S, _LOAD_S = 0.5, 2.0, 4.0

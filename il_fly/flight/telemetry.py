@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from il_fly import wire
+from il_fly import mavlink_codes
 from il_fly.arrays import Vector
 from il_fly.flight.link import Fields, Message
 from il_fly.flight.packs import Packs
@@ -94,7 +94,9 @@ class Telemetry:
         elif name in ("HEARTBEAT", "CURRENT_MODE"):
             self.mode = fields["custom_mode"]
             self.armed = (
-                bool(fields["base_mode"] & wire.ARMED) if name == "HEARTBEAT" else self.armed
+                bool(fields["base_mode"] & mavlink_codes.ARMED)
+                if name == "HEARTBEAT"
+                else self.armed
             )
         elif name in _SPOILED:
             flags = fields["flags"]

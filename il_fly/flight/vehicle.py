@@ -8,14 +8,14 @@ import struct
 import time
 from collections.abc import Callable, Iterable
 
-from il_fly import wire
+from il_fly import mavlink_codes
 from il_fly.arrays import Vector
 from il_fly.errors import VehicleError
 from il_fly.flight import endings
 from il_fly.flight.endings import Ended
 from il_fly.flight.link import Fields, Link, Message
 from il_fly.flight.telemetry import KEPT, STALE_S, Fix, Telemetry
-from il_fly.wire import Command, Result
+from il_fly.mavlink_codes import Command, Result
 
 CONNECT_S, _EVENTS_S = 15.0, 15.0
 _POLL_S = 0.05
@@ -41,7 +41,9 @@ class Vehicle:
     @property
     def px4(self) -> bool:
         """Whether the autopilot is PX4."""
-        return wire.AUTOPILOTS.get(self.telemetry.newest["HEARTBEAT"]["autopilot"]) == "px4"
+        return (
+            mavlink_codes.AUTOPILOTS.get(self.telemetry.newest["HEARTBEAT"]["autopilot"]) == "px4"
+        )
 
     @property
     def fix(self) -> Fix:
@@ -52,7 +54,7 @@ class Vehicle:
 
     def mode_name(self) -> str:
         """The mode, as a ground station would show it."""
-        modes = wire.Px4Mode if self.px4 else wire.CopterMode
+        modes = mavlink_codes.Px4Mode if self.px4 else mavlink_codes.CopterMode
         names = {mode.value: mode.name.replace("_", " ").title() for mode in modes}
         return names.get(self.telemetry.mode, f"mode {self.telemetry.mode}").replace("Rtl", "RTL")
 

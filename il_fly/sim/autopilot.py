@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from il_fly.arrays import Vector
+from il_fly.mavlink_codes import Command, CopterMode, Px4Mode, Result
 from il_fly.sim.aircraft import STILL, Aircraft
-from il_fly.wire import Command, CopterMode, Px4Mode, Result
 
 Setpoint = tuple[Vector, Vector]
 """Velocity and acceleration."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import all as mavlink
 
-from il_fly import wire
+from il_fly import mavlink_codes
 from il_fly.sim.autopilot import Autopilot, Px4
 from il_fly.sim.setup import Setup
 from il_fly.tube.geodesy import autopilot_origin, from_autopilot
@@ -92,7 +92,7 @@ class Reports:
     def _heartbeat(self) -> Any:
         pilot, kind = self._pilot, 1 if "fixed-wing" in self._faults else 2
         status = 5 if pilot.mode != pilot.intended else 4 if pilot.armed else 3
-        flags = 0x1D | wire.ARMED * pilot.armed
+        flags = 0x1D | mavlink_codes.ARMED * pilot.armed
         return mavlink.MAVLink_heartbeat_message(kind, pilot.kind, flags, pilot.mode, status, 3)
 
     def _mode(self) -> Any:
@@ -101,7 +101,7 @@ class Reports:
     def _version(self) -> Any:
         name = self._setup.sim.airframe.encode()[:8].ljust(8, b"\0")
         return mavlink.MAVLink_autopilot_version_message(
-            0x2000, 0, 0, 0, 0, bytes(8), bytes(8), name, 0, 0, wire.BUILT_IN_UID
+            0x2000, 0, 0, 0, 0, bytes(8), bytes(8), name, 0, 0, mavlink_codes.BUILT_IN_UID
         )
 
     def _status(self) -> Any:
@@ -183,8 +183,12 @@ class Reports:
 
 
 def _battery(number: int, voltage_v: float, centiamps: int, charge: float) -> Any:
-    full, rest = divmod(round(voltage_v * 1e3), wire.UNKNOWN_MV - 1)
-    cells_mv = [*[wire.UNKNOWN_MV - 1] * full, rest, *[wire.UNKNOWN_MV] * (9 - full)]
+    full, rest = divmod(round(voltage_v * 1e3), mavlink_codes.UNKNOWN_MV - 1)
+    cells_mv = [
+        *[mavlink_codes.UNKNOWN_MV - 1] * full,
+        rest,
+        *[mavlink_codes.UNKNOWN_MV] * (9 - full),
+    ]
     return mavlink.MAVLink_battery_status_message(
         number, 1, 1, 32767, cells_mv, centiamps, -1, -1, round(100 * charge)
     )

@@ -3,7 +3,7 @@ import math
 import pytest
 
 import il_fly
-from il_fly import wire
+from il_fly import mavlink_codes
 from il_fly.flight import vehicle
 from il_fly.flight.link import Message
 from il_fly.flight.packs import Packs
@@ -103,7 +103,7 @@ def test_nobody_answers(write, monkeypatch):
 
 
 def test_unknown_battery_values():
-    packs, none = Packs(), wire.UNKNOWN_MV
+    packs, none = Packs(), mavlink_codes.UNKNOWN_MV
     fields = {
         "voltages": [4000] * 10,
         "voltages_ext": [4000, 1, 0, 0],

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
-from il_fly import wire
+from il_fly import mavlink_codes
 from il_fly.arrays import Floats, interp_rows, running_total
 from il_fly.logbook.note import PowerSource
 from il_fly.logbook.readers.log import Recording
@@ -36,10 +36,10 @@ def read(path: Path) -> Recording:
             continue
         sender, kind = (message.get_srcSystem(), message.get_srcComponent()), message.get_type()
         if kind == "HEARTBEAT":
-            if message.autopilot in wire.AUTOPILOTS:
+            if message.autopilot in mavlink_codes.AUTOPILOTS:
                 autopilots.setdefault(sender, message.autopilot)
         elif kind == "AUTOPILOT_VERSION":
-            simulated |= message.uid in (wire.PX4_SITL_UID, wire.BUILT_IN_UID)
+            simulated |= message.uid in (mavlink_codes.PX4_SITL_UID, mavlink_codes.BUILT_IN_UID)
         else:
             key, values = _row(kind, message)
             rows[sender, key].extend([t_s, *values, *[np.nan] * (7 - len(values))])
@@ -53,7 +53,7 @@ def read(path: Path) -> Recording:
     packs = {key: table[:, :3] for key, table in tables.items() if isinstance(key, int)}
     if not packs and "status" in tables:
         packs = {0: tables["status"][:, :3]}
-    autopilot = wire.AUTOPILOTS.get(autopilots.get(senders[0], 0))
+    autopilot = mavlink_codes.AUTOPILOTS.get(autopilots.get(senders[0], 0))
     source: PowerSource = "simulated" if simulated else "measured"
     return Recording("MAVLink tlog", *_motion(tables, autopilot == "px4"), packs, source, autopilot)
 
@@ -91,10 +91,13 @@ def _row(kind: str, m: Any) -> tuple[str | int, list[float]]:
     if kind == "GPS_GLOBAL_ORIGIN":
         return "origin", [m.latitude / 1e7, m.longitude / 1e7]
     if kind == "SYS_STATUS":
-        return "status", [wire.pack_volts([m.voltage_battery]), wire.pack_amps(m.current_battery)]
+        return "status", [
+            mavlink_codes.pack_volts([m.voltage_battery]),
+            mavlink_codes.pack_amps(m.current_battery),
+        ]
     return int(m.id), [
-        wire.pack_volts(m.voltages, m.voltages_ext),
-        wire.pack_amps(m.current_battery),
+        mavlink_codes.pack_volts(m.voltages, m.voltages_ext),
+        mavlink_codes.pack_amps(m.current_battery),
     ]
 
 
