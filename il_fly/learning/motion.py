@@ -18,7 +18,8 @@ class Motion(NamedTuple):
     an_mps2: Floats
     ae_mps2: Floats
     ad_mps2: Floats
-    l_m: Floats
+    axis_m: Floats
+    """Distance along the route's legs. NaN is off the route."""
 
 
 Power = Callable[[Motion], Floats]
@@ -30,7 +31,7 @@ class Segments:
 
     def __init__(self, line: Line) -> None:
         self.step_m = line.step_m
-        self._l_m = midpoints(line.l_m)
+        self._axis_m = midpoints(line.axis_m)
         self._direction = line.direction.T.copy()
         self._curvature_per_m = midpoints(line.curvature_per_m).T.copy()
 
@@ -42,7 +43,7 @@ class Segments:
             push_mps2 * part + square * bend
             for part, bend in zip(self._direction, self._curvature_per_m, strict=True)
         )
-        return Motion(vn, ve, vd, an, ae, ad, self._l_m)
+        return Motion(vn, ve, vd, an, ae, ad, self._axis_m)
 
     def flying(self, v_mps: Floats) -> tuple[Motion, Floats]:
         """The motion and the seconds of each segment, from speeds at the path points."""

@@ -100,7 +100,7 @@ def tilt_factor(airspeed_mps: Floats) -> Floats:
 def features(motion: Motion, wind_mps: Wind, length_m: float) -> Floats:
     """One row for each state, one column for each coefficient."""
     airspeed_mps, terms = _terms(motion, wind_mps)
-    knot = motion.l_m * ((_LOCAL_KNOTS - 1) / length_m) - np.arange(_LOCAL_KNOTS)[:, None]
+    knot = motion.axis_m * ((_LOCAL_KNOTS - 1) / length_m) - np.arange(_LOCAL_KNOTS)[:, None]
     nearest = np.minimum(airspeed_mps / _AIRSPEEDS_MPS[1] + 0.5, len(_CURVES) - 1).astype(np.intp)
     return np.vstack([_CURVES.take(nearest, axis=0).T, *terms, np.maximum(1 - np.abs(knot), 0)]).T
 
@@ -125,7 +125,7 @@ class PowerModel:
         total = _lookup(self._curve, airspeed_mps)
         for coefficient, term in zip(self.coefficients[_TERMS], terms, strict=True):
             total += coefficient * term
-        total += np.interp(motion.l_m, self.length_m * _KNOTS, self.coefficients[-_LOCAL_KNOTS:])
+        total += np.interp(motion.axis_m, self.length_m * _KNOTS, self.coefficients[-_LOCAL_KNOTS:])
         return self.size_w(airspeed_mps) * np.maximum(total, 0.1)
 
     def size_w(self, airspeed_mps: Floats) -> Floats:
