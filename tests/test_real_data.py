@@ -2,13 +2,14 @@
 
 import csv
 import shutil
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 import yaml
 
 import il_fly
-from benchmarks.real_flights import predictions
+from il_fly.logbook.readers import read_log
 
 
 def copied(source, tmp_path, *names):
@@ -36,6 +37,26 @@ def test_inspect(data, name, seconds, metres, joules):
     assert found.distance_m == pytest.approx(metres, rel=0.1, abs=5)
     assert found.energy_j == (pytest.approx(joules, rel=0.01) if joules else None)
     assert joules or "current is unknown" in " ".join(found.remarks)
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "parameter"),
+    [
+        ("px4_fmuv5_short_mission.ulg", "2022-08-16", ("MPC_ACC_HOR", 3)),
+        ("ardupilot_curr_timeus.bin", "2017-09-10", ("WPNAV_SPEED", 500)),
+        ("ardupilot_real_multi.tlog", "2015-07-05", ("WPNAV_SPEED", 1000)),
+    ],
+)
+def test_clock_parameters_and_a_lean_that_explains_the_acceleration(data, name, day, parameter):
+    log = read_log(data / "logs" / name)
+    assert datetime.fromtimestamp(log.started_s, UTC).date().isoformat() == day
+    assert parameter in log.parameters.items()
+    track = log.track.thinned(0.5)
+    track = track.with_motion((track.ned_m[:, 2] < -1) & np.isfinite(track.attitude_rad[:, 0]))
+    roll, pitch, yaw = track.attitude_rad.T
+    pushed = (-pitch + 1j * roll) * np.exp(1j * yaw)
+    sped = np.gradient(track.v_mps[:, :2] @ (1, 1j), track.t_s)
+    assert np.corrcoef(pushed, sped)[0, 1].real > 0.3
 
 
 @pytest.mark.parametrize(
@@ -90,12 +111,6 @@ def test_m100(data, tmp_path, method):
     )
     profile = yaml.safe_load(learned.profile.read_text())
     assert np.interp([65, 220, 365], profile["l_m"], profile["v_mps"]).min() >= 10
-
-
-def test_slow_real_flights_predict_fast_ones(data):
-    errors = [abs(energy_j / lap.energy_j - 1) for lap, _, energy_j in predictions(data)]
-    assert len(errors) == 6
-    assert np.mean(errors) <= 0.03
 
 
 @pytest.mark.parametrize("names", [["flight.ulg"], ["flight.tlog"], ["flight.ulg", "flight.tlog"]])

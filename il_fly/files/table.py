@@ -25,7 +25,9 @@ _NUMBER_LIKE = re.compile(r"[-+~(NSEW]? ?\d")
 _UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "mps", "m_s"), 1.0),
-    **dict.fromkeys(("v", "volt", "volts", "a", "amp", "amps", "deg", "degrees"), 1.0),
+    **dict.fromkeys(
+        ("v", "volt", "volts", "a", "amp", "amps", "deg", "degrees", "rad", "radians"), 1.0
+    ),
     **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds", "mm", "mv", "ma"), 1e-3),
     **dict.fromkeys(("us", "µs", "μs", "usec", "microseconds"), 1e-6),
     **dict.fromkeys(("ft", "feet"), 0.3048),
@@ -40,7 +42,7 @@ class Column:
 
     heading: str
     values: Floats
-    has_unit: bool
+    unit: str
 
 
 def read_table(
@@ -65,8 +67,8 @@ def read_table(
             chunks.append(reader.parse(chunk, start + 1))
             start += len(chunk)
     return {
-        key: Column(headings[i].strip(), values * (scale or 1.0), scale is not None)
-        for (key, (i, scale)), values in zip(found.items(), np.vstack(chunks).T, strict=True)
+        key: Column(headings[i].strip(), values * _UNITS.get(unit, 1.0), unit)
+        for (key, (i, unit)), values in zip(found.items(), np.vstack(chunks).T, strict=True)
     }
 
 
@@ -78,15 +80,15 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _match(
     headings: Sequence[str], names: Mapping[str, Sequence[str]]
-) -> dict[str, tuple[int, float | None]]:
-    """For each name that a heading has: the heading's place, and the size of its unit."""
-    readings: dict[str, tuple[int, float | None]] = {}
+) -> dict[str, tuple[int, str]]:
+    """For each name that a heading has: the heading's place, and its unit."""
+    readings: dict[str, tuple[int, str]] = {}
     for i, heading in enumerate(headings):
-        words = re.findall(r"[^\W_]+", heading.lower())
-        readings.setdefault("".join(words), (i, None))
+        words = re.findall(r"[^\W_]+", heading.lower().replace("°", " deg"))
+        readings.setdefault("".join(words), (i, ""))
         for count in (1, 2):
             if (unit := "_".join(words[-count:])) in _UNITS and len(words) > count:
-                readings.setdefault("".join(words[:-count]), (i, _UNITS[unit]))
+                readings.setdefault("".join(words[:-count]), (i, unit))
     found = {}
     for key, spellings in names.items() if len(headings) > 1 else ():
         plain = (spelling.replace("_", "") for spelling in spellings)

@@ -64,6 +64,22 @@ def test_a_slip_is_named(write, saved, message):
         il_fly.inspect(write("log.csv", saved))
 
 
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("roll_rad,pitch_rad,yaw_rad", "0.1,-0.2,-1.5"),
+        ("Roll,Pitch,Yaw", "0.1,-0.2,-1.5"),
+        ("Roll,Pitch,Yaw", "5.73,-11.46,274.06"),
+        ("roll(degrees),pitch(degrees),compass_heading(degrees)", "5.73,-11.46,274.06"),
+        ("Roll(rad),Ptch(rad),Yaw(°)", "0.1,-0.2,-85.94"),
+    ],
+)
+def test_attitude_under_its_usual_headings(write, headings, cells):
+    saved = f"{LOG_HEADER},{headings}\n" + log_rows().replace("\n", f",{cells}\n")
+    angles = read_log(write("log.csv", saved)).track.attitude_rad
+    np.testing.assert_allclose(angles, [(0.1, -0.2, -1.5)] * 101, atol=1e-3)
+
+
 def test_swapped_degrees_show_against_the_mission(write):
     with pytest.raises(il_fly.InputError, match="swapped"):
         read_log(write("log.csv", degrees("lon", "lat")), ORIGIN)

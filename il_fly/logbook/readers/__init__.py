@@ -2,13 +2,15 @@
 
 import contextlib
 import io
+import re
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
 from il_fly.errors import InputError
-from il_fly.files.text import read_head
+from il_fly.files.text import decode, read_head
+from il_fly.logbook.readers.framing import Progress
 from il_fly.logbook.readers.log import Log, assemble
 from il_fly.tube.geodesy import Origin
 
@@ -20,15 +22,23 @@ def binary_format(head: bytes) -> str | None:
     """The reader for an autopilot's own log that starts with these bytes."""
     if head.startswith(b"ULog\x01\x12\x35"):
         return "ulog"
-    if head.startswith((b"\xa3\x95", b"FMT, 128")):
+    if head.startswith(b"\xa3\x95") or re.match(r"FMT, ?128", decode(head)):
         return "dataflash"
     if len(head) > 16 and head[0] == 0 and head[1] < 0x10 and head[8] in b"\xfd\xfe":
         return "tlog"
     return None
 
 
-def read_log(path: Path, origin: Origin | None = None, ids: tuple[int, ...] | None = None) -> Log:
-    """The log in the frame of `origin`, with the packs `ids`. The content tells the format."""
+def read_log(
+    path: Path,
+    origin: Origin | None = None,
+    ids: tuple[int, ...] | None = None,
+    progress: Progress | None = None,
+) -> Log:
+    """The log in the frame of `origin`, with the packs `ids`. The content tells the format.
+
+    `progress` is told the share that has been read, a few times a second.
+    """
     head = read_head(path, 64, MAX_BYTES)
     suffix = path.suffix.lower()
     name = binary_format(head) or ("tlog" if suffix == ".tlog" and head else "csvlog")
@@ -37,6 +47,7 @@ def read_log(path: Path, origin: Origin | None = None, ids: tuple[int, ...] | No
     try:
         # The autopilots' libraries print what they skip, and damaged values overflow.
         with contextlib.redirect_stdout(io.StringIO()), np.errstate(all="ignore"):
-            return assemble(import_module(f"{__name__}.{name}").read(path), origin, ids)
+            reader = import_module(f"{__name__}.{name}")
+            return assemble(reader.read(path, progress or (lambda share: None)), origin, ids)
     except ValueError as error:
         raise InputError(f"{path}: {error}.") from None

@@ -8,6 +8,7 @@ from il_fly.arrays import Floats, norm
 from il_fly.files.headings import PLACE
 from il_fly.files.table import Column, read_table
 from il_fly.logbook import columns
+from il_fly.logbook.readers.framing import Progress
 from il_fly.logbook.readers.log import Recording
 
 _HEADINGS = {
@@ -20,6 +21,12 @@ _HEADINGS = {
     "ve": ("ve", "vel_e", "v_east", "vel_east", "velocity_east", "east_velocity"),
     "vd": ("vd", "vel_d", "v_down", "vel_down", "velocity_down", "down_velocity"),
     **{f"v{axis}": (f"v{axis}", f"vel_{axis}", f"velocity_{axis}") for axis in "xyz"},
+    "roll": ("roll", "att_roll", "attitude_roll", "roll_angle", "osd_roll", "phi"),
+    "pitch": ("pitch", "ptch", "att_pitch", "attitude_pitch", "pitch_angle", "osd_pitch", "theta"),
+    "yaw": (
+        *("yaw", "att_yaw", "attitude_yaw", "yaw_angle", "osd_yaw", "psi"),
+        *("compass_heading", "heading"),
+    ),
     "volts": (
         "voltage",
         "battery_voltage",
@@ -46,7 +53,7 @@ _HELD_S = 2.2  # a value repeated for longer than this is being measured, not he
 Table = dict[str, Column]
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, progress: Progress) -> Recording:
     """Read a CSV log."""
     table, remarks = read_table(path, _HEADINGS), list[str]()
     if "t" not in table:
@@ -56,7 +63,7 @@ def read(path: Path) -> Recording:
     t_s = _seconds(table["t"], remarks)
     pack = _battery(table, t_s, remarks)
     places, geographic, velocities = _places(table)
-    nothing = Column("", np.full(len(t_s), np.nan), False)
+    nothing = Column("", np.full(len(t_s), np.nan), "")
     v_mps = [table.get(key, nothing).values for key in velocities]
     own = all(name in table for name in columns.COMMANDS)
     return Recording(
@@ -69,7 +76,24 @@ def read(path: Path) -> Recording:
         if own
         else None,
         remarks=remarks,
+        attitude=_attitude(table, t_s),
+        utc_offset_s=0.0,
     )
+
+
+def _attitude(table: Table, t_s: Floats) -> Floats | None:
+    """Angles with no unit are degrees if they are too large for radians."""
+    if not {"roll", "pitch", "yaw"} <= table.keys():
+        return None
+    roll, pitch, yaw = (table[key] for key in ("roll", "pitch", "yaw"))
+    tilts = np.nan_to_num(np.abs([roll.values, pitch.values]))
+    steep = np.percentile(tilts, 95) > 1.0
+    degrees = steep or (not yaw.unit and np.nan_to_num(np.abs(yaw.values)).max() > 6.3)
+    angles = [
+        np.radians(c.values) if c.unit.startswith("deg") or (degrees and not c.unit) else c.values
+        for c in (roll, pitch, yaw)
+    ]
+    return np.column_stack([t_s, *angles])
 
 
 def _typical(values: Floats) -> float:
@@ -81,7 +105,7 @@ def _rescaled(
     column: Column, factor: float, unit: str, evidence: str, remarks: list[str]
 ) -> Floats:
     """A column that is plainly in a smaller unit: converted, unless its heading says otherwise."""
-    if column.has_unit:
+    if column.unit:
         raise ValueError(
             f"{column.heading} {evidence}, so it looks like {unit}. Convert it, or correct the "
             "unit in its heading"

@@ -1,17 +1,22 @@
 """One flight log, whatever its format."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from il_fly.arrays import Floats, Ints, interp_rows
 from il_fly.laps.track import Commands, Track
 from il_fly.logbook.note import PowerSource
+from il_fly.logbook.readers.attitude import attitude_at
+from il_fly.logbook.readers.packs import flight_battery
 from il_fly.mission.model import Autopilot
 from il_fly.tube.geodesy import Origin, apart_m, looks_swapped, to_local
 
-_SAME_PACK_VOLTAGE = 0.15
-_PROPULSION_W = 150.0
+_DATED_S = (1.1e9, 4.1e9)  # 2004 to 2099: a clock that was never set reads 1970, 1980 or 2000
 _FAR_M = 1e6
 
 
@@ -31,6 +36,11 @@ class Recording:
     autopilot: Autopilot | None = None
     commands: Floats | None = None
     remarks: list[str] = field(default_factory=list)
+    attitude: Floats | None = None
+    """Rows of time, roll, pitch and yaw in radians."""
+    utc_offset_s: float | None = None
+    """What to add to the log's times for UTC, if it knows."""
+    parameters: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +55,12 @@ class Log:
     autopilot: Autopilot | None
     duration_s: float
     remarks: tuple[str, ...]
+    started_s: float | None = None
+    """UTC seconds at the track's first position, if the log has a clock that was set."""
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    """The autopilot's parameters, by its own names and in its own units, as last logged."""
+    no_power: str | None = None
+    """Why the track has no battery samples, if it has none: "its voltage is missing"."""
 
     @property
     def energy_j(self) -> float | None:
@@ -79,7 +95,13 @@ def assemble(found: Recording, origin: Origin | None, ids: tuple[int, ...] | Non
     v_mps = motion[:, 4:7]
     if len(motion) > 1 and np.isnan(v_mps).any():
         v_mps = np.where(np.isnan(v_mps), _velocity_mps(motion[:, 0], ned_m), v_mps)
-    battery, remarks = _flight_packs(found.packs, ids)
+    packs = {n: _timely(pack) for n, pack in found.packs.items()}
+    battery, no_power, remarks = flight_battery(packs, ids, found.parameters)
+    if no_power:
+        remarks.append(f"It has no energy, because {no_power}.")
+    angles = None
+    if found.attitude is not None:
+        angles = attitude_at(motion[:, 0], found.attitude[_in_order(found.attitude)])
     battery_t_s, voltage_v, current_a = battery.T
     if len(motion) == 0:
         remarks.append("It holds no valid position.")
@@ -91,7 +113,14 @@ def assemble(found: Recording, origin: Origin | None, ids: tuple[int, ...] | Non
     times_s = times_s[np.abs(times_s) < 1e12]
     return Log(
         Track(
-            motion[:, 0], ned_m, np.nan_to_num(v_mps), battery_t_s, voltage_v, current_a, commands
+            motion[:, 0],
+            ned_m,
+            np.nan_to_num(v_mps),
+            battery_t_s,
+            voltage_v,
+            current_a,
+            commands,
+            angles,
         ),
         found.format,
         origin if placed else None,
@@ -99,6 +128,11 @@ def assemble(found: Recording, origin: Origin | None, ids: tuple[int, ...] | Non
         found.autopilot,
         float(np.ptp(times_s)) if len(times_s) else 0.0,
         (*found.remarks, *remarks),
+        _started_s(
+            motion[0, 0] if len(motion) else times_s.min(initial=np.inf), found.utc_offset_s
+        ),
+        found.parameters,
+        no_power,
     )
 
 
@@ -119,29 +153,26 @@ def _velocity_mps(t_s: Floats, ned_m: Floats) -> Floats:
     return velocity_mps
 
 
-def _flight_packs(
-    packs: dict[int, Floats], ids: tuple[int, ...] | None
-) -> tuple[Floats, list[str]]:
-    """The flight packs as one, at the first one's times and voltage."""
-    chosen = {n: pack for n, pack in sorted(packs.items()) if ids is None or n in ids or n < 0}
-    known = {n: pack[_in_order(pack)] for n, pack in chosen.items()}
-    known = {n: pack[(pack[:, 1] > 0) & (pack[:, 1] < 1e3)] for n, pack in known.items()}
-    known = {n: pack for n, pack in known.items() if len(pack) and pack[:, 2].any()}
-    if not known:
-        cause = (
-            "its current is unknown (-1 A, zero or empty)" if chosen else "it has no battery data"
-        )
-        return np.empty((0, 3)), [f"It has no energy, because {cause}."]
-    (_, total), *others = known.items()
-    remarks = []
-    for n, (t_s, voltage_v, current_a) in ((n, pack.T) for n, pack in others):
-        alike = abs(np.median(voltage_v) / np.median(total[:, 1]) - 1) < _SAME_PACK_VOLTAGE
-        if ids or alike or np.percentile(voltage_v * current_a, 90) > _PROPULSION_W:
-            total[:, 2] += np.interp(total[:, 0], t_s, voltage_v * current_a) / total[:, 1]
-            remarks.append(f"Pack {n} was added to the first.")
-        else:
-            remarks.append(
-                f"Pack {n} ({np.median(voltage_v):.0f} V) does not look like a flight pack and was "
-                "left out. battery.ids chooses."
-            )
-    return total, remarks
+def parameters_of(names: NDArray[Any], values: NDArray[Any]) -> dict[str, float]:
+    """Parameters from columns of names, as bytes, and values. A name's last value stands."""
+    if names.dtype.kind != "S" or values.dtype.kind != "f":
+        return {}
+    pairs = zip(names.tolist(), values.tolist(), strict=True)
+    # Seven digits undo the widening of a 32-bit float: 0.3, not 0.30000001192.
+    return {
+        name.split(b"\0")[0].decode("ascii", "replace"): v if v.is_integer() else float(f"{v:.7g}")
+        for name, v in pairs
+        if math.isfinite(v)
+    }
+
+
+def _timely(rows: Floats) -> Floats:
+    """A pack's rows in order, with NaN for impossible values."""
+    rows = rows[_in_order(rows[:, :1])]
+    rows[:, 1:][~(np.abs(rows[:, 1:]) < 1e7)] = np.nan
+    return rows
+
+
+def _started_s(first_s: float, utc_offset_s: float | None) -> float | None:
+    started_s = math.nan if utc_offset_s is None else first_s + utc_offset_s
+    return float(started_s) if _DATED_S[0] < started_s < _DATED_S[1] else None

@@ -1,129 +1,163 @@
-"""A ground station's telemetry log: MAVLink frames, each after the recorder's time."""
+"""A ground station's telemetry log. Others share its link, so only one autopilot's part is read."""
 
-import mmap
-import re
-from array import array
-from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mavlink
 
 from il_fly import mavlink_codes
 from il_fly.arrays import Floats, interp_rows, running_total
-from il_fly.logbook.note import PowerSource
-from il_fly.logbook.readers.log import Recording
+from il_fly.logbook.readers.attitude import euler_rad
+from il_fly.logbook.readers.framing import Progress
+from il_fly.logbook.readers.log import Recording, parameters_of
+from il_fly.logbook.readers.tlog_records import Messages, read_messages
 from il_fly.tube.geodesy import autopilot_origin, from_autopilot
 
-# A time between 1979 and 2112 in microseconds, then either version's start byte.
-_RECORD = re.compile(rb"\x00[\x00-\x0f].{6}[\xfd\xfe]", re.DOTALL)
-_SIMSTATE = 164
-_WANTED = {0, 1, 32, 33, 49, 147, 148}
+_LOCAL, _WORLD = "LOCAL_POSITION_NED", "GLOBAL_POSITION_INT"
+_FLIGHT = (_LOCAL, _WORLD, "BATTERY_STATUS", "SYS_STATUS")
+_WANTED = (
+    *(*_FLIGHT, "ATTITUDE", "ATTITUDE_QUATERNION", "GPS_GLOBAL_ORIGIN"),
+    *("HEARTBEAT", "AUTOPILOT_VERSION", "PARAM_VALUE", "SIMSTATE"),
+)
+_AUTOPILOT_COMPONENT = 1
+_FLOAT_PARAMETER = 9
 _ENOUGH_HZ = 3.0
-Tables = dict[str | int, Floats]
+_REBOOT_S = 5.0  # clocks that part by more than this between two messages have been reset
+_FASTEST_SIMULATION = 200
+_JITTER_S = 1.0  # the most that a link delays one message more than its neighbour
+Heard = dict[str, Messages]
 
 
-def read(path: Path) -> Recording:
-    """Read what the first autopilot heard from sent."""
-    rows: defaultdict[tuple[Any, str | int], array[float]] = defaultdict(lambda: array("d"))
-    autopilots: dict[Any, int] = {}
-    simulated = False
-    for t_s, message in _messages(path):
-        if message is None:
-            simulated = True
-            continue
-        sender, kind = (message.get_srcSystem(), message.get_srcComponent()), message.get_type()
-        if kind == "HEARTBEAT":
-            if message.autopilot in mavlink_codes.AUTOPILOTS:
-                autopilots.setdefault(sender, message.autopilot)
-        elif kind == "AUTOPILOT_VERSION":
-            simulated |= message.uid in (mavlink_codes.PX4_SITL_UID, mavlink_codes.BUILT_IN_UID)
-        else:
-            key, values = _row(kind, message)
-            rows[sender, key].extend([t_s, *values, *[np.nan] * (7 - len(values))])
-    senders = [*autopilots, *(sender for sender, _ in rows)]
+def read(path: Path, progress: Progress) -> Recording:
+    """Read what the autopilot sent. Of several, take the one that flew most."""
+    everyone = read_messages(path, _WANTED, progress)
+    sender, remarks = _choose_vehicle(everyone)
+    heard = {name: sent.only(sent.sender == sender) for name, sent in everyone.items()}
+    named = (
+        mavlink_codes.AUTOPILOTS.get(n) for n in np.unique(heard["HEARTBEAT"].fields["autopilot"])
+    )
+    autopilot = next(filter(None, named), None)
+    uids = set(heard["AUTOPILOT_VERSION"].fields["uid"].tolist())
+    simulated = len(heard["SIMSTATE"].fields) or uids & {
+        mavlink_codes.PX4_SITL_UID,
+        mavlink_codes.BUILT_IN_UID,
+    }
+    clock = _VehicleClock(max(heard[_LOCAL], heard[_WORLD], key=lambda sent: len(sent.fields)))
+    return Recording(
+        "MAVLink tlog",
+        *_motion(heard, clock, autopilot == "px4"),
+        _packs(heard, clock),
+        "simulated" if simulated else "measured",
+        autopilot,
+        remarks=remarks,
+        attitude=_attitude(heard, clock),
+        utc_offset_s=clock.utc_offset_s,
+        parameters=_parameters(heard["PARAM_VALUE"], autopilot == "px4"),
+    )
+
+
+def _choose_vehicle(everyone: Heard) -> tuple[int, list[str]]:
+    """The sender to read. A gimbal or a camera may name an autopilot, but is not component 1."""
+    senders = np.unique(np.concatenate([everyone[name].sender for name in _FLIGHT])).tolist()
     if not senders:
         raise ValueError("it holds no MAVLink messages from a vehicle")
-    tables = {
-        key: np.array(v).reshape(-1, 8) for (who, key), v in rows.items() if who == senders[0]
-    }
-    _to_vehicle_time(tables)
-    packs = {key: table[:, :3] for key, table in tables.items() if isinstance(key, int)}
-    if not packs and "status" in tables:
-        packs = {0: tables["status"][:, :3]}
-    autopilot = mavlink_codes.AUTOPILOTS.get(autopilots.get(senders[0], 0))
-    source: PowerSource = "simulated" if simulated else "measured"
-    return Recording("MAVLink tlog", *_motion(tables, autopilot == "px4"), packs, source, autopilot)
+    autopilots = [sender for sender in senders if sender % 256 == _AUTOPILOT_COMPONENT]
 
-
-def _messages(path: Path) -> Iterator[tuple[float, Any]]:
-    """The wanted messages, with None for a simulator's. Decoding the rest would take minutes."""
-    decoder, at = mavlink.MAVLink(None), 0
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        while (found := _RECORD.search(data, at)) and found.start() + 16 <= len(data):
-            start = found.start() + 8
-            size, number = data[start + 1] + 8, data[start + 5]
-            if data[start] == 0xFD:
-                size += 4 + 13 * (data[start + 2] & 1)
-                number = int.from_bytes(data[start + 7 : start + 10], "little")
-            at = start + size
-            if number in _WANTED:
-                try:
-                    message = decoder.decode(bytearray(data[start:at]))
-                except mavlink.MAVError:
-                    at = start
-                else:
-                    yield int.from_bytes(data[start - 8 : start]) / 1e6, message
-            elif not _RECORD.match(data, at):
-                at = start  # its length cannot be trusted
-            elif number == _SIMSTATE and 30 < size < 70:
-                yield 0.0, None
-
-
-def _row(kind: str, m: Any) -> tuple[str | int, list[float]]:
-    if kind == "LOCAL_POSITION_NED":
-        return "local", [m.x, m.y, -m.z, m.vx, m.vy, m.vz, m.time_boot_ms / 1e3]
-    if kind == "GLOBAL_POSITION_INT":
-        place = [m.lat / 1e7, m.lon / 1e7, m.relative_alt / 1e3]
-        return "world", [*place, m.vx / 100, m.vy / 100, m.vz / 100, m.time_boot_ms / 1e3]
-    if kind == "GPS_GLOBAL_ORIGIN":
-        return "origin", [m.latitude / 1e7, m.longitude / 1e7]
-    if kind == "SYS_STATUS":
-        return "status", [
-            mavlink_codes.pack_volts([m.voltage_battery]),
-            mavlink_codes.pack_amps(m.current_battery),
-        ]
-    return int(m.id), [
-        mavlink_codes.pack_volts(m.voltages, m.voltages_ext),
-        mavlink_codes.pack_amps(m.current_battery),
-    ]
-
-
-def _to_vehicle_time(tables: Tables) -> None:
-    """Battery messages carry no time, so map the recorder's clock onto the vehicle's."""
-    timed = max((tables[key] for key in ("local", "world") if key in tables), key=len, default=None)
-    if timed is None:
-        return
-    recorded_s, boot_s = np.maximum.accumulate(timed[:, 0]), timed[:, 7]
-    waited_s, ticked_s = np.diff(recorded_s), np.diff(boot_s)
-    # Across a reboot only the recorder knows how much time passed.
-    rebooted = (ticked_s < 0) | (ticked_s > 200 * waited_s + 5) | (waited_s > ticked_s + 5)
-    vehicle_s = boot_s[0] + running_total(np.where(rebooted, waited_s, ticked_s))
-    for table in tables.values():
-        beyond_s = table[:, 0] - np.clip(table[:, 0], recorded_s[0], recorded_s[-1])
-        table[:, 0] = (
-            vehicle_s
-            if table is timed
-            else np.interp(table[:, 0], recorded_s, vehicle_s) + beyond_s
+    def movement(sender: int) -> tuple[int, int]:
+        speeds_mps = np.concatenate(
+            [
+                np.hypot(sent.fields["vx"], sent.fields["vy"])[sent.sender == sender] * scale
+                for sent, scale in ((everyone[_LOCAL], 1.0), (everyone[_WORLD], 0.01))
+            ]
         )
+        return int((speeds_mps > 1).sum()), len(speeds_mps)
+
+    chosen = max(autopilots or senders, key=movement)
+    systems = ", ".join(str(sender // 256) for sender in autopilots)
+    remark = f"It holds vehicles {systems}. Only {chosen // 256}, which flew most, was read."
+    return chosen, [remark] if len(autopilots) > 1 else []
 
 
-def _motion(tables: Tables, px4: bool) -> tuple[Floats, bool]:
+class _VehicleClock:
+    """The vehicle's time, run on across reboots. Battery messages carry only the recorder's."""
+
+    def __init__(self, timed: Messages) -> None:
+        self._recorded_s = np.maximum.accumulate(timed.recorded_s)
+        self._boot_s = timed.fields["time_boot_ms"] / 1e3
+        waited_s, ticked_s = np.diff(self._recorded_s), np.diff(self._boot_s)
+        # Across a reboot only the recorder knows how much time passed.
+        rebooted = (ticked_s < 0) | (waited_s > ticked_s + _REBOOT_S)
+        rebooted |= ticked_s > _FASTEST_SIMULATION * waited_s + _REBOOT_S
+        passed_s = running_total(np.where(rebooted, waited_s, ticked_s))
+        self._vehicle_s: Floats = self._boot_s[:1] + passed_s
+        self._timed = timed
+
+    @property
+    def utc_offset_s(self) -> float:
+        """What to add to the vehicle's time, at the log's start."""
+        return float(self._recorded_s[0] - self._vehicle_s[0]) if len(self._boot_s) else 0.0
+
+    def of(self, sent: Messages) -> Floats:
+        """When each message was sent."""
+        if sent is self._timed:
+            return self._vehicle_s
+        if len(self._boot_s) == 0:
+            return sent.recorded_s
+        within_s = np.clip(sent.recorded_s, self._recorded_s[0], self._recorded_s[-1])
+        t_s: Floats = np.interp(within_s, self._recorded_s, self._vehicle_s)
+        t_s += sent.recorded_s - within_s
+        if "time_boot_ms" not in (sent.fields.dtype.names or ()):
+            return t_s
+        since_reboot_s = np.interp(within_s, self._recorded_s, self._vehicle_s - self._boot_s)
+        own_s = sent.fields["time_boot_ms"] / 1e3 + since_reboot_s
+        return np.where(np.abs(own_s - t_s) < _JITTER_S, own_s, t_s)
+
+    def rows(self, sent: Messages, *fields: str) -> Floats:
+        """Rows of time and these fields."""
+        return np.column_stack([self.of(sent), *(sent.fields[name] for name in fields)])
+
+
+def _packs(heard: Heard, clock: _VehicleClock) -> dict[int, Floats]:
+    """Each pack by its id, or else the one pack that the system's status gives."""
+    sent = heard["BATTERY_STATUS"]
+    if len(sent.fields):
+        ids, fields = sent.fields["id"], sent.fields
+        volts = _volts(fields["voltages"]) + _volts(fields["voltages_ext"])
+    else:
+        sent = heard["SYS_STATUS"]
+        ids, volts = np.zeros(len(sent.fields)), _volts(sent.fields["voltage_battery"][:, None])
+    centiamps, which = np.unique(sent.fields["current_battery"], return_inverse=True)
+    amps = np.array([mavlink_codes.pack_amps(value) for value in centiamps.tolist()])[which]
+    rows = np.column_stack([clock.of(sent), volts, amps])
+    return {int(n): rows[ids == n] for n in np.unique(ids)}
+
+
+def _volts(cells_mv: Floats) -> Floats:
+    """`mavlink_codes.pack_volts` for a row of cells at a time."""
+    known = np.logical_and.accumulate(cells_mv != mavlink_codes.UNKNOWN_MV, axis=1)
+    volts: Floats = (cells_mv * known).sum(axis=1) / 1e3
+    return volts
+
+
+def _attitude(heard: Heard, clock: _VehicleClock) -> Floats:
+    angles = clock.rows(heard["ATTITUDE"], "roll", "pitch", "yaw")
+    turns = clock.rows(heard["ATTITUDE_QUATERNION"], "q1", "q2", "q3", "q4")
+    if len(angles) >= len(turns):
+        return angles
+    return np.column_stack([turns[:, 0], euler_rad(turns[:, 1:])])
+
+
+def _parameters(sent: Messages, px4: bool) -> dict[str, float]:
+    values = sent.fields["param_value"].copy()
+    # PX4 sends an integer's own bytes in the float's place. ArduPilot converts it.
+    as_bytes = px4 & (sent.fields["param_type"] != _FLOAT_PARAMETER)
+    return parameters_of(sent.fields["param_id"], np.where(as_bytes, values.view("<i4"), values))
+
+
+def _motion(heard: Heard, clock: _VehicleClock, px4: bool) -> tuple[Floats, bool]:
     """The global position, unless only the local one comes often enough."""
-    local, world = (tables.get(key, np.empty((0, 8)))[:, :7] for key in ("local", "world"))
-    world = world[world[:, 1:3].any(axis=1)]
+    local = clock.rows(heard[_LOCAL], "x", "y", "z", "vx", "vy", "vz") * (1, 1, 1, -1, 1, 1, 1)
+    world = clock.rows(heard[_WORLD], "lat", "lon", "relative_alt", "vx", "vy", "vz")
+    world = world[world[:, 1:3].any(axis=1)] / (1, 1e7, 1e7, 1e3, 100, 100, 100)
     if len(world) >= len(local) or (len(world) and len(world) >= _ENOUGH_HZ * np.ptp(local[:, 0])):
         return world, True
     if len(world):
@@ -133,8 +167,8 @@ def _motion(tables: Tables, px4: bool) -> tuple[Floats, bool]:
             (world[slowest, 1], world[slowest, 2]), there[slowest, 0], there[slowest, 1], px4=px4
         )
         local[:, 3] += np.median(world[:, 3] - there[:, 2])
-    elif "origin" in tables:
-        origin = (tables["origin"][-1, 1], tables["origin"][-1, 2])
+    elif len(origins := heard["GPS_GLOBAL_ORIGIN"].fields):
+        origin = (origins["latitude"][-1] / 1e7, origins["longitude"][-1] / 1e7)
     else:
         return local, False
     local[:, 1:3] = np.column_stack(from_autopilot(local[:, 1], local[:, 2], *origin, px4=px4))

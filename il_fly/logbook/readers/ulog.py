@@ -8,20 +8,27 @@ from pyulog import ULog
 
 from il_fly.arrays import Floats
 from il_fly.logbook.note import PowerSource
-from il_fly.logbook.readers.log import Recording
+from il_fly.logbook.readers.attitude import euler_rad
+from il_fly.logbook.readers.framing import Progress
+from il_fly.logbook.readers.log import Recording, parameters_of
 from il_fly.tube.geodesy import from_autopilot
 
 _POSITION, _BATTERY, _HOME = "vehicle_local_position", "battery_status", "home_position"
+_ATTITUDE, _RECEIVERS = "vehicle_attitude", ("vehicle_gps_position", "sensor_gps")
 
 
-def read(path: Path) -> Recording:
-    """Read the three topics that matter."""
+def read(path: Path, progress: Progress) -> Recording:
+    """Read the few topics that matter."""
     try:
         with path.open("rb") as file:
-            ulog = ULog(file, [_POSITION, _BATTERY, _HOME])
+            ulog = ULog(file, [_POSITION, _BATTERY, _HOME, _ATTITUDE, *_RECEIVERS])
         topics = {(topic.name, topic.multi_id): topic.data for topic in ulog.data_list}
         motion, geographic = _motion(topics.get((_POSITION, 0)), topics.get((_HOME, 0)))
         packs = dict(_pack(n, data) for (name, n), data in topics.items() if name == _BATTERY)
+        attitude = _attitude(topics.get((_ATTITUDE, 0)))
+        clocks = (_utc_offset_s(topics.get((name, 0))) for name in _RECEIVERS)
+        utc_offset_s = next(filter(None, clocks), None)
+        parameters = _parameters(ulog)
     except Exception as error:  # pyulog raises whatever the damage happens to cause
         raise ValueError(f"the ULog is damaged beyond reading ({type(error).__name__})") from None
     simulated = "SITL" in str(ulog.msg_info_dict.get("ver_hw")) or ulog.initial_parameters.get(
@@ -29,7 +36,38 @@ def read(path: Path) -> Recording:
     )
     remarks = ["Part of the file is damaged and was skipped."] if ulog.file_corruption else []
     source: PowerSource = "simulated" if simulated else "measured"
-    return Recording("PX4 ULog", motion, geographic, packs, source, "px4", remarks=remarks)
+    return Recording(
+        "PX4 ULog",
+        motion,
+        geographic,
+        packs,
+        source,
+        "px4",
+        remarks=remarks,
+        attitude=attitude,
+        utc_offset_s=utc_offset_s,
+        parameters=parameters,
+    )
+
+
+def _attitude(data: dict[str, Any] | None) -> Floats | None:
+    if data is None:
+        return None
+    quaternions = np.column_stack([data[f"q[{n}]"] for n in range(4)])
+    return np.column_stack([data["timestamp"] / 1e6, euler_rad(quaternions)])
+
+
+def _utc_offset_s(gps: dict[str, Any] | None) -> float | None:
+    if gps is None or not np.any(dated := gps.get("time_utc_usec", 0) > 0):
+        return None
+    return float(np.median(gps["time_utc_usec"][dated] / 1e6 - gps["timestamp"][dated] / 1e6))
+
+
+def _parameters(ulog: Any) -> dict[str, float]:
+    last = ulog.initial_parameters | {name: value for _, name, value in ulog.changed_parameters}
+    numbers = {name: value for name, value in last.items() if isinstance(value, int | float)}
+    names = np.array([name.encode() for name in numbers], bytes)
+    return parameters_of(names, np.array(list(numbers.values()), float))
 
 
 def _motion(local: dict[str, Any] | None, home: dict[str, Any] | None) -> tuple[Floats, bool]:

@@ -1,0 +1,110 @@
+"""Makes one battery of the packs that a log reports."""
+
+from collections.abc import Mapping
+from itertools import combinations
+
+import numpy as np
+
+from il_fly.arrays import Bools, Floats
+
+Packs = dict[int, Floats]
+"""Rows of time, volts and amps for each MAVLink battery id."""
+
+_MOST_VOLTS = 1e3
+_SAME_VOLTAGE = 0.15  # packs in parallel differ by less than this share
+_PROPULSION_W = 150.0  # more than a payload's or the avionics' own pack gives
+_SUM_MONITOR = 10  # ArduPilot's BATT_MONITOR for "sum of selected monitors"
+_SUM_TOLERANCE = 0.03  # of the current: what sampling at other moments explains
+_MOST_SUMMED = 8  # packs among which to look for a sum, since every subset is tried
+
+
+def flight_battery(
+    packs: Packs, ids: tuple[int, ...] | None, parameters: Mapping[str, float]
+) -> tuple[Floats, str | None, list[str]]:
+    """The flight packs as one, at the first one's times and voltage; why it is empty, if it is;
+    and remarks. Each pack's rows are in order of time, with NaN where a value is unknown."""
+    chosen = {n: pack for n, pack in sorted(packs.items()) if ids is None or n in ids or n < 0}
+    known = {n: pack[_has_volts(pack) & np.isfinite(pack[:, 2])] for n, pack in chosen.items()}
+    known = {n: pack for n, pack in known.items() if pack[:, 2].any()}
+    if not known:
+        return np.empty((0, 3)), _what_is_missing(chosen, packs), []
+    repeats, remarks = _repeats(known, parameters)
+    total, *others = ((n, pack) for n, pack in known.items() if n not in repeats)
+    battery = total[1]
+    for n, (t_s, voltage_v, current_a) in ((n, pack.T) for n, pack in others):
+        alike = abs(np.median(voltage_v) / np.median(battery[:, 1]) - 1) < _SAME_VOLTAGE
+        if ids or alike or np.percentile(voltage_v * current_a, 90) > _PROPULSION_W:
+            battery[:, 2] += np.interp(battery[:, 0], t_s, voltage_v * current_a) / battery[:, 1]
+            remarks.append(f"Pack {n} was added to the first.")
+        else:
+            remarks.append(
+                f"Pack {n} ({np.median(voltage_v):.0f} V) does not look like a flight pack and was "
+                "left out. battery.ids chooses."
+            )
+    return battery, None, remarks
+
+
+def _has_volts(pack: Floats) -> Bools:
+    possible: Bools = (pack[:, 1] > 0) & (pack[:, 1] < _MOST_VOLTS)
+    return possible
+
+
+def _what_is_missing(chosen: Packs, packs: Packs) -> str:
+    if not chosen:
+        held = ", ".join(map(str, sorted(packs)))
+        return (
+            f"battery.ids names none of its packs ({held})" if packs else "it has no battery data"
+        )
+    volts = any(_has_volts(pack).any() for pack in chosen.values())
+    amps = any(np.nan_to_num(pack[:, 2]).any() for pack in chosen.values())
+    if amps:
+        return "its voltage is missing (zero or empty)"
+    return "its current is unknown (-1 A, zero or empty)" + ("" if volts else ", as is its voltage")
+
+
+def _repeats(packs: Packs, parameters: Mapping[str, float]) -> tuple[set[int], list[str]]:
+    """The packs to leave out so that no current counts twice."""
+    repeats: set[int] = set()
+    remarks = []
+    for n in packs:
+        others = {m: pack for m, pack in packs.items() if m != n and m not in repeats}
+        name = _parameter_prefix(n)
+        if n in repeats:
+            continue
+        if f"{name}_MONITOR" in parameters:
+            parts = _declared_parts(n, others, parameters)
+        else:
+            parts = _evident_parts(packs[n], others)
+        if parts:
+            # The sum is kept, since it also counts any part that was not logged.
+            repeats |= parts
+            listed = " and ".join(map(str, sorted(parts)))
+            remarks.append(f"Pack {n} is a sum that includes {listed}, so that is counted once.")
+    return repeats, remarks
+
+
+def _parameter_prefix(n: int) -> str:
+    """BATT, BATT2 to BATT9, then BATTA and on."""
+    return "BATT" + ("" if n <= 0 else np.base_repr(n + 1, 36))
+
+
+def _declared_parts(n: int, others: Packs, parameters: Mapping[str, float]) -> set[int]:
+    """The packs in a sum monitor's mask. An empty mask means every later pack."""
+    name = _parameter_prefix(n)
+    if parameters[f"{name}_MONITOR"] != _SUM_MONITOR:
+        return set()
+    mask = int(parameters.get(f"{name}_SUM_MASK", 0))
+    return {m for m in others if (mask >> m & 1 if mask else m > n)}
+
+
+def _evident_parts(pack: Floats, others: Packs) -> set[int]:
+    """Two or more packs whose currents add up to this one's, moment by moment."""
+    pack = pack[:: len(pack) // 1000 + 1]
+    pack = pack[pack[:, 2] >= pack[:, 2].mean()]  # at rest, offsets swamp the currents
+    amps = {m: np.interp(pack[:, 0], other[:, 0], other[:, 2]) for m, other in others.items()}
+    for count in range(len(amps) if len(amps) <= _MOST_SUMMED and len(pack) else 0, 1, -1):
+        for parts in combinations(amps, count):
+            off = np.abs(sum(amps[m] for m in parts) / pack[:, 2] - 1)
+            if np.median(off) < _SUM_TOLERANCE:
+                return set(parts)
+    return set()
