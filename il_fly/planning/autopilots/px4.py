@@ -1,0 +1,242 @@
+"""How PX4 flies a mission.
+
+It steers a jerk-limited reference at the next waypoint, never faster than lets it take the corner
+there and still stop at the waypoint after. It moves on once inside the acceptance radius. So close
+waypoints are slow, and a wider radius makes a corner both faster and rounder.
+
+A leg depends on the past only through the state in which it is entered. All legs are therefore
+stepped through time together, and again wherever the entry has changed, until they agree.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from il_fly.arrays import Bools, Floats, Ints
+from il_fly.planning.autopilots.course import Course, Flight, Phase
+from il_fly.planning.autopilots.rules import Rules
+
+_STEP_S, _STEADY_STEP_S = 0.25, 15.0
+_MOST_STEPS, _MOST_SWEEPS = 4000, 8
+_AGREED = 0.1  # in m, m/s and m/s²: a smaller change of entry is not flown again
+_STEADY = 0.03  # in m/s and m/s²
+_TURNING_COS = 0.98
+_LOOK_AHEAD_M = 5.0
+_TAKE_OFF_S, _LANDING_S = 2.0, 1.0  # lost in the ramps; measured on PX4's simulator
+# The rows of a state. Vectors are columns here, which keeps each step quick.
+_PLACE, _VELOCITY, _ACCEL, _HELD = slice(0, 3), slice(3, 6), slice(6, 9), 9
+
+
+class _Legs(NamedTuple):
+    """What the autopilot sees on each leg. The last axis counts legs."""
+
+    number: Ints
+    before_m: Floats
+    target_m: Floats
+    after_m: Floats
+    direction: Floats
+    speed_mps: Floats
+    radius_m: Floats
+
+    def only(self, legs: Ints | Bools) -> "_Legs":
+        return _Legs(self.number[legs], *(values[..., legs] for values in self[1:]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Px4(Rules):
+    """The parameters that shape its flight."""
+
+    accel_mps2: float
+    jerk_mps3: float
+    turn_share: float
+    height_radius_m: float
+    up_mps: float
+    down_mps: float
+    lift_off_mps: float
+    touchdown_mps: float
+    slow_between_m: tuple[float, float]
+
+    @classmethod
+    def from_parameters(cls, parameters: Mapping[str, float]) -> Self:
+        """With a multicopter's defaults."""
+
+        def get(name: str, default: float) -> float:
+            return parameters.get(name) or default
+
+        low_m = get("MPC_LAND_ALT2", 5.0)
+        return cls(
+            cruise_mps=get("MPC_XY_CRUISE", 5.0),
+            return_mps=get("MPC_XY_CRUISE", 5.0),
+            return_height_m=parameters.get("RTL_RETURN_ALT", 30.0),
+            return_slope=1 / np.tan(np.radians(get("RTL_CONE_ANG", 45.0))),
+            return_wait_s=parameters.get("RTL_LAND_DELAY", 0.0),
+            top_mps=get("MPC_XY_VEL_MAX", 12.0),
+            radius_m=get("NAV_ACC_RAD", 2.0),
+            lean_deg=get("MPC_TILTMAX_AIR", 45.0),
+            own_radii=True,
+            accel_mps2=get("MPC_ACC_HOR", 3.0),
+            jerk_mps3=get("MPC_JERK_AUTO", 4.0),
+            turn_share=get("MPC_XY_TRAJ_P", 0.5),
+            height_radius_m=get("NAV_MC_ALT_RAD", 0.8),
+            up_mps=get("MPC_Z_V_AUTO_UP", get("MPC_Z_VEL_MAX_UP", 3.0)),
+            down_mps=get("MPC_Z_V_AUTO_DN", get("MPC_Z_VEL_MAX_DN", 1.5)),
+            lift_off_mps=get("MPC_TKO_SPEED", 1.5),
+            touchdown_mps=get("MPC_LAND_SPEED", 0.7),
+            slow_between_m=(low_m, max(get("MPC_LAND_ALT1", 10.0), low_m)),
+        )
+
+    def _take_off_mps(self, height_m: Floats) -> Floats:
+        return np.where(height_m < self.slow_between_m[1], self.lift_off_mps, self.up_mps)
+
+    def _landing_mps(self, height_m: Floats) -> Floats:
+        return np.interp(height_m, self.slow_between_m, (self.touchdown_mps, self.down_mps))
+
+    def _pause_s(self, course: Course) -> Floats:
+        phase = course.phase
+        return _TAKE_OFF_S * (phase == Phase.TAKE_OFF) + _LANDING_S * (phase == Phase.LANDING)
+
+    def _cruise(self, course: Course) -> Flight:
+        legs = _Legs(
+            number=np.arange(len(course)),
+            before_m=course.start_m.T,
+            target_m=course.end_m.T,
+            after_m=np.where(course.stops, course.end_m.T, np.roll(course.end_m.T, -1, axis=1)),
+            direction=course.direction.T,
+            speed_mps=np.minimum(course.speed_mps, self.top_mps),
+            radius_m=course.radius_m,
+        )
+        resting = np.vstack([legs.before_m, np.zeros((6, len(course))), legs.speed_mps])
+        exits, entries = self._likely_exits(legs), np.full_like(resting, np.inf)
+        sweeps: list[Flight] = []
+        for _ in range(_MOST_SWEEPS):
+            wanted = np.where(course.from_rest, resting, np.roll(exits, 1, axis=1))
+            if not (stale := np.abs(wanted - entries).max(axis=0) > _AGREED).any():
+                break
+            entries[:, stale] = wanted[:, stale]
+            sweeps = [flight.only(~stale[flight.leg]) for flight in sweeps]
+            sweeps.append(self._sweep(legs.only(stale), entries[:, stale], exits))
+        return Flight.joined(sweeps)
+
+    def _likely_exits(self, legs: _Legs) -> Floats:
+        """A first guess: on the leg at the acceptance radius, as fast as is allowed there."""
+        place_m = legs.target_m - legs.direction * np.minimum(
+            legs.radius_m, _size(legs.target_m - legs.before_m)
+        )
+        speed_mps = self._allowed_mps(legs, place_m, legs.target_m, legs.after_m)
+        return np.vstack([place_m, speed_mps * legs.direction, 0 * place_m, speed_mps])
+
+    def _sweep(self, legs: _Legs, state: Floats, exits: Floats) -> Flight:
+        """Fly each leg from its entry until its waypoint is accepted, and note its exit."""
+        numbers, samples = [], []
+        for _ in range(_MOST_STEPS):
+            seconds, after, arrived = self._step(legs, state)
+            numbers.append(legs.number)
+            samples.append(np.vstack([(state + after)[:_HELD] / 2, seconds]))
+            state = after
+            if arrived.any():
+                exits[:, legs.number[arrived]] = state[:, arrived]
+                if arrived.all():
+                    break
+                legs, state = legs.only(~arrived), state[:, ~arrived]
+        rows = np.hstack(samples).T
+        return Flight(
+            np.concatenate(numbers),
+            rows[:, -1],
+            rows[:, _PLACE],
+            rows[:, _VELOCITY],
+            rows[:, _ACCEL],
+        )
+
+    def _step(self, legs: _Legs, state: Floats) -> tuple[Floats, Floats, Bools]:
+        """The seconds of one step, the state after it, and whether the waypoint is accepted."""
+        place_m, v_mps, a_mps2 = state[_PLACE], state[_VELOCITY], state[_ACCEL]
+        wanted_mps, held_mps = self._wanted(legs, place_m + v_mps * (_STEP_S / 2), state)
+
+        # The acceleration from which easing off at full jerk ends at the wanted velocity:
+        # a² / 2j = error. The limits hold for each axis, so the largest part is what counts.
+        error_mps = wanted_mps - v_mps - a_mps2 * (_STEP_S / 2)
+        largest, most_change = np.abs(error_mps).max(axis=0) + 1e-9, self.jerk_mps3 * _STEP_S
+        size = np.sqrt(most_change**2 / 4 + 2 * self.jerk_mps3 * largest) - most_change / 2
+        change = error_mps * (np.minimum(size, self.accel_mps2) / largest) - a_mps2
+        change *= most_change / np.maximum(np.abs(change).max(axis=0), most_change)
+
+        to_m, speed_mps = legs.target_m - place_m, _size(v_mps) + 1e-6
+        outside_m = np.maximum(
+            np.hypot(to_m[0], to_m[1]) - legs.radius_m, np.abs(to_m[2]) - self.height_radius_m
+        )
+        arrival_s = np.maximum(outside_m, 0) / speed_mps
+        seconds = np.minimum(arrival_s, _STEP_S)
+        # Steady cruising is passed over in long steps, up to where braking may begin.
+        steady = (largest < _STEADY) & (np.abs(a_mps2).max(axis=0) < _STEADY) & (speed_mps > 0.1)
+        braking_s = (speed_mps + self._lag_mps) / (2 * self.accel_mps2)
+        free_s = np.minimum(arrival_s - braking_s, _STEADY_STEP_S)
+        coasting = steady & (free_s > _STEP_S)
+        accel_mps2 = a_mps2 + change * (seconds / _STEP_S)
+        new_mps = v_mps + (a_mps2 + accel_mps2) * (seconds / 2)
+        seconds = np.where(coasting, free_s, seconds)
+        place_m = place_m + (v_mps + new_mps) * (seconds / 2)
+        return seconds, np.vstack([place_m, new_mps, accel_mps2, held_mps]), arrival_s <= _STEP_S
+
+    def _wanted(self, legs: _Legs, place_m: Floats, state: Floats) -> tuple[Floats, Floats]:
+        """The velocity that the reference is steered to, and the speed that a turn will hold."""
+        from_m = place_m - legs.before_m
+        along_m = (from_m * legs.direction).sum(axis=0)
+        nearest_m = legs.before_m + along_m * legs.direction
+        aside_m = _size(place_m - nearest_m)
+        # Further from the leg than its radius, it first heads for the leg's nearest point.
+        early = along_m < 0
+        astray = np.where(early, _size(from_m), aside_m) > legs.radius_m + _AGREED
+        target_m = np.where(astray, np.where(early, legs.before_m, nearest_m), legs.target_m)
+        after_m = np.where(astray, legs.target_m, legs.after_m)
+
+        to_m, v_mps = target_m - place_m, state[_VELOCITY]
+        range_m, speed_mps = np.hypot(to_m[0], to_m[1]), np.hypot(v_mps[0], v_mps[1])
+        aligned = to_m[0] * v_mps[0] + to_m[1] * v_mps[1] >= _TURNING_COS * range_m * speed_mps
+        turning = ~aligned & (speed_mps > 0.2) & (range_m > legs.radius_m)
+        # In a turn it gathers no speed, and aims a little way along the leg.
+        allowed_mps = self._allowed_mps(legs, place_m, target_m, after_m)
+        held_mps = np.where(turning, state[_HELD], allowed_mps)
+        ahead_m = np.sqrt(np.maximum(np.maximum(legs.radius_m, _LOOK_AHEAD_M) ** 2 - aside_m**2, 0))
+        aim_m = np.where(turning, nearest_m + ahead_m * legs.direction - place_m, to_m)
+
+        rate_mps = np.where(aim_m[2] > 0, self.down_mps, self.up_mps)
+        levels_off = np.abs(after_m[2] - target_m[2]) < 1e-3
+        # Below half a metre a second, the vertical limit no longer holds back the rest.
+        braking_mps = np.maximum(self._braking_mps(np.abs(to_m[2]), 0.0), 0.5)
+        rate_mps = np.where(levels_off, np.minimum(rate_mps, braking_mps), rate_mps)
+        per_s = np.minimum(
+            np.minimum(held_mps, allowed_mps) / (np.hypot(aim_m[0], aim_m[1]) + 1e-9),
+            rate_mps / (np.abs(aim_m[2]) + 1e-9),
+        )
+        return aim_m * np.minimum(per_s, 1 / _STEP_S * 10), held_mps
+
+    def _allowed_mps(
+        self, legs: _Legs, place_m: Floats, target_m: Floats, after_m: Floats
+    ) -> Floats:
+        """The fastest from which it can slow to √(k a r tan(α/2)), for the corner's angle α."""
+        to_m, on_m = target_m - place_m, after_m - target_m
+        range_m, next_m = np.hypot(to_m[0], to_m[1]), np.hypot(on_m[0], on_m[1])
+        straightness = (to_m[0] * on_m[0] + to_m[1] * on_m[1]) / (range_m * next_m + 1e-9)
+        tan_half = np.sqrt((1 + straightness) / (1 - straightness))
+        corner_mps = np.sqrt(self.turn_share * self.accel_mps2 * legs.radius_m * tan_half)
+        corner_mps = np.minimum(corner_mps, self._braking_mps(next_m, 0.0))
+        corner_mps = np.minimum(corner_mps, legs.speed_mps) * (next_m >= legs.radius_m)
+        allowed_mps: Floats = np.minimum(self._braking_mps(range_m, corner_mps), legs.speed_mps)
+        return allowed_mps
+
+    @property
+    def _lag_mps(self) -> float:
+        return 4 * self.accel_mps2**2 / self.jerk_mps3
+
+    def _braking_mps(self, distance_m: Floats, end_mps: float | Floats) -> Floats:
+        """Solves v² + (4a²/j) v = 2 a d + v_end²."""
+        reach = self._lag_mps**2 / 4 + 2 * self.accel_mps2 * distance_m + end_mps**2
+        speed_mps: Floats = np.maximum(np.sqrt(reach) - self._lag_mps / 2, end_mps)
+        return speed_mps
+
+
+def _size(columns: Floats) -> Floats:
+    size: Floats = np.sqrt((columns * columns).sum(axis=0))
+    return size

@@ -1,0 +1,83 @@
+"""What the models of both autopilots share: take-offs, landings and waits."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from il_fly.arrays import Floats, Ints, midpoints
+from il_fly.planning.autopilots.course import Course, Flight, Phase
+
+_VERTICAL_SAMPLES = 24
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules(ABC):
+    """How one autopilot flies a mission, under one vehicle's parameters."""
+
+    cruise_mps: float
+    """The speed until a mission sets another."""
+    return_mps: float
+    """The speed of a return, which no mission item changes."""
+    return_height_m: float
+    """The height that a return first climbs to, unless home is near."""
+    return_slope: float
+    """Near home, that height is at most this many times the distance."""
+    return_wait_s: float
+    top_mps: float
+    """The most that a mission may ask for."""
+    radius_m: float
+    """The acceptance radius, where a waypoint sets none."""
+    lean_deg: float
+    """The most that the vehicle may lean, which bounds its airspeed."""
+    own_radii: bool
+    """Whether a waypoint can set its acceptance radius."""
+
+    def fly(self, course: Course) -> Flight:
+        """The flight that the autopilot makes of the course."""
+        cruising = np.flatnonzero(course.phase == Phase.CRUISE)
+        parts = [self._vertical(course), _hovers(course, course.wait_s + self._pause_s(course))]
+        if len(cruising):
+            flight = self._cruise(course.only(cruising))
+            parts.insert(0, flight._replace(leg=cruising[flight.leg]))
+        return Flight.joined(parts)
+
+    @abstractmethod
+    def _cruise(self, course: Course) -> Flight:
+        """The flight along legs that are neither take-offs nor landings."""
+
+    @abstractmethod
+    def _take_off_mps(self, height_m: Floats) -> Floats:
+        """The rate of climb at each height above the ground."""
+
+    @abstractmethod
+    def _landing_mps(self, height_m: Floats) -> Floats:
+        """The rate of descent at each height above the ground."""
+
+    @abstractmethod
+    def _pause_s(self, course: Course) -> Floats:
+        """For each leg, the time that the ramps of a take-off or a landing add."""
+
+    def _vertical(self, course: Course) -> Flight:
+        """Take-offs and landings, in equal steps of height."""
+        legs = np.flatnonzero(course.phase != Phase.CRUISE)
+        leg = np.repeat(legs, _VERTICAL_SAMPLES)
+        share = np.tile(midpoints(np.linspace(0, 1, _VERTICAL_SAMPLES + 1)), len(legs))
+        rising, length_m = course.phase[leg] == Phase.TAKE_OFF, course.length_m[leg]
+        rate_mps = np.where(
+            rising, self._take_off_mps(share * length_m), self._landing_mps((1 - share) * length_m)
+        )
+        direction = course.direction[leg]
+        return Flight(
+            leg,
+            length_m / _VERTICAL_SAMPLES / rate_mps,
+            course.start_m[leg] + (share * length_m)[:, None] * direction,
+            rate_mps[:, None] * direction,
+            0 * direction,
+        )
+
+
+def _hovers(course: Course, seconds: Floats) -> Flight:
+    legs: Ints = np.flatnonzero(seconds > 0)
+    still = np.zeros((len(legs), 3))
+    return Flight(legs, seconds[legs], course.end_m[legs], still, still)
