@@ -1,5 +1,5 @@
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -13,6 +13,9 @@ from il_fly.guidance.profile import Profile
 from il_fly.laps.lap import cut_laps
 from il_fly.sim.airframes import AIRFRAMES, Cubic
 from il_fly.sim.body import Body
+from il_fly.tube.duties import Duties
+from il_fly.tube.line import Line
+from il_fly.tube.tube import Tube
 from testbed.flying import World
 from testbed.plants import line_through
 
@@ -136,3 +139,27 @@ def test_slowing_for_the_wall_does_not_weaken_the_way_back():
         command = follower.step(tick / 20, (10 + tick / 10, 2.2, -20), (2, 0, 0))
     assert command.pace_mps < 3
     assert command.v_mps[1] == pytest.approx(-2.2, abs=0.05)
+
+
+def square(loop=False, radius_m=3, **asked):
+    duties = replace(Duties.none(4), **{key: np.array(values) for key, values in asked.items()})
+    corners = [(0, 0, -20), (60, 0, -20), (60, 60, -20), (0, 60, -20)]
+    return Line.inside(Tube.through(corners, radius_m, True, duties), loop=loop)
+
+
+def test_speeds_keep_to_a_legs_limit_and_come_down_for_a_wait():
+    line = square(limit_mps=[np.inf, 3, np.inf, np.inf], wait_s=[0, 0, 0, 4.0, 0])
+    v = fastest_within(line, 12, Limits())
+    assert v[(line.axis_m >= 60) & (line.axis_m <= 120)] == pytest.approx(3)
+    assert v[line.stops] == pytest.approx(1)
+    assert v.max() > 11
+
+
+def test_a_loops_speeds_join_up_but_for_its_first_and_last_laps():
+    line = square(loop=True)
+    wish = np.where(np.abs(line.l_m - 3) < 1, 1.5, 12)
+    v = fastest_within(line, wish, Limits())
+    assert 1.5 < v[0] == v[-1] < 4
+    assert np.abs(np.diff(v**2) / (2 * line.step_m)).max() <= 3.001
+    assert fastest_within(line, wish, Limits(), from_rest=True)[[0, -1]].tolist() == [1, v[0]]
+    assert fastest_within(line, wish, Limits(), to_rest=True)[[0, -1]].tolist() == [v[0], 1]

@@ -1,13 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from il_fly.tube.duties import Duties
 from il_fly.tube.fence import breach_m
 from il_fly.tube.geodesy import apart_m, autopilot_origin, from_autopilot, to_geodetic, to_local
 from il_fly.tube.line import Line
 from il_fly.tube.projection import Projector
-from il_fly.tube.rounding import ROOM
+from il_fly.tube.rounding import ROOM, WORKING_ROOM_M
 from il_fly.tube.simplify import simplify
 from il_fly.tube.tube import Tube
 from testbed.plants import line_through
@@ -93,3 +96,67 @@ def test_a_fence_counts_the_radius_and_the_middle_of_legs():
 def test_simplifying_keeps_a_turn_back():
     there = np.column_stack([np.arange(50.0), np.zeros(50)])
     assert simplify(np.vstack([there, there[-2:20:-1]]), 0.3).tolist() == [0, 49, 77]
+
+
+SQUARE = [(0, 0, -20), (60, 0, -20), (60, 60, -20), (0, 60, -20)]
+
+
+def square(radius_m=4, **asked):
+    duties = replace(Duties.none(4), **{key: np.array(values) for key, values in asked.items()})
+    return Tube.through(SQUARE, radius_m, closed=True, duties=duties)
+
+
+def test_repeated_points_add_up_their_waits_and_keep_the_legs_that_have_length():
+    duties = replace(Duties.none(3), limit_mps=np.array([2.0, 9, 4]), wait_s=np.arange(4.0))
+    tube = Tube.through([SQUARE[0], SQUARE[1], SQUARE[1], SQUARE[2]], 3, duties=duties)
+    assert tube.duties.limit_mps.tolist() == [2, 4]
+    assert tube.duties.wait_s.tolist() == [0, 3, 3]
+
+
+@pytest.mark.parametrize("loop", [False, True])
+def test_the_line_goes_straight_to_a_wait_and_the_way_back_has_none(loop):
+    line = Line.inside(square(wait_s=[0, 0, 5.0, 0, 0]), loop=loop)
+    (stop,) = line.stops
+    np.testing.assert_allclose(line.ned_m[stop], SQUARE[2], atol=1e-9)
+    assert line.wait_s.tolist() == [5]
+    assert line.bend_per_m[stop - 5 : stop + 5].max() < 0.01
+    np.testing.assert_allclose(line.step_m, line.step_m.mean(), rtol=0.02)
+    assert len(line.reversed().stops) == 0
+
+
+def test_the_line_keeps_to_a_working_leg_and_turns_beyond_it():
+    line = Line.inside(square(working=[False, True, False, False]))
+    on_leg = (line.axis_m >= 60) & (line.axis_m <= 120)
+    assert np.abs(line.ned_m[on_leg, 0] - 60).max() <= WORKING_ROOM_M + 0.01
+    assert distance_to_legs(line.tube, line.ned_m).max() > 1
+    assert 1 / line.bend_per_m.max() > 1.5
+
+
+def test_a_loop_rounds_its_first_corner_like_the_others():
+    line = Line.inside(square(), loop=True)
+    cut_m = np.linalg.norm(line.ned_m[:, None] - SQUARE, axis=-1).min(axis=0)
+    np.testing.assert_allclose(cut_m, cut_m[1], atol=0.05)
+    assert line.bend_per_m[0] == pytest.approx(line.bend_per_m[50:-50].max(), rel=0.1)
+    np.testing.assert_allclose(line.bend_per_m[:9], line.bend_per_m[:-10:-1], atol=0.003)
+    assert line.ned_m[0].tolist() == line.ned_m[-1].tolist()
+    with pytest.raises(ValueError, match="open route"):
+        Line.inside(Tube.through(SQUARE, 4), loop=True)
+
+
+def test_the_last_leg_of_a_closed_tube_is_near_its_start():
+    _, wall = square().clearance(np.array([(0.0, 5, -20)]), np.zeros(1))
+    assert wall == pytest.approx(4)
+
+
+@pytest.mark.parametrize("points", AWKWARD.values(), ids=AWKWARD)
+def test_any_curve_becomes_a_line_whose_places_match_the_drawn_ones(points):
+    drawn = line_through(points)
+    other = Line.along(drawn.tube, drawn.ned_m + np.array([0.3, 0.3, 0]))
+    assert np.all(np.diff(other.axis_m) > 0)
+    assert np.abs(other.carry(drawn.ned_m, drawn) - other.ned_m).max() < 2.5
+    assert np.abs(other.carry(drawn.l_m, drawn) - other.l_m).max() < 2.5
+
+
+def test_a_curve_that_skips_a_point_is_no_line():
+    with pytest.raises(ValueError, match="every point"):
+        Line.along(square(), np.linspace(SQUARE[0], SQUARE[2], 100))

@@ -7,6 +7,7 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.tube.line import Line
+from il_fly.tube.tube import least_beside
 
 
 @dataclass(frozen=True)
@@ -28,28 +29,53 @@ def turn_cap_mps(line: Line, accel_mps2: float | Floats) -> Floats:
     return np.sqrt(accel_mps2 / line.bend_per_m)
 
 
-def speed_cap_mps(line: Line, limits: Limits) -> Floats:
+def slope_cap_mps(line: Line, limits: Limits) -> Floats:
     """The speed limit, lowered on slopes to keep to the climb and descent rates."""
     down = line.direction[:, 2]
     rate_mps = np.where(down > 0, limits.descent_mps, limits.climb_mps)
-    segment_mps = np.minimum(rate_mps / np.maximum(np.abs(down), 1e-9), limits.max_mps)
-    padded_mps = np.pad(segment_mps, 1, mode="edge")
-    cap_mps: Floats = np.minimum(padded_mps[1:], padded_mps[:-1])
+    return least_beside(np.minimum(rate_mps / np.maximum(np.abs(down), 1e-9), limits.max_mps))
+
+
+def speed_cap_mps(line: Line, limits: Limits) -> Floats:
+    """The mission's speed limit, lowered on slopes and on legs that have a limit of their own."""
+    cap_mps: Floats = np.minimum(slope_cap_mps(line, limits), line.limit_mps)
     return cap_mps
 
 
-def fastest_within(line: Line, wish_mps: float | Floats, limits: Limits) -> Floats:
+def fastest_within(
+    line: Line,
+    wish_mps: float | Floats,
+    limits: Limits,
+    from_rest: bool = False,
+    to_rest: bool = False,
+) -> Floats:
     """The fastest speeds, nowhere above the wish, that obey the speed and acceleration limits.
 
-    A turn or a slope may force a speed below `min_mps`. Both ends are at `min_mps` at most,
-    from which guidance starts and stops.
+    A turn, a slope or a leg's limit may force a speed below `min_mps`. Ends and stops are at
+    `min_mps` at most, from which guidance starts and stops. A loop ends at the speed that it
+    begins with, but for its first lap (`from_rest`) and its last (`to_rest`).
     """
     cap_mps = np.minimum(speed_cap_mps(line, limits), turn_cap_mps(line, limits.accel_mps2))
     cap_mps = np.minimum(cap_mps, wish_mps)
-    cap_mps[[0, -1]] = np.minimum(cap_mps[[0, -1]], limits.min_mps)
-    bend, span_m = line.bend_per_m, 2 * line.step_m
-    squares = _ramp(cap_mps**2, bend, span_m, limits.accel_mps2)
-    return np.sqrt(_ramp(squares[::-1], bend[::-1], span_m[::-1], limits.accel_mps2)[::-1])
+    cap_mps[line.at_rest] = np.minimum(cap_mps[line.at_rest], limits.min_mps)
+    squares, bend, span_m = cap_mps**2, line.bend_per_m, 2 * line.step_m
+    if line.loop:
+        # Nothing can slow the slowest point further, so the loop is cut open there.
+        squares[[0, -1]] = squares[[0, -1]].min()
+        rows = (np.arange(len(squares)) + squares.argmin()) % len(span_m)
+        squares[rows] = _ramps(squares[rows], bend[rows], span_m[rows[:-1]], limits.accel_mps2)
+        squares[-1] = squares[0]
+        if not (from_rest or to_rest):
+            return np.sqrt(squares)
+        for end in [0] * from_rest + [-1] * to_rest:
+            squares[end] = min(squares[end], limits.min_mps**2)
+    return np.sqrt(_ramps(squares, bend, span_m, limits.accel_mps2))
+
+
+def _ramps(wish: Floats, bends: Floats, spans_m: Floats, most: float) -> Floats:
+    """Lower each v² to what can be reached, and to what can be shed again in time."""
+    reached = _ramp(wish, bends, spans_m, most)
+    return _ramp(reached[::-1], bends[::-1], spans_m[::-1], most)[::-1]
 
 
 def _ramp(wish: Floats, bends: Floats, spans_m: Floats, most: float) -> Floats:

@@ -38,6 +38,13 @@ class Profile:
         gentle = replace(limits, accel_mps2=_UNTRIED_SHARE * limits.accel_mps2)
         return cls.plain(line, fastest_within(line, speed_mps, gentle))
 
+    def on(self, line: Line) -> "Profile":
+        """The profile on another line in the same tube. `within` then fits it to the turns."""
+        v_mps, probe_mps, trim_mps = (
+            line.carry(values, self.line) for values in (self.v_mps, self.probe_mps, self.trim_mps)
+        )
+        return Profile(line, v_mps, probe_mps, trim_mps, self.response)
+
     def within(self, limits: Limits) -> "Profile":
         """The profile, slowed wherever it breaks the limits."""
         v_mps = fastest_within(self.line, self.v_mps, limits)

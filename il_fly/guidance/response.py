@@ -22,6 +22,10 @@ class Response(NamedTuple):
     drag_share: float = 0.0
 
 
+BOUNDS = {"lead_s": (0.0, MAX_LEAD_S), "drag_share": (0.0, MAX_DRAG_SHARE)}
+"""The least and the most of each field of a response."""
+
+
 class Compensator:
     """Lasts a whole flight. Vectors are complex: north + i east."""
 

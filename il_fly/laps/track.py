@@ -19,6 +19,12 @@ class Commands:
     """The velocity setpoint: north, east."""
     a_mps2: Floats
     """The acceleration fed forward: north, east."""
+    line_m: Floats | None = None
+    """The point of its line at which the vehicle should have been: north, east."""
+
+    def only(self, rows: slice | Ints | Bools) -> "Commands":
+        """Only these samples."""
+        return replace(self, **{key: v[rows] for key, v in vars(self).items() if v is not None})
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +70,12 @@ class Track:
 
     def with_motion(self, rows: slice | Ints | Bools) -> "Track":
         """Only these position samples."""
-        asked = self.commands and Commands(*(v[rows] for v in vars(self.commands).values()))
         return replace(
             self,
             t_s=self.t_s[rows],
             ned_m=self.ned_m[rows],
             v_mps=self.v_mps[rows],
-            commands=asked,
+            commands=self.commands and self.commands.only(rows),
             attitude_rad=None if self.attitude_rad is None else self.attitude_rad[rows],
         )
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from il_fly.arrays import Bools, Floats
+from il_fly.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,3 +25,17 @@ class Duties:
         return cls(
             np.full(legs, np.inf), np.full(legs, np.nan), np.zeros(legs, bool), np.zeros(legs + 1)
         )
+
+    def merged(self, first: Ints) -> "Duties":
+        """For the route in which each run of repeated points is one, given where the runs begin."""
+        legs = first[1:] - 1
+        return Duties(
+            self.limit_mps[legs],
+            self.heading_rad[legs],
+            self.working[legs],
+            np.add.reduceat(self.wait_s, first),
+        )
+
+    def reversed(self) -> "Duties":
+        """For the same route, from its end to its start."""
+        return Duties(*(values[::-1] for values in vars(self).values()))

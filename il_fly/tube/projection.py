@@ -41,9 +41,7 @@ class Projector:
         self._l_m: list[float] = line.l_m.tolist()
         self._near_m: list[float] = line.axis_m.tolist()
         self._reach_m: list[float] = (2 * line.radius_m).tolist()
-        self._vertices: list[list[float]] = line.tube.ned_m.tolist()
-        self._vertex_m: list[float] = line.tube.axis_m.tolist()
-        self._radii_m: list[float] = line.tube.radius_m.tolist()
+        self._vertex_m, self._vertices, self._radii_m = (v.tolist() for v in line.tube.unrolled)
         self._last = len(self._directions) - 1
         self._segment = min(max(bisect_right(self._l_m, start_l_m) - 1, 0), self._last)
 
