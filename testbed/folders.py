@@ -34,7 +34,7 @@ def write_folder(path: Path, mission: Mission, tracks: list[Track]) -> Path:
             track.t_s - track.battery_t_s[held],
         )
         unused = np.zeros((len(held), 4))
-        asked = vars(track.commands).values()
+        asked = list(vars(track.commands).values())[:4]
         attitude = [] if track.attitude_rad is None else [track.attitude_rad]
         rows = np.column_stack(
             [
