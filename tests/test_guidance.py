@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from il_fly.arrays import runs
 from il_fly.guidance.follower import Follower
 from il_fly.guidance.laws import Gains, error_gain_per_s
 from il_fly.guidance.limits import Limits, fastest_within
@@ -17,7 +18,7 @@ from il_fly.tube.duties import Duties
 from il_fly.tube.line import Line
 from il_fly.tube.tube import Tube
 from testbed.flying import World
-from testbed.plants import line_through
+from testbed.plants import line_through, oval
 
 ZIGZAG = line_through([(0, 0), (60, 0), (60, 20), (0, 25, 28), (40, 25, 28)])
 STRAIGHT = line_through([(0, 0), (200, 0)])
@@ -163,3 +164,134 @@ def test_a_loops_speeds_join_up_but_for_its_first_and_last_laps():
     assert np.abs(np.diff(v**2) / (2 * line.step_m)).max() <= 3.001
     assert fastest_within(line, wish, Limits(), from_rest=True)[[0, -1]].tolist() == [1, v[0]]
     assert fastest_within(line, wish, Limits(), to_rest=True)[[0, -1]].tolist() == [v[0], 1]
+
+
+def flat_out(line, top_mps=8):
+    return Profile.plain(line, fastest_within(line, top_mps, Limits(accel_mps2=2.5)))
+
+
+def speeds(commands):
+    return np.array([command.pace_mps for command in commands])
+
+
+@pytest.mark.parametrize("delay_s", [0, 0.1])
+def test_it_waits_where_and_as_long_as_the_route_asks(delay_s):
+    line = square(wait_s=[1.0, 0, 4, 0, 2])
+    commands = fly(Follower(flat_out(line), Limits(), Gains(delay_s=delay_s)), body_on(line))
+    waits = runs(np.array([command.waiting for command in commands]))
+    assert [(end - start) / 20 for start, end in waits] == pytest.approx([1, 4, 2], abs=0.1)
+    for command in commands[slice(*waits[1])]:
+        assert math.dist(np.subtract(command.line_m, command.place.error_m), (60, 60, -20)) < 0.5
+
+
+def test_the_nose_is_on_a_fixed_heading_for_the_whole_leg():
+    line = square(heading_rad=[2.0, np.nan, -1, np.nan])
+    commands = fly(Follower(flat_out(line), Limits(), Gains()), body_on(line))
+    for from_m, to_m, heading_rad in (0.5, 59, 2), (80, 95, math.pi / 2), (120, 179, -1):
+        yaws = [c.yaw_rad for c in commands if from_m < c.place.axis_m < to_m]
+        assert yaws == pytest.approx([heading_rad] * len(yaws), abs=0.1)
+
+
+def test_a_slow_leg_is_flown_slowly_whatever_the_profile_says():
+    line = square(limit_mps=[np.inf, 3, np.inf, np.inf])
+    profile = replace(flat_out(square()), line=line).within(Limits())
+    commands = fly(Follower(profile, Limits(), Gains()), body_on(line))
+    assert speeds([c for c in commands if 60 < c.place.axis_m < 120]).max() < 3.2
+
+
+@pytest.mark.parametrize("wait_s", [[0] * 5, [1.0, 0, 0, 0, 0], [0, 0, 1.0, 0, 1]])
+def test_a_loop_is_flown_lap_after_lap_and_the_last_ends_at_rest(wait_s):
+    line = square(loop=True, wait_s=wait_s)
+    follower, body = Follower(flat_out(line), Limits(), Gains(delay_s=0.1)), body_on(line)
+    commands = fly(follower, body, lambda t: t > 60 and follower.finish())
+    (turnover,) = [command for command in commands if command.lap_ended]
+    assert turnover.place.l_m < 0.5
+    assert turnover.pace_mps > 2.5 or any(wait_s)
+    assert len(runs(np.array([c.waiting for c in commands]))) == 2 * sum(wait_s)
+    assert math.dist(body.ned_m, line.ned_m[0]) < 0.5
+    assert min(c.place.wall_m for c in commands) > 1
+
+
+def test_told_to_finish_too_late_it_ends_the_lap_and_then_brakes():
+    line = Line.inside(oval(200).tube, loop=True)
+    follower, body, answers = Follower(flat_out(line), Limits(), Gains()), body_on(line), []
+
+    def late(t):
+        if t > 10 and not answers and math.dist(body.ned_m, line.ned_m[0]) < 3:
+            answers.append(follower.finish())
+
+    commands = fly(follower, body, late)
+    assert answers == [False]
+    assert (commands[-1].place.lap, commands[-1].place.l_m < 20) == (1, True)
+
+
+def near_the_wall(loop):
+    """The square's line in a 6 m tube, and one that cuts its corners to 1 m from the wall."""
+    drawn = square(loop, radius_m=6)
+    wide = square(loop, radius_m=17)
+    return drawn, Line.along(drawn.tube, wide.ned_m, wide.axis_m, loop)
+
+
+@pytest.mark.parametrize(("loop", "at_s"), [(False, 3), (False, 9), (True, 14), (True, 47)])
+def test_a_new_line_is_joined_in_mid_lap_within_the_limits(loop, at_s):
+    drawn, free = near_the_wall(loop)
+    follower, new = Follower(flat_out(drawn, 5), Limits(), Gains()), flat_out(free)
+
+    def change(t):
+        assert t != at_s or follower.take(follower.prepare(new))
+        if t > at_s + 30:
+            follower.finish()
+
+    commands = fly(follower, body_on(drawn), change)
+    assert follower.profile is new
+    assert max(math.hypot(*c.place.error_m) for c in commands) < 0.5
+    assert min(c.place.wall_m for c in commands) > free.wall_m.min() - 0.4
+    assert np.abs(np.diff([c.line_m for c in commands], 2, axis=0)).max() < 0.1
+    assert speeds(commands).max() == pytest.approx(8, abs=0.1)
+
+
+def test_a_change_that_comes_too_late_is_refused_and_then_given_longer():
+    drawn, free = near_the_wall(True)
+    follower, prepared, taken = Follower(flat_out(drawn), Limits(), Gains()), [], []
+
+    def slowly(t):
+        if t % 8 == 0 and not any(taken):
+            taken.extend(follower.take(change) for change in prepared[-1:])
+            prepared.append(follower.prepare(flat_out(free)))
+        if t > 70:
+            follower.finish()
+
+    fly(follower, body_on(drawn), slowly)
+    assert (taken[0], taken[-1]) == (False, True)
+    assert follower.profile.line is free
+
+
+def test_near_the_wall_only_an_error_towards_it_costs_speed():
+    beside = Line.along(STRAIGHT.tube, STRAIGHT.ned_m + np.array([0, 1.5, 0]))
+
+    def pace_at(east_m):
+        follower = Follower(flat_out(beside), Limits(), Gains(), 0, 80)
+        return [follower.step(t / 10, (90, east_m, -20), (8, 0, 0)) for t in range(60)][-1].pace_mps
+
+    assert [pace_at(east_m) for east_m in (0.3, 1.9)] == pytest.approx([8, 8], abs=0.05)
+    assert pace_at(2.3) < 4
+
+
+@pytest.mark.parametrize("pause_at_m", [10, 25, 40, 46, 50, 54, 57])
+def test_it_resumes_after_a_pause_only_if_the_tube_can_be_kept(pause_at_m):
+    line = square()
+    follower, body, t = Follower(flat_out(line), Limits(), Gains()), body_on(line), 0
+    while body.ned_m[0] < pause_at_m:
+        command, t = follower.step(t, tuple(body.ned_m), tuple(body.v_mps)), t + 0.05
+        body.step(command.v_mps, command.a_mps2, (0, 0, 0), 0.05)
+    for _ in range(20):
+        body.step(command.v_mps, command.a_mps2, (0, 0, 0), 0.05)
+    state, walls = (tuple(body.ned_m), tuple(body.v_mps)), []
+    assert not follower.can_resume(state[0], (9, -9, 0))
+    resumes = follower.can_resume(*state)
+    for tick in range(100):
+        command = follower.step(t + 1 + tick / 20, tuple(body.ned_m), tuple(body.v_mps))
+        body.step(command.v_mps, command.a_mps2, (0, 0, 0), 0.05)
+        walls.append(command.place.wall_m)
+    assert min(walls) > 0 if resumes else min(walls) < 1
+    assert resumes or pause_at_m > 30

@@ -135,7 +135,7 @@ def test_the_line_keeps_to_a_working_leg_and_turns_beyond_it():
 def test_a_loop_rounds_its_first_corner_like_the_others():
     line = Line.inside(square(), loop=True)
     cut_m = np.linalg.norm(line.ned_m[:, None] - SQUARE, axis=-1).min(axis=0)
-    np.testing.assert_allclose(cut_m, cut_m[1], atol=0.05)
+    np.testing.assert_allclose(cut_m, cut_m[1], atol=0.1)  # the points are 1 m apart
     assert line.bend_per_m[0] == pytest.approx(line.bend_per_m[50:-50].max(), rel=0.1)
     np.testing.assert_allclose(line.bend_per_m[:9], line.bend_per_m[:-10:-1], atol=0.003)
     assert line.ned_m[0].tolist() == line.ned_m[-1].tolist()

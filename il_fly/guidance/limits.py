@@ -65,8 +65,6 @@ def fastest_within(
         rows = (np.arange(len(squares)) + squares.argmin()) % len(span_m)
         squares[rows] = _ramps(squares[rows], bend[rows], span_m[rows[:-1]], limits.accel_mps2)
         squares[-1] = squares[0]
-        if not (from_rest or to_rest):
-            return np.sqrt(squares)
         for end in [0] * from_rest + [-1] * to_rest:
             squares[end] = min(squares[end], limits.min_mps**2)
     return np.sqrt(_ramps(squares, bend, span_m, limits.accel_mps2))

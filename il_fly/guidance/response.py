@@ -31,7 +31,14 @@ class Compensator:
 
     def __init__(self) -> None:
         self._response = Response()
-        self._settled_mps = 0j
+        self._settled_mps, self._idle = 0j, False
+
+    @classmethod
+    def idle(cls) -> "Compensator":
+        """One that adds nothing."""
+        idle = cls()
+        idle._idle = True
+        return idle
 
     def extra_mps(
         self,
@@ -42,6 +49,8 @@ class Compensator:
         dt_s: float,
     ) -> complex:
         """What to add to the command. Unless the response is known, it adapts to `behind_mps`."""
+        if self._idle:
+            return 0j
         self._settled_mps += (v_mps - self._settled_mps) * (1 - math.exp(-dt_s / MEMORY_S))
         recent_mps = v_mps - self._settled_mps
         lead_s, share = self._response

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from il_fly.arrays import Floats, moving_mean, windows
-from il_fly.guidance.follower import CREST_S
 from il_fly.guidance.limits import Limits, fastest_within, speed_cap_mps, turn_cap_mps
+from il_fly.guidance.pace import CREST_S
 from il_fly.laps.lap import SAMPLE_S, Lap
 from il_fly.tube.line import Line
 

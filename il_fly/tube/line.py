@@ -69,6 +69,15 @@ class Line:
             return np.interp(self.axis_m, other.axis_m, values)
         return interp_rows(self.axis_m, other.axis_m, values)
 
+    def stretch(self, from_m: float, to_m: float, points: int) -> tuple[Floats, Floats]:
+        """Even points of the line between two distances along the legs, and `axis_m` for each."""
+        first, last = self.axis_m.searchsorted((from_m, to_m))
+        near = slice(max(first - 2, 0), last + 2)
+        l_m, axis_m = self.l_m[near], self.axis_m[near]
+        even_m = np.linspace(np.interp(from_m, axis_m, l_m), np.interp(to_m, axis_m, l_m), points)
+        ned_m = _resample(even_m, l_m, self.ned_m[near], np.zeros(0), loop=False)
+        return ned_m, np.interp(even_m, l_m, axis_m)
+
     @cached_property
     def stops(self) -> Ints:
         """The points at which the vehicle waits."""

@@ -1,6 +1,7 @@
 """Follows a moving position along the line, one sample at a time.
 
-Plain floats, not arrays: this runs for every setpoint.
+Plain floats, not arrays: this runs for every setpoint. On a loop, a *run* is a distance along
+the line that counts whole laps too.
 """
 
 import math
@@ -9,14 +10,14 @@ from typing import NamedTuple
 
 from il_fly.arrays import Vector
 from il_fly.tube.line import Line
-from il_fly.tube.tube import LEGS_TRIED
+from il_fly.tube.tube import LEGS_TRIED, REACH_RADII, SAME_POINT_M
 
 
 class Place(NamedTuple):
     """Where a position is, relative to the line and the tube."""
 
     l_m: float
-    """Distance along the line. Beyond its length once the end is passed."""
+    """Distance along the line. Beyond the end, or a stop, once that is passed."""
     segment: int
     share: float
     """How much of the segment is behind, from 0 to 1."""
@@ -26,48 +27,48 @@ class Place(NamedTuple):
     """Distance from the straight legs."""
     wall_m: float
     """Distance to the wall; negative outside."""
+    axis_m: float = 0.0
+    """Distance along the straight legs, which means the same on every line in the tube."""
+    lap: int = 0
+    """Laps of a loop that are behind."""
 
 
-class Projector:
-    """Moves on to a segment only once the one before is passed.
+class Ruler:
+    """Looks up one place at a time on a line. It never changes, so it may be shared."""
 
-    So the projection cannot jump where the route crosses itself, runs beside itself or turns
-    back, as the nearest point would.
-    """
-
-    def __init__(self, line: Line, start_l_m: float = 0.0) -> None:
-        self._points: list[list[float]] = line.ned_m.tolist()
-        self._directions: list[list[float]] = line.direction.tolist()
-        self._l_m: list[float] = line.l_m.tolist()
-        self._near_m: list[float] = line.axis_m.tolist()
-        self._reach_m: list[float] = (2 * line.radius_m).tolist()
+    def __init__(self, line: Line) -> None:
+        self.line, self.length_m, self.segments = line, line.length_m, len(line.step_m)
+        # Views give plain floats, and cost nothing to make however long the line is.
+        self.l_m, self.axis_m, self.wall_m = line.l_m.data, line.axis_m.data, line.wall_m.data
+        self._radius_m, self._directions = line.radius_m.data, line.direction
         self._vertex_m, self._vertices, self._radii_m = (v.tolist() for v in line.tube.unrolled)
-        self._last = len(self._directions) - 1
-        self._segment = min(max(bisect_right(self._l_m, start_l_m) - 1, 0), self._last)
 
-    def place(self, ned_m: Vector) -> Place:
-        """Project the next position."""
-        north, east, down = ned_m
-        i = self._segment
-        while True:
-            (n, e, d), (tn, te, td) = self._points[i], self._directions[i]
-            along_m = (north - n) * tn + (east - e) * te + (down - d) * td
-            step_m = self._l_m[i + 1] - self._l_m[i]
-            if along_m < step_m or i == self._last:
-                break
-            i += 1
-        self._segment = i
-        along_m = max(along_m, 0.0)
-        error_m = (n + along_m * tn - north, e + along_m * te - east, d + along_m * td - down)
-        share = min(along_m / step_m, 1.0)
-        return Place(self._l_m[i] + along_m, i, share, error_m, *self._clearance(ned_m, i))
+    def locate(self, run_m: float) -> tuple[int, float]:
+        """The segment that holds a run, and how much of it is behind."""
+        l_m = run_m % self.length_m if self.line.loop else run_m
+        return _locate(self.l_m, l_m)
 
-    def _clearance(self, ned_m: Vector, segment: int) -> tuple[float, float]:
-        """`Tube.clearance` for one position."""
+    def run_at(self, lap: int, axis_m: float) -> float:
+        """The run to a distance along the legs."""
+        i, share = _locate(self.axis_m, axis_m)
+        return lap * self.length_m + self.l_m[i] + share * (self.l_m[i + 1] - self.l_m[i])
+
+    def direction(self, segment: int) -> list[float]:
+        """A segment's unit vector."""
+        direction: list[float] = self._directions[segment].tolist()
+        return direction
+
+    def point(self, segment: int, along_m: float) -> Vector:
+        """The position so far along a segment."""
+        (n, e, d), (tn, te, td) = self.line.ned_m[segment].tolist(), self.direction(segment)
+        return n + along_m * tn, e + along_m * te, d + along_m * td
+
+    def clearance(self, ned_m: Vector, segment: int) -> tuple[float, float]:
+        """`Tube.clearance` for one position near a segment."""
         north, east, down = ned_m
-        near_m, reach_m = self._near_m[segment], self._reach_m[segment]
-        low = max(bisect_left(self._vertex_m, near_m - reach_m) - 1, 0)
-        high = bisect_left(self._vertex_m, self._near_m[segment + 1] + reach_m)
+        reach_m = REACH_RADII * self._radius_m[segment]
+        low = max(bisect_left(self._vertex_m, self.axis_m[segment] - reach_m) - 1, 0)
+        high = bisect_left(self._vertex_m, self.axis_m[segment + 1] + reach_m)
         high = min(high, len(self._vertex_m) - 1)
         cross_m, wall_m = math.inf, -math.inf
         for leg in range(low, high, (high - low) // LEGS_TRIED + 1):
@@ -81,3 +82,50 @@ class Projector:
             if room_m > wall_m:
                 cross_m, wall_m = distance_m, room_m
         return cross_m, wall_m
+
+
+class Projector:
+    """Moves on to a segment only once the one before is passed.
+
+    So the projection cannot jump where the route crosses itself, runs beside itself or turns
+    back, as the nearest point would.
+    """
+
+    def __init__(self, line: Line | Ruler, start_m: float = 0.0) -> None:
+        self._ruler = line if isinstance(line, Ruler) else Ruler(line)
+        self._lap = self._segment = 0
+        self.skip_to(start_m)
+
+    def skip_to(self, run_m: float) -> None:
+        """Count everything before this run as passed."""
+        ruler, run_m = self._ruler, max(run_m, 0.0)
+        lap = int(run_m // ruler.length_m) if ruler.line.loop else 0
+        there = lap, ruler.locate(run_m)[0]
+        self._lap, self._segment = max(there, (self._lap, self._segment))
+
+    def place(self, ned_m: Vector, until_m: float = math.inf) -> Place:
+        """Project the next position, on no segment that begins at the run `until_m` or later."""
+        ruler, (north, east, down) = self._ruler, ned_m
+        lap, i = self._lap, self._segment
+        while True:
+            (n, e, d), (tn, te, td) = ruler.line.ned_m[i].tolist(), ruler.direction(i)
+            along_m = (north - n) * tn + (east - e) * te + (down - d) * td
+            step_m = ruler.l_m[i + 1] - ruler.l_m[i]
+            held = lap * ruler.length_m + ruler.l_m[i + 1] > until_m - SAME_POINT_M
+            if along_m < step_m or held or (i + 1 == ruler.segments and not ruler.line.loop):
+                break
+            lap, i = (lap + 1, 0) if i + 1 == ruler.segments else (lap, i + 1)
+        self._lap, self._segment = lap, i
+
+        along_m = max(along_m, 0.0)
+        error_m = (n + along_m * tn - north, e + along_m * te - east, d + along_m * td - down)
+        share = min(along_m / step_m, 1.0)
+        axis_m = ruler.axis_m[i] + share * (ruler.axis_m[i + 1] - ruler.axis_m[i])
+        clearance_m = ruler.clearance(ned_m, i)
+        return Place(ruler.l_m[i] + along_m, i, share, error_m, *clearance_m, axis_m, lap)
+
+
+def _locate(rising: memoryview, value: float) -> tuple[int, float]:
+    i = min(max(bisect_right(rising, value), 1), len(rising) - 1) - 1
+    share = (value - rising[i]) / max(rising[i + 1] - rising[i], 1e-9)
+    return i, min(max(share, 0.0), 1.0)

@@ -1,0 +1,37 @@
+"""Where the nose points: along the path, unless the route fixes a heading."""
+
+import math
+
+from il_fly.arrays import Vector
+from il_fly.guidance.course import Course
+
+_LEVEL_ENOUGH = 0.3  # of a unit vector: a steeper leg has no heading worth turning to
+_ON_HEADING_RAD = 0.1
+
+
+class Nose:
+    """Turns at a limited rate."""
+
+    def __init__(self, yaw_rad: float, rate_dps: float) -> None:
+        self.yaw_rad = yaw_rad
+        self.astray = False
+        """Whether it has yet to reach a heading that the route fixes."""
+        self._rate_rad_per_s = math.radians(rate_dps)
+
+    def turn(
+        self, course: Course, run_m: float, until_m: float, v_mps: float, way: Vector, dt_s: float
+    ) -> None:
+        """Turn for one step. A fixed heading is begun early, to be in place when its leg is."""
+        wish_rad = course.heading_rad(min(run_m, until_m - 1e-3))
+        if math.isnan(wish_rad):
+            half_turn_m = max(v_mps, 0.0) * math.pi / self._rate_rad_per_s
+            wish_rad = course.heading_rad(min(run_m + half_turn_m, until_m - 1e-3))
+        fixed = not math.isnan(wish_rad)
+        if not fixed:
+            level = math.hypot(way[0], way[1]) > _LEVEL_ENOUGH
+            wish_rad = math.atan2(way[1], way[0]) if level else self.yaw_rad
+        off_rad = math.remainder(wish_rad - self.yaw_rad, math.tau)
+        most_rad = self._rate_rad_per_s * dt_s
+        self.astray = fixed and abs(off_rad) > _ON_HEADING_RAD
+        turned_rad = self.yaw_rad + min(max(off_rad, -most_rad), most_rad)
+        self.yaw_rad = math.remainder(turned_rad, math.tau)
