@@ -53,7 +53,7 @@ class World:
             command, gust = follower.step(len(rows) * dt_s, ned_m, v_mps), wind.step(dt_s)
             body.step(command.v_mps, command.a_mps2, gust, dt_s)
             asked = (command.v_star_mps, command.plan_mps, *command.v_mps[:2], *command.a_mps2[:2])
-            rows.append((*ned_m, *v_mps, *body.a_mps2, *gust, *asked))
+            rows.append((*ned_m, *v_mps, *body.a_mps2, *gust, *asked, *command.line_m[:2]))
             if command.done:
                 break
         return self._report(np.array(rows))
@@ -77,5 +77,5 @@ class World:
             t_s[cells],
             np.full(len(t_s[cells]), VOLTS),
             read_w[cells] / VOLTS,
-            Commands(asked[:, 0], asked[:, 1], asked[:, 2:4], asked[:, 4:6]),
+            Commands(asked[:, 0], asked[:, 1], asked[:, 2:4], asked[:, 4:6], asked[:, 6:8]),
         )

@@ -5,11 +5,12 @@ response, the same everywhere. What is left at each point, lap after lap, is the
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from il_fly.arrays import Floats, dot, moving_mean
-from il_fly.guidance.profile import MAX_TRIM_MPS
+from il_fly.arrays import Floats, dot, interp_rows, moving_mean, norm
+from il_fly.guidance.profile import MAX_TRIM_MPS, Profile
 from il_fly.guidance.response import MAX_DRAG_SHARE, MAX_LEAD_S, MEMORY_S, Response
 from il_fly.laps.lap import Lap
 from il_fly.tube.line import Line
@@ -17,6 +18,31 @@ from il_fly.tube.line import Line
 _LAPS = 4
 _FADE = 0.6  # the weight of a lap against the next: gusts average out, but speeds move on
 _MAX_PUSH_MPS = 0.5  # more along the path would wind up a vehicle that is at its limit
+
+
+def steer(profile: Profile, laps: Sequence[Lap]) -> Profile:
+    """The same line and speeds, with the steering that these laps teach."""
+    used = [lap for lap in laps if lap.used]
+    line = used[-1].line if used else profile.line
+    trim_mps, response = learn_steering(used, line)
+    return replace(profile, trim_mps=profile.line.carry(trim_mps, line), response=response)
+
+
+def tracking_error_m(laps: Sequence[Lap]) -> float | None:
+    """How far the next lap may stray from its line. None until il-fly has steered a whole lap."""
+    steered = [lap for lap in laps if (lap.used or lap.left_tube) and lap.l_m is not None]
+    steered = [lap for lap in steered if lap.flown.commands][-_LAPS:]
+    if not any(lap.used for lap in steered):
+        return None
+    return max(_FADE**age * float(off_line_m(lap).max()) for age, lap in enumerate(steered[::-1]))
+
+
+def off_line_m(lap: Lap) -> Floats:
+    """The level distance from each position to the line that the lap was meant to be on."""
+    asked = lap.flown.commands
+    if asked is not None and asked.line_m is not None:
+        return norm(lap.flown.ned_m[:, :2] - asked.line_m)
+    return norm((lap.flown.ned_m - interp_rows(lap.along_m, lap.line.l_m, lap.line.ned_m))[:, :2])
 
 
 def learn_steering(laps: Sequence[Lap], line: Line) -> tuple[Floats, Response | None]:
