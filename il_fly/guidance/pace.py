@@ -7,6 +7,7 @@ from il_fly.guidance.course import Course
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
 from il_fly.tube.projection import Place
+from il_fly.tube.tube import SAME_POINT_M
 
 PREVIEW_S = 0.25
 """A multicopter must tilt before it accelerates."""
@@ -38,16 +39,11 @@ class Pace:
         self, course: Course, place: Place, drift_mps: Vector, until_m: float, dt_s: float
     ) -> None:
         """Slow down if the error, as it is heading, takes much of the room here or just ahead."""
-        worst = 0.0
-        for ahead_s in _WALL_HORIZONS_S:
-            run_m = min(course.run_m(place) + max(self.speed_mps, 0.0) * ahead_s, until_m)
-            i, share = course.locate(run_m)
-            n, e, d = line_m = course.point(i, share * (course.l_m[i + 1] - course.l_m[i]))
-            (en, ee, ed), (vn, ve, vd) = place.error_m, drift_mps
-            drift_s = min(ahead_s, _DRIFT_S)
-            there_m = n - en + vn * drift_s, e - ee + ve * drift_s, d - ed + vd * drift_s
-            room_m = max(course.clearance(line_m, i)[1], 1e-3)
-            worst = max(worst, 1 - course.clearance(there_m, i)[1] / room_m)
+        run_m, v_mps = course.run_m(place), max(self.speed_mps, 0.0)
+        worst = max(
+            _room_taken(course, min(run_m + v_mps * ahead_s, until_m), place, drift_mps, ahead_s)
+            for ahead_s in _WALL_HORIZONS_S
+        )
         slowing = min(max((worst - _SLOW_FROM) / (_SLOWEST_AT - _SLOW_FROM), 0.0), 1.0)
         self.share = min(1 - slowing * (1 - _SLOWEST_SHARE), self.share + _RECOVERY_PER_S * dt_s)
 
@@ -85,3 +81,17 @@ class Pace:
         braking_mps = math.sqrt(2 * _STOPPING_SHARE * self._most_mps2 * abs(left_m))
         settling_mps = abs(left_m) / (_SETTLING_S + _SETTLING_DELAYS * self._gains.delay_s)
         return math.copysign(min(braking_mps, settling_mps), left_m)
+
+
+def _room_taken(
+    course: Course, run_m: float, now: Place, drift_mps: Vector, ahead_s: float
+) -> float:
+    """The share of the room between line and wall that the present error would take at this run."""
+    (en, ee, ed), (vn, ve, vd), drift_s = now.error_m, drift_mps, min(ahead_s, _DRIFT_S)
+    off_n, off_e, off_d = vn * drift_s - en, ve * drift_s - ee, vd * drift_s - ed
+    i, share = course.locate(run_m)
+    if math.hypot(off_n, off_e, off_d) < _SLOW_FROM * min(course.wall_m[i], course.wall_m[i + 1]):
+        return 0.0  # too little to matter, whichever way it points
+    n, e, d = course.point(i, share * (course.l_m[i + 1] - course.l_m[i]))
+    room_m = max(course.clearance((n, e, d), i)[1], SAME_POINT_M)
+    return 1 - course.clearance((n + off_n, e + off_e, d + off_d), i)[1] / room_m
