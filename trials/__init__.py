@@ -1,0 +1,1 @@
+"""Flies il-fly on real autopilots in software-in-the-loop, and judges it from their own track."""

@@ -1,0 +1,80 @@
+"""il-fly's command line in a process of its own, as on a companion computer.
+
+It is forked from this process, so that a flight does not pay for the imports again.
+"""
+
+import contextlib
+import json
+import multiprocessing
+import os
+import pkgutil
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import il_fly
+
+_PRIORITY = 10  # over the simulator's, since a real vehicle would not share il-fly's cores
+
+
+class Companion:
+    """One run of `il-fly`. `before` is called in the new process first."""
+
+    def __init__(
+        self, words: Sequence[object], output: Path, before: Callable[[], None] | None = None
+    ) -> None:
+        _import_everything()
+        self._output, self._said = output.with_suffix(".json"), output.with_suffix(".txt")
+        self._process = multiprocessing.get_context("fork").Process(
+            target=self._run, args=([str(word) for word in words], before)
+        )
+        self._process.start()
+
+    @property
+    def exit_code(self) -> int | None:
+        """None while it runs, and minus the signal's number if one ended it."""
+        return self._process.exitcode
+
+    @property
+    def result(self) -> dict[str, Any]:
+        """What it printed for `--json`. Empty if it was refused or killed."""
+        return dict(json.loads(self._output.read_text() or "{}"))
+
+    @property
+    def said(self) -> str:
+        """What it told the pilot, with lines joined."""
+        return " ".join(self._said.read_text().split())
+
+    def signal(self, number: signal.Signals) -> None:
+        """Send it a signal, if it still runs."""
+        if self.exit_code is None and self._process.pid:
+            os.kill(self._process.pid, number)
+
+    def close(self) -> None:
+        """End it."""
+        self._process.kill()
+        self._process.join()
+
+    def _run(self, words: list[str], before: Callable[[], None] | None) -> None:
+        from il_fly.cli.main import main
+
+        with contextlib.suppress(PermissionError):
+            os.nice(-_PRIORITY)
+        sys.argv = ["il-fly", *words]
+        sys.stdout, sys.stderr = self._output.open("w"), self._said.open("w", buffering=1)
+        os.dup2(sys.stdout.fileno(), 1)
+        os.dup2(sys.stderr.fileno(), 2)
+        if before:
+            before()
+        main()
+
+
+@cache
+def _import_everything() -> None:
+    for module in pkgutil.walk_packages(il_fly.__path__, "il_fly."):
+        if not {"report", "plot", "__main__"} & set(module.name.split(".")):
+            import_module(module.name)
