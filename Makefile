@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bench schema
+.PHONY: demo test bench trials schema
 
 # Each demo starts from nothing, so that there is always something to learn.
 demo: $(VENV)/.installed
@@ -20,6 +20,10 @@ test: $(VENV)/.installed-test
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks
+
+# PARTS="laps faults" flies only those. See docs/trials.md.
+trials: $(VENV)/.installed
+	$(BIN)/python -m trials $(PARTS)
 
 schema: $(VENV)/.installed
 	$(BIN)/python -c "import json; from il_fly.mission.model import Mission; \

@@ -2,14 +2,9 @@
 
 import statistics
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 
-
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Floats get two decimals; format the others first."""
-    lines = [headings, ["---"] * len(headings), *rows]
-    cells = ([f"{c:.2f}" if isinstance(c, float) else str(c) for c in line] for line in lines)
-    return "\n".join(f"| {' | '.join(line)} |" for line in cells)
+from testbed.manual import table as table
 
 
 def verdict(met: object) -> str:

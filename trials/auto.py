@@ -15,7 +15,8 @@ from trials.truth import TrueTrack
 
 _GLOBAL_FRAMES = (0, 3, 5, 6, 10, 11)
 _UPLOAD_S, _ARMING_S, _LOG_S = 60.0, 60.0, 3.0
-_DONE = mavlink.MISSION_STATE_COMPLETE
+_WAITS = (16, 19, 82, 93, 112)  # commands whose first parameter is a time
+_REST_S, _REST_MPS = 20.0, 0.4  # a rest this much longer than any wait is the mission's end
 
 
 class Item(NamedTuple):
@@ -58,26 +59,28 @@ def fly_auto(
 
     The track's `item` is the autopilot's own number: ArduCopter counts from 1, and PX4 from 0.
     """
+    items = read_items(items) if isinstance(items, Path) else items
     start_auto(bench, items)
-    vehicle, armed_s = bench.vehicle, bench.t_s
+    armed_s = moved_s = bench.t_s
+    rest_s = _REST_S + max([0, *(item.values[0] for item in items if item.command in _WAITS)])
 
     def over() -> bool:
-        state, progress = bench.state, vehicle.newest.get("MISSION_CURRENT")
-        done = progress and progress.mission_state == _DONE and bench.t_s > armed_s + 5
-        hovering = state.ned_m[2] < -1 and math.hypot(*state.v_mps) < 0.1
-        return not state.armed or bool(done and hovering and state.mode in ("auto", "hold"))
+        nonlocal moved_s
+        if math.hypot(*bench.state.v_mps) > _REST_MPS:
+            moved_s = bench.t_s
+        return not bench.state.armed or bench.t_s > moved_s + rest_s
 
     if not bench.until(over, seconds):
-        raise TimeoutError(f"The mission was not over after {seconds:.0f} s. {_said(vehicle)}")
-    track = bench.track().between(armed_s, bench.t_s)
+        raise TimeoutError(f"The mission was not over in {seconds:.0f} s. {_said(bench.vehicle)}")
+    track = bench.track().between(armed_s, moved_s if bench.state.armed else bench.t_s)
     bench.wait(_LOG_S)
     return track
 
 
-def start_auto(bench: Bench[Sitl], items: Sequence[Item] | Path) -> None:
+def start_auto(bench: Bench[Sitl], items: Sequence[Item]) -> None:
     """Upload the mission, and arm in Auto."""
     vehicle = bench.vehicle
-    upload(bench, read_items(items) if isinstance(items, Path) else items)
+    upload(bench, items)
     for _ in range(round(_ARMING_S)):
         if bench.state.mode != "auto":
             vehicle.select("auto")

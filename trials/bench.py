@@ -103,7 +103,7 @@ class Bench(Generic[V]):
 
     def lap(self, log: Path) -> TrueTrack:
         """The truth during one of il-fly's lap logs."""
-        t_s = np.genfromtxt(log, delimiter=",", skip_header=1, usecols=0)
+        t_s = np.genfromtxt(log, delimiter=",", skip_header=1, usecols=[0])
         return self.track().between(t_s[0], t_s[-1])
 
     def wait(self, seconds: float) -> None:

@@ -60,7 +60,7 @@ class Sitl(Simulator):
         self.home = float(lat_deg), float(lon_deg)
         self._plane = _Plane(self.home, conditions)
         self._beats, self._held, self._streaming = -1, False, False
-        self._peers: dict[socket.socket, object] = {}
+        self._peers: dict[socket.socket, tuple[str, int]] = {}
         folder.mkdir(parents=True)
         command, environment = self._prepare(Path(os.environ[self.variable]).resolve())
         self._process, (self._link, self._ground) = start_isolated(
@@ -146,7 +146,7 @@ class Sitl(Simulator):
 
     def _send(self, one: socket.socket, packet: Packet) -> None:
         if peer := self._peers.get(one):
-            one.sendto(packet.data, peer)  # type: ignore[arg-type]
+            one.sendto(packet.data, peer)
 
     def _hear(self, packet: Packet) -> bool:
         """Take a packet as the ground station, and say whether time has moved."""

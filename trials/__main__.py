@@ -1,0 +1,65 @@
+"""`python -m trials [PART ...]`: flies those parts, and rewrites their tables in the manual."""
+
+import os
+import pkgutil
+import shutil
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from trials import parts
+
+FOLDER = Path(__file__).resolve().parent.parent / "build" / "trials"
+_BINARIES = {
+    "IL_FLY_PX4": "PX4's software-in-the-loop bin/px4, with its etc folder beside bin",
+    "IL_FLY_ARDUCOPTER": "ArduCopter's software-in-the-loop binary, arducopter",
+}
+
+
+def needs() -> list[str]:
+    """What this machine lacks."""
+    lacking = [
+        f"{variable}: the path of {what}."
+        + (f" {os.environ[variable]} is not a program." if os.environ.get(variable) else "")
+        for variable, what in _BINARIES.items()
+        if not shutil.which(os.environ.get(variable, ""))
+    ]
+    if not shutil.which("unshare"):
+        lacking.append("Linux, with util-linux's unshare, for a network namespace.")
+    return lacking
+
+
+def main() -> None:
+    """Exits with 1 if a trial fails, and with 2 if none can be flown."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command line sets it
+    from testbed.manual import marked_pages, rewrite
+
+    known = [module.name for module in pkgutil.iter_modules(parts.__path__)]
+    if unknown := [name for name in sys.argv[1:] if name not in known]:
+        print(f"{unknown[0]!r} is not one of {', '.join(known)}.", file=sys.stderr)
+        sys.exit(2)
+    if lacking := needs():
+        print(
+            "The trials fly real autopilots, which are not part of il-fly. They need:",
+            *lacking,
+            sep="\n  ",
+            file=sys.stderr,
+        )
+        sys.exit(2)
+
+    failures: list[str] = []
+    for name in sys.argv[1:] or known:
+        shutil.rmtree(FOLDER / name, ignore_errors=True)
+        (FOLDER / name).mkdir(parents=True)
+        print(f"Flying {name}. Its logs go in {FOLDER / name}.", flush=True)
+        findings = import_module(f"trials.parts.{name}").measure(FOLDER / name)
+        print(findings.text, end="\n\n", flush=True)
+        if page := marked_pages().get(f"trial {name}"):
+            rewrite(page, f"trial {name}", findings.text)
+        failures += [f"{name}: {failure}" for failure in findings.failures]
+    if failures:
+        sys.exit("\n".join(["Failed:", *failures]))
+
+
+if __name__ == "__main__":
+    main()
