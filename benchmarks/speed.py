@@ -14,7 +14,7 @@ import numpy as np
 import il_fly
 from benchmarks.tables import median_s, table, verdict
 from il_fly.laps.lap import cut_laps
-from il_fly.laps.pooling import sift
+from il_fly.laps.repeats import sift
 from il_fly.laps.track import Track
 from il_fly.learning import paper
 from il_fly.methods import Settings

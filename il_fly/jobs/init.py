@@ -8,7 +8,7 @@ from il_fly.errors import InputError
 from il_fly.files.atomic import write_atomically
 from il_fly.files.text import read_head
 from il_fly.jobs.check import Checked, describe
-from il_fly.laps.tracing import trace_route
+from il_fly.laps.flown_route import trace_route
 from il_fly.logbook.readers import binary_format, read_log
 from il_fly.logbook.readers.log import Log
 from il_fly.mission.examples import or_example

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from il_fly.errors import InputError
 from il_fly.laps.lap import Lap, cut_laps
-from il_fly.laps.pooling import sift
+from il_fly.laps.repeats import sift
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.note import COMPLETED, FLYING, LEFT_TUBE, LapNote, PowerSource, read_note
 from il_fly.logbook.readers import SUFFIXES, read_log
