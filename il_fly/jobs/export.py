@@ -14,9 +14,9 @@ from il_fly.logbook.profiles import read_profile
 from il_fly.mission import weaving
 from il_fly.mission.model import Autopilot
 from il_fly.planning.merging import merge_profile
+from il_fly.plans.commands import CHANGE_SPEED
 from il_fly.plans.formats.qgc import plan_text
 from il_fly.plans.formats.wpl import wpl_text
-from il_fly.plans.items import CHANGE_SPEED
 
 MAX_ITEMS = 500
 _WRITERS = {".plan": plan_text, ".waypoints": wpl_text}
@@ -81,7 +81,7 @@ def export(
                 f"is {max_items}. Raise it, or use fewer points."
             )
         most = max(len(merged.from_m) - (over + 1) // 2, 1)
-    write_atomically(target, _WRITERS[suffix](woven, (*origin, mission.path.takeoff_amsl_m or 0.0)))
+    write_atomically(target, _WRITERS[suffix](woven.typed(origin, mission.path.takeoff_amsl_m)))
 
     cost_percent = None
     if found and found.lesson:

@@ -13,11 +13,12 @@ from il_fly.logbook.readers import binary_format, read_log
 from il_fly.logbook.readers.log import Log
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import build_mission
-from il_fly.mission.from_route import inline
+from il_fly.mission.from_route import mission_keys
 from il_fly.mission.model import Mission
 from il_fly.mission.template import mission_text
 from il_fly.plans.formats import read_route
-from il_fly.plans.route import Datum, Route, Waypoint
+from il_fly.plans.items import Datum
+from il_fly.plans.route import Point, Route
 
 _CLOSING_M = 3.0
 
@@ -47,7 +48,7 @@ def init(
     options = build_mission(Path("options"), content)
     log = _as_log(source)
     found = read_route(source) if log is None else _flown_route(source, log, options)
-    content, remarks = inline(source, found, options)
+    content, remarks = mission_keys(source, found, options)
     mission = build_mission(source, content)
     write_atomically(target, mission_text(mission, remarks))
     return describe(mission, remarks)
@@ -71,7 +72,7 @@ def _flown_route(source: Path, log: Log, options: Mission) -> Route:
         raise InputError(f"{source}: {error}.") from None
     closed = len(ned_m) > 3 and float(abs(ned_m[-1] - ned_m[0]).max()) < _CLOSING_M
     points = [
-        Waypoint(n, e, -d, Datum.TAKEOFF)
+        Point(n, e, -d, Datum.TAKEOFF)
         for n, e, d in ned_m[: -1 if closed else None].round(2).tolist()
     ]
     which = f"the first of its {laps} laps" if laps > 1 else "its track"

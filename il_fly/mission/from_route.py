@@ -7,49 +7,74 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.errors import InputError
-from il_fly.mission.model import MAX_LENGTH_M, Mission, PathSection
-from il_fly.plans.route import Datum, Route
+from il_fly.mission.ground import airborne, ground_level_m
+from il_fly.mission.model import MAX_LENGTH_M, Mission, PathSection, SpeedSection
+from il_fly.mission.stored_plan import plan_keys
+from il_fly.plans.formats.rows import on_earth
+from il_fly.plans.intent import starting_mps
+from il_fly.plans.interpreter import interpret
+from il_fly.plans.items import Datum
+from il_fly.plans.plan import Plan
+from il_fly.plans.route import Route, route_through
 from il_fly.tube.geodesy import Origin, apart_m, looks_swapped, to_local
 
 _HIGHEST_UNSTATED_M = 150.0  # few fly higher, so greater figures are taken as above sea level
+_SLOWEST_MPS, _FASTEST_MPS = 0.2, 40.0  # the bounds of speed.start_mps
 
 
-def inline(source: Path, route: Route, mission: Mission) -> tuple[dict[str, Any], tuple[str, ...]]:
+def mission_keys(
+    source: Path, route: Route, mission: Mission
+) -> tuple[dict[str, Any], tuple[str, ...]]:
     """The mission's keys with the route in place of `path.file`, and remarks for the user."""
-    path = mission.path
-    places, origin = np.array([point[:2] for point in route.points]), path.origin or route.home
-    amsl_m = route.home_amsl_m if path.takeoff_amsl_m is None else path.takeoff_amsl_m
+    path, plan = mission.path, route.plan
+    places_m, origin = np.array([point[:2] for point in route.points]), path.origin or route.home
     try:
         if route.geographic:
-            origin = origin or route.points[0][:2]
-            places = _to_metres(places, origin)
-        heights_m, remarks = _heights_m(route, path, amsl_m)
+            origin = origin or (plan.start if plan else route.points[0][:2])
+            places_m = _to_metres(places_m, origin)
+        heights = _Heights(route, path, places_m)
     except ValueError as error:
         raise InputError(f"{source}: {error}.") from None
+    points_m, closed = np.column_stack([places_m, heights.above_takeoff_m]), route.closed
+    remarks = (*route.remarks, *heights.remarks)
+    if plan is None and len(flown_m := _without_ground(points_m, closed)) < len(points_m):
+        points_m, closed = flown_m, False
+        remarks += ("Left out of the route: the take-off or landing, where it is on the ground.",)
+
     content = mission.model_dump(exclude_unset=True)
     content["path"] |= {
         "file": None,
-        "points": (np.column_stack([places, heights_m]).round(3) + 0.0).tolist(),
+        "points": (points_m.round(3) + 0.0).tolist(),
         "origin": origin,
-        "takeoff_amsl_m": amsl_m,
-        "closed": path.closed if "closed" in path.model_fields_set else route.closed,
+        "takeoff_amsl_m": heights.takeoff_amsl_m,
+        "closed": path.closed if "closed" in path.model_fields_set else closed,
     }
-    content["plan"] = route.plan and route.plan.model_dump()
-    return content, (*route.remarks, *remarks)
+    if plan:
+        content |= {"plan": plan_keys(plan), "speed": _speed_keys(plan, mission.speed)}
+    return content, remarks
+
+
+def _without_ground(points_m: Floats, closed: bool) -> Floats:
+    whole_m = np.vstack([points_m, points_m[:1]]) if closed else points_m
+    flown = airborne(whole_m[:, :2], whole_m[:, 2])
+    return points_m if len(whole_m[flown]) == len(whole_m) else whole_m[flown]
+
+
+def _speed_keys(plan: Plan, speed: SpeedSection) -> dict[str, Any]:
+    """The plan's cruise speed is the starting speed, within whatever the user has set."""
+    given = speed.model_dump(exclude_unset=True)
+    itinerary = interpret(plan)
+    start_mps = starting_mps(itinerary, route_through(itinerary)) or speed.start_mps
+    start_mps = max(start_mps, given.get("min_mps", _SLOWEST_MPS))
+    start_mps = round(min(start_mps, given.get("max_mps", _FASTEST_MPS)), 2)
+    top_mps = max(speed.max_mps, start_mps, *(leg.speed_mps or 0.0 for leg in itinerary.legs))
+    bounds = {"min_mps": min(speed.min_mps, start_mps), "max_mps": min(top_mps, _FASTEST_MPS)}
+    return bounds | {"start_mps": start_mps} | given
 
 
 def _to_metres(places_deg: Floats, origin: Origin) -> Floats:
-    for lat_deg, lon_deg in (origin, *np.abs(places_deg).max(axis=0, keepdims=True)):
-        if abs(lat_deg) > 90 or abs(lon_deg) > 180:
-            cause = (
-                "are they swapped?"
-                if max(abs(lat_deg), abs(lon_deg)) <= 180
-                else "are they metres?"
-            )
-            raise ValueError(
-                f"latitude {lat_deg:g} and longitude {lon_deg:g} are not on Earth: {cause} "
-                "Latitudes reach 90 degrees and longitudes 180"
-            )
+    on_earth(origin)
+    on_earth(np.abs(places_deg).max(axis=0).tolist())
     # Seen on the origin's plane, the far side of the Earth would seem near.
     furthest = places_deg[np.abs(places_deg - origin).sum(axis=1).argmax()]
     place = (float(furthest[0]), float(furthest[1]))
@@ -67,43 +92,75 @@ def _to_metres(places_deg: Floats, origin: Origin) -> Floats:
     return np.column_stack(to_local(places_deg[:, 0], places_deg[:, 1], origin))
 
 
-def _heights_m(route: Route, path: PathSection, amsl_m: float | None) -> tuple[Floats, list[str]]:
-    stated_m = np.array([point.height_m for point in route.points])
-    datums = np.array([point.datum for point in route.points])
-    height_given, remarks = "height_m" in path.model_fields_set, []
-    if not stated_m.any() and route.plan is None:
-        datums[:] = Datum.NONE
-    if (unstated := datums == Datum.UNSTATED).any():
+class _Heights:
+    """A route's heights above take-off, and what had to be assumed to find them."""
+
+    def __init__(self, route: Route, path: PathSection, places_m: Floats) -> None:
+        self._path, self._is_plan = path, route.plan is not None
+        self._height_given = "height_m" in path.model_fields_set
+        self.remarks: list[str] = []
+        self.takeoff_amsl_m = path.takeoff_amsl_m
+        if self.takeoff_amsl_m is None and route.plan:
+            self.takeoff_amsl_m = route.plan.home_amsl_m
+
+        stated_m = np.array([point.height_m for point in route.points])
+        datums = np.array([point.datum for point in route.points])
+        if not stated_m.any() and not self._is_plan:
+            datums[:] = Datum.NONE
+        if (unstated := datums == Datum.UNSTATED).any():
+            datums[unstated] = self._guess_datum(stated_m)
+
+        self.above_takeoff_m = np.where(datums == Datum.TAKEOFF, stated_m, path.height_m)
+        if (datums == Datum.TERRAIN).any():
+            self._replace_terrain()
+        if (sea := datums == Datum.SEA).any():
+            self.above_takeoff_m[sea] = stated_m[sea] - self._amsl_m(places_m[sea], stated_m[sea])
+        if (datums == Datum.NONE).any():
+            self.remarks.append(
+                f"Points with no height were put at {path.height_m:g} m above take-off."
+            )
+
+    def _guess_datum(self, stated_m: Floats) -> Datum:
         datum = Datum.SEA if stated_m.max() > _HIGHEST_UNSTATED_M else Datum.TAKEOFF
-        datums[unstated] = datum
-        remarks.append(
+        self.remarks.append(
             f"The file does not say what its heights are from: taken as above {datum.value}."
         )
-    heights_m = np.where(datums == Datum.TAKEOFF, stated_m, path.height_m)
-    if (datums == Datum.TERRAIN).any():
-        if not height_given:
+        return datum
+
+    def _replace_terrain(self) -> None:
+        if not self._height_given:
             raise ValueError(
                 "its heights are above the terrain, which cannot be flown safely without terrain "
                 "data. Give a height above take-off that clears everything: "
                 "path.height_m (--height)"
             )
-        remarks.append(
-            f"Heights above terrain were replaced by {path.height_m:g} m above take-off."
+        self.remarks.append(
+            f"Heights above terrain were replaced by {self._path.height_m:g} m above take-off."
         )
-    if (sea := datums == Datum.SEA).any():
-        if amsl_m is None and route.plan is not None and not height_given:
+
+    def _amsl_m(self, places_m: Floats, stated_m: Floats) -> float:
+        """The take-off point's altitude: as given, from the track, or from the first height."""
+        if self.takeoff_amsl_m is not None:
+            return self.takeoff_amsl_m
+        if self._is_plan and not self._height_given:
             raise ValueError(
                 "its heights are above sea level and it gives no home altitude. Give the take-off "
                 "point's: path.takeoff_amsl_m (--takeoff-amsl)"
             )
-        if amsl_m is None:
-            amsl_m = stated_m[sea][0] - path.height_m
-            remarks.append(
-                f"The take-off point's altitude is unknown, so the first point was put at "
-                f"{path.height_m:g} m above take-off and the rest follow the file's rise and fall. "
-                "Check them, or give path.takeoff_amsl_m (--takeoff-amsl)."
+        advice = "Check them, or give path.takeoff_amsl_m (--takeoff-amsl)."
+        if not self._is_plan and (ground_m := ground_level_m(places_m, stated_m)) is not None:
+            self.takeoff_amsl_m = round(ground_m, 2)
+            self.remarks.append(
+                f"The track climbs from the ground at {ground_m:,.0f} m above sea level, and "
+                f"heights are counted from there. {advice}"
             )
-        heights_m[sea] = stated_m[sea] - amsl_m
-    if (datums == Datum.NONE).any():
-        remarks.append(f"Points with no height were put at {path.height_m:g} m above take-off.")
-    return heights_m, remarks
+            return self.takeoff_amsl_m
+        self.remarks.append(
+            f"The take-off point's altitude is unknown, so the first point was put at "
+            f"{self._path.height_m:g} m above take-off and the rest follow the file's rise and "
+            f"fall. {advice}"
+        )
+        assumed_m = float(stated_m[0] - self._path.height_m)
+        if self._is_plan:  # its own heights must stay in step with the route's
+            self.takeoff_amsl_m = assumed_m
+        return assumed_m

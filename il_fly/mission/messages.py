@@ -5,14 +5,17 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from il_fly.mission.model import MAX_POINTS, Mission
+from il_fly.mission.duties import Duty
+from il_fly.mission.model import Mission
+from il_fly.mission.stored_plan import PlanSection
+from il_fly.plans.route import MAX_POINTS
 
 _SHOWN = 4
 _SECTIONS: dict[str, list[str]] = {
     name: list(field.annotation.model_fields)
     for name, field in Mission.model_fields.items()
     if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
-}
+} | {"duties": list(Duty.model_fields), "plan": list(PlanSection.model_fields)}
 _WANTED = {
     "float_parsing": "a number, with a decimal point and no unit",
     "float_type": "a number",
@@ -54,7 +57,7 @@ def _sentence(keys: list[str], problem: dict[str, Any]) -> str:
             f"{key}, entry {places[0]}, is {_show(value)}. Give [north, east] or [north, "
             "east, height]."
         )
-    if key in ("path.origin", "sim.wind_mps") and kind in ("missing", "too_long"):
+    if key in ("path.origin", "sim.wind_mps", "duties.between") and kind in ("missing", "too_long"):
         return f"{key} is {_show(value)}. Give two numbers."
     wanted = _WANTED.get(kind)
     advice = (
@@ -68,7 +71,7 @@ def _sentence(keys: list[str], problem: dict[str, Any]) -> str:
 def _suggestion(keys: list[str]) -> str:
     allowed = _SECTIONS.get(keys[0], []) if len(keys) > 1 else list(Mission.model_fields)
     for section, names in _SECTIONS.items():
-        if keys[-1] in names:
+        if keys[-1] in names and section != keys[0]:
             return f"It belongs under {section}, indented."
     close = get_close_matches(keys[-1], allowed, 1, 0.5)
     return (f"Did you mean {close[0]}? " if close else "") + f"Allowed: {', '.join(allowed)}."

@@ -4,6 +4,7 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.errors import InputError
+from il_fly.mission.duties import check_duties
 from il_fly.mission.model import MAX_LENGTH_M, Mission
 from il_fly.tube.fence import breach_m
 from il_fly.tube.geodesy import to_local
@@ -52,6 +53,7 @@ def _check_points(mission: Mission, ned_m: Floats) -> None:
             f"path.points, entry {i + 1}, has height {0 - ned_m[i, 2]:g} m. Give "
             f"{MIN_HEIGHT_M:g} to {MAX_HEIGHT_M:g} m above take-off; up is positive."
         )
+    check_duties(mission.duties, len(ned_m), mission.path.closed)
     length_m = mission.shape.length_m
     if not MIN_LENGTH_M <= length_m <= MAX_LENGTH_M * (1 + 1e-6):
         raise InputError(

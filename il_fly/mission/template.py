@@ -5,7 +5,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from il_fly.mission.intent import plan_duties
 from il_fly.mission.model import Mission
+from il_fly.plans.commands import known
 
 _SHOWN = {
     "path": ("origin", "takeoff_amsl_m", "closed", "line", "points"),
@@ -14,8 +16,13 @@ _SHOWN = {
     "learning": ("method",),
     "battery": ("source", "reserve_percent"),
     "sim": ("airframe", "wind_mps"),
-    "plan": ("autopilot", "items", "fences", "rally"),
+    "plan": ("autopilot", "home", "hover_mps", "items", "pauses", "fences", "rally"),
 }
+_DUTIES = """
+# Speed limits, fixed headings and waits, by the numbers of the points above.
+# Delete a line to free it. If you add or remove points, change the numbers to match."""
+_EXAMPLES = ("{between: [1, 2], limit_mps: 3, heading_deg: 90}", "{at: 2, wait_s: 10}")
+_COMMENT_COLUMN = 31
 
 
 def mission_text(mission: Mission, remarks: tuple[str, ...]) -> str:
@@ -26,6 +33,8 @@ def mission_text(mission: Mission, remarks: tuple[str, ...]) -> str:
     for name, keys in _SHOWN.items():
         if section := getattr(mission, name):
             lines += ["", f"# {section.__doc__}", f"{name}:", *_entries(section, keys, "  ")]
+        if name == "path":
+            lines += _duties(mission)
     return "\n".join(lines) + "\n"
 
 
@@ -36,9 +45,28 @@ def _entries(section: BaseModel, keys: tuple[str, ...], indent: str) -> list[str
         rows = isinstance(value, list) and value and isinstance(value[0], list | dict)
         if value not in (None, []):
             entry = f"{indent}{key}: {'' if rows else _flow(value)}"
-            lines.append(f"{entry:<31} # {meaning}")
-            lines += [f"{indent}  - {_flow(row)}" for row in value] if rows else []
+            lines.append(_commented(entry, meaning))
+            for number, row in enumerate(value if rows else (), 1):
+                line = f"{indent}  - {_flow(row)}"
+                if key == "items":
+                    line = _commented(line, f"{number}: {known(row[0]).name}")
+                lines.append(_commented(line, number) if key == "points" else line)
     return lines
+
+
+def _duties(mission: Mission) -> list[str]:
+    """The key stands even when empty: without it, a plan's own duties would apply."""
+    reasons = dict(plan_duties(mission))
+    lines = [_DUTIES, "duties:"]
+    for duty in mission.duties:
+        given = duty.model_dump(mode="json", exclude_defaults=True)
+        entry = ", ".join(f"{key}: {_flow(value)}" for key, value in given.items())
+        lines.append(_commented(f"  - {{{entry}}}", reasons.get(duty, "")))
+    return lines if mission.duties else [*lines, *(f"  # - {line}" for line in _EXAMPLES)]
+
+
+def _commented(line: str, comment: object) -> str:
+    return f"{line:<{_COMMENT_COLUMN}} # {comment}"
 
 
 def _flow(value: Any) -> str:

@@ -5,8 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from il_fly.arrays import Floats, norm, running_total
-from il_fly.mission.model import Autopilot, Item, Mission, PlanSection
-from il_fly.plans import items as codes
+from il_fly.mission.model import Autopilot, Mission
+from il_fly.mission.stored_plan import PlanSection
+from il_fly.mission.stored_plan import Row as Item
+from il_fly.plans import commands as codes
+from il_fly.plans.items import FRAME_HOME, FRAME_NONE
 from il_fly.tube.geodesy import Origin, to_geodetic, to_local
 
 _AT_WAYPOINT_M = 0.01
@@ -15,11 +18,7 @@ _GROUND_SPEED, _SAME_THROTTLE = 1, -1
 
 def own_plan(mission: Mission, origin: Origin) -> PlanSection | None:
     """The plan that the route came from, unless the route has been edited since."""
-    rows = (
-        [item[6:8] for item in mission.plan.items if codes.is_waypoint(item)]
-        if mission.plan
-        else []
-    )
+    rows = [item[6:8] for item in mission.plan.items if _is_waypoint(item)] if mission.plan else []
     if len(rows) != len(mission.path.points):
         return None
     lat_deg, lon_deg = np.array(rows, float).T
@@ -33,18 +32,18 @@ def plain_plan(mission: Mission, origin: Origin) -> PlanSection:
     """Take-off and the route's points. A return is straight, so only a closed route gets one."""
     north_m, east_m, down_m = np.array(mission.path.ned_m).T
     places = np.column_stack([*to_geodetic(north_m, east_m, origin), -down_m]).round(8).tolist()
-    items = [_waypoint(codes.FRAME_HOME, *place) for place in places]
+    items = [_waypoint(FRAME_HOME, *place) for place in places]
     # PX4 flies to a take-off item's position as it climbs, so that is the first point.
     items.insert(0, (codes.TAKEOFF, *items[0][1:]))
     if mission.shape.closed:
-        items.append((codes.RETURN, codes.FRAME_NONE, 0, 0, 0, 0, 0, 0, 0))
+        items.append((codes.RETURN, FRAME_NONE, 0, 0, 0, 0, 0, 0, 0))
     return (mission.plan or PlanSection()).model_copy(update={"items": tuple(items)})
 
 
 def can_split(plan: PlanSection) -> bool:
     """Whether a waypoint added in mid-leg leaves the path as it was."""
-    waypoints = [item for item in plan.items if codes.is_waypoint(item)]
-    splines = any(item[0] == codes.SPLINE for item in waypoints)
+    waypoints = [item for item in plan.items if _is_waypoint(item)]
+    splines = any(item[0] == 82 for item in waypoints)
     return not splines and len({item[1] for item in waypoints}) == 1
 
 
@@ -58,7 +57,7 @@ def with_speeds(
     follows any change of the plan's own on that leg, which would otherwise undo it.
     """
     items, ned_m = list(plan.items), np.array(mission.path.ned_m)
-    places = [i for i, item in enumerate(items) if codes.is_waypoint(item)]
+    places = [i for i, item in enumerate(items) if _is_waypoint(item)]
     after: dict[int, list[Item]] = {i: [] for i in range(len(items))}
     if mission.path.closed and norm(ned_m[-1] - ned_m[0]) > _AT_WAYPOINT_M:
         ned_m = np.vstack([ned_m, ned_m[:1]])
@@ -99,4 +98,8 @@ def _waypoint(
 
 def _change_speed(speed_mps: float) -> Item:
     speed = round(float(speed_mps), 2)
-    return (codes.CHANGE_SPEED, codes.FRAME_NONE, _GROUND_SPEED, speed, _SAME_THROTTLE, 0, 0, 0, 0)
+    return (codes.CHANGE_SPEED, FRAME_NONE, _GROUND_SPEED, speed, _SAME_THROTTLE, 0, 0, 0, 0)
+
+
+def _is_waypoint(item: Item) -> bool:
+    return item[0] in (16, 17, 18, 19, 31, 82) and None not in item[6:9] and any(item[6:8])

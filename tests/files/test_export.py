@@ -44,7 +44,9 @@ def planned(tmp_path, write):
         item(177, 2, 4, 2),
         item(20, 2),
     ]
-    il_fly.init(write("field.plan", plan(items)), tmp_path / "logs" / "mission.yaml")
+    il_fly.init(write("field.plan", plan(items)), made := tmp_path / "logs" / "mission.yaml")
+    lines = made.read_text().splitlines(keepends=True)
+    made.write_text("".join(line for line in lines if "limit_mps" not in line))  # freed
     return tmp_path / "logs"
 
 

@@ -1,13 +1,12 @@
 """Readers of other programs' route files."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 from il_fly.errors import InputError
 from il_fly.files.text import decode, read_bytes
-from il_fly.mission.model import MAX_POINTS
 from il_fly.plans.formats import geojson, qgc, spreadsheet, wpl, xmlmaps
-from il_fly.plans.route import Route
+from il_fly.plans.plan import PlanError
+from il_fly.plans.route import MAX_POINTS, Route, plan_route
 
 MAX_BYTES = 50_000_000
 
@@ -16,8 +15,8 @@ def read_route(path: Path) -> Route:
     """The route in a file of any supported format, which is told by content and not by name."""
     data = read_bytes(path, MAX_BYTES)
     try:
-        route = _reader(path, data)()
-    except (ValueError, RecursionError) as error:
+        route = _read(path, data)
+    except (ValueError, PlanError, RecursionError) as error:
         problem = "it is nested too deeply" if isinstance(error, RecursionError) else error
         raise InputError(f"{path}: {problem}.") from None
     except (TypeError, KeyError, IndexError, AttributeError, OverflowError) as error:
@@ -34,18 +33,20 @@ def read_route(path: Path) -> Route:
     return route
 
 
-def _reader(path: Path, data: bytes) -> Callable[[], Route]:
+def _read(path: Path, data: bytes) -> Route:
     if data.startswith(b"PK"):
-        return lambda: xmlmaps.read_kmz(data, MAX_BYTES)
+        return xmlmaps.read_kmz(data, MAX_BYTES)
     text = decode(data).strip()
     if text.startswith("<"):
-        return lambda: xmlmaps.read_xml(text)
+        return xmlmaps.read_xml(text)
     if text.startswith(("{", "[")):
         content = geojson.parse_json(text)
         is_plan = isinstance(content, dict) and not {"fileType", "mission", "items"}.isdisjoint(
             content
         )
-        return lambda: qgc.read_plan(content) if is_plan else geojson.read_geojson(content)
+        if is_plan:
+            return plan_route(qgc.read_plan(content))
+        return geojson.read_geojson(content)
     if wpl.HEADER.search(text[:2000]):
-        return lambda: wpl.read_wpl(text)
-    return lambda: spreadsheet.read_csv_route(path)
+        return plan_route(wpl.read_wpl(text))
+    return spreadsheet.read_csv_route(path)

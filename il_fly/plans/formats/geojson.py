@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from il_fly.files.numbers import finite
-from il_fly.plans.route import Datum, Route, Waypoint, line_route
+from il_fly.plans.items import Datum
+from il_fly.plans.route import Point, Route, line_route
 
 
 def parse_json(text: str) -> Any:
@@ -27,8 +28,8 @@ def read_geojson(content: Any) -> Route:
         shapes[kind.removeprefix("multi")] += parts
     lines = shapes["linestring"] + [rings[0] for rings in shapes["polygon"]]
     return line_route(
-        [[_waypoint(position) for position in line] for line in lines],
-        [_waypoint(position) for position in shapes["point"]],
+        [[_point(position) for position in line] for line in lines],
+        [_point(position) for position in shapes["point"]],
         ring=bool(lines) and not shapes["linestring"],
     )
 
@@ -41,9 +42,9 @@ def _geometries(node: dict[str, Any] | None) -> Iterator[dict[str, Any]]:
             yield from _geometries(child)
 
 
-def _waypoint(position: list[Any]) -> Waypoint:
+def _point(position: list[Any]) -> Point:
     """GeoJSON puts longitude first. Its heights should be absolute, and often are not."""
     lat_deg, lon_deg = finite(position[1]), finite(position[0])
     if len(position) < 3 or position[2] is None:
-        return Waypoint(lat_deg, lon_deg)
-    return Waypoint(lat_deg, lon_deg, finite(position[2]), Datum.UNSTATED)
+        return Point(lat_deg, lon_deg)
+    return Point(lat_deg, lon_deg, finite(position[2]), Datum.UNSTATED)

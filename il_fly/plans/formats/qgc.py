@@ -1,41 +1,42 @@
 """QGroundControl's `.plan`, and its older `.mission`."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from il_fly.files.numbers import finite
-from il_fly.mission.model import Fence, PlanSection
-from il_fly.plans.items import (
-    FRAME_HOME,
-    FRAME_SEA,
-    WAYPOINT,
-    fence,
-    plan_section,
-    route_of,
-)
-from il_fly.plans.route import Route
+from il_fly.plans.commands import WAYPOINT
+from il_fly.plans.formats.rows import checked_item, fence, home_of, numbered_from_one, on_earth
+from il_fly.plans.items import FRAME_HOME, FRAME_SEA, Item
+from il_fly.plans.plan import DEFAULT_SPEED_MPS, Autopilot, Fence, Plan
 
-_FIRMWARE = {"px4": 12, "ardupilot": 3}
+_FIRMWARE: dict[Autopilot, int] = {"px4": 12, "ardupilot": 3}
+_QUADROTOR, _WINGED_CRUISE_MPS = 2, 15
 
 
-def read_plan(content: dict[str, Any]) -> Route:
-    """The route of a parsed plan. Surveys and corridor scans give the waypoints that they store."""
+def read_plan(content: dict[str, Any]) -> Plan:
+    """A parsed plan. Surveys and corridor scans give the items that they store."""
     mission = content.get("mission", content)
     if not mission.get("items"):
         raise ValueError("the plan stores no mission items, so it has no waypoints")
     simple = [part for item in mission["items"] for part in _simple_items(item)]
+    ids = [item.get("doJumpId", item.get("id")) for item in simple]
     home = mission.get("plannedHomePosition") or (0, 0, 0)
-    home = home["coordinate"] if isinstance(home, dict) else home
-    autopilots = {number: name for name, number in _FIRMWARE.items()}
-    plan = plan_section(
-        [(item["command"], item["frame"], *_parameters(item)) for item in simple],
-        [item.get("doJumpId", item.get("id")) for item in simple],
-        list(_fences(content.get("geoFence") or {})),
-        autopilot=autopilots.get(mission.get("firmwareType", mission.get("MAV_AUTOPILOT"))),
-        rally=(content.get("rallyPoints") or {}).get("points", []),
+    firmware = mission.get("firmwareType", mission.get("MAV_AUTOPILOT"))
+    rally = (content.get("rallyPoints") or {}).get("points", [])
+    return Plan(
+        numbered_from_one(map(_item, simple), ids),
+        *home_of(home["coordinate"] if isinstance(home, dict) else home),
+        autopilot=next((name for name, number in _FIRMWARE.items() if number == firmware), None),
+        fences=tuple(_fences(content.get("geoFence") or {})),
+        rally=tuple((*on_earth(point), finite(point[2])) for point in rally),
+        hover_mps=max(finite(mission.get("hoverSpeed") or 0), 0) or None,
     )
-    return route_of(plan, [finite(value or 0) for value in (home[0], home[1], home[2])])
+
+
+def _item(stored: dict[str, Any]) -> Item:
+    goes_on = stored.get("autoContinue") not in (False, "false")
+    return checked_item(stored["command"], stored["frame"], _parameters(stored), goes_on)
 
 
 def _simple_items(item: dict[str, Any]) -> list[dict[str, Any]]:
@@ -71,16 +72,10 @@ def _fences(stored: dict[str, Any]) -> Iterator[Fence]:
         yield fence(area.get("inclusion", True), [circle["center"][:2]], circle["radius"])
 
 
-def plan_text(plan: PlanSection, home: Sequence[float]) -> str:
+def plan_text(plan: Plan) -> str:
     """A `.plan` file of simple items."""
-    items = []
-    for number, (command, frame, *parameters) in enumerate(plan.items, 1):
-        item = {"type": "SimpleItem", "autoContinue": True, "command": command, "frame": frame}
-        item |= {"doJumpId": number, "params": parameters}
-        if command == WAYPOINT and frame in (FRAME_HOME, FRAME_SEA):
-            mode = 1 if frame == FRAME_HOME else 2
-            item |= {"Altitude": parameters[6], "AltitudeMode": mode, "AMSLAltAboveTerrain": None}
-        items.append(item)
+    items = [_stored(number, item) for number, item in enumerate(plan.items, 1)]
+    autopilot = plan.autopilot or "px4"
     areas = [(area, {"inclusion": area.inclusion, "version": 1}) for area in plan.fences]
     content = {
         "fileType": "Plan",
@@ -88,11 +83,11 @@ def plan_text(plan: PlanSection, home: Sequence[float]) -> str:
         "groundStation": "QGroundControl",
         "mission": {
             "version": 2,
-            "firmwareType": _FIRMWARE[plan.autopilot or "px4"],
-            "vehicleType": 2,
-            "cruiseSpeed": 15,
-            "hoverSpeed": 5,
-            "plannedHomePosition": list(home),
+            "firmwareType": _FIRMWARE[autopilot],
+            "vehicleType": _QUADROTOR,
+            "cruiseSpeed": _WINGED_CRUISE_MPS,
+            "hoverSpeed": plan.hover_mps or DEFAULT_SPEED_MPS[autopilot],
+            "plannedHomePosition": [*plan.start, plan.home_amsl_m or 0.0],
             "items": items,
         },
         "geoFence": {
@@ -107,3 +102,12 @@ def plan_text(plan: PlanSection, home: Sequence[float]) -> str:
         "rallyPoints": {"version": 2, "points": plan.rally},
     }
     return json.dumps(content, indent=2) + "\n"
+
+
+def _stored(number: int, item: Item) -> dict[str, Any]:
+    stored = {"type": "SimpleItem", "autoContinue": item.auto_continue, "command": item.command}
+    stored |= {"frame": item.frame, "doJumpId": number, "params": item.params}
+    if item.command == WAYPOINT and item.frame in (FRAME_HOME, FRAME_SEA):
+        mode = 1 if item.frame == FRAME_HOME else 2
+        stored |= {"Altitude": item.params[6], "AltitudeMode": mode, "AMSLAltAboveTerrain": None}
+    return stored

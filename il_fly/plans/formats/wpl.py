@@ -1,19 +1,19 @@
 """Mission Planner's `.waypoints`: the `QGC WPL 110` format."""
 
 import re
-from collections.abc import Sequence
 
 from il_fly.files.numbers import finite
-from il_fly.mission.model import PlanSection
-from il_fly.plans.items import FRAME_SEA, WAYPOINT, plan_section, route_of
-from il_fly.plans.route import Route
+from il_fly.plans.commands import WAYPOINT, make_item
+from il_fly.plans.formats.rows import checked_item, home_of, numbered_from_one
+from il_fly.plans.items import FRAME_SEA
+from il_fly.plans.plan import Plan
 
 HEADER = re.compile(r"^\W*QGC\s+WPL\s+(\d+).*$", re.IGNORECASE | re.MULTILINE)
 _FIELDS = 12
 
 
-def read_wpl(text: str) -> Route:
-    """The route of a waypoint file. Row 0 is home if it is a waypoint above sea level, or empty."""
+def read_wpl(text: str) -> Plan:
+    """A waypoint file. Row 0 is home if it is a waypoint above sea level, or empty."""
     before, version, body = HEADER.split(text, maxsplit=1)
     if version != "110":
         raise ValueError(f"it is QGC WPL {version}, and only 110 is read. Save it again")
@@ -26,8 +26,8 @@ def read_wpl(text: str) -> Route:
         )
         if above_sea or not any(rows[0][8:10]) or rows[0][1] != 1:
             home = [value or 0.0 for value in rows.pop(0)[8:11]]
-    items = [(row[3], row[2], *row[4:11]) for row in rows]
-    return route_of(plan_section(items, [row[0] for row in rows]), home)
+    items = [checked_item(row[3], row[2], row[4:11], row[11:] != [0]) for row in rows]
+    return Plan(numbered_from_one(items, [row[0] for row in rows]), *home_of(home))
 
 
 def _row(number: int, line: str) -> list[float | None]:
@@ -42,12 +42,12 @@ def _row(number: int, line: str) -> list[float | None]:
         raise ValueError(f"line {number}: {error}") from None
 
 
-def wpl_text(plan: PlanSection, home: Sequence[float]) -> str:
+def wpl_text(plan: Plan) -> str:
     """A `.waypoints` file, with home as row 0."""
+    home = make_item(WAYPOINT, FRAME_SEA, (0, 0, 0, 0, *plan.start, plan.home_amsl_m or 0.0))
     lines = ["QGC WPL 110"]
-    for number, (command, frame, *values) in enumerate(
-        [(WAYPOINT, FRAME_SEA, 0, 0, 0, 0, *home), *plan.items]
-    ):
-        cells = ("nan" if value is None else f"{value:.8f}" for value in values)
-        lines.append("\t".join(map(str, (number, int(number == 0), frame, command, *cells, 1))))
+    for number, item in enumerate((home, *plan.items)):
+        cells = ("nan" if value is None else f"{value:.8f}" for value in item.params)
+        row = (number, int(number == 0), item.frame, item.command, *cells, int(item.auto_continue))
+        lines.append("\t".join(map(str, row)))
     return "\n".join(lines) + "\n"

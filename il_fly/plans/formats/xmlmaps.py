@@ -1,4 +1,4 @@
-"""KML, KMZ and GPX."""
+"""KML, KMZ and GPX, and the way in for the other formats that are XML."""
 
 import io
 import re
@@ -10,7 +10,9 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from il_fly.files.numbers import finite
 from il_fly.files.text import decode
-from il_fly.plans.route import Datum, Route, Waypoint, line_route
+from il_fly.plans.formats import dji, inav
+from il_fly.plans.items import Datum
+from il_fly.plans.route import Point, Route, line_route
 
 _KML_DATUMS = {
     "absolute": Datum.SEA,
@@ -20,27 +22,45 @@ _KML_DATUMS = {
 
 
 def read_kmz(data: bytes, limit_bytes: int) -> Route:
-    """The route of the archive's main KML. Nothing is unpacked to disk, or past the limit."""
+    """The route of the archive's main file. Nothing is unpacked to disk, or past the limit."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = [name for name in archive.namelist() if name.lower().endswith(".kml")]
-            names = [name for name in names if not name.startswith("__MACOSX")]
-            if not names:
-                raise ValueError("the archive holds no .kml file")
-            member = archive.getinfo(min(names, key=lambda name: name.lower() != "doc.kml"))
-            if member.file_size > limit_bytes:
-                raise ValueError(f"its KML unpacks to over {limit_bytes / 1e6:.0f} MB, the limit")
-            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise ValueError("the archive is not compressed as a KMZ should be")
-            with archive.open(member) as file:
-                text = decode(file.read(limit_bytes))
+            names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+            maps = [name for name in names if name.lower().endswith(".kml")]
+            maps.sort(key=lambda name: name.lower() != "doc.kml")
+            waylines = [name for name in names if name.lower().endswith(".wpml")]
+            texts = [_unpacked(archive, name, limit_bytes) for name in waylines[:1] + maps[:1]]
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError):
         raise ValueError("the archive is damaged or encrypted") from None
-    return read_xml(text.strip())
+    if not texts:
+        raise ValueError("the archive holds no .kml file")
+    return dji.read_wpml(*map(_parsed, texts)) if waylines else read_xml(texts[0])
+
+
+def _unpacked(archive: zipfile.ZipFile, name: str, limit_bytes: int) -> str:
+    member = archive.getinfo(name)
+    if member.file_size > limit_bytes:
+        raise ValueError(f"its KML unpacks to over {limit_bytes / 1e6:.0f} MB, the limit")
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("the archive is not compressed as a KMZ should be")
+    with archive.open(member) as file:
+        return decode(file.read(limit_bytes)).strip()
 
 
 def read_xml(text: str) -> Route:
-    """The route of a KML or GPX document."""
+    """The route of a KML, GPX, DJI or INAV document."""
+    root = _parsed(text)
+    if root.tag == "gpx":
+        return _gpx(root)
+    if root.tag == "mission":
+        return inav.read_mission(root)
+    if root.tag not in ("kml", "document"):
+        raise ValueError("this XML is not KML, GPX, DJI's WPML or an INAV mission")
+    return dji.read_wpml(root) if dji.is_wpml(root) else _kml(root)
+
+
+def _parsed(text: str) -> Element:
+    """The tree, with its tags in lower case and without their namespaces."""
     try:
         # The text is decoded already, so the encoding that it declares no longer holds.
         root = ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text))
@@ -52,9 +72,7 @@ def read_xml(text: str) -> Route:
         raise ValueError(f"not valid XML: {error}") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].lower()
-    if root.tag not in ("kml", "gpx", "document"):
-        raise ValueError("this XML is neither KML nor GPX")
-    return _gpx(root) if root.tag == "gpx" else _kml(root)
+    return root
 
 
 def _kml(root: Element) -> Route:
@@ -64,7 +82,7 @@ def _kml(root: Element) -> Route:
     return line_route(lines + rings, marks, ring=bool(rings) and not lines)
 
 
-def _kml_points(shape: Element) -> list[Waypoint]:
+def _kml_points(shape: Element) -> list[Point]:
     datum = _KML_DATUMS.get(shape.findtext("altitudemode", "").strip().lower(), Datum.NONE)
     listed = re.sub(r"\s*,\s*", ",", shape.findtext(".//coordinates", ""))
     places = [place.split(",") for place in listed.split()]
@@ -74,7 +92,7 @@ def _kml_points(shape: Element) -> list[Waypoint]:
         if len(place) not in (2, 3):
             raise ValueError(f"{','.join(place)!r:.60} is not longitude,latitude[,altitude]")
         lon_deg, lat_deg, *height_m = map(finite, place)
-        points.append(Waypoint(lat_deg, lon_deg, sum(height_m), datum if height_m else Datum.NONE))
+        points.append(Point(lat_deg, lon_deg, sum(height_m), datum if height_m else Datum.NONE))
     return points
 
 
@@ -87,8 +105,8 @@ def _gpx(root: Element) -> Route:
     return line_route([line for line in lines if line], [_gpx_point(p) for p in root.iter("wpt")])
 
 
-def _gpx_point(point: Element) -> Waypoint:
+def _gpx_point(point: Element) -> Point:
     lat_deg, lon_deg = finite(point.attrib["lat"]), finite(point.attrib["lon"])
     if elevation := point.findtext("ele", "").strip():
-        return Waypoint(lat_deg, lon_deg, finite(elevation), Datum.SEA)
-    return Waypoint(lat_deg, lon_deg)
+        return Point(lat_deg, lon_deg, finite(elevation), Datum.SEA)
+    return Point(lat_deg, lon_deg)
