@@ -141,8 +141,10 @@ class Follower:
 
         return stays_inside(answer, ned_m, v_mps, self._gains.delay_s)
 
-    def step(self, t_s: float, ned_m: Vector, v_mps: Vector) -> Command:
-        """The setpoint for this state. Time is the vehicle's."""
+    def step(
+        self, t_s: float, ned_m: Vector, v_mps: Vector, attitude_rad: Vector | None = None
+    ) -> Command:
+        """The setpoint for this state. Time is the vehicle's; attitude is roll, pitch and yaw."""
         gap_s, self._t_s = 0.0 if self._t_s is None else max(t_s - self._t_s, 0.0), t_s
         dt_s, lap_before = min(gap_s, _MAX_STEP_S), self._place.lap
         self._change_course()

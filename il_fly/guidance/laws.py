@@ -28,6 +28,8 @@ class Gains:
     """How much sooner to brake, for an autopilot that limits its jerk."""
     delay_s: float = 0.0
     """From a position being measured to its setpoint taking effect."""
+    max_lean_rad: float | None = None
+    """The most that the autopilot will tilt the vehicle, if that is known."""
 
 
 def error_gain_per_s(gains: Gains, pace_mps: float, error_m: float, room_m: float) -> float:
