@@ -8,7 +8,7 @@ from il_fly.errors import InputError
 from il_fly.files.atomic import write_atomically
 from il_fly.files.text import read_head
 from il_fly.jobs.check import Checked, describe
-from il_fly.laps.flown_route import trace_route
+from il_fly.laps.flown_route import route_flown
 from il_fly.logbook.readers import binary_format, read_log
 from il_fly.logbook.readers.log import Log
 from il_fly.mission.examples import or_example
@@ -19,8 +19,6 @@ from il_fly.mission.template import mission_text
 from il_fly.plans.formats import read_route
 from il_fly.plans.items import Datum
 from il_fly.plans.route import Point, Route
-
-_CLOSING_M = 3.0
 
 
 def init(
@@ -67,14 +65,9 @@ def _as_log(source: Path) -> Log | None:
 
 def _flown_route(source: Path, log: Log, options: Mission) -> Route:
     try:
-        ned_m, laps = trace_route(log.track, float(options.shape.radius_m[0]))
+        flown = route_flown(log.track, float(options.shape.radius_m[0]))
     except ValueError as error:
         raise InputError(f"{source}: {error}.") from None
-    closed = len(ned_m) > 3 and float(abs(ned_m[-1] - ned_m[0]).max()) < _CLOSING_M
-    points = [
-        Point(n, e, -d, Datum.TAKEOFF)
-        for n, e, d in ned_m[: -1 if closed else None].round(2).tolist()
-    ]
-    which = f"the first of its {laps} laps" if laps > 1 else "its track"
-    remark = f"The route is {which}, without the take-off and the landing."
-    return Route(points, geographic=False, closed=closed, home=log.origin, remarks=(remark,))
+    points = [Point(n, e, -d, Datum.TAKEOFF) for n, e, d in flown.ned_m.tolist()]
+    remarks = (flown.remark,)
+    return Route(points, geographic=False, closed=flown.closed, home=log.origin, remarks=remarks)

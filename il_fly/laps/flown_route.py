@@ -1,47 +1,246 @@
-"""Makes a route of a flown track."""
+"""Makes a route of a flown track: the circuit or shuttle that it repeats, or else all of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from il_fly.arrays import Floats, norm, running_total, runs
-from il_fly.laps.lap import SAMPLE_S, cut_laps
+from il_fly.arrays import Floats, Ints, dot, median, moving_max, norm, running_total, runs
+from il_fly.laps.lap import SAMPLE_S
+from il_fly.laps.registration import Passage, find_passages
+from il_fly.laps.stations import Stations, smoothed_m
 from il_fly.laps.track import Track
 from il_fly.tube.line import Line
 from il_fly.tube.simplify import simplify
 from il_fly.tube.tube import Tube
 
-_AIRBORNE_M, _MOVING_MPS = 1.5, 1.0
-_TOLERANCE_M = 0.3
-_RETURNED_M, _SHORTEST_LAP_M = 4.0, 40.0
-_LAP_SHARE = 0.8  # of the whole track, that laps must explain for it to count as laps
+_AIRBORNE_M = 1.5
+_MOVING_MPS = 0.4
+_STEP_M = 2.0  # between the stations by which climbs and returns are told
+_SIMPLIFIED_M = 0.3  # the route's points stay this near the track
+_CLOSING_M = 3.0
+_SMALLEST_M = 5.0  # across: less is a hover's drift
+_SHORTEST_LAP_M = 20.0
+_RETURN_SHARE, _RETURN_M = 0.05, (4.0, 15.0)  # of the track's size: how near a lap comes back
+_SAME_WAY = 0.7  # the cosine between two headings
+_RETURNS_TRIED, _PLACES_TRIED = 4, 10
+_REPEAT_M, _REPEAT_HEIGHT_M = 3.0, 5.0  # a larger offset is a survey's next line, or a scan's tier
+_REPEAT_LENGTH = 0.12  # the share by which one lap may be longer than another
+_REPEATS_SHARE = 0.75  # of the laps found
+_LEAST_SHARE, _PLAIN_SHARE = 0.5, 0.85  # of the track in laps: to count at all, and to settle it
+_BETTER_SHARE = 0.1  # by which a longer circuit must beat a shorter one
+_SLOW = 0.5  # of the typical speed: a corner or a turn-back
 
 
-def trace_route(flight: Track, radius_m: float) -> tuple[Floats, int]:
-    """The longest flight's route (north, east, down), and how many times the track flies it."""
-    if len(flight.t_s) < 4:
+@dataclass(frozen=True, eq=False)
+class FlownRoute:
+    """A route of which the log is at least one lap."""
+
+    ned_m: Floats
+    """North, east and down. A closed route's first point is not repeated."""
+    closed: bool
+    laps: int
+    """How many times the log flies it."""
+    remark: str
+    """What part of the log it is."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """Positions tried as a route, and the whole laps that a track flies of it."""
+
+    path: Track
+    ned_m: Floats
+    closed: bool
+    line: Line
+    laps: list[Passage]
+
+    @classmethod
+    def of(cls, path: Track, closed: bool, track: Track, radius_m: float) -> "_Trial":
+        ned_m = smoothed_m(path.t_s, path.ned_m) if _is_noisy(path) else path.ned_m
+        # A hover's drift is no part of a route.
+        moving = moving_max(norm(path.v_mps), 1) > min(_MOVING_MPS, median(norm(path.v_mps)))
+        moving[[0, -1]] = True
+        ned_m = ned_m[moving]
+        if closed:  # spread the gap over the lap, so that it makes no kink
+            flown_m = running_total(norm(np.diff(ned_m, axis=0)))
+            ned_m = ned_m - np.outer(flown_m / flown_m[-1], ned_m[-1] - ned_m[0])
+        ned_m = ned_m[simplify(ned_m, _SIMPLIFIED_M)][: -1 if closed else None].round(2)
+        line = Line.inside(Tube.through(ned_m, radius_m, closed))
+        return cls(path, ned_m, closed, line, _whole_laps(track, line))
+
+    def repeats(self) -> list[Passage]:
+        """The laps, if nearly all are in the same place; otherwise none."""
+        same = [
+            lap
+            for lap in self.laps
+            if norm(lap.offset_m[:2]) < _REPEAT_M + lap.wander_m
+            and abs(lap.offset_m[2]) < _REPEAT_HEIGHT_M
+            and abs(lap.length_ratio - 1) < _REPEAT_LENGTH
+        ]
+        return same if len(same) > 1 and len(same) >= _REPEATS_SHARE * len(self.laps) else []
+
+
+def route_flown(log: Track, radius_m: float) -> FlownRoute:
+    """The route of the log's longest flight. ValueError says why, if there can be none."""
+    if len(log.t_s) < 4:
         raise ValueError("it holds no valid positions, so it has no track")
-    flight = flight.thinned(SAMPLE_S)
-    flown_m = running_total(norm(np.diff(flight.ned_m[:, :2], axis=0)))
-    airborne = runs(-flight.ned_m[:, 2] > _AIRBORNE_M)
-    first, last = max(
-        airborne, key=lambda run: flown_m[run[1] - 1] - flown_m[run[0]], default=(0, 0)
-    )
-    moving = first + np.flatnonzero(norm(flight.v_mps[first:last, :2]) > _MOVING_MPS)
-    if len(moving) < 2:
+    log = log.thinned(SAMPLE_S)
+    flight = _between_climb_and_descent(_longest_flight(log))
+    if (size_m := _size_m(flight.ned_m)) < max(_SMALLEST_M, 2 * radius_m):
+        raise ValueError(
+            f"its track is only {size_m:.0f} m across, which is too small for a tube of radius "
+            f"{radius_m:g} m"
+        )
+    if trial := _repeated(flight, radius_m):
+        shape = "shuttle" if _is_shuttle(trial) else "circuit"
+        which = f"one lap of the {shape} that it repeats, without the ways there and back"
+    else:
+        closed = bool(norm(flight.ned_m[-1] - flight.ned_m[0]) < min(_CLOSING_M, size_m / 10))
+        trial = _Trial.of(flight, closed, flight, radius_m)
+        which = "its track, without the take-off and the landing"
+    count = len(_whole_laps(log, trial.line))
+    if count == 0:
+        raise ValueError(
+            f"its track is too small or too tangled for a tube of radius {radius_m:g} m, which "
+            "would smooth it into another route. Give a smaller radius"
+        )
+    laps = f" The log holds {count} laps." if count > 1 else ""
+    return FlownRoute(trial.ned_m, trial.closed, count, f"The route is {which}.{laps}")
+
+
+def _whole_laps(track: Track, line: Line) -> list[Passage]:
+    return [passage for passage in find_passages(track, line) if passage.fault is None]
+
+
+def _size_m(ned_m: Floats) -> float:
+    return float(norm(np.ptp(ned_m[:, :2], axis=0)))
+
+
+def _is_noisy(track: Track) -> bool:
+    """Whether positions jitter by so much that each would become a point of the route."""
+    jitter_m = norm(track.ned_m - smoothed_m(track.t_s, track.ned_m))
+    return median(jitter_m) > _SIMPLIFIED_M / 2
+
+
+def _longest_flight(log: Track) -> Track:
+    """Of the stretches off the ground, the one that goes furthest."""
+    flown_m = running_total(norm(np.diff(log.ned_m[:, :2], axis=0)))
+    airborne = [run for run in runs(-log.ned_m[:, 2] > _AIRBORNE_M) if run[1] - run[0] > 3]
+    if not airborne:
+        raise ValueError(f"it never flies over {_AIRBORNE_M} m above take-off, so it has no track")
+    first, last = max(airborne, key=lambda run: flown_m[run[1] - 1] - flown_m[run[0]])
+    return log.with_motion(slice(first, last))
+
+
+def _between_climb_and_descent(flight: Track) -> Track:
+    """From the rest before it first goes somewhere, to the rest after it last does."""
+    stations = Stations.along(flight.t_s, flight.ned_m, _STEP_M)
+    # Two stations on, it has moved more over the ground than in height: not a climb, nor drift.
+    moved_m = stations.ned_m[2:] - stations.ned_m[:-2]
+    going = np.flatnonzero(norm(moved_m[:, :2]) > np.maximum(np.abs(moved_m[:, 2]), _STEP_M))
+    if len(going) == 0:
         raise ValueError("the vehicle never flies anywhere in it, so it has no track")
-    # A second more at each end takes in the start and the stop.
-    extra = round(1 / SAMPLE_S)
-    flight = flight.with_motion(
-        slice(max(moving[0] - extra, first), min(moving[-1] + extra + 1, last))
-    )
-    ned_m = flight.ned_m
-    flown_m, apart_m = running_total(norm(np.diff(ned_m, axis=0))), norm(ned_m - ned_m[0])
-    for enter, leave in runs(apart_m < _RETURNED_M)[1:10]:
-        end = enter + int(apart_m[enter:leave].argmin())
-        if _SHORTEST_LAP_M < flown_m[end] < 0.6 * flown_m[-1]:
-            lap_m = ned_m[simplify(ned_m[: end + 1], _TOLERANCE_M)]
-            line = Line.inside(Tube.through(lap_m, radius_m))
-            laps = [lap.l_m for lap in cut_laps("", flight, line) if lap.l_m is not None]
-            count = sum(bool(l_m[-1] > 0.95 * line.length_m) for l_m in laps)
-            if count > 1 and sum(l_m[-1] for l_m in laps) > _LAP_SHARE * flown_m[-1]:
-                return lap_m, count
-    return ned_m[simplify(ned_m, _TOLERANCE_M)], 1
+    around = np.array([going[0] - 1, going[0] + 2, going[-1], going[-1] + 3])
+    rows = flight.t_s.searchsorted(stations.t_s.take(around, mode="clip"))
+    before, going_on, still_going, after = rows.clip(max=len(flight.t_s) - 1).tolist()
+    speed_mps = norm(flight.v_mps[:, :2])
+
+    def first_rest(outward: Ints) -> int:
+        return int(outward[np.maximum(speed_mps[outward], _MOVING_MPS).argmin()])
+
+    first = first_rest(np.arange(going_on, before - 1, -1)) if going[0] > 0 or before else 0
+    last = first_rest(np.arange(still_going, after + 1))
+    # A log that begins or ends on the way keeps all of that.
+    if going[0] == 0 and speed_mps[: going_on + 1].min() <= _MOVING_MPS:
+        first = first_rest(np.arange(going_on, -1, -1))
+    if after == len(speed_mps) - 1 and speed_mps[last] > _MOVING_MPS:
+        last = after
+    return flight.with_motion(slice(min(first, last), max(first, last) + 1))
+
+
+def _repeated(flight: Track, radius_m: float) -> _Trial | None:
+    """The shortest circuit or shuttle whose laps explain about as much of the flight as any."""
+    best, best_share = None, _LEAST_SHARE - _BETTER_SHARE
+    for start_s, end_s in _returns(flight):
+        path = flight.between(start_s, end_s)
+        if len(path.t_s) < 4 or _size_m(path.ned_m) < max(_SMALLEST_M, 2 * radius_m):
+            continue
+        trial = _circuit(path, flight, radius_m)
+        laps = trial.repeats()
+        if len(trial.laps) == 1:
+            trial, laps = _one_way(trial, flight, radius_m)
+        share = sum(flight.with_motion(lap.rows).distance_m for lap in laps) / flight.distance_m
+        if share > best_share + _BETTER_SHARE:
+            best, best_share = trial, share
+        if best_share > _PLAIN_SHARE:
+            break
+    return _from_a_corner(best, flight, radius_m) if best and best.closed else best
+
+
+def _circuit(path: Track, flight: Track, radius_m: float) -> _Trial:
+    """The circuit, redrawn from the middle lap: that is the least likely to be still climbing."""
+    trial = _Trial.of(path, True, flight, radius_m)
+    if len(trial.laps) < 2:
+        return trial
+    middle = trial.laps[(len(trial.laps) - 1) // 2]
+    redrawn = _Trial.of(flight.with_motion(middle.rows), True, flight, radius_m)
+    return redrawn if len(redrawn.laps) >= len(trial.laps) else trial
+
+
+def _returns(flight: Track) -> Iterator[tuple[float, float]]:
+    """Pairs of times at which the flight passes one place the same way, earliest first."""
+    stations = Stations.along(flight.t_s, flight.ned_m, _STEP_M)
+    place_m = stations.ned_m[:, :2]
+    heading = np.diff(place_m, axis=0, append=place_m[-1:]) / _STEP_M
+    near_m = float(np.clip(_RETURN_SHARE * _size_m(place_m), *_RETURN_M))
+    shortest, count = round(max(_SHORTEST_LAP_M, 4 * near_m) / _STEP_M), len(place_m)
+    i = 0
+    while i < count * (1 - _LEAST_SHARE):
+        later = slice(i + shortest, None)
+        apart_m = norm(place_m[later] - place_m[i])
+        visits = runs((apart_m < near_m) & (dot(heading[later], heading[i]) > _SAME_WAY))
+        for enter, leave in visits[:_RETURNS_TRIED]:
+            back = i + shortest + enter + int(apart_m[enter:leave].argmin())
+            # Station i may still be on the way in, but the return is on the circuit itself.
+            joined = i + int(norm(place_m[i : i + shortest // 2] - place_m[back]).argmin())
+            yield stations.t_s[joined] - SAMPLE_S / 2, stations.t_s[back] + SAMPLE_S / 2
+        i += max(count // (2 * _PLACES_TRIED), 1) if visits else count // 2000 + 1
+
+
+def _one_way(trial: _Trial, flight: Track, radius_m: float) -> tuple[_Trial, list[Passage]]:
+    """For a shuttle flown there, back and there again: the way there, and every trip along it."""
+    path = trial.path
+    out = path.with_motion(slice(int(norm(path.ned_m - path.ned_m[0]).argmax()) + 1))
+    if abs(2 * out.distance_m / path.distance_m - 1) > _REPEAT_LENGTH or not _is_shuttle(trial):
+        return trial, []
+    there = _Trial.of(out, False, flight, radius_m)
+    laps = there.repeats()
+    return there, laps and laps + _whole_laps(flight, there.line.reversed())
+
+
+def _is_shuttle(trial: _Trial) -> bool:
+    """Whether it comes back the way that it went, so that it encloses next to nothing."""
+    north_m, east_m, _ = trial.line.ned_m.T
+    swept_m2 = north_m[:-1] * east_m[1:] - north_m[1:] * east_m[:-1]
+    thin = abs(swept_m2.sum()) / trial.line.length_m < _REPEAT_M
+    return not trial.closed or bool(thin and _whole_laps(trial.path, trial.line.reversed()))
+
+
+def _from_a_corner(trial: _Trial, flight: Track, radius_m: float) -> _Trial:
+    """The circuit begun where the vehicle slows anyway, if that loses no lap."""
+    speed_mps, first = norm(flight.v_mps[:, :2]), trial.laps[0].rows
+    flown_m = running_total(norm(np.diff(flight.ned_m, axis=0)))
+    slow = runs(speed_mps[: first.stop] < _SLOW * np.percentile(speed_mps[first], 75))
+    slow = [run for run in slow if flown_m[run[1] - 1] > flown_m[first.start] - _RETURN_M[1]]
+    for enter, leave in slow[:2]:
+        corner = enter + int(speed_mps[enter:leave].argmin())
+        laps_on = (flown_m - flown_m[corner]) / trial.line.length_m
+        later = np.flatnonzero(np.abs(laps_on - 1) < _REPEAT_LENGTH)
+        apart_m = norm(flight.ned_m[later] - flight.ned_m[corner])
+        if apart_m.min(initial=np.inf) < _RETURN_M[0]:
+            path = flight.with_motion(slice(corner, later[apart_m.argmin()] + 1))
+            begun = _circuit(path, flight, radius_m)
+            if len(begun.laps) >= len(trial.laps):
+                return begun
+    return trial

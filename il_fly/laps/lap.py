@@ -5,8 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from il_fly.arrays import Floats, interp_rows, median, moving_max, moving_mean, moving_median, norm
-from il_fly.laps.registration import find_passages
+from il_fly.arrays import (
+    Floats,
+    Vector,
+    interp_rows,
+    median,
+    moving_max,
+    moving_mean,
+    moving_median,
+    norm,
+)
+from il_fly.laps.offset import offset_words
+from il_fly.laps.registration import Passage, find_passages, tolerance_m
 from il_fly.laps.screening import screen
 from il_fly.laps.track import Track
 from il_fly.tube.line import Line
@@ -16,7 +26,7 @@ SAMPLE_S = 0.25
 _ACCEL_SPAN_S = 0.8
 _GUST_MPS, _GUST_MPS2 = 1.2, 1.5
 _WORTH_LISTING = 0.3  # of the route, for an unfinished lap in a log that has other laps
-_MAX_OUTSIDE = 0.5
+_MAX_OUTSIDE, _WELL_OUTSIDE_M = 0.5, 1.0  # il-fly ends a lap long before this
 _RAMP_M = 35.0  # within which an autopilot is back at its cruise speed
 
 
@@ -35,6 +45,19 @@ class Lap:
     aborted: bool = False
     left_tube: bool = False
     """Its flight was ended for leaving the tube, so it still tells where to slow down."""
+    offset_m: Vector = (0.0, 0.0, 0.0)
+    """How far a lap that someone else flew lies from the line throughout: north, east, down."""
+
+    @property
+    def steered(self) -> bool:
+        """Whether il-fly flew it. The tube is no limit for any other lap."""
+        return self.track is not None and self.track.commands is not None
+
+    @property
+    def offset_remark(self) -> str | None:
+        """A sentence that names the offset, unless it is too small to matter."""
+        words = offset_words(np.array(self.offset_m))
+        return words and f"It was flown at a steady offset, {words} the route."
 
     @property
     def used(self) -> bool:
@@ -60,6 +83,11 @@ class Lap:
         return self.l_m
 
     @cached_property
+    def axis_m(self) -> Floats:
+        """Each position's place along the drawn legs, which laps on any line have in common."""
+        return np.interp(self.along_m, self.line.l_m, self.line.axis_m)
+
+    @cached_property
     def energy_j(self) -> float | None:
         """Volts times amps over the lap, if current was recorded."""
         track = self.track
@@ -70,8 +98,7 @@ class Lap:
     @cached_property
     def clearance_m(self) -> tuple[Floats, Floats]:
         """Cross-track error and distance to the wall, for each position."""
-        line = self.line
-        return line.tube.clearance(self.flown.ned_m, np.interp(self.along_m, line.l_m, line.axis_m))
+        return self.line.tube.clearance(self.flown.ned_m, self.axis_m)
 
     @cached_property
     def a_mps2(self) -> Floats:
@@ -134,36 +161,57 @@ def _unless_near(flown: Floats, steady: Floats, near: float) -> Floats:
     return kept
 
 
-def _share_outside(lap: Lap) -> float:
-    """Of the line's length, well beyond the wall."""
-    outside = lap.clearance_m[1][1:] < -1.0
-    return float((lap.along_m[1:] - lap.along_m[:-1]) @ outside) / lap.line.length_m
-
-
 def cut_laps(file: str, flight: Track, line: Line) -> list[Lap]:
     """The laps of a whole flight. There is always one, if only to say why none was found."""
     if len(flight.t_s) < 4:
         return [Lap(file, line, None, reason="it holds no valid positions")]
     flight = flight.thinned(SAMPLE_S)
-    laps, attempts = [], []
-    for passage in find_passages(flight, line):
-        t_s = flight.t_s[passage.rows]
-        track, reason, remarks = screen(flight.between(t_s[0], t_s[-1]))
-        lap = Lap(file, line, track, passage.l_m, reason, remarks)
-        share = passage.l_m[-1] / line.length_m
-        if not passage.complete:
-            lap = lap.rejected(f"it stops or leaves this route after {share:.0%} of it")
-            attempts.append((share, lap))
-        elif (outside := _share_outside(lap)) > _MAX_OUTSIDE:
-            lap = lap.rejected(f"{outside:.0%} of it is outside the tube: another route or height")
-        if passage.complete or share > _WORTH_LISTING:
-            laps.append(lap)
-    if laps:
-        return laps
-    if attempts:
-        return [max(attempts, key=lambda attempt: attempt[0])[1]]
+    passages = find_passages(flight, line)
+    if all(passage.fault for passage in passages) and _flown_backwards(flight, line):
+        return [Lap(file, line, flight, reason="it flies this route the other way")]
+    if not passages:
+        return [Lap(file, line, flight, reason=_why_never_begun(flight, line))]
+    return [_lap(file, flight, line, passage) for passage in _worth_listing(passages, line)]
+
+
+def _lap(file: str, flight: Track, line: Line, passage: Passage) -> Lap:
+    t_s = flight.t_s[passage.rows]
+    track, reason, remarks = screen(flight.between(t_s[0], t_s[-1]))
+    north_m, east_m, down_m = passage.offset_m.tolist()
+    lap = Lap(file, line, track, passage.l_m, passage.fault or reason, remarks)
+    if passage.fault:
+        return lap
+    if lap.steered and (outside := _share_outside(lap)) > _MAX_OUTSIDE:
+        return lap.rejected(f"{outside:.0%} of it is outside the tube: another route or height")
+    return replace(lap, offset_m=(north_m, east_m, down_m))
+
+
+def _share_outside(lap: Lap) -> float:
+    """Of the line's length, well beyond the wall."""
+    outside = lap.clearance_m[1][1:] < -_WELL_OUTSIDE_M
+    return float(np.diff(lap.along_m) @ outside) / lap.line.length_m
+
+
+def _worth_listing(passages: list[Passage], line: Line) -> list[Passage]:
+    """The whole laps, and the longer attempts that overlap nothing better; or else the best."""
+    by_merit = sorted(passages, key=lambda p: (p.fault is not None, -np.ptp(p.l_m)))
+    listed = [p for p in by_merit if p.fault is None] or by_merit[:1]
+    for attempt in by_merit[len(listed) :]:
+        middle = (attempt.rows.start + attempt.rows.stop) // 2
+        apart = not any(other.rows.start <= middle < other.rows.stop for other in listed)
+        if apart and np.ptp(attempt.l_m) > _WORTH_LISTING * line.length_m:
+            listed.append(attempt)
+    return sorted(listed, key=lambda passage: passage.rows.start)
+
+
+def _flown_backwards(flight: Track, line: Line) -> bool:
+    if flight.commands is not None:
+        return False
+    return any(passage.fault is None for passage in find_passages(flight, line.reversed()))
+
+
+def _why_never_begun(flight: Track, line: Line) -> str:
     apart_m = norm(flight.ned_m - line.ned_m[0]).min()
-    reason = f"it never comes within {apart_m:.0f} m of this route's start: another route or height"
-    if apart_m < line.radius_m[0]:
-        reason = "it never leaves this route's start"
-    return [Lap(file, line, flight, reason=reason)]
+    if apart_m < tolerance_m(line):
+        return "it never sets out along this route from its start"
+    return f"it never comes within {apart_m:,.0f} m of this route's start: another route or height"
