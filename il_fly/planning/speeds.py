@@ -1,19 +1,19 @@
-"""The speeds that use least energy over the whole line, from rest to rest.
+"""The speeds that use least energy over the whole line, from rest to rest or round a loop.
 
 The unknowns are b = v² at the path points, because acceleration along the line is then linear:
 a = Δb / 2Δl. Each segment ties only its two ends, so a Newton step on
 
     Σ P(v, a) Δl / v  −  μ Σ [log(cap² − b) + log(A² − a² − (κ b)²)]
 
-is one tridiagonal solve, and time and memory grow in proportion to the route.
+is one banded solve, and time and memory grow in proportion to the route.
 """
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from il_fly.arrays import Floats, midpoints
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.learning.motion import Power, Segments
+from il_fly.planning.banded import Banded
 from il_fly.tube.line import Line
 
 _BARRIERS = (2e-2, 2e-3, 2e-4)  # μ, as shares of a segment's energy
@@ -24,7 +24,10 @@ _STENCIL_MPS2 = _NUDGE_MPS2 * np.array([[0.0], [0], [0], [1], [-1]])
 
 
 def plan_speeds(line: Line, power: Power, ceiling_mps: Floats, limits: Limits) -> Floats:
-    """The best speeds under a ceiling that itself obeys the limits."""
+    """The best speeds under a ceiling that itself obeys the limits, as `fastest_within` makes it.
+
+    Stops and the legs' own limits are in that ceiling.
+    """
     problem = _Problem(line, power, ceiling_mps, limits.accel_mps2)
     b = 0.8 * ceiling_mps**2
     for barrier in _BARRIERS:
@@ -44,6 +47,9 @@ class _Problem:
         self._bend2 = np.minimum(bend[1:], bend[:-1]) ** 2
         self._per_span = 1 / (2 * line.step_m)
         self._unit_j = self._segments.energy_j(power, ceiling_mps) / len(line.step_m)
+        self._nodes = np.arange(len(ceiling_mps)) % (len(ceiling_mps) - line.loop)
+        ends = np.column_stack([self._nodes[:-1], self._nodes[1:]])
+        self._banded = Banded(ends, 1, ring=line.loop)
 
     def _energy(self, middle: Floats, push_mps2: Floats) -> Floats:
         speed_mps = np.sqrt(middle)
@@ -56,7 +62,7 @@ class _Problem:
         return middle, push_mps2, self._most2 - push_mps2**2 - self._bend2 * middle**2
 
     def _walls(self, b: Floats, spare: Floats) -> float:
-        return float(np.log(spare).sum() + np.log(self._top - b).sum())
+        return float(np.log(spare).sum() + midpoints(np.log(self._top - b)).sum())
 
     def newton_step(self, b: Floats, barrier: float) -> tuple[Floats, float]:
         """Better squares of speed, and the gain as a share of the lap's energy."""
@@ -76,15 +82,14 @@ class _Problem:
         ba = barrier * tight_b * tight_a * self._per_span
         by_a, aa = by_a * self._per_span, aa * self._per_span**2
 
-        gradient = barrier / (self._top - b)
-        bands = np.zeros((2, len(b)))
-        bands[0] = gradient / (self._top - b)
-        gradient[:-1] += by_b / 2 - by_a
-        gradient[1:] += by_b / 2 + by_a
-        bands[0, :-1] += bb / 4 + aa - ba
-        bands[0, 1:] += bb / 4 + aa + ba
-        bands[1, :-1] = bb / 4 - aa
-        step = -solveh_banded(bands, gradient, lower=True, check_finite=False)
+        gradients = np.column_stack([by_b / 2 - by_a, by_b / 2 + by_a])
+        hessians = np.column_stack([bb / 4 + aa - ba, bb / 4 - aa, bb / 4 - aa, bb / 4 + aa + ba])
+        # The ceiling's barrier, of which each segment carries half for each of its ends.
+        room = self._top - b
+        gradients += barrier / 2 / np.column_stack([room[:-1], room[1:]])
+        hessians[:, ::3] += barrier / 2 / np.column_stack([room[:-1], room[1:]]) ** 2
+        step = self._banded.solve(hessians, gradients)[self._nodes, 0]
+        gain = -(gradients[:, 0] @ step[:-1] + gradients[:, 1] @ step[1:])
 
         before = here.sum() - barrier * self._walls(b, spare)
         for share in 0.5 ** np.arange(14):
@@ -94,5 +99,5 @@ class _Problem:
             if spare.min() > 0:
                 after = self._energy(middle, push).sum() - barrier * self._walls(tried, spare)
                 if after < before:
-                    return tried, float(-gradient @ step) / (2 * len(b))
+                    return tried, float(gain) / (2 * len(b))
         return b, 0.0

@@ -1,0 +1,174 @@
+"""The room that a free line may use, cut into one cell for each piece of its spline.
+
+A tube is a union of capsules, so a line that only stayed inside it could skip legs. Instead each
+piece is tied to one leg's capsule, and hands over to the next leg inside the waypoint's ball.
+Many close points are first merged into fewer legs, whose capsules are narrower to make up for it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from il_fly.arrays import Bools, Floats, Ints, dot, interp_rows, midpoints, norm, running_total
+from il_fly.guidance.profile import Profile
+from il_fly.planning.line.margin import LEAST_ROOM_M
+from il_fly.tube.line import Line
+from il_fly.tube.rounding import WORKING_ROOM_M
+from il_fly.tube.tube import Tube, least_beside
+
+_MOST_ROOM = 0.1  # of the route's length, or a small route in a wide tube would shrink to nothing
+_SPARE_M = 0.02  # for the solver's tolerance
+
+# A point is merged into a leg if it is this near: a share of the room, or else a distance.
+_MERGED, _MERGED_M = 0.025, 0.03
+# Or if it would make a leg this short, and is within this share. That is how noise looks.
+_SHORT_LEG_M, _MERGED_NOISE = 2.5, 0.4
+
+_PIECE_S = 0.7  # shorter pieces gain under 0.1 %
+_SLOWEST_MPS = 2.5  # a slow leg needs no more pieces than one flown at this
+_LEAST_PIECES = 8
+_LEAST_SLIDE_M = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One row for each piece. A piece starts at a knot, and bends towards its control point."""
+
+    start_m: Floats
+    way: Floats
+    length_m: Floats
+    """The start, direction and length of the piece's leg."""
+    leg_axis_m: Floats
+    """The two ends of that leg, along the drawn axis."""
+    room_m: Floats
+    """How far from the leg the piece may be."""
+    first: Bools
+    """Whether its knot is the leg's start, and so must pass that waypoint."""
+    stopped: Bools
+    """Whether the vehicle is at rest at its knot."""
+    knot_axis_m: Floats
+    """Where on the axis the pieces are meant to start, and the last to end."""
+    slide_m: Floats
+    """The least and the most distance of the control point along its leg."""
+
+    @property
+    def loop(self) -> bool:
+        """Whether the last piece runs into the first at speed."""
+        return not self.stopped[0]
+
+    @property
+    def held(self) -> Bools:
+        """Whether the control point is fixed at a stop, which the piece leaves or arrives at."""
+        return self.stopped | np.roll(self.stopped, -1)
+
+    @cached_property
+    def plane(self) -> Floats:
+        """For each piece, the directions in which its control point can move: along the leg, and
+        level across it. So it is always at the height that was drawn there."""
+        heading_rad = np.arctan2(self.way[:, 1], self.way[:, 0])
+        across = np.column_stack([-np.sin(heading_rad), np.cos(heading_rad), 0 * heading_rad])
+        return np.stack([self.way, across], axis=-1)
+
+    def axis_m(self, ned_m: Floats) -> Floats:
+        """The place on the route of a point in each cell."""
+        share = np.clip(dot(ned_m - self.start_m, self.way) / self.length_m, 0, 1)
+        low_m, high_m = self.leg_axis_m.T
+        axis_m: Floats = low_m + share * (high_m - low_m)
+        return axis_m
+
+
+def cut_cells(drawn: Line, margin_m: Floats, start: Profile) -> Cells:
+    """Cells that take about equal times at `start`'s speeds. The margin is at `drawn`'s points."""
+    tube = drawn.tube
+    grid_m = np.union1d(drawn.axis_m, tube.axis_m)
+    free_m = np.interp(grid_m, tube.axis_m, tube.radius_m) - np.interp(grid_m, drawn.axis_m, margin_m)
+    free_m = np.clip(free_m, LEAST_ROOM_M, _MOST_ROOM * tube.length_m)
+    pinned_m = np.where(tube.asked.working, WORKING_ROOM_M, np.inf)
+    corners = _corners(tube, np.minimum(np.interp(tube.axis_m, grid_m, free_m), least_beside(pinned_m)))
+    corner_m, corner_axis_m = tube.ned_m[corners], tube.axis_m[corners]
+    merged_m = norm(
+        interp_rows(grid_m, tube.axis_m, tube.ned_m) - interp_rows(grid_m, corner_axis_m, corner_m)
+    )
+
+    stops = tube.asked.wait_s[corners] > 0
+    stops[[0, -1]] = drawn.at_rest[0]
+    leg, knot_axis_m = _divide(corner_axis_m, stops, start)
+    first, middle_m = np.diff(leg, prepend=-1) > 0, midpoints(knot_axis_m)
+    chord_m = np.diff(corner_m, axis=0)[leg]
+    length_m = np.maximum(norm(chord_m), 1e-6)
+    way = chord_m / length_m[:, None]
+    leg_axis_m = np.column_stack([corner_axis_m[leg], corner_axis_m[leg + 1]])
+    spans_m = _spans_m(tube, knot_axis_m, np.interp(middle_m, grid_m, free_m))
+    slide_m = (spans_m - leg_axis_m[:, :1]) * (length_m[:, None] / np.diff(leg_axis_m))
+    # Beyond the end of a slope, it would be above or below any height that was drawn.
+    sloping = way[:, 2] != 0
+    slide_m[sloping] = slide_m.clip(0, length_m[:, None])[sloping]
+
+    # A piece can reach as far along its leg as the control points beside it can slide.
+    reach_m = np.column_stack([np.append(0, spans_m[:-1, 0]), np.append(spans_m[1:, 1], np.inf)])
+    reach_m = reach_m.clip(leg_axis_m[:, :1], leg_axis_m[:, 1:])
+    room_m = np.minimum(
+        _least_between(grid_m, free_m - merged_m, reach_m),
+        pinned_m[corners[leg]] + _least_between(grid_m, -merged_m, reach_m),
+    )
+    room_m -= _SPARE_M
+    stopped = first & stops[leg]
+    return Cells(corner_m[leg], way, length_m, leg_axis_m, room_m, first, stopped, knot_axis_m, slide_m)
+
+
+def _corners(tube: Tube, room_m: Floats) -> Ints:
+    """The vertices that start a leg: where a duty changes, and those that the rest lie between.
+
+    This is Douglas and Peucker's method, with each point compared to the same share of the leg,
+    so that a route that doubles back along itself keeps its turns.
+    """
+    duties, axis_m = tube.asked, tube.axis_m
+    keep = duties.wait_s > 0
+    keep[[0, -1]] = True
+    keep[1:-1] |= duties.limit_mps[1:] != duties.limit_mps[:-1]
+    keep[1:-1] |= duties.working[1:] != duties.working[:-1]
+    while True:
+        kept = np.flatnonzero(keep)
+        leg = np.minimum(np.cumsum(keep), len(kept) - 1) - 1
+        short = np.minimum(axis_m - axis_m[kept[leg]], axis_m[kept[leg + 1]] - axis_m) < _SHORT_LEG_M
+        allowed_m = np.where(short, _MERGED_NOISE * room_m, np.maximum(_MERGED * room_m, _MERGED_M))
+        off_m = norm(tube.ned_m - interp_rows(axis_m, axis_m[kept], tube.ned_m[kept]))
+        off_m[off_m <= allowed_m] = 0
+        if not off_m.any():
+            return kept
+        keep |= (off_m > 0) & (off_m == np.maximum.reduceat(off_m, kept[:-1])[leg])
+
+
+def _divide(corner_axis_m: Floats, stops: Bools, start: Profile) -> tuple[Ints, Floats]:
+    """Each piece's leg, and the places of the knots."""
+    line = start.line
+    clock_s = running_total(line.step_m / np.maximum(midpoints(start.v_mps), _SLOWEST_MPS))
+    corner_s = np.interp(corner_axis_m, line.axis_m, clock_s)
+    # A stop holds still the control point on each side of it, so its legs need one more.
+    least = np.maximum(1 + stops[:-1].astype(np.intp) + stops[1:], _LEAST_PIECES // len(stops))
+    counts = np.maximum(np.round(np.diff(corner_s) / _PIECE_S).astype(np.intp), least)
+    firsts = np.append(0, counts.cumsum())
+    knot_s = np.interp(np.arange(firsts[-1] + 1), firsts, corner_s)
+    knot_axis_m = np.interp(knot_s, clock_s, line.axis_m)
+    knot_axis_m[firsts] = corner_axis_m
+    return np.repeat(np.arange(len(counts)), counts), knot_axis_m
+
+
+def _spans_m(tube: Tube, knot_axis_m: Floats, room_m: Floats) -> Floats:
+    """Between which places each control point may slide.
+
+    That is as far as cutting a corner needs, but only within its own piece where a limit changes.
+    """
+    middle_m, piece_m = midpoints(knot_axis_m), np.diff(knot_axis_m)
+    limit_mps = tube.asked.limit_mps[tube.leg_at(middle_m)]
+    changing = (limit_mps != np.roll(limit_mps, 1)) | (limit_mps != np.roll(limit_mps, -1))
+    half_m = np.maximum(np.where(changing, piece_m / 2, room_m + piece_m), _LEAST_SLIDE_M)
+    return np.column_stack([middle_m - half_m, middle_m + half_m])
+
+
+def _least_between(grid_m: Floats, values: Floats, spans_m: Floats) -> Floats:
+    """The least of a function that is linear between the grid's points, over each span."""
+    inner = np.minimum.reduceat(np.append(values, np.inf), grid_m.searchsorted(spans_m).ravel())
+    least: Floats = np.minimum(inner[::2], np.interp(spans_m, grid_m, values).min(axis=1))
+    return least
