@@ -29,6 +29,7 @@ _PIECE_S = 0.7  # shorter pieces gain under 0.1 %
 _SLOWEST_MPS = 2.5  # a slow leg needs no more pieces than one flown at this
 _LEAST_PIECES = 8
 _LEAST_SLIDE_M = 1.0
+_LEVEL = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,9 +102,7 @@ def cut_cells(drawn: Line, margin_m: Floats, start: Profile) -> Cells:
     leg_axis_m = np.column_stack([corner_axis_m[leg], corner_axis_m[leg + 1]])
     spans_m = _spans_m(tube, knot_axis_m, np.interp(middle_m, grid_m, free_m))
     slide_m = (spans_m - leg_axis_m[:, :1]) * (length_m[:, None] / np.diff(leg_axis_m))
-    # Beyond the end of a slope, it would be above or below any height that was drawn.
-    sloping = way[:, 2] != 0
-    slide_m[sloping] = slide_m.clip(0, length_m[:, None])[sloping]
+    slide_m = _within_heights(tube, spans_m, slide_m, corner_m[leg, 2], way[:, 2])
 
     # A piece can reach as far along its leg as the control points beside it can slide.
     reach_m = np.column_stack([np.append(0, spans_m[:-1, 0]), np.append(spans_m[1:, 1], np.inf)])
@@ -167,8 +166,21 @@ def _spans_m(tube: Tube, knot_axis_m: Floats, room_m: Floats) -> Floats:
     return np.column_stack([middle_m - half_m, middle_m + half_m])
 
 
+def _within_heights(tube: Tube, spans_m: Floats, slide_m: Floats, down_m: Floats, slope: Floats) -> Floats:
+    """Slides cut short where a slope, run on beyond its leg, would leave the heights drawn there."""
+    bounds_m = [sign * _least_between(tube.axis_m, sign * tube.ned_m[:, 2], spans_m) for sign in (1, -1)]
+    sloping = np.abs(slope) > _LEVEL
+    ends_m = np.sort((np.array(bounds_m) - down_m)[:, sloping] / slope[sloping], axis=0)
+    slide_m = slide_m.copy()
+    slide_m[sloping] = slide_m[sloping].clip(*ends_m[..., None])
+    slide_m[:, 1] = np.maximum(slide_m[:, 1], slide_m[:, 0] + _SPARE_M)
+    return slide_m
+
+
 def _least_between(grid_m: Floats, values: Floats, spans_m: Floats) -> Floats:
     """The least of a function that is linear between the grid's points, over each span."""
-    inner = np.minimum.reduceat(np.append(values, np.inf), grid_m.searchsorted(spans_m).ravel())
-    least: Floats = np.minimum(inner[::2], np.interp(spans_m, grid_m, values).min(axis=1))
+    rows = grid_m.searchsorted(spans_m)
+    inner = np.minimum.reduceat(np.append(values, np.inf), rows.ravel())[::2]
+    inner[rows[:, 0] == rows[:, 1]] = np.inf
+    least: Floats = np.minimum(inner, np.interp(spans_m, grid_m, values).min(axis=1))
     return least

@@ -63,7 +63,7 @@ class _Descent:
         self._held = _HELD * cells.held
         self._first_ratio = _log_ratio(spline)
         self._first_m, self._way = spline.control_m, cells.way
-        self._stiffness = np.ones(count)
+        self._stiffness, self._caution = np.ones((2, count))
         flown = Motion(*spline.vectors[:, MEAN_V].T, *spline.vectors[:, ACCEL].T, self._axis_m)
         typical_w = float(np.mean(power(flown)))
         self._power: Power = lambda motion: power(motion) / typical_w
@@ -81,7 +81,7 @@ class _Descent:
             if not broken.any() and (settled or number > 2 * _USUAL_STEPS):
                 return self._spline
             if number > _USUAL_STEPS:
-                self._stiffness[broken[self._nearby].any(axis=1)] *= _STIFFENING
+                self._caution[broken[self._nearby].any(axis=1)] *= _STIFFENING
             before = energies.sum()
             self._take(self._newton_step(cost, energies))
         at_m = self._axis_m[self._barriers.broken.argmax()]
@@ -96,10 +96,11 @@ class _Descent:
         gradients[:, _OWN_LOG_H] += energies  # h also multiplies the power
         uneven = _log_ratio(spline) - self._first_ratio
         gradients += (2 * _EVEN * self._stiffness * uneven)[:, None] * _RATIO
-        hessians += (2 * _EVEN * self._stiffness)[:, None, None] * np.outer(_RATIO, _RATIO)
+        damping = self._stiffness * self._caution
+        hessians += (2 * _EVEN * damping)[:, None, None] * np.outer(_RATIO, _RATIO)
         slid_m = dot(spline.control_m - self._first_m, self._way)
         gradients[:, _OWN_ALONG] += 2 * _SLIDE * slid_m
-        diagonal = np.column_stack([self._held + 2 * _SLIDE, self._held, _DAMPING * self._stiffness])
+        diagonal = np.column_stack([self._held + 2 * _SLIDE, self._held, _DAMPING * damping])
         return self._banded.solve(hessians, gradients, diagonal)
 
     def _take(self, step: Floats) -> None:
