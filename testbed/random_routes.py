@@ -31,7 +31,9 @@ def survey(random: np.random.Generator) -> Floats:
 def curve(random: np.random.Generator) -> Floats:
     """A smooth circuit with lobes, drawn as points about 5 m apart."""
     angle = np.linspace(0, 2 * np.pi, 90, endpoint=False)
-    waves = (random.uniform(0.05, 0.22) * np.cos(k * angle + random.uniform(0, 7)) for k in (2, 3, 4))
+    waves = (
+        random.uniform(0.05, 0.22) * np.cos(k * angle + random.uniform(0, 7)) for k in (2, 3, 4)
+    )
     radius_m = random.uniform(45, 70) * (1 + sum(waves))
     return _closed(np.column_stack([radius_m * np.cos(angle), radius_m * np.sin(angle)]))
 

@@ -95,7 +95,7 @@ def test_a_folder_with_nothing_to_learn_is_bad_input(tmp_path, command, write):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "upgrade"),
+        ({"format": 3}, "upgrade"),
         ({"v_mps": [1, 2]}, "2 values"),
         ({"probe_mps": "x"}, "list of"),
         ({"lead_s": 99}, "lead_s"),

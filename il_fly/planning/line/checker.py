@@ -51,12 +51,25 @@ def faults(
         return [fault]
     breaches = [*_line_breaches(line, drawn, margin_m), *_fence_breaches(line, fences)]
     breaches += _height_breaches(profile, drawn)
-    breaches += _speed_breaches(line, np.array([profile.v_mps, profile.v_mps + profile.probe_mps]), limits)
+    breaches += _speed_breaches(
+        line, np.array([profile.v_mps, profile.v_mps + profile.probe_mps]), limits
+    )
     return [
         f"{words.format(excess.max())}, {axis_m[excess.argmax()]:.0f} m along the route"
         for axis_m, excess, words in breaches
         if excess.max(initial=0) > 0
     ]
+
+
+def fit_to_fly(
+    profile: Profile, drawn: Line, limits: Limits, fences: Sequence[Fence] = ()
+) -> tuple[Profile, str | None]:
+    """The profile slowed to the limits. If its line is unfit: on the drawn line, and why."""
+    profile = profile.within(limits)
+    if profile.line is drawn or not (found := faults(profile, drawn, limits, fences)):
+        return profile, None
+    why = f"The profile's free line is unfit to fly: {found[0]}. The drawn line is flown instead."
+    return profile.on(drawn).within(limits), why
 
 
 def _malformed(profile: Profile, tube: Tube) -> str | None:
@@ -94,7 +107,11 @@ def _line_breaches(line: Line, drawn: Line, margin_m: float | Floats) -> Iterato
     working = tube.asked.working
     pinned = working[tube.leg_at(axis_m)] | working[tube.leg_at(np.nextafter(axis_m, np.inf))]
     strays_m = np.where(pinned, apart_m - WORKING_ROOM_M, 0)
-    yield axis_m, strays_m, "the line is {:.2f} m too far from a leg where a camera or payload works"
+    yield (
+        axis_m,
+        strays_m,
+        "the line is {:.2f} m too far from a leg where a camera or payload works",
+    )
 
     stops = tube.asked.wait_s > 0
     stops[[0, -1]] |= not line.loop
@@ -114,7 +131,9 @@ def _height_breaches(profile: Profile, drawn: Line) -> Iterator[_Breach]:
     reach_m = tube.radius_m.max() + _ROUNDED_S * profile.v_mps.max()
     axis_m = np.linspace(-reach_m, tube.length_m + reach_m, len(drawn.axis_m))
     half_width = math.ceil(reach_m / (axis_m[1] - axis_m[0]))
-    legs_m = np.interp(axis_m % tube.length_m if line.loop else axis_m, tube.axis_m, tube.ned_m[:, 2])
+    legs_m = np.interp(
+        axis_m % tube.length_m if line.loop else axis_m, tube.axis_m, tube.ned_m[:, 2]
+    )
     for sign, side in ((1, "below"), (-1, "above")):
         nearby_m = np.interp(line.axis_m, axis_m, moving_max(sign * legs_m, half_width)) + _HEIGHT_M
         bound_m = np.minimum(nearby_m, (sign * tube.ned_m[:, 2]).max() + _AT_STOP_M)

@@ -83,10 +83,14 @@ def cut_cells(drawn: Line, margin_m: Floats, start: Profile) -> Cells:
     """Cells that take about equal times at `start`'s speeds. The margin is at `drawn`'s points."""
     tube = drawn.tube
     grid_m = np.union1d(drawn.axis_m, tube.axis_m)
-    free_m = np.interp(grid_m, tube.axis_m, tube.radius_m) - np.interp(grid_m, drawn.axis_m, margin_m)
+    free_m = np.interp(grid_m, tube.axis_m, tube.radius_m) - np.interp(
+        grid_m, drawn.axis_m, margin_m
+    )
     free_m = np.clip(free_m, LEAST_ROOM_M, _MOST_ROOM * tube.length_m)
     pinned_m = np.where(tube.asked.working, WORKING_ROOM_M, np.inf)
-    corners = _corners(tube, np.minimum(np.interp(tube.axis_m, grid_m, free_m), least_beside(pinned_m)))
+    corners = _corners(
+        tube, np.minimum(np.interp(tube.axis_m, grid_m, free_m), least_beside(pinned_m))
+    )
     corner_m, corner_axis_m = tube.ned_m[corners], tube.axis_m[corners]
     merged_m = norm(
         interp_rows(grid_m, tube.axis_m, tube.ned_m) - interp_rows(grid_m, corner_axis_m, corner_m)
@@ -113,7 +117,9 @@ def cut_cells(drawn: Line, margin_m: Floats, start: Profile) -> Cells:
     )
     room_m -= _SPARE_M
     stopped = first & stops[leg]
-    return Cells(corner_m[leg], way, length_m, leg_axis_m, room_m, first, stopped, knot_axis_m, slide_m)
+    return Cells(
+        corner_m[leg], way, length_m, leg_axis_m, room_m, first, stopped, knot_axis_m, slide_m
+    )
 
 
 def _corners(tube: Tube, room_m: Floats) -> Ints:
@@ -130,7 +136,9 @@ def _corners(tube: Tube, room_m: Floats) -> Ints:
     while True:
         kept = np.flatnonzero(keep)
         leg = np.minimum(np.cumsum(keep), len(kept) - 1) - 1
-        short = np.minimum(axis_m - axis_m[kept[leg]], axis_m[kept[leg + 1]] - axis_m) < _SHORT_LEG_M
+        short = (
+            np.minimum(axis_m - axis_m[kept[leg]], axis_m[kept[leg + 1]] - axis_m) < _SHORT_LEG_M
+        )
         allowed_m = np.where(short, _MERGED_NOISE * room_m, np.maximum(_MERGED * room_m, _MERGED_M))
         off_m = norm(tube.ned_m - interp_rows(axis_m, axis_m[kept], tube.ned_m[kept]))
         off_m[off_m <= allowed_m] = 0
@@ -166,9 +174,13 @@ def _spans_m(tube: Tube, knot_axis_m: Floats, room_m: Floats) -> Floats:
     return np.column_stack([middle_m - half_m, middle_m + half_m])
 
 
-def _within_heights(tube: Tube, spans_m: Floats, slide_m: Floats, down_m: Floats, slope: Floats) -> Floats:
-    """Slides cut short where a slope, run on beyond its leg, would leave the heights drawn there."""
-    bounds_m = [sign * _least_between(tube.axis_m, sign * tube.ned_m[:, 2], spans_m) for sign in (1, -1)]
+def _within_heights(
+    tube: Tube, spans_m: Floats, slide_m: Floats, down_m: Floats, slope: Floats
+) -> Floats:
+    """Slides cut short where a slope, run on past its leg, would leave the heights drawn there."""
+    bounds_m = [
+        sign * _least_between(tube.axis_m, sign * tube.ned_m[:, 2], spans_m) for sign in (1, -1)
+    ]
     sloping = np.abs(slope) > _LEVEL
     ends_m = np.sort((np.array(bounds_m) - down_m)[:, sloping] / slope[sloping], axis=0)
     slide_m = slide_m.copy()

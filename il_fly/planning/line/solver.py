@@ -64,7 +64,9 @@ class _Descent:
         self._first_ratio = _log_ratio(spline)
         self._first_m, self._way = spline.control_m, cells.way
         self._stiffness, self._caution = np.ones((2, count))
-        flown = Motion(*spline.vectors[:, MEAN_V].T, *spline.vectors[:, ACCEL].T, self._axis_m)
+        flown = Motion._make(
+            [*spline.vectors[:, MEAN_V].T, *spline.vectors[:, ACCEL].T, self._axis_m]
+        )
         typical_w = float(np.mean(power(flown)))
         self._power: Power = lambda motion: power(motion) / typical_w
 
@@ -106,9 +108,8 @@ class _Descent:
     def _take(self, step: Floats) -> None:
         """Move each piece by as much of the step as it and those nearby can bear."""
         spline, barriers = self._spline, self._barriers
-        change = (spline.jacobian @ step[spline.near].reshape(-1, 9, 1)).reshape(-1, 5, 3)
         stretch = np.abs(step[:, 2]) / _MOST_STRETCH
-        share = self._shared(np.maximum(barriers.strain(change), stretch))
+        share = self._shared(np.maximum(barriers.strain(spline.change(step)), stretch))
         self._stiffness[stretch[spline.near].max(axis=1) > _FAR_TOO_LONG] *= _STIFFENING
         self._spline = spline.moved(share[:, None] * step)
         self._barriers.advance(share)

@@ -49,6 +49,10 @@ class Spline:
         control_m = self.control_m + (self._plane @ step[:, :2, None])[..., 0]
         return Spline(control_m, self.seconds * np.exp(step[:, 2]), self.near, self._plane)
 
+    def change(self, step: Floats) -> Floats:
+        """What that does to `vectors`, to first order."""
+        return (self.jacobian @ step[self.near].reshape(-1, 9, 1)).reshape(-1, 5, 3)
+
     @cached_property
     def jacobian(self) -> Floats:
         """How `vectors` change: piece, kind and axis, then neighbour and unknown."""
