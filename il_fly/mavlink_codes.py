@@ -36,6 +36,16 @@ class Result(IntEnum):
     IN_PROGRESS = 5
 
 
+class LandedState(IntEnum):
+    """MAV_LANDED_STATE."""
+
+    UNKNOWN = 0
+    ON_GROUND = 1
+    IN_AIR = 2
+    TAKING_OFF = 3
+    LANDING = 4
+
+
 class Px4Mode(IntEnum):
     """The heartbeat's custom mode: the main mode in the third byte, the sub-mode in the fourth."""
 
@@ -49,6 +59,7 @@ class Px4Mode(IntEnum):
     MISSION = 0x4040000
     RETURN = 0x5040000
     LAND = 0x6040000
+    PRECISION_LAND = 0x9040000
 
 
 class CopterMode(IntEnum):
@@ -63,6 +74,8 @@ class CopterMode(IntEnum):
     LAND = 9
     POSHOLD = 16
     BRAKE = 17
+    SMART_RTL = 21
+    AUTO_RTL = 27
 
 
 def pack_volts(cells_mv: Sequence[int], more_mv: Sequence[int] = ()) -> float:

@@ -35,20 +35,12 @@ def write_folder(path: Path, mission: Mission, tracks: list[Track]) -> Path:
         )
         unused = np.zeros((len(held), 4))
         asked = list(vars(track.commands).values())[:4]
-        attitude = [] if track.attitude_rad is None else [track.attitude_rad]
-        rows = np.column_stack(
-            [
-                track.t_s,
-                track.ned_m,
-                track.v_mps,
-                *battery,
-                unused,
-                *asked,
-                unused[:, :3],
-                *attitude,
-            ]
-        )
-        header = ",".join(columns.WRITTEN[: rows.shape[1]])
+        optional = {columns.LINE: track.commands.line_m, columns.ATTITUDE: track.attitude_rad}
+        known = {names: values for names, values in optional.items() if values is not None}
+        motion = (track.t_s, track.ned_m, track.v_mps)
+        rows = np.column_stack([*motion, *battery, unused, *asked, unused[:, :3], *known.values()])
+        absent = {name for names in optional.keys() - known.keys() for name in names}
+        header = ",".join(name for name in columns.WRITTEN if name not in absent)
         np.savetxt(folder.lap(number), rows, "%.3f", ",", header=header, comments="")
         write_note(folder.lap(number), LapNote(outcome=COMPLETED, power_source="simulated"))
     return path

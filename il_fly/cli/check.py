@@ -15,7 +15,9 @@ def command(
     mission: Annotated[Path, typer.Argument(help="The mission file.")],
     plot: Annotated[
         bool,
-        typer.Option("--plot", help="Draw the tube and the planned line, as MISSION.png here."),
+        typer.Option(
+            "--plot", help="Draw the tube, the line and the run-off, as MISSION.png here."
+        ),
     ] = False,
     json: JsonFlag = False,
 ) -> None:
@@ -53,5 +55,6 @@ def show(checked: "Checked") -> None:
         f"{checked.fastest_lap_s:.0f} s."
     )
     say(f"The tightest turn allows {checked.slowest_turn_mps:.1f} m/s.")
+    say(checked.run_off)
     for remark in checked.remarks:
         say(remark, style="yellow")

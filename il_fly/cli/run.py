@@ -19,6 +19,9 @@ def command(
     ] = None,
     logs: Annotated[Path, typer.Option(help="The log folder.")] = Path("logs"),
     profile: Annotated[Path | None, typer.Option(help="By default, the folder's newest.")] = None,
+    system: Annotated[
+        int | None, typer.Option(metavar="ID", help="Which vehicle, if the link carries several.")
+    ] = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Fly without being asked.")] = False,
     json: JsonFlag = False,
 ) -> None:
@@ -41,6 +44,7 @@ def command(
             connect=connect,
             logs=logs,
             profile=profile,
+            system=system,
             confirm=confirm,
             watch=display,
         )

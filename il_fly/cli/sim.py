@@ -28,9 +28,10 @@ def command(
     Example:
       il-fly sim missions/survey.yaml --fault pilot@20
 
-    Faults in flight: pilot, failsafe, stale, jump, invalid, gust, shove, drain, mute-battery.
-    From boot: no-current, zero-current, idle-zero, two-packs, terminate, fixed-wing, no-arm,
-    hovering, far-origin.
+    Faults in flight: pilot, hold, failsafe, stale, gap, jump, height-jump, invalid, no-gps,
+    rate-reset, gust, shove, drain, mute-battery.
+    From boot: no-current, zero-current, idle-zero, two-packs, sum-monitor, half-used, gimbal, deaf,
+    no-current-mode, terminate, fixed-wing, no-arm, hovering, landing, far-origin.
     """
     from il_fly.jobs.sim import PORTS, simulate
 

@@ -12,11 +12,12 @@ NO_CURRENT = "no current"
 DISK = "log not written"
 NOT_LEARNED = "learning failed"
 NO_PROGRESS = "no progress"
+LINK = "link too poor"
 INTERRUPTED = "interrupted"
 
 SILENT = (TAKEN_OVER, STALLED, CRASHED)
 """After these, nothing at all is sent: the pilot or the autopilot's failsafe has the vehicle."""
-BRAKING = (INTERRUPTED, LEFT_TUBE, NO_PROGRESS)
+BRAKING = (INTERRUPTED, LEFT_TUBE, NO_PROGRESS, LINK)
 """After these, guidance brings the vehicle to rest on the line, and it holds."""
 LANDING = (RESERVE, BATTERY_LOST, NO_CURRENT, DISK, NOT_LEARNED)
 """After these, the vehicle returns along the tube and lands."""
@@ -28,3 +29,8 @@ class Ended(Exception):
     def __init__(self, outcome: str, detail: str) -> None:
         super().__init__(detail)
         self.outcome, self.detail = outcome, detail
+
+
+def told_to_stop() -> Ended:
+    """Ctrl-C, or a signal like it."""
+    return Ended(INTERRUPTED, "il-fly was told to stop")

@@ -6,7 +6,7 @@ import numpy as np
 
 from il_fly.arrays import Vector
 from il_fly.flight.link import Fields
-from il_fly.flight.telemetry import Fix
+from il_fly.flight.positions import Fix
 from il_fly.tube.geodesy import Origin, autopilot_origin, from_autopilot, to_local
 
 _RENEW_M = 200.0  # over this distance the two frames differ from linear by a few millimetres
@@ -16,7 +16,7 @@ class Frame:
     """Ties the frames together from one global and one local position of a vehicle at rest."""
 
     def __init__(
-        self, fix: Fix, world: Fields, origin: Origin | None, px4: bool, airborne: bool
+        self, fix: Fix, world: Fields, origin: Origin | None, round_earth: bool, airborne: bool
     ) -> None:
         late_s = min(max(world["time_boot_ms"] / 1e3 - fix.t_s, -1.0), 1.0)
         north_m, east_m, down_m = (
@@ -26,8 +26,8 @@ class Frame:
         self.place: Origin = (world["lat"] / 1e7, world["lon"] / 1e7)
         self.origin: Origin = origin or self.place
         self.takeoff_amsl_m: float = world["alt"] / 1e3 - height_m
-        self._ground_down_m, self._px4 = down_m + height_m, px4
-        self._local_origin = autopilot_origin(self.place, north_m, east_m, px4)
+        self._ground_down_m, self._round_earth = down_m + height_m, round_earth
+        self._local_origin = autopilot_origin(self.place, north_m, east_m, round_earth)
         self._renew(north_m, east_m)
 
     def _renew(self, north_m: float, east_m: float) -> None:
@@ -36,7 +36,7 @@ class Frame:
             north_m + np.array([0, 1, 0]),
             east_m + np.array([0, 0, 1]),
             *self._local_origin,
-            self._px4,
+            self._round_earth,
         )
         (n, nn, ne), (e, en, ee) = (part.tolist() for part in to_local(*places, self.origin))
         self._anchor, self._image = (north_m, east_m), (n, e)

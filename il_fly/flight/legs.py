@@ -11,12 +11,20 @@ from il_fly.tube.line import Line
 from il_fly.tube.tube import Tube
 
 _MIN_RADIUS_M = 3.0
+_CLIMBING_ON_M = 10.0
 _LANDING_MPS, _LANDING_S = 0.7, 8.0
 
 
 def clock_s(profile: Profile) -> Floats:
     """The time at which each path point is passed."""
     return running_total(profile.line.step_m / midpoints(profile.v_mps + profile.probe_mps))
+
+
+def standstill(here_m: Vector, limits: Limits) -> Profile:
+    """A vertical line to come to rest on, for a vehicle that may still be climbing."""
+    north_m, east_m, down_m = here_m
+    points_m = [(north_m, east_m, down_m + 1), (north_m, east_m, down_m - _CLIMBING_ON_M)]
+    return Profile.steady(Line.inside(Tube.through(points_m, _MIN_RADIUS_M)), 1.0, limits)
 
 
 def approach(here_m: Vector, line: Line, limits: Limits) -> Profile:

@@ -2,8 +2,9 @@
 
 Everything goes through MavlinkDirect. The Offboard plugin repeats its last setpoint for ever,
 which would defeat the autopilot's own timeout; the Action plugin's hold descends on ArduPilot;
-and Telemetry drops the timestamps and senders. The synchronous plugin is used because the
-asyncio one passes each setpoint through a shared thread pool and an unbounded queue.
+Telemetry drops the timestamps and senders; and Events downloads from any address that the vehicle
+names. The synchronous plugin is used because the asyncio one passes each setpoint through a shared
+thread pool and an unbounded queue.
 """
 
 import asyncio
@@ -16,7 +17,6 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import mavsdk
-from mavsdk.plugins.events import Events
 from mavsdk.plugins.mavlink_direct import MavlinkDirect, MavlinkMessage
 
 from il_fly.errors import VehicleError
@@ -25,7 +25,7 @@ Fields = dict[str, Any]
 
 
 class Message(NamedTuple):
-    """A message from the vehicle. NaN arrives as None."""
+    """A message from a system on the link. NaN arrives as None."""
 
     name: str
     component: int
@@ -35,15 +35,22 @@ class Message(NamedTuple):
 
 
 class Link:
-    """One connection to one autopilot."""
+    """One connection, on which we are a companion computer.
 
-    def __init__(self, url: str) -> None:
+    A ground station's heartbeat would hide the loss of the real one from the autopilot's failsafe.
+    """
+
+    def __init__(self, url: str, own_system: int | None = None) -> None:
         mavsdk.log_subscribe(lambda *_: True)  # it would print into our output
-        kind = mavsdk.ComponentType.GROUND_STATION
-        self._mavsdk = mavsdk.Mavsdk(mavsdk.Configuration.create_with_component_type(kind))
-        self._direct: Any = None
-        self._events: Any = None
-        self.system_id = 0
+        kind = mavsdk.ComponentType.COMPANION_COMPUTER
+        configuration = mavsdk.Configuration.create_with_component_type(kind)
+        configuration.system_id = own_system or configuration.system_id
+        self.url = url
+        self.own_address = (configuration.system_id, configuration.component_id)
+        self._mavsdk = mavsdk.Mavsdk(configuration)
+        self._plugins: dict[int, Any] = {}
+        self._inbox: deque[tuple[Callable[[Message], None], Any, float]] = deque()
+        self._woken = threading.Event()
         try:
             self._mavsdk.add_any_connection_with_handle(url)
         except mavsdk.MavsdkError as error:
@@ -53,56 +60,46 @@ class Link:
                 "may use it, and that no other program has it."
             ) from None
 
-    def attach(self, names: Iterable[str], receive: Callable[[Message], None]) -> bool:
-        """If an autopilot has been heard, pass these messages of its to `receive` from now on."""
-        system = next((s for s in self._mavsdk.get_systems() if s.has_autopilot()), None)
-        if system is None:
-            return False
-        self._system, self.system_id = system, system.get_system_id()
-        self._direct, loop = MavlinkDirect(system), asyncio.get_running_loop()
+    def new_systems(self) -> list[int]:
+        """The ids of the systems first heard since this was last asked."""
+        heard = {system.get_system_id(): system for system in self._mavsdk.get_systems()}
+        new = [number for number in heard if number and number not in self._plugins]
+        self._plugins |= {number: MavlinkDirect(heard[number]) for number in new}
+        return new
 
-        inbox: deque[tuple[Any, float]] = deque()
-        woken = threading.Event()
-
-        def deliver() -> None:
-            woken.clear()
-            while inbox:
-                raw, received_s = inbox.popleft()
-                with contextlib.suppress(ValueError):  # a vehicle's text can break the JSON
-                    fields = json.loads(raw.fields_json, strict=False)
-                    receive(Message(raw.message_name, raw.component_id, fields, received_s))
+    def listen(self, system: int, names: Iterable[str], receive: Callable[[Message], None]) -> None:
+        """Pass these messages of one system to `receive` from now on, on the running loop."""
+        loop = asyncio.get_running_loop()
 
         def on_message(raw: Any, _: object) -> None:
             """On MAVSDK's thread. Messages that come together wake the loop once."""
-            if raw.system_id == self.system_id:
-                inbox.append((raw, time.monotonic()))
-                if not woken.is_set():
-                    woken.set()
+            if raw.system_id == system:
+                self._inbox.append((receive, raw, time.monotonic()))
+                if not self._woken.is_set():
+                    self._woken.set()
                     with contextlib.suppress(RuntimeError):  # the loop has closed
-                        loop.call_soon_threadsafe(deliver)
+                        loop.call_soon_threadsafe(self._deliver)
 
         for name in names:
-            self._direct.subscribe_message(name, on_message)
-        return True
+            self._plugins[system].subscribe_message(name, on_message)
 
-    def send(self, name: str, component: int, fields: Fields) -> None:
-        """Send one message, once. A number that is not finite raises ValueError."""
+    def _deliver(self) -> None:
+        self._woken.clear()
+        while self._inbox:
+            receive, raw, received_s = self._inbox.popleft()
+            # A vehicle's text can break the JSON, and a message without its fields tells nothing.
+            with contextlib.suppress(ValueError, KeyError, TypeError):
+                fields = json.loads(raw.fields_json, strict=False)
+                receive(Message(raw.message_name, raw.component_id, fields, received_s))
+
+    def send(self, system: int, component: int, name: str, fields: Fields) -> None:
+        """Send one message, once. None stands for "unset"; any other NaN raises ValueError."""
         text = json.dumps(
-            {"target_system": self.system_id, "target_component": component, **fields},
-            allow_nan=False,
+            {"target_system": system, "target_component": component, **fields}, allow_nan=False
         )
         # A link that is down shows as missing answers, which every caller already handles.
         with contextlib.suppress(mavsdk.MavsdkError):
-            self._direct.send_message(MavlinkMessage(name, 0, 0, self.system_id, component, text))
-
-    def arming_problems(self) -> list[str]:
-        """What PX4 reports only as events. Empty until their texts have come from the vehicle."""
-        self._events = self._events or Events(self._system)
-        try:
-            report = self._events.get_health_and_arming_checks_report()
-        except mavsdk.MavsdkError:
-            return []
-        return [problem.message for problem in report.current_mode_intention.problems]
+            self._plugins[system].send_message(MavlinkMessage(name, 0, 0, system, component, text))
 
     def close(self) -> None:
         """Release the connection. This sends nothing."""

@@ -1,6 +1,8 @@
 """Battery packs, kept apart by sender and id, and summed into one reading."""
 
 import math
+from collections import Counter
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from il_fly import mavlink_codes
@@ -24,8 +26,10 @@ class Packs:
 
     def __init__(self) -> None:
         self.newest: dict[tuple[int, int], Reading] = {}
-        self.counts: dict[tuple[int, int], int] = {}
+        self.counts: Counter[tuple[int, int]] = Counter()
         self.chosen: list[tuple[int, int]] = []
+        self.overstated_percent: dict[tuple[int, int], float] = {}
+        """Charge that a pack reports and does not have."""
 
     def take(self, component: int, fields: Fields, t_s: float) -> None:
         """Take a BATTERY_STATUS. One with no voltage is from a pack that is not connected."""
@@ -36,10 +40,15 @@ class Packs:
             self.newest[key] = Reading(
                 t_s, voltage_v, current_a, percent if 0 <= percent <= 100 else math.nan
             )
-            self.counts[key] = self.counts.get(key, 0) + 1
+            self.counts[key] += 1
 
-    def choose(self, autopilot: int, ids: tuple[int, ...] | None) -> None:
-        """Settle which are the flight packs. A gimbal's pack 0 is not the autopilot's pack 0."""
+    def choose(
+        self, autopilot: int, ids: tuple[int, ...] | None, sums: Collection[int] = ()
+    ) -> None:
+        """Settle which are the flight packs. A gimbal's pack 0 is not the autopilot's pack 0.
+
+        The ids in `sums` only add up other packs, so they count only if they are all there is.
+        """
         own = sorted(key for key in self.newest if key[0] == autopilot)
         if ids:
             senders = own + sorted(self.newest)
@@ -47,6 +56,13 @@ class Packs:
             self.chosen = [] if None in found else [key for key in dict.fromkeys(found) if key]
         else:
             self.chosen = [key for key in own if math.isfinite(self.newest[key].current_a)] or own
+        self.chosen = [key for key in self.chosen if key[1] not in sums] or self.chosen
+
+    def doubt(self, overstated_percent: Callable[[float, float], float]) -> None:
+        """Correct each flight pack's charge from now on, given its charge and voltage."""
+        packs = {key: self.newest[key] for key in self.chosen}
+        found = {key: overstated_percent(p.percent, p.voltage_v) for key, p in packs.items()}
+        self.overstated_percent = {key: over for key, over in found.items() if over > 0}
 
     def total(self) -> Reading:
         """The first pack's voltage, the current that gives all their power, the least charge.
@@ -56,5 +72,6 @@ class Packs:
         packs = [self.newest[key] for key in self.chosen]
         voltage_v = packs[0].voltage_v
         current_a = sum(pack.voltage_v * pack.current_a for pack in packs) / voltage_v
-        percent = min((p.percent for p in packs if math.isfinite(p.percent)), default=math.nan)
+        charges = (self.newest[k].percent - self.overstated_percent.get(k, 0) for k in self.chosen)
+        percent = min((max(left, 0) for left in charges if math.isfinite(left)), default=math.nan)
         return Reading(min(pack.t_s for pack in packs), voltage_v, current_a, percent)

@@ -6,8 +6,9 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from il_fly.errors import VehicleError
-from il_fly.flight import endings, legs
-from il_fly.flight.autopilots import Autopilot, heading_rad
+from il_fly.flight import endings, ground, legs
+from il_fly.flight.autopilots import Autopilot
+from il_fly.flight.autopilots.common import heading_rad
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer
 from il_fly.flight.frame import Frame
@@ -22,12 +23,10 @@ from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Compensator
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.note import LapNote
-from il_fly.mavlink_codes import Command, Result
 from il_fly.mission.model import Mission
 
-_TAKEOFF_M, _TAKEOFF_S = 3.0, 40.0
 _PRIME_S, _SETTLE_S, _LOAD_S = 0.5, 2.0, 4.0
-_AT_HOME_M = 1.0
+_AT_HOME_M, _SLOW_MPS = 1.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -108,40 +107,25 @@ class Sortie:
         )
 
     async def _depart(self) -> None:
-        vehicle, pilot, mission = self._vehicle, self._pilot, self._mission
-        if self._found_hovering:
-            vehicle.expect(vehicle.telemetry.mode, armed=True)
-        else:
-            await self._take_off(min(_TAKEOFF_M, -float(mission.line.ned_m[0, 2])))
-        approach = legs.approach(
-            self._frame.to_mission(vehicle.fix)[0], mission.line, mission.limits
-        )
-        still, primed_s = self._follower(approach), vehicle.telemetry.t_s + _PRIME_S
+        vehicle, pilot, autopilot = self._vehicle, self._pilot, self._autopilot
+        line, limits = self._mission.line, self._mission.limits
+        if not self._found_hovering:
+            self._tell("Arming and taking off.")
+            await ground.take_off(vehicle, autopilot, self._frame, -float(line.ned_m[0, 2]))
+
+        still = self._follower(legs.standstill(self._frame.to_mission(vehicle.fix)[0], limits))
         still.brake()
-        await pilot.fly(still, "taking control", lambda step: step.t_s > primed_s)
-        steered = self._autopilot.steered
-        if vehicle.telemetry.mode != steered and not await pilot.hover(
-            "taking control", self._autopilot.select(steered)
+        await pilot.fly(still, "taking control", lambda _: True)
+        if vehicle.telemetry.mode != autopilot.steered:  # it is refused unless setpoints flow
+            await pilot.hover("taking control", vehicle.pause(_PRIME_S))
+        vehicle.timeout_s = autopilot.timeout_s
+        if vehicle.telemetry.mode != autopilot.steered and not await pilot.hover(
+            "taking control", autopilot.select(autopilot.steered)
         ):
-            raise Ended(endings.NO_PROGRESS, self._autopilot.refusal("to follow setpoints"))
-        pilot.take_control()
-        await self._follow(lambda: approach, "to the start")
+            raise Ended(endings.NO_PROGRESS, autopilot.refusal("to follow setpoints"))
 
-    async def _take_off(self, height_m: float) -> None:
-        vehicle = self._vehicle
-        self._tell("Arming and taking off.")
-        await self._autopilot.take_off(height_m)
-
-        def up() -> bool:
-            ned_m, v_mps = self._frame.to_mission(vehicle.fix)
-            return -ned_m[2] > max(height_m - 1, height_m / 2) and abs(v_mps[2]) < 0.3
-
-        if not await vehicle.wait_until(up, _TAKEOFF_S):
-            # The pilot may have chosen Hold during the climb, so it is not ours to command.
-            raise Ended(
-                endings.TAKEN_OVER,
-                f"the take-off did not reach {height_m:g} m in {_TAKEOFF_S:.0f} s",
-            )
+        here_m = (await pilot.fly(still, "taking control", _slow)).state.ned_m
+        await self._follow(lambda: legs.approach(here_m, line, limits), "to the start")
 
     async def _fly_laps(self) -> None:
         orders, pilot, meter = self._orders, self._pilot, self._meter
@@ -211,7 +195,7 @@ class Sortie:
             return step.command.done
 
         last = await pilot.fly(follower, doing, record)
-        seconds, energy_j = last.t_s - start_s, meter.energy_j - start_j
+        seconds, energy_j = last.state.t_s - start_s, meter.energy_j - start_j
         ended = await pilot.hover(
             "hovering", asyncio.to_thread(self.recorder.close, spoiled[0] if spoiled else None)
         )
@@ -230,7 +214,7 @@ class Sortie:
         return self._follower(lap.profile)
 
     async def _land(self) -> None:
-        vehicle, mission, telemetry = self._vehicle, self._mission, self._vehicle.telemetry
+        vehicle, mission = self._vehicle, self._mission
         if self._away_m > _AT_HOME_M:
             above_home_m = (*self._home_m[:2], float(mission.line.ned_m[0, 2]))
             await self._follow(
@@ -240,22 +224,18 @@ class Sortie:
                 "to the landing",
             )
         self._tell("Landing.")
-        vehicle.expect(telemetry.mode, then=self._autopilot.landing, armed=False)
-        if (
-            await vehicle.command(Command.LAND) != Result.ACCEPTED
-            and telemetry.mode != self._autopilot.landing
-        ):
-            self._pilot.in_control = False
+        self._pilot.stopping = True  # a landing that has been asked for is not called off
+        if not await self._pilot.hover("landing", self._autopilot.land()):
             raise Ended(endings.NO_PROGRESS, self._autopilot.refusal("to land"))
-        self._stopper.landing = True
-        seconds = 60 - 4 * float(mission.line.ned_m[0, 2])
-        if not await vehicle.wait_until(lambda: not telemetry.airborne, seconds):
-            raise Ended(endings.NO_PROGRESS, f"the vehicle had not landed after {seconds:.0f} s")
-        vehicle.expect_anything()
-        disarmed = await vehicle.wait_until(lambda: not telemetry.armed, 15, patient=True)
+        vehicle.timeout_s = math.inf
+        disarmed = await ground.watch_landing(vehicle, -float(mission.line.ned_m[0, 2]))
         self._tell("Landed and disarmed." if disarmed else "Landed, but STILL ARMED.")
 
     async def _stop(self, ended: Ended) -> Ended:
         stopped = await self._stopper.stop(ended)
         self.recorder.close(ended)
         return stopped
+
+
+def _slow(step: Step) -> bool:
+    return math.hypot(*step.state.v_mps) < _SLOW_MPS

@@ -15,8 +15,6 @@ class Stopper:
     """Made before take-off, and used at most once."""
 
     def __init__(self, vehicle: Vehicle, autopilot: Autopilot, pilot: Pilot) -> None:
-        self.landing = False
-        """Whether the autopilot has begun to land, which is then left to it."""
         self._vehicle, self._autopilot, self._pilot = vehicle, autopilot, pilot
         self._found_hovering = vehicle.telemetry.airborne
 
@@ -25,27 +23,36 @@ class Stopper:
         try:
             state = await self._make_safe(ended)
         except Ended as later:
-            state = f"Then {later.detail}. {_SILENT}"
+            state = f"Then {later.detail}. {self._after_silence(later)}"
         self._vehicle.silence(ended)
         return Ended(ended.outcome, f"{ended.detail}. {state.rstrip('.')}")
+
+    def _after_silence(self, ended: Ended) -> str:
+        steering = self._pilot.in_control and ended.outcome != endings.TAKEN_OVER
+        return _FAILSAFE if steering else _SILENT
 
     async def _make_safe(self, ended: Ended) -> str:
         vehicle, pilot, autopilot = self._vehicle, self._pilot, self._autopilot
         telemetry = vehicle.telemetry
         if ended.outcome in endings.SILENT:
-            return _SILENT if ended.outcome == endings.TAKEN_OVER else _FAILSAFE
-        if self.landing:
+            return self._after_silence(ended)
+        if telemetry.armed and telemetry.mode == autopilot.landing:
             return "The autopilot goes on with its landing."
-        if not telemetry.armed:
-            return "The vehicle is not armed."
-        if not telemetry.airborne and pilot.follower is None:
-            await autopilot.disarm()
-            if await vehicle.wait_until(lambda: not telemetry.armed, 2, patient=True):
-                return "The vehicle was disarmed on the ground."
         if self._found_hovering and not pilot.in_control and telemetry.mode != autopilot.steered:
-            return f"The vehicle is still in {vehicle.mode_name()}."
+            return f"The vehicle is still in {vehicle.watch.mode_name}."
+        if not telemetry.airborne and pilot.follower is None:
+            if not telemetry.armed:
+                await vehicle.report("HEARTBEAT")  # arming may not have shown yet
+            if not telemetry.armed:
+                return "The vehicle is not armed."
+            if await autopilot.disarm():
+                return "The vehicle was disarmed on the ground."
+
         braked = ended.outcome in endings.BRAKING and await self._brake()
-        if not await autopilot.hold(pilot.yaw_rad):
+        held = await autopilot.hold(pilot.yaw_rad)
+        if vehicle.silenced:
+            raise vehicle.silenced
+        if not held:
             return f"{autopilot.name} did not confirm a hold. {_FAILSAFE}"
         if ended.outcome == endings.POSITION_LOST:
             return f"It was left in {autopilot.holding} mode, but may drift or land: take over now."
@@ -61,7 +68,9 @@ class Stopper:
         pilot.follower.brake()
         try:
             await pilot.fly(
-                pilot.follower, "braking", lambda step: step.command.done or step.t_s > until_s
+                pilot.follower,
+                "braking",
+                lambda step: step.command.done or step.state.t_s > until_s,
             )
         except Ended as later:
             if later.outcome in endings.SILENT:

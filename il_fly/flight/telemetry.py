@@ -1,69 +1,70 @@
 """What the vehicle has reported, kept up to date message by message."""
 
 import math
-from typing import NamedTuple
+from collections import Counter, deque
 
 from il_fly import mavlink_codes
 from il_fly.arrays import Vector
 from il_fly.flight.link import Fields, Message
 from il_fly.flight.packs import Packs
+from il_fly.flight.positions import Fix, Positions
+from il_fly.mavlink_codes import LandedState
 
+AUTOPILOT = 1
+"""The autopilot's component id."""
+POSITION, BATTERY, MODE = "LOCAL_POSITION_NED", "BATTERY_STATUS", "mode"
 STALE_S = 0.5
-_JUMP_M = 1.0
-_NOT_AN_AUTOPILOT = 8
-# Estimator flags: level velocity, level position, and what spoils them. That is a GPS glitch
-# and, on ArduPilot, a made-up position. PX4 also sets that flag whenever it stands still.
-_NEEDED, _PLACED = 0x2, 0x18
+FIX_3D = 3
+# Estimator flags: level and vertical velocity and height; either kind of level position; and what
+# spoils them. That is a GPS glitch and, in EKF_STATUS_REPORT alone, a made-up position.
+_NEEDED, _PLACED = 0x26, 0x18
 _SPOILED = {"ESTIMATOR_STATUS": 0x400, "EKF_STATUS_REPORT": 0x8080}
 _WARNING, _COMPLAINTS = 4, 5
-_FIX_3D = 3
-_CLOCKS = {"ESTIMATOR_STATUS": ("time_usec", 1e6), "GLOBAL_POSITION_INT": ("time_boot_ms", 1e3)}
+_CLOCKED = ("ATTITUDE", "GLOBAL_POSITION_INT")
+_MOST_AHEAD_S = 10.0  # further ahead of the position, a message is on another clock
+_RECENT_FIXES = 256
 KEPT = (
-    *("HEARTBEAT", "CURRENT_MODE", "LOCAL_POSITION_NED", "GLOBAL_POSITION_INT", "SYS_STATUS"),
-    *("EXTENDED_SYS_STATE", "AUTOPILOT_VERSION", "BATTERY_STATUS", "STATUSTEXT", "PARAM_VALUE"),
-    *("COMMAND_ACK", "GPS_RAW_INT", "ATTITUDE", *_SPOILED),
+    *("HEARTBEAT", "CURRENT_MODE", POSITION, BATTERY, "SYS_STATUS", "EXTENDED_SYS_STATE"),
+    *("AUTOPILOT_VERSION", "STATUSTEXT", "PARAM_VALUE", "COMMAND_ACK", "GPS_RAW_INT"),
+    *_CLOCKED,
+    *_SPOILED,
 )
 
 
-class Fix(NamedTuple):
-    """A position sample, in the autopilot's own local frame."""
-
-    t_s: float
-    ned_m: Vector
-    v_mps: Vector
-    received_s: float
-
-
 class Telemetry:
-    """The newest of everything."""
+    """The newest of everything. `own_address` is our system and component."""
 
-    def __init__(self) -> None:
-        self.component = 0
-        """The autopilot's, once its heartbeat has come."""
+    def __init__(self, own_address: tuple[int, int] = (0, 0)) -> None:
         self.newest: dict[str, Fields] = {}
+        self.counts: Counter[str] = Counter()
+        """Of each message, and under `MODE` of those that give the mode."""
+        self.t_s = 0.0
+        """The vehicle's clock, which other messages keep going when position stops."""
         self.mode, self.armed = -1, False
-        self.fix: Fix | None = None
-        self.fixes = 0
-        self.position_fault: str | None = None
-        """The first gap, jump or bad value since this was last cleared."""
+        self.mode_s = 0.0
+        """When the mode was last reported."""
+        self.positions = Positions()
+        self.recent: deque[tuple[Fix, Vector]] = deque(maxlen=_RECENT_FIXES)
+        """Positions, each with its attitude."""
         self.estimate_ok = True
         self.packs = Packs()
         self.parameters: dict[str, Fields] = {}
         self.results: dict[int, int] = {}
         self.complaints: list[str] = []
-        self._text = ""
+        self._own_address, self._text = own_address, ""
 
     @property
-    def t_s(self) -> float:
-        """The vehicle's clock."""
-        return self.fix.t_s if self.fix else 0.0
+    def landed_state(self) -> int:
+        """MAV_LANDED_STATE."""
+        return int(self.newest.get("EXTENDED_SYS_STATE", {}).get("landed_state", 0))
 
     @property
     def airborne(self) -> bool:
         """Whether it is flying, by its own judgement if it gives one."""
-        state = self.newest.get("EXTENDED_SYS_STATE", {}).get("landed_state", 0)
+        if self.landed_state != LandedState.UNKNOWN:
+            return self.armed and self.landed_state != LandedState.ON_GROUND
         height_mm = self.newest.get("GLOBAL_POSITION_INT", {}).get("relative_alt", 0)
-        return self.armed and bool(state != 1 if state else height_mm > 1000)
+        return self.armed and bool(height_mm > 1000)
 
     @property
     def attitude_rad(self) -> Vector:
@@ -74,81 +75,70 @@ class Telemetry:
             return math.nan, math.nan, math.nan
         return fields["roll"], fields["pitch"], fields["yaw"]
 
+    @property
+    def position_fault(self) -> str | None:
+        """Why the position cannot be steered by, gaps aside."""
+        invalid = None if self.estimate_ok else "the autopilot says that its position is not valid"
+        return self.positions.fault or invalid
+
     def take(self, message: Message) -> None:
         """Take one message. Only batteries may come from another component."""
         name, fields = message.name, message.fields
-        if name == "BATTERY_STATUS":
+        if name == BATTERY:
             self.packs.take(message.component, fields, self.t_s)
-        if name == "HEARTBEAT" and not self.component and fields["autopilot"] != _NOT_AN_AUTOPILOT:
-            self.component = message.component
-        if message.component != self.component:
+        if message.component != AUTOPILOT:
             return
         before, self.newest[name] = self.newest.get(name), fields
-        if name in _CLOCKS:
-            # In a fast simulation, only another message's clock shows soon that position is late.
-            key, per_s = _CLOCKS[name]
-            if STALE_S < (late_s := fields[key] / per_s - self.t_s) < 10 * STALE_S:
-                self._fault(f"no position came for {late_s:.1f} s")
-        if name == "LOCAL_POSITION_NED":
-            self._take_fix(fields, message.received_s)
+        if name == POSITION and not self._take_position(message):
+            return
+        self.counts[name] += 1
+
+        if name in _CLOCKED:
+            self._take_clock(fields["time_boot_ms"] / 1e3)
         elif name in ("HEARTBEAT", "CURRENT_MODE"):
-            self.mode = fields["custom_mode"]
-            self.armed = (
-                bool(fields["base_mode"] & mavlink_codes.ARMED)
-                if name == "HEARTBEAT"
-                else self.armed
-            )
+            self._take_mode(fields)
         elif name in _SPOILED:
             flags = fields["flags"]
             self.estimate_ok = bool(
-                flags & _NEEDED and flags & _PLACED and not flags & _SPOILED[name]
+                flags & _NEEDED == _NEEDED and flags & _PLACED and not flags & _SPOILED[name]
             )
         elif name == "PARAM_VALUE":
             self.parameters[fields["param_id"]] = fields
         elif name == "COMMAND_ACK":
-            self.results[fields["command"]] = fields["result"]
+            self._take_result(fields)
         elif name == "STATUSTEXT":
             self._take_text(fields)
-        elif (
-            name == "GPS_RAW_INT" and before and fields["fix_type"] < _FIX_3D <= before["fix_type"]
-        ):
-            # Both autopilots go on guessing for over 5 s before they call the position bad.
-            self._fault("the GPS lost its fix")
+        elif name == "GPS_RAW_INT" and before and fields["fix_type"] < FIX_3D <= before["fix_type"]:
+            # Autopilots go on guessing for over 5 s before they call the position bad.
+            self.positions.distrust("the GPS lost its fix")
 
-    def complain(self, text: str) -> None:
-        """Keep one of the autopilot's warnings, in place of its own beginning."""
-        if (text := text.strip()) and not any(text in known for known in self.complaints):
-            others = [known for known in self.complaints if not text.startswith(known)]
-            self.complaints = [*others, text][-_COMPLAINTS:]
+    def _take_position(self, message: Message) -> bool:
+        new = self.positions.take(message.fields, message.received_s)
+        if new and (fix := self.positions.newest):
+            self.t_s = fix.t_s
+            self.recent.append((fix, self.attitude_rad))
+        return new
+
+    def _take_clock(self, t_s: float) -> None:
+        if self.positions.newest and self.t_s < t_s < self.t_s + _MOST_AHEAD_S:
+            self.t_s = t_s
+
+    def _take_mode(self, fields: Fields) -> None:
+        self.mode, self.mode_s = fields["custom_mode"], self.t_s
+        self.counts[MODE] += 1
+        if "base_mode" in fields:
+            self.armed = bool(fields["base_mode"] & mavlink_codes.ARMED)
+
+    def _take_result(self, fields: Fields) -> None:
+        """On a shared link, a ground station's commands are answered too."""
+        to = (fields.get("target_system", 0), fields.get("target_component", 0))
+        if all(theirs in (0, ours) for theirs, ours in zip(to, self._own_address, strict=True)):
+            self.results[fields["command"]] = fields["result"]
 
     def _take_text(self, fields: Fields) -> None:
-        """A text of over 50 letters comes in chunks."""
+        """Keep the last few warnings. One of over 50 letters comes in chunks."""
         self._text = (self._text if fields.get("chunk_seq") else "") + fields["text"]
-        if fields["severity"] <= _WARNING:
-            self.complain(self._text)
-
-    def _take_fix(self, fields: Fields, received_s: float) -> None:
-        values = [fields.get(key) for key in ("x", "y", "z", "vx", "vy", "vz")]
-        if not all(isinstance(value, int | float) and math.isfinite(value) for value in values):
-            self._fault("the position is not a number")
-            return
-        n, e, d, vn, ve, vd = (float(value or 0) for value in values)
-        fix, last = Fix(fields["time_boot_ms"] / 1e3, (n, e, d), (vn, ve, vd), received_s), self.fix
-        if last is not None:
-            dt_s = fix.t_s - last.t_s
-            if -1 < dt_s <= 0:
-                return  # repeated, or overtaken on the way
-            pairs = zip(last.ned_m, last.v_mps, fix.v_mps, strict=True)
-            jump_m = math.dist(
-                fix.ned_m, [at + dt_s * (before + now) / 2 for at, before, now in pairs]
-            )
-            if dt_s < 0:
-                self._fault("the autopilot restarted")
-            elif dt_s > STALE_S + 1e-3:
-                self._fault(f"no position came for {dt_s:.1f} s")
-            elif jump_m > _JUMP_M + dt_s:
-                self._fault(f"the position jumped by {jump_m:.1f} m")
-        self.fix, self.fixes = fix, self.fixes + 1
-
-    def _fault(self, text: str) -> None:
-        self.position_fault = self.position_fault or text
+        text = self._text.strip()
+        if fields["severity"] <= _WARNING and text and not any(text in c for c in self.complaints):
+            others = [known for known in self.complaints if not text.startswith(known)]
+            self.complaints = [*others, text][-_COMPLAINTS:]

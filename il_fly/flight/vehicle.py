@@ -1,114 +1,160 @@
-"""Talks to the autopilot: commands, parameters, setpoints and waits.
+"""Talks to the autopilot: commands, setpoints and waits.
 
 Everything that is sent passes one gate, which shuts for good when someone else takes over.
 """
 
 import asyncio
-import struct
+import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
-from il_fly import mavlink_codes
 from il_fly.arrays import Vector
 from il_fly.errors import VehicleError
 from il_fly.flight import endings
 from il_fly.flight.endings import Ended
 from il_fly.flight.link import Fields, Link, Message
-from il_fly.flight.telemetry import KEPT, STALE_S, Fix, Telemetry
+from il_fly.flight.pauses import Pauses
+from il_fly.flight.positions import Fix
+from il_fly.flight.streams import StreamKeeper
+from il_fly.flight.takeover import ModeWatch
+from il_fly.flight.telemetry import AUTOPILOT, KEPT, MODE, Telemetry
 from il_fly.mavlink_codes import Command, Result
 
-CONNECT_S, _EVENTS_S = 15.0, 15.0
+ANSWER_S = 0.35
+Request = tuple[str, Fields]
+"""A command's message and its fields."""
 _POLL_S = 0.05
-ANSWER_S, _TRIES = 0.35, 8
+_TRIES = 8
+_MODE_REPORT_S = 3.5  # three heartbeats
 _VELOCITY_ACCELERATION_YAW = 0x807  # position and yaw rate are ignored
 _LOCAL_NED = 1
-_REAL32 = 9
+
+
+def plain(command: int, *values: float | None) -> Request:
+    """A command with up to seven parameters, none of them a position."""
+    return "COMMAND_LONG", {"command": int(command), **_numbered([*values, *[0.0] * 7][:7])}
+
+
+def placed(
+    command: int, values: Sequence[float | None], frame: int, place: tuple[int, int, float]
+) -> Request:
+    """A command with a position, in whole 1e-7 degrees: a float would lose half a metre."""
+    where = dict(zip("xyz", place, strict=True))
+    return "COMMAND_INT", {"command": int(command), "frame": frame, **_numbered(values), **where}
+
+
+def _numbered(values: Sequence[float | None]) -> Fields:
+    return {f"param{n}": v if v is None else float(v) for n, v in enumerate(values, 1)}
 
 
 class Vehicle:
     """One autopilot on one link."""
 
-    def __init__(self, link: Link, interrupted: Callable[[], bool]) -> None:
-        self.telemetry = Telemetry()
+    def __init__(self, link: Link, system: int, interrupted: Callable[[], bool]) -> None:
+        self.telemetry = Telemetry(link.own_address)
+        self.watch, self.streams = ModeWatch(self.telemetry), StreamKeeper(self.telemetry)
+        self.pauses = Pauses()
         self.interrupted = interrupted
         self.silenced: Ended | None = None
-        self._link = link
+        self.streams_hz: dict[int, float] = {}
+        """What to ask for, by message id."""
+        self.timeout_s = math.inf
+        """While we steer: how long the autopilot waits for a setpoint before its failsafe acts."""
+        self.real_time = True
+        """False for a simulator, whose clock may run slower than ours."""
+        self.heard_s = time.monotonic()
+        self._link, self._system = link, system
         self._news = asyncio.Event()
-        self._modes: set[int] | None = None
-        self._next_mode: int | None = None
-        self._must_stay_armed = False
-
-    @property
-    def px4(self) -> bool:
-        """Whether the autopilot is PX4."""
-        return (
-            mavlink_codes.AUTOPILOTS.get(self.telemetry.newest["HEARTBEAT"]["autopilot"]) == "px4"
-        )
+        self._steered = (time.monotonic(), 0.0)
+        link.listen(system, KEPT, self._receive)
 
     @property
     def fix(self) -> Fix:
         """The newest position, of which the pre-flight checks make sure."""
-        if self.telemetry.fix is None:
+        if self.telemetry.positions.newest is None:
             raise VehicleError("The vehicle reports no position.")
-        return self.telemetry.fix
+        return self.telemetry.positions.newest
 
-    def mode_name(self) -> str:
-        """The mode, as a ground station would show it."""
-        modes = mavlink_codes.Px4Mode if self.px4 else mavlink_codes.CopterMode
-        names = {mode.value: mode.name.replace("_", " ").title() for mode in modes}
-        return names.get(self.telemetry.mode, f"mode {self.telemetry.mode}").replace("Rtl", "RTL")
+    @property
+    def position_age_s(self) -> float:
+        """How long no position has come, not counting our own pauses."""
+        fix = self.telemetry.positions.newest
+        if fix is None or self.pauses.behind:
+            return 0.0
+        waited_s = time.monotonic() - max(fix.received_s, self.pauses.woke_s)
+        return max(waited_s, self.telemetry.t_s - fix.t_s)
 
-    async def connect(self, url: str) -> None:
-        """Wait for an autopilot's heartbeat."""
-        found = await self.wait_until(lambda: self._link.attach(KEPT, self._receive), CONNECT_S)
-        if not (found and await self.wait_until(lambda: self.telemetry.component > 0, 5)):
-            raise VehicleError(
-                f"No vehicle answered on {url} within {CONNECT_S:.0f} s. Check that it is powered "
-                "and sends MAVLink there, and the port or baud rate."
-            )
+    @property
+    def unsteered_s(self) -> float:
+        """How long the autopilot has been without a setpoint."""
+        wall_s, vehicle_s = self._steered
+        return max(self.telemetry.t_s - vehicle_s, (time.monotonic() - wall_s) * self.real_time)
 
-    def expect(self, *modes: int, then: int | None = None, armed: bool | None = None) -> None:
-        """From now on any other mode is a takeover. Once `then` is seen, only it is expected."""
-        self._modes, self._next_mode = {*modes, *([] if then is None else [then])}, then
-        self._must_stay_armed = self._must_stay_armed if armed is None else armed
-
-    def expect_anything(self) -> None:
-        """On the ground again, the autopilot may choose its own mode."""
-        self._modes, self._must_stay_armed = None, False
+    def begin_watch(self) -> None:
+        """The checks have passed. From here on a takeover or a fault of position counts."""
+        self.telemetry.positions.trust()
+        if self.telemetry.armed:
+            self.watch.expect(self.telemetry.mode)
+            self.watch.armed = True
 
     def silence(self, why: Ended) -> None:
         """Send nothing more, ever."""
         self.silenced = self.silenced or why
 
     def _receive(self, message: Message) -> None:
-        telemetry = self.telemetry
-        try:
-            telemetry.take(message)
-        except (KeyError, TypeError):
-            return  # a message that lacks its fields tells nothing
-        if self._modes is not None and (telemetry.armed or self._must_stay_armed):
-            if not telemetry.armed:
-                self.silence(Ended(endings.TAKEN_OVER, "the vehicle disarmed"))
-            elif telemetry.mode not in self._modes:
-                changed = f"the pilot or a failsafe changed the mode to {self.mode_name()}"
-                self.silence(Ended(endings.TAKEN_OVER, changed))
-            elif telemetry.mode == self._next_mode:
-                self._modes = {telemetry.mode}
+        self.pauses.tick(self.telemetry.t_s)
+        self.telemetry.take(message)
+        self.heard_s = message.received_s
+        if takeover := self.watch.takeover():
+            self.silence(Ended(endings.TAKEN_OVER, takeover))
         self._news.set()
 
-    def _send(self, name: str, fields: Fields) -> None:
+    def send(self, name: str, fields: Fields, component: int = AUTOPILOT) -> bool:
+        """The gate. False if nothing was sent, because we have paused and must first catch up."""
         if self.silenced:
             raise self.silenced
-        self._link.send(name, self.telemetry.component, fields)
+        self.pauses.tick(self.telemetry.t_s)
+        if not self.pauses.behind:
+            self._link.send(self._system, component, name, fields)
+        return not self.pauses.behind
+
+    def setpoint(self, v_mps: Vector, a_mps2: Vector, yaw_rad: float) -> bool:
+        """Send one setpoint, in the autopilot's frame, as `send` does. Nothing repeats it."""
+        if (lapse_s := self.unsteered_s) >= self.timeout_s:  # it would undo the failsafe
+            self.silence(Ended(endings.STALLED, f"setpoints stopped for {lapse_s:.1f} s"))
+        fields = {
+            "time_boot_ms": round(self.telemetry.t_s * 1e3),
+            "coordinate_frame": _LOCAL_NED,
+            "type_mask": _VELOCITY_ACCELERATION_YAW,
+            **dict(zip(("vx", "vy", "vz", "afx", "afy", "afz"), (*v_mps, *a_mps2), strict=True)),
+            "yaw": yaw_rad,
+        }
+        if sent := self.send("SET_POSITION_TARGET_LOCAL_NED", fields):
+            self._steered = (time.monotonic(), self.telemetry.t_s)
+        return sent
 
     async def news(self) -> None:
-        """Wait for the next message, or for a moment."""
+        """Wait for the next message, or for a moment. Every wait is made of this."""
+        age_s = self.position_age_s
+        last_s = self.telemetry.positions.newest.t_s if self.telemetry.positions.newest else 0.0
+        if not (self.silenced or self.pauses.behind) and self.streams.due(age_s, last_s + age_s):
+            for request in self.stream_requests():
+                self.send(*request)
+
         self._news.clear()
         timer = asyncio.get_running_loop().call_later(_POLL_S, self._news.set)
         try:
             await self._news.wait()
         finally:
             timer.cancel()
+        self.pauses.tick(self.telemetry.t_s)
+
+    def stream_requests(self) -> list[Request]:
+        """The commands that set the rates."""
+        return [
+            plain(Command.SET_MESSAGE_INTERVAL, message, round(1e6 / hz))
+            for message, hz in self.streams_hz.items()
+        ]
 
     async def wait_until(
         self, done: Callable[[], object], seconds: float, patient: bool = False
@@ -118,12 +164,12 @@ class Vehicle:
         The seconds are the vehicle's, or the wall clock's if those run out first.
         """
         started_s, clock_s = time.monotonic(), self.telemetry.t_s
-        while not done():
+        while self.pauses.behind or not done():
             if self.silenced:
                 raise self.silenced
             if self.interrupted() and not patient:
-                raise Ended(endings.INTERRUPTED, "il-fly was told to stop")
-            waited_s = time.monotonic() - started_s
+                raise endings.told_to_stop()
+            waited_s = time.monotonic() - max(started_s, self.pauses.woke_s)
             clock_s = clock_s or self.telemetry.t_s
             # A fast simulator's seconds can pass before an answer has crossed the link.
             if waited_s > seconds or (self.telemetry.t_s - clock_s > seconds and waited_s > 2):
@@ -136,73 +182,54 @@ class Vehicle:
         until_s = self.telemetry.t_s + seconds
         await self.wait_until(lambda: self.telemetry.t_s >= until_s, seconds + 1)
 
-    async def command(self, command: Command, *values: float, tries: int = _TRIES) -> int | None:
-        """The autopilot's MAV_RESULT, or None if it never answered."""
-        results = self.telemetry.results
-        fields = {f"param{n}": float(v) for n, v in enumerate((*values, *[0.0] * 7)[:7], 1)}
+    async def answer(self, arrived: Callable[[], object]) -> None:
+        """Wait for as long as an answer may take."""
+        started_s = time.monotonic()
+        while self.pauses.behind or (not arrived() and time.monotonic() - started_s < ANSWER_S):
+            await self.news()
+
+    async def report(self, name: str = MODE) -> bool:
+        """Wait for the next report of the mode, or for another message. False if none comes."""
+        await self.answer(lambda: True)  # what queued during a pause is no news
+        count = self.telemetry.counts[name]
+        return await self.wait_until(
+            lambda: self.telemetry.counts[name] > count, _MODE_REPORT_S, patient=True
+        )
+
+    async def ask(self, request: Request, tries: int = _TRIES) -> int | None:
+        """Send a command that moves nothing. Gives MAV_RESULT, or None if it is never answered."""
+        results, command = self.telemetry.results, request[1]["command"]
+
+        def answered() -> bool:
+            return results.get(command, Result.IN_PROGRESS) != Result.IN_PROGRESS
+
         results.pop(command, None)
-        for attempt in range(tries):
-            if results.get(command) != Result.IN_PROGRESS:
-                self._send(
-                    "COMMAND_LONG", {"command": int(command), "confirmation": attempt, **fields}
-                )
-            await self._answer(
-                lambda: results.get(command, Result.IN_PROGRESS) != Result.IN_PROGRESS
-            )
-            if results.get(command, Result.IN_PROGRESS) != Result.IN_PROGRESS:
+        for _ in range(tries):
+            if command not in results:
+                self.send(*request)
+            await self.answer(answered)
+            if answered():
                 return results[command]
         return None
 
-    async def _answer(self, arrived: Callable[[], bool]) -> None:
-        started_s = time.monotonic()
-        while not arrived() and time.monotonic() - started_s < ANSWER_S:
-            await self.news()
-        # After a freeze, whatever happened meanwhile has not been read yet.
-        if self._must_stay_armed and time.monotonic() - started_s > ANSWER_S + STALE_S:
-            self.silence(Ended(endings.STALLED, "il-fly itself stalled"))
+    async def order(
+        self,
+        request: Request,
+        obeyed: Callable[[], object],
+        check: Callable[[], None] | None = None,
+    ) -> bool:
+        """Send a command that acts on the vehicle, and say whether it was accepted.
 
-    async def read_arming_problems(self) -> None:
-        """Add PX4's events to the complaints. MAVSDK asks for them outside the gate, so this is
-        only for a flight that has already been refused."""
-        if not self.telemetry.armed and await self.wait_until(
-            self._link.arming_problems, _EVENTS_S
-        ):
-            for text in self._link.arming_problems():
-                self.telemetry.complain(text)
-
-    async def read_parameters(
-        self, names: Iterable[str], optional: Iterable[str] = ()
-    ) -> dict[str, float]:
-        """The values of those that the autopilot has. Nothing here ever writes one."""
-        known, needed = self.telemetry.parameters, list(names)
-        wanted = [*optional, *needed]
-        for attempt in range(5):
-            missing = [name for name in wanted if name not in known]
-            if not missing or (attempt > 1 and known.keys() >= set(needed)):
-                break
-            for name in missing:
-                self._send("PARAM_REQUEST_READ", {"param_id": name, "param_index": -1})
-            await self._answer(lambda: known.keys() >= set(wanted))
-        return {name: self._value(known[name]) for name in wanted if name in known}
-
-    def _value(self, fields: Fields) -> float:
-        value = float(fields["param_value"] or 0)
-        # PX4 sends an integer's bytes as they are, which makes a tiny float.
-        if fields["param_type"] != _REAL32 and abs(value) < 1e-30:
-            return float(struct.unpack("i", struct.pack("f", value))[0])
-        return value
-
-    def setpoint(self, v_mps: Vector, a_mps2: Vector, yaw_rad: float) -> None:
-        """Send one setpoint, in the autopilot's frame. Nothing repeats it."""
-        self._send(
-            "SET_POSITION_TARGET_LOCAL_NED",
-            {
-                "time_boot_ms": round(self.telemetry.t_s * 1e3),
-                "coordinate_frame": _LOCAL_NED,
-                "type_mask": _VELOCITY_ACCELERATION_YAW,
-                **dict(
-                    zip(("vx", "vy", "vz", "afx", "afy", "afz"), (*v_mps, *a_mps2), strict=True)
-                ),
-                "yaw": yaw_rad,
-            },
-        )
+        The mode may come only once a second, so each try goes out straight after a report of it.
+        `obeyed` shows that a try worked though its answer was lost. `check` may raise instead.
+        """
+        for _ in range(_TRIES):
+            if not await self.report():
+                return False
+            if obeyed():
+                return True
+            if check:
+                check()
+            if (result := await self.ask(request, tries=1)) is not None:
+                return result == Result.ACCEPTED
+        return False

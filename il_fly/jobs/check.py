@@ -12,6 +12,7 @@ from il_fly.learning.motion import Segments
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_with_remarks
 from il_fly.mission.model import Mission
+from il_fly.mission.runoff import RunOff
 
 _NARROW_M = 1.5
 
@@ -31,6 +32,10 @@ class Checked:
     fastest_lap_s: float
     slowest_turn_mps: float
     remarks: tuple[str, ...]
+    run_off_m: float
+    """How far the vehicle may fly before it is at rest, if the computer dies at top speed."""
+    run_off: str
+    """The same in words."""
 
 
 def check(mission: Path | str, *, plot: Path | str | None = None) -> Checked:
@@ -55,6 +60,7 @@ def describe(mission: Mission, remarks: tuple[str, ...]) -> Checked:
         remarks += (
             f"A radius under {_NARROW_M:g} m leaves little room for gusts and position error.",
         )
+    run_off = RunOff(mission)
     first_mps = Profile.steady(line, limits.start_mps, limits).v_mps
     return Checked(
         name=mission.name,
@@ -66,5 +72,7 @@ def describe(mission: Mission, remarks: tuple[str, ...]) -> Checked:
         first_lap_s=float(segments.flying(first_mps)[1].sum()),
         fastest_lap_s=float(segments.flying(fastest_within(line, limits.max_mps, limits))[1].sum()),
         slowest_turn_mps=min(float(turn_cap_mps(line, limits.accel_mps2).min()), limits.max_mps),
-        remarks=remarks,
+        remarks=(*remarks, *run_off.crossings()),
+        run_off_m=run_off.longest_m,
+        run_off=run_off.sentence("ArduCopter's default; PX4's is 1 s"),
     )

@@ -8,15 +8,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from il_fly.errors import InputError, VehicleError
-from il_fly.flight import endings, preflight
+from il_fly.flight import endings
 from il_fly.flight.address import SIM, parse_connection
 from il_fly.flight.autopilots import autopilot_of
+from il_fly.flight.checklist import Checklist, refuse_failures
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer, Check, Event
 from il_fly.flight.link import Link
 from il_fly.flight.power import Meter
 from il_fly.flight.process import flying_process
+from il_fly.flight.roll_call import RollCall
 from il_fly.flight.sortie import LapOrder, Orders, Sortie
+from il_fly.flight.survey import locate, survey
 from il_fly.flight.vehicle import Vehicle
 from il_fly.jobs.briefing import Briefing, brief, charge_needed
 from il_fly.jobs.learn import Learned, learn
@@ -29,6 +32,7 @@ from il_fly.logbook.note import COMPLETED, LapNote, PowerSource
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
+from il_fly.mission.runoff import RunOff
 from il_fly.planning.summary import LapSummary, summarise
 from il_fly.sim.airframes import AIRFRAMES
 from il_fly.sim.setup import DEFAULT_ORIGIN
@@ -61,6 +65,7 @@ def run(
     connect: str | None = None,
     logs: Path | str = "logs",
     profile: Path | str | None = None,
+    system: int | None = None,
     confirm: Callable[[], bool] | None = None,
     watch: Callable[[Event], None] | None = None,
 ) -> Flown:
@@ -71,6 +76,8 @@ def run(
     """
     if laps < 1:
         raise InputError(f"--laps is {laps}. Give 1 or more.")
+    if system is not None and not 1 <= system <= 255:
+        raise InputError(f"--system is {system}. Give a MAVLink system id, from 1 to 255.")
     folder = Folder(Path(logs))
     # Another vehicle must never fly an example in place of a file that the user mislaid.
     built_in = connect is None or parse_connection(connect) == SIM
@@ -88,7 +95,7 @@ def run(
             # Each lap of a folder gets noise of its own, however many runs fly them.
             seed = 1000 * loaded.sim.seed + briefing.lap.number
             url = stack.enter_context(private_vehicle(setup_for(loaded, seed=seed)))
-        flight = _Flight(loaded, folder, briefing, laps, announcer, confirm)
+        flight = _Flight(loaded, folder, briefing, laps, system, announcer, confirm)
         ended = asyncio.run(flight.fly(url, lambda: interrupted.is_set() or announcer.failed))
     return flight.debrief(ended)
 
@@ -99,6 +106,7 @@ class _Flight:
     folder: Folder
     briefing: Briefing
     laps: int
+    system: int | None
     announcer: Announcer
     confirm: Callable[[], bool] | None
     power_source: PowerSource = "measured"
@@ -107,31 +115,39 @@ class _Flight:
 
     async def fly(self, url: str, interrupted: Callable[[], bool]) -> Ended | None:
         async with contextlib.AsyncExitStack() as stack:
-            link = stack.enter_context(contextlib.closing(Link(url)))
+            link = stack.enter_context(contextlib.closing(Link(url, self.system)))
             learn_once = (
                 await stack.enter_async_context(learner(self.folder.path))
                 if self.laps > 1
                 else None
             )
             try:
-                sortie = await self._prepare(Vehicle(link, interrupted), url, learn_once)
+                with contextlib.closing(RollCall(link, self.system)) as roll_call:
+                    sortie = await self._prepare(link, roll_call, interrupted, learn_once)
             except Ended as ended:
                 return Ended(ended.outcome, f"{ended.detail}. The vehicle was not commanded")
             self.logs = sortie.recorder.logs
             return await sortie.fly()
 
     async def _prepare(
-        self, vehicle: Vehicle, url: str, learn_once: Callable[[], Awaitable[Path]] | None
+        self,
+        link: Link,
+        roll_call: RollCall,
+        interrupted: Callable[[], bool],
+        learn_once: Callable[[], Awaitable[Path]] | None,
     ) -> Sortie:
         mission, folder, announcer = self.mission, self.folder, self.announcer
         announcer.tell(
             "Starting the simulated vehicle."
             if mission.connection == SIM
-            else f"Connecting to {url}."
+            else f"Connecting to {link.url}."
         )
-        await vehicle.connect(url)
+        vehicle = Vehicle(link, await roll_call.choose(interrupted), interrupted)
+        if not await vehicle.report("HEARTBEAT"):
+            raise VehicleError("The vehicle's heartbeat has stopped.")
         autopilot = autopilot_of(vehicle)
-        found = await preflight.survey(vehicle, autopilot, mission, announcer)
+        found = await survey(vehicle, autopilot, mission, announcer)
+        vehicle.real_time = not found.simulated
         modelled = mission.battery.source == "model"
         self.power_source = (
             "modelled" if modelled else "simulated" if found.simulated else "measured"
@@ -140,22 +156,26 @@ class _Flight:
         check_vehicle(folder, note)
         lap = self.briefing.for_vehicle(self.power_source)
         need = charge_needed(folder, mission, lap, self.laps)
+        run_off = RunOff(mission, autopilot.timeout_s)
+        checklist = Checklist(vehicle, autopilot, found, mission, run_off, need)
 
         def checks() -> tuple[Check, ...]:
+            roll_call.refuse_several()
             return (
-                *preflight.checklist(vehicle, autopilot, found, mission, need),
+                *checklist.checks(),
                 self.briefing.check(mission, self.laps),
             )
 
         announcer.tell(shown := checks())
-        _refuse_failures(shown)
+        refuse_failures(shown)
         if not found.built_in:
             airborne = vehicle.telemetry.airborne
             await self._ask(vehicle)
-            _refuse_failures(checks())  # the answer may have taken minutes
+            refuse_failures(checks())  # the answer may have taken minutes
             if vehicle.telemetry.airborne != airborne:
                 raise VehicleError("The vehicle took off or landed after the checks. Run again.")
-        frame = preflight.locate(vehicle, mission)
+        frame = locate(vehicle, autopilot, mission)
+        vehicle.begin_watch()
         amsl_m = (
             round(frame.takeoff_amsl_m, 1)
             if mission.path.takeoff_amsl_m is None
@@ -166,8 +186,8 @@ class _Flight:
             folder,
             mission.changed(path={"origin": frame.origin, "takeoff_amsl_m": amsl_m}),
         )
-        capacity_mah = found.parameters.get(autopilot.capacity_parameter, 0) * len(
-            vehicle.telemetry.packs.chosen
+        capacity_mah = sum(
+            max(autopilot.capacity_mah(pack) or 0, 0) for _, pack in vehicle.telemetry.packs.chosen
         )
         model = AIRFRAMES[mission.sim.airframe].power_w if modelled else None
         meter = Meter(
@@ -247,8 +267,3 @@ class _Flight:
             exit_code=0 if ended is None else 130 if ended.outcome == endings.INTERRUPTED else 4,
             learned=learned,
         )
-
-
-def _refuse_failures(checks: tuple[Check, ...]) -> None:
-    if failures := [f"{check.name}: {check.text}" for check in checks if check.verdict == "fail"]:
-        raise VehicleError("\n".join(["The flight was refused.", *failures]))

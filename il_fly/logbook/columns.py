@@ -6,6 +6,8 @@ NEEDED = ("t_s", *POSITION, *VELOCITY, "voltage_v", "current_a")
 BATTERY_AGE = "battery_age_s"
 COMMANDS = ("v_star_mps", "plan_mps", "cmd_vn_mps", "cmd_ve_mps", "cmd_an_mps2", "cmd_ae_mps2")
 """In the order of `laps.track.Commands`."""
+LINE = ("line_north_m", "line_east_m")
+"""Where on its line the vehicle should have been."""
 ATTITUDE = ("roll_rad", "pitch_rad", "yaw_rad")
 """As in MAVLink's ATTITUDE. Optional."""
 WRITTEN = (
@@ -19,6 +21,7 @@ WRITTEN = (
     "pace_mps",
     "cmd_vd_mps",
     "cmd_yaw_rad",
+    *LINE,
     *ATTITUDE,
 )
 """What `run` writes."""

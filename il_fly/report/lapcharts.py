@@ -7,7 +7,7 @@ import numpy as np
 from il_fly.arrays import Floats, runs
 from il_fly.laps.lap import Lap
 from il_fly.laps.screening import GAP_S
-from il_fly.learning import bounds, stretches
+from il_fly.planning import bounds, stretches
 from il_fly.planning.update import Lesson
 from il_fly.report import content as c
 from il_fly.report.content import Chart, Series, Shade, level, spread

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle, Patch, Polygon
 from matplotlib.ticker import MaxNLocator
 
 from il_fly.arrays import Floats
@@ -21,12 +22,14 @@ from il_fly.files.text import printable
 from il_fly.guidance.limits import fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.mission.model import Mission
+from il_fly.mission.runoff import RunOff
 from il_fly.report import content as c
 from il_fly.report.content import Chart, Map, Report, Series, spread
 from il_fly.report.lapcharts import ALONG
 from il_fly.report.maps import ENERGY, SPEED, planned_map
 
 Box = tuple[float, float, float, float]
+_RUN_OFF_COLOUR, _FENCE_COLOUR = "#fdeedd", "#c0392b"
 _INCHES = (14.0, 9.0)
 _STYLE: Any = {
     "text.parse_math": False,  # a name with dollars is not a formula
@@ -85,7 +88,7 @@ def draw_plan(mission: Mission, path: Path) -> None:
             "is the plan.",
             "",
         )
-        _draw_map(figure, (0.055, 0.08, 0.45, 0.76), planned_map(fastest), SPEED)
+        _draw_map(figure, (0.055, 0.08, 0.45, 0.76), planned_map(fastest), SPEED, RunOff(mission))
         _draw_chart(
             figure.add_axes((0.65, 0.57, 0.33, 0.27)),
             Chart("", "Height", "", ALONG, "Above take-off, m", heights),
@@ -172,15 +175,41 @@ def _segments(east_m: Floats, north_m: Floats) -> list[Floats]:
     return list(np.stack([points_m[:-1], points_m[1:]], axis=1))
 
 
-def _draw_map(figure: Figure, box: Box, view: Map, quantity: str) -> None:
+def _draw_run_off(axes: Axes, run_off: RunOff, pt_per_m: float) -> None:
+    """Under the tube, with the plan's fence."""
+    starts_m, ends_m, radius_m = run_off.paths
+    paths = list(np.stack([starts_m[:, ::-1], ends_m[:, ::-1]], axis=1))
+    widths_pt = np.maximum(2 * radius_m * pt_per_m, 5)
+    axes.add_collection(
+        LineCollection(paths, colors=_RUN_OFF_COLOUR, linewidths=widths_pt, capstyle="round")
+    )
+    label = f"run-off if the computer dies: up to {run_off.longest_m:.0f} m"
+    keys = [Patch(color=_RUN_OFF_COLOUR, label=label)]
+    for fence, corners_m in run_off.fences:
+        style: Any = {"fill": False, "color": _FENCE_COLOUR, "linestyle": "--", "label": "geofence"}
+        centre_m = (corners_m[0, 1], corners_m[0, 0])
+        circle = len(corners_m) == 1
+        shape = Circle(centre_m, fence.radius_m) if circle else Polygon(corners_m[:, ::-1])
+        shape.set(**style, zorder=3)
+        keys[1:] = [axes.add_patch(shape)]
+    axes.legend(handles=keys, loc="lower right")
+
+
+def _draw_map(
+    figure: Figure, box: Box, view: Map, quantity: str, run_off: RunOff | None = None
+) -> None:
     axes, trace = figure.add_axes(box), view.traces[-1]
     size_pt = np.array([box[2] * _INCHES[0], box[3] * _INCHES[1]]) * 72
     corners_m = np.column_stack([view.east_m, view.north_m])
+    if run_off:
+        corners_m = np.vstack([corners_m, run_off.paths[1][:, ::-1]])
     centre_m = (corners_m.max(axis=0) + corners_m.min(axis=0)) / 2
     pt_per_m = float((0.86 * size_pt / (np.ptp(corners_m, axis=0) + 2 * view.radius_m.max())).min())
     (west_m, south_m), (east_m, north_m) = (
         centre_m + side * size_pt / 2 / pt_per_m for side in (-1, 1)
     )
+    if run_off:
+        _draw_run_off(axes, run_off, pt_per_m)
     # A long route's tube would be thinner than its track.
     widths_pt = np.maximum((view.radius_m[1:] + view.radius_m[:-1]) * pt_per_m, 5)
     tube = _segments(view.east_m, view.north_m)

@@ -26,7 +26,8 @@ class Aircraft:
         tau_per_s = sim.tau_per_s or (_PAPER_TAU_PER_S if sim.airframe == "paper" else None)
         self.body = Body(AIRFRAMES[sim.airframe], tau_per_s)
         self.yaw_rad = 0.0
-        self.charge = 1.0
+        self.charge = 0.5 if "half-used" in setup.faults else 1.0
+        self.boot_charge = self.charge
         self.voltage_v, self.current_a = _FULL_V, 0.0
         """As the sensors read them."""
         self._capacity_as = 3.6 * setup.capacity_mah

@@ -21,18 +21,19 @@ class Autopilot(ABC):
     boot_s: ClassVar[float]
     """How long until there is a position."""
     rates_hz: ClassVar[dict[str, float]]
-    parameters: ClassVar[dict[str, float]]
-    capacity_parameter: ClassVar[str]
+    defaults: ClassVar[dict[str, float]]
     steered: ClassVar[int]
     manual: ClassVar[int]
+    holding: ClassVar[int]
     returning: ClassVar[int]
     landing: ClassVar[int]
     first_mode: ClassVar[int]
 
     def __init__(self, aircraft: Aircraft) -> None:
-        self.aircraft = aircraft
+        self.aircraft, self.parameters = aircraft, dict(self.defaults)
         self.mode = self.intended = self.first_mode
         self.armed = False
+        self.landing_mps = _DESCENT_MPS
         self.t_s = 0.0
         self.setpoint: Setpoint = (STILL, STILL)
         self._setpoint_s = -math.inf
@@ -75,6 +76,10 @@ class Autopilot(ABC):
             self.armed = False
 
     @abstractmethod
+    def pack_parameter(self, pack: int, what: str) -> str:
+        """The name of one of a pack's parameters."""
+
+    @abstractmethod
     def _set_mode(self, main: int, sub: int) -> Result: ...
 
     @abstractmethod
@@ -97,12 +102,12 @@ class Autopilot(ABC):
         if self.mode == self.landing or (
             self.mode == self.returning and math.hypot(north, east) < 1
         ):
-            down = _DESCENT_MPS if ned_m[2] < -5 else 0.7
+            down = min(self.landing_mps, _DESCENT_MPS if ned_m[2] < -5 else 0.7)
         slow = max(math.hypot(north, east) / _CRUISE_MPS, 1.0)
         return (north / slow, east / slow, min(max(down, -1.5), _DESCENT_MPS)), STILL
 
     def _limited(self, v_mps: Vector, most_mps: float) -> Vector:
-        """Both clip a velocity without a word."""
+        """A velocity is clipped without a word. WPNAV_SPEED is no such limit."""
         over = max(math.hypot(v_mps[0], v_mps[1]) / most_mps, 1.0)
         return v_mps[0] / over, v_mps[1] / over, min(max(v_mps[2], -_CLIMB_MPS), _DESCENT_MPS)
 
@@ -110,22 +115,26 @@ class Autopilot(ABC):
 class Px4(Autopilot):
     """Offboard falls back to Position without a fresh setpoint, and resumes by itself."""
 
-    kind, boot_s, capacity_parameter = 12, 2.0, "BAT1_CAPACITY"
+    kind, boot_s = 12, 2.0
     rates_hz: ClassVar = {
         **{"LOCAL_POSITION_NED": 30, "GLOBAL_POSITION_INT": 10, "BATTERY_STATUS": 0.5},
         **{"SYS_STATUS": 1, "EXTENDED_SYS_STATE": 5, "ESTIMATOR_STATUS": 1, "ATTITUDE": 2},
         **{"HOME_POSITION": 0.5, "CURRENT_MODE": 0.5, "GPS_RAW_INT": 1},
     }
-    parameters: ClassVar = {
+    defaults: ClassVar = {
         **{"COM_OBL_RC_ACT": 0, "COM_OF_LOSS_T": 1.0, "COM_RC_OVERRIDE": 1},
         **{"COM_LOW_BAT_ACT": 0, "MPC_XY_VEL_MAX": 20.0},
     }
     steered, manual, first_mode = Px4Mode.OFFBOARD, Px4Mode.POSITION, Px4Mode.HOLD
-    returning, landing = Px4Mode.RETURN, Px4Mode.LAND
+    returning, landing, holding = Px4Mode.RETURN, Px4Mode.LAND, Px4Mode.HOLD
 
     @property
     def _fresh(self) -> bool:
         return self.t_s - self._setpoint_s < self.parameters["COM_OF_LOSS_T"]
+
+    def pack_parameter(self, pack: int, what: str) -> str:
+        """The name of one of a pack's parameters."""
+        return f"BAT{pack + 1}_{what}"
 
     def _set_mode(self, main: int, sub: int) -> Result:
         mode = main << 16 | sub << 24
@@ -160,17 +169,19 @@ class Px4(Autopilot):
 class ArduCopter(Autopilot):
     """Silent until asked, slow to start, and it shapes each setpoint before following it."""
 
-    kind, boot_s, capacity_parameter = 3, 41.0, "BATT_CAPACITY"
+    kind, boot_s = 3, 41.0
     rates_hz: ClassVar = {}
-    parameters: ClassVar = {
+    defaults: ClassVar = {
         "GUID_TIMEOUT": 3.0,
         "FS_THR_ENABLE": 1,
         "WPNAV_SPEED": 1000.0,
         "BATT_OPTIONS": 0,
+        "BATT_FS_LOW_ACT": 0,
+        "BATT_LOW_VOLT": 14.0,
     }
     steered, manual, first_mode = CopterMode.GUIDED, CopterMode.POSHOLD, CopterMode.STABILIZE
-    returning, landing = CopterMode.RTL, CopterMode.LAND
-    _TOP_MPS, _ACCEL_MPS2, _JERK_MPS3, _GAIN_PER_S = 10.2, 2.5, 5.0, 2.0
+    returning, landing, holding = CopterMode.RTL, CopterMode.LAND, CopterMode.BRAKE
+    _ACCEL_MPS2, _JERK_MPS3, _GAIN_PER_S = 2.5, 5.0, 2.0
 
     def __init__(self, aircraft: Aircraft) -> None:
         super().__init__(aircraft)
@@ -182,6 +193,10 @@ class ArduCopter(Autopilot):
         if self.mode == self.steered:
             super().receive(setpoint)
             self._takeoff_m = None
+
+    def pack_parameter(self, pack: int, what: str) -> str:
+        """The name of one of a pack's parameters."""
+        return f"BATT{pack + 1 if pack else ''}_{what}"
 
     def _set_mode(self, main: int, sub: int) -> Result:
         if main not in list(CopterMode):
@@ -209,14 +224,14 @@ class ArduCopter(Autopilot):
             return STILL, STILL
         timed_out = self.t_s - self._setpoint_s > self.parameters["GUID_TIMEOUT"]
         v_mps, a_mps2 = (STILL, STILL) if timed_out else self.setpoint
-        v_mps, here = self._limited(v_mps, self._TOP_MPS), complex(*body.ned_m[:2])
+        v_mps, here = self._limited(v_mps, math.inf), complex(*body.ned_m[:2])
         p, v, a = self._shaped or (here, complex(*body.v_mps[:2]), 0j)
         behind = complex(*v_mps[:2]) - v
         # No more acceleration than the jerk limit can take away again in time.
         most_mps2 = min(math.sqrt(2 * self._JERK_MPS3 * abs(behind)), self._ACCEL_MPS2)
         wish = _at_most(self._GAIN_PER_S * behind, most_mps2)
         a += _at_most(wish + complex(*a_mps2[:2]) - a, self._JERK_MPS3 * dt_s)
-        v = _at_most(v + a * dt_s, self._TOP_MPS)
+        v += a * dt_s
         self._shaped = (p + v * dt_s, v, a)
         v += p - here
         return (v.real, v.imag, v_mps[2]), (a.real, a.imag, 0.0)

@@ -24,7 +24,7 @@ class Radio:
         self._socket.bind((LOOPBACK, 0))
         self._socket.setblocking(False)
         self._ports, self._setup, self._random = ports, setup, Random(setup.sim.seed)
-        self._codec = mavlink.MAVLink(None, srcSystem=1, srcComponent=1)
+        self._codec = mavlink.MAVLink(None, srcSystem=setup.system_id, srcComponent=1)
         self._codec.robust_parsing = True
         self._outgoing: deque[tuple[float, bytes, bool]] = deque()
         self._incoming: deque[tuple[float, Any]] = deque()
@@ -62,6 +62,8 @@ class Radio:
             wait_s, self.heard = 0.0, True
             with contextlib.suppress(OSError):
                 for message in self._codec.parse_buffer(self._socket.recv(4096)) or []:
+                    if getattr(message, "target_system", 0) not in (0, self._setup.system_id):
+                        continue
                     any_setpoint |= message.get_type() == "SET_POSITION_TARGET_LOCAL_NED"
                     if self._random.random() >= self._setup.loss:
                         self._incoming.append((t_s + self._setup.delay_s / 2, message))

@@ -9,6 +9,7 @@ from typing import Any
 from pymavlink.dialects.v20 import all as mavlink
 
 from il_fly import mavlink_codes
+from il_fly.mavlink_codes import LandedState
 from il_fly.sim.autopilot import Autopilot, Px4
 from il_fly.sim.setup import Setup
 from il_fly.tube.geodesy import autopilot_origin, from_autopilot
@@ -18,7 +19,7 @@ _SENSORS = (
 )  # gyro, accelerometer, compass, barometer, GPS, battery, pre-arm
 _GOOD_ESTIMATE, _BAD_ESTIMATE, _AT_REST = 0x33F, 0xA5, 0x80
 _VELOCITY_NOISE_MPS, _POSITION_NOISE_M = 0.03, 0.01
-_GIMBAL = 154
+_GIMBAL, _SUM_MONITOR = 154, 10
 Sent = list[tuple[Any, int]]
 """Messages, each with the component that sends it."""
 
@@ -36,7 +37,10 @@ class Reports:
         self._px4, self._random = isinstance(autopilot, Px4), Random(setup.sim.seed)
         self._home_m = (1200.0, 1600.0, -30.0) if "far-origin" in setup.faults else (0.0, 0.0, 0.0)
         self._origin = autopilot_origin(setup.place, *self._home_m[:2], px4=self._px4)
-        self._parameters = autopilot.parameters | {autopilot.capacity_parameter: setup.capacity_mah}
+        values = self._pack_parameters() | autopilot.parameters
+        self._parameters = {
+            k: v for k, v in values.items() if setup.parameters.get(k, v) is not None
+        }
         if "terminate" in setup.faults:
             self._parameters["COM_OBL_RC_ACT"] = 6
         self._builders: dict[str, Callable[[], Any]] = {
@@ -46,8 +50,9 @@ class Reports:
             "EXTENDED_SYS_STATE": self._landed_state,
             "ATTITUDE": self._attitude,
             "ESTIMATOR_STATUS" if self._px4 else "EKF_STATUS_REPORT": self._estimator,
-            **({"CURRENT_MODE": self._mode} if self._px4 else {}),
         }
+        if self._px4 and "no-current-mode" not in setup.faults:
+            self._builders["CURRENT_MODE"] = self._mode
         self._once_located: dict[str, Callable[[], Any]] = {
             "LOCAL_POSITION_NED": self._local,
             "GLOBAL_POSITION_INT": self._global,
@@ -69,9 +74,14 @@ class Reports:
         if name == "BATTERY_STATUS":
             return [] if "mute-battery" in self._faults else self._batteries()
         if name in self._once_located:
-            silent = "stale" in self._faults or (not self._px4 and "invalid" in self._faults)
+            silent = self._faults & {"stale", "gap"} or (
+                not self._px4 and "invalid" in self._faults
+            )
             return [(self._once_located[name](), 1)] if self.located and not silent else []
-        return [(self._builders[name](), 1)]
+        sent = [(self._builders[name](), 1)] if name in self._builders else []
+        if name == "HEARTBEAT" and "gimbal" in self._setup.faults:
+            return [(mavlink.MAVLink_heartbeat_message(26, 3, 0, 0, 4, 3), _GIMBAL), *sent]
+        return sent
 
     def parameters(self, name: str | None = None) -> Sent:
         """One parameter's value, or all. PX4 packs an integer's bytes into the float."""
@@ -84,6 +94,12 @@ class Reports:
                 [(mavlink.MAVLink_param_value_message(*fields), 1)] if name in (None, key) else []
             )
         return sent
+
+    def _pack_parameters(self) -> dict[str, float]:
+        name, faults = self._pilot.pack_parameter, self._setup.faults
+        packs = 2 if faults.keys() & {"two-packs", "sum-monitor"} else 1
+        values = {name(n, "CAPACITY"): self._setup.capacity_mah / packs for n in range(packs)}
+        return values | ({name(2, "MONITOR"): _SUM_MONITOR} if "sum-monitor" in faults else {})
 
     @property
     def _ms(self) -> int:
@@ -109,14 +125,17 @@ class Reports:
         battery = (
             round(self._craft.voltage_v * 1e3),
             self._centiamps(1),
-            int(100 * self._craft.charge),
+            int(100 * self._charge),
         )
         return mavlink.MAVLink_sys_status_message(
             _SENSORS, _SENSORS, health, 300, *battery, *[0] * 6
         )
 
     def _landed_state(self) -> Any:
-        return mavlink.MAVLink_extended_sys_state_message(0, 1 if self._craft.landed else 2)
+        landing = self._pilot.mode == self._pilot.landing
+        flying = LandedState.LANDING if landing else LandedState.IN_AIR
+        state = LandedState.ON_GROUND if self._craft.landed else flying
+        return mavlink.MAVLink_extended_sys_state_message(0, state)
 
     def _attitude(self) -> Any:
         return mavlink.MAVLink_attitude_message(self._ms, *self._craft.attitude_rad, 0, 0, 0)
@@ -131,6 +150,7 @@ class Reports:
     def _estimate_m(self) -> list[float]:
         ned_m = [at + home for at, home in zip(self._craft.body.ned_m, self._home_m, strict=True)]
         ned_m[1] += 5.0 * ("jump" in self._faults)
+        ned_m[2] -= 7.0 * ("height-jump" in self._faults)
         return ned_m
 
     def _local(self) -> Any:
@@ -171,12 +191,20 @@ class Reports:
         )
         return 0 if dead else min(round(100 * share * self._craft.current_a), 32767)
 
+    @property
+    def _charge(self) -> float:
+        """ArduPilot counts down from full, whatever the pack held at boot."""
+        return self._craft.charge + (0 if self._px4 else 1 - self._craft.boot_charge)
+
     def _batteries(self) -> Sent:
         craft = self._craft
+        if "sum-monitor" in self._faults:
+            amps = map(self._centiamps, (0.5, 0.5, 1))
+            return [(_battery(n, craft.voltage_v, a, self._charge), 1) for n, a in enumerate(amps)]
         if "two-packs" not in self._faults:
-            return [(_battery(0, craft.voltage_v, self._centiamps(1), craft.charge), 1)]
+            return [(_battery(0, craft.voltage_v, self._centiamps(1), self._charge), 1)]
         packs = [
-            (_battery(n, 4.5 * craft.voltage_v, self._centiamps(1 / 9), craft.charge), 1)
+            (_battery(n, 4.5 * craft.voltage_v, self._centiamps(1 / 9), self._charge), 1)
             for n in (0, 1)
         ]
         return [*packs, (_battery(0, 12.0, 900, 0.05), _GIMBAL)]

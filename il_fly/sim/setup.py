@@ -1,6 +1,7 @@
 """What the simulated vehicle is, and what goes wrong with it."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from il_fly.errors import InputError
 from il_fly.mission.model import SimSection
@@ -11,8 +12,12 @@ GROUND_AMSL_M = 488.0
 
 FAULTS = {
     "pilot": "the pilot selects a manual mode",
+    "hold": "the pilot selects the mode that holds a position",
     "failsafe": "a failsafe selects Return",
     "stale": "position messages stop",
+    "gap": "position messages stop for 0.6 s",
+    "rate-reset": "a ground station sets every stream to 2 Hz, every 5 s",
+    "height-jump": "the height estimate jumps up by 7 m",
     "jump": "the position estimate jumps by 5 m",
     "invalid": "the estimator reports a bad position",
     "no-gps": "the GPS loses its fix, and the estimator does not say so yet",
@@ -24,6 +29,12 @@ FAULTS = {
     "zero-current": "current reads zero",
     "idle-zero": "current reads zero until there is load",
     "two-packs": "two 75 V packs share the load, and a gimbal reports its own",
+    "sum-monitor": "two packs share the load, and a third monitor adds them up",
+    "half-used": "the pack was half used before boot",
+    "gimbal": "a gimbal's heartbeat names an autopilot",
+    "deaf": "the vehicle hears nothing",
+    "no-current-mode": "PX4 reports its mode only in the heartbeat",
+    "landing": "the vehicle starts in a slow landing",
     "terminate": "the offboard-loss action is Terminate",
     "fixed-wing": "the vehicle is an aeroplane",
     "no-arm": "arming is refused",
@@ -41,7 +52,12 @@ class Setup:
     ground_amsl_m: float = GROUND_AMSL_M
     capacity_mah: float = 22_000.0
     faults: dict[str, float] = field(default_factory=dict)
-    """When each begins, in seconds of flight along the route; 0 is from boot."""
+    """When each begins, in seconds; 0 is from boot."""
+    faults_from: Literal["route", "arming", "landing"] = "route"
+    """What those seconds count: flight along the route, or all time since the other two."""
+    system_id: int = 1
+    parameters: dict[str, float | None] = field(default_factory=dict)
+    """Those that differ from the autopilot's defaults; None for one that it lacks."""
     delay_s: float = 0.0
     """The link's round trip."""
     loss: float = 0.0

@@ -19,6 +19,10 @@ _MAX_BATTERY_HZ = 5.0  # as slow as the real sensors that the learner must cope 
 _MOVING_MPS, _REST_S = 1.0, 1.5
 _PUSHES_MPS = {"gust": 3.0, "shove": 9.0}
 _HOVER_M = 8.0
+_LANDING_FROM_M, _SLOW_LANDING_MPS = 60.0, 0.25
+_GAP_S = 0.6
+_RESET_HZ, _RESET_EVERY_S = 2.0, 5.0
+_UNGROUPED = ("HEARTBEAT", "EXTENDED_SYS_STATE")  # REQUEST_DATA_STREAM leaves these alone
 
 
 class Vehicle:
@@ -28,7 +32,11 @@ class Vehicle:
         self.setup, self.radio = setup, Radio(setup, ports)
         self.aircraft = Aircraft(setup)
         self.autopilot = (Px4 if setup.sim.autopilot == "px4" else ArduCopter)(self.aircraft)
+        self.autopilot.parameters |= {k: v for k, v in setup.parameters.items() if v is not None}
         self.faults: set[str] = set()
+        """Those in force."""
+        self.began_s: dict[str, float] = {}
+        """When each fault began, on the vehicle's clock."""
         self.rested_s = math.inf
         """How long it has been asked to stay about where it is."""
         self.reports = Reports(setup, self.autopilot, self.faults)
@@ -36,7 +44,7 @@ class Vehicle:
             name: 1 / hz for name, hz in (self.autopilot.rates_hz | {"HEARTBEAT": 1}).items()
         }
         self._beats: dict[str, int] = {}
-        self._departures, self._moved_s = 0, 0.0
+        self._departures, self._counted_s, self._reset_s = 0, 0.0, -math.inf
         self._shown = (self.autopilot.mode, False)
 
     def tick(self) -> None:
@@ -45,9 +53,7 @@ class Vehicle:
         for message in self.radio.received(pilot.t_s):
             self.handle(message)
         self._count_motion()
-        for fault, at_s in self.setup.faults.items():
-            if fault not in self.faults and self._moved_s >= at_s:
-                self._begin(fault)
+        self._mind_faults()
         pilot.step(TICK_S)
         if self._shown != (pilot.mode, pilot.armed) and isinstance(pilot, ArduCopter):
             self._beats.pop("HEARTBEAT", None)
@@ -66,15 +72,19 @@ class Vehicle:
     def handle(self, message: Any) -> None:
         """Obey one message."""
         kind = message.get_type()
+        if "deaf" in self.faults:
+            return
         if kind == "SET_POSITION_TARGET_LOCAL_NED":
             self._setpoint(message)
-        elif kind == "COMMAND_LONG":
-            values = [getattr(message, f"param{n}") for n in range(1, 8)]
+        elif kind in ("COMMAND_LONG", "COMMAND_INT"):
+            values = [v for k, v in message.to_dict().items() if k[:5] == "param" or k in "xyz"]
             result = self._command(message.command, values)
             sender = (message.get_srcSystem(), message.get_srcComponent())
             self.send(
                 [(mavlink.MAVLink_command_ack_message(message.command, result, 0, 0, *sender), 1)]
             )
+        elif kind == "REQUEST_DATA_STREAM" and isinstance(self.autopilot, ArduCopter):
+            self._set_all_rates(message.req_message_rate * message.start_stop)
         elif kind in ("PARAM_REQUEST_READ", "PARAM_REQUEST_LIST"):
             self.send(self.reports.parameters(getattr(message, "param_id", None)))
         elif kind == "MISSION_REQUEST_LIST":
@@ -133,13 +143,43 @@ class Vehicle:
             self._departures += 1
             self.aircraft.reseed(self._departures)
         self.rested_s = 0.0
-        self._moved_s += TICK_S * (math.hypot(v_mps[0], v_mps[1]) > _MOVING_MPS)
+
+    def _set_all_rates(self, hz: float) -> None:
+        grouped = [name for name in self._periods_s if name not in _UNGROUPED]
+        self._periods_s |= dict.fromkeys(grouped, 1 / hz if hz else math.inf)
+
+    def _mind_faults(self) -> None:
+        pilot, begun = self.autopilot, self._counted_s > 0
+        counting = {
+            "route": self.rested_s == 0 and math.hypot(*pilot.setpoint[0][:2]) > _MOVING_MPS,
+            "arming": begun or pilot.armed,
+            "landing": begun or pilot.mode == pilot.landing,
+        }
+        self._counted_s += TICK_S * counting[self.setup.faults_from]
+        for fault, at_s in self.setup.faults.items():
+            if fault not in self.began_s and self._counted_s >= at_s:
+                self._begin(fault)
+
+        if pilot.t_s > self.began_s.get("gap", math.inf) + _GAP_S:
+            self.faults.discard("gap")
+        if "rate-reset" in self.faults and pilot.t_s > self._reset_s + _RESET_EVERY_S:
+            self._reset_s = pilot.t_s
+            self._set_all_rates(_RESET_HZ)
 
     def _begin(self, fault: str) -> None:
-        self.faults.add(fault)
         pilot, body = self.autopilot, self.aircraft.body
-        if fault in ("pilot", "failsafe"):
-            pilot.select(pilot.manual if fault == "pilot" else pilot.returning)
+        self.faults.add(fault)
+        self.began_s[fault] = pilot.t_s
+        modes = {"pilot": pilot.manual, "hold": pilot.holding, "failsafe": pilot.returning}
+        if fault in modes:
+            pilot.select(modes[fault])
+        elif fault == "landing":
+            pilot.select(pilot.landing)
+            pilot.armed, pilot.landing_mps, body.ned_m[2] = (
+                True,
+                _SLOW_LANDING_MPS,
+                -_LANDING_FROM_M,
+            )
         elif fault == "drain":
             self.aircraft.charge = 0.28
         elif fault == "hovering":

@@ -23,7 +23,7 @@ PATH = {"points": [[0, 0], [40, 0], [40, 20]], "origin": [47.4, 8.5], "height_m"
 class Watched(Vehicle):
     def __init__(self, setup, ports):
         super().__init__(setup, ports)
-        self.heard, self.track, self.began_s = [], [], {}
+        self.heard, self.track = [], []
 
     def handle(self, message):
         self.heard.append((self.autopilot.t_s, message))
@@ -32,8 +32,6 @@ class Watched(Vehicle):
     def tick(self):
         super().tick()
         self.track.append(tuple(self.aircraft.body.ned_m))
-        for fault in self.faults:
-            self.began_s.setdefault(fault, self.autopilot.t_s)
 
 
 class Rig:
@@ -98,7 +96,7 @@ class Rig:
         ]
 
     def commands(self, number):
-        return [m for m in self.sent("COMMAND_LONG") if m.command == number]
+        return [m for m in self.sent("COMMAND_LONG", "COMMAND_INT") if m.command == number]
 
     def note(self, lap=1):
         return yaml.safe_load((self.logs / f"lap_{lap:03d}.yaml").read_text())

@@ -19,8 +19,8 @@ def test_after_a_takeover_nothing_is_sent(rig, autopilot, fault):
     assert not one.sent(after_s=one.vehicle.began_s[fault] + 0.2)
 
 
-def test_after_a_stall_it_does_not_resume(rig, autopilot):
-    one = rig(autopilot)
+def test_after_a_stall_beyond_the_autopilots_timeout_it_does_not_resume(rig, autopilot):
+    one = rig(autopilot, parameters={"GUID_TIMEOUT": 1.0})
     process = one.start()
     process.send_signal(signal.SIGSTOP)
     one.pass_seconds(1)

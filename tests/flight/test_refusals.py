@@ -4,7 +4,7 @@ import pytest
 
 import il_fly
 from il_fly import mavlink_codes
-from il_fly.flight import vehicle
+from il_fly.flight import roll_call
 from il_fly.flight.link import Message
 from il_fly.flight.packs import Packs
 from il_fly.flight.telemetry import Telemetry
@@ -44,7 +44,7 @@ def as_if_real(monkeypatch):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_an_unfit_vehicle_is_never_armed(rig, monkeypatch, options, message):
-    monkeypatch.setattr("il_fly.flight.preflight.READY_S", 5)
+    monkeypatch.setattr("il_fly.flight.survey.READY_S", 5)
     one = rig(**options)
     with pytest.raises(il_fly.VehicleError, match=message):
         one.run()
@@ -53,7 +53,7 @@ def test_an_unfit_vehicle_is_never_armed(rig, monkeypatch, options, message):
 
 
 def test_the_autopilots_own_reason_is_shown(rig, autopilot, monkeypatch):
-    monkeypatch.setattr("il_fly.flight.autopilots._ARMING_S", 3)
+    monkeypatch.setattr("il_fly.flight.autopilots.common.ARMING_S", 3)
     with pytest.raises(il_fly.VehicleError, match=r"refused to arm.*PreArm: Compass not"):
         rig(autopilot, {"no-arm": 0}).run()
 
@@ -62,7 +62,7 @@ def test_a_reason_that_comes_in_chunks_is_joined():
     telemetry, reason = Telemetry(), "Arming denied: Resolve system health failures first"
     for number, text in [(0, reason[:50]), (1, reason[50:])] * 2:
         telemetry.take(
-            Message("STATUSTEXT", 0, {"severity": 2, "text": text, "chunk_seq": number}, 0)
+            Message("STATUSTEXT", 1, {"severity": 2, "text": text, "chunk_seq": number}, 0)
         )
     assert telemetry.complaints == [reason]
 
@@ -93,7 +93,7 @@ def test_a_simulated_profile_reaches_a_real_vehicle_only_by_name(rig, as_if_real
 
 
 def test_nobody_answers(write, monkeypatch):
-    monkeypatch.setattr(vehicle, "CONNECT_S", 0.5)
+    monkeypatch.setattr(roll_call, "CONNECT_S", 0.5)
     mission = write("m.yaml", "path: {points: [[0, 0], [9, 0]]}")
     with pytest.raises(il_fly.VehicleError, match="No vehicle answered") as caught:
         il_fly.run(mission, connect=f"udp:127.0.0.1:{free_port()}")

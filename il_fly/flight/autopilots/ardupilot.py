@@ -1,0 +1,136 @@
+"""ArduCopter: Guided, arm, take off, and no setpoint until the climb is over."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+from il_fly.flight import charge
+from il_fly.flight.autopilots.common import STILL, STREAMS_HZ, Autopilot
+from il_fly.flight.events import Check
+from il_fly.flight.vehicle import plain
+from il_fly.guidance.laws import Gains
+from il_fly.mavlink_codes import Command, CopterMode
+
+_TAKEOFF_M, _LEVELLED_MPS = 3.0, 0.3
+_STILLS = 5  # some may be lost
+_RESTING_VOLTAGE = 64  # a bit of BATT_OPTIONS
+_SUM_MONITOR = 10
+_CELL_V = 4.2
+_BATTERY_ACTIONS = {
+    1: "lands",
+    2: "returns",
+    3: "returns",
+    4: "returns or lands",
+    5: "STOPS ITS MOTORS",
+    6: "flies its landing sequence",
+    7: "brakes or lands",
+}
+_TERMINATE = 5
+
+
+class ArduCopter(Autopilot):
+    """ArduCopter."""
+
+    name, number, modes, holding, round_earth = "ArduPilot", 3, CopterMode, "Guided", False
+    steered, landing = CopterMode.GUIDED, CopterMode.LAND
+    resting = (CopterMode.LOITER, CopterMode.POSHOLD, CopterMode.BRAKE, CopterMode.GUIDED)
+    timeout_parameter, default_timeout_s = "GUID_TIMEOUT", 3.0
+    streams_hz: ClassVar = STREAMS_HZ | {193: 5.0, 0: 10.0}
+    parameter_names = (
+        *("FS_THR_ENABLE", "SIM_SPEEDUP", "MOT_BAT_VOLT_MAX", "BATT_OPTIONS"),
+        *("BATT_FS_LOW_ACT", "BATT_LOW_VOLT", "BATT_LOW_MAH"),
+    )
+
+    def is_simulator(self, uid: int) -> bool:
+        """Only its simulator has a speed."""
+        return self.parameters.get("SIM_SPEEDUP", 0) != 0
+
+    def capacity_mah(self, pack: int) -> float | None:
+        """What it has been told that a pack holds."""
+        return self.parameters.get(_of_pack(pack, "CAPACITY"))
+
+    def sum_packs(self) -> set[int]:
+        """The monitors of type "sum"."""
+        kinds = {pack: self.parameters.get(_of_pack(pack, "MONITOR")) for pack in self._pack_ids()}
+        return {pack for pack, kind in kinds.items() if kind == _SUM_MONITOR}
+
+    def overstated_percent(self, percent: float, voltage_v: float) -> float:
+        """It counts from 100 % at boot, whatever the pack holds."""
+        cells = round(self.parameters.get("MOT_BAT_VOLT_MAX", 0) / _CELL_V)
+        # That parameter may have been set for another pack.
+        told = cells if 0 <= cells - charge.cells_of(voltage_v) <= 1 + cells // 8 else None
+        sagging = self._telemetry.airborne and not self._sends_resting_voltage()
+        return charge.overstated_percent(percent, voltage_v, sagging, told)
+
+    def _pack_parameters(self) -> list[str]:
+        return [_of_pack(n, what) for n in self._pack_ids() for what in ("CAPACITY", "MONITOR")]
+
+    def _sends_resting_voltage(self) -> bool:
+        return bool(int(self.parameters.get("BATT_OPTIONS", 0)) & _RESTING_VOLTAGE)
+
+    def failsafe_checks(self, max_mps: float) -> list[Check]:
+        """What its failsafes do, and how the pilot takes over."""
+        how = "Use the mode switch, with the throttle stick at the middle."
+        checks = [
+            Check("ok", "Failsafe", "If il-fly stops, the vehicle hovers in Guided."),
+            Check("ok", "Taking over", how),
+            self._battery_check(),
+        ]
+        if self.parameters.get("FS_THR_ENABLE") == 0:
+            checks.append(Check("warn", "Transmitter", "Losing it does nothing (FS_THR_ENABLE)."))
+        if self._sends_resting_voltage():
+            text = "It is sent without its sag (BATT_OPTIONS), which overstates power."
+            checks.append(Check("warn", "Voltage", text))
+        return checks
+
+    def _battery_check(self) -> Check:
+        values = self.parameters
+        if "BATT_FS_LOW_ACT" not in values:
+            return Check("warn", "Low battery", "BATT_FS_LOW_ACT could not be read.")
+        if (action := int(values["BATT_FS_LOW_ACT"])) == 0:
+            return Check("warn", "Low battery", "ArduPilot itself only warns (BATT_FS_LOW_ACT).")
+
+        units = {"BATT_LOW_VOLT": "V", "BATT_LOW_MAH": "mAh"}
+        levels = " or ".join(f"{values[n]:g} {unit}" for n, unit in units.items() if values.get(n))
+        if not levels:
+            text = "BATT_FS_LOW_ACT needs a level in BATT_LOW_VOLT or BATT_LOW_MAH, and has none."
+            return Check("warn", "Low battery", text)
+        does = _BATTERY_ACTIONS.get(action, f"takes action {action}")
+        text = f"Below {levels}, ArduPilot takes over and {does} (BATT_FS_LOW_ACT)."
+        return Check("warn" if action == _TERMINATE else "ok", "Low battery", text)
+
+    def gains(self, gains: Gains, link_s: float) -> Gains:
+        """Guided limits jerk and holds a position target of its own. Full feedback on top of
+        that swings ever wider after a tight turn."""
+        delay_s = super().gains(gains, link_s).delay_s + 0.1
+        return replace(gains, feedback_share=0.6, early_s=0.25, delay_s=delay_s)
+
+    async def take_off(self, route_m: float) -> None:
+        """The height is above home, which arming sets to where the vehicle stands."""
+        await self._arm(self.steered)
+        request = plain(Command.TAKEOFF, 0, 0, 0, 0, 0, 0, min(_TAKEOFF_M, route_m))
+        # A repeat of a take-off whose answer was lost is refused, since it has begun.
+        if not await self._vehicle.order(
+            request, lambda: self._telemetry.airborne, self._check_cleared
+        ):
+            await self._give_up_take_off()
+
+    def climbed(self, height_m: float, up_mps: float, route_m: float) -> bool:
+        """Once it has levelled off, since any setpoint cancels the take-off."""
+        aim_m = min(_TAKEOFF_M, route_m)
+        return height_m > max(aim_m - 1, aim_m / 2) and abs(up_mps) < _LEVELLED_MPS
+
+    async def hold(self, yaw_rad: float) -> bool:
+        """Zero velocity in Guided. Loiter would take its climb rate from the throttle stick."""
+        for _ in range(_STILLS):
+            self._vehicle.setpoint(STILL, STILL, yaw_rad)
+            if not await self._vehicle.report():
+                return False
+        return self._telemetry.mode == self.steered
+
+    def _mode_values(self, mode: int) -> tuple[int, int]:
+        return mode, 0
+
+
+def _of_pack(pack: int, what: str) -> str:
+    """BATT_CAPACITY, BATT2_CAPACITY and so on, counting in hexadecimal."""
+    return f"BATT{pack + 1:X}_{what}" if pack else f"BATT_{what}"

@@ -1,0 +1,50 @@
+"""Leaving the ground and coming back to it: the parts that the autopilot flies itself."""
+
+from il_fly.flight import endings
+from il_fly.flight.autopilots import Autopilot
+from il_fly.flight.endings import Ended
+from il_fly.flight.frame import Frame
+from il_fly.flight.gaps import BLIND_S
+from il_fly.flight.vehicle import Vehicle
+
+_TAKEOFF_S, _DISARM_S = 40.0, 15.0
+_SLOWEST_LANDING_MPS, _TOUCHDOWN_S = 0.25, 60.0
+_UNSEEN_LANDING_S = 5.0  # nothing is steered by then, so only a lasting silence matters
+
+
+async def take_off(vehicle: Vehicle, autopilot: Autopilot, frame: Frame, route_m: float) -> None:
+    """Arm, and climb until setpoints can take over."""
+    await autopilot.take_off(route_m)
+
+    def climbed() -> bool:
+        _check_position(vehicle, BLIND_S)
+        ned_m, v_mps = frame.to_mission(vehicle.fix)
+        return autopilot.climbed(-ned_m[2], -v_mps[2], route_m)
+
+    if not await vehicle.wait_until(climbed, _TAKEOFF_S):
+        raise Ended(endings.NO_PROGRESS, f"the take-off was not over in {_TAKEOFF_S:.0f} s")
+
+
+async def watch_landing(vehicle: Vehicle, height_m: float) -> bool:
+    """Wait until the vehicle is down, and say whether it has disarmed. Nothing is sent."""
+    telemetry, seconds = vehicle.telemetry, _TOUCHDOWN_S + height_m / _SLOWEST_LANDING_MPS
+    vehicle.watch.armed = False
+
+    def down() -> bool:
+        if telemetry.airborne:
+            _check_position(vehicle, _UNSEEN_LANDING_S)
+        return not telemetry.airborne
+
+    if not await vehicle.wait_until(down, seconds):
+        raise Ended(endings.NO_PROGRESS, f"the vehicle had not landed after {seconds:.0f} s")
+    vehicle.watch.stop()
+    return await vehicle.wait_until(lambda: not telemetry.armed, _DISARM_S, patient=True)
+
+
+def _check_position(vehicle: Vehicle, longest_gap_s: float) -> None:
+    if vehicle.silenced:
+        raise vehicle.silenced
+    if fault := vehicle.telemetry.position_fault:
+        raise Ended(endings.POSITION_LOST, fault)
+    if (age_s := vehicle.position_age_s) > longest_gap_s:
+        raise Ended(endings.POSITION_LOST, f"no position came for {age_s:.1f} s")
