@@ -10,7 +10,7 @@ from il_fly.plans.plan import Autopilot, Plan
 from il_fly.tube.geodesy import Origin, to_geodetic
 
 HOME, HOME_AMSL_M = (47.397742, 8.545594), 488.0
-CIRCLE, SPLINE = 18, 82
+WAYPOINT, CIRCLE, SPLINE, PLACE_PAYLOAD = 16, 18, 82, 94
 AFTER_DELAY, WITHIN_DISTANCE, GRIPPER, GATE = 112, 114, 211, 4501
 
 FEATURES = frozenset(
@@ -40,6 +40,21 @@ def random_plan(
             maker.jump_back()
     maker.finish()
     return Plan(tuple(maker.items), home, home_amsl_m, autopilot)
+
+
+def awkward_plan(autopilot: Autopilot) -> Plan:
+    """The rules that chance seldom meets: nested jumps, and commands that may never run."""
+    lat_deg, lon_deg = to_geodetic([0, 40, 40, 0, -50], [0, 0, 40, 40, 40], HOME)
+    a, b, c, d, e = ((float(lat), float(lon)) for lat, lon in zip(lat_deg, lon_deg, strict=True))
+    photo, stop = _do(codes.DIGICAM_CONTROL, 0, 0, 0, 0, 1), _do(codes.PHOTOS_BY_DISTANCE, 0)
+    items = [takeoff(*HOME, 12), change_speed(4), waypoint(*a, 12), stop, waypoint(*b, 12)]
+    items += [waypoint(*c, 12), jump(5, 1), waypoint(*d, 12, hold_s=2), photo, jump(4, 1)]
+    if autopilot == "px4":
+        items += [change_speed(-1), waypoint(*e, 12)]
+    else:
+        items += [_do(AFTER_DELAY, 100), photo, make_item(WAYPOINT, FRAME_HOME, (0,) * 6 + (20,))]
+        items += [change_speed(-1), make_item(PLACE_PAYLOAD, FRAME_HOME, (0, 0, 0, 0, *e, 0))]
+    return Plan((*items, waypoint(*a, 15), photo, stop), HOME, HOME_AMSL_M, autopilot)
 
 
 def _do(command: int, *params: float | None) -> Item:
@@ -132,7 +147,8 @@ class _Maker:
             return make_item(CIRCLE, FRAME_HOME, (1, 0, dice.choice((-12, 12)), 0, *place))
         yaw_deg = dice.randrange(0, 360, 15) if self.px4 and self.chance("headings", 0.2) else None
         if self.chance("waits", 0.08):
-            return make_item(codes.LOITER, FRAME_HOME, (dice.randint(2, 6), 0, 0, yaw_deg, *place))
+            loiter = (dice.randint(2, 6), 0, 0, yaw_deg if self.px4 else 0)
+            return make_item(codes.LOITER, FRAME_HOME, (*loiter, *place))
         hold_s = dice.randint(2, 6) if self.chance("waits", 0.12) else 0
         return waypoint(*place, hold_s=hold_s, yaw_deg=yaw_deg)
 

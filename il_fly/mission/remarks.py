@@ -56,8 +56,7 @@ def plan_remarks(mission: Mission) -> tuple[str, ...]:
     if itinerary.skipped:
         labels = _listed([itinerary.plan.label(index) for index in itinerary.skipped])
         remarks.append(f"{AUTOPILOT_NAMES[itinerary.autopilot]} never runs {labels}.")
-    if itinerary.plan.autopilot:
-        remarks += itinerary.refusals
+    remarks += itinerary.refusals[:_LISTED]
     if count := len(mission.cues):
         remarks.append(f"`run` sends {count} camera or gimbal command{'s' * (count > 1)} a lap.")
     return (*remarks, *mission.undone)

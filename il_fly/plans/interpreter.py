@@ -110,6 +110,7 @@ class _LegRun:
         self._speeds = {0.0: flight.speed_mps}
         self._heading_deg, self._turned = leg.heading_deg, False
         self._working: set[str] = set()
+        self._circles = isinstance(flight.plan.items[leg.item], kinds.Circle)
         self._timed = False
 
     def run(self, commands: tuple[int, ...]) -> tuple[int, ...]:
@@ -125,6 +126,8 @@ class _LegRun:
                 self._carry_out(index, item)
             done += 1
         self._advance(self._at_m[-1])
+        if self._circles:  # a turn holds only as far as the circle's edge
+            self._heading_deg = None
         flight.nose_deg = self._nose_deg()
         # A return is another mode, or another controller, with a speed of its own.
         start_mps, *later = ((0.0, None),) if self._leg.kind == "return" else self._speeds.items()
@@ -135,7 +138,7 @@ class _LegRun:
                 speed_mps=start_mps[1],
                 later_speeds=tuple(later),
                 heading_deg=self._heading_deg,
-                look_at_m=None if self._heading_deg is not None else flight.look_at_m,
+                look_at_m=None if self._heading_deg is not None else self._look_at_m(),
                 working=tuple(sorted(self._working)),
                 timed=self._timed,
             )
@@ -208,6 +211,10 @@ class _LegRun:
         )
         return north, east, down
 
+    def _look_at_m(self) -> Vector | None:
+        centre_m = self._flight.paths.place_m(self._leg.item) if self._circles else None
+        return self._flight.look_at_m or centre_m
+
     def _nose_deg(self) -> float | None:
         """As a leg begins, the nose still points where the last one left it."""
         flight, leg = self._flight, self._leg
@@ -215,8 +222,8 @@ class _LegRun:
             return self._heading_deg
         if not self._along_m or leg.ground_m < _HAS_COURSE_M:
             return flight.nose_deg
-        if flight.look_at_m:
-            start_m, end_m = self._place_m(), flight.look_at_m
+        if look_at_m := self._look_at_m():
+            start_m, end_m = self._place_m(), look_at_m
         else:
             chord = max(int(np.searchsorted(self._at_m, self._along_m)), 1)
             start_m, end_m = leg.points_m[chord - 1 : chord + 1]

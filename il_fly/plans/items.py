@@ -88,6 +88,11 @@ class Waypoint(Move):
         return max(self.param(1), 0.0)
 
     @property
+    def passed_at_speed(self) -> bool:
+        """Whether the vehicle flies on from it without a stop."""
+        return not self.hold_s
+
+    @property
     def radius_m(self) -> float:
         """How near counts as there, on PX4. Zero leaves it to the vehicle."""
         return self.param(2)
@@ -117,6 +122,7 @@ class Loiter(Waypoint):
     """A waypoint at which the vehicle stays for a time."""
 
     radius_m = 0.0
+    passed_at_speed = False
 
 
 class LoiterUnlimited(Loiter):

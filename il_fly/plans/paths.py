@@ -117,8 +117,7 @@ class Paths:
     def _flows_on(self, index: int) -> bool:
         """Whether the vehicle passes this move's end without stopping."""
         item = self._plan.items[index]
-        plain = isinstance(item, kinds.Waypoint) and not isinstance(item, kinds.Loiter)
-        return plain and isinstance(item, kinds.Waypoint) and not item.hold_s
+        return isinstance(item, kinds.Waypoint) and item.passed_at_speed
 
     def _target(self, index: int, from_m: Vector) -> Vector:
         item = self._plan.items[index]

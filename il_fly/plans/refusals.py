@@ -1,11 +1,15 @@
 """What cannot be told from a plan, and what one autopilot would not accept in it."""
 
+from collections.abc import Iterator
+
 from il_fly.plans import items as kinds
 from il_fly.plans.commands import known
 from il_fly.plans.plan import AUTOPILOT_NAMES, Autopilot, Plan, PlanError
 
+_WPNAV_RADIUS_M = 2.0
 _MAX_TURNS = 255  # what ArduCopter can store
 _MAX_CIRCLE_M = 2550
+_YAW_UNSET = (16, 17, 21, 22, 36, 84, 85)  # in these it lets the fourth parameter be NaN
 _PLACELESS = (kinds.Return, kinds.Delay)
 
 
@@ -46,15 +50,50 @@ def refusals(plan: Plan, autopilot: Autopilot) -> tuple[str, ...]:
         if reason := _reason(item, autopilot, moved):
             found.setdefault((item.command, reason), index)
         moved |= isinstance(item, kinds.Move) and not isinstance(item, kinds.Delay)
-    return tuple(
+    sentences = [
         f"{AUTOPILOT_NAMES[autopilot]} does not take {plan.label(index)}: {reason}."
         for (_, reason), index in found.items()
-    )
+    ]
+    return (*sentences, *(_misflown(plan) if autopilot == "ardupilot" else ()))
+
+
+def _misflown(plan: Plan) -> Iterator[str]:
+    """ArduCopter plans a leg before it passes a waypoint, and flies that leg even if wrong."""
+    items, before = plan.items, None
+    for index, item in enumerate(items):
+        passing = before if isinstance(before, kinds.Waypoint) and before.passed_at_speed else None
+        if passing and _hides_its_waypoint(items, index):
+            yield (
+                f"ArduCopter 4.6 strays at {plan.label(index)}: aimed at a command, it sets off "
+                "for the waypoint after the jump. Aim it at a waypoint."
+            )
+        if passing and isinstance(item, kinds.PlacePayload) and _other_height(item, passing):
+            yield (
+                f"ArduCopter 4.6 stalls at {plan.label(index)}, whose height is not that of the "
+                "waypoint before. Give it a height of 0."
+            )
+        before = item if isinstance(item, kinds.Move) else before
+
+
+def _hides_its_waypoint(items: tuple[kinds.Item, ...], index: int) -> bool:
+    jump = items[index]
+    if not isinstance(jump, kinds.Jump) or not jump.repeats or not 0 < jump.target <= len(items):
+        return False
+    after = next((item for item in items[index:] if isinstance(item, kinds.Move)), None)
+    at_command = not isinstance(items[jump.target - 1], kinds.Move | kinds.Jump)
+    return at_command and isinstance(after, kinds.Waypoint | kinds.PlacePayload)
+
+
+def _other_height(item: kinds.Move, before: kinds.Move) -> bool:
+    stated = item.place and item.height_m and before.height_m and item.datum is before.datum
+    return bool(stated) and abs(item.height_m - before.height_m) > _WPNAV_RADIUS_M
 
 
 def _reason(item: kinds.Item, autopilot: Autopilot, moved: bool) -> str | None:
     if known(item.command).only not in (None, autopilot):
         return "it has no such mission item"
+    if autopilot == "ardupilot" and None in item.params[: 3 if item.command in _YAW_UNSET else 4]:
+        return "it needs a number for each of the first four parameters"
     if autopilot != "px4" or not isinstance(item, kinds.Move) or isinstance(item, _PLACELESS):
         return None
     if item.place is None:
