@@ -16,8 +16,8 @@ _BINARIES = {
 }
 
 
-def needs() -> list[str]:
-    """What this machine lacks."""
+def require_autopilots() -> None:
+    """Exit with 2, and say what this machine lacks, if anything."""
     lacking = [
         f"{variable}: the path of {what}."
         + (f" {os.environ[variable]} is not a program." if os.environ.get(variable) else "")
@@ -26,7 +26,10 @@ def needs() -> list[str]:
     ]
     if not shutil.which("unshare"):
         lacking.append("Linux, with util-linux's unshare, for a network namespace.")
-    return lacking
+    if lacking:
+        heading = "The trials fly real autopilots, which are not part of il-fly. They need:"
+        print(heading, *lacking, sep="\n  ", file=sys.stderr)
+        sys.exit(2)
 
 
 def main() -> None:
@@ -38,14 +41,7 @@ def main() -> None:
     if unknown := [name for name in sys.argv[1:] if name not in known]:
         print(f"{unknown[0]!r} is not one of {', '.join(known)}.", file=sys.stderr)
         sys.exit(2)
-    if lacking := needs():
-        print(
-            "The trials fly real autopilots, which are not part of il-fly. They need:",
-            *lacking,
-            sep="\n  ",
-            file=sys.stderr,
-        )
-        sys.exit(2)
+    require_autopilots()
 
     failures: list[str] = []
     for name in sys.argv[1:] or known:

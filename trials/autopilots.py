@@ -9,6 +9,7 @@ from trials.simulators.px4 import Px4
 from trials.simulators.simulator import Conditions
 from trials.simulators.sitl import Sitl
 
+MISSIONS = Path(__file__).resolve().parent.parent / "missions"
 AUTOPILOTS: dict[str, type[Sitl]] = {"px4": Px4, "ardupilot": ArduCopter}
 
 

@@ -7,7 +7,6 @@ flight take longer, but does not change it.
 
 import contextlib
 import math
-import os
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -106,6 +105,19 @@ class Bench(Generic[V]):
         t_s = np.genfromtxt(log, delimiter=",", skip_header=1, usecols=[0])
         return self.track().between(t_s[0], t_s[-1])
 
+    def laps(self) -> list[TrueTrack]:
+        """The truth during each lap in `logs`, all of which this vehicle must have flown."""
+        return [self.lap(log) for log in sorted(self.folder.glob("logs/lap_*.csv"))]
+
+    @contextlib.contextmanager
+    def in_real_time(self) -> Iterator[None]:
+        """Meanwhile, the vehicle keeps to the wall clock and waits for nothing."""
+        speedup, self.speedup = self.speedup, 1.0
+        try:
+            yield
+        finally:
+            self.speedup = speedup
+
     def wait(self, seconds: float) -> None:
         """Let this much of the vehicle's time pass."""
         self.until(lambda: False, seconds)
@@ -113,15 +125,12 @@ class Bench(Generic[V]):
     def until(self, done: Callable[[], object], seconds: float) -> bool:
         """Let time pass until `done` is true, and say whether that happened within the seconds."""
         end_s = self.t_s + seconds
-        try:
-            with _prompt(self.vehicle.separate):
-                while not done():
-                    if self.t_s >= end_s:
-                        return False
-                    self._step()
-            return True
-        finally:
-            self.vehicle.hold()
+        with self.vehicle.attended():
+            while not done():
+                if self.t_s >= end_s:
+                    return False
+                self._step()
+        return True
 
     def _step(self) -> None:
         before_s, packets = self.t_s, self.vehicle.advance()
@@ -170,17 +179,3 @@ class Bench(Generic[V]):
             return min(self.speedup, _HOVER_SPEEDUP) if thinking else self.speedup
         silent = state.mode == "steered" and self.t_s - self._answered_s < _SILENCE_S
         return 1.0 if silent else min(self.speedup, _UNSTEERED_SPEEDUP)
-
-
-@contextlib.contextmanager
-def _prompt(wanted: bool) -> Iterator[None]:
-    """Where allowed, wake ahead of other programs: the vehicle flies on while this one waits."""
-    if wanted:
-        with contextlib.suppress(PermissionError):
-            os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(1))
-    try:
-        yield
-    finally:
-        if wanted:
-            with contextlib.suppress(PermissionError):
-                os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

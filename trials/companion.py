@@ -27,12 +27,18 @@ class Companion:
     def __init__(
         self, words: Sequence[object], output: Path, before: Callable[[], None] | None = None
     ) -> None:
-        _import_everything()
+        import_everything()
         self._output, self._said = output.with_suffix(".json"), output.with_suffix(".txt")
         self._process = multiprocessing.get_context("fork").Process(
             target=self._run, args=([str(word) for word in words], before)
         )
         self._process.start()
+
+    @property
+    def pid(self) -> int:
+        """Its process id."""
+        assert self._process.pid
+        return self._process.pid
 
     @property
     def exit_code(self) -> int | None:
@@ -51,8 +57,8 @@ class Companion:
 
     def signal(self, number: signal.Signals) -> None:
         """Send it a signal, if it still runs."""
-        if self.exit_code is None and self._process.pid:
-            os.kill(self._process.pid, number)
+        if self.exit_code is None:
+            os.kill(self.pid, number)
 
     def close(self) -> None:
         """End it."""
@@ -74,7 +80,8 @@ class Companion:
 
 
 @cache
-def _import_everything() -> None:
+def import_everything() -> None:
+    """Before forking, so that no child has to."""
     for module in pkgutil.walk_packages(il_fly.__path__, "il_fly."):
         if not {"report", "plot", "__main__"} & set(module.name.split(".")):
             import_module(module.name)

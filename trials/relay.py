@@ -21,7 +21,7 @@ _PER_DATAGRAM = 5  # of 280 bytes at most, so that a receiver's buffer holds the
 
 
 class Passed(NamedTuple):
-    """A packet, and when it left or reached il-fly."""
+    """A packet, and when it passed one end of the link."""
 
     t_s: float
     packet: Packet
@@ -41,6 +41,8 @@ class Relay:
         """Applied to what il-fly sends."""
         self.sent: list[Passed] = []
         """All that il-fly sent, lost or not."""
+        self.arrived: list[Passed] = []
+        """What of that reached the vehicle."""
         self.delivered: list[Passed] = []
         """All that was handed to il-fly."""
         self._random, self._port = Random(seed), free_port()
@@ -80,7 +82,9 @@ class Relay:
 
     def for_vehicle(self, t_s: float) -> list[Packet]:
         """What has crossed the link from il-fly."""
-        return _due(self._upward, t_s)
+        due = _due(self._upward, t_s)
+        self.arrived += [Passed(t_s, packet) for packet in due]
+        return due
 
     def _queue(
         self, t_s: float, packet: Packet, filters: list[Filter], queue: deque[Passed]

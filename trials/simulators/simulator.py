@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 
 from trials.packets import Packet
@@ -34,8 +35,6 @@ class Simulator(ABC):
     """Its time passes only in `advance`, once it has been told to `hold`."""
 
     name: str
-    separate: bool
-    """Whether it is another process, which runs until it is held."""
     modes: Mapping[str, int]
     """Custom modes by their use: steered, manual, hold, takeoff, auto, return and land."""
 
@@ -72,6 +71,10 @@ class Simulator(ABC):
     @abstractmethod
     def close(self) -> None:
         """End it."""
+
+    def attended(self) -> AbstractContextManager[None]:
+        """Call `advance` only inside this. Its clock is held afterwards."""
+        return nullcontext()
 
     def mode_name(self, number: int) -> str:
         """A custom mode's use."""

@@ -11,7 +11,7 @@ import signal
 import socket
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -39,7 +39,6 @@ _BEAT_S = 0.1
 class Sitl(Simulator):
     """What PX4 and ArduCopter share."""
 
-    separate = True
     variable: ClassVar[str]
     """The environment variable that names the binary."""
     truth: ClassVar[str]
@@ -68,7 +67,8 @@ class Sitl(Simulator):
         )
         # On one core, none of its threads can run ahead while another waits for the machine.
         cores = sorted(os.sched_getaffinity(0))
-        os.sched_setaffinity(self._process.pid, [cores[self._process.pid % len(cores)]])
+        self._core = cores[self._process.pid % len(cores)]
+        os.sched_setaffinity(self._process.pid, [self._core])
 
     @abstractmethod
     def _prepare(self, binary: Path) -> tuple[Sequence[str], Mapping[str, str]]:
@@ -88,6 +88,21 @@ class Sitl(Simulator):
     @abstractmethod
     def take_off(self, height_m: float) -> None:
         """The ground station's next step towards a take-off. Repeat it until the vehicle climbs."""
+
+    @contextlib.contextmanager
+    def attended(self) -> Iterator[None]:
+        """It flies on whenever this process is kept waiting. So share its core, and go first
+        there where that is allowed: whatever delays this process then delays it too."""
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, [self._core])
+        with contextlib.suppress(PermissionError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+        try:
+            yield
+        finally:
+            self.hold()
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+            os.sched_setaffinity(0, cores)
 
     def advance(self) -> list[Packet]:
         """Run until the next position or tick of its clock."""

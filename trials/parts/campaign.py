@@ -1,0 +1,41 @@
+"""The whole campaign. `python -m trials.campaign` flies any seeds of it."""
+
+from collections import Counter
+from pathlib import Path
+
+from testbed.manual import table
+from trials.campaign.flying import Verdict, fly_seeds
+from trials.parts import Findings
+
+_FLIGHTS = {"built-in": 1000, "px4": 40, "ardupilot": 40}
+_FIRST_SEED = 1000  # those below it were flown while faults were being found and fixed
+_AT_ONCE = {"built-in": 6, "px4": 3, "ardupilot": 3}
+
+
+def _column(verdicts: list[Verdict]) -> dict[str, int]:
+    exits = Counter(verdict.exit_code for verdict in verdicts)
+    return {
+        "Flights": len(verdicts),
+        "with a free line": sum(verdict.staging.free_line for verdict in verdicts),
+        "with `--non-stop`": sum("--non-stop" in verdict.staging.flags for verdict in verdicts),
+        "Faults begun": sum(len(verdict.faults) for verdict in verdicts),
+        "Completed (exit 0)": exits.pop(0, 0),
+        "Refused (3)": exits.pop(3, 0),
+        "Ended early (4)": exits.pop(4, 0),
+        "Interrupted or killed": exits.total(),
+        "Flights that broke a rule": sum(bool(verdict.broken) for verdict in verdicts),
+    }
+
+
+def measure(folder: Path) -> Findings:
+    """A column for each vehicle."""
+    columns, failures = [], []
+    for vehicle, flights in _FLIGHTS.items():
+        seeds, verdicts = range(_FIRST_SEED, _FIRST_SEED + flights), []
+        for verdict in fly_seeds(vehicle, seeds, folder, _AT_ONCE[vehicle]):
+            print(verdict, flush=True)
+            verdicts.append(verdict)
+        columns.append(_column(verdicts))
+        failures += [str(verdict) for verdict in verdicts if verdict.broken]
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    return Findings(table(("", "Built-in", "PX4", "ArduCopter"), rows), failures)
