@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from trials.companion import import_everything
 
-Given, Result = TypeVar("Given"), TypeVar("Result")
+Given = TypeVar("Given")
+Result = TypeVar("Result")
 
 
 def in_parallel(

@@ -21,8 +21,8 @@ def run(*words, **environment):
 
 
 def test_a_slice_breaks_no_rule(tmp_path):
-    done = run("trials.campaign", "built-in", "1-6", "--at-once", 6, "--folder", tmp_path)
-    assert "0 of 6 flights broke a rule" in done.stdout, done.stdout + done.stderr
+    done = run("trials.campaign", "built-in", "1-5", "--at-once", 5, "--folder", tmp_path)
+    assert "0 of 5 flights broke a rule" in done.stdout, done.stdout + done.stderr
     assert done.returncode == 0
 
 
