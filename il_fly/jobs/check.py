@@ -12,6 +12,7 @@ from il_fly.learning.motion import Segments
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_with_remarks
 from il_fly.mission.model import Mission
+from il_fly.mission.remarks import duty_remarks, flown_m, plan_remarks, wait_s
 from il_fly.mission.runoff import RunOff
 
 _NARROW_M = 1.5
@@ -36,6 +37,10 @@ class Checked:
     """How far the vehicle may fly before it is at rest, if the computer dies at top speed."""
     run_off: str
     """The same in words."""
+    flown_m: float | None
+    """A plan's ground distance from home to its end. None with no plan, or an endless one."""
+    wait_s: float
+    """The waits of one lap, which its times include."""
 
 
 def check(mission: Path | str, *, plot: Path | str | None = None) -> Checked:
@@ -60,7 +65,8 @@ def describe(mission: Mission, remarks: tuple[str, ...]) -> Checked:
         remarks += (
             f"A radius under {_NARROW_M:g} m leaves little room for gusts and position error.",
         )
-    run_off = RunOff(mission)
+    run_off, waits_s = RunOff(mission), wait_s(mission)
+    fastest_mps = fastest_within(line, limits.max_mps, limits)
     first_mps = Profile.steady(line, limits.start_mps, limits).v_mps
     return Checked(
         name=mission.name,
@@ -69,10 +75,12 @@ def describe(mission: Mission, remarks: tuple[str, ...]) -> Checked:
         closed=tube.closed,
         height_m=(float(height_m.min()), float(height_m.max())),
         radius_m=(float(tube.radius_m.min()), float(tube.radius_m.max())),
-        first_lap_s=float(segments.flying(first_mps)[1].sum()),
-        fastest_lap_s=float(segments.flying(fastest_within(line, limits.max_mps, limits))[1].sum()),
+        first_lap_s=float(segments.flying(first_mps)[1].sum()) + waits_s,
+        fastest_lap_s=float(segments.flying(fastest_mps)[1].sum()) + waits_s,
         slowest_turn_mps=min(float(turn_cap_mps(line, limits.accel_mps2).min()), limits.max_mps),
-        remarks=(*remarks, *run_off.crossings()),
+        remarks=(*remarks, *duty_remarks(mission), *plan_remarks(mission), *run_off.crossings()),
         run_off_m=run_off.longest_m,
         run_off=run_off.sentence("ArduCopter's default; PX4's is 1 s"),
+        flown_m=flown_m(mission),
+        wait_s=waits_s,
     )

@@ -56,7 +56,7 @@ def duties_by_leg(duties: Sequence[Duty], points: int, closed: bool) -> Duties:
         if duty.at is not None:
             found.wait_s[duty.at - 1] += duty.wait_s or 0.0
         if duty.between is not None:
-            legs = _legs(*duty.between, points)
+            legs = legs_between(*duty.between, points)
             found.limit_mps[legs] = np.minimum(found.limit_mps[legs], duty.limit_mps or math.inf)
             found.working[legs] |= duty.working
             if duty.heading_deg is not None:
@@ -64,6 +64,6 @@ def duties_by_leg(duties: Sequence[Duty], points: int, closed: bool) -> Duties:
     return found
 
 
-def _legs(first: int, last: int, points: int) -> Ints:
-    """On a closed route they may run past the first point, or all the way round."""
+def legs_between(first: int, last: int, points: int) -> Ints:
+    """The legs' indices. On a closed route they may run past the first point, or all round."""
     return np.arange(first - 1, last - 1 + points * (last <= first)) % points

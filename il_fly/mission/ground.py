@@ -14,10 +14,10 @@ def ground_level_m(places_m: Floats, heights_m: Floats) -> float | None:
 
     A line that is drawn over hills has no such climb, and its lowest point is not the ground.
     """
-    for order in (slice(None), slice(None, None, -1)):
-        if (count := _resting(places_m[order], heights_m[order])) > 0:
-            level_m = float(np.median(heights_m[order][:count]))
-            if np.median(heights_m[count:] if order.step is None else heights_m[:-count]) > level_m:
+    for places, heights in ((places_m, heights_m), (places_m[::-1], heights_m[::-1])):
+        if count := _resting(places, heights):
+            level_m = float(np.median(heights[:count]))
+            if np.median(heights[count:]) > level_m:
                 return level_m
     return None
 
@@ -25,7 +25,10 @@ def ground_level_m(places_m: Floats, heights_m: Floats) -> float | None:
 def airborne(places_m: Floats, heights_m: Floats) -> slice:
     """The points between the top of the take-off and the top of the landing."""
     first = _climb_points(places_m, heights_m)
-    last = len(heights_m) - _climb_points(places_m[::-1], heights_m[::-1])
+    places_m, heights_m = places_m[::-1], heights_m[::-1]
+    if first and _resting(places_m, heights_m):  # a flight may land on other ground than it left
+        heights_m = heights_m - heights_m[0]
+    last = len(heights_m) - _climb_points(places_m, heights_m)
     return slice(first, last) if last - first >= 2 else slice(None)
 
 

@@ -28,6 +28,8 @@ def plan_duties(mission: Mission) -> list[tuple[Duty, str]]:
         return []
     itinerary, course, numbers = placed
     asked = _asked_of_legs(itinerary, course)
+    if course.closed and not mission.path.closed:  # the user has opened it
+        asked.pop(max(course.spans), None)
     found = []
     for (kept, working), legs in groupby(asked, lambda i: asked[i][:2]):
         if math.isfinite(kept.limit_mps):

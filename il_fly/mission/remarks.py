@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from il_fly.mission.duties import duties_by_leg, legs_between
+from il_fly.mission.intent import plan_duties
 from il_fly.mission.model import Mission
 from il_fly.plans.itinerary import Itinerary
 from il_fly.plans.plan import AUTOPILOT_NAMES
@@ -57,9 +59,23 @@ def plan_remarks(mission: Mission) -> tuple[str, ...]:
         labels = _listed([itinerary.plan.label(index) for index in itinerary.skipped])
         remarks.append(f"{AUTOPILOT_NAMES[itinerary.autopilot]} never runs {labels}.")
     remarks += itinerary.refusals[:_LISTED]
+    remarks += _loosened(mission)
     if count := len(mission.cues):
         remarks.append(f"`run` sends {count} camera or gimbal command{'s' * (count > 1)} a lap.")
     return (*remarks, *mission.undone)
+
+
+def _loosened(mission: Mission) -> list[str]:
+    """The plan's limits that the duties do not keep: freed, or left behind by new points."""
+    count, closed = len(mission.path.points), mission.path.closed
+    own_mps = duties_by_leg(mission.duties, count, closed).limit_mps
+    return [
+        f"The plan limits the legs from point {duty.between[0]} to {duty.between[1]} to "
+        f"{duty.limit_mps:g} m/s ({reason}), and the mission's duties do not."
+        for duty, reason in plan_duties(mission)
+        if duty.between and duty.limit_mps
+        if (own_mps[legs_between(*duty.between, count)] > duty.limit_mps).any()
+    ][:_LISTED]
 
 
 def _distance(itinerary: Itinerary) -> str:

@@ -66,6 +66,8 @@ def test_a_limit_has_its_reason_and_deleting_its_line_frees_it(made, tmp_path):
     freed = made(*SPRAYING, edit=lambda text: re.sub(".*limit_mps.*", "", text))
     save_mission(tmp_path / "saved.yaml", freed)
     assert limits(freed) == limits(load_mission(tmp_path / "saved.yaml")) == [FREE] * 3
+    assert "The plan limits the legs from point 3 to 4 to 3 m/s" in " ".join(plan_remarks(freed))
+    assert "The plan limits" not in " ".join(plan_remarks(kept))
     assert set(kept_speeds(freed, freed.itinerary)) == {FREE}
 
 

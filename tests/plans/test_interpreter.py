@@ -113,7 +113,9 @@ def test_arducopter_drops_what_still_waits_when_the_leg_ends():
     assert held.ned_m == pytest.approx((300, 0, -20), abs=0.05)
 
 
-@pytest.mark.parametrize(("autopilot", "ran"), [("px4", [4, 2, 4, 6]), ("ardupilot", [4, 6, 4])])
+@pytest.mark.parametrize(
+    ("autopilot", "ran"), [("px4", [2, 4, 2, 4, 6]), ("ardupilot", [2, 4, 6, 4])]
+)
 def test_arducopter_runs_only_the_first_command_across_a_last_jump_or_at_the_end(autopilot, ran):
     itinerary = interpret(plan(A, PHOTO, B, PHOTO, jump(3, 1), PHOTO), autopilot)
     assert [action.item for action in itinerary.actions] == ran
