@@ -1,12 +1,15 @@
 """What cannot be told from a plan, and what one autopilot would not accept in it."""
 
+import math
 from collections.abc import Iterator
 
 from il_fly.plans import items as kinds
 from il_fly.plans.commands import known
 from il_fly.plans.plan import AUTOPILOT_NAMES, Autopilot, Plan, PlanError
+from il_fly.tube.geodesy import apart_m, looks_swapped
 
 _WPNAV_RADIUS_M = 2.0
+_REACH_M = 200_000.0
 _MAX_TURNS = 255  # what ArduCopter can store
 _MAX_CIRCLE_M = 2550
 _YAW_UNSET = (16, 17, 21, 22, 36, 84, 85)  # in these it lets the fourth parameter be NaN
@@ -20,6 +23,26 @@ def check_understood(plan: Plan) -> None:
         if problem := _problem(item, airborne):
             raise PlanError(f"{plan.label(index)} {problem}")
         airborne |= isinstance(item, kinds.Move) and not isinstance(item, kinds.Delay)
+    _check_reach(plan)
+
+
+def _check_reach(plan: Plan) -> None:
+    """Legs are laid on a plane about home, where the far side of the Earth would seem near."""
+    home = plan.start
+    places = {
+        index: item.place
+        for index, item in enumerate(plan.items)
+        if isinstance(item, kinds.Move) and not isinstance(item, _PLACELESS) and item.place
+    }
+    if not places:
+        return
+    index = max(places, key=lambda index: math.dist(places[index], home))
+    if (distance_m := apart_m(place := places[index], home)) > _REACH_M:
+        cause = "look swapped" if looks_swapped(place, home) else "may be wrong, or home may be"
+        raise PlanError(
+            f"{plan.label(index)} is {distance_m / 1e3:,.0f} km from the plan's home. Its latitude "
+            f"and longitude, {place[0]:g} and {place[1]:g}, {cause}"
+        )
 
 
 def _problem(item: kinds.Item, airborne: bool) -> str | None:

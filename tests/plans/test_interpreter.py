@@ -175,6 +175,8 @@ def test_an_inner_jump_is_used_up_on_the_first_pass():
         (jump(4, -1), r"item 4 \(jump.*no waypoint in it"),
         (jump(40, 1), "not in the plan"),
         (do(601, 3, 1), "not in the plan"),
+        (waypoint(8.5, 47.4, 20), "km from the plan's home.*swapped"),
+        (waypoint(-47.4, -171.5, 20), "km from the plan's home"),
         (do(92, 1), "handover to a companion computer, command 92"),
         (do(33), "navigation command, command 33"),
         (do(42703, 5), "attitude to hold"),
