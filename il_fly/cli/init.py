@@ -6,14 +6,15 @@ from typing import Annotated
 import typer
 
 from il_fly.cli.check import show
-from il_fly.cli.output import say
+from il_fly.cli.output import JsonFlag, print_json, say
 
 
 def command(
     route: Annotated[
         Path,
         typer.Argument(
-            help="A .plan, .waypoints, KML, KMZ, GPX, GeoJSON or CSV route, or a flight log."
+            help="A .plan, .waypoints, DJI, Litchi or INAV mission; a KML, KMZ, GPX, GeoJSON or "
+            "CSV route; or a flight log."
         ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The mission to write.")] = Path(
@@ -31,6 +32,7 @@ def command(
         typer.Option(help="The take-off point's metres above sea level, to convert such heights."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing mission.")] = False,
+    json: JsonFlag = False,
 ) -> None:
     """Make a commented mission from a route file or a flown log.
 
@@ -40,14 +42,16 @@ def command(
     """
     from il_fly.jobs.init import init
 
-    show(
-        init(
-            route,
-            output,
-            radius_m=radius,
-            height_m=height,
-            takeoff_amsl_m=takeoff_amsl,
-            overwrite=force,
-        )
+    checked = init(
+        route,
+        output,
+        radius_m=radius,
+        height_m=height,
+        takeoff_amsl_m=takeoff_amsl,
+        overwrite=force,
     )
+    if json:
+        print_json(checked)
+        return
+    show(checked)
     say(f"Wrote {output}. See its tube with: il-fly check {output} --plot")

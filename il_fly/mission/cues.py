@@ -1,22 +1,18 @@
-"""What `run` does with a plan's commands: which it sends and where, and which it will not."""
+"""The plan's camera and gimbal commands, and where on the route `run` sends them."""
 
 import math
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from il_fly.arrays import Floats, Vector, norm, running_total
+from il_fly.mission.placed_plan import PlacedPlan
 from il_fly.plans import items as kinds
 from il_fly.plans.commands import DIGICAM_CONTROL, START_PHOTOS, name_of
 from il_fly.plans.equipment import stop_for, switches
-from il_fly.plans.itinerary import Action, Itinerary
-from il_fly.plans.route import Course
+from il_fly.plans.itinerary import Action
 
 _SAME_M = 0.1
-_NEAR_M = 5.0  # a landing this close to home is where `run` lands anyway
-_COMPARED = 100
-_LISTED = 5
 
 
 class Cue(NamedTuple):
@@ -32,35 +28,6 @@ class Cue(NamedTuple):
     """The command that ends what this one starts."""
     after_wait: bool = True
     """At a point with a wait: whether it is sent as the wait ends, or on arrival."""
-
-
-class PlacedPlan(NamedTuple):
-    """A plan's route, found among a mission's points."""
-
-    itinerary: Itinerary
-    course: Course
-    numbers: list[int]
-    """For each point of the course, its index among the mission's."""
-
-
-def find_points(course: Course, ned_m: list[Vector]) -> list[int] | None:
-    """Where the plan's points are among these. They may be moved or added to, but not both."""
-    if len(course.points_m) == len(ned_m):
-        return None if _reordered(course.points_m, ned_m) else list(range(len(ned_m)))
-    remaining, numbers = enumerate(ned_m), []
-    for point_m in course.points_m:
-        near = (i for i, own_m in remaining if math.dist(own_m[:2], point_m[:2]) < _SAME_M)
-        if (number := next(near, None)) is None:
-            return None
-        numbers.append(number)
-    return numbers or None
-
-
-def _reordered(planned_m: list[Vector], ned_m: list[Vector]) -> bool:
-    """Whether a point that has moved now stands where the plan had another."""
-    planned, own = np.array(planned_m)[:, :2], np.array(ned_m)[:, :2]
-    moved = norm(own - planned) > _SAME_M
-    return any(norm(planned[moved] - place).min() < _SAME_M for place in own[moved][:_COMPARED])
 
 
 def place_cues(placed: PlacedPlan, ned_m: list[Vector], closed: bool) -> dict[int, Cue]:
@@ -119,49 +86,3 @@ def _cue(item: kinds.Item, axis_m: float) -> Cue:
     stopping = stop_for(item)
     stop = _cue(stopping, axis_m) if stopping else None
     return Cue(axis_m, item.command, item.frame, params, name_of(item), stop)
-
-
-def not_done(placed: PlacedPlan, cues: dict[int, Cue]) -> tuple[str, ...]:
-    """One sentence for each kind of thing that the plan does and `run` does not."""
-    itinerary, course, _ = placed
-    items = itinerary.plan.items
-    found: dict[str, set[int]] = defaultdict(set)
-    cued = {itinerary.actions[number].item for number in cues}
-    on_route = {itinerary.legs[index].item for index in course.spans}
-    for action in itinerary.actions:
-        if deed := _deed(items[action.item], action.item in cued):
-            found[deed].add(action.item)
-    for index, leg in enumerate(itinerary.legs):
-        if index in course.spans:
-            if leg.kind == "landing":
-                found["land in mid-route, but fly over the place"].add(leg.item)
-            if leg.pauses:
-                found["wait for the pilot, or for a time of day"].add(leg.item)
-        elif leg.wait_s and leg.item not in on_route:
-            found["wait before or after the route"].add(leg.item)
-        elif leg.kind == "landing" and math.dist(leg.end_m, itinerary.legs[0].start_m) > _NEAR_M:
-            found["land where the plan does, away from home"].add(leg.item)
-    for index, item in enumerate(items):
-        if isinstance(item, kinds.Jump | kinds.JumpToTag) and item.repeats:
-            found["repeat legs for a jump: a lap passes each point once"].add(index)
-    return tuple(f"`run` will not {deed} ({_listed(indices)})." for deed, indices in found.items())
-
-
-def _deed(item: kinds.Item, cued: bool) -> str | None:
-    if isinstance(item, kinds.PlacePayload):
-        return "set the payload down, but fly over the place"
-    if isinstance(item, kinds.Payload):
-        return f"work the {name_of(item)}"
-    if isinstance(item, kinds.Other):
-        return f"send the plan's {name_of(item)}"
-    if not cued:
-        return f"send {name_of(item)} commands that fall off the route"
-    if isinstance(item, kinds.LookAt) and item.place:
-        return "turn the nose to a point of interest, but only the gimbal"
-    return None
-
-
-def _listed(indices: set[int]) -> str:
-    numbers = [str(index + 1) for index in sorted(indices)]
-    more = f" and {len(numbers) - _LISTED} more" if len(numbers) > _LISTED else ""
-    return f"item{'s' * (len(numbers) > 1)} {', '.join(numbers[:_LISTED])}{more} of the plan"

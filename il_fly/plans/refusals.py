@@ -57,6 +57,8 @@ def _problem(item: kinds.Item, airborne: bool) -> str | None:
             return f"needs a radius of its own, up to {_MAX_CIRCLE_M:,} m, to tell where it flies"
         if not 0 <= item.turns <= _MAX_TURNS:
             return f"has {item.turns:g} turns. Give 0 to {_MAX_TURNS}"
+    if isinstance(item, kinds.Move) and abs(item.height_m) > _REACH_M:
+        return f"has a height of {item.height_m:g} m"
     if isinstance(item, kinds.Move) and not isinstance(item, _PLACELESS) and item.place:
         if item.datum is kinds.Datum.NONE:
             return f"is in MAVLink frame {item.frame}, not on the globe"

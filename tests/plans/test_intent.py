@@ -1,3 +1,4 @@
+import json
 import math
 import re
 from dataclasses import replace
@@ -175,8 +176,32 @@ def test_cues_follow_an_edited_route_or_are_given_up(made, change, places_m):
 
 def test_all_that_run_leaves_undone_is_listed(made):
     hop = (land(*at(250, 0)), do(211, 1, 0), takeoff(0, 0, 20))
-    items = (do(93, 5), A, *hop, B, do(181, 0, 1), move(94, 300, 60, 0), do(217), D, jump(3, 1))
+    items = (
+        do(93, 5),
+        A,
+        *hop[:2],
+        do(93, 5),
+        *hop[2:],
+        B,
+        do(181, 0, 1),
+        move(94, 300, 60, 0),
+        do(217),
+        D,
+        jump(3, 1),
+    )
     said = " ".join(plan_remarks(made(*items, land(*at(-99, 60)))))
     for words in ("gripper", "relay", "set the payload", "script", "land in mid-route", "repeat"):
         assert re.search(f"will not [^.]*{words}", said)
+    assert "wait on the ground (item 6" in said
     assert "wait before or after the route" in said and "away from home" in said
+
+
+def test_init_prints_the_whole_distance_and_the_waits_as_json(command, write):
+    route = write("r.waypoints", wpl_text(plan(A, point(300, 0, hold_s=100), C, D, HOMEWARD)))
+    answer = json.loads(command("init", route, "--json").stdout)
+    assert (round(answer["length_m"]), round(answer["flown_m"]), answer["wait_s"]) == (
+        660,
+        720,
+        100,
+    )
+    assert answer["first_lap_s"] > 660 / 4 + 100

@@ -214,8 +214,9 @@ def test_rows_of_takeoff_and_return_are_listed_as_left_out(write, tmp_path, rows
         (litchi(*["30,0,-1,0,2,0,-1"] * 4), "altitudemode 2"),
         (inav(("WAYPOINT", 0, 0), ("SPIRAL", 0, 0)), "item 2 is 'SPIRAL'"),
         (table(*ROWS[:2], "RTH,0,0,0", *ROWS[2:]), "point 3 is at 0, 0"),
+        ("<kml><LineString><altitudeMode>msl</altitudeMode></LineString></kml>", "'msl'"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_cannot_be_flown_is_refused(made, content, message):
     with pytest.raises(il_fly.InputError, match=message):

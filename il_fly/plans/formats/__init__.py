@@ -9,6 +9,7 @@ from il_fly.plans.plan import PlanError
 from il_fly.plans.route import MAX_POINTS, Route, plan_route
 
 MAX_BYTES = 50_000_000
+_JSON = (".plan", ".json", ".geojson")
 
 
 def read_route(path: Path) -> Route:
@@ -39,14 +40,11 @@ def _read(path: Path, data: bytes) -> Route:
     text = decode(data).strip()
     if text.startswith("<"):
         return xmlmaps.read_xml(text)
-    if text.startswith(("{", "[")):
+    if wpl.HEADER.search(text[:2000]) and not text.startswith(("{", "[")):
+        return plan_route(wpl.read_wpl(text))
+    if text.startswith(("{", "[")) or (path.suffix.lower() in _JSON and "{" in text):
         content = geojson.parse_json(text)
-        is_plan = isinstance(content, dict) and not {"fileType", "mission", "items"}.isdisjoint(
-            content
-        )
-        if is_plan:
+        if isinstance(content, dict) and content.keys() & {"fileType", "mission", "items"}:
             return plan_route(qgc.read_plan(content))
         return geojson.read_geojson(content)
-    if wpl.HEADER.search(text[:2000]):
-        return plan_route(wpl.read_wpl(text))
     return spreadsheet.read_csv_route(path)

@@ -20,9 +20,9 @@ def read_plan(content: dict[str, Any]) -> Plan:
     if not mission.get("items"):
         raise ValueError("the plan stores no mission items, so it has no waypoints")
     simple = [part for item in mission["items"] for part in _simple_items(item)]
-    ids = [item.get("doJumpId", item.get("id")) for item in simple]
+    ids = [finite(item.get("doJumpId", item.get("id")) or 0) for item in simple]
     home = mission.get("plannedHomePosition") or (0, 0, 0)
-    firmware = mission.get("firmwareType", mission.get("MAV_AUTOPILOT"))
+    firmware = finite(mission.get("firmwareType", mission.get("MAV_AUTOPILOT")) or 0)
     rally = (content.get("rallyPoints") or {}).get("points", [])
     return Plan(
         numbered_from_one(map(_item, simple), ids),

@@ -24,7 +24,7 @@ def checked_item(
 
 def numbered_from_one(items: Iterable[Item], ids: Iterable[object]) -> tuple[Item, ...]:
     """The items, with jumps re-aimed from the file's own numbers to their places."""
-    place = {number: i for i, number in enumerate(ids, 1)}
+    place = {number: i for i, number in enumerate(ids, 1) if number}
     return tuple(
         item.with_param(1, place.get(item.target, 0)) if isinstance(item, Jump) else item
         for item in items

@@ -13,7 +13,6 @@ from il_fly.tube.geodesy import Origin
 
 _USUAL_MPS = 5.0  # for a return to a cruise speed that the file does not hold
 _MAVLINK_TARGETING = 2  # the gimbal's mode for angles that are commanded
-_SERIES = (codes.PHOTOS_BY_DISTANCE, codes.START_PHOTOS, codes.STOP_PHOTOS)
 
 
 class Translation:
@@ -24,6 +23,7 @@ class Translation:
         self.untranslated: Counter[str] = Counter()
         self._speed_mps: float | None = None
         self._fastest_mps = _USUAL_MPS
+        self._series: Item | None = None
         self.last_waypoint = 0
 
     def fly_to(self, place: Origin, height_m: float, frame: int) -> None:
@@ -65,15 +65,14 @@ class Translation:
 
     def photos(self, every_s: float, every_m: float) -> None:
         """Pictures at one of these intervals. With neither, an end to them."""
-        running = next((item for item in reversed(self.items) if item.command in _SERIES), None)
         if every_m > 0:
             wanted = make_item(codes.PHOTOS_BY_DISTANCE, FRAME_NONE, (every_m,))
         elif every_s > 0:
             wanted = make_item(codes.START_PHOTOS, FRAME_NONE, (0, every_s))
         else:
             wanted = None
-        if running != wanted:
-            stop = running and stop_for(running)
+        if self._series != wanted:
+            stop, self._series = self._series and stop_for(self._series), wanted
             self.items += [item for item in (stop, wanted) if item]
 
     def tilt(self, pitch_deg: float) -> None:

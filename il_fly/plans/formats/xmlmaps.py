@@ -15,6 +15,7 @@ from il_fly.plans.items import Datum
 from il_fly.plans.route import Point, Route, line_route
 
 _KML_DATUMS = {
+    **dict.fromkeys(("", "clamptoground", "clamptoseafloor", "clampedtoground"), Datum.NONE),
     "absolute": Datum.SEA,
     "relativetoground": Datum.TERRAIN,
     "relativetoseafloor": Datum.TERRAIN,
@@ -83,7 +84,9 @@ def _kml(root: Element) -> Route:
 
 
 def _kml_points(shape: Element) -> list[Point]:
-    datum = _KML_DATUMS.get(shape.findtext("altitudemode", "").strip().lower(), Datum.NONE)
+    mode = shape.findtext("altitudemode", "").strip()
+    if (datum := _KML_DATUMS.get(mode.lower())) is None:
+        raise ValueError(f"its altitudeMode is {mode!r:.40}, which is not one of KML's")
     listed = re.sub(r"\s*,\s*", ",", shape.findtext(".//coordinates", ""))
     places = [place.split(",") for place in listed.split()]
     places += [(place.text or "").split() for place in shape.iter("coord")]
