@@ -15,11 +15,18 @@ _UNSEEN_LANDING_S = 5.0  # nothing is steered by then, so only a lasting silence
 async def take_off(vehicle: Vehicle, autopilot: Autopilot, frame: Frame, route_m: float) -> None:
     """Arm, and climb until setpoints can take over."""
     await autopilot.take_off(route_m)
+    seen = vehicle.fix
 
     def climbed() -> bool:
+        nonlocal seen
         _check_position(vehicle, BLIND_S)
         ned_m, v_mps = frame.to_mission(vehicle.fix)
-        return autopilot.climbed(-ned_m[2], -v_mps[2], route_m)
+        if autopilot.climbed(-ned_m[2], -v_mps[2], route_m):
+            return True
+        if vehicle.fix is not seen:
+            seen = vehicle.fix
+            autopilot.prime()
+        return False
 
     if not await vehicle.wait_until(climbed, _TAKEOFF_S):
         raise Ended(endings.NO_PROGRESS, f"the take-off was not over in {_TAKEOFF_S:.0f} s")

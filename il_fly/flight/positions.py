@@ -28,6 +28,8 @@ class Positions:
         self.newest: Fix | None = None
         self.fault: str | None = None
         """The first jump, bad value or loss of GPS since `trust`."""
+        self.interval_s = 0.0
+        """Between the last two."""
         self.reversals = 0
         """How often the clock has run backwards."""
         self._slip_m = [0.0, 0.0, 0.0]
@@ -62,7 +64,7 @@ class Positions:
 
     def _compare(self, last: Fix, fix: Fix) -> None:
         """jump = Δp − Δt (v₀ + v₁) / 2, and the slip is its sum over a fading memory."""
-        dt_s = fix.t_s - last.t_s
+        dt_s = self.interval_s = fix.t_s - last.t_s
         jump_m = [
             now - was - dt_s * (v0 + v1) / 2
             for was, now, v0, v1 in zip(last.ned_m, fix.ned_m, last.v_mps, fix.v_mps, strict=True)

@@ -116,7 +116,7 @@ class Sortie:
         still = self._follower(legs.standstill(self._frame.to_mission(vehicle.fix)[0], limits))
         still.brake()
         await pilot.fly(still, "taking control", lambda _: True)
-        if vehicle.telemetry.mode != autopilot.steered:  # it is refused unless setpoints flow
+        if self._found_hovering:  # the mode may be refused unless setpoints have been flowing
             await pilot.hover("taking control", vehicle.pause(_PRIME_S))
         vehicle.timeout_s = autopilot.timeout_s
         if vehicle.telemetry.mode != autopilot.steered and not await pilot.hover(

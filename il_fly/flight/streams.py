@@ -40,7 +40,8 @@ class StreamKeeper:
         """Whether to ask now. `now_s` is a clock that runs even when every stream has stopped."""
         if not self.usual_hz.get(POSITION):
             return False
-        late = position_age_s > _LATE_PERIODS / self.usual_hz[POSITION]
+        late_s = max(position_age_s, self._telemetry.positions.interval_s)
+        late = late_s > _LATE_PERIODS / self.usual_hz[POSITION]
         if (self._window_was_thin() or late) and abs(now_s - self._asked_s) > _REPEAT_S:
             self._asked_s = now_s
             return True

@@ -26,7 +26,7 @@ _SENSORS = {
 }
 _ASK_VERSION = plain(Command.REQUEST_MESSAGE, 148)
 _MEASURE_S, _FIRST_WAIT_S = 3.0, 3.0
-_TRIPS = 5
+_GREETINGS, _TRIPS = 15, 5
 _POSITION_ID = 32
 
 
@@ -55,7 +55,7 @@ async def survey(
         raise VehicleError(
             f"The vehicle is not a multicopter (MAV_TYPE {kind}), and il-fly flies only those."
         )
-    if await vehicle.ask(_ASK_VERSION, tries=15) is None:
+    if await vehicle.ask(_ASK_VERSION, tries=_GREETINGS) is None:
         raise VehicleError(
             "The vehicle is heard, but it hears nothing from il-fly: no request was answered. "
             "Check the wire to its receive pin, flow control, any router or firewall on the way, "
@@ -123,6 +123,7 @@ async def _wait_until_ready(vehicle: Vehicle, autopilot: Autopilot, announcer: A
         announcer.tell(f"Waiting up to {READY_S:.0f} s for: {', '.join(not_ready(telemetry))}.")
         if not await vehicle.wait_until(lambda: not not_ready(telemetry), READY_S):
             await autopilot.ask_why()
+            await autopilot.ask_in_full()
         if telemetry.positions.newest is None:
             raise VehicleError(f"No position came in {READY_S:.0f} s. {autopilot.reasons()}.")
         await _ask_for_streams(vehicle)  # a booting autopilot may have forgotten

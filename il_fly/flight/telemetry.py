@@ -19,13 +19,14 @@ FIX_3D = 3
 # spoils them. That is a GPS glitch and, in EKF_STATUS_REPORT alone, a made-up position.
 _NEEDED, _PLACED = 0x26, 0x18
 _SPOILED = {"ESTIMATOR_STATUS": 0x400, "EKF_STATUS_REPORT": 0x8080}
-_WARNING, _COMPLAINTS = 4, 5
+_WARNING, _COMPLAINTS, _EVENTS = 4, 5, 40
 _CLOCKED = ("ATTITUDE", "GLOBAL_POSITION_INT")
 _MOST_AHEAD_S = 10.0  # further ahead of the position, a message is on another clock
 _RECENT_FIXES = 256
 KEPT = (
     *("HEARTBEAT", "CURRENT_MODE", POSITION, BATTERY, "SYS_STATUS", "EXTENDED_SYS_STATE"),
     *("AUTOPILOT_VERSION", "STATUSTEXT", "PARAM_VALUE", "COMMAND_ACK", "GPS_RAW_INT"),
+    *("EVENT", "FILE_TRANSFER_PROTOCOL"),
     *_CLOCKED,
     *_SPOILED,
 )
@@ -51,6 +52,8 @@ class Telemetry:
         self.parameters: dict[str, Fields] = {}
         self.results: dict[int, int] = {}
         self.complaints: list[str] = []
+        self.events: deque[Fields] = deque(maxlen=_EVENTS)
+        """Warnings that came as numbers."""
         self._own_address, self._text = own_address, ""
 
     @property
@@ -106,11 +109,19 @@ class Telemetry:
             self.parameters[fields["param_id"]] = fields
         elif name == "COMMAND_ACK":
             self._take_result(fields)
+        elif name == "EVENT" and fields["log_levels"] & 0xF <= _WARNING:
+            self.events.append(fields)
         elif name == "STATUSTEXT":
             self._take_text(fields)
         elif name == "GPS_RAW_INT" and before and fields["fix_type"] < FIX_3D <= before["fix_type"]:
             # Autopilots go on guessing for over 5 s before they call the position bad.
             self.positions.distrust("the GPS lost its fix")
+
+    def complain(self, text: str) -> None:
+        """Keep one of the autopilot's warnings, in place of its own beginning."""
+        if (text := text.strip()) and not any(text in known for known in self.complaints):
+            others = [known for known in self.complaints if not text.startswith(known)]
+            self.complaints = [*others, text][-_COMPLAINTS:]
 
     def _take_position(self, message: Message) -> bool:
         new = self.positions.take(message.fields, message.received_s)
@@ -136,9 +147,7 @@ class Telemetry:
             self.results[fields["command"]] = fields["result"]
 
     def _take_text(self, fields: Fields) -> None:
-        """Keep the last few warnings. One of over 50 letters comes in chunks."""
+        """A text of over 50 letters comes in chunks."""
         self._text = (self._text if fields.get("chunk_seq") else "") + fields["text"]
-        text = self._text.strip()
-        if fields["severity"] <= _WARNING and text and not any(text in c for c in self.complaints):
-            others = [known for known in self.complaints if not text.startswith(known)]
-            self.complaints = [*others, text][-_COMPLAINTS:]
+        if fields["severity"] <= _WARNING:
+            self.complain(self._text)

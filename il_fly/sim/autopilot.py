@@ -36,10 +36,15 @@ class Autopilot(ABC):
         self.landing_mps = _DESCENT_MPS
         self.t_s = 0.0
         self.setpoint: Setpoint = (STILL, STILL)
-        self._setpoint_s = -math.inf
+        self.setpoint_s = -math.inf
         self._takeoff_m: float | None = None
         self._held_m: list[float] | None = None
         self._grounded_s, self._flown = 0.0, False
+
+    @property
+    def awaits_setpoints(self) -> bool:
+        """Whether it is meant to be steered, or is taking off for that."""
+        return self.intended == self.steered or self._takeoff_m is not None
 
     def select(self, mode: int) -> None:
         """Change mode, as a command or the pilot's switch does."""
@@ -48,7 +53,7 @@ class Autopilot(ABC):
 
     def receive(self, setpoint: Setpoint) -> None:
         """Take an offboard setpoint."""
-        self.setpoint, self._setpoint_s = setpoint, self.t_s
+        self.setpoint, self.setpoint_s = setpoint, self.t_s
 
     def command(self, command: int, values: list[float], ground_amsl_m: float) -> Result:
         """Obey a command, given its seven parameters."""
@@ -130,7 +135,7 @@ class Px4(Autopilot):
 
     @property
     def _fresh(self) -> bool:
-        return self.t_s - self._setpoint_s < self.parameters["COM_OF_LOSS_T"]
+        return self.t_s - self.setpoint_s < self.parameters["COM_OF_LOSS_T"]
 
     def pack_parameter(self, pack: int, what: str) -> str:
         """The name of one of a pack's parameters."""
@@ -202,7 +207,7 @@ class ArduCopter(Autopilot):
         if main not in list(CopterMode):
             return Result.FAILED
         self.select(main)
-        self._setpoint_s = -math.inf
+        self.setpoint_s = -math.inf
         return Result.ACCEPTED
 
     def _take_off(self, altitude_m: float, ground_amsl_m: float) -> Result:
@@ -210,19 +215,19 @@ class ArduCopter(Autopilot):
             self.armed and self.mode == self.steered and self.aircraft.landed and altitude_m > 0
         ):
             return Result.FAILED
-        self._takeoff_m, self._setpoint_s = altitude_m, -math.inf
+        self._takeoff_m, self.setpoint_s = altitude_m, -math.inf
         return Result.ACCEPTED
 
     def _wish(self, dt_s: float) -> Setpoint:
         body = self.aircraft.body
-        if self.mode != self.steered or self._setpoint_s == -math.inf:
+        if self.mode != self.steered or self.setpoint_s == -math.inf:
             self._shaped = None
             (north, east, down), _ = self._own_flying()
             # Loiter takes its climb rate from the throttle stick, which is down.
             return (north, east, _DESCENT_MPS if self.mode == CopterMode.LOITER else down), STILL
         if self.aircraft.landed:
             return STILL, STILL
-        timed_out = self.t_s - self._setpoint_s > self.parameters["GUID_TIMEOUT"]
+        timed_out = self.t_s - self.setpoint_s > self.parameters["GUID_TIMEOUT"]
         v_mps, a_mps2 = (STILL, STILL) if timed_out else self.setpoint
         v_mps, here = self._limited(v_mps, math.inf), complex(*body.ned_m[:2])
         p, v, a = self._shaped or (here, complex(*body.v_mps[:2]), 0j)

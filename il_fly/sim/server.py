@@ -34,7 +34,7 @@ def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
             if answering and vehicle.rested_s > _HOVER_S:
                 speedup = min(speedup, _HOVER_SPEEDUP)
             elif not answering and vehicle.reports.located:
-                silent = pilot.t_s - answered_s < _SILENCE_S and pilot.intended == pilot.steered
+                silent = pilot.t_s - answered_s < _SILENCE_S and pilot.awaits_setpoints
                 speedup = min(speedup, 1.0 if silent else _UNSTEERED_SPEEDUP)
             now_s = time.monotonic()
             # A little lateness is made up; more would come out as a burst.

@@ -19,11 +19,13 @@ from il_fly.sim.vehicle import Vehicle
 SETPOINT = "SET_POSITION_TARGET_LOCAL_NED"
 PATH = {"points": [[0, 0], [40, 0], [40, 20]], "origin": [47.4, 8.5], "height_m": 4, "closed": True}
 
+HOP = {"path": PATH | {"points": [[0, 0], [15, 0]], "closed": False}}
+
 
 class Watched(Vehicle):
     def __init__(self, setup, ports):
         super().__init__(setup, ports)
-        self.heard, self.track = [], []
+        self.heard, self.track, self.triggers = [], [], []
 
     def handle(self, message):
         self.heard.append((self.autopilot.t_s, message))
@@ -32,11 +34,14 @@ class Watched(Vehicle):
     def tick(self):
         super().tick()
         self.track.append(tuple(self.aircraft.body.ned_m))
+        if self.triggers and self.triggers[0][0]():
+            self.triggers.pop(0)[1]()
 
 
 class Rig:
-    def __init__(self, folder, autopilot="px4", faults=None, sections=None, **setup):
-        self.mission, self.logs, self.port = folder / "mission.yaml", folder / "logs", free_port()
+    def __init__(self, folder, autopilot="px4", faults=None, sections=None, port=None, **setup):
+        self.mission, self.logs = folder / "mission.yaml", folder / "logs"
+        self.port = port or free_port()
         self.url = f"udp:127.0.0.1:{self.port}"
         content = {"path": PATH, "speed": {"start_mps": 6}, "sim": {"autopilot": autopilot}}
         self.mission.write_text(yaml.dump(content | (sections or {})))
@@ -77,6 +82,21 @@ class Rig:
         self.processes.append(subprocess.Popen(words, text=True, **pipes | popen))
         self.wait_for(lambda: self.vehicle.aircraft.body.ned_m[0] > 12)
         return self.processes[-1]
+
+    def when(self, happened, act):
+        """Act on the vehicle's own tick. Each trigger waits for the one before it."""
+        self.vehicle.triggers.append((happened, act))
+
+    def begin(self, fault):
+        self.vehicle.setup.faults[fault] = 0
+
+    @property
+    def height_m(self):
+        return -self.vehicle.aircraft.body.ned_m[2]
+
+    def said(self):
+        lines = [e for e in self.events if isinstance(e, str)]
+        return " ".join(lines + [c.text for e in self.events if isinstance(e, tuple) for c in e])
 
     def wait_for(self, done, seconds=60):
         deadline = time.monotonic() + seconds

@@ -3,11 +3,12 @@
 import resource
 import signal
 
+import numpy as np
 import pytest
 
 import il_fly
 from il_fly.guidance.follower import Follower
-from tests.flight.rig import SETPOINT
+from tests.flight.rig import PATH, SETPOINT
 
 
 @pytest.mark.parametrize("fault", ["pilot", "failsafe"])
@@ -153,3 +154,23 @@ def test_a_dropped_terminal_does_the_same(rig):
     process.send_signal(signal.SIGHUP)
     assert one.processes.pop().wait(30) == 130
     assert one.is_holding()
+
+
+def test_a_pause_and_a_gap_on_a_straight_are_survived(rig):
+    straight = {"path": PATH | {"points": [[0, 0], [70, 0]], "closed": False}}
+    one = rig(faults={"gap": 7}, sections=straight)
+    process = one.start()
+    process.send_signal(signal.SIGSTOP)
+    one.wait_for(lambda: one.pilot.t_s - one.pilot.setpoint_s > 0.4)
+    process.send_signal(signal.SIGCONT)
+    said = process.communicate(timeout=60)[0]
+    assert (process.returncode, one.note()["outcome"]) == (0, "completed")
+    assert "Going on after a pause" in said
+    assert "Going on after a gap in position of 0.7 s" in said
+    assert (np.diff(one.rows()["t_s"]) > 0.2).sum() == 1, "the pause costs no rows"
+    assert one.worst_error_m() < 1
+
+
+def test_a_gap_is_not_flown_through_if_the_tube_could_not_be_kept(rig, monkeypatch):
+    monkeypatch.setattr(Follower, "can_resume", lambda *_: False)
+    assert rig(faults={"gap": 1}).run().outcome == "position lost"

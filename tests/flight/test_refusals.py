@@ -37,6 +37,16 @@ def as_if_real(monkeypatch):
             "charge the battery",
         ),
         ({"sections": {"battery": {"ids": [3]}}}, "packs heard: 0"),
+        ({"faults": {"deaf": 0}}, "hears nothing from il-fly"),
+        ({"faults": {"landing": 0}}, "The vehicle is in Land"),
+        ({"parameters": {"COM_OBL_ACT": 3}}, "COM_OBL_ACT is Terminate"),
+        (
+            {
+                "faults": {"half-used": 0},
+                "sections": {"sim": {"autopilot": "ardupilot"}, "battery": {"reserve_percent": 50}},
+            },
+            "4. %, with a reserve of 50 %. That is too little",
+        ),
         ({"position_hz": 2}, "Position comes at 2 Hz"),
         ({"place": (47.41, 8.5)}, "1,112 m away"),
         ({"place": (8.5, 47.4)}, "swapped"),
@@ -45,17 +55,21 @@ def as_if_real(monkeypatch):
 )
 def test_an_unfit_vehicle_is_never_armed(rig, monkeypatch, options, message):
     monkeypatch.setattr("il_fly.flight.survey.READY_S", 5)
+    monkeypatch.setattr("il_fly.flight.survey._GREETINGS", 3)
     one = rig(**options)
     with pytest.raises(il_fly.VehicleError, match=message):
         one.run()
-    assert not one.commands(400)
+    assert not one.commands(400) + one.commands(176)
     assert not one.logs.exists()
 
 
 def test_the_autopilots_own_reason_is_shown(rig, autopilot, monkeypatch):
     monkeypatch.setattr("il_fly.flight.autopilots.common.ARMING_S", 3)
+    one = rig(autopilot, {"no-arm": 0})
     with pytest.raises(il_fly.VehicleError, match=r"refused to arm.*PreArm: Compass not"):
-        rig(autopilot, {"no-arm": 0}).run()
+        one.run()
+    # The answer to these names an address, from which MAVSDK would download.
+    assert not [m for m in one.commands(512) if m.param1 in (395, 397)]
 
 
 def test_a_reason_that_comes_in_chunks_is_joined():

@@ -98,7 +98,7 @@ class Px4(Sitl):
         (self.folder / "px4-rc.mavlink").write_text(
             f"mavlink start -u 18570 -o {GROUND_PORT} -r 4000000 -m minimal\n"
             "mavlink stream -u 18570 -s HOME_POSITION -r 1\n"
-            f"mavlink start -u 14580 -o {LINK_PORT} -r 4000000\n"
+            f"mavlink start -u 14580 -o {LINK_PORT} -r 4000000 -x\n"
         )
         # The script ends with a module that a small build lacks, and PX4 would take that as fatal.
         (self.folder / "start").write_text(". etc/init.d-posix/rcS\nexit 0\n")

@@ -93,6 +93,10 @@ class Autopilot(ABC):
         """How long it follows its last setpoint."""
         return self.parameters.get(self.timeout_parameter, self.default_timeout_s)
 
+    def prime(self) -> None:
+        """With each position of the take-off, get ready to take control."""
+        return
+
     def sum_packs(self) -> set[int]:
         """The ids of battery monitors that only add up others."""
         return set()
@@ -137,8 +141,13 @@ class Autopilot(ABC):
 
     async def ask_why(self) -> None:
         """Have the autopilot say again what keeps it from arming."""
+        self._telemetry.events.clear()
         await self._vehicle.ask(plain(Command.RUN_PREARM_CHECKS), tries=2)
         await self._vehicle.pause(_COMPLAINING_S)
+
+    async def ask_in_full(self) -> None:
+        """Before refusing the flight, add the reasons that take time to fetch."""
+        return
 
     def reasons(self) -> str:
         """The autopilot's own complaints."""
@@ -183,6 +192,7 @@ class Autopilot(ABC):
                     vehicle.watch.armed = True
                     return
             await self.ask_why()
+        await self.ask_in_full()
         raise VehicleError(f"{self.refusal('to arm')}.")
 
     def _check_cleared(self) -> None:

@@ -4,7 +4,9 @@ import asyncio
 import time
 from typing import ClassVar
 
+from il_fly.flight.autopilots import px4_events
 from il_fly.flight.autopilots.common import STILL, STREAMS_HZ, Autopilot, heading_rad
+from il_fly.flight.download import download
 from il_fly.flight.events import Check
 from il_fly.flight.vehicle import placed
 from il_fly.mavlink_codes import PX4_SITL_UID, Command, Px4Mode
@@ -99,6 +101,13 @@ class Px4(Autopilot):
             return f"in a failsafe ({self._vehicle.watch.mode_name})"
         return super().busy()
 
+    async def ask_in_full(self) -> None:
+        """Put its events into words."""
+        if events := list(self._telemetry.events):
+            words = await download(self._vehicle, px4_events.WORDS_FILE)
+            for sentence in px4_events.in_words(events, words):
+                self._telemetry.complain(sentence)
+
     async def take_off(self, route_m: float) -> None:
         """The height goes in the command, above sea level, so that no parameter is written."""
         await self._arm(Px4Mode.HOLD)
@@ -108,6 +117,11 @@ class Px4(Autopilot):
         request = placed(Command.TAKEOFF, values, _ABOVE_SEA, (here["lat"], here["lon"], aim_m))
         if not await self._enter(Px4Mode.TAKEOFF, request, self._check_cleared):
             await self._give_up_take_off()
+
+    def prime(self) -> None:
+        """Offboard is refused unless setpoints already flow. Until then they are ignored."""
+        heading = self._telemetry.newest["GLOBAL_POSITION_INT"]["hdg"]
+        self._vehicle.setpoint(STILL, STILL, heading_rad(heading))
 
     def climbed(self, height_m: float, up_mps: float, route_m: float) -> bool:
         """As soon as it is clearly rising."""

@@ -1,0 +1,63 @@
+"""Faults and takeovers while the autopilot flies: the take-off and the landing."""
+
+import os
+import signal
+
+import pytest
+
+from tests.flight.rig import HOP, SETPOINT
+
+ARM, LAND, TAKEOFF = 400, 21, 22
+
+
+def interrupt():
+    os.kill(os.getpid(), signal.SIGINT)
+
+
+def test_a_jump_in_height_during_the_climb_ends_the_flight(rig, autopilot):
+    one = rig(autopilot)
+    one.when(lambda: one.height_m > 0.2, lambda: one.begin("height-jump"))
+    flown = one.run()
+    assert (flown.exit_code, flown.outcome, flown.laps) == (4, "position lost", ())
+    assert "the height jumped by 7.0 m" in flown.detail
+    assert not any(m.vx or m.vy or m.vz for m in one.sent(SETPOINT))
+
+
+@pytest.mark.parametrize("height_m", [0.3, 2.3])
+def test_hold_chosen_during_the_climb_is_a_takeover(rig, height_m):
+    one = rig()
+    one.when(lambda: one.height_m > height_m, lambda: one.begin("hold"))
+    assert one.run().outcome == "taken over"
+    held_s = one.vehicle.began_s["hold"]
+    assert not one.sent("COMMAND_LONG", after_s=held_s + 0.1)
+    assert all(m.time_boot_ms / 1e3 < held_s + 0.2 for m in one.sent(SETPOINT))
+    (take_off,) = one.commands(TAKEOFF)
+    assert (take_off.get_type(), take_off.x, take_off.y) == ("COMMAND_INT", 474000000, 85000000)
+
+
+def test_a_takeover_still_counts_after_ctrl_c_at_lift_off(rig):
+    one = rig(faults={"no-current-mode": 0})
+    one.when(lambda: one.commands(TAKEOFF), interrupt)
+    one.when(lambda: one.height_m > 0.5, lambda: one.begin("pilot"))
+    assert one.run().outcome in ("interrupted", "taken over")
+    one.wait_for(lambda: "pilot" in one.vehicle.began_s)
+    assert not one.sent("COMMAND_LONG", after_s=one.vehicle.began_s["pilot"] + 0.1)
+    assert one.pilot.mode == one.pilot.manual
+
+
+def test_no_landing_overrides_a_takeover_that_only_the_heartbeat_shows(rig):
+    one = rig(faults={"no-current-mode": 0}, sections=HOP)
+    north_m = one.vehicle.aircraft.body.ned_m
+    one.when(lambda: north_m[0] > 14, lambda: None)
+    one.when(lambda: north_m[0] < 0.35, lambda: one.begin("hold"))
+    flown = one.run()
+    assert (flown.exit_code, flown.outcome, flown.laps[0].used) == (4, "taken over", True)
+    assert not one.commands(LAND)
+    assert "a second late" in one.said()
+
+
+def test_ctrl_c_before_arming_arms_nothing(rig):
+    one = rig(faults={"no-current-mode": 0})
+    one.when(lambda: one.sent("PARAM_REQUEST_READ"), interrupt)
+    assert one.run().exit_code == 130
+    assert not one.commands(ARM)
