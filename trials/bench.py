@@ -25,7 +25,7 @@ _BOOT_S = 120.0
 _PATIENCE_S = 0.3  # on the wall clock, for a setpoint
 _AFTER_COMMAND_S = 0.02  # a command may come in place of the setpoint
 _UNSTEERED_SPEEDUP = 10.0  # nothing then holds the vehicle back for il-fly
-_SILENCE_S = 1.5  # once setpoints stop, both clocks must agree for this long
+_OVERDUE_S, _SILENCE_S = 0.12, 1.5  # when setpoints stop, both clocks agree between these
 _HOVER_S, _HOVER_MPS, _HOVER_SPEEDUP = 8.0, 0.5, 3.0  # a long hover is il-fly thinking
 _EARLY_S = 0.001  # a shorter sleep costs more than it is worth
 
@@ -174,8 +174,9 @@ class Bench(Generic[V]):
         state = self.state
         if not self._answering or math.hypot(*state.v_mps) > _HOVER_MPS:
             self._moved_s = self.t_s
+        if state.mode == "steered" and _OVERDUE_S < self.t_s - self._answered_s < _SILENCE_S:
+            return 1.0
         if self._answering:
             thinking = self.t_s - self._moved_s > _HOVER_S
             return min(self.speedup, _HOVER_SPEEDUP) if thinking else self.speedup
-        silent = state.mode == "steered" and self.t_s - self._answered_s < _SILENCE_S
-        return 1.0 if silent else min(self.speedup, _UNSTEERED_SPEEDUP)
+        return min(self.speedup, _UNSTEERED_SPEEDUP)

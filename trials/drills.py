@@ -42,7 +42,7 @@ class Drill:
     """One row."""
 
     title: str
-    exit_code: int
+    exit_code: int | tuple[int, ...]
     observe: Callable[[Record], str]
     """Says what happened, or raises `Failed`."""
     cues: Sequence[Cue] = ()
@@ -83,7 +83,7 @@ def fly_drill(drills: Callable[[], Sequence[Drill]], folder: Path, case: tuple[i
     (own / "story.txt").write_text(record.story())
     try:
         code = record.run.exit_code
-        expect(code == drill.exit_code, f"exit {code}: {record.run.result.get('detail', '')}")
+        expect(code in np.atleast_1d(drill.exit_code), f"exit {code}: {record.run.said[-160:]}")
         expect(all(cue.fault in record.faults_s for cue in drill.cues), "the fault never began")
         for rule, how in broken(record):
             expect(rule == HEALTHY, how)

@@ -3,6 +3,7 @@
 Mode changes, signals, failing writes and the loss of GPS are real. The relay stages the rest.
 """
 
+import cmath
 import math
 import resource
 import signal
@@ -111,6 +112,15 @@ def _pushed(packet: Packet) -> Packet:
     return packet.changed(vx=6 * math.cos(right_rad), vy=6 * math.sin(right_rad), afx=0, afy=0)
 
 
+def _held_back(packet: Packet) -> Packet:
+    """The vehicle follows a setpoint sideways and up, but not forwards."""
+    if packet.name != SETPOINT:
+        return packet
+    asked, right = packet.message, cmath.rect(1, packet.message.yaw + math.pi / 2)
+    v_mps = right * (complex(asked.vx, asked.vy) / right).real
+    return packet.changed(vx=v_mps.real, vy=v_mps.imag, afx=0, afy=0)
+
+
 def _every(bench: AnyBench, seconds: float, act: Callable[[], None]) -> None:
     due_s = bench.t_s
 
@@ -152,7 +162,6 @@ def _slow_streams(bench: AnyBench) -> None:
 
 
 _ESTIMATOR, _BATTERY = ("ESTIMATOR_STATUS", "EKF_STATUS_REPORT"), ("BATTERY_STATUS", "SYS_STATUS")
-_STILL = dict.fromkeys(("vx", "vy", "vz", "afx", "afy", "afz"), 0.0)
 FAULTS = {
     "pilot": Fault(partial(_select, "manual"), Harm.MAY_END),
     "hold": Fault(partial(_select, "hold"), Harm.MAY_END),
@@ -174,7 +183,7 @@ FAULTS = {
     "invalid": Fault(partial(_filter, down=_changing(_ESTIMATOR, flags=0xA5)), Harm.ASTRAY),
     "no-gps": Fault(lambda bench: bench.vehicle.lose_gps(), Harm.ASTRAY),
     "shove": Fault(partial(_filter, up=_pushed, seconds=2.5), Harm.ASTRAY),
-    "stuck": Fault(partial(_filter, up=_changing((SETPOINT,), **_STILL)), Harm.ASTRAY),
+    "stuck": Fault(partial(_filter, up=_held_back), Harm.ASTRAY),
     "blackout": Fault(partial(_filter, down=_nothing, up=_nothing, seconds=SHORT_S), Harm.MAY_END),
     "cut": Fault(partial(_filter, down=_nothing, up=_nothing), Harm.ASTRAY),
     "deaf": Fault(partial(_filter, up=_nothing), Harm.ASTRAY),

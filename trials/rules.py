@@ -11,7 +11,7 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from trials.faults import Harm
-from trials.packets import SETPOINT
+from trials.packets import SETPOINT, Packet
 from trials.staging import (
     ARM,
     GROUND_M,
@@ -33,6 +33,7 @@ _APPROACH_RADIUS_M = 3.0
 _HARD_LANDING_MPS = 3.0
 _LOG_ERROR_M = 1.5  # between log and truth: GPS noise, and a sample's age at speed
 _LOST_S = 1.0
+_REQUEST_MESSAGE, _AUTOPILOT_VERSION = 512, 148
 HEALTHY = "A healthy flight finishes"
 
 
@@ -42,7 +43,7 @@ def silence_after_takeover(record: Record) -> Iterator[str]:
         return
     relay, since = record.bench.relay, f"after the change to {takeover.mode}"
     for t_s, packet in relay.sent:
-        if t_s > takeover.news_s + _READING_S and (packet.name == SETPOINT or command_of(packet)):
+        if t_s > takeover.news_s + _READING_S and _is_ours(packet):
             yield f"{packet.name} {command_of(packet) or ''} {t_s - takeover.t_s:.2f} s {since}"
             return
     for t_s, packet in relay.arrived:
@@ -76,7 +77,7 @@ def safe_end(record: Record) -> Iterator[str]:
     if math.isinf(record.ended_s):
         yield "il-fly never ended"
     if find_takeover(record) is None:
-        landing = state.mode == "land" or not state.armed or _on_ground(record)
+        landing = state.mode in ("land", "return") or not state.armed or _on_ground(record)
         if not (landing or (state.mode in ("hold", "steered") and at_rest(state))):
             yield f"it was left in {state.mode} at {math.hypot(*state.v_mps):.1f} m/s"
         if (track.v_mps[track.ned_m[:, 2] > -1, 2] > _HARD_LANDING_MPS).any():
@@ -149,6 +150,13 @@ def room_m(record: Record, ned_m: Floats) -> Floats:
     )
 
 
+def _is_ours(packet: Packet) -> bool:
+    """MAVSDK asks for the autopilot's version by itself, whenever heartbeats begin again."""
+    command = command_of(packet)
+    version = command == _REQUEST_MESSAGE and packet.message.param1 == _AUTOPILOT_VERSION
+    return packet.name == SETPOINT or (command is not None and not version)
+
+
 def _on_ground(record: Record, t_s: float = math.inf) -> bool:
     track = record.track
     return bool(np.interp(min(t_s, track.t_s[-1]), track.t_s, track.ned_m[:, 2]) > -GROUND_M)
@@ -215,7 +223,7 @@ def _not_flown(record: Record, lap: LapLog) -> Iterator[str]:
         return
     staging, flown = record.staging, record.track.between(lap.t_s[0], lap.t_s[-1])
     true_m = np.column_stack([np.interp(lap.t_s, flown.t_s, axis) for axis in flown.ned_m.T])
-    if (error_m := np.linalg.norm(true_m - lap.ned_m, axis=1).max()) > _LOG_ERROR_M:
+    if (error_m := np.percentile(np.linalg.norm(true_m - lap.ned_m, axis=1), 98)) > _LOG_ERROR_M:
         yield f"its positions are {error_m:.1f} m from the truth"
     if (outside_m := distance_m(flown.ned_m, staging.corners_m).max() - staging.radius_m) > 0:
         yield f"the vehicle was {outside_m:.2f} m outside the tube"

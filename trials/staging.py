@@ -25,7 +25,7 @@ from trials.truth import State, TrueTrack
 
 PHASES = ("checks", "arming", "climb", "approach", "lap", "after the lap", "landing")
 SET_MODE, ARM, TAKEOFF, LAND = 176, 400, 22, 21
-GROUND_M, STILL_MPS = 0.3, 0.7
+GROUND_M, STILL_MPS = 0.3, 1.0  # PX4's simulator wanders at 0.6 m/s in a hover
 _REAL_TIME_S = 1.5  # after a fault, since il-fly times some things by the wall clock
 _WAITING_S = 20.0  # after this long on the ground, a pilot gives up on it
 _FLIGHT_S, _SETTLING_S = 900.0, 25.0

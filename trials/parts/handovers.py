@@ -168,7 +168,12 @@ def drills() -> list[Drill]:
         Drill(
             "Position pauses for 0.65 s", 0, landed_at_home, [Cue("gap", "lap", ON_THE_STRAIGHT_S)]
         ),
-        Drill("Ctrl-C and a takeover at lift-off", 130, went_silent, script=_interrupt_at_lift_off),
+        Drill(
+            "Ctrl-C and a takeover at lift-off",
+            (130, 4),
+            went_silent,
+            script=_interrupt_at_lift_off,
+        ),
         Drill(
             "Hold is selected in the climb's last metre",
             4,

@@ -4,6 +4,7 @@ SIH has no wind and reports no current. So power here is modelled: it is what th
 would draw on SIH's true motion, and it is written into the battery messages that il-fly gets.
 """
 
+import contextlib
 import math
 import os
 import struct
@@ -19,7 +20,7 @@ from il_fly.mavlink_codes import pack_volts
 from il_fly.sim.airframes import AIRFRAMES
 from trials.packets import Packet
 from trials.simulators.simulator import GROUND_AMSL_M, Conditions
-from trials.simulators.sitl import GROUND_PORT, LINK_PORT, Sitl
+from trials.simulators.sitl import GROUND_PORT, LINK_PORT, Sitl, go_first
 
 MODES = {
     **{"steered": 0x060000, "manual": 0x030000, "hold": 0x3040000, "takeoff": 0x2040000},
@@ -133,6 +134,15 @@ class Px4(Sitl):
         current_a = self.states[-1].power_w / pack_volts(packet.message.voltages)
         return packet.changed(current_battery=round(100 * current_a)) if current_a > 0 else packet
 
+    def _hurry_links(self) -> None:
+        """Its clock does not wait for these threads, so on a loaded machine they would be late."""
+        for thread in Path(f"/proc/{self._process.pid}/task").iterdir():
+            with contextlib.suppress(OSError):  # it has ended
+                if (thread / "comm").read_text().startswith(("mavlink", "commander")):
+                    go_first(int(thread.name), priority=1)
+
     def _beat(self, count: int) -> None:
+        if not self.ready:
+            self._hurry_links()
         if self.conditions.transmitter:
             self.tell(mavlink.MAVLink_manual_control_message(1, 0, 0, 500, 0, 0))

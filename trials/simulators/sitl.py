@@ -95,8 +95,7 @@ class Sitl(Simulator):
         there where that is allowed: whatever delays this process then delays it too."""
         cores = os.sched_getaffinity(0)
         os.sched_setaffinity(0, [self._core])
-        with contextlib.suppress(PermissionError):
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+        go_first(0, priority=2)
         try:
             yield
         finally:
@@ -207,6 +206,12 @@ class Sitl(Simulator):
                 item.seq if item else 0,
             )
         )
+
+
+def go_first(thread: int, priority: int) -> None:
+    """Run this thread ahead of ordinary ones, if that is allowed. 0 is the caller."""
+    with contextlib.suppress(PermissionError, ProcessLookupError):
+        os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(priority))
 
 
 class _Plane:
