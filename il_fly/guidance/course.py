@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from il_fly.arrays import Floats, Vector, midpoints
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.tube.projection import Place, Ruler
+
+JUST_M = 1e-6
+"""Takes a run to one side of a path point."""
 
 
 class Course(Ruler):
@@ -28,9 +32,10 @@ class Course(Ruler):
             zip(line.l_m[line.stops].tolist(), line.wait_s.tolist(), strict=True)
         )
         """Distance along the line, and the wait."""
+        self.trimmed = bool(profile.trim_mps.any())
         legs = line.tube.leg_at(midpoints(line.axis_m))
         self._heading_rad = line.tube.asked.heading_rad[legs]
-        self._curvature_per_m = line.curvature_per_m
+        self._at_rest = line.at_rest.data
 
     def run_m(self, place: Place) -> float:
         """The distance to a place, with the laps before it."""
@@ -40,30 +45,50 @@ class Course(Ruler):
         """A value of the path points, between two of them."""
         return between(values, *self.locate(run_m))
 
-    def heading_rad(self, run_m: float) -> float:
+    def heading_rad(self, segment: int) -> float:
         """Where the route wants the nose; NaN if it does not say."""
-        return self._heading_rad.item(self.locate(run_m)[0])
+        return self._heading_rad.item(segment)
 
     def tangent(self, segment: int, share: float) -> Vector:
         """The line's direction, blended into the next segment's unless it stops or turns back."""
         ahead = share > 0.5
         n, e, d = self.direction(segment)
-        if not self.line.at_rest[segment + ahead]:
+        if not self._at_rest[segment + ahead]:
             n2, e2, d2 = self.direction((segment + (1 if ahead else -1)) % self.segments)
             blend = abs(share - 0.5) if n * n2 + e * e2 + d * d2 > 0 else 0.0
             n, e, d = n + blend * (n2 - n), e + blend * (e2 - e), d + blend * (d2 - d)
         size = math.hypot(n, e, d) or 1.0
         return n / size, e / size, d / size
 
-    def curvature_per_m(self, run_m: float) -> Vector:
-        """The change of direction for each metre."""
-        i, share = self.locate(run_m)
-        (n, e, d), (n2, e2, d2) = self._curvature_per_m[i : i + 2].tolist()
-        return n + share * (n2 - n), e + share * (e2 - e), d + share * (d2 - d)
-
     def stops_behind(self, l_m: float) -> int:
         """How many stops a lap that begins here leaves out."""
         return bisect_right(self.stops, (l_m, 0.0))
+
+
+class Situation(NamedTuple):
+    """How the vehicle stands on its course, when the next setpoint reaches it."""
+
+    course: Course
+    place: Place
+    run_m: float
+    until_m: float
+    """The run at which it must next be at rest."""
+    v_mps: Vector
+    way: Vector
+    """The line's direction."""
+    along_mps: float
+    """Its speed in that direction."""
+
+    @classmethod
+    def of(cls, course: Course, place: Place, until_m: float, v_mps: Vector) -> "Situation":
+        """For a vehicle at this place and velocity."""
+        way = course.tangent(place.segment, place.share)
+        along_mps = v_mps[0] * way[0] + v_mps[1] * way[1] + v_mps[2] * way[2]
+        return cls(course, place, course.run_m(place), until_m, v_mps, way, along_mps)
+
+    def ahead(self, by_m: float) -> tuple[int, float]:
+        """The segment so far on, and how much of it is behind. Nothing beyond a rest is seen."""
+        return self.course.locate(max(min(self.run_m + by_m, self.until_m - JUST_M), 0.0))
 
 
 def between(values: Floats, segment: int, share: float) -> float:

@@ -8,7 +8,7 @@ from copy import copy
 from typing import NamedTuple
 
 from il_fly.arrays import Vector
-from il_fly.guidance.course import Course, between
+from il_fly.guidance.course import JUST_M, Course, Situation, between
 from il_fly.guidance.joining import Change, Stage, plan_change
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
@@ -130,10 +130,14 @@ class Follower:
 
     def can_resume(self, ned_m: Vector, v_mps: Vector) -> bool:
         """Whether, after a gap in setpoints, a vehicle in this state can be kept in the tube."""
-        trial = copy(self)
-        for name in ("_stops", "_pace", "_helm", "_nose", "_projector", "_forecaster"):
-            setattr(trial, name, copy(getattr(self, name)))
-        trial._helm.compensator, start_s = Compensator.idle(), (self._t_s or 0.0) + 2 * _GAP_S
+        trial, start_s = copy(self), (self._t_s or 0.0) + 2 * _GAP_S
+        trial._stops, trial._pace, trial._nose = (
+            copy(self._stops),
+            copy(self._pace),
+            copy(self._nose),
+        )
+        trial._projector, trial._forecaster = copy(self._projector), copy(self._forecaster)
+        trial._helm, trial._t_s = Helm(self._limits, self._gains, None), self._t_s or 0.0
 
         def answer(t_s: float, at_m: Vector, at_mps: Vector) -> tuple[Vector, Vector, float]:
             command = trial.step(start_s + t_s, at_m, at_mps)
@@ -152,7 +156,10 @@ class Follower:
         self._place = place = self._projector.place(ned_m, self._stops.next_m(course))
         self.braking |= place.lap > self._brake_after_lap
         if gap_s > _GAP_S:
-            self._resume(v_mps)
+            along_mps = Situation.of(course, place, math.inf, v_mps).along_mps
+            pace.speed_mps, pace.push_mps2 = min(max(along_mps, 0.0), self._limits.max_mps), 0.0
+            self._helm.resume(v_mps)
+        v_mps = self._helm.sense(ned_m, v_mps, attitude_rad, dt_s)
 
         resting = math.hypot(*v_mps) < _REST_MPS and abs(pace.speed_mps) < _REST_MPS
         arrived = resting and abs(self._stops.next_m(course) - course.run_m(place)) < _ARRIVED_M
@@ -188,41 +195,32 @@ class Follower:
             # At a turn-back the vehicle may turn short of the tip that its forecast has passed.
             trail_m = _TRAILING_M + 2 * self._gains.delay_s * math.hypot(*v_mps)
             self._projector.skip_to(min(course.run_m(place), until_m) - trail_m)
-        run_m, way = course.run_m(place), course.tangent(place.segment, place.share)
-        along_mps = sum(v * part for v, part in zip(v_mps, way, strict=True))
-        vn, ve, vd = (v - along_mps * part for v, part in zip(v_mps, way, strict=True))
+        now = Situation.of(course, place, until_m, v_mps)
 
-        pace.mind_wall(course, place, (vn, ve, vd), until_m, dt_s)
-        self._nose.turn(course, run_m, until_m, along_mps, way, dt_s)
+        pace.mind_wall(now, dt_s)
+        self._nose.turn(now, dt_s)
         plan_mps = course.last_lap_mps if place.lap == self._stops.last_lap else course.plan_mps
-        target_mps = pace.target_mps(course, plan_mps, run_m, along_mps, until_m)
+        target_mps = pace.target_mps(now, plan_mps)
         if self.braking:
             target_mps = 0.0
         elif resting and self._nose.astray:
             target_mps = min(target_mps, 0.0)
-        return self._helm.steer(course, place, v_mps, pace, target_mps, dt_s)
+        return self._helm.steer(now, pace, target_mps, dt_s)
 
     def _wait(self, t_s: float, arrived: bool) -> None:
         """Once a wait is over, count its stop as passed."""
         stop_m = self._stops.next_m(self._course)
         if self._stops.wait(self._course, t_s, arrived):
-            beyond_m = min(stop_m + 1e-6, self._stops.next_m(self._course) - 1e-6)
+            beyond_m = min(stop_m + JUST_M, self._stops.next_m(self._course) - JUST_M)
             self._projector.skip_to(beyond_m)
             self._forecaster.skip_to(beyond_m)
-
-    def _resume(self, v_mps: Vector) -> None:
-        """Go on from how the vehicle is really moving."""
-        way = self._course.tangent(self._place.segment, self._place.share)
-        along_mps = sum(v * part for v, part in zip(v_mps, way, strict=True))
-        self._pace.speed_mps = min(max(along_mps, 0.0), self._limits.max_mps)
-        self._helm.sent_mps = complex(*v_mps[:2])
 
     def _change_course(self) -> None:
         """Move to the next stage of a change, once its place is reached."""
         place = self._place
         while self._stages and self._stages[0][:2] <= (place.lap, place.axis_m):
             old, new, self._stages = self._course, self._stages[0].course, self._stages[1:]
-            run_m = min(new.run_at(place.lap, place.axis_m), self._stops.next_m(new) - 1e-6)
+            run_m = min(new.run_at(place.lap, place.axis_m), self._stops.next_m(new) - JUST_M)
             # A faster plan is taken up as gently as speed is after the wall.
             slower = old.at(old.plan_mps, old.run_at(0, place.axis_m)) / new.at(new.plan_mps, run_m)
             self._pace.share *= min(slower, 1.0)

@@ -7,9 +7,12 @@ PD law is (kp e + kd de/dl) v*, and de/dl × v* is de/dt.
 from dataclasses import dataclass
 from typing import Literal
 
-# A vehicle at rest must still return to the line, and link delay bounds the gain at speed.
-_MIN_GAIN_PER_S = 0.6
-_MAX_GAIN_PER_S = 1.0
+from il_fly.guidance.response import Response
+
+_MIN_GAIN_PER_S = 0.6  # a vehicle at rest must still return to the line
+# Lag bounds the gain at speed: for a vehicle that is slow or untried, and for a prompt one.
+_MAX_GAINS_PER_S = (1.0, 1.4)
+_LAG_RAD = 0.4  # of phase that a vehicle's lag may cost the loop
 _MAX_BARRIER_RISE = 3.0
 
 
@@ -32,9 +35,15 @@ class Gains:
     """The most that the autopilot will tilt the vehicle, if that is known."""
 
 
-def error_gain_per_s(gains: Gains, pace_mps: float, error_m: float, room_m: float) -> float:
+def error_gain_per_s(
+    gains: Gains, pace_mps: float, error_m: float, room_m: float, response: Response | None = None
+) -> float:
     """Velocity towards the line for each metre of error. `room_m` is from the line to the wall."""
-    gain_per_s = min(max(gains.kp_per_m * pace_mps, _MIN_GAIN_PER_S), _MAX_GAIN_PER_S)
+    most_per_s, prompt_per_s = _MAX_GAINS_PER_S
+    if response:
+        lag_s = max(response.lead_s, gains.delay_s + gains.early_s, _LAG_RAD / prompt_per_s)
+        most_per_s = max(most_per_s, _LAG_RAD / lag_s)
+    gain_per_s = min(max(gains.kp_per_m * pace_mps, _MIN_GAIN_PER_S), most_per_s)
     gain_per_s *= gains.feedback_share
     if gains.law == "pd":
         return gain_per_s

@@ -2,8 +2,7 @@
 
 import math
 
-from il_fly.arrays import Vector
-from il_fly.guidance.course import Course
+from il_fly.guidance.course import Situation
 
 _LEVEL_ENOUGH = 0.3  # of a unit vector: a steeper leg has no heading worth turning to
 _ON_HEADING_RAD = 0.1
@@ -18,14 +17,13 @@ class Nose:
         """Whether it has yet to reach a heading that the route fixes."""
         self._rate_rad_per_s = math.radians(rate_dps)
 
-    def turn(
-        self, course: Course, run_m: float, until_m: float, v_mps: float, way: Vector, dt_s: float
-    ) -> None:
+    def turn(self, now: Situation, dt_s: float) -> None:
         """Turn for one step. A fixed heading is begun early, to be in place when its leg is."""
-        wish_rad = course.heading_rad(min(run_m, until_m - 1e-3))
+        course, way = now.course, now.way
+        wish_rad = course.heading_rad(now.place.segment)
         if math.isnan(wish_rad):
-            half_turn_m = max(v_mps, 0.0) * math.pi / self._rate_rad_per_s
-            wish_rad = course.heading_rad(min(run_m + half_turn_m, until_m - 1e-3))
+            half_turn_m = max(now.along_mps, 0.0) * math.pi / self._rate_rad_per_s
+            wish_rad = course.heading_rad(now.ahead(half_turn_m)[0])
         fixed = not math.isnan(wish_rad)
         if not fixed:
             level = math.hypot(way[0], way[1]) > _LEVEL_ENOUGH

@@ -23,7 +23,7 @@ class Profile:
     probe_mps: Floats
     """Added for one lap, to reveal the slope of energy against speed."""
     trim_mps: Floats
-    """Velocity (north, east) that cancels the tracking error that repeats."""
+    """Velocity (north, east) to add. Only stored profiles have any: none is learned."""
     response: Response | None = None
     """How the vehicle trails its command. If None, guidance finds out in flight."""
 
@@ -40,10 +40,8 @@ class Profile:
 
     def on(self, line: Line) -> "Profile":
         """The profile on another line in the same tube. `within` then fits it to the turns."""
-        v_mps, probe_mps, trim_mps = (
-            line.carry(values, self.line) for values in (self.v_mps, self.probe_mps, self.trim_mps)
-        )
-        return Profile(line, v_mps, probe_mps, trim_mps, self.response)
+        v_mps, probe_mps = (line.carry(each, self.line) for each in (self.v_mps, self.probe_mps))
+        return Profile(line, v_mps, probe_mps, np.zeros((len(v_mps), 2)), self.response)
 
     def within(self, limits: Limits) -> "Profile":
         """The profile, slowed wherever it breaks the limits."""

@@ -8,11 +8,13 @@ drag is behind by a share of any recent change in velocity, for as long as that 
 import math
 from typing import NamedTuple
 
+from il_fly.guidance.level import dot
+
 MEMORY_S = 4.5
 """How long the integrator takes: P over I of PX4's default velocity loop."""
-MAX_LEAD_S, MAX_DRAG_SHARE = 2.0, 0.8
-_TELLING_MPS = 1.5  # slower, the error is that of settling on a point, which more lead would feed
-_LEAD_RATE_PER_S, _DRAG_RATE_PER_S = 0.7, 0.5
+TELLING_MPS = 1.5
+"""Slower than this, the error is that of settling on a point, which more lead would feed."""
+_LEAD_RATE_PER_S, _DRAG_RATE_PER_S = 0.7, 0.5  # so that the first ramp and turn teach most of it
 
 
 class Response(NamedTuple):
@@ -22,8 +24,14 @@ class Response(NamedTuple):
     drag_share: float = 0.0
 
 
-BOUNDS = {"lead_s": (0.0, MAX_LEAD_S), "drag_share": (0.0, MAX_DRAG_SHARE)}
-"""The least and the most of each field of a response."""
+BOUNDS = {"lead_s": (0.0, 2.0), "drag_share": (-0.1, 0.8)}
+"""The least and the most of each. An autopilot that makes up lost ground has a negative share."""
+
+
+def bounded(lead_s: float, drag_share: float) -> Response:
+    """The nearest response that a vehicle can have."""
+    pairs = zip((lead_s, drag_share), BOUNDS.values(), strict=True)
+    return Response(*(min(max(value, least), most) for value, (least, most) in pairs))
 
 
 class Compensator:
@@ -31,14 +39,7 @@ class Compensator:
 
     def __init__(self) -> None:
         self._response = Response()
-        self._settled_mps, self._idle = 0j, False
-
-    @classmethod
-    def idle(cls) -> "Compensator":
-        """One that adds nothing."""
-        idle = cls()
-        idle._idle = True
-        return idle
+        self._settled_mps = 0j
 
     def extra_mps(
         self,
@@ -49,23 +50,18 @@ class Compensator:
         dt_s: float,
     ) -> complex:
         """What to add to the command. Unless the response is known, it adapts to `behind_mps`."""
-        if self._idle:
-            return 0j
         self._settled_mps += (v_mps - self._settled_mps) * (1 - math.exp(-dt_s / MEMORY_S))
         recent_mps = v_mps - self._settled_mps
-        lead_s, share = self._response
-        if abs(v_mps) < _TELLING_MPS:
-            behind_mps = 0j
-        self._response = known or Response(
-            min(max(lead_s + _LEAD_RATE_PER_S * _along(behind_mps, a_mps2) * dt_s, 0), MAX_LEAD_S),
-            min(
-                max(share + _DRAG_RATE_PER_S * _along(behind_mps, recent_mps) * dt_s, 0),
-                MAX_DRAG_SHARE,
-            ),
-        )
+        if known:
+            self._response = known
+        elif abs(v_mps) >= TELLING_MPS:
+            lead_s, share = self._response
+            lead_s += _LEAD_RATE_PER_S * _along(behind_mps, a_mps2) * dt_s
+            share += _DRAG_RATE_PER_S * _along(behind_mps, recent_mps) * dt_s
+            self._response = bounded(lead_s, share)
         return self._response.lead_s * a_mps2 + self._response.drag_share * recent_mps
 
 
 def _along(error: complex, cause: complex) -> float:
     """How many of `cause` the error is, fading to nothing where the cause is slight."""
-    return (error * cause.conjugate()).real / (1 + abs(cause) ** 2)
+    return dot(error, cause) / (1 + abs(cause) ** 2)

@@ -1,32 +1,58 @@
-"""From the motion wanted to the setpoint that makes it. Level vectors are north + i east."""
+"""From the motion wanted to the setpoint that makes it. Level vectors are north + i east.
+
+velocity     = pace · way + correction + the response's extra − slip
+acceleration = turn + push · way, a moment ahead
+"""
 
 import math
+from typing import NamedTuple
 
 from il_fly.arrays import Vector
-from il_fly.guidance.course import Course, between
+from il_fly.guidance.course import Situation, between
 from il_fly.guidance.laws import Gains, error_gain_per_s
+from il_fly.guidance.lean import Lean
+from il_fly.guidance.level import capped, capped_along, dot, level
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.pace import PREVIEW_S, Pace
 from il_fly.guidance.response import Compensator
-from il_fly.tube.projection import Place
+from il_fly.guidance.slip import Slip
 
+_TURN_SPAN_S = 0.5  # a turn is averaged over this: it moves the path by a T²/24, a few centimetres
+_LEAN_PREVIEW_S = 0.65  # time to ease off before a turn needs the lean
 _MAX_CORRECTION_MPS = 3.0
-_CHANGE_SHARE = (
-    1.5  # of the acceleration limit: the plan may use all of it, so corrections need more
-)
+_CHANGE_SHARE = 1.5  # of the acceleration limit, since the plan alone may use all of it
 _VERTICAL_SPARE_MPS = 0.5
 _LEAST_LEVEL_MPS = 0.5  # so that a climb at the speed limit still holds its line
-_FED_DELAYS = 0.7
+_FED_DELAYS = 0.7  # the mean age of the setpoints on their way, and a little more
+
+
+class _Turn(NamedTuple):
+    """The line's level direction a moment ahead, and the acceleration v²κ that follows it."""
+
+    way: complex
+    level_mps2: complex
+    down_mps2: float
 
 
 class Helm:
     """Forms each setpoint, and remembers those that are on their way."""
 
-    def __init__(self, limits: Limits, gains: Gains, compensator: Compensator) -> None:
-        self.compensator = compensator
-        self.sent_mps = 0j
-        self._limits, self._gains = limits, gains
-        self._fed_mps2 = 0j
+    def __init__(self, limits: Limits, gains: Gains, compensator: Compensator | None) -> None:
+        self._limits, self._gains, self._compensator = limits, gains, compensator
+        self._slip, self._lean = Slip(), Lean(gains.max_lean_rad)
+        self._sent_mps = self._fed_mps2 = 0j
+
+    def resume(self, v_mps: Vector) -> None:
+        """After a gap, go on from how the vehicle is really moving."""
+        self._slip, self._sent_mps = Slip(), level(v_mps)
+        self._lean.known = False
+
+    def sense(
+        self, ned_m: Vector, v_mps: Vector, attitude_rad: Vector | None, dt_s: float
+    ) -> Vector:
+        """Take the vehicle's report, and return the velocity at which its position moves."""
+        self._lean.update(attitude_rad, level(v_mps), dt_s)
+        return self._slip.update(ned_m, v_mps, dt_s)
 
     def after_delay(self, ned_m: Vector, v_mps: Vector) -> tuple[Vector, Vector]:
         """The state that this setpoint will meet."""
@@ -38,66 +64,85 @@ class Helm:
         return (n, e, d), later_mps
 
     def steer(
-        self,
-        course: Course,
-        place: Place,
-        v_mps: Vector,
-        pace: Pace,
-        target_mps: float,
-        dt_s: float,
+        self, now: Situation, pace: Pace, target_mps: float, dt_s: float
     ) -> tuple[Vector, Vector]:
         """Advance the pace, and return the velocity and acceleration to send."""
-        tn, te, td = tangent = course.tangent(place.segment, place.share)
-        way, along_mps = complex(tn, te), v_mps[0] * tn + v_mps[1] * te + v_mps[2] * td
-        ahead_m = course.run_m(place) + max(along_mps, 0.0) * PREVIEW_S
-        turn = _turn_mps2(course.curvature_per_m(ahead_m), tangent, along_mps)
-        push_mps2 = pace.advance(target_mps, math.hypot(turn[0], turn[1]), dt_s)
-        a_mps2 = capped(complex(turn[0], turn[1]) + push_mps2 * way, self._limits.accel_mps2)
-        level_mps = self._level_mps(course, place, way, complex(*v_mps[:2]), pace, dt_s)
-        response = course.profile.response
-        if response:  # a learned lead includes the delay, which the forecast now covers
-            response = response._replace(lead_s=max(response.lead_s - self._gains.delay_s, 0))
-        level_mps += self.compensator.extra_mps(
-            response, pace.speed_mps * way, a_mps2, level_mps - complex(*v_mps[:2]), dt_s
-        )
-        vd = pace.speed_mps * td + self._gains.height_per_s * place.error_m[2]
-        vd = max(vd, -self._limits.climb_mps - _VERTICAL_SPARE_MPS)
-        vd = min(vd, self._limits.descent_mps + _VERTICAL_SPARE_MPS)
-        most_mps = math.sqrt(max(self._limits.max_mps**2 - vd * vd, _LEAST_LEVEL_MPS**2))
-        level_mps = capped(level_mps, most_mps)
+        turn = _turn_ahead(now, pace.push_mps2, PREVIEW_S)
+        pace.advance(target_mps, abs(turn.level_mps2), self._most_push_mps2(now, pace, turn), dt_s)
+        a_mps2 = turn.level_mps2 + pace.push_mps2 * turn.way
+        a_mps2 = capped_along(a_mps2, turn.way, self._limits.accel_mps2)
         # The mean of what is on its way. The newest alone would feed back on itself, and chatter.
         fresh = dt_s / (dt_s + _FED_DELAYS * self._gains.delay_s + 1e-9)
         self._fed_mps2 += fresh * (a_mps2 - self._fed_mps2)
-        ad = turn[2] + push_mps2 * td
-        return (level_mps.real, level_mps.imag, vd), (a_mps2.real, a_mps2.imag, ad)
 
-    def _level_mps(
-        self, course: Course, place: Place, way: complex, v_mps: complex, pace: Pace, dt_s: float
-    ) -> complex:
+        wish_mps = self._converging_mps(now, pace, dt_s)
+        wish_mps += self._extra_mps(now, pace, a_mps2, dt_s) - self._slip.v_mps
+        down_mps = self._down_mps(now, pace)
+        most_mps = math.sqrt(max(self._limits.max_mps**2 - down_mps**2, _LEAST_LEVEL_MPS**2))
+        v_mps = capped_along(wish_mps, level(now.way), most_mps)
+        down_mps2 = turn.down_mps2 + pace.push_mps2 * now.way[2]
+        return (v_mps.real, v_mps.imag, down_mps), (a_mps2.real, a_mps2.imag, down_mps2)
+
+    def _most_push_mps2(self, now: Situation, pace: Pace, turn: _Turn) -> float:
+        if not self._lean.known:
+            return math.inf
+        return min(
+            self._lean.most_push_mps2(one.way, max(now.along_mps, pace.speed_mps), one.level_mps2)
+            for one in (turn, _turn_ahead(now, pace.push_mps2, _LEAN_PREVIEW_S))
+        )
+
+    def _converging_mps(self, now: Situation, pace: Pace, dt_s: float) -> complex:
         """The paper's command, pace plus convergence, with a limit on how fast it changes."""
-        i, pace_mps = place.segment, pace.speed_mps * way
-        # The gain grows with the pace, but slowing for the wall must not weaken the way back.
-        room_m = course.wall_m[i]
+        place, gains, pace_mps = now.place, self._gains, pace.speed_mps * level(now.way)
+        room_m, response = now.course.wall_m[place.segment], now.course.profile.response
         taken_m = max(room_m - place.wall_m, 0.0)
-        gain = error_gain_per_s(self._gains, pace.speed_mps / pace.share, taken_m, room_m)
-        # The trim was learned at the profile's speed, and must not move a vehicle at rest.
-        moving = min(abs(pace.speed_mps) / course.plan_mps.item(i), 1.0)
-        trim_mps = complex(*(between(part, i, place.share) for part in course.profile.trim_mps.T))
-        damping = self._gains.kd * self._gains.feedback_share**2
-        fix_mps = gain * complex(*place.error_m[:2]) + damping * (pace_mps - v_mps)
-        wish_mps = pace_mps + capped(fix_mps + moving * trim_mps, _MAX_CORRECTION_MPS)
+        # The gain grows with the pace, but slowing for the wall must not weaken the way back.
+        gain = error_gain_per_s(gains, pace.speed_mps / pace.share, taken_m, room_m, response)
+        damping = gains.kd * gains.feedback_share**2
+        fix_mps = gain * level(place.error_m) + damping * (pace_mps - level(now.v_mps))
+        wish_mps = pace_mps + capped(fix_mps + _trim_mps(now, pace), _MAX_CORRECTION_MPS)
         most_mps = _CHANGE_SHARE * self._limits.accel_mps2 * dt_s
-        self.sent_mps += capped(wish_mps - self.sent_mps, most_mps)
-        return self.sent_mps
+        self._sent_mps += capped(wish_mps - self._sent_mps, most_mps)
+        return self._sent_mps
+
+    def _extra_mps(self, now: Situation, pace: Pace, a_mps2: complex, dt_s: float) -> complex:
+        if self._compensator is None:
+            return 0j
+        response = now.course.profile.response
+        if response:  # a learned lead includes the delay, which the forecast now covers
+            response = response._replace(lead_s=response.lead_s - self._gains.delay_s)
+        pace_mps, behind_mps = pace.speed_mps * level(now.way), self._sent_mps - level(now.v_mps)
+        return self._compensator.extra_mps(response, pace_mps, a_mps2, behind_mps, dt_s)
+
+    def _down_mps(self, now: Situation, pace: Pace) -> float:
+        down_mps = pace.speed_mps * now.way[2] + self._gains.height_per_s * now.place.error_m[2]
+        down_mps = max(down_mps, -self._limits.climb_mps - _VERTICAL_SPARE_MPS)
+        return min(down_mps, self._limits.descent_mps + _VERTICAL_SPARE_MPS)
 
 
-def _turn_mps2(curvature_per_m: Vector, tangent: Vector, along_mps: float) -> Vector:
-    """v²κ, without the part along the path that a turn-back would give it."""
-    (n, e, d), (tn, te, td) = curvature_per_m, tangent
-    back, square = n * tn + e * te + d * td, along_mps * along_mps
-    return (n - back * tn) * square, (e - back * te) * square, (d - back * td) * square
+def _turn_ahead(now: Situation, push_mps2: float, ahead_s: float) -> _Turn:
+    """The turn that the vehicle will be in, if it goes on changing speed as it is."""
+    course, before_mps = now.course, max(now.along_mps, 0.0)
+    speed_mps = max(before_mps + push_mps2 * ahead_s, 0.0)
+    ahead_m = (before_mps + speed_mps) / 2 * ahead_s
+    span_m = max(speed_mps * _TURN_SPAN_S, course.l_m[1])
+    n0, e0, d0 = course.tangent(*now.ahead(ahead_m - span_m / 2))
+    n1, e1, d1 = course.tangent(*now.ahead(ahead_m + span_m / 2))
+    n, e, d = n0 + n1, e0 + e1, d0 + d1
+    if n0 * n1 + e0 * e1 + d0 * d1 <= 0 or dot(complex(n, e), level(now.way)) < 0:
+        n, e, d = now.way  # a turn-back is flown by stopping, not by turning
+    size = math.hypot(n, e, d)
+    n, e, d = n / size, e / size, d / size
+    back, scale = (n1 - n0) * n + (e1 - e0) * e + (d1 - d0) * d, speed_mps**2 / span_m
+    level_mps2 = complex(n1 - n0 - back * n, e1 - e0 - back * e) * scale
+    return _Turn(complex(n, e), level_mps2, (d1 - d0 - back * d) * scale)
 
 
-def capped(vector: complex, most: float) -> complex:
-    """The paper's sat(): the same direction, at most `most` long."""
-    return vector if abs(vector) <= most else vector * most / abs(vector)
+def _trim_mps(now: Situation, pace: Pace) -> complex:
+    """A stored trim is for the profile's speed, and must not move a vehicle at rest."""
+    course, place = now.course, now.place
+    if not course.trimmed:
+        return 0j
+    north, east = (between(part, place.segment, place.share) for part in course.profile.trim_mps.T)
+    moving = min(abs(pace.speed_mps) / course.plan_mps.item(place.segment), 1.0)
+    return moving * complex(north, east)

@@ -1,40 +1,64 @@
-"""Learns the part of tracking error that repeats, so that the next lap does not make it.
+"""Learns how the vehicle trails its command, and how closely it has kept to its line.
 
-What the vehicle needed to fly as it did is its command minus its velocity. Part of that is its
-response, the same everywhere. What is left at each point, lap after lap, is the trim.
+What a vehicle needed, to fly as it did, is its command u less its velocity v. Two terms explain
+that wherever it flies, at any speed and in any wind:
+
+    u − v = lead_s × a + drag_share × (v − mean v) + T × (acceleration flown − a)
+
+a is the acceleration that was fed forward, and the mean is over the autopilot's memory. The last
+term vanishes as tracking improves. Nothing is learned for a place: what is left there is gusts
+and the estimator's noise, which would be wrong next time. Level vectors are north + i east.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from il_fly.arrays import Floats, dot, interp_rows, moving_mean, norm
-from il_fly.guidance.profile import MAX_TRIM_MPS, Profile
-from il_fly.guidance.response import MAX_DRAG_SHARE, MAX_LEAD_S, MEMORY_S, Response
+from il_fly.arrays import Floats, interp_rows, norm
+from il_fly.guidance.pace import PREVIEW_S
+from il_fly.guidance.profile import Profile
+from il_fly.guidance.response import MEMORY_S, TELLING_MPS, Response, bounded
 from il_fly.laps.lap import Lap
-from il_fly.tube.line import Line
+from il_fly.laps.track import Commands
+
+Vectors = NDArray[np.complex128]
 
 _LAPS = 4
 _FADE = 0.6  # the weight of a lap against the next: gusts average out, but speeds move on
-_MAX_PUSH_MPS = 0.5  # more along the path would wind up a vehicle that is at its limit
+_LOOP_S = 0.5  # T: the time constant of both autopilots' velocity loops
+_ALONG_SHARE = 0.2  # error along the line takes no room, and a vehicle at its limit has much of it
+_PRIOR = 0.1  # decides only what a lap with no turn or ramp leaves open
+_OUTLIER_MPS = 0.5
+_ROUNDS = 3
 
 
 def steer(profile: Profile, laps: Sequence[Lap]) -> Profile:
-    """The same line and speeds, with the steering that these laps teach."""
-    used = [lap for lap in laps if lap.used]
-    line = used[-1].line if used else profile.line
-    trim_mps, response = learn_steering(used, line)
-    return replace(profile, trim_mps=profile.line.carry(trim_mps, line), response=response)
+    """The same line and speeds, with the steering that these laps teach, on whichever lines."""
+    return replace(profile, trim_mps=0 * profile.trim_mps, response=learn_response(laps))
+
+
+def learn_response(laps: Sequence[Lap]) -> Response | None:
+    """From the newest laps that il-fly steered; None if there are none."""
+    newest = _newest_steered(laps)
+    if not newest:
+        return None
+    rows = np.vstack([_FADE ** (age / 2) * _equations(*lap) for age, lap in enumerate(newest)])
+    causes, needed_mps, trust = rows[:, :2], rows[:, 2], np.ones(len(rows))
+    for _ in range(_ROUNDS):
+        trusted = causes.T * trust
+        sizes = np.linalg.solve(trusted @ causes + _PRIOR * np.eye(2), trusted @ needed_mps)
+        trust = 1 / (1 + ((needed_mps - causes @ sizes) / _OUTLIER_MPS) ** 2)
+    return bounded(*sizes.tolist())
 
 
 def tracking_error_m(laps: Sequence[Lap]) -> float | None:
     """How far the next lap may stray from its line. None until il-fly has steered a whole lap."""
-    steered = [lap for lap in laps if (lap.used or lap.left_tube) and lap.l_m is not None]
-    steered = [lap for lap in steered if lap.flown.commands][-_LAPS:]
-    if not any(lap.used for lap in steered):
+    newest = [lap for lap, _ in _newest_steered(laps)]
+    if not any(lap.used for lap in newest):
         return None
-    return max(_FADE**age * float(off_line_m(lap).max()) for age, lap in enumerate(steered[::-1]))
+    return max(_FADE**age * float(off_line_m(lap).max()) for age, lap in enumerate(newest))
 
 
 def off_line_m(lap: Lap) -> Floats:
@@ -45,40 +69,33 @@ def off_line_m(lap: Lap) -> Floats:
     return norm((lap.flown.ned_m - interp_rows(lap.along_m, lap.line.l_m, lap.line.ned_m))[:, :2])
 
 
-def learn_steering(laps: Sequence[Lap], line: Line) -> tuple[Floats, Response | None]:
-    """The trim at each path point, and the response, from the newest laps that il-fly flew."""
-    flown = [(lap, lap.flown.commands) for lap in laps[-_LAPS:]]
-    steered = [(lap, asked) for lap, asked in flown if asked is not None]
-    if not steered:
-        return np.zeros((len(line.l_m), 2)), None
-    needed = [asked.v_mps - lap.flown.v_mps[:, :2] for lap, asked in steered]
-    causes = [
-        np.stack([asked.a_mps2, _recent_mps(lap), lap.a_mps2[:, :2] - asked.a_mps2], axis=-1)
-        for lap, asked in steered
-    ]
-    rows, wanted = np.concatenate(causes).reshape(-1, 3), np.concatenate(needed).ravel()
-    sizes = np.linalg.solve(rows.T @ rows + np.eye(3), rows.T @ wanted)
-    sizes = np.clip(sizes, (0, 0, 0.2), (MAX_LEAD_S, MAX_DRAG_SHARE, MAX_LEAD_S))
-    trims = [
-        [lap.at_points(moving_mean(part, 2)) for part in (need - cause @ sizes).T]
-        for (lap, _), need, cause in zip(steered, needed, causes, strict=True)
-    ]
-    weights = _FADE ** np.arange(len(trims))[::-1]
-    mean, square = (np.average(np.power(trims, n), axis=0, weights=weights).T for n in (1, 2))
-    # Only what the laps agree on is kept: a gust or a wobble would be wrong next time.
-    trim_mps = (
-        mean * min(0.5 * len(trims), 1) * (dot(mean, mean) / (square.sum(axis=1) + 1e-6))[:, None]
-    )
-    heading = np.vstack([line.direction, line.direction[-1:]])[:, :2]
-    trim_mps -= np.maximum(dot(trim_mps, heading) - _MAX_PUSH_MPS, 0)[:, None] * heading
-    return np.clip(trim_mps, -MAX_TRIM_MPS, MAX_TRIM_MPS), Response(*sizes[:2].tolist())
+def _newest_steered(laps: Sequence[Lap]) -> list[tuple[Lap, Commands]]:
+    """Newest first. A lap that left the tube has the most to say about steering."""
+    flown = [lap for lap in laps if (lap.used or lap.left_tube) and lap.l_m is not None]
+    return [(lap, lap.flown.commands) for lap in flown[::-1] if lap.flown.commands][:_LAPS]
 
 
-def _recent_mps(lap: Lap) -> Floats:
+def _equations(lap: Lap, asked: Commands) -> Floats:
+    """Weighted rows of the two causes and what was needed, across the path and along it."""
+    t_s, v_mps, a_mps2 = lap.flown.t_s, _level(lap.flown.v_mps), _level(asked.a_mps2)
+    unasked_mps2 = _level(lap.a_mps2) - np.interp(t_s - PREVIEW_S, t_s, a_mps2)
+    needed_mps = _level(asked.v_mps) - v_mps - _LOOP_S * unasked_mps2
+    # Turns each vector into the path's frame, and fades it out at low speed.
+    onto_path = v_mps.conj() / np.maximum(np.abs(v_mps), TELLING_MPS)
+    rows = np.column_stack([a_mps2, _recent_mps(t_s, v_mps), needed_mps]) * onto_path[:, None]
+    return np.vstack([rows.imag, _ALONG_SHARE * rows.real])
+
+
+def _recent_mps(t_s: Floats, v_mps: Vectors) -> Vectors:
     """Velocity less its own running mean, as the compensator forms it."""
-    track, settled_mps, recent_mps = lap.flown, 0j, []
-    shares = 1 - np.exp(-np.diff(track.t_s, prepend=track.t_s[0]) / MEMORY_S)
-    for v_mps, share in zip((track.v_mps[:, :2] @ (1, 1j)).tolist(), shares.tolist(), strict=True):
-        settled_mps += (v_mps - settled_mps) * share
-        recent_mps.append(v_mps - settled_mps)
-    return np.column_stack([np.real(recent_mps), np.imag(recent_mps)])
+    shares = 1 - np.exp(-np.diff(t_s, prepend=t_s[0]) / MEMORY_S)
+    settled_mps, recent_mps = 0j, []
+    for now_mps, share in zip(v_mps.tolist(), shares.tolist(), strict=True):
+        settled_mps += (now_mps - settled_mps) * share
+        recent_mps.append(now_mps - settled_mps)
+    return np.array(recent_mps)
+
+
+def _level(vectors: Floats) -> Vectors:
+    level: Vectors = vectors[:, 0] + 1j * vectors[:, 1]
+    return level

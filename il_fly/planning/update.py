@@ -1,7 +1,7 @@
 """One learning update: laps in, the next profile out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from il_fly.laps.lap import Lap
 from il_fly.learning import paper
 from il_fly.learning.fit import Fit, fit_power
 from il_fly.learning.motion import Segments
-from il_fly.learning.steering import learn_steering
+from il_fly.learning.steering import steer
 from il_fly.methods import Settings
 from il_fly.planning.bounds import STEP, bounds_after
 from il_fly.planning.forecast import Forecast, forecast
@@ -73,7 +73,7 @@ def learn_lesson(laps: Sequence[Lap], line: Line, limits: Limits, settings: Sett
     probe = np.zeros_like(v_mps)
     if settings.method == "pooled" and not held:
         probe = probe_mps(fit, line, v_mps, ceiling_mps, limits, lost)
-    profile = Profile(line, v_mps, probe, *learn_steering(used, line))
+    profile = steer(replace(Profile.plain(line, v_mps), probe_mps=probe), laps)
 
     warnings += _levelled_off(used, v_mps)
     tried_mps = before_mps if steered else base.likely_plan_mps(v_mps)
