@@ -54,15 +54,20 @@ class VelocityLoop:
             state = (at_m.real, at_m.imag, down_m), (v_mps.real, v_mps.imag, 0.0)
             command = follower.step(t_s, *state, self._attitude_rad())
             asked = (*command.v_mps[:2], *command.a_mps2[:2], *command.line_m[:2])
-            rows.append((t_s, *state[0], *state[1], command.plan_mps, *asked))
+            rows.append(
+                (t_s, *state[0], *state[1], *self._attitude_rad(), command.plan_mps, *asked)
+            )
             if command.done:
                 break
             gust_mps = complex(*wind.step(_STEP_S)[:2])
             self._step(complex(*asked[:2]), complex(*asked[2:4]), gust_mps)
-        t_s, ned_m, v_mps, plan_mps, *asked = np.split(np.array(rows), [1, 4, 7, 8, 10, 12], axis=1)
+        columns = np.split(np.array(rows), [1, 4, 7, 10, 11, 13, 15], axis=1)
+        t_s, ned_m, v_mps, attitude_rad, plan_mps, *asked = columns
         t_s, plan_mps = t_s.ravel(), plan_mps.ravel()
         battery = (t_s, np.full(len(t_s), 16.0), 20 + np.sin(t_s))
-        return Track(t_s, ned_m, v_mps, *battery, Commands(plan_mps, plan_mps, *asked))
+        return Track(
+            t_s, ned_m, v_mps, *battery, Commands(plan_mps, plan_mps, *asked), attitude_rad
+        )
 
     def _begin(self, at_m: complex) -> None:
         self.at_m, self._most_mps2 = at_m, G_MPS2 * math.tan(self.max_lean_rad)

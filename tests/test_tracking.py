@@ -89,3 +89,11 @@ def test_tracking_is_judged_against_each_laps_own_line_and_bad_laps_are_slowly_f
 def test_laps_that_someone_else_flew_teach_no_steering():
     laps = laps_of(replace(VelocityLoop().fly(FAST), commands=None))
     assert (learn_response(laps), tracking_error_m(laps)) == (None, None)
+
+
+def test_a_crosswind_is_not_taken_for_a_lopsided_airframe():
+    line = line_through([(0, 0), (150, 0)])
+    track = VelocityLoop(0.1, 0.04).fly(Profile.steady(line, 9, Limits()), wind_mps=6j)
+    unknown = replace(track, attitude_rad=None)
+    assert abs(learn_response(cut_laps("", unknown, line)).side_share) > 0.02
+    assert learn_response(cut_laps("", track, line)).side_share == 0

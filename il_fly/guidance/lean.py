@@ -44,7 +44,7 @@ class Lean:
         was_known, self.known = self.known, False
         if not (self._most_mps2 and attitude_rad and math.isfinite(sum(attitude_rad))):
             return
-        thrust_mps2, self.known = _thrust_mps2(attitude_rad), True
+        thrust_mps2, self.known = level_thrust_mps2(attitude_rad), True
         if not was_known:
             self._drag_mps2 = self._mean_drag_mps2 = thrust_mps2
             self._v_mps = self._lagged_mps = self._mean_mps = v_mps
@@ -80,7 +80,7 @@ class Lean:
         self._gust += fresh * (abs(drag_mps2 - self._slope_per_s * v_mps) ** 2 - self._gust)
 
 
-def _thrust_mps2(attitude_rad: Vector) -> complex:
+def level_thrust_mps2(attitude_rad: Vector) -> complex:
     """The level part of a thrust, along the body's up axis, that holds the weight."""
     roll, pitch, yaw = attitude_rad
     forward, right = -math.tan(pitch), math.tan(roll) / math.cos(pitch)

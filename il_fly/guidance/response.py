@@ -2,7 +2,8 @@
 
 Two kinds of trailing cover the autopilots flown. A slow velocity loop is behind by a time, so
 the command leads by `lead_s × acceleration`. And a loop whose integrator has to learn each new
-drag is behind by a share of any recent change in velocity, for as long as that takes.
+drag is behind by a share of any recent change in velocity, for as long as that takes. If the
+airframe is lopsided, or its compass is out, a part of that (`side_share`) is to the right.
 """
 
 import math
@@ -22,15 +23,16 @@ class Response(NamedTuple):
 
     lead_s: float = 0.0
     drag_share: float = 0.0
+    side_share: float = 0.0
 
 
-BOUNDS = {"lead_s": (0.0, 2.0), "drag_share": (-0.1, 0.8)}
+BOUNDS = {"lead_s": (0.0, 2.0), "drag_share": (-0.1, 0.8), "side_share": (-0.2, 0.2)}
 """The least and the most of each. An autopilot that makes up lost ground has a negative share."""
 
 
-def bounded(lead_s: float, drag_share: float) -> Response:
+def bounded(*values: float) -> Response:
     """The nearest response that a vehicle can have."""
-    pairs = zip((lead_s, drag_share), BOUNDS.values(), strict=True)
+    pairs = zip(values, BOUNDS.values(), strict=True)
     return Response(*(min(max(value, least), most) for value, (least, most) in pairs))
 
 
@@ -55,11 +57,12 @@ class Compensator:
         if known:
             self._response = known
         elif abs(v_mps) >= TELLING_MPS:
-            lead_s, share = self._response
+            lead_s, share, side_share = self._response
             lead_s += _LEAD_RATE_PER_S * _along(behind_mps, a_mps2) * dt_s
             share += _DRAG_RATE_PER_S * _along(behind_mps, recent_mps) * dt_s
-            self._response = bounded(lead_s, share)
-        return self._response.lead_s * a_mps2 + self._response.drag_share * recent_mps
+            self._response = bounded(lead_s, share, side_share)
+        lead_s, share, side_share = self._response
+        return lead_s * a_mps2 + complex(share, side_share) * recent_mps
 
 
 def _along(error: complex, cause: complex) -> float:

@@ -1,9 +1,9 @@
 """Learns how the vehicle trails its command, and how closely it has kept to its line.
 
-What a vehicle needed, to fly as it did, is its command u less its velocity v. Two terms explain
+What a vehicle needed, to fly as it did, is its command u less its velocity v. Three terms explain
 that wherever it flies, at any speed and in any wind:
 
-    u − v = lead_s × a + drag_share × (v − mean v) + T × (acceleration flown − a)
+    u − v = lead_s a + (drag_share + i side_share)(v − mean v) + T (acceleration flown − a)
 
 a is the acceleration that was fed forward, and the mean is over the autopilot's memory. The last
 term vanishes as tracking improves. Nothing is learned for a place: what is left there is gusts
@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from il_fly.arrays import Floats, interp_rows, norm
+from il_fly.guidance.lean import level_thrust_mps2
 from il_fly.guidance.pace import PREVIEW_S
 from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import MEMORY_S, TELLING_MPS, Response, bounded
@@ -32,6 +33,7 @@ _ALONG_SHARE = 0.2  # error along the line takes no room, and a vehicle at its l
 _PRIOR = 0.1  # decides only what a lap with no turn or ramp leaves open
 _OUTLIER_MPS = 0.5
 _ROUNDS = 3
+_CALM_MPS2 = 0.6  # a mounting error of a degree, and about 2 m/s of wind
 
 
 def steer(profile: Profile, laps: Sequence[Lap]) -> Profile:
@@ -45,10 +47,12 @@ def learn_response(laps: Sequence[Lap]) -> Response | None:
     if not newest:
         return None
     rows = np.vstack([_FADE ** (age / 2) * _equations(*lap) for age, lap in enumerate(newest)])
-    causes, needed_mps, trust = rows[:, :2], rows[:, 2], np.ones(len(rows))
+    causes, needed_mps, trust = rows[:, :-1], rows[:, -1], np.ones(len(rows))
     for _ in range(_ROUNDS):
         trusted = causes.T * trust
-        sizes = np.linalg.solve(trusted @ causes + _PRIOR * np.eye(2), trusted @ needed_mps)
+        sizes = np.linalg.solve(
+            trusted @ causes + _PRIOR * np.eye(len(causes.T)), trusted @ needed_mps
+        )
         trust = 1 / (1 + ((needed_mps - causes @ sizes) / _OUTLIER_MPS) ** 2)
     return bounded(*sizes.tolist())
 
@@ -76,14 +80,26 @@ def _newest_steered(laps: Sequence[Lap]) -> list[tuple[Lap, Commands]]:
 
 
 def _equations(lap: Lap, asked: Commands) -> Floats:
-    """Weighted rows of the two causes and what was needed, across the path and along it."""
+    """Weighted rows of the causes and what was needed, across the path and along it."""
     t_s, v_mps, a_mps2 = lap.flown.t_s, _level(lap.flown.v_mps), _level(asked.a_mps2)
     unasked_mps2 = _level(lap.a_mps2) - np.interp(t_s - PREVIEW_S, t_s, a_mps2)
     needed_mps = _level(asked.v_mps) - v_mps - _LOOP_S * unasked_mps2
     # Turns each vector into the path's frame, and fades it out at low speed.
     onto_path = v_mps.conj() / np.maximum(np.abs(v_mps), TELLING_MPS)
-    rows = np.column_stack([a_mps2, _recent_mps(t_s, v_mps), needed_mps]) * onto_path[:, None]
+    recent_mps = _recent_mps(t_s, v_mps)
+    # A crosswind pushes sideways too, and may blow the other way next time.
+    aside_mps = recent_mps * (0 if _leans_into_wind(lap) else 1j)
+    rows = np.column_stack([a_mps2, recent_mps, aside_mps, needed_mps]) * onto_path[:, None]
     return np.vstack([rows.imag, _ALONG_SHARE * rows.real])
+
+
+def _leans_into_wind(lap: Lap) -> bool:
+    """Whether its lean at the lap's end is more than braking explains, as it also is at speed."""
+    attitude_rad = lap.flown.attitude_rad
+    if attitude_rad is None:
+        return False
+    drag_mps2 = level_thrust_mps2(tuple(attitude_rad[-1])) - _level(lap.a_mps2)[-1]
+    return bool(abs(drag_mps2) > _CALM_MPS2)
 
 
 def _recent_mps(t_s: Floats, v_mps: Vectors) -> Vectors:
