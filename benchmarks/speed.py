@@ -14,7 +14,6 @@ import numpy as np
 import il_fly
 from benchmarks.tables import median_s, table, verdict
 from il_fly.laps.lap import cut_laps
-from il_fly.laps.repeats import sift
 from il_fly.laps.track import Track
 from il_fly.learning import paper
 from il_fly.methods import Settings
@@ -47,7 +46,7 @@ def update(line: Line, tracks: list[Track]) -> None:
     laps = [
         lap for number, track in enumerate(tracks) for lap in cut_laps(str(number), track, line)
     ]
-    learn_lesson(sift(laps), line, LIMITS, Settings())
+    learn_lesson(laps, line, LIMITS, Settings())
 
 
 def _update_cost(line: Line, tracks: list[Track], times: int) -> tuple[float, float]:

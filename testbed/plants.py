@@ -44,7 +44,26 @@ VEHICLES: dict[str, tuple[Airframe, Limits]] = {
 }
 
 
-def loaded(airframe: Any, load: float) -> Airframe:
+@dataclass(frozen=True)
+class Lopsided:
+    """An airframe held at one heading, with more drag when the air meets it from east or west."""
+
+    airframe: Multicopter
+    more: float = 0.8
+
+    def _facing(self, air_mps: Triple) -> Multicopter:
+        north, east = air_mps[0] ** 2, air_mps[1] ** 2
+        factor = 1 + self.more * (east / (north + east + 1e-6) - 0.5)
+        return replace(self.airframe, drag_area_m2=self.airframe.drag_area_m2 * factor)
+
+    def power_w(self, air_mps: Triple, accel_mps2: Triple) -> Any:
+        return self._facing(air_mps).power_w(air_mps, accel_mps2)
+
+    def air_force_mps2(self, air_mps: Triple) -> Triple:
+        return self._facing(air_mps).air_force_mps2(air_mps)
+
+
+def loaded(airframe: Any, load: Any) -> Airframe:
     """The airframe with its whole weight multiplied by `load`."""
     if isinstance(airframe, Zeng):
         return Zeng(load)
@@ -53,6 +72,40 @@ def loaded(airframe: Any, load: float) -> Airframe:
         "wing_share": airframe.wing_share / load,
     }
     return replace(airframe, mass_kg=airframe.mass_kg * load, **lighter)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What changes along a route. Each function takes the share flown, or an array of them."""
+
+    dropped: float = 0.0
+    """The share of the weight that is let go halfway."""
+    emptied: float = 0.0
+    """The share that runs out evenly."""
+    shelter: float = 0.0
+    """The share of the wind that the middle half of the route is spared."""
+
+    def airframe(self, airframe: Airframe, share: Any) -> Airframe:
+        if not (self.dropped or self.emptied):
+            return airframe
+        return loaded(airframe, 1 - self.dropped * (share > 0.5) - self.emptied * share)
+
+    def exposure(self, share: Any) -> Any:
+        return 1 - self.shelter * ((share > 0.3) & (share < 0.8))
+
+    def power(
+        self, airframe: Airframe, line: Line, wind_mps: tuple[float, float], gust_mps: float
+    ) -> Power:
+        """As `true_power`, along this line."""
+
+        def power(motion: Motion) -> Floats:
+            share = motion.axis_m / line.tube.length_m
+            there = true_power(
+                self.airframe(airframe, share), wind_mps, gust_mps, self.exposure(share)
+            )
+            return there(motion)
+
+        return power
 
 
 def line_through(points: Any, radius_m: float = 2.5, closed: bool = False) -> Line:
@@ -80,14 +133,16 @@ def routes(radius_m: float = 2.5) -> dict[str, Line]:
     }
 
 
-def true_power(airframe: Airframe, wind_mps: tuple[float, float], gust_mps: float = 0) -> Power:
+def true_power(
+    airframe: Airframe, wind_mps: tuple[float, float], gust_mps: float = 0, exposure: Any = 1.0
+) -> Power:
     """The airframe's power in this wind, averaged over the gusts to second order."""
     size = math.sqrt(2) * gust_mps
     gusts = [(size, 0), (-size, 0), (0, size), (0, -size)] if gust_mps else [(0, 0)]
+    winds_mps = [(exposure * (wind_mps[0] + n), exposure * (wind_mps[1] + e)) for n, e in gusts]
 
     def power(motion: Motion) -> Floats:
-        north, east = motion.vn_mps - wind_mps[0], motion.ve_mps - wind_mps[1]
-        airs = ((north - n, east - e, motion.vd_mps) for n, e in gusts)
+        airs = ((motion.vn_mps - n, motion.ve_mps - e, motion.vd_mps) for n, e in winds_mps)
         return sum(airframe.power_w(air, motion[3:6]) for air in airs) / len(gusts)
 
     return power

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from il_fly.cli.output import JsonFlag, print_json, say, span
+from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, print_json, say, span
 
 if TYPE_CHECKING:
     from il_fly.jobs.check import Checked
@@ -19,9 +19,11 @@ def command(
             "--plot", help="Draw the tube, the line and the run-off, as MISSION.png here."
         ),
     ] = False,
+    aircraft: AircraftOption = None,
+    wind: WindOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Validate a mission and describe it, with no vehicle.
+    """Validate a mission and describe it, with no vehicle. With --aircraft, predict a lap.
 
     \b
     Example:
@@ -30,7 +32,7 @@ def command(
     from il_fly.jobs.check import check
 
     picture = Path(f"{mission.stem}.png") if plot else None
-    checked = check(mission, plot=picture)
+    checked = check(mission, plot=picture, aircraft=aircraft, wind=wind)
     if json:
         print_json(checked)
         return
@@ -56,5 +58,33 @@ def show(checked: "Checked") -> None:
     )
     say(f"The tightest turn allows {checked.slowest_turn_mps:.1f} m/s.")
     say(checked.run_off)
+    if checked.power_source:
+        _show_prediction(checked)
     for remark in checked.remarks:
         say(remark, style="yellow")
+
+
+def _show_prediction(checked: "Checked") -> None:
+    from il_fly.learning.wind import wind_words
+    from il_fly.report.words import kilojoules, source_sentence
+
+    joules = (checked.predicted_energy_j, checked.predicted_low_j, checked.predicted_high_j)
+    energy, low, high = (kilojoules(each or 0) for each in joules)
+    wind = wind_words(checked.wind_mps) if checked.wind_mps else "winds like those it has flown in"
+    say(
+        f"Predicted lap: {energy} (90 % interval {low} to {high}), "
+        f"{checked.predicted_mah:,.0f} mAh and {checked.predicted_duration_s:.0f} s, at up to "
+        f"{checked.predicted_top_mps:.1f} m/s in {wind}. "
+        f"{source_sentence(checked.power_source or '')}",
+        style="bold",
+    )
+    if (laps := checked.laps_per_battery) is None:
+        say("Give battery.capacity_mah to see how many laps fit on a battery.")
+    elif laps:
+        fit = "1 lap fits" if laps == 1 else f"{laps} laps fit"
+        say(f"{fit} above the reserve, with the take-off and the landing.", style="bold")
+    else:
+        say(
+            "Not even one lap fits above the reserve, with the take-off and the landing.",
+            style="red",
+        )

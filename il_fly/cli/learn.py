@@ -5,7 +5,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from il_fly.cli.output import JsonFlag, LogsArgument, print_json, warn
+from il_fly.cli.output import (
+    AircraftOption,
+    JsonFlag,
+    LogsArgument,
+    WindOption,
+    print_json,
+    progress,
+    warn,
+)
 
 
 def command(
@@ -16,9 +24,11 @@ def command(
     method: Annotated[
         Literal["pooled", "paper"] | None, typer.Option(help="By default, the mission's.")
     ] = None,
+    aircraft: AircraftOption = None,
+    wind: WindOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Read every log in the folder and write the next lap's profile.
+    """Learn the aircraft from every log in the folder and, with a mission, the next lap's profile.
 
     \b
     Example:
@@ -26,7 +36,10 @@ def command(
     """
     from il_fly.jobs.learn import learn
 
-    learned = learn(logs, mission=mission, method=method)
+    with progress() as shown:
+        learned = learn(
+            logs, mission=mission, method=method, aircraft=aircraft, wind=wind, on_progress=shown
+        )
     for warning in learned.warnings:
         warn(warning)
     if json:

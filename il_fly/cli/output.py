@@ -1,6 +1,10 @@
 """Printing that every command shares."""
 
+import contextlib
 import json
+import sys
+import time
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,6 +18,15 @@ if TYPE_CHECKING:
 
 LogsArgument = Annotated[Path, typer.Argument(help="The log folder.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+AircraftOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Start from this aircraft.yaml, which learn writes."),
+]
+WindOption = Annotated[
+    str | None,
+    typer.Option(metavar="SPEED@FROM", help="Plan for this wind, such as 5@270 or 10kt@270."),
+]
+_PATIENCE_S = 1.0
 
 
 def console(stderr: bool = False) -> "Console":
@@ -31,6 +44,26 @@ def say(text: str, stderr: bool = False, style: str | None = None) -> None:
 def warn(text: str) -> None:
     """Print a warning on standard error."""
     say(f"Warning: {text}", stderr=True, style="yellow")
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str, float], None]]:
+    """Shows long work on standard error: one line on a terminal, and else one for each quarter."""
+    started_s, shown = time.monotonic(), ""
+
+    def show(doing: str, share: float) -> None:
+        nonlocal shown
+        live = sys.stderr.isatty()
+        text = f"{doing}: {share if live else int(4 * share) / 4:.0%}"
+        if text != shown and time.monotonic() - started_s > _PATIENCE_S:
+            print(f"\r{text}\x1b[K" if live else f"{text}\n", end="", file=sys.stderr, flush=True)
+            shown = text
+
+    try:
+        yield show
+    finally:
+        if shown and sys.stderr.isatty():
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 def span(bounds: tuple[float, float]) -> str:

@@ -17,18 +17,22 @@ _PLACES_SHOWN = 4
 
 
 def show_laps(laps: Sequence[LapSummary], power_source: str) -> None:
-    """A table of laps, and why any was left out."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    table.add_column("Log", overflow="fold")
-    for heading in (
+    """A table of laps or logs, and why any was left out."""
+    on_route = any(lap.max_cross_track_m is not None for lap in laps)
+    headings = (
         f"Energy, kJ\n({power_source})",
         "Against\nfirst",
         "Time,\ns",
         "Flown,\nm",
         "Cross-\ntrack, m",
+        "Wind,\nm/s@°",
         "Used",
-    ):
-        table.add_column(heading, justify="right", no_wrap=True)
+    )
+    shown = [n for n in range(len(headings)) if on_route or n not in (1, 4)]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 0, 0, 1))
+    table.add_column("Log", overflow="fold")
+    for n in shown:
+        table.add_column(headings[n], justify="right", no_wrap=True)
     first_j = next((lap.energy_j for lap in laps if lap.used), None)
     for lap in laps:
         against = (
@@ -36,16 +40,19 @@ def show_laps(laps: Sequence[LapSummary], power_source: str) -> None:
             if lap.used and lap.energy_j and first_j
             else "-"
         )
-        table.add_row(
-            printable(lap.file),
+        cells = (
             words.figure(lap.energy_j and lap.energy_j / 1e3, 2),
             against,
             words.figure(lap.duration_s, 1),
             words.figure(lap.distance_m, 0),
             words.figure(lap.max_cross_track_m, 2),
+            words.wind_cell(lap.wind_mps, lap.wind_rough),
             "yes" if lap.used else "no",
         )
+        table.add_row(printable(lap.file), *(cells[n] for n in shown))
     console().print(table)
+    if any(lap.wind_mps and lap.wind_rough for lap in laps):
+        say(words.ROUGH_WIND)
     notes = [f"{lap.file} is not used: {lap.reason}." for lap in laps if lap.reason]
     notes += [f"{lap.file}: {remark}" for lap in laps for remark in lap.remarks]
     for note in dict.fromkeys(notes):
@@ -53,7 +60,16 @@ def show_laps(laps: Sequence[LapSummary], power_source: str) -> None:
 
 
 def show_lesson(learned: Learned) -> None:
-    """Savings, predictions, and what limits the speed."""
+    """The aircraft, savings, predictions, and what limits the speed."""
+    if learned.performance:
+        for sentence in words.aircraft_sentences(learned.performance, learned.power_source):
+            say(sentence)
+    if learned.profile is None:
+        say(
+            f"Wrote {learned.aircraft}. `il-fly check MISSION --aircraft` with it predicts a route."
+        )
+        return
+    say("")
     if outlook := learned.outlook:
         say(words.headline(outlook, sum(lap.used for lap in learned.laps)), style="bold")
         say(
@@ -62,7 +78,10 @@ def show_lesson(learned: Learned) -> None:
         )
         for sentence in words.prediction_sentences(outlook):
             say(sentence)
+        say(words.planned_wind_sentence(learned.wind_mps))
         _show_limits(learned.stretches)
+    for sentence in learned.advice:
+        say(sentence, style="cyan")
     if learned.unchanged_because:
         say(f"The speeds stay as they were: {learned.unchanged_because}.", style="yellow")
     say(f"{words.convergence_sentence(learned.converged)} Wrote {learned.profile}")

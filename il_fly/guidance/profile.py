@@ -13,6 +13,11 @@ MAX_TRIM_MPS = 1.0
 _UNTRIED_SHARE = 0.5  # of the acceleration limit, while the vehicle's tracking is unknown
 
 
+def gentle(limits: Limits) -> Limits:
+    """The limits for a vehicle whose tracking is still unknown."""
+    return replace(limits, accel_mps2=_UNTRIED_SHARE * limits.accel_mps2)
+
+
 @dataclass(frozen=True, eq=False)
 class Profile:
     """Speeds and learned steering, one value for each point of `line`."""
@@ -35,8 +40,7 @@ class Profile:
     @classmethod
     def steady(cls, line: Line, speed_mps: float | Floats, limits: Limits) -> "Profile":
         """One speed, with gentle turns and ramps: for a first lap or a return."""
-        gentle = replace(limits, accel_mps2=_UNTRIED_SHARE * limits.accel_mps2)
-        return cls.plain(line, fastest_within(line, speed_mps, gentle))
+        return cls.plain(line, fastest_within(line, speed_mps, gentle(limits)))
 
     def on(self, line: Line) -> "Profile":
         """The profile on another line in the same tube. `within` then fits it to the turns."""

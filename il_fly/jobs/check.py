@@ -1,6 +1,6 @@
 """`check`: validates a mission and describes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from il_fly.flight.address import parse_connection
 from il_fly.guidance.limits import fastest_within, turn_cap_mps
 from il_fly.guidance.profile import Profile
+from il_fly.learning.day import Wind
 from il_fly.learning.motion import Segments
+from il_fly.learning.wind import parse_wind
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_with_remarks
 from il_fly.mission.model import Mission
@@ -16,6 +18,7 @@ from il_fly.mission.remarks import duty_remarks, flown_m, plan_remarks, wait_s
 from il_fly.mission.runoff import RunOff
 
 _NARROW_M = 1.5
+_NO_USE_FOR_WIND = "To predict a lap in that wind, add --aircraft FILE."
 
 
 @dataclass(frozen=True)
@@ -37,21 +40,50 @@ class Checked:
     """How far the vehicle may fly before it is at rest, if the computer dies at top speed."""
     run_off: str
     """The same in words."""
-    flown_m: float | None
+    flown_m: float | None = None
     """A plan's ground distance from home to its end. None with no plan, or an endless one."""
-    wait_s: float
+    wait_s: float = 0.0
     """The waits of one lap, which its times include."""
+    predicted_energy_j: float | None = None
+    """One lap at the best speeds that the mission allows. It and the rest need an aircraft."""
+    predicted_low_j: float | None = None
+    predicted_high_j: float | None = None
+    predicted_duration_s: float | None = None
+    predicted_top_mps: float | None = None
+    predicted_mah: float | None = None
+    laps_per_battery: int | None = None
+    """Whole laps that surely fit above the reserve, with the take-off and landing."""
+    power_source: str | None = None
+    wind_mps: Wind | None = None
+    """The wind predicted for; None if it is for winds as strong as before, from any side."""
 
 
-def check(mission: Path | str, *, plot: Path | str | None = None) -> Checked:
-    """Validate a mission file, with no vehicle. `plot` names a picture of its tube to draw."""
+def check(
+    mission: Path | str,
+    *,
+    plot: Path | str | None = None,
+    aircraft: Path | str | None = None,
+    wind: str | None = None,
+) -> Checked:
+    """Validate a mission file, with no vehicle. `plot` names a picture of its tube to draw.
+
+    With an `aircraft` file it predicts a lap, in the `wind` if one is given.
+    """
     loaded, remarks = load_with_remarks(or_example(mission))
     parse_connection(loaded.connection)
+    checked = describe(loaded, remarks)
+    if aircraft is not None:
+        from il_fly.jobs.prediction import predicted
+
+        checked = predicted(checked, loaded, aircraft, wind)
+    elif wind is not None:
+        parse_wind(wind)
+        checked = replace(checked, remarks=(*checked.remarks, _NO_USE_FOR_WIND))
     if plot is not None:
         from il_fly.report.picture import draw_plan
 
         draw_plan(loaded, Path(plot))
-    return describe(loaded, remarks)
+    return checked
 
 
 def describe(mission: Mission, remarks: tuple[str, ...]) -> Checked:

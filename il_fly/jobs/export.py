@@ -85,7 +85,7 @@ def export(
 
     cost_percent = None
     if found and found.lesson:
-        segments, power = Segments(mission.line), found.lesson.fit.model
+        segments, power = Segments(mission.line), found.lesson.knowledge.power
         ratio = segments.energy_j(power, merged.flown_mps) / segments.energy_j(power, profile.v_mps)
         cost_percent = 100 * (ratio - 1)
     top_mps, (limit_mps, limit) = float(merged.speed_mps.max()), _DEFAULT_LIMITS[autopilot]

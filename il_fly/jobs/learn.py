@@ -1,4 +1,4 @@
-"""`learn`: from a folder of logs to the next lap's profile."""
+"""`learn`: from a folder of logs to the aircraft, and the next lap's profile."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,27 +7,42 @@ from typing import get_args
 import numpy as np
 
 from il_fly.errors import InputError
+from il_fly.files.atomic import write_atomically
 from il_fly.guidance.limits import fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.jobs.study import Study, folder_mission, nothing_usable, study
+from il_fly.jobs.study import Study, mission_if_any, nothing_usable, study, too_noisy
+from il_fly.learning.curve import Performance, performance
+from il_fly.learning.day import Wind
+from il_fly.logbook.aircraft import write_aircraft
 from il_fly.logbook.custody import keep_mission
 from il_fly.logbook.folder import Folder
+from il_fly.logbook.laps import Progress
 from il_fly.logbook.profiles import StoredProfile, read_profile, write_profile
+from il_fly.logbook.summaries import summaries
 from il_fly.logbook.timings import record_timing
 from il_fly.methods import Method
+from il_fly.mission.model import Mission
 from il_fly.planning.bounds import wall_cap_mps
 from il_fly.planning.stretches import Stretch
-from il_fly.planning.summary import LapSummary, Outlook, outlook_of, summarise
+from il_fly.planning.summary import LapSummary, Outlook, outlook_of, peculiarities
+from il_fly.planning.unflown import first_profile, predict
+from il_fly.planning.update import MAX_NOISE, proven
+from il_fly.planning.winds import other_way_round
+
+_NO_USE_FOR_WIND = "--wind is for planning a route, and there is no mission. Add --mission FILE."
+_FROM_THE_AIRCRAFT = "No log is a lap of this route, so its speeds come from the aircraft alone."
 
 
 @dataclass(frozen=True)
 class Learned:
     """What `learn` found."""
 
-    profile: Path
+    profile: Path | None
+    """None with no mission."""
     converged: bool
     predicted_energy_j: float | None
     laps: tuple[LapSummary, ...]
+    """With no mission, one for each log."""
     power_source: str
     """measured, modelled or simulated."""
     outlook: Outlook | None
@@ -35,50 +50,143 @@ class Learned:
     stretches: tuple[Stretch, ...]
     unchanged_because: str | None
     warnings: tuple[str, ...]
+    aircraft: Path | None = None
+    """The aircraft file, which every `learn` writes."""
+    performance: Performance | None = None
+    wind_mps: Wind | None = None
+    """The wind that the profile is planned for; None if it is for several."""
+    advice: tuple[str, ...] = ()
 
 
 def learn(
-    logs: Path | str = "logs", *, mission: Path | str | None = None, method: Method | None = None
+    logs: Path | str = "logs",
+    *,
+    mission: Path | str | None = None,
+    method: Method | None = None,
+    aircraft: Path | str | None = None,
+    wind: str | None = None,
+    on_progress: Progress | None = None,
 ) -> Learned:
-    """Read every log in the folder and write the next lap's profile there."""
+    """Read every log in the folder. Write the aircraft there and, with a mission, the profile."""
     if method not in (None, *get_args(Method)):
         raise InputError(f"--method is {method!r}. Give pooled or paper.")
     folder = Folder(Path(logs))
-    stored = folder_mission(folder, mission)
-    found = study(folder, stored.changed(learning={"method": method}) if method else stored)
-    lesson, logbook = found.lesson, found.logbook
-    profile = lesson.profile if lesson else _as_it_was(found)
-    if mission is not None or stored.path.origin != logbook.origin:
-        keep_mission(folder, stored.changed(path={"origin": logbook.origin}))
-    flown = max(folder.last_lap(), sum(lap.used for lap in logbook.laps))
-    # Never below an existing profile, which `run` would take for the newest.
-    number = max(flown + 1, *folder.profiles(), 0)
-    write_profile(folder.profile(number), StoredProfile(profile, number, logbook.power_source))
-    record_timing(folder, number, found.seconds)
-    held = lesson.held if lesson else "no lap can be learned from yet"
-    if not held and logbook.laps[-1].aborted and not logbook.laps[-1].left_tube:
-        held = f"{logbook.laps[-1].file} adds nothing, as {logbook.laps[-1].reason}"
+    stored = mission_if_any(folder, mission)
+    chosen = stored.changed(learning={"method": method}) if stored and method else stored
+    found = study(folder, chosen, aircraft, wind, on_progress)
+    learned = write_up(found, stored, keep_it=mission is not None)
+    if wind is not None and stored is None:
+        return replace(learned, warnings=(*learned.warnings, _NO_USE_FOR_WIND))
+    return learned
+
+
+def write_up(found: Study, mission: Mission | None, keep_it: bool) -> Learned:
+    """Store what was found in its folder, and the mission too if `keep_it`."""
+    folder, learned = found.folder, _of_the_aircraft(found)
+    if mission:
+        learned = _with_the_route(learned, found, mission, keep_it)
+    elif found.fit is None:
+        raise nothing_usable(folder, found.logbook)
+    elif found.fit.noise > MAX_NOISE:
+        raise too_noisy(folder, found.fit)
+    if found.displaced:
+        write_atomically(folder.displaced_aircraft, folder.aircraft.read_bytes())
+    write_aircraft(folder.aircraft, found.stored)
+    return learned
+
+
+def _of_the_aircraft(found: Study) -> Learned:
+    folder, aircraft = found.folder, found.stored.aircraft
+    displaced = (
+        f"{folder.aircraft.name} was not built on, as {found.displaced}. "
+        f"It is kept as {folder.displaced_aircraft.name}."
+    )
     return Learned(
-        profile=folder.profile(number),
-        converged=bool(lesson and lesson.converged),
-        predicted_energy_j=lesson.forecast.energy_j if lesson else None,
-        laps=tuple(map(summarise, logbook.laps)),
-        power_source=logbook.power_source,
-        outlook=outlook_of(lesson, logbook.laps, stored.battery.usable_mah) if lesson else None,
-        stretches=tuple(lesson.stretches) if lesson else (),
-        unchanged_because=held,
-        warnings=lesson.warnings if lesson else (),
+        profile=None,
+        converged=False,
+        predicted_energy_j=None,
+        laps=summaries(found.logbook, found.fit),
+        power_source=found.stored.power_source,
+        outlook=None,
+        stretches=(),
+        unchanged_because=None,
+        warnings=(displaced,) if found.displaced else (),
+        aircraft=folder.aircraft,
+        performance=performance(aircraft) if aircraft else None,
     )
 
 
-def _as_it_was(found: Study) -> Profile:
+def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool) -> Learned:
+    """Write the profile, and the mission if it is new."""
+    folder, logbook, lesson, known = found.folder, found.logbook, found.lesson, found.knowledge
+    line, limits, laps = found.line, mission.limits, logbook.laps
+    if lesson:
+        profile = lesson.profile
+        learned = replace(
+            learned,
+            converged=lesson.converged,
+            predicted_energy_j=lesson.forecast.energy_j,
+            outlook=outlook_of(lesson, laps, mission.battery.usable_mah),
+            stretches=tuple(lesson.stretches),
+            unchanged_because=lesson.held or _adds_nothing(found),
+            warnings=(*learned.warnings, *lesson.warnings),
+            advice=peculiarities(lesson.knowledge.place),
+        )
+    elif known and knows_other_routes(found):
+        profile = first_profile(known, line, limits, laps)
+        learned = replace(
+            learned,
+            predicted_energy_j=predict(known, line, limits).energy.energy_j,
+            warnings=(*learned.warnings, *[_FROM_THE_AIRCRAFT] * bool(laps)),
+        )
+    else:
+        profile, known = _as_it_was(found, mission), None
+        learned = replace(learned, unchanged_because="no lap can be learned from yet")
+    if known:
+        learned = replace(
+            learned,
+            wind_mps=None if known.weather.changeable else known.wind_mps,
+            advice=(*learned.advice, *other_way_round(known, line, limits)),
+        )
+
+    if keep or mission.path.origin != logbook.origin:
+        keep_mission(folder, mission.changed(path={"origin": logbook.origin}))
+    flown = max(folder.last_lap(), sum(lap.used for lap in laps))
+    # Never below an existing profile, which `run` would take for the newest.
+    number = max(flown + 1, *folder.profiles(), 0)
+    stored = StoredProfile(profile, number, learned.power_source, wind_mps=learned.wind_mps)
+    write_profile(folder.profile(number), stored)
+    record_timing(folder, number, found.seconds)
+    return replace(learned, profile=folder.profile(number))
+
+
+def knows_other_routes(found: Study) -> bool:
+    """Whether more is known than what il-fly's own broken-off laps showed."""
+    if found.fit and found.knowledge:
+        return found.fit.noise <= MAX_NOISE and proven(found.fit, found.knowledge) is not None
+    return found.knowledge is not None
+
+
+def _adds_nothing(found: Study) -> str | None:
+    last = found.logbook.entries[-1]
+    lap = last.laps[-1]
+    if lap.aborted and not lap.left_tube and not last.flights:
+        return f"{lap.file} adds nothing, as {lap.reason}"
+    return None
+
+
+def _as_it_was(found: Study, mission: Mission) -> Profile:
     """With no usable lap: the last profile, slowed only where a flight left the tube."""
-    line, limits, laps = found.mission.line, found.mission.limits, found.logbook.laps
-    if not any(lap.aborted or (lap.l_m is not None and lap.energy_j) for lap in laps):
-        raise nothing_usable(found.folder, laps)
+    line, limits, laps = mission.line, mission.limits, found.logbook.laps
+    if not any(
+        lap.aborted or (lap.l_m is not None and lap.steered and lap.energy_j) for lap in laps
+    ):
+        raise nothing_usable(found.folder, found.logbook)
     profile = Profile.steady(line, limits.start_mps, limits)
     if stored := list(found.folder.profiles().values()):
         profile = read_profile(stored[-1], line).profile
-    cap_mps = np.maximum(wall_cap_mps(laps, line), limits.min_mps)
-    v_mps = fastest_within(line, np.minimum(profile.v_mps, cap_mps), limits)
+    cap_mps = np.clip(wall_cap_mps(laps, line), limits.min_mps, limits.max_mps)
+    v_mps = fastest_within(
+        profile.line, np.minimum(profile.v_mps, profile.line.carry(cap_mps, line)), limits
+    )
     return replace(profile, v_mps=v_mps, probe_mps=np.zeros_like(v_mps))

@@ -24,10 +24,10 @@ class Plotted:
 def plot(logs: Path | str = "logs") -> Plotted:
     """Write `summary.png` and `report.html` into the log folder."""
     folder = Folder(Path(logs))
-    found = study(folder, folder_mission(folder))
+    found = study(folder, mission := folder_mission(folder))
     if all(lap.l_m is None for lap in found.logbook.laps):
-        raise nothing_usable(folder, found.logbook.laps)
-    report = compose(found.mission, found.logbook, found.lesson, read_timings(folder))
+        raise nothing_usable(folder, found.logbook)
+    report = compose(mission, found.logbook, found.lesson, read_timings(folder))
     plotted = Plotted(
         folder.path / "summary.png",
         folder.path / "report.html",

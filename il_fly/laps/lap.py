@@ -12,7 +12,6 @@ from il_fly.arrays import (
     median,
     moving_max,
     moving_mean,
-    moving_median,
     norm,
 )
 from il_fly.laps.offset import offset_words
@@ -24,7 +23,6 @@ from il_fly.tube.line import Line
 SAMPLE_S = 0.25
 """Positions are thinned to this step, which is finer than any power sensor resolves."""
 _ACCEL_SPAN_S = 0.8
-_GUST_MPS, _GUST_MPS2 = 1.2, 1.5
 _WORTH_LISTING = 0.3  # of the route, for an unfinished lap in a log that has other laps
 _MAX_OUTSIDE, _WELL_OUTSIDE_M = 0.5, 1.0  # il-fly ends a lap long before this
 _RAMP_M = 35.0  # within which an autopilot is back at its cruise speed
@@ -110,20 +108,6 @@ class Lap:
         return (after - before) / _ACCEL_SPAN_S
 
     @cached_property
-    def intended(self) -> tuple[Floats, Floats]:
-        """Velocity and acceleration as flown, less the small departures that gusts make."""
-        track, asked = self.flown, self.flown.commands
-        a_mps2 = np.zeros_like(track.v_mps)
-        if asked is None:
-            speed_mps = moving_median(norm(track.v_mps), min(20, len(track.t_s) - 1))
-        else:
-            speed_mps, a_mps2[:, :2] = asked.plan_mps, asked.a_mps2
-        v_mps = speed_mps[:, None] * self.line.direction[self.line.segment_at(self.along_m)]
-        return _unless_near(track.v_mps, v_mps, _GUST_MPS), _unless_near(
-            self.a_mps2, a_mps2, _GUST_MPS2
-        )
-
-    @cached_property
     def speed_mps(self) -> Floats:
         """The speed flown at each path point."""
         return self.at_points(moving_mean(norm(self.flown.v_mps), 2))
@@ -153,12 +137,6 @@ class Lap:
     def at_points(self, values: Floats) -> Floats:
         """Values for each position, moved to the path points."""
         return np.interp(self.line.l_m, self.along_m, values)
-
-
-def _unless_near(flown: Floats, steady: Floats, near: float) -> Floats:
-    """`steady` where the flown vector is near it, and else the flown one."""
-    kept: Floats = flown - (flown - steady) / (1 + (norm(flown - steady) / near) ** 4)[:, None]
-    return kept
 
 
 def cut_laps(file: str, flight: Track, line: Line) -> list[Lap]:

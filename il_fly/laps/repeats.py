@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from il_fly.arrays import Floats, interp_rows, median, midpoints, norm, running_total
-from il_fly.laps.lap import Lap
 from il_fly.laps.track import Track
 
 _STEP_S = 1.0
@@ -51,16 +50,6 @@ def find_repeats(tracks: Sequence[Track]) -> list[Repeat]:
         if pair not in found and (part := _shared(traces[pair[0]], traces[pair[1]], shift_s)):
             found[pair] = Repeat(*pair, *part)
     return [found[pair] for pair in sorted(found)]
-
-
-def sift(laps: list[Lap]) -> list[Lap]:
-    """The laps, with each repeat of an earlier one marked as not used."""
-    sifted, used = list(laps), [n for n, lap in enumerate(laps) if lap.used]
-    for repeat in find_repeats([laps[n].flown for n in used]):
-        lap, original = sifted[used[repeat.track]], sifted[used[repeat.original]]
-        if lap.used and original.used and lap.file != original.file and repeat.share > 0.5:
-            sifted[used[repeat.track]] = lap.rejected(f"it is the same flight as {original.file}")
-    return sifted
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,82 +1,87 @@
-"""Finds where the wind or the payload changed, which small steps of the fit would miss."""
+"""How one flight's day is tied to the next: by a random walk that may jump.
+
+So an old flight keeps teaching the aircraft after the wind or the load has changed, but no longer
+says what today's are. The size of each step is estimated again in every round of the fit.
+"""
 
 import numpy as np
 
-from il_fly.arrays import Floats, cheapest_path, median, running_total
-from il_fly.learning import power
-from il_fly.learning.motion import Motion
-from il_fly.learning.samples import Samples
+from il_fly.arrays import Floats, median, running_total
+from il_fly.learning.aircraft import DRIFT
+from il_fly.learning.witnesses import GAIN, LOAD, NORTH
 
-DRIFT = 0.025
-"""Scatter of power between laps flown alike."""
 WIND_MPS = 4.0
 """The spread of winds that people fly in."""
-_WINDS_MPS = np.array(
-    [(0.0, 0.0)]
-    + [
-        (speed_mps * np.cos(angle), speed_mps * np.sin(angle))
-        for speed_mps, turn in ((3.0, 0.0), (6.0, 0.5))
-        for angle in (np.arange(6) + turn) * np.pi / 3
-    ]
-)
-_ROWS, _ROWS_A_LAP, _NOISE = 200, 25, 0.1
-_WIND_CHANGE_PRICE = 25.0  # in χ²
+POWER_PER_LOAD = 1.2
+"""How log power grows with log load at a usual speed. In a hover it is 1.5."""
+_WIND_STEP_MPS, _LOOSE_STEP_MPS, _GUSTS_MPS = 0.4, 2.0, 0.2
+_GAIN_STEP, _LOAD_STEP = 0.004, 0.002
+_SEASON = 0.015  # how far the gain may have moved since the aircraft was learned
+_FIXED = 0.001
 _BEFORE, _AFTER, _STEP_SIGMAS = 5, 3, 3.4
+_REMEMBERED = 3  # a known aircraft counts as this many earlier flights at its usual load
 
 
-def guess_winds(samples: Samples, scale_w: float, length_m: float) -> tuple[Floats, Floats]:
-    """Coefficients, and a wind for each lap, to start from: the truth's mirror image is a trap.
-
-    First the best of some steady winds, and then the laps that are much better off with another.
-    """
-    count = int(samples.lap[-1]) + 1
-    rows = slice(None, None, len(samples.t_s) // max(_ROWS, _ROWS_A_LAP * count) + 1)
-    motion, lap = Motion(*(part[rows] for part in samples.intended())), samples.lap[rows]
-    noise = _NOISE * samples.power_w[rows, None] / scale_w
-    whites = np.array([power.features(motion, (n, e), length_m) / noise for n, e in _WINDS_MPS])
-    fits = [_regress(white) for white in whites]
-    unusual = (_WINDS_MPS**2).sum(axis=1) / WIND_MPS**2
-    steady = int(np.argmin([cost for _, cost in fits] + unusual))
-    coefficients, chosen = fits[steady][0], np.full(count, steady)
-    for _ in range(2):
-        loss = np.array([_scatter_by_lap(white @ coefficients, lap, count) for white in whites]).T
-        better = cheapest_path(loss, np.full(count, _WIND_CHANGE_PRICE))
-        if np.ptp(better) == 0:
-            break
-        chosen = better
-        coefficients = _regress(whites[chosen[lap], np.arange(len(lap))])[0]
-    return coefficients, _WINDS_MPS[chosen]
+def levels(days: Floats) -> Floats:
+    """Each flight's log power, against a usual flight's."""
+    level: Floats = days[GAIN] + POWER_PER_LOAD * days[LOAD]
+    return level
 
 
-def _regress(white: Floats) -> tuple[Floats, float]:
-    """The coefficients that bring each row nearest to its reading, and their χ²."""
-    error, scaled = 1 / _NOISE - white @ power.PRIOR_MEAN, white * power.PRIOR_SPREAD
-    move = np.linalg.solve(scaled.T @ scaled + np.eye(white.shape[1]), scaled.T @ error)
-    coefficients = np.maximum(power.PRIOR_MEAN + power.PRIOR_SPREAD * move, power.LOWER_BOUND)
-    return coefficients, float(error @ (error - scaled @ move))
+def level_scatter(level: Floats) -> float:
+    """The median of neighbours' differences is about one flight's scatter, whatever steps."""
+    return max(DRIFT, median(np.abs(np.diff(level)))) if len(level) > 3 else DRIFT
 
 
-def _scatter_by_lap(values: Floats, lap: np.ndarray, count: int) -> Floats:
-    """Sums of squares about each lap's own level, which a payload may have moved."""
-    level = np.bincount(lap, values, count) / np.maximum(np.bincount(lap, None, count), 1)
-    return np.bincount(lap, ((values / level[lap] - 1) / _NOISE) ** 2, count).astype(float)
-
-
-def gain_steps(gains: Floats) -> Floats:
-    """From each lap to the next: the step in the log of power, or zero if drift explains it."""
-    steps = np.zeros(len(gains) - 1)
+def level_steps(level: Floats) -> Floats:
+    """From each flight to the next: the step in log power, or zero if drift explains it."""
+    steps = np.zeros(len(level) - 1)
     if len(steps) == 0:
         return steps
-    # The median of neighbours' differences is about one lap's scatter, and a step hardly moves it.
-    scatter = max(DRIFT, median(np.abs(np.diff(gains)))) if len(steps) > 2 else DRIFT
-    total, lap = running_total(gains), np.arange(1, len(gains))
-    first, end = np.maximum(lap - _BEFORE, 0), np.minimum(lap + _AFTER, len(gains))
+    scatter, total, index = level_scatter(level), running_total(level), np.arange(1, len(level))
+    first, end = np.maximum(index - _BEFORE, 0), np.minimum(index + _AFTER, len(level))
     while True:
-        before, after = lap - first, end - lap
-        step = (total[end] - total[lap]) / after - (total[lap] - total[first]) / before
+        before, after = index - first, end - index
+        step = (total[end] - total[index]) / after - (total[index] - total[first]) / before
         sigmas = np.abs(step) / (scatter * np.sqrt(1 / before + 1 / after)) * (steps == 0)
         if sigmas[i := int(sigmas.argmax())] < _STEP_SIGMAS:
             return steps
         steps[i] = step[i]
         # No other window may reach across this step.
-        end[:i], first[i + 1 :] = np.minimum(end[:i], lap[i]), np.maximum(first[i + 1 :], lap[i])
+        end[:i] = np.minimum(end[:i], index[i])
+        first[i + 1 :] = np.maximum(first[i + 1 :], index[i])
+
+
+def day_precisions(days: Floats, known: bool, loose: bool) -> list[Floats]:
+    """For each row of the days, the inverse of its prior's covariance. The mean is zero.
+
+    An aircraft that is not `known` takes its first flight for the usual. `loose` lets a real
+    change of wind show before the walk is tightened.
+    """
+    level = levels(days)
+    earlier = np.zeros(_REMEMBERED) if known else level[:0]
+    jumps = np.append(0, level_steps(np.append(earlier, level)))[len(earlier) :]
+    load_jumps = jumps / POWER_PER_LOAD
+    # Scatter beyond the usual drift is taken for a load that differs on every flight.
+    loads = (level_scatter(level) ** 2 - DRIFT**2) / POWER_PER_LOAD**2
+    odd = (days[GAIN] - median(days[GAIN])) ** 2 / 4
+    gain_steps = _GAIN_STEP**2 + (jumps / 4) ** 2
+    gain_steps[0] += _SEASON**2 if known else 0
+
+    changes = np.sum(np.diff(days[NORTH:]) ** 2, axis=0)
+    usual = median(changes) / 2 if len(changes) > 2 else 0.0
+    least = _LOOSE_STEP_MPS**2 if loose else usual
+    wind_steps = np.append(WIND_MPS**2, _WIND_STEP_MPS**2 + np.maximum(changes / 4, least))
+    wind = _walk(wind_steps, _GUSTS_MPS**2)
+    return [
+        _walk(gain_steps, DRIFT**2 + odd),
+        _walk(_LOAD_STEP**2 + load_jumps**2, _FIXED**2 + loads),
+        wind,
+        wind,
+    ]
+
+
+def _walk(steps: Floats, own: float | Floats) -> Floats:
+    """The precision of a walk from zero with these variances, seen with scatter of its `own`."""
+    grown = steps.cumsum()
+    return np.linalg.inv(np.minimum.outer(grown, grown) + own * np.eye(len(steps))).astype(float)

@@ -1,235 +1,221 @@
-"""One regression of power over all samples of all laps.
+"""From flights to what is known: the aircraft, the place, and each flight's day."""
 
-The curve and the sensor's lag are shared. Each lap has its own gain, tilt and wind, tied to the
-lap before by a random walk that may jump. So an old lap keeps teaching the curve after the wind
-or the payload has changed, but no longer says what today's are.
-
-A gust from behind raises speed and lowers power at once, so plain least squares would find
-speed cheaper than it is. Errors are therefore measured against the motion flown, but weighed
-along the motion intended, which no gust touched: an instrumental-variable fit.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
-from il_fly.arrays import Floats, median, running_total
+from il_fly.arrays import Bools, Floats, median
 from il_fly.laps.lap import Lap
-from il_fly.learning import power
-from il_fly.learning.changes import DRIFT, WIND_MPS, gain_steps, guess_winds
+from il_fly.learning.aircraft import AIRSPEED_STEP_MPS, AIRSPEEDS_MPS, DRIFT, POWER, Aircraft
+from il_fly.learning.changes import levels
+from il_fly.learning.day import Day, Wind
+from il_fly.learning.flights import Flight
+from il_fly.learning.handling import handling_of
 from il_fly.learning.motion import Motion
-from il_fly.learning.power import PowerModel
-from il_fly.learning.samples import USUAL_LAG_S, Samples
+from il_fly.learning.place import Place
+from il_fly.learning.regression import Regression
+from il_fly.learning.witnesses import EAST, GAIN, LOAD, NORTH, day_of
 
-_WIND_STEP_MPS, _WIND_JUMP_MPS = 0.4, 3.0
-_TILT_PER_GAIN = -0.8  # a payload weighs on hovering more than on fast flight
-_FADE = 0.6  # the weight of a lap against the next
-_LAG_SPREAD_S = 0.3
-_MIN_NOISE = 0.004
-_ROUNDS = 12
-_SHARED = len(power.PRIOR_MEAN) + 1  # the coefficients, then the lag
-_GAIN, _TILT, _NORTH, _EAST = range(4)
+# Flights are fitted in batches, each from the aircraft that the last left, so that time and memory
+# grow in proportion to the logs. The place is fitted in the newest batch.
+_BATCH_FLIGHTS, _BATCH_S = 50, 10_000.0
+_DRIFT_FLIGHTS = 4  # how many flights' worth of belief the usual drift gets against this aircraft's
+_ODD_SIGMAS = 2.5
+_FELT_MPS, _UNKNOWN_MPS = 1.0, 3.0  # doubts about a wind, above which it is rough, and unknown
+_CELLS, _COMPARED_LAPS = 16, 6
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """The newest batch's power readings."""
+
+    flight: np.ndarray
+    """An index into `Fit.flights`."""
+    motion: Motion
+    power_w: Floats
+    expected_w: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The fitted power, for the next lap and for each lap flown."""
+    """What some flights teach."""
 
-    model: PowerModel
-    covariance: Floats
-    """Of `model.coefficients`."""
-    lap_models: tuple[PowerModel, ...]
-    steady_laps: int
-    """Laps since the wind or the payload last changed."""
-    lag_s: float
+    aircraft: Aircraft
+    place: Place
+    flights: tuple[Flight, ...]
+    days: Floats
+    """A column for each flight; see `witnesses.day_of`."""
+    wind_doubts_mps: Floats
+    leaned: Bools
     noise: float
-    """Scatter of the samples about the fit, as a share of power."""
-    samples: Samples
+    """Scatter of the power readings about the fit, as a share."""
+    readings: Readings
+
+    def index(self, lap: Lap) -> int:
+        """The flight that holds a used lap."""
+        return next(i for i, flight in enumerate(self.flights) if flight.lap is lap)
+
+    def day(self, index: int) -> Day:
+        """One flight's day."""
+        return day_of(self.days[:, index])
+
+    def wind_mps(self, index: int) -> Wind | None:
+        """One flight's wind, if anything is known of it."""
+        if self.wind_doubts_mps[index] > _UNKNOWN_MPS:
+            return None
+        return float(self.days[NORTH, index]), float(self.days[EAST, index])
+
+    def rough(self, index: int) -> bool:
+        """Whether that wind comes from power alone, or from a lean that said little."""
+        felt = self.leaned[index] and self.aircraft.knows_drag
+        return not felt or bool(self.wind_doubts_mps[index] > _FELT_MPS)
+
+    def power_w(self, motion: Motion, day: Day) -> Floats:
+        """Watts in each state, at its place."""
+        return self.aircraft.power_w(motion, self.place.felt(day, motion))
+
+    @property
+    def misfit(self) -> float:
+        """The error of power that recent laps repeat by place: a shape that the fit lacks."""
+        rows, laps = self.readings, [i for i, flight in enumerate(self.flights) if flight.lap]
+        errors = []
+        for index in (i for i in laps[-_COMPARED_LAPS:] if i >= rows.flight[0]):
+            mine = rows.flight == index
+            cell = np.minimum(_CELLS * rows.motion.axis_m[mine] / self.place.length_m, _CELLS - 1)
+            excess_w = rows.power_w[mine] - rows.expected_w[mine]
+            sums = (
+                np.bincount(cell.astype(int), w, _CELLS) for w in (excess_w, rows.power_w[mine])
+            )
+            errors.append(next(sums) / np.maximum(next(sums), 1e-9))
+        if len(errors) < 2:
+            return np.inf
+        # Noise would leave this much in the mean of the laps.
+        chance = np.var(errors, axis=0, ddof=1).mean() / len(errors)
+        return float(np.sqrt(max(np.mean(np.mean(errors, axis=0) ** 2) - chance, 0)))
 
 
-def fit_power(laps: Sequence[Lap]) -> Fit:
-    """Fit the used laps, which are in the order flown."""
-    problem = _Problem(laps)
-    for round_ in range(_ROUNDS):
-        if problem.improve(round_) < 0.05 and round_ > 2:
-            break
-    return problem.result()
+def fit_flights(
+    flights: Sequence[Flight],
+    start: Aircraft | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Fit:
+    """Fit flights, which are in the order flown, from nothing or from a known aircraft."""
+    aircraft = start or Aircraft(median(flights[-1].track.power_w))
+    fit, done, counted = None, 0, frozenset(aircraft.logs)
+    for batch in _batches(flights):
+        fit = _joined(fit, _fit_batch(batch, aircraft, counted))
+        aircraft, done = fit.aircraft, done + len(batch)
+        if progress:
+            progress(done / len(flights))
+    assert fit is not None
+    return fit
 
 
-class _Problem:
-    """Gauss-Newton, with the noise and the size of each jump re-estimated as it goes."""
+def _batches(flights: Sequence[Flight]) -> list[Sequence[Flight]]:
+    """Oldest first, and of like size."""
+    seconds = sum(flight.track.duration_s for flight in flights)
+    count = int(np.ceil(max(len(flights) / _BATCH_FLIGHTS, seconds / _BATCH_S)))
+    parts = np.array_split(np.arange(len(flights)), min(count, len(flights)))
+    return [flights[part[0] : part[-1] + 1] for part in parts]
 
-    def __init__(self, laps: Sequence[Lap]) -> None:
-        self._samples = samples = Samples(laps)
-        self._count, self._length_m = len(laps), laps[0].line.length_m
-        self._scale_w = median(samples.power_w)
-        self._starts = np.flatnonzero(np.diff(samples.lap, prepend=-1))
-        steps_s = np.diff(samples.t_s, prepend=-np.inf)
-        self._steps = steps_s / median(steps_s)
-        self._mean = np.concatenate([power.PRIOR_MEAN, [USUAL_LAG_S], np.zeros(4 * len(laps))])
-        self._x = self._mean.copy()
-        self._noise = 0.05
-        self._factor = (np.eye(len(self._x)), False)
-        self._x[: _SHARED - 1], winds_mps = guess_winds(samples, self._scale_w, self._length_m)
-        self._own(self._x)[_NORTH:] = winds_mps.T
-        self._now = self._as_intended(self._x)
 
-    def _own(self, x: Floats) -> Floats:
-        """Gain, tilt, north and east wind: a row each, with a column for each lap."""
-        return x[_SHARED:].reshape(4, self._count)
+def _fit_batch(flights: Sequence[Flight], prior: Aircraft, counted: frozenset[str]) -> Fit:
+    found = Regression(flights, prior)
+    covariance, spreads = found.doubts()
+    days, heard = found.days.copy(), found.power
+    flight, measured_w = heard.witness.flight, heard.witness.measured
+    # The prior shrinks each gain, but energies are predicted from the gains as measured.
+    ratio = np.bincount(flight, measured_w) / np.bincount(flight, heard.expected)
+    days[GAIN] += np.log(ratio)
+    fit = Fit(
+        aircraft=replace(found.aircraft, covariance=covariance),
+        place=found.place,
+        flights=tuple(flights),
+        days=days,
+        wind_doubts_mps=np.hypot(*spreads[NORTH:]) / np.sqrt(2),
+        leaned=found.leaned,
+        noise=heard.noise.size,
+        readings=Readings(flight, heard.flown, measured_w, heard.expected * ratio[flight]),
+    )
+    return _about_a_typical_flight(replace(fit, aircraft=_with_experience(fit, prior, counted)))
 
-    def _model(self, x: Floats, gain: float | Floats, own: Floats) -> PowerModel:
-        scale_w = self._scale_w * np.exp(gain)
-        wind_mps = (own[_NORTH], own[_EAST])
-        return PowerModel(x[: _SHARED - 1], self._length_m, scale_w, own[_TILT], wind_mps)
 
-    def _rows_model(self, x: Floats) -> PowerModel:
-        own = self._own(x)[:, self._samples.lap]
-        return self._model(x, own[_GAIN], own)
+def _with_experience(fit: Fit, prior: Aircraft, counted: frozenset[str]) -> Aircraft:
+    """The aircraft, with the flights, speeds and winds that it now rests on."""
+    rows, new = fit.readings, np.array([flight.log not in counted for flight in fit.flights])
+    felt = fit.place.felt(day_of(fit.days[:, rows.flight]), rows.motion)
+    # A wind that is only guessed must not vouch for airspeeds above the ground speeds flown.
+    airspeed_mps, ground_mps = (rows.motion.airspeed_mps(w) for w in (felt.wind_mps, (0, 0)))
+    doubt_mps = np.where(fit.leaned, 1, 2) * fit.wind_doubts_mps
+    airspeed_mps -= np.clip(airspeed_mps - ground_mps, 0, doubt_mps[rows.flight])
+    bins = np.minimum(np.rint(airspeed_mps / AIRSPEED_STEP_MPS), len(AIRSPEEDS_MPS) - 1)
+    row_s = new * [flight.track.duration_s for flight in fit.flights] / np.bincount(rows.flight)
 
-    def _as_intended(self, x: Floats) -> tuple[PowerModel, Motion, Floats]:
-        model, motion = self._rows_model(x), self._samples.intended(x[_SHARED - 1])
-        return model, motion, model(motion)
+    # Old flights count for one batch at most, as packs, loads and seasons change.
+    old = min(prior.flights, _BATCH_FLIGHTS)
+    share = len(new) / (old + len(new))
+    level = levels(fit.days)
+    belief = _DRIFT_FLIGHTS + old
+    scatter2 = (belief * prior.scatter**2 + len(level) * level.var()) / (belief + len(level) - 1)
+    wind2 = share * np.mean(np.sum(fit.days[NORTH:] ** 2, axis=0)) + (1 - share) * prior.wind_mps**2
+    return replace(
+        fit.aircraft,
+        flights=prior.flights + int(new.sum()),
+        logs=tuple(dict.fromkeys((*prior.logs, *(f.log for f in fit.flights if f.log)))),
+        seconds=prior.seconds
+        + np.bincount(bins.astype(int), row_s[rows.flight], len(prior.seconds)),
+        scatter=float(np.sqrt(scatter2)),
+        wind_mps=float(np.sqrt(wind2)),
+        volts=float(np.median([flight.track.voltage_v.mean() for flight in fit.flights])),
+        handling=handling_of(fit.flights, prior.handling),
+    )
 
-    def improve(self, round_: int) -> float:
-        """Take one step, and return the drop in χ² for each lap."""
-        samples, (model, intended, intended_w) = self._samples, self._now
-        residual = (samples.power_w - model(samples.motion(self._x[_SHARED - 1]))) / intended_w
-        shared, own = self._jacobian(model, intended, intended_w)
-        scale, kept, weight = self._weigh(residual, own[:, _NORTH] ** 2 + own[:, _EAST] ** 2)
 
-        def whiten(rows: Floats) -> Floats:
-            scaled = rows.T * scale
-            scaled[..., 1:] -= kept[1:] * scaled[..., :-1]
-            white: Floats = (scaled * weight).T
-            return white
+def _about_a_typical_flight(fit: Fit) -> Fit:
+    """The same fit, with the aircraft's load and gain those of a typical flight."""
+    aircraft, rows, count = fit.aircraft, fit.readings, len(fit.flights)
+    usual = np.zeros(4)
+    usual[LOAD] = np.median(fit.days[LOAD])
+    # Each gain as it would be at that load, with odd flights drawn in.
+    alike = np.abs(fit.days[LOAD] - usual[LOAD])
+    gains = fit.days[GAIN, alike <= max(alike.min(), 2 * DRIFT)]
+    reach = _ODD_SIGMAS * aircraft.scatter
+    usual[GAIN] = np.clip(gains, np.median(gains) - reach, np.median(gains) + reach).mean()
+    usual *= count / (count + np.clip(aircraft.flights - count, 0, _BATCH_FLIGHTS))
 
-        def cost(x: Floats, white: Floats) -> float:
-            return float(white @ white + (x - self._mean) @ precision @ (x - self._mean))
+    # However doubtful each term, power as it was flown is known to the scatter of the flights:
+    # with a the terms' mean effect on log power, δc ← (1 − c aᵀ) δc + c δ(level).
+    some = slice(None, None, len(rows.flight) // 500 + 1)
+    motion = rows.motion.rows(some)
+    felt = fit.place.felt(day_of(fit.days[:, rows.flight[some]]), motion)
+    effect = aircraft.power_by_coefficient_w(motion, felt).sum(axis=1)
+    mean, size = np.zeros((2, len(aircraft.coefficients)))
+    size[POWER] = aircraft.coefficients[POWER]
+    mean[POWER] = effect / (effect @ size[POWER])
+    pinned = np.eye(len(size)) - np.outer(size, mean)
+    level = np.outer(size, size) * DRIFT**2 / min(aircraft.flights, _BATCH_FLIGHTS)
+    typical = replace(
+        aircraft,
+        scale_w=float(aircraft.scale_w * np.exp(usual[GAIN])),
+        usual_load=float(aircraft.usual_load * np.exp(usual[LOAD])),
+        covariance=pinned @ aircraft.covariance @ pinned.T + level,
+    )
+    return replace(fit, aircraft=typical, days=fit.days - usual[:, None])
 
-        white, precision = whiten(residual), self._renew_prior(round_)
-        hessian, gradient = self._normal_equations(whiten(shared), whiten(own), white)
-        step = self._solve(hessian + precision, gradient - precision @ (self._x - self._mean))
-        before = cost(self._x, white)
-        for share in (1.0, 0.4, 0.1):
-            x = self._x + share * step
-            x[_SHARED - 1] = np.clip(x[_SHARED - 1], -0.5, 2.5)
-            then = self._as_intended(x)
-            drop = before - cost(x, whiten(residual - then[2] / intended_w + 1))
-            if drop > 0:
-                self._x, self._now = x, then
-                return drop / self._count
-        return 0.0
 
-    def _weigh(self, residual: Floats, exposure: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each row's inverse spread, how much the row before explains, and its robust weight.
-
-        Gusts add scatter where power is steep in airspeed, which is what `exposure` measures.
-        """
-        self._noise = 1.48 * median(np.abs(residual))
-        squares = np.minimum(residual**2, (5 * self._noise) ** 2)
-        centred = exposure - exposure.mean()
-        gusts = max(centred @ squares / (centred @ centred + 1e-9), 0.0)
-        calm = max(squares.mean() - gusts * exposure.mean(), squares.mean() / 5, _MIN_NOISE**2)
-        scale = 1 / np.sqrt(calm + gusts * exposure)
-        tame = np.clip(residual * scale, -3, 3)
-        memory = np.clip(tame[1:] @ tame[:-1] / (tame @ tame + 1e-12), 0.05, 0.85)
-        kept = memory**self._steps
-        fresh = np.sqrt(1 - kept * kept)
-        white = (residual * scale - kept * np.roll(residual * scale, 1)) / fresh
-        return scale, kept, 1 / (fresh * np.sqrt(1 + (white / 4) ** 2))
-
-    def _jacobian(
-        self, model: PowerModel, motion: Motion, power_w: Floats
-    ) -> tuple[Floats, Floats]:
-        """Of log power: by the shared unknowns, and by those of each row's own lap."""
-        airspeed_mps = model.airspeed_mps(motion)
-        share = model.size_w(airspeed_mps) / power_w
-        by_curve = power.features(motion, model.wind_mps, self._length_m).T * share
-        by_lag = -np.gradient(np.log(power_w), self._samples.t_s)
-        by_wind = (part * share for part in model.by_wind(motion))
-        own = np.array([np.ones_like(share), power.tilt_factor(airspeed_mps), *by_wind])
-        return np.vstack([by_curve, by_lag]).T, own.T
-
-    def _normal_equations(
-        self, shared: Floats, own: Floats, white: Floats
-    ) -> tuple[Floats, Floats]:
-        """JᵀJ and Jᵀr, using that a row touches only its own lap's unknowns."""
-        hessian, gradient = np.zeros((len(self._x),) * 2), np.zeros(len(self._x))
-        hessian[:_SHARED, :_SHARED], gradient[:_SHARED] = shared.T @ shared, shared.T @ white
-        ends = [*self._starts[1:], len(white)]
-        for lap, (first, last) in enumerate(zip(self._starts, ends, strict=True)):
-            mine, rows = slice(_SHARED + lap, None, self._count), own[first:last].T
-            hessian[mine, mine], gradient[mine] = rows @ rows.T, rows @ white[first:last]
-            hessian[mine, :_SHARED] = rows @ shared[first:last]
-        hessian[:_SHARED, _SHARED:] = hessian[_SHARED:, :_SHARED].T
-        return hessian, gradient
-
-    def _jumps(self) -> tuple[Floats, Floats]:
-        """The change of gain beyond drift, and the change of wind, from lap to lap."""
-        own = self._own(self._x)
-        return gain_steps(own[_GAIN]), np.hypot(*np.diff(own[_NORTH:]))
-
-    def _renew_prior(self, round_: int) -> Floats:
-        """Set the prior's mean for the jumps seen so far, and return its inverse covariance."""
-        gain, wind_mps = self._jumps()
-        self._own(self._mean)[_TILT] = _TILT_PER_GAIN * running_total(gain)
-        # Loose at first, so that a real change of wind can show before the walk is tightened.
-        wind = _WIND_STEP_MPS**2 + np.maximum(wind_mps**2 / 4, 4.0 if round_ < 2 else 0.0)
-        walks = [
-            (0.0, 0.004**2 + gain**2, DRIFT**2),
-            (0.0, 0.002**2 + (gain / 2) ** 2, 1e-6),
-            *[(WIND_MPS**2, wind, 0.2**2)] * 2,
-        ]
-        precision = np.zeros((len(self._x),) * 2)
-        spread = np.append(power.PRIOR_SPREAD, _LAG_SPREAD_S)
-        precision[:_SHARED, :_SHARED] = np.diag(spread**-2.0)
-        for k, (first, steps, scatter) in enumerate(walks):
-            grown = first + running_total(steps)
-            block = slice(_SHARED + k * self._count, _SHARED + (k + 1) * self._count)
-            covariance = np.minimum.outer(grown, grown) + scatter * np.eye(self._count)
-            precision[block, block] = np.linalg.inv(covariance)
-        return precision
-
-    def _solve(self, hessian: Floats, gradient: Floats) -> Floats:
-        """The Newton step, with coefficients that would cross their bound held at it."""
-        room = np.full(len(self._x), -np.inf)
-        room[: _SHARED - 1] = power.LOWER_BOUND - self._x[: _SHARED - 1]
-        held = np.zeros(len(self._x), bool)
-        while True:
-            stiff = 1e9 * held
-            factor = cho_factor(hessian + np.diag(stiff), check_finite=False)
-            if not held.any():
-                self._factor = factor  # for the covariance: to be at a bound is not to be known
-            pull = gradient + stiff * np.where(held, room, 0)
-            step: Floats = cho_solve(factor, pull, check_finite=False)
-            crossing = (step < room) & ~held
-            if not crossing.any():
-                return step
-            held |= crossing
-
-    def result(self) -> Fit:
-        """The fit as it stands."""
-        x, own = self._x, self._own(self._x)
-        gain, wind_mps = self._jumps()
-        same_load = int(np.flatnonzero(np.append(True, gain != 0))[-1])
-        same_wind = int(np.flatnonzero(np.append(True, wind_mps > _WIND_JUMP_MPS))[-1])
-        # The prior shrinks each lap's gain, but energies are predicted from the gains as measured.
-        predicted_w = self._rows_model(x)(self._samples.motion(x[_SHARED - 1]))
-        sums = (np.add.reduceat(w, self._starts) for w in (self._samples.power_w, predicted_w))
-        gains = own[_GAIN] + np.log(next(sums) / next(sums))
-        # One lap's wind is partly its gusts, which the next will not share.
-        steady = own[:, max(same_load, same_wind) :]
-        ahead = np.average(steady, 1, _FADE ** np.arange(steady.shape[1])[::-1])
-        columns = np.eye(len(x), _SHARED - 1)
-        return Fit(
-            model=self._model(x, float(gains[same_load:][-10:].mean()), ahead),
-            covariance=cho_solve(self._factor, columns)[: _SHARED - 1],
-            lap_models=tuple(self._model(x, g, lap) for g, lap in zip(gains, own.T, strict=True)),
-            steady_laps=self._count - max(same_load, same_wind),
-            lag_s=float(x[_SHARED - 1]),
-            noise=self._noise,
-            samples=self._samples,
-        )
+def _joined(older: Fit | None, newer: Fit) -> Fit:
+    """The newer fit, with the older's flights and days in front."""
+    if older is None:
+        return newer
+    days = older.days.copy()
+    days[GAIN] += np.log(older.aircraft.scale_w / newer.aircraft.scale_w)
+    days[LOAD] += np.log(older.aircraft.usual_load / newer.aircraft.usual_load)
+    return replace(
+        newer,
+        flights=older.flights + newer.flights,
+        days=np.hstack([days, newer.days]),
+        wind_doubts_mps=np.append(older.wind_doubts_mps, newer.wind_doubts_mps),
+        leaned=np.append(older.leaned, newer.leaned),
+        readings=replace(newer.readings, flight=newer.readings.flight + len(older.flights)),
+    )

@@ -11,6 +11,7 @@ import numpy as np
 
 from il_fly.arrays import Floats, interp_rows
 from il_fly.laps.lap import Lap
+from il_fly.learning.flights import Flight
 from il_fly.learning.samples import USUAL_LAG_S, readings
 from il_fly.methods import Settings
 from il_fly.tube.line import Line
@@ -72,9 +73,9 @@ class SlopeFit:
 
     def add(self, lap: Lap) -> None:
         """Take in a used lap."""
-        t_s, power_w = readings(lap)
+        t_s, power_w = readings(lap.flown)
         # Without what gusts add to the motion, or speed would seem cheaper than it is.
-        v_mps, a_mps2 = lap.intended
+        v_mps, a_mps2 = Flight.of(lap).intended
         states = np.column_stack([v_mps, a_mps2[:, :2], lap.along_m])
         vn, ve, vd, an, ae, l_m = interp_rows(t_s - USUAL_LAG_S, lap.flown.t_s, states).T
         x = np.sqrt(vn * vn + ve * ve + vd * vd) / _UNIT_MPS

@@ -1,151 +1,123 @@
-"""The shape of the power fit: generic terms, whose sizes all come from the flights.
+"""The shape of power: generic terms, whose sizes all come from the flights.
 
-    P = scale × exp(tilt × (s − 10)/10) × (h(s) + Σ cᵢ termᵢ + local(l))
+    P = scale × gain × load^1.5 × (Σ cᵢ curveᵢ(s) + Σ cⱼ effortⱼ)        s = |v − wind| / √load
 
-s is the level airspeed |v − wind|, with the wind fitted too. Seen that way a headwind leg and a
-faster lap measure the same curve h, and a change of wind moves two numbers and nothing else.
+Seen through the air, a headwind leg and a faster lap measure the same curve, and a change of wind
+moves two numbers and nothing else. The load enters as it does for any rotor: every speed scales as
+its root, and power as weight times speed. So one flight at another weight moves one number too.
+
+Each coefficient is a share of `scale`, the typical power. Inside a term, s is in units of 10 m/s,
+acceleration in g, and climb in units of 5 m/s.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from il_fly.arrays import Floats
+from il_fly.learning.day import Day
 from il_fly.learning.motion import Motion
+from il_fly.learning.terms import G_MPS2, Term
 
-_G_MPS2 = 9.81
-_AIRSPEEDS_MPS = np.linspace(0, 80, 4001)
-_BUMPS_MPS = np.arange(0.0, 37.0, 3.0)
-_BUMP_WIDTH_MPS = 3.5
-_LOCAL_KNOTS = 8
-_KNOTS = np.linspace(0, 1, _LOCAL_KNOTS)
-
-
-def _curves(s: Floats) -> Floats:
-    """What h is made of: a constant, falling and rising trends, and bumps for the rest."""
-    falls = [1 / np.sqrt(1 + (s / knee_mps) ** 2) - 1 for knee_mps in (5.0, 10.0)]
-    bumps = np.exp(-0.5 * ((s[:, None] - _BUMPS_MPS) / _BUMP_WIDTH_MPS) ** 2)
-    return np.column_stack([np.ones_like(s), *falls, (s / 10) ** 2, (s / 10) ** 3, bumps])
+_UNIT_MPS, _CLIMB_UNIT_MPS = 10.0, 5.0
+_FAST = 0.6  # of the unit: above this, a rotor is in forward flight
+_BUMP_WIDTH = 0.35
+_LEAST_SHARE = 0.1  # so that no extrapolation makes power vanish
+_TABLE_STEP = 0.002
+_TABLE = np.arange(0, 8, _TABLE_STEP)
 
 
-_CURVES = _curves(_AIRSPEEDS_MPS)
-_FREE = -np.inf
-# Mean, spread and lower bound of each coefficient, as shares of the typical power.
-_CURVE_PRIOR = [
-    (1.0, 0.5, _FREE),
-    (0.15, 0.3, _FREE),
-    (0.15, 0.4, _FREE),
-    (0.0, 0.15, _FREE),
-    (0.12, 0.3, 0.03),  # drag never falls with speed, however flat the slow laps were
-    *[(0.0, 0.025, _FREE)] * len(_BUMPS_MPS),
-]
-# In the order of `_terms`. The bounds keep acceleration from ever looking free, or like a gain.
-_TERM_PRIOR = [
-    (0.6, 0.5, 0.1),
-    (0.6, 0.7, 0.1),
-    (0.1, 0.3, 0.0),
-    (0.3, 0.4, _FREE),
-    (0.0, 0.3, _FREE),
-    (0.0, 0.2, _FREE),
-    (0.3, 0.4, _FREE),
-    (0.1, 0.2, _FREE),
-    (0.7, 0.7, _FREE),
-]
-_LOCAL_PRIOR = [(0.0, 0.007, _FREE)] * _LOCAL_KNOTS
-PRIOR_MEAN, PRIOR_SPREAD, LOWER_BOUND = np.array(_CURVE_PRIOR + _TERM_PRIOR + _LOCAL_PRIOR).T
-_TERMS = slice(len(_CURVE_PRIOR), -_LOCAL_KNOTS)
-
-Wind = tuple[float | Floats, float | Floats]
-"""North and east: where the air goes."""
+class _State(NamedTuple):
+    s: Floats
+    fast: Floats
+    """From 0 in a hover to 1 in forward flight: s² / (s² + 0.6²)."""
+    push: Floats
+    """|a|²."""
+    speeding: Floats
+    """a · (v − wind): the rate at which energy of motion grows, in units of climb."""
+    climb: Floats
+    rising: Floats
+    """Upward acceleration."""
+    log_load: float | Floats
 
 
-def _terms(motion: Motion, wind_mps: Wind) -> tuple[Floats, list[Floats]]:
-    """The level airspeed, and the terms for acceleration and climb."""
-    north, east = motion.vn_mps - wind_mps[0], motion.ve_mps - wind_mps[1]
-    square = north * north + east * east
-    fast = square / (square + 36)
-    effort = (motion.an_mps2**2 + motion.ae_mps2**2 + motion.ad_mps2**2) / _G_MPS2**2
-    # The speeding terms add up to nothing from rest to rest, so an error in them cannot make
-    # surging pay. They are here so that braking is not mistaken for efficiency.
-    speeding = (motion.an_mps2 * north + motion.ae_mps2 * east) / (5 * _G_MPS2)
-    climb = motion.vd_mps / -5
-    return np.sqrt(square), [
-        effort * (1 - fast),
-        effort * fast,
-        (speeding + climb) ** 2,
-        speeding,
-        speeding * fast,
-        speeding * square / 100,
-        climb,
-        climb * fast,
-        motion.ad_mps2 / -_G_MPS2,
-    ]
+def _bump(at: float) -> Callable[[Floats], Floats]:
+    return lambda s: np.exp(-0.5 * ((s - at) / _BUMP_WIDTH) ** 2)
 
 
-def _lookup(table: Floats, airspeed_mps: Floats) -> Floats:
-    """A table of `_AIRSPEEDS_MPS`, interpolated."""
-    at = np.minimum(airspeed_mps / _AIRSPEEDS_MPS[1], len(table) - 2)
-    i = at.astype(np.intp)
-    low = table.take(i)
-    values: Floats = low + (at - i) * (table.take(i + 1) - low)
-    return values
+_CURVE: dict[Term, Callable[[Floats], Floats]] = {
+    Term("hover", 1.0, 0.5): np.ones_like,
+    Term("early lift", 0.15, 0.3): lambda s: 1 / np.sqrt(1 + 4 * s * s) - 1,
+    Term("late lift", 0.15, 0.4): lambda s: 1 / np.sqrt(1 + s * s) - 1,
+    Term("blade drag", 0.0, 0.15): lambda s: s**2,
+    # Drag never falls with speed, however flat the slow laps were.
+    Term("body drag", 0.12, 0.3, least=0.03): lambda s: s**3,
+    **{Term(f"bump at {at} m/s", 0.0, 0.025): _bump(at / _UNIT_MPS) for at in range(0, 37, 3)},
+}
+_EFFORT: dict[Term, Callable[[_State], Floats]] = {
+    # These bounds keep acceleration from ever looking free, or like a gain.
+    Term("slow push", 0.6, 0.5, least=0.1): lambda x: x.push * (1 - x.fast),
+    Term("fast push", 0.6, 0.7, least=0.1): lambda x: x.push * x.fast,
+    Term("work squared", 0.1, 0.3, least=0.0): lambda x: (x.speeding + x.climb) ** 2,
+    # These three add up to nothing from rest to rest, so an error in them cannot make surging
+    # pay. They are here so that braking is not mistaken for efficiency.
+    Term("speeding", 0.3, 0.4): lambda x: x.speeding,
+    Term("fast speeding", 0.0, 0.3): lambda x: x.speeding * x.fast,
+    Term("faster speeding", 0.0, 0.2): lambda x: x.speeding * x.s * x.s,
+    Term("climb", 0.3, 0.4): lambda x: x.climb,
+    Term("fast climb", 0.1, 0.2): lambda x: x.climb * x.fast,
+    Term("rising", 0.7, 0.7): lambda x: x.rising,
+    # Not all of power scales as a rotor's does, so a load may weigh less at speed.
+    Term("load at speed", -0.1, 0.2): lambda x: x.log_load * x.s * x.s,
+}
+TERMS = (*_CURVE, *_EFFORT)
+_CURVES = np.array([shape(_TABLE) for shape in _CURVE.values()])
 
 
-def tilt_factor(airspeed_mps: Floats) -> Floats:
-    """What the tilt multiplies: a payload raises power more at low speed than at high."""
-    return (airspeed_mps - 10) / 10
+def _state(motion: Motion, day: Day) -> _State:
+    north, east = motion.vn_mps - day.wind_mps[0], motion.ve_mps - day.wind_mps[1]
+    square = (north * north + east * east) / (day.load * _UNIT_MPS**2)
+    per_climb = 1 / (_CLIMB_UNIT_MPS * np.sqrt(day.load))
+    return _State(
+        s=np.sqrt(square),
+        fast=square / (square + _FAST**2),
+        push=(motion.an_mps2**2 + motion.ae_mps2**2 + motion.ad_mps2**2) / G_MPS2**2,
+        speeding=(motion.an_mps2 * north + motion.ae_mps2 * east) * (per_climb / G_MPS2),
+        climb=-per_climb * motion.vd_mps,
+        rising=motion.ad_mps2 / -G_MPS2,
+        log_load=np.log(day.load),
+    )
 
 
-def features(motion: Motion, wind_mps: Wind, length_m: float) -> Floats:
-    """One row for each state, one column for each coefficient."""
-    airspeed_mps, terms = _terms(motion, wind_mps)
-    knot = motion.axis_m * ((_LOCAL_KNOTS - 1) / length_m) - np.arange(_LOCAL_KNOTS)[:, None]
-    nearest = np.minimum(airspeed_mps / _AIRSPEEDS_MPS[1] + 0.5, len(_CURVES) - 1).astype(np.intp)
-    return np.vstack([_CURVES.take(nearest, axis=0).T, *terms, np.maximum(1 - np.abs(knot), 0)]).T
+def _size(day: Day) -> float | Floats:
+    return day.gain * day.load * np.sqrt(day.load)
 
 
-@dataclass(frozen=True, eq=False)
-class PowerModel:
-    """Fitted power. Scale, tilt and wind may be one value, or one for each state."""
+class Shape:
+    """Power as a share of the scale, for one set of coefficients."""
 
-    coefficients: Floats
-    length_m: float
-    scale_w: float | Floats
-    tilt: float | Floats
-    wind_mps: Wind
+    def __init__(self, coefficients: Floats) -> None:
+        self._curve = coefficients[: len(_CURVE)] @ _CURVES
+        self._efforts = coefficients[len(_CURVE) :].tolist()
 
-    @cached_property
-    def _curve(self) -> Floats:
-        return _CURVES @ self.coefficients[: _TERMS.start]
+    def __call__(self, motion: Motion, day: Day) -> Floats:
+        """The share for each state."""
+        state = _state(motion, day)
+        at = np.minimum(state.s / _TABLE_STEP, len(_TABLE) - 2)
+        row = at.astype(np.intp)
+        low = self._curve.take(row, mode="clip")
+        total = low + (at - row) * (self._curve.take(row + 1, mode="clip") - low)
+        for coefficient, effort in zip(self._efforts, _EFFORT.values(), strict=True):
+            total = total + coefficient * effort(state)
+        share: Floats = _size(day) * np.maximum(total, _LEAST_SHARE)
+        return share
 
-    def __call__(self, motion: Motion) -> Floats:
-        """Watts. The formula's bracket is kept positive."""
-        airspeed_mps, terms = _terms(motion, self.wind_mps)
-        total = _lookup(self._curve, airspeed_mps)
-        for coefficient, term in zip(self.coefficients[_TERMS], terms, strict=True):
-            total += coefficient * term
-        total += np.interp(motion.axis_m, self.length_m * _KNOTS, self.coefficients[-_LOCAL_KNOTS:])
-        return self.size_w(airspeed_mps) * np.maximum(total, 0.1)
 
-    def size_w(self, airspeed_mps: Floats) -> Floats:
-        """What multiplies the formula's bracket."""
-        size_w: Floats = self.scale_w * np.exp(self.tilt * tilt_factor(airspeed_mps))
-        return size_w
-
-    def airspeed_mps(self, motion: Motion) -> Floats:
-        """The level speed through the fitted wind."""
-        return np.hypot(motion.vn_mps - self.wind_mps[0], motion.ve_mps - self.wind_mps[1])
-
-    def by_wind(self, motion: Motion) -> tuple[Floats, Floats]:
-        """How the curve h changes with the north and the east wind, at each state."""
-        north, east = motion.vn_mps - self.wind_mps[0], motion.ve_mps - self.wind_mps[1]
-        airspeed_mps = np.hypot(north, east) + 1e-6
-        slope = _lookup(np.gradient(self._curve, _AIRSPEEDS_MPS[1]), airspeed_mps) / airspeed_mps
-        return -slope * north, -slope * east
-
-    def sensitivity_w(self, motion: Motion) -> Floats:
-        """How each state's power changes with each coefficient."""
-        size_w = self.size_w(self.airspeed_mps(motion))
-        change_w: Floats = size_w[:, None] * features(motion, self.wind_mps, self.length_m)
-        return change_w
+def by_coefficient(motion: Motion, day: Day) -> Floats:
+    """How the share changes with each coefficient: a row for each term, a column for each state."""
+    state = _state(motion, day)
+    nearest = (state.s / _TABLE_STEP + 0.5).astype(np.intp)
+    efforts = [effort(state) for effort in _EFFORT.values()]
+    change: Floats = np.vstack([_CURVES.take(nearest, axis=1, mode="clip"), *efforts]) * _size(day)
+    return change

@@ -22,6 +22,16 @@ class Folder:
         return self.path / "mission.yaml"
 
     @property
+    def aircraft(self) -> Path:
+        """What is known of the aircraft."""
+        return self.path / "aircraft.yaml"
+
+    @property
+    def displaced_aircraft(self) -> Path:
+        """Where an aircraft file is kept that the folder's logs do not belong to."""
+        return self.path / "aircraft.yaml.original"
+
+    @property
     def timings(self) -> Path:
         """How long each update took."""
         return self.path / "timings.yaml"

@@ -2,26 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Floats, moving_mean, windows
+from il_fly.arrays import Floats, moving_mean, norm, windows
 from il_fly.guidance.limits import Limits, fastest_within, speed_cap_mps, turn_cap_mps
 from il_fly.guidance.pace import CREST_S
 from il_fly.laps.lap import SAMPLE_S, Lap
+from il_fly.learning.day import Wind
 from il_fly.tube.line import Line
+from il_fly.tube.tube import least_beside
 
 SPEED_LIMIT, TURN, TUBE = "speed limit", "turn", "tube"
 STEP, VEHICLE, SLOPE, ENDS = "step limit", "vehicle", "climb rate", "start or stop"
 
 _AIM = 0.6  # the share of the room between line and wall that tracking error may take
 _NOTICED = 0.4
-_NOTICED_UNSTEERED = 0.75  # an autopilot's own mission follows the legs, not our line
 _FORGIVEN = 1.1  # a wall's cap rises by this each lap, as the steering is learned
 _CAUSE_S, _AFTER_S = 2.6, 0.6  # an error is made before it shows
 _OUT_OF_REACH_MPS = 0.7
 _LEVELLED_MPS2 = 0.6
 _RECENT_LAPS = 5
+_NO_CAP_MPS = 1e3  # finite, so that it can be interpolated
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +36,38 @@ class Bounds:
     """The fastest profile under all of them."""
 
 
-def bounds_after(laps: Sequence[Lap], line: Line, limits: Limits) -> Bounds:
-    """The bounds after these laps, of which at least one is used."""
+class Proven(NamedTuple):
+    """An airspeed that the aircraft has flown elsewhere, and the wind to fly it in."""
+
+    airspeed_mps: float
+    wind_mps: Wind
+
+
+def ground_speed_mps(line: Line, airspeed_mps: float, wind_mps: Wind) -> Floats:
+    """The speed at each point that makes this airspeed: w·t + √(s² − (w×t)²). Never negative."""
+    course = line.direction[:, :2] / (norm(line.direction[:, :2])[:, None] + 1e-9)
+    along_mps = course @ wind_mps
+    room = airspeed_mps**2 - (np.dot(wind_mps, wind_mps) - along_mps**2)
+    return least_beside(np.maximum(along_mps + np.sqrt(np.maximum(room, 0)), 0) * (room > 0))
+
+
+def bounds_after(
+    laps: Sequence[Lap], line: Line, limits: Limits, proven: Proven | None = None
+) -> Bounds:
+    """The bounds after these laps, which may be none."""
     used = [lap for lap in laps if lap.used]
-    fastest_mps = np.max([lap.speed_mps for lap in used], axis=0)
+    steps_mps = [line.carry(lap.speed_mps, lap.line) + limits.step_mps for lap in used]
+    steps_mps = steps_mps or [np.full(len(line.l_m), limits.start_mps)]
+    if proven:
+        airspeed_mps = proven.airspeed_mps + limits.step_mps
+        steps_mps.append(ground_speed_mps(line, airspeed_mps, proven.wind_mps))
+    drawn = laps[0].line if laps else line
     learned_mps = {
-        STEP: fastest_mps + limits.step_mps,
-        TUBE: wall_cap_mps(laps, line),
-        VEHICLE: _reach_cap_mps(used[-_RECENT_LAPS:], line),
+        STEP: np.max(steps_mps, axis=0),
+        TUBE: line.carry(np.minimum(wall_cap_mps(laps, drawn), _NO_CAP_MPS), drawn),
+        VEHICLE: line.carry(
+            np.minimum(_reach_cap_mps(used[-_RECENT_LAPS:], drawn), _NO_CAP_MPS), drawn
+        ),
     }
     caps_mps = {
         SPEED_LIMIT: np.full(len(line.l_m), limits.max_mps),
@@ -55,15 +82,13 @@ def wall_cap_mps(laps: Sequence[Lap], line: Line) -> Floats:
     """Tracking error grows about as speed², so scale each lap's speed to aim at `_AIM`."""
     cap_mps = np.full(len(line.l_m), np.inf)
     for lap in laps:
-        if not lap.used and not (lap.left_tube and lap.l_m is not None):
-            continue
+        if lap.l_m is None or lap.plan_mps is None or not (lap.used or lap.left_tube):
+            continue  # the tube is a limit on il-fly's steering, and on nobody else's
         taken = 1 - lap.clearance_m[1] / np.interp(lap.along_m, line.l_m, line.wall_m)
         worst = windows(taken, round(_AFTER_S / SAMPLE_S), round(_CAUSE_S / SAMPLE_S)).max(axis=1)
         taken = np.interp(line.l_m, lap.along_m, worst, right=worst[-1] if lap.used else 0)
-        steered = lap.plan_mps is not None
-        speed_mps = lap.speed_mps if lap.plan_mps is None else lap.plan_mps
-        allowed_mps = speed_mps * np.sqrt(_AIM / np.clip(taken, 0.01, 2))
-        allowed_mps[taken < (_NOTICED if steered else _NOTICED_UNSTEERED)] = np.inf
+        allowed_mps = lap.plan_mps * np.sqrt(_AIM / np.clip(taken, 0.01, 2))
+        allowed_mps[taken < _NOTICED] = np.inf
         if lap.used:
             cap_mps = np.maximum(_FORGIVEN * cap_mps, np.where(taken < _AIM, lap.speed_mps, 0))
         cap_mps = np.minimum(cap_mps, allowed_mps)
@@ -72,10 +97,10 @@ def wall_cap_mps(laps: Sequence[Lap], line: Line) -> Floats:
 
 def _reach_cap_mps(recent: Sequence[Lap], line: Line) -> Floats:
     """Where the vehicle fell short of its command, ask for little more than its best."""
-    best_mps = np.max([lap.speed_mps for lap in recent], axis=0)
-    cap_mps = np.full(len(best_mps), np.inf)
+    cap_mps = np.full(len(line.l_m), np.inf)
     asked = [lap.plan_mps for lap in recent if lap.plan_mps is not None]
     if asked:
+        best_mps = np.max([lap.speed_mps for lap in recent], axis=0)
         half_width = round(10 / line.step_m.mean())
         asked_mps = np.max(asked, axis=0)
         # Guidance itself cuts off a short crest, which is no fault of the vehicle's.

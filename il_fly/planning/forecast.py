@@ -1,4 +1,4 @@
-"""What the fit predicts: the next lap's energy, and what other ways of flying would cost."""
+"""What is predicted: the next lap's energy, and what other ways of flying would cost."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,18 +10,18 @@ from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.laps.lap import Lap
-from il_fly.learning.changes import DRIFT
 from il_fly.learning.fit import Fit
+from il_fly.learning.handling import own_plan
+from il_fly.learning.knowledge import Knowledge
 from il_fly.learning.motion import Segments
+from il_fly.tube.line import Line
 
 CRUISE_MPS = 5.0
 """PX4's default mission speed: what a user would fly without il-fly."""
-COVERAGE = 0.9
-_Z = 1.645
-_DRIFT_LAPS = 4  # how many laps' worth of belief the usual drift gets against this vehicle's
-_RECENT_LAPS = 10
-_UNSEEN_PER_MPS = 0.015
-_TRACKING, _TRACKING_UNKNOWN = 0.008, 0.04
+_RECENT_LAPS = 30
+_ALIKE_MPS = 1.5  # laps whose mean speeds differ by more say little of each other's trailing
+_STEERED, _UNSTEERED = 0.008, 0.015  # how unlike each other such laps trail, as shares of energy
+_UNLIKE = 0.03  # and a lap at a speed that none was flown at
 
 
 @dataclass(frozen=True)
@@ -32,69 +32,84 @@ class Forecast:
     """The next lap as it will be flown, probe included."""
     low_j: float
     high_j: float
-    """With `low_j`, an interval that should hold in `COVERAGE` of laps."""
+    """With `low_j`, an interval that should hold in `knowledge.COVERAGE` of laps."""
     duration_s: float
     v_star_j: float
     """The next lap without its probe."""
     cruise_mps: float
     cruise_j: float
-    """At `cruise_mps`, slowing for turns as the limits demand."""
+    """On the drawn line at `cruise_mps`, slowing for turns as the limits demand."""
     constant_mps: float
     constant_j: float
     """Likewise at the best constant speed, among those that the profile may reach."""
 
 
+class Trailing:
+    """A vehicle trails its plan, and an autopilot has ramps and turns of its own. What that cost
+    on a typical lap of like speed, it will cost again."""
+
+    def __init__(self, fit: Fit, laps: Sequence[Lap], wish_mps: Floats) -> None:
+        """`laps` are used, and `wish_mps` is on their line."""
+        self._steered = laps[-1].plan_mps is not None
+        alike = [lap for lap in laps if (lap.plan_mps is not None) == self._steered]
+        rows = [self._of(fit, lap, wish_mps) for lap in alike[-_RECENT_LAPS:]]
+        self._mean_mps, self._joules, self._seconds = np.array(rows).T
+
+    @staticmethod
+    def _of(fit: Fit, lap: Lap, wish_mps: Floats) -> tuple[float, float, float]:
+        line, plan_mps = own_plan(lap, lap.likely_plan_mps(wish_mps))
+        motion, seconds = Segments(line).lap(plan_mps)
+        planned_j = float(fit.power_w(motion, fit.day(fit.index(lap))) @ seconds)
+        extra_s = lap.flown.duration_s - seconds.sum()
+        return plan_mps.mean(), (lap.energy_j or planned_j) - planned_j, extra_s
+
+    def __call__(self, v_mps: Floats) -> tuple[float, float, float]:
+        """Joules and seconds beyond those of these speeds, and their doubt as a share."""
+        apart = (self._mean_mps - v_mps.mean()) / _ALIKE_MPS
+        weights = 1 / (1 + apart**2) ** 2
+        if self._steered:
+            share, doubt = np.ones_like(apart), _STEERED
+        else:
+            share = np.minimum(v_mps.mean() / self._mean_mps, 1.0)  # a slower turn loses less
+            doubt = _UNSTEERED + _UNLIKE * (1 - weights.max())
+        joules, seconds = np.average([share * self._joules, share * self._seconds], 1, weights)
+        return float(joules), float(seconds), doubt
+
+
 def forecast(
-    fit: Fit, laps: Sequence[Lap], like: Lap, profile: Profile, ceiling_mps: Floats, limits: Limits
+    known: Knowledge, trailing: Trailing, profile: Profile, drawn: Line, limits: Limits
 ) -> Forecast:
-    """Predictions after the used `laps`, which `fit` was made from, for one flown `like` one."""
-    segments = Segments(profile.line)
-    motion, seconds = segments.flying(profile.v_mps + profile.probe_mps)
-    # A vehicle trails its plan and settles at the end. Expect that to cost as it did.
-    plan_mps = like.likely_plan_mps(profile.v_mps)
-    extra_j = (like.energy_j or 0) - segments.energy_j(fit.lap_models[laps.index(like)], plan_mps)
-    extra_s = like.flown.duration_s - float(segments.flying(plan_mps)[1].sum())
-    tracking = _TRACKING_UNKNOWN if like.plan_mps is None else _TRACKING
+    """Predictions for the profile, and for constant speeds on the `drawn` line."""
 
-    # The next lap as it would have come out with each recent lap's own wind and gain.
-    recent = fit.lap_models[-min(fit.steady_laps, _RECENT_LAPS) :]
-    fitted_j = fit.model(motion) @ seconds
-    logs = np.log([model(motion) @ seconds / fitted_j for model in recent])
+    def cost_j(line: Line, v_mps: Floats) -> float:
+        planned_j = Segments(line).energy_j(known.power, v_mps)
+        return max(planned_j + trailing(v_mps)[0], planned_j / 2)
 
-    def cost_j(v_mps: Floats) -> float:
-        planned_j = segments.energy_j(fit.model, v_mps) * np.exp(logs.mean())
-        # An autopilot's own ramps and turns lose less at a lower speed.
-        share = 1.0 if like.plan_mps is not None else min(v_mps.mean() / plan_mps.mean(), 1.0)
-        return float(max(planned_j + share * extra_j, 0.5 * planned_j))
+    def constant_j(speed_mps: float) -> float:
+        return cost_j(drawn, fastest_within(drawn, speed_mps, limits))
 
-    energy_j = cost_j(profile.v_mps + profile.probe_mps)
-    before, before_s = segments.flying(np.maximum(like.speed_mps, limits.min_mps))
-    # Errors that this lap shares cancel, since its energy was measured.
-    change = seconds @ fit.model.sensitivity_w(motion) / fitted_j
-    change -= before_s @ fit.model.sensitivity_w(before) / (fit.model(before) @ before_s)
-    count, freedom = len(logs), _DRIFT_LAPS + len(logs) - 1
-    drift = (_DRIFT_LAPS * DRIFT**2 + count * logs.var()) / freedom
-    variance = drift * (1 + 1 / count) + change @ fit.covariance @ change + tracking**2
-    # The covariance knows only the shapes that the fit can take, which matters beyond the data.
-    beyond_mps = np.maximum(profile.v_mps - np.max([lap.speed_mps for lap in laps], axis=0), 0)
-    variance += (_UNSEEN_PER_MPS * beyond_mps.mean()) ** 2
-    # Student's t to first order, since the scatter comes from few laps.
-    margin = float(np.exp(_Z * (1 + (_Z**2 + 1) / (4 * freedom)) * np.sqrt(variance)))
+    total_mps = profile.v_mps + profile.probe_mps
+    motion, seconds = Segments(profile.line).lap(total_mps)
+    extra_j, extra_s, untried = trailing(total_mps)
+    planned = known.energy(motion, seconds, untried)
+    more = max(1 + extra_j / planned.energy_j, 0.5)
 
-    cruise_mps = min(CRUISE_MPS, limits.max_mps)
-    # It lies among the profile's own speeds, and energy is nearly a parabola there.
+    # The best constant lies among the profile's own speeds, where energy is nearly a parabola.
     speeds_mps = np.linspace(0.85 * np.median(profile.v_mps), profile.v_mps.max(), 5)
-    costs_j = [cost_j(np.minimum(ceiling_mps, speed_mps)) for speed_mps in speeds_mps]
     fine_mps = np.linspace(speeds_mps[0], speeds_mps[-1], 50)
-    constant_mps = float(fine_mps[Polynomial.fit(speeds_mps, costs_j, 3)(fine_mps).argmin()])
+    curve = Polynomial.fit(speeds_mps, [constant_j(speed_mps) for speed_mps in speeds_mps], 3)
+    constant_mps, cruise_mps = (
+        float(fine_mps[curve(fine_mps).argmin()]),
+        min(CRUISE_MPS, limits.max_mps),
+    )
     return Forecast(
-        energy_j=energy_j,
-        low_j=energy_j / margin,
-        high_j=energy_j * margin,
-        duration_s=float(seconds.sum()) + extra_s,
-        v_star_j=cost_j(profile.v_mps),
+        energy_j=more * planned.energy_j,
+        low_j=more * planned.low_j,
+        high_j=more * planned.high_j,
+        duration_s=max(float(seconds.sum()) + extra_s, float(seconds.sum()) / 2),
+        v_star_j=cost_j(profile.line, profile.v_mps),
         cruise_mps=cruise_mps,
-        cruise_j=cost_j(fastest_within(profile.line, cruise_mps, limits)),
+        cruise_j=constant_j(cruise_mps),
         constant_mps=constant_mps,
-        constant_j=cost_j(np.minimum(ceiling_mps, constant_mps)),
+        constant_j=constant_j(constant_mps),
     )

@@ -3,9 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from il_fly.laps.lap import Lap
-from il_fly.planning.forecast import COVERAGE
+from il_fly.learning.day import Wind
+from il_fly.learning.knowledge import COVERAGE
+from il_fly.learning.place import Place
 from il_fly.planning.update import Lesson
+
+_PLAIN_LOAD, _PLAIN_SHELTER = 0.1, 0.7
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,10 @@ class LapSummary:
     max_cross_track_m: float | None
     """From the straight legs, so it compares with the tube's radius."""
     remarks: tuple[str, ...]
+    wind_mps: Wind | None = None
+    """North and east: where the air went."""
+    wind_rough: bool = True
+    """Whether that comes from power alone, and not from the aircraft's lean."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +70,24 @@ def summarise(lap: Lap) -> LapSummary:
         None if track is None else track.duration_s,
         None if track is None else track.distance_m,
         None if lap.l_m is None else float(lap.clearance_m[0].max()),
-        lap.remarks,
+        (*lap.remarks, *filter(None, [lap.offset_remark])),
     )
+
+
+def peculiarities(place: Place) -> tuple[str, ...]:
+    """What the laps have shown to differ along the route, where that is plain."""
+    axis_m = np.linspace(0, place.length_m, 101)
+    _, load, exposure = place.along(axis_m)
+    found = []
+    if np.ptp(load) > _PLAIN_LOAD:
+        halfway_m = axis_m[np.argmax(np.abs(load - 1) > np.abs(load - 1).max() / 2)]
+        way = "lighter" if load.min() + load.max() < 2 else "heavier"
+        found.append(f"From about {halfway_m:,.0f} m on, the aircraft flies as if it were {way}.")
+    if np.ptp(exposure) > _PLAIN_SHELTER:
+        calm_m = axis_m[exposure < (exposure.min() + exposure.max()) / 2]
+        share = len(calm_m) / len(axis_m)
+        found.append(f"About {share:.0%} of the route, from {calm_m[0]:,.0f} m, feels less wind.")
+    return tuple(f"{sentence} The speeds allow for that." for sentence in found)
 
 
 def outlook_of(lesson: Lesson, laps: Sequence[Lap], usable_mah: float | None) -> Outlook:

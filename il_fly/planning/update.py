@@ -10,22 +10,24 @@ from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.laps.lap import Lap
 from il_fly.learning import paper
-from il_fly.learning.fit import Fit, fit_power
+from il_fly.learning.day import Wind
+from il_fly.learning.fit import Fit, fit_flights
+from il_fly.learning.flights import Flight
+from il_fly.learning.knowledge import Knowledge
 from il_fly.learning.motion import Segments
 from il_fly.learning.steering import steer
 from il_fly.methods import Settings
-from il_fly.planning.bounds import STEP, bounds_after
-from il_fly.planning.forecast import Forecast, forecast
+from il_fly.planning.bounds import STEP, Bounds, Proven, bounds_after
+from il_fly.planning.convergence import arrived, converged
+from il_fly.planning.forecast import Forecast, Trailing, forecast
+from il_fly.planning.pilot import as_flown_mps, levelled_off, outflown
 from il_fly.planning.probe import doubt, probe_mps
 from il_fly.planning.speeds import plan_speeds
 from il_fly.planning.stretches import ENERGY, Stretch, name_stretches
 from il_fly.tube.line import Line
 
-MAX_LAPS = 100
-"""Only the newest laps are fitted. Older ones would add time and no knowledge."""
-_SETTLED = 0.005  # of a lap's energy: what is left to gain, and what doubt may cost
-_SETTLED_UNSTEERED = 0.01
-_MAX_NOISE = 0.3
+MAX_NOISE = 0.3
+"""Power that scatters by more than this share about the fit cannot support a change."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,9 @@ class Lesson:
 
     profile: Profile
     fit: Fit
+    knowledge: Knowledge
+    bounds: Bounds
+    trailing: Trailing
     forecast: Forecast
     stretches: list[Stretch]
     converged: bool
@@ -42,67 +47,104 @@ class Lesson:
     warnings: tuple[str, ...]
 
 
-def learn_lesson(laps: Sequence[Lap], line: Line, limits: Limits, settings: Settings) -> Lesson:
-    """Learn from laps in the order flown, of which at least one is used."""
-    used = [lap for lap in laps if lap.used][-MAX_LAPS:]
-    bounds, fit = bounds_after(laps, line, limits), fit_power(used)
-    ceiling_mps, segments = bounds.ceiling_mps, Segments(line)
+def learn_lesson(
+    laps: Sequence[Lap],
+    line: Line,
+    limits: Limits,
+    settings: Settings,
+    fit: Fit | None = None,
+    wind_mps: Wind | None = None,
+) -> Lesson:
+    """Learn from laps in the order flown, of which at least one is used.
 
-    def allowed(v_mps: Floats) -> Floats:
-        return fastest_within(line, np.clip(v_mps, limits.min_mps, ceiling_mps), limits)
+    `fit` may rest on more flights than these laps. `wind_mps` is a forecast to plan for.
+    """
+    used = [lap for lap in laps if lap.used]
+    fit = fit or fit_flights([Flight.of(lap) for lap in used])
+    known = Knowledge.after(fit).in_wind(wind_mps)
+    bounds = bounds_after(laps, line, limits, proven(fit, known))
+    best = Profile.plain(line, plan_speeds(line, known.power, bounds.ceiling_mps, limits))
+    lost = doubt(known, best, bounds.ceiling_mps)
 
-    # Laps that il-fly did not steer have no v*, and may not be in order: the best stands for it.
-    steered = used[-1].plan_mps is not None
-    base = used[-1] if steered else min(used, key=lambda lap: lap.energy_j or np.inf)
-    before_mps = base.v_star_mps
-    held, warnings = None, []
-    v_mps = best_mps = plan_speeds(line, fit.model, ceiling_mps, limits)
-    if fit.noise > _MAX_NOISE:
-        v_mps = allowed(before_mps)
+    profile, held, warnings = best, None, list[str]()
+    if fit.noise > MAX_NOISE:
+        profile = _allowed(line.carry(used[-1].v_star_mps, used[-1].line), line, bounds, limits)
         held = f"power scatters by {fit.noise:.0%} about any fit, which cannot support a change"
     elif settings.method == "paper":
-        slopes = paper.SlopeFit(line, used).slopes(base.speed_mps)
-        v_mps = allowed(paper.step(before_mps, slopes.slope, settings))
-        if paper.gain(settings) * slopes.most_curvature >= 2:
-            warnings.append(
-                f"χ's gain a b / 4 = {paper.gain(settings):.3g} breaks the paper's bound "
-                f"2/M = {2 / slopes.most_curvature:.3g}, so speeds may swing from lap to lap. "
-                "Lower learning.chi_a or learning.chi_b."
-            )
-    lost = doubt(fit, line, best_mps, ceiling_mps)
-    probe = np.zeros_like(v_mps)
-    if settings.method == "pooled" and not held:
-        probe = probe_mps(fit, line, v_mps, ceiling_mps, limits, lost)
-    profile = steer(replace(Profile.plain(line, v_mps), probe_mps=probe), laps)
+        v_mps, warnings = _by_the_paper(used, known, settings)
+        profile = _allowed(line.carry(v_mps, used[-1].line), line, bounds, limits)
+    else:
+        probe = probe_mps(known, best, bounds.ceiling_mps, limits, lost, len(used))
+        profile = replace(best, probe_mps=probe)
+    if not held:
+        profile = _no_worse_than_the_pilot(profile, best, used, known, limits)
 
-    warnings += _levelled_off(used, v_mps)
-    tried_mps = before_mps if steered else base.likely_plan_mps(v_mps)
-    tried_j = segments.energy_j(fit.model, allowed(tried_mps))
-    gain = abs(1 - segments.energy_j(fit.model, v_mps) / tried_j)
-    settled = gain < (_SETTLED if steered else _SETTLED_UNSTEERED) and lost < _SETTLED
-    stepping = np.mean(v_mps > 0.98 * bounds.caps_mps[STEP]) > 0.05
-    # The paper's law walks to the minimum in small steps, and may not be there yet.
-    arrived = np.mean(np.abs(v_mps - best_mps)) < 0.1 * v_mps.mean()
+    trailing = Trailing(fit, used, used[-1].line.carry(profile.v_mps, profile.line))
+    ahead = forecast(known, trailing, profile, line, limits)
+    beyond_limits = outflown(used, known, profile, limits)
+    there = arrived(profile, best)
     return Lesson(
-        profile,
+        steer(profile, laps),
         fit,
-        forecast(fit, used, base, profile, ceiling_mps, limits),
-        name_stretches(line, v_mps, bounds, ENERGY if arrived else STEP),
-        converged=bool(settled and arrived and not stepping and not held and len(used) > 1),
-        held=held,
-        warnings=tuple(warnings),
+        known,
+        bounds,
+        trailing,
+        ahead,
+        name_stretches(profile.line, profile.v_mps, bounds, ENERGY if there else STEP),
+        there
+        and not (held or beyond_limits)
+        and converged(fit, known, used, profile, bounds, limits, lost),
+        held,
+        (*warnings, *beyond_limits, *levelled_off(used, profile.v_mps)),
     )
 
 
-def _levelled_off(used: Sequence[Lap], v_mps: Floats) -> list[str]:
-    """Another program's log does not say what was asked for, so a limit can only be suspected."""
-    tops_mps = [lap.speed_mps.max() for lap in used[-3:] if lap.plan_mps is None]
-    if len(tops_mps) < 3:
-        return []
-    early, before, last = tops_mps
-    if abs(last - before) < 0.3 and early + 1 < last < v_mps.max() - 1:
-        return [
-            f"The last two laps both levelled off at {last:.1f} m/s. If their missions asked for "
-            "more, the vehicle or its autopilot goes no faster: set speed.max_mps to that."
-        ]
-    return []
+def proven(fit: Fit, known: Knowledge) -> Proven | None:
+    """The airspeed that other flights than this route's have shown, if there are any."""
+    here = sum(bool(flight.lap or flight.track.commands) for flight in fit.flights)
+    if fit.aircraft.flights <= here:
+        return None
+    return Proven(fit.aircraft.top_mps, known.wind_mps)
+
+
+def _allowed(v_mps: Floats, line: Line, bounds: Bounds, limits: Limits) -> Profile:
+    wish_mps = np.clip(v_mps, limits.min_mps, bounds.ceiling_mps)
+    return Profile.plain(line, fastest_within(line, wish_mps, limits))
+
+
+def _by_the_paper(
+    used: Sequence[Lap], known: Knowledge, settings: Settings
+) -> tuple[Floats, list[str]]:
+    """One step of the published law, from the last v* or else from the pilot's best speeds."""
+    base, line = used[-1], used[-1].line
+    if base.plan_mps is None:
+        base = min(used, key=lambda lap: Segments(line).energy_j(known.power, lap.v_star_mps))
+    slopes, warnings = paper.SlopeFit(line, used).slopes(base.speed_mps), []
+    if paper.gain(settings) * slopes.most_curvature >= 2:
+        warnings.append(
+            f"χ's gain a b / 4 = {paper.gain(settings):.3g} breaks the paper's bound "
+            f"2/M = {2 / slopes.most_curvature:.3g}, so speeds may swing from lap to lap. "
+            "Lower learning.chi_a or learning.chi_b."
+        )
+    return paper.step(base.v_star_mps, slopes.slope, settings), warnings
+
+
+def _no_worse_than_the_pilot(
+    profile: Profile,
+    best: Profile,
+    used: Sequence[Lap],
+    known: Knowledge,
+    limits: Limits,
+) -> Profile:
+    """The profile, or failing that without its probe, or failing that the pilot's own speeds."""
+    drawn = used[-1].line
+    flown_mps = as_flown_mps(used, known, drawn.carry(best.v_mps, best.line))
+    if flown_mps is None:
+        return profile
+    own = Profile.plain(drawn, fastest_within(drawn, np.maximum(flown_mps, limits.min_mps), limits))
+
+    def cost_j(each: Profile) -> float:
+        return Segments(each.line).energy_j(known.power, each.v_mps + each.probe_mps)
+
+    options = (profile, Profile.plain(profile.line, profile.v_mps))
+    return next((each for each in options if cost_j(each) <= cost_j(own)), own)

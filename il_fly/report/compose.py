@@ -44,7 +44,7 @@ def compose(
         charts=[
             lapcharts.energy_chart(laps, lesson),
             lapcharts.speed_chart(laps, lesson),
-            *(power_charts(laps, lesson.fit, mission.limits) if lesson else ()),
+            *(power_charts(laps, lesson.fit) if lesson else ()),
             *lapcharts.tracking_charts(laps),
             *lapcharts.battery_charts(laps),
             lapcharts.timing_chart(timings_s),

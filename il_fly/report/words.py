@@ -1,7 +1,13 @@
 """The sentences that the terminal, the picture and the page share."""
 
+import math
+
+from il_fly.learning.curve import Performance
+from il_fly.learning.day import Wind
+from il_fly.learning.wind import from_deg, wind_words
 from il_fly.planning.summary import Outlook
 
+ROUGH_WIND = "A wind marked ~ is rough: it comes from power, since no attitude showed it."
 _SOURCES = {
     "measured": "Power was measured by the vehicle.",
     "modelled": "Power is modelled from the motion, not measured.",
@@ -55,6 +61,48 @@ def prediction_sentences(outlook: Outlook) -> list[str]:
         f"{outlook.cruise_mps:g} m/s, and {change(outlook.predicted_saving_vs_constant_percent)} "
         f"than the best constant speed ({outlook.constant_mps:.1f} m/s).",
     ]
+
+
+def aircraft_sentences(found: Performance, power_source: str) -> list[str]:
+    """What the pilot would ask of the aircraft."""
+    slowest_mps, fastest_mps = found.covered_mps
+    time = f"{found.hours:.1f} h" if found.hours >= 1 else f"{60 * found.hours:.1f} min"
+    use = f"{found.wh_per_km:.1f} Wh/km and {found.mah_per_km:.0f} mAh/km"
+    most_range = (
+        f"J/m is still falling at the fastest speed flown, so the speed for most range is "
+        f"{fastest_mps:g} m/s or more. There it takes {use}."
+        if found.range_mps is None
+        else f"Most range: {found.range_mps:.1f} m/s, at {use}."
+    )
+    endurance = (
+        f"{fastest_mps:g} m/s or more, as power is still falling there"
+        if found.endurance_mps is None
+        else f"{found.endurance_mps:.1f} m/s"
+    )
+    return [
+        f"The aircraft, from {time} of {power_source} power in {found.logs} "
+        f"log{'s' * (found.logs != 1)}, which cover airspeeds of {slowest_mps:g} to "
+        f"{fastest_mps:g} m/s:",
+        f"  {most_range}",
+        f"  Longest endurance: {endurance}. A hover takes {found.hover_w:,.0f} W.",
+    ]
+
+
+def planned_wind_sentence(wind_mps: Wind | None) -> str:
+    """Which wind the profile is for."""
+    if wind_mps is None:
+        return (
+            "The wind changes from flight to flight, so the profile is the best over the winds "
+            "seen. `run` adapts to the day's, and --wind plans for a forecast."
+        )
+    return f"The profile is planned for {wind_words(wind_mps)}."
+
+
+def wind_cell(wind_mps: Wind | None, rough: bool) -> str:
+    """A wind as `--wind` takes it."""
+    if wind_mps is None:
+        return "-"
+    return f"{'~' * rough}{math.hypot(*wind_mps):.1f}@{from_deg(wind_mps):03d}"
 
 
 def convergence_sentence(converged: bool) -> str:

@@ -6,9 +6,9 @@ import pytest
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.laps.lap import cut_laps
-from il_fly.learning import paper, power
-from il_fly.learning.changes import gain_steps
-from il_fly.learning.motion import Motion, Segments
+from il_fly.learning import paper
+from il_fly.learning.changes import level_steps
+from il_fly.learning.motion import Segments
 from il_fly.methods import Settings
 from il_fly.planning.speeds import plan_speeds
 from il_fly.planning.update import learn_lesson
@@ -48,7 +48,7 @@ def test_pooled_is_within_one_per_cent_by_lap_six(airframe, wind, gust):
     done = fly_campaign(World(AIRFRAMES[airframe], 7, wind, gust), OVAL, LIMITS, 5)
     assert excess(done.profiles[3], AIRFRAMES[airframe], wind, gust) < 2.5
     assert excess(done.profiles[5], AIRFRAMES[airframe], wind, gust) < 1
-    np.testing.assert_allclose(done.lessons[-1].fit.model.wind_mps, wind, atol=1.3)
+    np.testing.assert_allclose(done.lessons[-1].knowledge.wind_mps, wind, atol=1.3)
 
 
 def test_gusts_do_not_make_speed_look_cheap():
@@ -121,12 +121,16 @@ def test_it_slows_only_where_a_lap_came_near_the_wall():
         fly_campaign(World(Cubic()), STRAIGHT, Limits(start_mps=7), 0).profiles[0], Limits()
     )
     swerve = 2.3 * np.exp(-(((track.ned_m[:, :1] - 150) / 8) ** 2)) * (0, 1, 0)
-    for commands in (track.commands, None):
-        laps = cut_laps("", replace(track, ned_m=track.ned_m + swerve, commands=commands), STRAIGHT)
-        lesson = learn_lesson(laps, STRAIGHT, Limits(), Settings())
-        there, elsewhere = np.interp([145, 60], STRAIGHT.l_m, lesson.profile.v_mps)
-        assert there < 6.2 < 7 < elsewhere
-        assert [s.limit for s in lesson.stretches if s.from_m < 145 < s.to_m] == ["tube"]
+    swerved = replace(track, ned_m=track.ned_m + swerve)
+    lesson = learn_lesson(cut_laps("", swerved, STRAIGHT), STRAIGHT, Limits(), Settings())
+    there, elsewhere = np.interp([145, 60], STRAIGHT.l_m, lesson.profile.v_mps)
+    assert there < 6.2 < 7 < elsewhere
+    assert [s.limit for s in lesson.stretches if s.from_m < 145 < s.to_m] == ["tube"]
+
+    pilots = cut_laps("", replace(swerved, commands=None), STRAIGHT)
+    lesson = learn_lesson(pilots, STRAIGHT, Limits(), Settings())
+    assert np.interp(145, STRAIGHT.l_m, lesson.profile.v_mps) > 7
+    assert "tube" not in {stretch.limit for stretch in lesson.stretches}
 
 
 def test_it_does_not_wind_up_above_what_the_vehicle_can_do():
@@ -163,21 +167,6 @@ def test_a_tailwind_leg_does_not_teach_the_papers_law_that_speed_is_cheap():
     assert excess(done.profiles[-1], QUAD, (-3, 4), 1) < 5
 
 
-def test_the_fits_sensitivity_matches_finite_differences():
-    random = np.random.default_rng(0)
-    motion = Motion(
-        *random.normal(0, 3, (3, 20)), *random.normal(0, 1, (3, 20)), random.uniform(0, 90, 20)
-    )
-    model, nudge = (
-        power.PowerModel(power.PRIOR_MEAN, 90, 200, 0.1, (1, 2)),
-        random.normal(0, 1e-4, len(power.PRIOR_MEAN)),
-    )
-    moved = replace(model, coefficients=power.PRIOR_MEAN + nudge)
-    np.testing.assert_allclose(
-        moved(motion) - model(motion), model.sensitivity_w(motion) @ nudge, atol=1e-3
-    )
-
-
 def own_mission(speeds_mps, limits):
     """Laps by an autopilot with gentler ramps and turns than ours, and what is learned."""
     line, gentle = line_through([(0, 0), (150, 0), (150, 90), (0, 90)]), Limits(accel_mps2=1.5)
@@ -201,9 +190,9 @@ def test_laps_that_level_off_below_the_profile_are_pointed_out():
 
 def test_a_step_in_power_is_told_from_drift_and_from_one_odd_lap():
     drift = np.array([0.02, -0.03, 0.01, 0.03, -0.02, 0, 0.02, -0.02, 0.01])
-    assert not gain_steps(drift).any()
-    assert not gain_steps(drift + 0.08 * (np.arange(9) == 4)).any()
-    steps = gain_steps(drift + 0.15 * (np.arange(9) > 5))
+    assert not level_steps(drift).any()
+    assert not level_steps(drift + 0.08 * (np.arange(9) == 4)).any()
+    steps = level_steps(drift + 0.15 * (np.arange(9) > 5))
     assert steps == pytest.approx(0.15 * (np.arange(8) == 5), abs=0.02)
 
 
@@ -212,4 +201,4 @@ def test_a_reversed_wind_is_not_fitted_as_a_calm():
     early = fly_campaign(world, oval(800), LIMITS, 8)
     world.wind_mps = (3, -4)
     for lesson in fly_campaign(world, early.laps[0].line, LIMITS, 3, after=early).lessons[8:]:
-        assert lesson.fit.model.wind_mps == pytest.approx((3, -4), abs=1.5)
+        assert lesson.knowledge.wind_mps == pytest.approx((3, -4), abs=1.5)

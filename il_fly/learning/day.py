@@ -1,0 +1,18 @@
+"""What changes from one flight to the next."""
+
+from typing import NamedTuple
+
+from il_fly.arrays import Floats
+
+Wind = tuple[float, float]
+"""North and east: where the air goes."""
+
+
+class Day(NamedTuple):
+    """Wind, load and air. Each is one value, or one for each state."""
+
+    wind_mps: tuple[float | Floats, float | Floats] = (0.0, 0.0)
+    load: float | Floats = 1.0
+    """The whole weight, against the aircraft's usual."""
+    gain: float | Floats = 1.0
+    """What multiplies power alike at every speed: the air, the pack, the sensor's drift."""

@@ -1,0 +1,73 @@
+"""Today's wind and load, from a flight that is still going on, with the aircraft already known."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from il_fly.arrays import Floats
+from il_fly.learning.aircraft import DRIFT
+from il_fly.learning.changes import POWER_PER_LOAD, WIND_MPS, levels
+from il_fly.learning.flights import Flight
+from il_fly.learning.knowledge import Knowledge
+from il_fly.learning.witnesses import (
+    GAIN,
+    LOAD,
+    NORTH,
+    LeanWitness,
+    Testimony,
+    Witness,
+    day_of,
+    witnesses_of,
+)
+
+_ROUNDS = 8
+_SETTLED = 0.02  # a step smaller than this, in m/s of wind or tenths of log power, is the last
+_LONGEST_STEP_MPS = 3.0
+_SAME_LOAD = 0.004
+_OTHER_LOAD_SIGMAS = 2.5
+_GUSTS_MPS, _GUST_S = 1.0, 8.0  # a short look at the wind is wrong by its gusts, however clean
+
+
+def today(flight: Flight, expected: Knowledge) -> tuple[Knowledge, float]:
+    """What is known now, and the doubt about the wind on each axis."""
+    weather, aircraft = expected.weather, expected.aircraft
+    witnesses = witnesses_of([flight])
+    if not aircraft.knows_drag:
+        witnesses = [each for each in witnesses if not isinstance(each, LeanWitness)]
+    mean = np.array([np.log(weather.day.gain), np.log(weather.day.load), *weather.wind_mps])
+    # The lean will overrule any expectation. Power alone is too weak to be left without one.
+    wind_mps = WIND_MPS if len(witnesses) > 1 else max(weather.doubt_mps, 1.0)
+    spread = np.array([DRIFT, _SAME_LOAD, wind_mps, wind_mps])
+    day, covariance = _settle(witnesses, expected, mean, spread)
+
+    # What drift cannot explain is another load. The prior has shrunk it, so undo that first.
+    kept = 1 - covariance[GAIN, GAIN] / DRIFT**2
+    surprise = float(levels(day - mean)) / max(kept, 0.2)
+    if abs(surprise) > _OTHER_LOAD_SIGMAS * DRIFT / np.sqrt(max(kept, 0.2)):
+        spread[LOAD] = abs(surprise) / POWER_PER_LOAD
+        day, covariance = _settle(witnesses, expected, mean, spread)
+
+    gusts2 = _GUSTS_MPS**2 * _GUST_S / (_GUST_S + flight.track.duration_s) / 4
+    doubt_mps = float(np.sqrt(np.trace(covariance[NORTH:, NORTH:]) / 2 + gusts2))
+    north, east = day[NORTH:].tolist()
+    found = replace(weather, day=day_of(day)).in_wind((north, east), doubt_mps)
+    return replace(expected, weather=found), doubt_mps
+
+
+def _settle(
+    witnesses: list[Witness], known: Knowledge, mean: Floats, spread: Floats
+) -> tuple[Floats, Floats]:
+    """The day and its covariance, by Gauss-Newton from the prior's mean."""
+    day = mean.copy()
+    for _ in range(_ROUNDS):
+        hessian, gradient = np.diag(spread**-2.0), (mean - day) / spread**2
+        for witness in witnesses:
+            heard = Testimony(witness, known.aircraft, known.place, day[:, None])
+            slopes = heard.by_day()
+            hessian, gradient = hessian + slopes @ slopes.T, gradient + slopes @ heard.white
+        step = np.linalg.solve(hessian, gradient)
+        size = max(np.abs(step[NORTH:]).max(), 10 * np.abs(step[:NORTH]).max())
+        day += step * min(_LONGEST_STEP_MPS / max(size, 1e-9), 1)
+        if size < _SETTLED:
+            break
+    return day, np.linalg.inv(hessian).astype(float)

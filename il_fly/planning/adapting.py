@@ -1,0 +1,140 @@
+"""Plans again in flight, for the wind and the load that the aircraft feels today."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from il_fly.arrays import Floats
+from il_fly.guidance.limits import Limits, fastest_within
+from il_fly.guidance.profile import Profile
+from il_fly.laps.track import Track
+from il_fly.learning.day import Wind
+from il_fly.learning.fit import fit_flights
+from il_fly.learning.flights import Flight, flight_so_far
+from il_fly.learning.knowledge import Knowledge
+from il_fly.learning.lean import held_tilt_deg
+from il_fly.learning.motion import Power, Segments
+from il_fly.learning.today import today
+from il_fly.planning.speeds import plan_speeds
+from il_fly.planning.winds import too_strong
+from il_fly.tube.line import Line
+
+Caps = Callable[[Knowledge, Line], tuple[Floats, Limits]]
+"""The fastest speeds that every cap allows on a day and a line, and the limits to plan within."""
+_MOVED_MPS, _MOVED_SIGMAS, _MOVED_LOAD = 0.5, 1.5, 0.04
+_WORTH_CHANGING = 0.001  # of the lap's energy
+_FELT_MPS = 1.0
+_ROUNDING_MPS = 0.05
+_MOST_HOVER_TILT_DEG = 24.0  # leaves gusts and turns a fifth of ArduCopter's 30°
+_HIGH_SIGMAS = 1.0  # safety is judged by a wind this much above the estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """What the flight so far says."""
+
+    wind_mps: Wind | None = None
+    rough: bool = True
+    """Whether that wind is in doubt by more than about 1 m/s."""
+    power: Power | None = None
+    """With today's wind and load, to price any leg."""
+    profile: Profile | None = None
+    """A better plan than the last, on the same line."""
+    refusal: str | None = None
+    """Why the route should not be flown in this wind."""
+
+
+class Adapter:
+    """Keeps one lap's plan true to the day."""
+
+    def __init__(
+        self,
+        known: Knowledge | None,
+        limits: Limits,
+        caps: Caps | None = None,
+        planned_mps: Wind | None = None,
+    ) -> None:
+        """The lap was planned for what is `known`, or else for the wind `planned_mps`.
+
+        With no `caps`, it reports the wind and never changes the plan.
+        """
+        self._expected, self._limits, self._caps = known, limits, caps
+        self._at_first = self._planned_for = known and known.in_wind(planned_mps)
+        self._advised: Profile | None = None
+
+    def advise(self, track: Track, axis_m: Floats, flying: Profile) -> Advice:
+        """From the flight so far, the place of each of its positions, and the plan in force."""
+        if self._advised and not _same_speeds(self._advised, flying):
+            self._advised, self._planned_for = None, self._at_first  # the advice came too late
+        if (flight := flight_so_far(track, axis_m)) is None:
+            return Advice(
+                power=self._expected.power if self._expected else None,
+                refusal=self._leaning_too_far(track),
+            )
+        if self._expected is None:
+            return replace(_from_nothing(flight), refusal=self._leaning_too_far(track))
+        known, doubt_mps = today(flight, self._expected)
+        felt = doubt_mps < _FELT_MPS and known.aircraft.knows_drag
+        refusal = self._leaning_too_far(track)
+        if felt:
+            more = 1 + _HIGH_SIGMAS * doubt_mps / (math.hypot(*known.wind_mps) + 1e-6)
+            high_mps = (more * known.wind_mps[0], more * known.wind_mps[1])
+            if too_strong(known, high_mps, self._limits):
+                refusal = too_strong(known, known.wind_mps, self._limits) or refusal
+        better = self._better(known, flying) if self._moved(known, doubt_mps) else None
+        return Advice(known.wind_mps, not felt, known.power, better, refusal)
+
+    def _leaning_too_far(self, track: Track) -> str | None:
+        """The lean of a hover needs no model: it is the tilt that the wind has already taken."""
+        tilt_deg = held_tilt_deg(track)
+        if tilt_deg is None or tilt_deg < _MOST_HOVER_TILT_DEG:
+            return None
+        return (
+            f"the aircraft leans {tilt_deg:.0f}° just to stand still in this wind, which leaves "
+            "too little to hold the tube or make headway"
+        )
+
+    def _moved(self, known: Knowledge, doubt_mps: float) -> bool:
+        if self._planned_for is None:
+            return False
+        then, now = self._planned_for.weather, known.weather
+        if then.changeable and now.doubt_mps < then.spread_mps / 2:
+            return True
+        moved_mps = math.dist(then.wind_mps, now.wind_mps)
+        heavier = abs(np.log(now.day.load / then.day.load)) > _MOVED_LOAD
+        return bool(
+            heavier or moved_mps > max(_MOVED_MPS, _MOVED_SIGMAS * math.sqrt(2) * doubt_mps)
+        )
+
+    def _better(self, known: Knowledge, flying: Profile) -> Profile | None:
+        if self._caps is None:
+            return None
+        line, segments = flying.line, Segments(flying.line)
+        ceiling_mps, limits = self._caps(known, line)
+        v_mps = plan_speeds(line, known.power, ceiling_mps, limits)
+        self._planned_for = known
+        before_j, after_j = (segments.energy_j(known.power, v) for v in (flying.v_mps, v_mps))
+        within = np.all(flying.v_mps <= ceiling_mps + _ROUNDING_MPS)
+        if within and after_j > (1 - _WORTH_CHANGING) * before_j:
+            return None
+        # The probe keeps its share of the speed.
+        wish_mps = v_mps * (1 + flying.probe_mps / flying.v_mps)
+        wish_mps = np.clip(wish_mps, np.minimum(v_mps, limits.min_mps), ceiling_mps)
+        probe_mps = fastest_within(line, wish_mps, limits) - v_mps
+        self._advised = replace(flying, v_mps=v_mps, probe_mps=probe_mps)
+        return self._advised
+
+
+def _same_speeds(one: Profile, other: Profile) -> bool:
+    apart_mps = one.line.carry(other.v_mps, other.line) - one.v_mps
+    return bool(np.abs(apart_mps).mean() < _ROUNDING_MPS)
+
+
+def _from_nothing(flight: Flight) -> Advice:
+    """An aircraft's very first flight shows the wind, once it has shown the drag."""
+    if flight.track.attitude_rad is None:
+        return Advice()
+    fit = fit_flights([flight])
+    return Advice() if fit.rough(0) else Advice(fit.wind_mps(0), rough=False)

@@ -1,0 +1,82 @@
+"""Plans and predicts a route that the aircraft has never flown."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from il_fly.arrays import Floats, dot, norm
+from il_fly.guidance.limits import Limits, fastest_within
+from il_fly.guidance.profile import Profile, gentle
+from il_fly.laps.lap import Lap
+from il_fly.learning.handling import Handling
+from il_fly.learning.knowledge import Estimate, Knowledge
+from il_fly.learning.motion import Motion, Segments
+from il_fly.planning.bounds import STEP, Bounds, Proven, bounds_after
+from il_fly.planning.speeds import plan_speeds
+from il_fly.tube.line import Line
+
+_SHARP_RAD = np.radians(50)  # a pilot or autopilot that stops at corners does so for these
+_CREEP_MPS = 0.3
+_AT_CAP, _CAPPED_SHARE = 0.98, 0.25
+
+
+class Prediction(NamedTuple):
+    """One lap at the best speeds that the limits allow."""
+
+    energy: Estimate
+    duration_s: float
+    top_mps: float
+    unproven: bool
+    """Whether the speeds stop at a step above those flown, and faster might cost less."""
+
+
+def first_bounds(known: Knowledge, line: Line, limits: Limits, laps: Sequence[Lap] = ()) -> Bounds:
+    """The bounds before any lap is used: a step above the airspeeds flown elsewhere."""
+    return bounds_after(laps, line, limits, Proven(known.aircraft.top_mps, known.wind_mps))
+
+
+def first_profile(
+    known: Knowledge, line: Line, limits: Limits, laps: Sequence[Lap] = ()
+) -> Profile:
+    """Near the best speeds, but with gentle turns and ramps, since tracking is still unknown."""
+    ceiling_mps = first_bounds(known, line, gentle(limits), laps).ceiling_mps
+    return Profile.plain(line, plan_speeds(line, known.power, ceiling_mps, gentle(limits)))
+
+
+def predict(known: Knowledge, line: Line, limits: Limits) -> Prediction:
+    """The lap with ramps and corners as this aircraft has flown them, which may be slower than
+    the limits allow. The interval reaches down to a lap at the limits."""
+    handling = known.aircraft.handling
+    found = _predict(known, line, limits, handling)
+    if handling.accel_mps2 is None:
+        return found
+    keenest = _predict(known, line, limits, Handling()).energy.energy_j
+    return found._replace(energy=found.energy._replace(low_j=min(found.energy.low_j, keenest)))
+
+
+def _predict(known: Knowledge, line: Line, limits: Limits, handling: Handling) -> Prediction:
+    limits = replace(limits, accel_mps2=min(limits.accel_mps2, handling.accel_mps2 or np.inf))
+    bounds = first_bounds(known, line, limits)
+    corners_m = _sharp_corners_m(line) if handling.pause_s is not None else np.zeros(0)
+    ceiling_mps = bounds.ceiling_mps.copy()
+    ceiling_mps[np.minimum(line.axis_m.searchsorted(corners_m), len(ceiling_mps) - 1)] = _CREEP_MPS
+    v_mps = plan_speeds(line, known.power, fastest_within(line, ceiling_mps, limits), limits)
+
+    motion, seconds = Segments(line).lap(v_mps)
+    still_m = np.append(corners_m, line.axis_m[-1])
+    still_s = np.append(np.full(len(corners_m), handling.pause_s or 0.0), handling.late_s)
+    motion, seconds = Motion.joined([motion, Motion.hover(still_m)]), np.append(seconds, still_s)
+    capped = v_mps > _AT_CAP * bounds.caps_mps[STEP]
+    unproven = np.mean(capped & (v_mps < _AT_CAP * limits.max_mps)) > _CAPPED_SHARE
+    return Prediction(
+        known.energy(motion, seconds), float(seconds.sum()), float(v_mps.max()), bool(unproven)
+    )
+
+
+def _sharp_corners_m(line: Line) -> Floats:
+    legs_m = np.diff(line.tube.ned_m, axis=0)
+    legs = legs_m / norm(legs_m)[:, None]
+    corners_m: Floats = line.tube.axis_m[1:-1][dot(legs[1:], legs[:-1]) < np.cos(_SHARP_RAD)]
+    return corners_m
