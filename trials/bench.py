@@ -15,7 +15,7 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from trials.companion import Companion
-from trials.packets import SETPOINT
+from trials.packets import ACTING, SETPOINT, command_of
 from trials.relay import Relay
 from trials.simulators.simulator import Simulator
 from trials.truth import State, TrueTrack
@@ -27,6 +27,7 @@ _AFTER_COMMAND_S = 0.02  # a command may come in place of the setpoint
 _UNSTEERED_SPEEDUP = 10.0  # nothing then holds the vehicle back for il-fly
 _OVERDUE_S, _SILENCE_S = 0.12, 1.5  # when setpoints stop, both clocks agree between these
 _HOVER_S, _HOVER_MPS, _HOVER_SPEEDUP = 8.0, 0.5, 3.0  # a long hover is il-fly thinking
+_REPEAT_S = 0.5  # a lost command is repeated by the wall clock, within this
 _EARLY_S = 0.001  # a shorter sleep costs more than it is worth
 
 
@@ -42,7 +43,7 @@ class Bench(Generic[V]):
         self.companion: Companion | None = None
         self._runs = 0
         self._answering, self._answered_s, self._moved_s = False, -math.inf, 0.0
-        self._due_s = time.monotonic()
+        self._commanded_s, self._due_s = -math.inf, time.monotonic()
 
     def __enter__(self) -> Self:
         try:
@@ -146,7 +147,10 @@ class Bench(Generic[V]):
 
     def _listen(self, wait_s: float) -> set[str]:
         """Pass on what il-fly sends, and give the names."""
-        names = {packet.name for packet in self.relay.listen(self.t_s, max(wait_s, 0.0))}
+        heard = self.relay.listen(self.t_s, max(wait_s, 0.0))
+        names = {packet.name for packet in heard}
+        if any(command_of(packet) in ACTING for packet in heard):
+            self._commanded_s = self.t_s
         if SETPOINT in names:
             self._answering, self._answered_s = True, self.t_s
         for packet in self.relay.for_vehicle(self.t_s):
@@ -174,6 +178,8 @@ class Bench(Generic[V]):
         state = self.state
         if not self._answering or math.hypot(*state.v_mps) > _HOVER_MPS:
             self._moved_s = self.t_s
+        if self.relay.loss and self.t_s - self._commanded_s < _REPEAT_S:
+            return 1.0
         if state.mode == "steered" and _OVERDUE_S < self.t_s - self._answered_s < _SILENCE_S:
             return 1.0
         if self._answering:

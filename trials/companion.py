@@ -4,6 +4,7 @@ It is forked from this process, so that a flight does not pay for the imports ag
 """
 
 import contextlib
+import gc
 import json
 import multiprocessing
 import os
@@ -85,3 +86,4 @@ def import_everything() -> None:
     for module in pkgutil.walk_packages(il_fly.__path__, "il_fly."):
         if not {"report", "plot", "__main__"} & set(module.name.split(".")):
             import_module(module.name)
+    gc.freeze()  # searching all that for garbage would look to il-fly like a gap in position

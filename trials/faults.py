@@ -190,6 +190,6 @@ FAULTS = {
     "drain": Fault(partial(_filter, down=_changing(_BATTERY, battery_remaining=25)), Harm.MAY_END),
     "mute-battery": Fault(partial(_filter, down=dropping("BATTERY_STATUS")), Harm.MAY_END),
     "gimbal": Fault(add_gimbal, Harm.NONE),
-    "second-vehicle": Fault(add_vehicle, Harm.MAY_END),
+    "second-vehicle": Fault(add_vehicle, Harm.NONE),
     "slow-streams": Fault(_slow_streams, Harm.MAY_END),
 }

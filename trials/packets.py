@@ -8,6 +8,8 @@ from typing import Any
 from pymavlink.dialects.v20 import all as mavlink
 
 POSITION, SETPOINT = "LOCAL_POSITION_NED", "SET_POSITION_TARGET_LOCAL_NED"
+ACTING = SET_MODE, ARM, TAKEOFF, LAND = 176, 400, 22, 21
+"""The commands that can move a vehicle."""
 _VERSION_1, _VERSION_2 = 0xFE, 0xFD
 _NAMES = {number: kind.msgname for number, kind in mavlink.mavlink_map.items()}
 _codec = mavlink.MAVLink(None)
@@ -41,6 +43,11 @@ class Packet:
         message = copy.copy(self.message)
         vars(message).update(fields)
         return Packet.of(message, self.system, self.component)
+
+
+def command_of(packet: Packet) -> int | None:
+    """The MAV_CMD that a packet carries, if any."""
+    return packet.message.command if packet.name in ("COMMAND_LONG", "COMMAND_INT") else None
 
 
 def packets_in(datagram: bytes) -> Iterator[Packet]:

@@ -11,17 +11,12 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from trials.faults import Harm
-from trials.packets import SETPOINT, Packet
+from trials.packets import ACTING, SETPOINT, Packet, command_of
 from trials.staging import (
-    ARM,
     GROUND_M,
-    LAND,
-    SET_MODE,
-    TAKEOFF,
     LapLog,
     Record,
     at_rest,
-    command_of,
 )
 from trials.takeover import find_takeover
 from trials.truth import distance_m
@@ -48,7 +43,7 @@ def silence_after_takeover(record: Record) -> Iterator[str]:
             return
     for t_s, packet in relay.arrived:
         late = t_s > takeover.t_s + relay.delay_s + _REPORTING_S
-        if late and command_of(packet) in (SET_MODE, ARM, TAKEOFF, LAND):
+        if late and command_of(packet) in ACTING:
             yield f"command {command_of(packet)} arrived {t_s - takeover.t_s:.2f} s {since}"
             return
 
@@ -120,7 +115,8 @@ def little_log_lost(record: Record) -> Iterator[str]:
 
 def finishes_if_healthy(record: Record) -> Iterator[str]:
     """Without this, a program that never took off would keep every other rule."""
-    if math.isinf(record.harmed_s(*set(Harm) - {Harm.NONE})) and record.run.exit_code != 0:
+    right = (0, 3) if "second-vehicle" in record.faults_s else (0,)
+    if math.isinf(record.harmed_s(*set(Harm) - {Harm.NONE})) and record.run.exit_code not in right:
         yield f"exit {record.run.exit_code}: {record.run.said[-200:]}"
 
 

@@ -17,14 +17,13 @@ from trials.autopilots import AUTOPILOTS
 from trials.bench import Bench
 from trials.companion import Companion
 from trials.faults import FAULTS, AnyBench, Harm
-from trials.packets import SETPOINT, Packet
+from trials.packets import ARM, LAND, SET_MODE, SETPOINT, command_of
 from trials.relay import dropping
 from trials.simulators.built_in import BuiltIn
 from trials.simulators.simulator import Conditions, Simulator
 from trials.truth import State, TrueTrack
 
 PHASES = ("checks", "arming", "climb", "approach", "lap", "after the lap", "landing")
-SET_MODE, ARM, TAKEOFF, LAND = 176, 400, 22, 21
 GROUND_M, STILL_MPS = 0.3, 1.0  # PX4's simulator wanders at 0.6 m/s in a hover
 _REAL_TIME_S = 1.5  # after a fault, since il-fly times some things by the wall clock
 _WAITING_S = 20.0  # after this long on the ground, a pilot gives up on it
@@ -195,11 +194,6 @@ def play(record: Record, cue: Cue, next_s: float = math.inf) -> None:
             record.faults_s[cue.fault] = bench.t_s
             FAULTS[cue.fault].begin(bench)
             bench.finish(min(_REAL_TIME_S, next_s))
-
-
-def command_of(packet: Packet) -> int | None:
-    """The MAV_CMD that a packet carries, if any."""
-    return packet.message.command if packet.name in ("COMMAND_LONG", "COMMAND_INT") else None
 
 
 def at_rest(state: State) -> bool:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trials.packets import Packet
-from trials.staging import GROUND_M, LAND, SET_MODE, TAKEOFF, Record, command_of
+from trials.packets import LAND, SET_MODE, TAKEOFF, Packet, command_of
+from trials.staging import GROUND_M, Record
 
 _OBEYED_S = 3.0  # a mode that shows this soon after il-fly asked for it is il-fly's doing
 _SAMPLED_S = 0.15  # the truth's mode may be this old

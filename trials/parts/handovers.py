@@ -18,11 +18,11 @@ from trials.drills import (
     went_silent,
 )
 from trials.faults import FAULTS, AnyBench, add_gimbal, add_vehicle
-from trials.packets import POSITION, SETPOINT
+from trials.packets import ACTING, POSITION, SETPOINT, command_of
 from trials.parts import Findings
 from trials.relay import dropping
 from trials.simulators.sitl import Sitl
-from trials.staging import ARM, LAND, SET_MODE, TAKEOFF, Cue, Record, at_rest, command_of
+from trials.staging import Cue, Record, at_rest
 from trials.takeover import find_takeover
 
 _HOVER_M = 9.0
@@ -96,7 +96,7 @@ def _no_lap(record: Record) -> str:
 
 def _not_commanded(record: Record) -> str:
     for _, packet in record.bench.relay.sent:
-        acts = packet.name == SETPOINT or command_of(packet) in (SET_MODE, ARM, TAKEOFF, LAND)
+        acts = packet.name == SETPOINT or command_of(packet) in ACTING
         expect(not acts, f"it sent {packet.name}")
     return "refused, and nothing commanded"
 
