@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from il_fly.jobs.check import Checked, check
     from il_fly.jobs.export import Exported, export
     from il_fly.jobs.init import init
-    from il_fly.jobs.inspect import Inspected, inspect
+    from il_fly.jobs.inspect import Inspected, inspect, read_log
     from il_fly.jobs.learn import Learned, learn
     from il_fly.jobs.plot import Plotted, plot
     from il_fly.jobs.run import Flown, run
@@ -38,6 +38,7 @@ __all__ = [
     "inspect",
     "learn",
     "plot",
+    "read_log",
     "run",
     "simulate",
 ]
@@ -47,7 +48,7 @@ _HOMES = {
     "jobs.check": ("Checked", "check"),
     "jobs.export": ("Exported", "export"),
     "jobs.init": ("init",),
-    "jobs.inspect": ("Inspected", "inspect"),
+    "jobs.inspect": ("Inspected", "inspect", "read_log"),
     "jobs.learn": ("Learned", "learn"),
     "jobs.plot": ("Plotted", "plot"),
     "jobs.run": ("Flown", "run"),

@@ -9,7 +9,12 @@ import pytest
 import yaml
 
 import il_fly
+from il_fly.laps.flown_route import route_flown
+from il_fly.laps.lap import cut_laps
 from il_fly.logbook.readers import read_log
+from il_fly.mission.file import load_mission
+from il_fly.tube.line import Line
+from il_fly.tube.tube import Tube
 
 
 def copied(source, tmp_path, *names):
@@ -75,6 +80,7 @@ def test_a_log_cut_short_gives_what_it_holds(data, write, name):
     [
         ("mavsdk_simple.plan", 3, 131.2),
         ("mavsdk_survey.plan", 8, 133.7),
+        ("aerialist_mission1.plan", 2, 18.0),
         ("px4_box.plan", 4, 53.0),
         ("uavf_arc.waypoints", 3, 114.8),
         ("lemniscate.waypoints", 36, 357.4),
@@ -92,13 +98,69 @@ def test_routes(data, tmp_path, name, points, metres):
         "mavsdk_structure_scan",
         "mavsdk_survey_missing_items",
         "mavsdk_no_mission",
-        "aerialist_mission1",
     ],
 )
 def test_plans_with_no_route(data, tmp_path, name):
     with pytest.raises(il_fly.InputError, match="no waypoints"):
         il_fly.init(data / "routes" / f"{name}.plan", tmp_path / "m.yaml")
     assert not (tmp_path / "m.yaml").exists()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "edgetx",
+        *(f"time_{n}" for n in ("seconds", "excel", "slashes", "dots", "12_hour", "two_columns")),
+    ],
+)
+def test_one_flight_with_its_times_written_in_many_ways(data, name):
+    found = il_fly.inspect(data / "cases" / f"{name}.csv")
+    assert (found.duration_s, found.distance_m, found.energy_j) == pytest.approx(
+        (26.4, 100, 5100), rel=0.01
+    )
+    assert found.top_speed_mps < 12
+    if name != "time_seconds":
+        assert datetime.fromtimestamp(found.started_s, UTC).date().isoformat() == "2021-05-09"
+
+
+def test_a_missing_voltage_is_named(data):
+    found = il_fly.inspect(data / "cases" / "no_volts.csv")
+    assert (found.energy_j, "voltage is missing" in found.remarks[0]) == (None, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "joules", "words"),
+    [
+        ("low", [20_800] * 3, "2.5 m below"),
+        ("beside", [20_800], "2.5 m east"),
+        ("short", [20_600], ""),
+        ("short_turn", [20_600], ""),
+    ],
+)
+def test_pilots_laps_of_the_field(data, tmp_path, name, joules, words):
+    il_fly.init(data / "cases" / "field.waypoints", tmp_path / "m.yaml")
+    mission = load_mission(tmp_path / "m.yaml")
+    track = read_log(data / "cases" / f"{name}.csv", mission.path.origin).track
+    laps = cut_laps(name, track, mission.line)
+    assert [lap.used and lap.energy_j for lap in laps] == pytest.approx(joules, rel=0.01)
+    assert all(words in (lap.offset_remark or "") for lap in laps)
+
+
+def test_the_route_of_any_matrice_flight_finds_a_lap_in_every_other(data):
+    with (data / "m100_expected.csv").open() as file:
+        expected = {row["file"]: float(row["lap_energy_j"]) for row in csv.DictReader(file)}
+    tracks = {name: read_log(data / "m100" / name).track for name in expected}
+    for track in tracks.values():
+        route = route_flown(track, 2.5)
+        line = Line.inside(Tube.through(route.ned_m, 2.5, route.closed))
+        laps = [lap for name, other in tracks.items() for lap in cut_laps(name, other, line)]
+        found = {lap.file: lap.energy_j for lap in laps if lap.used}
+        assert (len(laps), found) == (15, pytest.approx(expected, rel=0.04))
+
+
+def test_a_track_too_small_for_its_tube(data, tmp_path):
+    with pytest.raises(il_fly.InputError, match="too small"):
+        il_fly.init(data / "cases" / "tangle.csv", tmp_path / "m.yaml")
 
 
 @pytest.mark.parametrize("method", ["pooled", "paper"])
@@ -124,7 +186,12 @@ def test_three_laps(data, tmp_path, names):
 
 @pytest.mark.parametrize(
     ("log", "metres", "laps"),
-    [("px4_three_laps/flight.ulg", 355, 3), ("m100/flight_016.csv", 460, 1)],
+    [
+        ("px4_three_laps/flight.ulg", 355, 3),
+        ("m100/flight_016.csv", 460, 1),
+        ("cases/circuit.csv", 320, 5),
+        ("cases/updown.csv", 152, 1),
+    ],
 )
 def test_a_flown_log_becomes_a_route_that_it_teaches(data, tmp_path, log, metres, laps):
     logs = copied((data / log).parent, tmp_path, (data / log).name)

@@ -1,15 +1,21 @@
 """`il-fly inspect`."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from il_fly.cli.output import JsonFlag, print_json, say
+from il_fly.cli.output import JsonFlag, console, print_json, say
 
 
 def command(
     log: Annotated[Path, typer.Argument(help="A .ulg, .bin, .tlog or CSV flight log.")],
+    csv: Annotated[
+        Path | None, typer.Option(help="Also write it as a table with the lap columns.")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Summarise one flight log. Needs no mission.
@@ -21,7 +27,8 @@ def command(
     from il_fly.jobs.inspect import inspect
     from il_fly.report import words
 
-    found = inspect(log)
+    with _reading() as progress:
+        found = inspect(log, csv=csv, progress=progress)
     if json:
         print_json(found)
         return
@@ -32,6 +39,9 @@ def command(
     )
     if found.origin:
         say(f"Started at {found.origin[0]:.6f}, {found.origin[1]:.6f}.")
+    if found.started_s is not None:
+        began = datetime.fromtimestamp(found.started_s, UTC)
+        say(f"Began on {began.day} {began:%B %Y at %H:%M:%S}, by its own clock.")
     if found.energy_j is not None:
         say(
             f"Used {words.kilojoules(found.energy_j)} ({found.energy_j / 3600:.2f} Wh), "
@@ -40,3 +50,17 @@ def command(
         )
     for remark in found.remarks:
         say(remark, style="yellow")
+    if found.csv:
+        say(f"Wrote {found.csv}.")
+
+
+@contextmanager
+def _reading() -> Iterator[Callable[[float], None]]:
+    """A bar that shows on a terminal while the file is read, and then goes."""
+    from rich.progress import Progress
+
+    errors = console(stderr=True)
+    quiet = not errors.is_terminal
+    with Progress(console=errors, transient=True, disable=quiet, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading", total=1)
+        yield lambda share: bar.update(task, completed=share)

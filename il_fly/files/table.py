@@ -1,39 +1,29 @@
-"""Columns of numbers from a CSV file, however a spreadsheet saved it."""
+"""Columns from a CSV file, however a spreadsheet saved it."""
 
 import csv
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.errors import InputError
-from il_fly.files.numbers import parse_number
+from il_fly.files.headings import UNITS, Names, match_headings
+from il_fly.files.layout import Layout, Texts
 from il_fly.files.text import encoding_of, read_head
 
-_HEAD_LINES = 200
+_HEAD_LINES = 50  # in which to find the header
+_SAMPLE_LINES = 200  # in which to find the decimal mark
 _CHUNK_LINES = 20_000
 _MAX_LINE = 100_000
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_BLANKS = frozenset(("", "-", "na", "n/a", "#n/a", "null", "none"))
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|###+")
-_NUMBER_LIKE = re.compile(r"[-+~(NSEW]? ?\d")
-_UNITS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "mps", "m_s"), 1.0),
-    **dict.fromkeys(
-        ("v", "volt", "volts", "a", "amp", "amps", "deg", "degrees", "rad", "radians"), 1.0
-    ),
-    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds", "mm", "mv", "ma"), 1e-3),
-    **dict.fromkeys(("us", "µs", "μs", "usec", "microseconds"), 1e-6),
-    **dict.fromkeys(("ft", "feet"), 0.3048),
-    **dict.fromkeys(("kph", "km_h", "kmh"), 1 / 3.6),
-    **{"ns": 1e-9, "cm": 0.01, "cm_s": 0.01, "km": 1e3, "mph": 0.44704},
-}
+_SURE_HEADINGS = 6
+Unheaded = Callable[[int], Sequence[str]]
+"""Gives the headings for a number of columns, if the file may have none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,181 +33,143 @@ class Column:
     heading: str
     values: Floats
     unit: str
+    """As its heading names it, or ""."""
+    texts: Texts | None = None
+    """The cells that are not numbers, in a column that may hold text."""
 
 
 def read_table(
     path: Path,
-    names: Mapping[str, Sequence[str]],
-    unheaded: Callable[[int], Sequence[str]] | None = None,
+    names: Names,
+    unheaded: Unheaded | None = None,
+    textual: Collection[str] = (),
+    progress: Callable[[float], None] = lambda share: None,
 ) -> dict[str, Column]:
-    """The columns that are found. `names` lists the headings for each, best first.
-
-    Case, spaces, punctuation and a unit in a heading do not matter. `unheaded` gives the headings
-    for a number of columns, if the file may have none.
-    """
-    encoding = encoding_of(read_head(path))
-    with path.open(encoding=encoding, errors="replace") as file:
-        lines: Iterator[str] = iter(lambda: file.readline(_MAX_LINE), "")
-        head = [line.replace("\ufeff", "") for line in itertools.islice(lines, _HEAD_LINES)]
+    """The columns that are found. Only those named in `textual` may hold anything but numbers."""
+    with _opened(path) as file:
+        lines = _lines(file)
+        head = list(itertools.islice(lines, _SAMPLE_LINES))
         start, delimiter, headings = _find_header(path, head, names, unheaded)
-        found = _match(headings, names)
-        reader = _Rows(path, delimiter, headings, [i for i, _ in found.values()], head[start:])
-        lines, chunks = itertools.chain(head[start:], lines), [np.empty((0, len(found)))]
-        while chunk := list(itertools.islice(lines, _CHUNK_LINES)):
-            chunks.append(reader.parse(chunk, start + 1))
-            start += len(chunk)
+        found = match_headings(headings, names)
+        wanted = sorted({i for i, _ in found.values()})
+        free = [i for key, (i, _) in found.items() if key in textual]
+        decimal = _decimal_mark(head[start:], delimiter, wanted)
+        layout = Layout(path, delimiter, decimal, headings, wanted, free)
+        values, texts = _read_rows(itertools.chain(head[start:], lines), start, layout, progress)
     return {
-        key: Column(headings[i].strip(), values * _UNITS.get(unit, 1.0), unit)
-        for (key, (i, unit)), values in zip(found.items(), np.vstack(chunks).T, strict=True)
+        key: Column(
+            headings[i].strip(), values[:, wanted.index(i)] * UNITS.get(unit, 1), unit, texts.get(i)
+        )
+        for key, (i, unit) in found.items()
     }
 
 
+def names_found(path: Path, names: Names) -> set[str]:
+    """The names that the file's header has, without reading its rows."""
+    with _opened(path) as file:
+        head = list(itertools.islice(_lines(file), _HEAD_LINES))
+    header = _best_header(head, names)
+    return set(match_headings(header[2], names)) if header else set()
+
+
+def _opened(path: Path) -> TextIO:
+    encoding = encoding_of(read_head(path))
+    return path.open(encoding=encoding, errors="replace")
+
+
+def _lines(file: TextIO) -> Iterator[str]:
+    return iter(lambda: file.readline(_MAX_LINE), "")
+
+
 def _split(line: str, delimiter: str) -> list[str]:
-    line = line.replace("\0", "").rstrip("\n\x1a")
+    line = line.replace("\0", "").replace("\ufeff", "").rstrip("\n\x1a")
     line = line.strip() if delimiter == " " else line
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def _match(
-    headings: Sequence[str], names: Mapping[str, Sequence[str]]
-) -> dict[str, tuple[int, str]]:
-    """For each name that a heading has: the heading's place, and its unit."""
-    readings: dict[str, tuple[int, str]] = {}
-    for i, heading in enumerate(headings):
-        words = re.findall(r"[^\W_]+", heading.lower().replace("°", " deg"))
-        readings.setdefault("".join(words), (i, ""))
-        for count in (1, 2):
-            if (unit := "_".join(words[-count:])) in _UNITS and len(words) > count:
-                readings.setdefault("".join(words[:-count]), (i, unit))
-    found = {}
-    for key, spellings in names.items() if len(headings) > 1 else ():
-        plain = (spelling.replace("_", "") for spelling in spellings)
-        if reading := next((readings[name] for name in plain if name in readings), None):
-            found[key] = reading
-    return found
+def _best_header(head: list[str], names: Names) -> tuple[int, str, Sequence[str]] | None:
+    """The line with the most known headings. Titles above it are passed over."""
+    best, best_score = None, 1.0
+    for n, line in enumerate(head[:_HEAD_LINES]):
+        for mark in _DELIMITERS:
+            cells = _split(line, mark)
+            # Spaces are a last resort, since they also stand inside headings and titles.
+            if (score := len(match_headings(cells, names)) - 0.5 * (mark == " ")) > best_score:
+                best, best_score = (n + 1, mark, cells), score
+        if best_score >= _SURE_HEADINGS:
+            break
+    return best
 
 
 def _find_header(
-    path: Path,
-    head: list[str],
-    names: Mapping[str, Sequence[str]],
-    unheaded: Callable[[int], Sequence[str]] | None,
+    path: Path, head: list[str], names: Names, unheaded: Unheaded | None
 ) -> tuple[int, str, Sequence[str]]:
-    """Where the data starts, the delimiter and the headings. Titles above are passed over."""
-    splits, best = [], (1.0, 0, "", list[str]())
-    for n, line in enumerate(head[:50]):
-        for mark in _DELIMITERS:
-            splits.append((n, mark, cells := _split(line, mark)))
-            # Spaces are a last resort, since they also stand inside headings and titles.
-            if (score := len(_match(cells, names)) - 0.5 * (mark == " ")) > best[0]:
-                best = (score, n + 1, mark, cells)
-        if best[0] > 5:
-            break
-    if best[3]:
-        return best[1:]
-    for n, delimiter, cells in sorted(splits, key=lambda split: (split[0], split[1] == ",")):
-        numbers = [cell for cell in cells if re.fullmatch(r"\s*[-+]?\d+([.,]\d+)?\s*", cell)]
-        if unheaded and 2 <= len(numbers) == len([cell for cell in cells if cell.strip()]):
-            return n, delimiter, unheaded(len(numbers))
-    if not any(line.strip() for line in head):
+    """Where the data starts, the delimiter and the headings."""
+    if header := _best_header(head, names):
+        return header
+    # Commas come last, since they also mark decimals.
+    marks = sorted(_DELIMITERS, key=lambda mark: mark == ",")
+    for (n, line), mark in itertools.product(enumerate(head[:_HEAD_LINES]), marks):
+        cells = [cell for cell in _split(line, mark) if cell.strip()]
+        numbers = all(re.fullmatch(r"\s*[-+]?\d+([.,]\d+)?\s*", cell) for cell in cells)
+        if unheaded and numbers and len(cells) >= 2:
+            return n, mark, unheaded(len(cells))
+    if not any(line.strip("\ufeff \t\n") for line in head):
         raise InputError(f"{path}: the file is empty.")
     wanted = ", ".join(spellings[0] for spellings in list(names.values())[:9])
     raise InputError(f"{path}: no header row was found. Expected headings such as {wanted}.")
 
 
-class _Rows:
-    """Turns lines into numbers: at C speed if they are clean, else cell by cell."""
-
-    def __init__(
-        self,
-        path: Path,
-        delimiter: str,
-        headings: Sequence[str],
-        wanted: list[int],
-        sample: list[str],
-    ) -> None:
-        self._path, self._delimiter, self._headings, self._wanted = (
-            path,
-            delimiter,
-            headings,
-            wanted,
-        )
-        self._width = max(i for i, heading in enumerate(headings) if heading.strip()) + 1
-        rows = [_split(line, delimiter) for line in sample[:50]]
-        cells = [row[i].strip() for row in rows for i in wanted if i < len(row)]
+def _decimal_mark(sample: list[str], delimiter: str, wanted: list[int]) -> str:
+    rows = (_split(line, delimiter) for line in sample[:_HEAD_LINES])
+    cells = [row[i].strip() for row in rows for i in wanted if i < len(row)]
+    last_marks = (re.fullmatch(r"[^:/]*([.,])(\d+)", cell) for cell in cells)
+    votes = {",": 0, ".": 0}
+    for found in filter(None, last_marks):
         # A mark before exactly three digits may group thousands, so it counts for less.
-        commas, points = (
-            sum(
-                1 if re.search(rf"[{mark}]\d{{3}}$", c) else 10
-                for c in cells
-                if re.search(rf"[{mark}]\d+$", c)
-            )
-            for mark in ",."
+        if not re.fullmatch(r"\d\d?\.\d\d?\.\d+", found[0]):  # a date
+            votes[found[1]] += 1 if len(found[2]) == 3 else 10
+    return "," if votes[","] > votes["."] else "."
+
+
+def _read_rows(
+    lines: Iterator[str], line: int, layout: Layout, progress: Callable[[float], None]
+) -> tuple[Floats, dict[int, Texts]]:
+    """The wanted cells of every row of data, which starts after `line`."""
+    parts, texts = [np.empty((0, len(layout.wanted)))], dict[int, Texts]()
+    size, done = layout.path.stat().st_size, 0
+    while chunk := list(itertools.islice(lines, _CHUNK_LINES)):
+        if (values := _plain_rows(chunk, layout)) is None:
+            from il_fly.files.cells import (
+                parse_rows,
+            )  # pandas takes as long to load as `learn` runs
+
+            values, found = parse_rows(chunk, line + 1, layout)
+            for i, more in found.items():
+                known = texts.setdefault(i, Texts([], [], []))
+                before = sum(map(len, parts))
+                known.cells.extend(more.cells)
+                known.rows.extend(row + before for row in more.rows)
+                known.lines.extend(more.lines)
+        parts.append(values)
+        line, done = line + len(chunk), done + sum(map(len, chunk))
+        progress(min(done / size, 1.0))
+    return np.vstack(parts), texts
+
+
+def _plain_rows(lines: list[str], layout: Layout) -> Floats | None:
+    """The rows, if all are bare numbers and empty cells, as in il-fly's own logs."""
+    text, mark = "".join(lines), layout.delimiter
+    regular = text.count(mark) == len(lines) * (len(layout.headings) - 1)
+    if layout.decimal != "." or not regular or '"' in text or "#" in text:
+        return None
+    for _ in range(2):  # once more for the gaps that the first pass leaves between its own
+        text = text.replace(mark * 2, f"{mark}nan{mark}")
+    rows = text.replace(f"{mark}\n", f"{mark}nan\n").split("\n")
+    try:
+        read: Floats = np.loadtxt(
+            rows, delimiter=mark, usecols=layout.wanted, ndmin=2, comments=None
         )
-        self._decimal = "," if commas > points else "."
-
-    def parse(self, lines: list[str], first: int) -> Floats:
-        """One row for each line of data. `first` is the first line's number, for messages."""
-        text, mark = "".join(lines), self._delimiter
-        regular = text.count(mark) == len(lines) * (len(self._headings) - 1)
-        if self._decimal == "." and regular and '"' not in text and "#" not in text:
-            text = text.replace(mark * 2, f"{mark}nan{mark}").replace(mark * 2, f"{mark}nan{mark}")
-            rows = text.replace(f"{mark}\n", f"{mark}nan\n").splitlines()
-            try:
-                read: Floats = np.loadtxt(
-                    rows, delimiter=mark, usecols=self._wanted, ndmin=2, comments=None
-                )
-                return read.compress(~np.isnan(read).all(axis=1), axis=0)
-            except ValueError:
-                pass
-        parsed = (self._row(line, number) for number, line in enumerate(lines, first))
-        return np.array([row for row in parsed if row], float).reshape(-1, len(self._wanted))
-
-    def _row(self, line: str, number: int) -> list[float] | None:
-        cells = _split(line, self._delimiter)
-        if len(cells) < self._width and not line.endswith("\n") and self._width > 4:
-            return None  # the recording stopped in mid-row
-        texts = [cells[i].strip() if i < len(cells) else "" for i in self._wanted]
-        values = [self._number(text) for text in texts]
-        if not self._is_data(line, texts, values):
-            return None
-        if any(cell.strip() for cell in cells[len(self._headings) :]):
-            raise InputError(
-                f"{self._path}, line {number}: {len(cells)} cells under {self._width} headings. "
-                "If commas mark both cells and decimals, save it with semicolons or decimal points."
-            )
-        if None in values:
-            if not line.endswith("\n") and self._width > 4:
-                return None
-            i = values.index(None)
-            raise InputError(
-                f"{self._path}, line {number}: {self._headings[self._wanted[i]].strip()} is "
-                f"{texts[i][:40]!r}, which is not a number. Correct it or leave the cell empty."
-            )
-        return [value for value in values if value is not None]
-
-    def _is_data(self, line: str, texts: list[str], values: list[float | None]) -> bool:
-        """Not a comment, an empty row, a row of units, a repeated header or a closing remark.
-
-        A spoilt row is data, since to skip it would take a corner out of a route.
-        """
-        if any(_SPREADSHEET_ERROR.fullmatch(text) for text in texts):
-            return True
-        labelled = 0 not in self._wanted and re.match(r"\s*#\d", line)  # a point named #1
-        if line.lstrip().startswith("#") and not labelled:
-            return False
-        spoilt = sum(bool(_NUMBER_LIKE.match(text)) for text in texts) > 1
-        return spoilt or any(value is not None and not np.isnan(value) for value in values)
-
-    def _number(self, text: str) -> float | None:
-        if text.lower() in _BLANKS:
-            return np.nan
-        try:
-            return parse_number(text, self._decimal)
-        except ValueError:
-            pass
-        try:
-            moment = datetime.fromisoformat(text)
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        except (ValueError, OverflowError):
-            return None
+    except ValueError:
+        return None
+    return read.compress(~np.isnan(read).all(axis=1), axis=0)

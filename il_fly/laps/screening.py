@@ -24,7 +24,7 @@ class Screened(NamedTuple):
 def screen(track: Track) -> Screened:
     """Check one lap's power."""
     if len(track.current_a) == 0:
-        return Screened(track, "it has no battery current, so its energy is unknown")
+        return Screened(track, "it has no battery current or voltage, so its energy is unknown")
     if median(track.current_a) <= 0:
         problem = f"its current is {median(track.current_a):.2f} A in flight"
         return Screened(

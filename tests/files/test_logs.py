@@ -1,5 +1,6 @@
 import json
 import struct
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -36,8 +37,10 @@ def degrees(first, second):
         f"{LOG_HEADER.replace('t_s', 'time')}\n{log_rows(time=1000)}",
         LOG + "10.1,50.5,0.",
         degrees("Latitude", "Longitude"),
+        f"note,{LOG}".replace("\n", '\n"two\nlines, and a ""quote""",', 101),
+        LOG.replace("\n", ',"open\n', 9).replace('"open', "note", 1).replace(',"open', ',5"', 7),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_a_csv_log_as_people_save_it(write, saved):
     found = il_fly.inspect(write("log.csv", saved))
@@ -80,6 +83,86 @@ def test_attitude_under_its_usual_headings(write, headings, cells):
     np.testing.assert_allclose(angles, [(0.1, -0.2, -1.5)] * 101, atol=1e-3)
 
 
+def scaled(columns, factor):
+    rows = np.loadtxt(LOG.splitlines()[1:], delimiter=",")
+    rows[:, 3] -= rows[:, 0]  # a climb
+    rows[:, columns] *= factor
+    return "\n".join([LOG_HEADER, *(",".join(map(str, row)) for row in rows), ""])
+
+
+@pytest.mark.parametrize(
+    ("columns", "factor", "message"),
+    [
+        ([1, 2], 100, "500 m/s, which no multicopter flies.*centimetres"),
+        ([1, 2], 1000, "millimetres"),
+        ([0], 1 / 60, "minutes"),
+        ([3], 100, "a climb of 100 m/s"),
+        ([4, 5], 100, "look like cm/s"),
+        ([4, 5], 3.6, "look like km/h"),
+    ],
+)
+def test_an_impossible_speed_is_refused_with_its_cause(write, columns, factor, message):
+    with pytest.raises(il_fly.InputError, match=message):
+        il_fly.inspect(write("log.csv", scaled(columns, factor)))
+
+
+def test_a_position_that_leaps_away_costs_only_itself(write):
+    found = il_fly.inspect(write("log.csv", LOG.replace("\n5,25.0,", "\n5,9025.0,")))
+    assert (found.distance_m, found.remarks[0][:11]) == (50, "1 positions")
+
+
+@pytest.mark.parametrize(
+    ("saved", "words"),
+    [
+        (scaled([7], 0), "voltage is missing"),
+        (LOG.replace(",16.0,", ",,"), "voltage is missing"),
+        (LOG.replace("voltage_v", "other"), "voltage is missing"),
+        (scaled([8], 0), "current is unknown"),
+    ],
+    ids=range(4),
+)
+def test_what_a_battery_lacks_is_named(write, saved, words):
+    found = il_fly.inspect(write("log.csv", saved))
+    assert (found.energy_j, words in found.remarks[-1]) == (None, True)
+
+
+def test_a_radios_log_with_a_slow_gps_and_no_fix_at_first(write):
+    lat, lon = to_geodetic(np.arange(101) // 10 * 5, np.zeros(101), ORIGIN)
+    rows = [
+        f"2024-01-31,10:00:{k / 10:06.3f},5.1,{f'{lat[k]:.6f} {lon[k]:.6f}' * (k > 9)},15,16,10"
+        for k in range(101)
+    ]
+    header = "Date,Time,RxBt(V),GPS,Alt(m),VFAS(V),Curr(A)"
+    found = il_fly.inspect(write("log.csv", "\n".join([header, *rows, ""])))
+    assert (found.distance_m, found.top_speed_mps, found.energy_j) == pytest.approx(
+        (45, 5, 1600), rel=0.02
+    )
+
+
+@pytest.mark.parametrize("name", ["a.bin", "a.tlog", "a.csv"])
+def test_any_log_is_a_table_that_reads_back(write, tmp_path, name):
+    path = write(name, {"a.bin": dataflash(), "a.tlog": tlog(), "a.csv": GERMAN}[name])
+    table = il_fly.read_log(path)
+    assert list(table.columns[:9]) == LOG_HEADER.split(",")
+    np.testing.assert_allclose(table.vn_mps, 5)
+    for _ in range(2):
+        il_fly.inspect(path, csv=tmp_path / "table.csv")
+    before, after = (asdict(il_fly.inspect(p)) for p in (path, tmp_path / "table.csv"))
+    for key in ("duration_s", "distance_m", "energy_j", "origin", "started_s"):
+        assert after[key] == (before[key] and pytest.approx(before[key], rel=1e-9, abs=1e-3))
+
+
+def test_a_table_keeps_its_label_and_never_replaces_a_log(write, tmp_path):
+    path, other = write("a.csv", LOG), write("b.csv", LOG)
+    write("a.yaml", "power_source: simulated")
+    table = il_fly.inspect(path, csv=tmp_path / "table.csv").csv
+    assert il_fly.inspect(table).power_source == "simulated"
+    for target in (path, other):
+        with pytest.raises(il_fly.InputError, match="is a flight log"):
+            il_fly.inspect(path, csv=target)
+        assert target.read_text() == LOG
+
+
 def test_swapped_degrees_show_against_the_mission(write):
     with pytest.raises(il_fly.InputError, match="swapped"):
         read_log(write("log.csv", degrees("lon", "lat")), ORIGIN)
@@ -96,7 +179,8 @@ def test_battery_cells_may_be_empty_or_repeated(write):
 
 def test_inspect_prints_only_its_object(command, tmp_path):
     write_ulog(tmp_path / "a.ulg", 10)
-    answer = json.loads(command("inspect", "a.ulg", "--json").stdout)
+    answer = json.loads(command("inspect", "a.ulg", "--json", "--csv", "a.csv").stdout)
+    assert (tmp_path / answer["csv"]).read_text().count("\n") == 101
     assert [
         answer[key] for key in ("duration_s", "distance_m", "energy_j", "battery_hz")
     ] == pytest.approx([9.9, 49.5, 1584, 10], rel=1e-3)

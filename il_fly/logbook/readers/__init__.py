@@ -29,6 +29,14 @@ def binary_format(head: bytes) -> str | None:
     return None
 
 
+def holds_flight(path: Path) -> bool:
+    """Whether the file is meant as a flight log, readable or not, and not as a route."""
+    suffix = path.suffix.lower()
+    if binary_format(read_head(path, 64)) or suffix == ".tlog":
+        return True
+    return suffix in (".csv", ".tsv") and import_module(f"{__name__}.csvlog").holds_flight(path)
+
+
 def read_log(
     path: Path,
     origin: Origin | None = None,
@@ -50,4 +58,5 @@ def read_log(
             reader = import_module(f"{__name__}.{name}")
             return assemble(reader.read(path, progress or (lambda share: None)), origin, ids)
     except ValueError as error:
-        raise InputError(f"{path}: {error}.") from None
+        joint = ", " if str(error).startswith("line ") else ": "
+        raise InputError(f"{path}{joint}{error}.") from None

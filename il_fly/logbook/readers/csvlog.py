@@ -1,22 +1,37 @@
 """CSV logs: il-fly's own, and other programs' with the usual column names."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from il_fly.arrays import Floats, norm
 from il_fly.files.headings import PLACE
-from il_fly.files.table import Column, read_table
+from il_fly.files.numbers import parse_number
+from il_fly.files.table import Column, names_found, read_table
 from il_fly.logbook import columns
+from il_fly.logbook.note import PowerSource
+from il_fly.logbook.readers import csv_times
+from il_fly.logbook.readers.csv_times import read_times, rescaled, typical
 from il_fly.logbook.readers.framing import Progress
 from il_fly.logbook.readers.log import Recording
 
+LINE_COLUMNS = ("line_north_m", "line_east_m")
+SOURCE_COLUMNS: dict[PowerSource, str] = {
+    "simulated": "power_simulated",
+    "modelled": "power_modelled",
+}
+"""Columns of ones that keep a table's power from passing for measured."""
+
 _HEADINGS = {
-    "t": (
-        *("t", "time", "elapsed", "elapsed_time", "seconds", "time_boot", "flight_time"),
-        *("timestamp", "time_us", "time_ms", "datetime", "utc"),
-    ),
+    "t": csv_times.HEADINGS["t"],
     **PLACE,
+    "date": csv_times.HEADINGS["date"],
+    "lat": (*PLACE["lat"], "osd_latitude", "gps_coord_0"),
+    "lon": (*PLACE["lon"], "osd_longitude", "gps_coord_1"),
+    "gps": ("gps", "lat_lon", "coordinates"),
+    "height": (*PLACE["height"], "osd_height", "altitude_relative"),
+    "alt": (*PLACE["alt"], "baro_alt", "galt", "gps_alt", "gps_altitude"),
     "vn": ("vn", "vel_n", "v_north", "vel_north", "velocity_north", "north_velocity"),
     "ve": ("ve", "vel_e", "v_east", "vel_east", "velocity_east", "east_velocity"),
     "vd": ("vd", "vel_d", "v_down", "vel_down", "velocity_down", "down_velocity"),
@@ -27,58 +42,67 @@ _HEADINGS = {
         *("yaw", "att_yaw", "attitude_yaw", "yaw_angle", "osd_yaw", "psi"),
         *("compass_heading", "heading"),
     ),
+    # On some radios RxBt is only the receiver's supply, so it comes last.
     "volts": (
-        "voltage",
-        "battery_voltage",
-        "voltage_battery",
-        "volt",
-        "volts",
-        "vbat",
-        "batt_volt",
-        "bat_voltage",
+        *("voltage", "battery_voltage", "voltage_battery", "volt", "volts", "vbat", "vbatt"),
+        *("batt_volt", "bat_voltage", "battery0_voltage", "vfas", "rxbt"),
     ),
     "amps": (
-        "current",
-        "battery_current",
-        "current_battery",
-        "curr",
-        "amps",
-        "ibat",
-        "batt_curr",
-        "bat_current",
+        *("current", "battery_current", "current_battery", "curr", "amps", "ibat", "amperage"),
+        *("batt_curr", "bat_current", "battery0_current"),
     ),
-    **{name: (name,) for name in (columns.BATTERY_AGE, *columns.COMMANDS)},
+    **{
+        name: (name,)
+        for name in (
+            columns.BATTERY_AGE,
+            *columns.COMMANDS,
+            *LINE_COLUMNS,
+            *SOURCE_COLUMNS.values(),
+        )
+    },
 }
 _HELD_S = 2.2  # a value repeated for longer than this is being measured, not held
+_MOST_VOLTS, _MOST_AMPS, _LEAST_VOLTS = 1000, 600, 2.5
+_STEEPEST_RAD, _TURN_RAD = 1.0, 6.3
+_HIGHEST_M = 150  # an altitude that is never below this is from sea level
+_IDLE = 0.25  # of the current in flight
 Table = dict[str, Column]
+
+
+def holds_flight(path: Path) -> bool:
+    """Whether the table's header is a log's, with a time and a battery, and not a route's."""
+    found = names_found(path, _HEADINGS)
+    return bool(found & {"t", "date"} and found & {"volts", "amps"})
 
 
 def read(path: Path, progress: Progress) -> Recording:
     """Read a CSV log."""
-    table, remarks = read_table(path, _HEADINGS), list[str]()
-    if "t" not in table:
-        raise ValueError("it has no time column. Name one t_s")
-    if len(table["t"].values) == 0:
-        raise ValueError("it has a header and no rows")
-    t_s = _seconds(table["t"], remarks)
-    pack = _battery(table, t_s, remarks)
+    table = read_table(path, _HEADINGS, textual=("t", "date", "gps"), progress=progress)
+    times = read_times(table)
+    t_s, remarks = times.t_s, times.remarks
     places, geographic, velocities = _places(table)
-    nothing = Column("", np.full(len(t_s), np.nan), "")
-    v_mps = [table.get(key, nothing).values for key in velocities]
     own = all(name in table for name in columns.COMMANDS)
+    if not own:
+        places = _between_fixes(t_s, places)
+    v_mps = [_values(table, key, t_s) for key in velocities]
+    asked = [table[name].values for name in (*columns.COMMANDS, *LINE_COLUMNS) if name in table]
+    marked = (source for source, name in SOURCE_COLUMNS.items() if name in table)
     return Recording(
         "CSV",
         np.column_stack([t_s, places, _height_m(table), *v_mps]),
         geographic,
-        {} if pack is None else {-1: pack},
-        power_source=None if own else "measured",
-        commands=np.column_stack([table[name].values for name in columns.COMMANDS])
-        if own
-        else None,
+        _packs(table, t_s, remarks),
+        power_source=next(marked, None if own else "measured"),
+        commands=np.column_stack(asked) if own else None,
         remarks=remarks,
         attitude=_attitude(table, t_s),
-        utc_offset_s=0.0,
+        utc_offset_s=times.utc_offset_s,
+        other_offset_s=times.other_offset_s,
     )
+
+
+def _values(table: Table, key: str, t_s: Floats) -> Floats:
+    return table[key].values if key in table else np.full(len(t_s), np.nan)
 
 
 def _attitude(table: Table, t_s: Floats) -> Floats | None:
@@ -86,9 +110,8 @@ def _attitude(table: Table, t_s: Floats) -> Floats | None:
     if not {"roll", "pitch", "yaw"} <= table.keys():
         return None
     roll, pitch, yaw = (table[key] for key in ("roll", "pitch", "yaw"))
-    tilts = np.nan_to_num(np.abs([roll.values, pitch.values]))
-    steep = np.percentile(tilts, 95) > 1.0
-    degrees = steep or (not yaw.unit and np.nan_to_num(np.abs(yaw.values)).max() > 6.3)
+    steep = np.percentile(np.nan_to_num(np.abs([roll.values, pitch.values])), 95) > _STEEPEST_RAD
+    degrees = steep or (not yaw.unit and np.nan_to_num(np.abs(yaw.values)).max() > _TURN_RAD)
     angles = [
         np.radians(c.values) if c.unit.startswith("deg") or (degrees and not c.unit) else c.values
         for c in (roll, pitch, yaw)
@@ -96,64 +119,34 @@ def _attitude(table: Table, t_s: Floats) -> Floats | None:
     return np.column_stack([t_s, *angles])
 
 
-def _typical(values: Floats) -> float:
-    known = values[np.isfinite(values) & (values != 0)]
-    return float(np.median(np.abs(known))) if len(known) else 0.0
-
-
-def _rescaled(
-    column: Column, factor: float, unit: str, evidence: str, remarks: list[str]
-) -> Floats:
-    """A column that is plainly in a smaller unit: converted, unless its heading says otherwise."""
-    if column.unit:
-        raise ValueError(
-            f"{column.heading} {evidence}, so it looks like {unit}. Convert it, or correct the "
-            "unit in its heading"
-        )
-    remarks.append(f"{column.heading} was read as {unit}.")
-    return column.values * factor
-
-
-def _seconds(column: Column, remarks: list[str]) -> Floats:
-    step = _typical(np.diff(column.values))
-    for least, factor, unit in (
-        (5e6, 1e-9, "nanoseconds"),
-        (5e3, 1e-6, "microseconds"),
-        (5, 1e-3, "milliseconds"),
+def _packs(table: Table, t_s: Floats, remarks: list[str]) -> dict[int, Floats]:
+    """The one pack, with an id that no mission can leave out."""
+    readings = []
+    for key, name, most, unit in (
+        ("volts", "voltage_v", _MOST_VOLTS, "millivolts"),
+        ("amps", "current_a", _MOST_AMPS, "milliamps"),
     ):
-        if step >= least:
-            return _rescaled(column, factor, unit, f"steps by {step:g}", remarks)
-    return column.values
-
-
-def _battery(table: Table, t_s: Floats, remarks: list[str]) -> Floats | None:
-    if "volts" not in table or "amps" not in table:
-        remarks.append(f"It has no {'voltage_v' if 'amps' in table else 'current_a'} column.")
-        return None
-    values = []
-    for column, most, unit in (
-        (table["volts"], 1000, "millivolts"),
-        (table["amps"], 600, "milliamps"),
-    ):
-        size = _typical(column.values)
-        slipped = size > most
-        values.append(
-            _rescaled(column, 1e-3, unit, f"is about {size:g}", remarks)
-            if slipped
-            else column.values
-        )
-    if 0 < _typical(values[0]) < 2.5:
+        readings.append(_values(table, key, t_s))
+        if key not in table:
+            remarks.append(f"It has no {name} column.")
+        elif (size := typical(readings[-1])) > most:
+            readings[-1] = rescaled(table[key], 1e-3, unit, f"is about {size:g}", remarks)
+    volts, amps = readings
+    if 0 < typical(volts) < _LEAST_VOLTS:
         raise ValueError(
-            f"{table['volts'].heading} gives {_typical(values[0]):.2g} V. Convert it to volts"
+            f"{table['volts'].heading} gives {typical(volts):.2g} V. Convert it to volts"
         )
-    pack: Floats = np.column_stack([t_s, values[0], np.where(values[1] == -1, np.nan, values[1])])
+    pack = np.column_stack([t_s, volts, np.where(amps == -1, np.nan, amps)])
     if columns.BATTERY_AGE in table:
         pack[:, 0] -= np.nan_to_num(table[columns.BATTERY_AGE].values)
-        return pack[np.abs(np.diff(pack[:, 0], prepend=-np.inf)) > 2e-3]
-    if np.isnan(pack[:, 1:]).all():
-        return pack
-    # A cell may repeat the last sample until the next one comes.
-    pack = pack[np.isfinite(pack).all(axis=1)]
+        return {-1: pack[np.abs(np.diff(pack[:, 0], prepend=-np.inf)) > 2e-3]}
+    whole = np.isfinite(pack).all(axis=1)
+    return {-1: _fresh(pack[whole]) if whole.any() else pack}
+
+
+def _fresh(pack: Floats) -> Floats:
+    """Without the rows that only repeat the last sample until the next one comes."""
+    pack = pack[np.argsort(pack[:, 0], kind="stable")]
     fresh = np.any(np.diff(pack[:, 1:], axis=0, prepend=np.nan) != 0, axis=1)
     since_s = pack[:, 0] - np.maximum.accumulate(np.where(fresh, pack[:, 0], -np.inf))
     kept = fresh | (np.diff(np.floor(since_s / _HELD_S), prepend=0) > 0)
@@ -161,25 +154,42 @@ def _battery(table: Table, t_s: Floats, remarks: list[str]) -> Floats | None:
     return np.compress(kept, pack, axis=0)
 
 
+def _between_fixes(t_s: Floats, places: Floats) -> Floats:
+    """Where rows come faster than the GPS and repeat its last fix, the path between the fixes."""
+    rows = np.flatnonzero(np.isfinite(t_s) & np.isfinite(places).all(axis=1) & places.any(axis=1))
+    rows = rows[np.argsort(t_s[rows], kind="stable")]
+    fresh = np.flatnonzero(np.any(np.diff(places[rows], axis=0, prepend=np.nan) != 0, axis=1))
+    if len(fresh) < 3 or np.percentile(np.diff(fresh), 40) < 2:
+        return places
+    fixes_s, fixes = t_s[rows[fresh]], places[rows[fresh]]
+    # After a rest, the vehicle sets off no sooner than one fix before the next.
+    left_s = np.maximum(fixes_s[1:] - 1.5 * np.median(np.diff(fixes_s)), fixes_s[:-1])
+    known_s = np.append(np.column_stack([fixes_s[:-1], left_s]), fixes_s[-1])
+    moved = places.copy()
+    for axis in range(2):
+        moved[rows, axis] = np.interp(t_s[rows], known_s, np.repeat(fixes[:, axis], 2)[:-1])
+    return moved
+
+
 def _places(table: Table) -> tuple[Floats, bool, tuple[str, ...]]:
     """The two coordinates, whether they are degrees, and the names of the velocities."""
-    pair = next(
-        (p for p in (("north", "east"), ("lat", "lon"), ("x", "y")) if set(p) <= set(table)), None
-    )
-    if pair is None:
+    pairs = [p for p in (("north", "east"), ("lat", "lon"), ("x", "y")) if set(p) <= set(table)]
+    if "lat" in table and table["lat"].heading == "lat_deg":
+        pairs.sort(key=lambda pair: pair[0] != "lat")  # a table of ours: its metres have no origin
+    if not pairs and "gps" in table:
+        return _degrees(_both_in_one(table["gps"])), True, ("vn", "ve", "vd")
+    if not pairs:
         raise ValueError("it has no position. Name the columns north_m and east_m, or lat and lon")
-    places = np.column_stack([table[key].values for key in pair])
+    places = np.column_stack([table[key].values for key in pairs[0]])
+    if pairs[0][0] == "lat":
+        return _degrees(places), True, ("vn", "ve", "vd")
     known = places[np.isfinite(places).all(axis=1)]
-    if pair[0] == "lat":
-        places = places / 1e7 if _typical(places) > 1e5 else places  # as MAVLink sends them
-        if _typical(places[:, 0]) > 90:
-            raise ValueError("its latitudes are over 90: latitude and longitude look swapped")
-        return places, True, ("vn", "ve", "vd")
     if len(known) and 0 < np.ptp(known, axis=0).max() < 0.5 < norm(known).min() / 10:
         raise ValueError(
-            f"{' and '.join(pair)} barely change, so they look like degrees. Name them lat and lon"
+            f"{' and '.join(pairs[0])} barely change, so they look like degrees. Name them lat "
+            "and lon"
         )
-    if pair[0] == "north":
+    if pairs[0][0] == "north":
         return places, False, ("vn", "ve", "vd")
     if "z" not in table or np.nansum(table["z"].values) >= 0:
         raise ValueError(
@@ -187,6 +197,34 @@ def _places(table: Table) -> tuple[Floats, bool, tuple[str, ...]]:
             "east_m and height_m"
         )
     return places, False, ("vx", "vy", "vz")
+
+
+def _both_in_one(column: Column) -> Floats:
+    """Latitude and longitude from one cell, as radios log them."""
+    places = np.full((len(column.values), 2), np.nan)
+    for cell, row, line in zip(*column.texts or ((), (), ()), strict=True):
+        try:
+            lat, lon = re.split(r"[,;]?\s+|;|,(?=[^,]*\.)", cell.strip())
+            places[row] = parse_number(lat, "."), parse_number(lon, ".")
+        except ValueError:
+            raise ValueError(
+                f"line {line}: {column.heading} is {cell[:40]!r}, which is not a latitude and a "
+                "longitude. Correct it or leave the cell empty"
+            ) from None
+    return places
+
+
+def _degrees(places: Floats) -> Floats:
+    if typical(places) > 1e5:  # as MAVLink sends them
+        places = places / 1e7
+    if typical(places[:, 0]) > 180 or typical(places[:, 1]) > 360:
+        raise ValueError(
+            "its latitudes or longitudes are too large: they look like degrees and minutes run "
+            "together, or like metres. Convert them to decimal degrees"
+        )
+    if typical(places[:, 0]) > 90:
+        raise ValueError("its latitudes are over 90: latitude and longitude look swapped")
+    return places
 
 
 def _height_m(table: Table) -> Floats:
@@ -200,14 +238,14 @@ def _height_m(table: Table) -> Floats:
     if key == "height" or len(known_m) == 0:
         return height_m
     # An altitude may be from sea level. A log that starts on the ground shows where that is.
-    amps = (
-        table["amps"].values[np.isfinite(table["amps"].values)] if "amps" in table else np.empty(0)
-    )
-    grounded = len(amps) > 0 and amps[0] < 0.25 * np.percentile(amps, 90)
-    if not grounded and (key == "amsl" or known_m.min() > 150) and np.ptp(known_m) < 2:
+    amps = table["amps"].values if "amps" in table else np.empty(0)
+    amps = amps[np.isfinite(amps)]
+    grounded = len(amps) > 0 and amps[0] < _IDLE * np.percentile(amps, 90)
+    from_sea = key == "amsl" or known_m.min() > _HIGHEST_M
+    if from_sea and not grounded and np.ptp(known_m) < 2:
         raise ValueError(
             f"{table[key].heading} is above sea level and the ground is not in the log. "
             "Give height_m"
         )
     from_ground_m: Floats = height_m - known_m[0]
-    return from_ground_m if grounded or key == "amsl" or known_m.min() > 150 else height_m
+    return from_ground_m if grounded or from_sea else height_m

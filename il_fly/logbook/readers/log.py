@@ -1,23 +1,27 @@
 """One flight log, whatever its format."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from il_fly.arrays import Floats, Ints, interp_rows
+from il_fly.arrays import Floats, Ints
 from il_fly.laps.track import Commands, Track
 from il_fly.logbook.note import PowerSource
 from il_fly.logbook.readers.attitude import attitude_at
 from il_fly.logbook.readers.packs import flight_battery
+from il_fly.logbook.readers.speeds import check_speeds, glitches, velocity_mps
 from il_fly.mission.model import Autopilot
 from il_fly.tube.geodesy import Origin, apart_m, looks_swapped, to_local
 
 _DATED_S = (1.1e9, 4.1e9)  # 2004 to 2099: a clock that was never set reads 1970, 1980 or 2000
 _FAR_M = 1e6
+_DEGREE_M = 111e3
+# Beyond these a value is damage.
+_MOST_S, _MOST_VALUE, _MOST_MPS = 1e12, 1e7, 1e3
 
 
 @dataclass(eq=False)
@@ -40,6 +44,8 @@ class Recording:
     """Rows of time, roll, pitch and yaw in radians."""
     utc_offset_s: float | None = None
     """What to add to the log's times for UTC, if it knows."""
+    other_offset_s: float | None = None
+    """The same if day and month are the other way round, where its dates allow both."""
     parameters: dict[str, float] = field(default_factory=dict)
 
 
@@ -61,6 +67,8 @@ class Log:
     """The autopilot's parameters, by its own names and in its own units, as last logged."""
     no_power: str | None = None
     """Why the track has no battery samples, if it has none: "its voltage is missing"."""
+    other_started_s: float | None = None
+    """`started_s` with day and month the other way round, where its dates allow both."""
 
     @property
     def energy_j(self) -> float | None:
@@ -73,84 +81,47 @@ class Log:
 
 def assemble(found: Recording, origin: Origin | None, ids: tuple[int, ...] | None) -> Log:
     """The log in the frame of `origin`, or of its own first position."""
-    rows = _in_order(found.motion)
-    if found.geographic:
-        lat_deg, lon_deg = found.motion[rows, 1:3].T
-        rows = rows[
-            (np.abs(lat_deg) <= 90) & (np.abs(lon_deg) <= 180) & (np.hypot(lat_deg, lon_deg) > 0)
-        ]
-    motion = found.motion[rows]
-    ned_m = motion[:, 1:4] * (1, 1, -1)
-    placed = found.geographic and len(motion) > 0
-    if placed:
-        start = (float(motion[0, 1]), float(motion[0, 2]))
-        origin = origin or start
-        if looks_swapped(start, origin):
-            raise ValueError(
-                "its latitude and longitude look swapped, against the mission's origin"
-            )
-        if (distance_m := apart_m(start, origin)) > _FAR_M:
-            raise ValueError(f"it was flown {distance_m / 1e3:,.0f} km from this route")
-        ned_m[:, :2] = np.column_stack(to_local(motion[:, 1], motion[:, 2], origin))
-    v_mps = motion[:, 4:7]
-    if len(motion) > 1 and np.isnan(v_mps).any():
-        v_mps = np.where(np.isnan(v_mps), _velocity_mps(motion[:, 0], ned_m), v_mps)
+    rows, ned_m, origin, remarks = _positions(found, origin)
+    t_s = found.motion[rows, 0]
+    if found.format == "CSV":  # only there can a unit be wrong
+        check_speeds(t_s, ned_m, found.motion[rows, 4:7])
     packs = {n: _timely(pack) for n, pack in found.packs.items()}
-    battery, no_power, remarks = flight_battery(packs, ids, found.parameters)
+    battery, no_power, pack_remarks = flight_battery(packs, ids, found.parameters)
     if no_power:
-        remarks.append(f"It has no energy, because {no_power}.")
-    angles = None
-    if found.attitude is not None:
-        angles = attitude_at(motion[:, 0], found.attitude[_in_order(found.attitude)])
-    battery_t_s, voltage_v, current_a = battery.T
-    if len(motion) == 0:
-        remarks.append("It holds no valid position.")
-    asked = None if found.commands is None else found.commands[rows]
-    commands = None
-    if asked is not None and np.all(np.abs(asked) < 1e3):
-        commands = Commands(asked[:, 0], asked[:, 1], asked[:, 2:4], asked[:, 4:6])
-    times_s = np.concatenate([motion[:, 0], *(pack[:, 0] for pack in found.packs.values())])
-    times_s = times_s[np.abs(times_s) < 1e12]
+        pack_remarks.append(f"It has no energy, because {no_power}.")
+    angles = found.attitude
+    track = Track(
+        t_s,
+        ned_m,
+        _velocities_mps(t_s, ned_m, found.motion[rows, 4:7]),
+        battery[:, 0],
+        battery[:, 1],
+        battery[:, 2],
+        None if found.commands is None else _commands(found.commands[rows]),
+        None if angles is None else attitude_at(t_s, angles[_in_order(angles)]),
+    )
+    times_s = np.concatenate([t_s, *(pack[:, 0] for pack in packs.values())])
     return Log(
-        Track(
-            motion[:, 0],
-            ned_m,
-            np.nan_to_num(v_mps),
-            battery_t_s,
-            voltage_v,
-            current_a,
-            commands,
-            angles,
-        ),
+        track,
         found.format,
-        origin if placed else None,
+        origin,
         found.power_source,
         found.autopilot,
         float(np.ptp(times_s)) if len(times_s) else 0.0,
-        (*found.remarks, *remarks),
-        _started_s(
-            motion[0, 0] if len(motion) else times_s.min(initial=np.inf), found.utc_offset_s
-        ),
+        (*found.remarks, *pack_remarks, *remarks),
+        _started_s(times_s, found.utc_offset_s),
         found.parameters,
         no_power,
+        _started_s(times_s, found.other_offset_s),
     )
 
 
-def _in_order(table: Floats) -> Ints:
-    """The rows with a time and possible values, in order, one for each time."""
-    known = (np.abs(table[:, 0]) < 1e12) & np.all(np.abs(table[:, 1:4]) < 1e7, axis=1)
-    rows = np.flatnonzero(known & ~np.any(np.abs(table[:, 4:]) > 1e3, axis=1))
-    rows = rows[np.argsort(table[rows, 0], kind="stable")]
-    distinct: Ints = rows[np.diff(table[rows, 0], prepend=-np.inf) > 1e-6]
-    return distinct
-
-
-def _velocity_mps(t_s: Floats, ned_m: Floats) -> Floats:
-    """From positions a little apart in time, so that their noise does not swamp it."""
-    before_s, after_s = np.maximum(t_s - 0.3, t_s[0]), np.minimum(t_s + 0.3, t_s[-1])
-    moved_m = interp_rows(after_s, t_s, ned_m) - interp_rows(before_s, t_s, ned_m)
-    velocity_mps: Floats = moved_m / (after_s - before_s)[:, None]
-    return velocity_mps
+def start_times_s(logs: Sequence[Log]) -> list[float | None]:
+    """Each log's `started_s`. Dates such as 09/05/2021 are all read in one order of day and month:
+    the one that brings the logs closest together."""
+    usual = [log.started_s for log in logs]
+    other = [log.other_started_s or log.started_s for log in logs]
+    return min(usual, other, key=lambda times: np.ptp([t for t in times if t] or [0]))
 
 
 def parameters_of(names: NDArray[Any], values: NDArray[Any]) -> dict[str, float]:
@@ -166,13 +137,73 @@ def parameters_of(names: NDArray[Any], values: NDArray[Any]) -> dict[str, float]
     }
 
 
+def _positions(
+    found: Recording, origin: Origin | None
+) -> tuple[Ints, Floats, Origin | None, list[str]]:
+    """The rows with a sound position; north, east and down for each; their origin; and remarks."""
+    rows = _in_order(found.motion)
+    if found.geographic:
+        lat_deg, lon_deg = found.motion[rows, 1:3].T
+        on_earth = (np.abs(lat_deg) <= 90) & (np.abs(lon_deg) <= 180)
+        rows = rows[on_earth & (np.hypot(lat_deg, lon_deg) > 0)]
+    if len(rows) == 0:
+        return rows, np.empty((0, 3)), None, ["It holds no valid position."]
+    t_s, first, second, height_m = found.motion[rows, :4].T
+    rough_m = np.column_stack([first, second, height_m])
+    if found.geographic:  # a flat Earth is enough to tell a glitch
+        rough_m[:, :2] *= _DEGREE_M * np.array([1, np.cos(np.radians(np.median(first)))])
+    wild = glitches(t_s, rough_m)
+    remarks = [f"{wild.sum()} positions that leap away were left out."] if wild.any() else []
+    rows, first, second, height_m = (values[~wild] for values in (rows, first, second, height_m))
+    if not found.geographic or len(rows) == 0:
+        return rows, np.column_stack([first, second, -height_m]), None, remarks
+    origin = _checked_origin((float(first[0]), float(second[0])), origin)
+    return rows, np.column_stack([*to_local(first, second, origin), -height_m]), origin, remarks
+
+
+def _checked_origin(start: Origin, origin: Origin | None) -> Origin:
+    if origin is None:
+        return start
+    if looks_swapped(start, origin):
+        raise ValueError("its latitude and longitude look swapped, against the mission's origin")
+    if (distance_m := apart_m(start, origin)) > _FAR_M:
+        raise ValueError(f"it was flown {distance_m / 1e3:,.0f} km from this route")
+    return origin
+
+
+def _in_order(table: Floats) -> Ints:
+    """The rows with a time and possible values, in order, one for each time."""
+    known = (np.abs(table[:, 0]) < _MOST_S) & np.all(np.abs(table[:, 1:4]) < _MOST_VALUE, axis=1)
+    rows = np.flatnonzero(known)
+    rows = rows[np.argsort(table[rows, 0], kind="stable")]
+    distinct: Ints = rows[np.diff(table[rows, 0], prepend=-np.inf) > 1e-6]
+    return distinct
+
+
 def _timely(rows: Floats) -> Floats:
     """A pack's rows in order, with NaN for impossible values."""
     rows = rows[_in_order(rows[:, :1])]
-    rows[:, 1:][~(np.abs(rows[:, 1:]) < 1e7)] = np.nan
+    rows[:, 1:][~(np.abs(rows[:, 1:]) < _MOST_VALUE)] = np.nan
     return rows
 
 
-def _started_s(first_s: float, utc_offset_s: float | None) -> float | None:
-    started_s = math.nan if utc_offset_s is None else first_s + utc_offset_s
+def _velocities_mps(t_s: Floats, ned_m: Floats, logged_mps: Floats) -> Floats:
+    """As logged, or from the positions where they were not. A column of zeros was not."""
+    known = (np.abs(logged_mps) < _MOST_MPS) & np.nan_to_num(logged_mps).any()
+    if known.all() or len(t_s) < 2:
+        return np.where(known, logged_mps, 0.0)
+    return np.where(known, logged_mps, velocity_mps(t_s, ned_m))
+
+
+def _commands(asked: Floats) -> Commands | None:
+    """From the columns of `columns.COMMANDS`, and then the line's if they were logged."""
+    if not np.all(np.abs(asked[:, :6]) < _MOST_MPS):
+        return None
+    has_line = asked.shape[1] == 8 and np.all(np.abs(asked[:, 6:]) < _MOST_VALUE)
+    line_m = asked[:, 6:] if has_line else None
+    return Commands(asked[:, 0], asked[:, 1], asked[:, 2:4], asked[:, 4:6], line_m)
+
+
+def _started_s(times_s: Floats, utc_offset_s: float | None) -> float | None:
+    started_s = times_s[0] + utc_offset_s if len(times_s) and utc_offset_s is not None else 0
     return float(started_s) if _DATED_S[0] < started_s < _DATED_S[1] else None

@@ -57,8 +57,10 @@ def _what_is_missing(chosen: Packs, packs: Packs) -> str:
         )
     volts = any(_has_volts(pack).any() for pack in chosen.values())
     amps = any(np.nan_to_num(pack[:, 2]).any() for pack in chosen.values())
-    if amps:
+    if amps and not volts:
         return "its voltage is missing (zero or empty)"
+    if amps:
+        return "it never gives voltage and current together"
     return "its current is unknown (-1 A, zero or empty)" + ("" if volts else ", as is its voltage")
 
 

@@ -1,0 +1,215 @@
+"""The times of a CSV log, in seconds, and its clock if it has dates."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from il_fly.arrays import Floats
+from il_fly.files.table import Column
+
+HEADINGS = {
+    "t": (
+        *("t", "time", "elapsed", "elapsed_time", "seconds", "time_boot", "flight_time"),
+        *("osd_fly_time", "timestamp", "time_us", "time_ms", "time_utc", "gps_time", "local_time"),
+    ),
+    "date": (
+        *("utc", "datetime_utc", "datetime", "datetime_local", "date", "date_utc", "gps_date"),
+        *("custom_date_local", "timestamp"),
+    ),
+}
+
+_HOUR_S, _DAY_S = 3600.0, 86_400.0
+_SPREADSHEET_EPOCH_DAYS = 25_569  # 1970, counted from the end of 1899
+_SPREADSHEET_DAYS = (2e4, 8e4)
+_DAYS_STEP = 3e-4  # 26 s as a share of a day: no log is slower, and none in seconds is this fast
+_ROUNDED_DAYS_STEP = 0.011
+_SMALL_UNITS = {"nanoseconds": 1e-9, "microseconds": 1e-6, "milliseconds": 1e-3}
+_FASTEST_STEP_S = 0.005
+_UNIX_S, _UNIX_STEP_S = (1e9, 4.2e9), 100  # microseconds since boot reach that size too
+_TICKS_S = (0.45, 5.0)  # rows may share a stamp this coarse, and no coarser
+_WRAP = 0.1  # how near a whole hour or day a step back must be, as a share of it
+
+
+@dataclass(eq=False)
+class Times:
+    """Each row's time."""
+
+    t_s: Floats
+    utc_offset_s: float | None = None
+    other_offset_s: float | None = None
+    """The same if day and month are the other way round, where the dates allow both."""
+    remarks: list[str] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class _Reading:
+    """One column as seconds since each row's date, and those dates if it has them."""
+
+    clock_s: Floats | None
+    days_s: Floats | None = None
+    """Two rows of midnights, in seconds since 1970: as read, and with day and month swapped."""
+    of_day: bool = False
+    """Whether the clock tells the time of day, and not the time since the start."""
+
+
+def read_times(table: dict[str, Column]) -> Times:
+    """From the time column, the date column, or both."""
+    columns = list({table[key].heading: table[key] for key in HEADINGS if key in table}.values())
+    if not columns:
+        raise ValueError("it has no time column. Name one t_s")
+    if len(columns[0].values) == 0:
+        raise ValueError("it has a header and no rows")
+    remarks: list[str] = []
+    own = _read(columns[0], remarks)
+    if own.clock_s is None:
+        raise ValueError(f"{columns[0].heading} has dates and no times of day. Add a column t_s")
+    second = _read_dates(columns[1]) if own.days_s is None and len(columns) > 1 else _Reading(None)
+    days_s = second.days_s if second.clock_s is None and own.of_day else own.days_s
+
+    t_s = own.clock_s if days_s is None else own.clock_s + (days_s[0] - _first(days_s[0]))
+    t_s = _spread(_unwrapped(t_s) if own.of_day else t_s, columns[0].heading, remarks)
+    if days_s is None and second.days_s is not None:  # times since the start, and dates beside them
+        days_s = second.days_s + (-_first(t_s) if second.clock_s is None else second.clock_s - t_s)
+    if days_s is None:
+        return Times(t_s, remarks=remarks)
+    usual_s, other_s = map(_first, days_s)
+    return Times(t_s, usual_s, None if other_s == usual_s else other_s, remarks)
+
+
+def typical(values: Floats) -> float:
+    """The median size of the values that are known and not zero."""
+    known = values[np.isfinite(values) & (values != 0)]
+    return float(np.median(np.abs(known))) if len(known) else 0.0
+
+
+def rescaled(column: Column, factor: float, unit: str, evidence: str, remarks: list[str]) -> Floats:
+    """A column that is plainly in another unit: converted, unless its heading says otherwise."""
+    if column.unit:
+        raise ValueError(
+            f"{column.heading} {evidence}, so it looks like {unit}. Convert it, or correct the "
+            "unit in its heading"
+        )
+    remarks.append(f"{column.heading} was read as {unit}.")
+    return column.values * factor
+
+
+def _first(values: Floats) -> float:
+    return float(values[np.isfinite(values).argmax()])
+
+
+def _read(column: Column, remarks: list[str]) -> _Reading:
+    if column.texts is None:
+        return _read_numbers(column, remarks)
+    from il_fly.files.dates import parse_moments  # pandas is slow to load
+
+    moments = parse_moments(column.texts, column.heading)
+    if len(column.texts.rows) < np.isfinite(column.values).sum():
+        raise ValueError(
+            f"line {column.texts.lines[0]}: {column.heading} is {column.texts.cells[0][:40]!r}, "
+            "where other rows have a number. Correct it or leave the cell empty"
+        )
+    read_s = np.full((3, len(column.values)), np.nan)
+    read_s[:, column.texts.rows] = moments
+    clock_s, days_s = read_s[0], read_s[1:]
+    if np.isnan(clock_s).all():
+        return _Reading(None, days_s)
+    if np.isnan(days_s).all():
+        return _Reading(clock_s, of_day=True)
+    # A spreadsheet shows midnight as the date alone.
+    return _Reading(np.where(np.isnan(clock_s), 0 * days_s[0], clock_s), days_s, of_day=True)
+
+
+def _read_dates(column: Column) -> _Reading:
+    """A second column only tells the date, so one that cannot be read costs only that."""
+    days = column.values
+    if column.texts is None and _within(days, _SPREADSHEET_DAYS) and not np.any(days % 1 > 0):
+        return _Reading(None, np.tile((days - _SPREADSHEET_EPOCH_DAYS) * _DAY_S, (2, 1)))
+    try:
+        return _read(column, [])
+    except ValueError:
+        return _Reading(None)
+
+
+def _within(values: Floats, bounds: tuple[float, float]) -> bool:
+    return bounds[0] < typical(values) < bounds[1]
+
+
+def _read_numbers(column: Column, remarks: list[str]) -> _Reading:
+    values, step = column.values, typical(np.diff(column.values))
+    if _is_days(values, step):
+        t_s = rescaled(column, _DAY_S, "a spreadsheet's days", f"steps by {step:.2g}", remarks)
+        midnight_s = np.floor(_first(values)) * _DAY_S
+        days_s = np.full((2, len(t_s)), midnight_s - _SPREADSHEET_EPOCH_DAYS * _DAY_S)
+        dated = _within(values, _SPREADSHEET_DAYS)
+        return _Reading((t_s - midnight_s).round(4), days_s if dated else None, of_day=True)
+    if not column.unit and _is_hhmmss(values):
+        remarks.append(f"{column.heading} was read as hours, minutes and seconds run together.")
+        clock_s = values // 1e4 * _HOUR_S + values // 100 % 100 * 60 + values % 100
+        return _Reading(clock_s, of_day=True)
+    if small := _small_unit(values, step):
+        values = rescaled(column, _SMALL_UNITS[small], small, f"steps by {step:g}", remarks)
+    return _Reading(values, np.zeros((2, len(values))) if _within(values, _UNIX_S) else None)
+
+
+def _is_days(values: Floats, step: float) -> bool:
+    """A date since 1900, or a time of day, in steps too small for seconds."""
+    if _within(values, _SPREADSHEET_DAYS):
+        # Shown with few decimals, it stands still for most rows and then takes a larger step.
+        rounded = step < _ROUNDED_DAYS_STEP and np.mean(np.diff(values) == 0) > 0.9
+        return step > 0 and bool(step < _DAYS_STEP or rounded)
+    return 0 < step < _DAYS_STEP and bool(np.ptp(values[np.isfinite(values)]) < 1)
+
+
+def _small_unit(values: Floats, step: float) -> str | None:
+    """The unit under a second that makes a Unix time of these, or else a usual rate."""
+    if _within(values, _UNIX_S) and step < _UNIX_STEP_S:
+        return None
+    unix = (name for name, size in _SMALL_UNITS.items() if _within(values * size, _UNIX_S))
+    usual = (name for name, size in _SMALL_UNITS.items() if step * size >= _FASTEST_STEP_S)
+    return next(unix, None) or next(usual, None)
+
+
+def _is_hhmmss(values: Floats) -> bool:
+    """As GPS receivers write it: never a 60th second, and a jump at each whole minute."""
+    known = values[np.isfinite(values)]
+    jumps = np.diff(known)[np.diff(known // 100) != 0]
+    possible = len(jumps) and known.min() >= 0 and known.max() < 24e4 and np.all(known % 100 < 60)
+    return bool(possible and typical(np.diff(known)) < 5 and 40 < np.median(jumps) % 4000 < 45)
+
+
+def _unwrapped(t_s: Floats) -> Floats:
+    """Run on past midnight, or past 12:59 or 59:59 where the rest of the time is not shown."""
+    known = np.isfinite(t_s)
+    back_s = -np.diff(t_s[known], prepend=t_s[known][:1])
+    periods_s = [_DAY_S, _DAY_S / 2, *([_HOUR_S] if t_s[known].max() < _HOUR_S else [])]
+    t_s = t_s.copy()
+    for period_s in periods_s:
+        wrapped = (back_s > (1 - _WRAP) * period_s) & (back_s <= period_s)
+        t_s[known] += period_s * np.cumsum(wrapped)
+    return t_s
+
+
+def _spread(t_s: Floats, heading: str, remarks: list[str]) -> Floats:
+    """Rows that share a whole second, spread evenly through it."""
+    known = np.flatnonzero(np.isfinite(t_s))
+    starts = np.flatnonzero(np.diff(t_s[known], prepend=np.nan) != 0)
+    counts = np.diff(starts, append=len(known))
+    tick_s = typical(np.diff(t_s[known][starts]))
+    if len(known) < 3 or len(known) < 1.2 * len(starts) or 0 < tick_s < _TICKS_S[0]:
+        return t_s
+    if not 0 < tick_s < _TICKS_S[1]:
+        changes = f"changes only every {tick_s:.0f} s" if tick_s else "never changes"
+        raise ValueError(
+            f"{heading} {changes}. If a spreadsheet dropped the seconds, show them and save again"
+        )
+    usual = np.mean(counts[1:-1]) if len(counts) > 2 else counts.max()
+    slots = counts.astype(float)
+    slots[[0, -1]] = np.maximum(slots[[0, -1]], usual)
+    place = np.arange(len(known)) - np.repeat(starts, counts).astype(float)
+    if t_s[known[-1]] < t_s[known[0]]:  # newest first
+        return _spread(t_s[::-1], heading, remarks)[::-1]
+    place[: counts[0]] += slots[0] - counts[0]  # the log began part of the way through its first
+    t_s = t_s.copy()
+    t_s[known] += tick_s * place / np.repeat(slots, counts)
+    remarks.append(f"Rows that share a {heading} were spread evenly between its steps.")
+    return t_s
