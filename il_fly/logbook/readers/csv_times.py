@@ -64,7 +64,8 @@ def read_times(table: dict[str, Column]) -> Times:
     if own.clock_s is None:
         raise ValueError(f"{columns[0].heading} has dates and no times of day. Add a column t_s")
     second = _read_dates(columns[1]) if own.days_s is None and len(columns) > 1 else _Reading(None)
-    days_s = second.days_s if second.clock_s is None and own.of_day else own.days_s
+    beside = own.of_day and second.clock_s is None and second.days_s is not None
+    days_s = second.days_s if beside else own.days_s
 
     t_s = own.clock_s if days_s is None else own.clock_s + (days_s[0] - _first(days_s[0]))
     t_s = _spread(_unwrapped(t_s) if own.of_day else t_s, columns[0].heading, remarks)

@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyulog import ULog
 
 from il_fly.arrays import Floats
 from il_fly.logbook.note import PowerSource
 from il_fly.logbook.readers.attitude import euler_rad
 from il_fly.logbook.readers.framing import Progress
 from il_fly.logbook.readers.log import Recording, parameters_of
+from il_fly.logbook.readers.ulog_records import open_ulog
 from il_fly.tube.geodesy import from_autopilot
 
 _POSITION, _BATTERY, _HOME = "vehicle_local_position", "battery_status", "home_position"
@@ -20,8 +20,7 @@ _ATTITUDE, _RECEIVERS = "vehicle_attitude", ("vehicle_gps_position", "sensor_gps
 def read(path: Path, progress: Progress) -> Recording:
     """Read the few topics that matter."""
     try:
-        with path.open("rb") as file:
-            ulog = ULog(file, [_POSITION, _BATTERY, _HOME, _ATTITUDE, *_RECEIVERS])
+        ulog = open_ulog(path, (_POSITION, _BATTERY, _HOME, _ATTITUDE, *_RECEIVERS), progress)
         topics = {(topic.name, topic.multi_id): topic.data for topic in ulog.data_list}
         motion, geographic = _motion(topics.get((_POSITION, 0)), topics.get((_HOME, 0)))
         packs = dict(_pack(n, data) for (name, n), data in topics.items() if name == _BATTERY)
