@@ -1,14 +1,12 @@
 """`il-fly inspect`."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from il_fly.cli.output import JsonFlag, console, print_json, say
+from il_fly.cli.output import JsonFlag, print_json, progress, say
 
 
 def command(
@@ -27,8 +25,8 @@ def command(
     from il_fly.jobs.inspect import inspect
     from il_fly.report import words
 
-    with _reading() as progress:
-        found = inspect(log, csv=csv, progress=progress)
+    with progress() as show:
+        found = inspect(log, csv=csv, progress=lambda share: show("Reading", share))
     if json:
         print_json(found)
         return
@@ -52,15 +50,3 @@ def command(
         say(remark, style="yellow")
     if found.csv:
         say(f"Wrote {found.csv}.")
-
-
-@contextmanager
-def _reading() -> Iterator[Callable[[float], None]]:
-    """A bar that shows on a terminal while the file is read, and then goes."""
-    from rich.progress import Progress
-
-    errors = console(stderr=True)
-    quiet = not errors.is_terminal
-    with Progress(console=errors, transient=True, disable=quiet, redirect_stdout=False) as bar:
-        task = bar.add_task("Reading", total=1)
-        yield lambda share: bar.update(task, completed=share)

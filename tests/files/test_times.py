@@ -92,7 +92,8 @@ def test_a_folders_dates_settle_which_is_the_month(write, order):
     starts = [EVENING.replace(month=month, day=day) for month, day in ((5, 12), (5, 13), (6, 1))]
     saved = [log("time", f"{order}/%Y %H:%M:%S", start) for start in starts]
     logs = [read_log(write(f"{n}.csv", text)) for n, text in enumerate(saved)]
-    np.testing.assert_allclose(start_times_s(logs), [t.timestamp() for t in starts], atol=1, rtol=0)
+    starts_s = start_times_s([(log.started_s, log.other_started_s) for log in logs])
+    np.testing.assert_allclose(starts_s, [t.timestamp() for t in starts], atol=1, rtol=0)
 
 
 @pytest.mark.parametrize(

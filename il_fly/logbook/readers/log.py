@@ -116,11 +116,13 @@ def assemble(found: Recording, origin: Origin | None, ids: tuple[int, ...] | Non
     )
 
 
-def start_times_s(logs: Sequence[Log]) -> list[float | None]:
-    """Each log's `started_s`. Dates such as 09/05/2021 are all read in one order of day and month:
-    the one that brings the logs closest together."""
-    usual = [log.started_s for log in logs]
-    other = [log.other_started_s or log.started_s for log in logs]
+def start_times_s(starts_s: Sequence[tuple[float | None, float | None]]) -> list[float | None]:
+    """When each log began, from its `started_s` and `other_started_s`.
+
+    Dates such as 09/05/2021 are all read in one order: the one that brings the logs closest.
+    """
+    usual = [usual_s for usual_s, _ in starts_s]
+    other = [other_s or usual_s for usual_s, other_s in starts_s]
     return min(usual, other, key=lambda times: np.ptp([t for t in times if t] or [0]))
 
 
