@@ -104,7 +104,8 @@ class Pilot:
         while True:
             fix = await self._gaps.next_fix()
             state = self._state(fix, vehicle.telemetry.attitude_rad)
-            command = follower.step(fix.t_s, state.ned_m, state.v_mps)
+            known_rad = None if math.isnan(state.attitude_rad[0]) else state.attitude_rad
+            command = follower.step(fix.t_s, state.ned_m, state.v_mps, known_rad)
             setpoint = self._frame.to_vehicle(command.v_mps, command.a_mps2, command.yaw_rad)
             if vehicle.setpoint(*setpoint):
                 self.yaw_rad = command.yaw_rad

@@ -128,7 +128,7 @@ class Px4(Autopilot):
     }
     defaults: ClassVar = {
         **{"COM_OBL_RC_ACT": 0, "COM_OF_LOSS_T": 1.0, "COM_RC_OVERRIDE": 1},
-        **{"COM_LOW_BAT_ACT": 0, "MPC_XY_VEL_MAX": 20.0},
+        **{"COM_LOW_BAT_ACT": 0, "MPC_XY_VEL_MAX": 20.0, "MPC_TILTMAX_AIR": 45.0},
     }
     steered, manual, first_mode = Px4Mode.OFFBOARD, Px4Mode.POSITION, Px4Mode.HOLD
     returning, landing, holding = Px4Mode.RETURN, Px4Mode.LAND, Px4Mode.HOLD
@@ -180,6 +180,7 @@ class ArduCopter(Autopilot):
         "GUID_TIMEOUT": 3.0,
         "FS_THR_ENABLE": 1,
         "WPNAV_SPEED": 1000.0,
+        "ANGLE_MAX": 4500,
         "BATT_OPTIONS": 0,
         "BATT_FS_LOW_ACT": 0,
         "BATT_LOW_VOLT": 14.0,

@@ -41,8 +41,8 @@ def test_after_a_stall_beyond_the_autopilots_timeout_it_does_not_resume(rig, aut
 def test_a_crash_stops_the_setpoints(rig, monkeypatch):
     one, step = rig(), Follower.step
 
-    def failing(self, t_s, ned_m, v_mps):
-        command = step(self, t_s, ned_m, v_mps)
+    def failing(self, t_s, ned_m, *more):
+        command = step(self, t_s, ned_m, *more)
         return command._replace(yaw_rad=float("nan")) if ned_m[0] > 15 else command
 
     monkeypatch.setattr(Follower, "step", failing)

@@ -16,6 +16,7 @@ from il_fly.flight.link import Message
 from il_fly.flight.streams import StreamKeeper
 from il_fly.flight.takeover import ModeWatch
 from il_fly.flight.telemetry import POSITION, Telemetry
+from il_fly.guidance.laws import Gains
 from il_fly.mavlink_codes import CopterMode, Px4Mode
 from il_fly.tube.geodesy import to_geodetic
 
@@ -70,6 +71,14 @@ def test_a_missing_parameter_has_no_value():
     assert [c.text for c in copter.failsafe_checks(12) if c.verdict != "ok"] == [
         "BATT_FS_LOW_ACT could not be read."
     ]
+
+
+@pytest.mark.parametrize(
+    "limits", [{"ANGLE_MAX": 3000, "PSC_ANGLE_MAX": 0}, {"ATC_ANGLE_MAX": 45, "PSC_ANGLE_MAX": 30}]
+)
+def test_a_renamed_parameter_is_read_under_either_name(limits):
+    copter, _ = autopilot_in(CopterMode.LOITER, ARDUPILOT, **limits)
+    assert copter.gains(Gains(), 0).max_lean_rad == pytest.approx(math.radians(30))
 
 
 def test_only_the_autopilot_is_heeded_and_only_its_answers_to_us():

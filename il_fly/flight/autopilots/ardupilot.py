@@ -38,6 +38,7 @@ class ArduCopter(Autopilot):
     parameter_names = (
         *("FS_THR_ENABLE", "SIM_SPEEDUP", "MOT_BAT_VOLT_MAX", "BATT_OPTIONS"),
         *("BATT_FS_LOW_ACT", "BATT_LOW_VOLT", "BATT_LOW_MAH"),
+        *("ANGLE_MAX", "ATC_ANGLE_MAX", "PSC_ANGLE_MAX"),
     )
 
     def is_simulator(self, uid: int) -> bool:
@@ -101,8 +102,8 @@ class ArduCopter(Autopilot):
     def gains(self, gains: Gains, link_s: float) -> Gains:
         """Guided limits jerk and holds a position target of its own. Full feedback on top of
         that swings ever wider after a tight turn."""
-        delay_s = super().gains(gains, link_s).delay_s + 0.1
-        return replace(gains, feedback_share=0.6, early_s=0.25, delay_s=delay_s)
+        gains = super().gains(gains, link_s)
+        return replace(gains, feedback_share=0.6, early_s=0.25, delay_s=gains.delay_s + 0.1)
 
     async def take_off(self, route_m: float) -> None:
         """The height is above home, which arming sets to where the vehicle stands."""
@@ -126,6 +127,12 @@ class ArduCopter(Autopilot):
             if not await self._vehicle.report():
                 return False
         return self._telemetry.mode == self.steered
+
+    def _max_lean_deg(self) -> float | None:
+        """ANGLE_MAX, in hundredths, became ATC_ANGLE_MAX in 4.7. Zero is no limit of its own."""
+        per_degree = {"ANGLE_MAX": 100, "ATC_ANGLE_MAX": 1, "PSC_ANGLE_MAX": 1}
+        limits_deg = (self.parameters.get(name, 0) / unit for name, unit in per_degree.items())
+        return min((degrees for degrees in limits_deg if degrees > 0), default=None)
 
     def _mode_values(self, mode: int) -> tuple[int, int]:
         return mode, 0

@@ -86,6 +86,9 @@ class Autopilot(ABC):
         """Leave the vehicle stopping or stopped in its own care, and say whether that worked."""
 
     @abstractmethod
+    def _max_lean_deg(self) -> float | None: ...
+
+    @abstractmethod
     def _mode_values(self, mode: int) -> tuple[int, int]: ...
 
     @property
@@ -107,7 +110,12 @@ class Autopilot(ABC):
 
     def gains(self, gains: Gains, link_s: float) -> Gains:
         """The mission's gains, for this autopilot on a link with this round trip."""
-        return replace(gains, delay_s=link_s if link_s > _PROMPT_S else 0.0)
+        lean_deg = self._max_lean_deg()
+        return replace(
+            gains,
+            delay_s=link_s if link_s > _PROMPT_S else 0.0,
+            max_lean_rad=math.radians(lean_deg) if lean_deg else None,
+        )
 
     async def read_parameters(self) -> None:
         """Fill `parameters`."""

@@ -33,7 +33,7 @@ class Px4(Autopilot):
     streams_hz: ClassVar = STREAMS_HZ | {230: 5.0, 436: 10.0}
     parameter_names = (
         *("COM_OBL_RC_ACT", "COM_OBL_ACT", "COM_RC_OVERRIDE", "COM_LOW_BAT_ACT"),
-        *("MPC_XY_VEL_MAX", "BAT_CAPACITY"),
+        *("MPC_XY_VEL_MAX", "MPC_TILTMAX_AIR", "BAT_CAPACITY"),
     )
 
     def is_simulator(self, uid: int) -> bool:
@@ -143,6 +143,9 @@ class Px4(Autopilot):
             return choosing.result()
         finally:
             choosing.cancel()
+
+    def _max_lean_deg(self) -> float | None:
+        return self.parameters.get("MPC_TILTMAX_AIR")
 
     def _mode_values(self, mode: int) -> tuple[int, int]:
         return mode >> 16 & 0xFF, mode >> 24
