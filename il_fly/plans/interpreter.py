@@ -22,6 +22,7 @@ from il_fly.plans.refusals import check_understood, refusals
 from il_fly.tube.geodesy import Origin
 
 _TURN_RATE_DPS = 60.0  # ArduCopter's ATC_SLEW_YAW, as shipped
+_ACCEL_MPS2, _JERK_MPS3 = 2.5, 1.0  # its WPNAV_ACCEL and WPNAV_JERK
 _VERTICAL_MPS = 2.0  # between its rates of climb and of descent
 _HAS_COURSE_M = 2.0  # on a shorter leg neither autopilot turns the nose
 
@@ -66,6 +67,7 @@ class _Flight:
         self.speed_mps: float | None = None
         self.nose_deg: float | None = None
         self.look_at_m: Vector | None = None
+        self.moving = False
 
     def fly(self, commands: tuple[int, ...], move: int, following: int | None) -> None:
         """Carry out one move, and the commands that go with it."""
@@ -77,6 +79,8 @@ class _Flight:
             if self.px4 and leg.kind == "cruise" and isinstance(item, kinds.Waypoint):
                 leg = replace(leg, heading_deg=None if item.yaw_deg is None else item.yaw_deg % 360)
             commands = _LegRun(self, leg).run(commands)
+            passes = isinstance(item, kinds.Waypoint) and item.passed_at_speed
+            self.moving = passes and leg.ground_m > _HAS_COURSE_M
         if isinstance(item, kinds.PlacePayload):
             lowering = self.legs[-2]
             self.actions.append(
@@ -188,12 +192,18 @@ class _LegRun:
         return True
 
     def _let_pass(self, seconds: float) -> bool:
-        """Fly on at the speed in force, and then use up the wait at the end."""
+        """Fly on at the speed in force, and then use up the wait at the end.
+
+        A start from rest loses v / 2a + a / 2j seconds.
+        """
         speed_mps = self._flight.speed_mps or self._flight.default_mps
         speed_mps = speed_mps if self._leg.ground_m else _VERTICAL_MPS
+        self._after_s += seconds
+        if not self._along_m and not self._flight.moving:
+            lag_s = speed_mps / (2 * _ACCEL_MPS2) + _ACCEL_MPS2 / (2 * _JERK_MPS3)
+            seconds = max(self._after_s - lag_s, 0.0) if self._at_m[-1] else seconds
         flying_s = min((self._at_m[-1] - self._along_m) / speed_mps, seconds)
         self._advance(self._along_m + flying_s * speed_mps)
-        self._after_s += seconds
         self._waited_s += seconds - flying_s
         return self._leg.pauses or self._waited_s <= self._leg.wait_s
 

@@ -93,13 +93,14 @@ def test_the_speed_in_force(autopilot, speeds):
         ((), 0, False),
         ((do(114, 50),), 250, False),
         ((do(114, 500),), 0, False),
-        ((change_speed(4), do(112, 10)), 40, True),
+        ((change_speed(4), do(112, 10)), 4 * (10 - 2.05), True),
         ((change_speed(4), do(114, 50), do(112, 5)), 270, True),
-        ((change_speed(4), do(115, 90, 30)), 12, True),
+        ((change_speed(4), do(115, 90, 30)), 4 * (3 - 2.05), True),
         ((move(4501, 120, 0, 20),), 120, False),
     ],
 )
 def test_a_condition_places_an_action(conditions, north_m, timed):
+    """At 4 m/s, a start from rest loses 2.05 s."""
     itinerary = interpret(plan(A, *conditions, do(183, 9, 1900), B, C))
     (action,) = itinerary.actions
     assert action.ned_m == pytest.approx((north_m, 0, -20), abs=0.05)

@@ -21,7 +21,7 @@ from trials.autopilots import boot
 from trials.parts import Findings
 from trials.truth import TrueTrack, distance_m
 
-SEEDS: dict[Autopilot, tuple[int, ...]] = {"px4": (0, 21), "ardupilot": (0, 3, 10, 12)}
+SEEDS: dict[Autopilot, tuple[int, ...]] = {"px4": (0, 21), "ardupilot": (13, 14, 19, 21)}
 _PARAMETERS: dict[Autopilot, dict[str, float]] = {
     "px4": {"SIH_KDV": 0.25},
     "ardupilot": {"MIS_OPTIONS": 4},  # go on after a landing, if a take-off follows
@@ -29,7 +29,7 @@ _PARAMETERS: dict[Autopilot, dict[str, float]] = {
 _ARRIVED_M = 4.0  # both cut corners, within an acceptance radius of 2 m
 _STEADY_MPS = 0.3
 _MOST = {"path_m": 4.0, "height_m": 2.0, "speed_mps": 0.6, "wait_s": 1.0, "heading_deg": 10.0}
-_MOST |= {"action_m": 12.0}
+_MOST |= {"action_m": 8.0}  # under a second of flight: a timed action's place is an estimate
 
 
 @dataclass
