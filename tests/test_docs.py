@@ -95,7 +95,7 @@ def test_existing_logs(follow, tmp_path):
             )
         return words
 
-    assert "Merging the profile changes" in follow("docs/existing-logs.md", with_a_log)
+    assert "As it came" in follow("docs/existing-logs.md", with_a_log)
     assert il_fly.init(tmp_path / "better.plan", tmp_path / "again.yaml").points >= 4
 
 

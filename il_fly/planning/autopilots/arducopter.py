@@ -18,7 +18,7 @@ from il_fly.planning.autopilots.rules import Rules
 _SNAP_S = 0.3  # jerk itself builds up, over twice the attitude controller's time constant
 _CHANGE_S = 12 * _SNAP_S  # a leg with less cruising than this ignores a change of speed
 _SLOW_BELOW_M = 10.0  # LAND_ALT_LOW
-_TAKE_OFF_S, _LANDING_S = 3.0, 2.0  # lost in the ramps; measured on ArduCopter 4.6
+_TAKE_OFF_S, _RETURN_S, _LANDING_S = 3.5, 2.5, 2.0  # lost in the ramps; measured on ArduCopter 4.6
 _SAMPLES = (14, 6, 10)  # of a leg's speeding up, cruising and braking
 _HALVINGS = 12
 
@@ -78,8 +78,6 @@ class ArduCopter(Rules):
     corner_mps2: float
     vertical_mps2: float
     jerk_mps3: float
-    up_mps: float
-    down_mps: float
     touchdown_mps: float
 
     @classmethod
@@ -96,11 +94,14 @@ class ArduCopter(Rules):
             return_mps=metres("RTL_SPEED", "RTL_SPEED_MS", cruise_mps),
             return_height_m=parameters.get("RTL_ALT_M", parameters.get("RTL_ALT", 1500) / 100),
             return_slope=parameters.get("RTL_CONE_SLOPE", 3.0) or np.inf,
-            return_wait_s=parameters.get("RTL_LOIT_TIME", 5000) / 1000,
+            return_wait_s=parameters.get("RTL_LOIT_TIME", 5000) / 1000 + _RETURN_S,
             top_mps=np.inf,
             radius_m=metres("WPNAV_RADIUS", "WP_RADIUS_M", 2.0),
             lean_deg=metres("ANGLE_MAX", "ATC_ANGLE_MAX", 30.0),
+            tracking_m=0.4,
             own_radii=False,
+            stops_before_landing=True,
+            curve_mps2=accel_mps2 / 2,
             accel_mps2=accel_mps2,
             corner_mps2=metres("WPNAV_ACCEL_C", "WP_ACC_CNR", 2 * accel_mps2),
             vertical_mps2=metres("WPNAV_ACCEL_Z", "WP_ACC_Z", 1.0),
@@ -153,7 +154,7 @@ class ArduCopter(Rules):
     def _curves(self, course: Course) -> _Curves:
         """A change of speed runs in mid-corner, when its leg has set off at the speed before."""
         length_m, zero = course.length_m, np.zeros(len(course))
-        accel_mps2 = _along(course, self.accel_mps2, self.vertical_mps2, self.vertical_mps2)
+        accel_mps2 = course.along(self.accel_mps2, self.vertical_mps2, self.vertical_mps2)
 
         def ramp(start_s: Floats, change_mps: Floats) -> _Ramp:
             # The peak a solves |Δv| = a (a/j + snap), unless the limit comes first.
@@ -165,9 +166,9 @@ class ArduCopter(Rules):
         def ramp_m(from_mps: Floats, to_mps: Floats) -> Floats:
             return (from_mps + to_mps) / 2 * ramp(zero, to_mps - from_mps).seconds
 
-        asked_mps = _along(course, course.speed_mps, self.up_mps, self.down_mps)
+        asked_mps = course.along(course.speed_mps, self.up_mps, self.down_mps)
         earlier_mps = np.where(course.from_rest, course.speed_mps, np.roll(course.speed_mps, 1))
-        earlier_mps = _along(course, earlier_mps, self.up_mps, self.down_mps)
+        earlier_mps = course.along(earlier_mps, self.up_mps, self.down_mps)
         # Slowing can cut short the stretch of full acceleration, but no more than that.
         shortest_mps = accel_mps2 * (accel_mps2 / self.jerk_mps3 + _SNAP_S)
         earlier_mps = np.minimum(earlier_mps, np.maximum(asked_mps, shortest_mps))
@@ -191,7 +192,7 @@ class ArduCopter(Rules):
         """How early each leg's successor starts: as soon as the corner's middle is allowed."""
         stop, following = curves.stop._replace(start_s=0.0 * course.wait_s), curves.start.rolled(-1)
         here, there = course.direction, np.roll(course.direction, -1, axis=0)
-        most_mps = _along(course, course.speed_mps, self.up_mps, self.down_mps)
+        most_mps = course.along(course.speed_mps, self.up_mps, self.down_mps)
 
         def allowed(overlap_s: Floats) -> Bools:
             # A stop, run backwards from the waypoint, is a start with its sign changed.
@@ -206,14 +207,6 @@ class ArduCopter(Rules):
         longest_s = np.minimum(whole_s, np.roll(whole_s, -1)) / 2
         longest_s = np.minimum(longest_s, np.maximum(stop.seconds, following.seconds))
         return _largest(allowed, longest_s * ~course.stops)
-
-
-def _along(course: Course, level: float | Floats, up: float, down: float) -> Floats:
-    """The limit along each leg, from a horizontal limit and the vertical ones."""
-    flat, sinking = norm(course.direction[:, :2]), course.direction[:, 2]
-    vertical = np.where(sinking > 0, down, up) / np.maximum(np.abs(sinking), 1e-3)
-    limit: Floats = np.minimum(level / np.maximum(flat, 1e-3), vertical)
-    return limit
 
 
 def _largest(fits: Callable[[Floats], Bools], most: Floats) -> Floats:

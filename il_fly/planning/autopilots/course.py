@@ -1,7 +1,7 @@
 """What an autopilot is asked to fly, and how it flies it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -33,6 +33,8 @@ class Course:
     stops: Bools
     """Whether the vehicle comes to rest at the leg's end. It does at the last."""
     wait_s: Floats
+    curved: Bools
+    """Whether the leg is only a chord of a spline, an arc or a circle."""
 
     @classmethod
     def through(cls, ned_m: Floats, speed_mps: float | Floats, radius_m: float | Floats) -> Self:
@@ -46,6 +48,7 @@ class Course:
             radius_m=ones * radius_m,
             stops=np.arange(len(ones)) == len(ones) - 1,
             wait_s=0 * ones,
+            curved=np.zeros(len(ones), bool),
         )
 
     @classmethod
@@ -60,6 +63,11 @@ class Course:
         """These legs."""
         return type(self)(*(getattr(self, field.name)[legs] for field in fields(self)))
 
+    def stretches(self, legs: Ints) -> Self:
+        """These legs, with a stop wherever the next one is left out."""
+        part = self.only(legs)
+        return replace(part, stops=part.stops | (np.diff(legs, append=-1) != 1))
+
     @cached_property
     def length_m(self) -> Floats:
         """Each leg's length."""
@@ -69,6 +77,13 @@ class Course:
     def direction(self) -> Floats:
         """Each leg's unit vector; zero if it has no length."""
         return (self.end_m - self.start_m) / np.maximum(self.length_m, 1e-9)[:, None]
+
+    def along(self, level: float | Floats, up: float, down: float) -> Floats:
+        """The limit along each leg, from a horizontal limit and the vertical ones."""
+        flat, sinking = norm(self.direction[:, :2]), self.direction[:, 2]
+        vertical = np.where(sinking > 0, down, up) / np.maximum(np.abs(sinking), 1e-3)
+        limit: Floats = np.minimum(level / np.maximum(flat, 1e-3), vertical)
+        return limit
 
     @cached_property
     def from_rest(self) -> Bools:

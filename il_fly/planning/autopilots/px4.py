@@ -14,17 +14,21 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from il_fly.arrays import Bools, Floats, Ints
+from il_fly.arrays import Bools, Floats, Ints, running_total
 from il_fly.planning.autopilots.course import Course, Flight, Phase
 from il_fly.planning.autopilots.rules import Rules
 
-_STEP_S, _STEADY_STEP_S = 0.25, 15.0
-_MOST_STEPS, _MOST_SWEEPS = 4000, 8
-_AGREED = 0.1  # in m, m/s and m/s²: a smaller change of entry is not flown again
+_STEP_S = 0.25
+_STRIDES, _STRIDE_M = 12, 60.0  # enough to see how power differs from place to place
+_MOST_STEPS, _MOST_SWEEPS = 2000, 4
+_AGREED = 0.2  # in m, m/s and m/s²: a smaller change of entry is not flown again
 _STEADY = 0.03  # in m/s and m/s²
 _TURNING_COS = 0.98
 _LOOK_AHEAD_M = 5.0
-_TAKE_OFF_S, _LANDING_S = 2.0, 1.0  # lost in the ramps; measured on PX4's simulator
+_TAKE_OFF_S, _LANDING_S = 4.0, 5.0  # lost in the ramps; measured on PX4's simulator
+# The position controller as shipped: MPC_XY_P, MPC_XY_VEL_P_ACC, MPC_XY_ERR_MAX, and P over I.
+_PLACE_GAIN, _VELOCITY_GAIN, _MOST_BEHIND_M, _INTEGRATOR_S = 0.95, 1.8, 2.0, 4.5
+_LAG_STEP_S = 0.5
 # The rows of a state. Vectors are columns here, which keeps each step quick.
 _PLACE, _VELOCITY, _ACCEL, _HELD = slice(0, 3), slice(3, 6), slice(6, 9), 9
 
@@ -39,6 +43,8 @@ class _Legs(NamedTuple):
     direction: Floats
     speed_mps: Floats
     radius_m: Floats
+    stride_m: Floats
+    """The longest step of steady cruising."""
 
     def only(self, legs: Ints | Bools) -> "_Legs":
         return _Legs(self.number[legs], *(values[..., legs] for values in self[1:]))
@@ -52,8 +58,6 @@ class Px4(Rules):
     jerk_mps3: float
     turn_share: float
     height_radius_m: float
-    up_mps: float
-    down_mps: float
     lift_off_mps: float
     touchdown_mps: float
     slow_between_m: tuple[float, float]
@@ -75,7 +79,10 @@ class Px4(Rules):
             top_mps=get("MPC_XY_VEL_MAX", 12.0),
             radius_m=get("NAV_ACC_RAD", 2.0),
             lean_deg=get("MPC_TILTMAX_AIR", 45.0),
+            tracking_m=0.8,
             own_radii=True,
+            stops_before_landing=False,
+            curve_mps2=get("MPC_XY_TRAJ_P", 0.5) * get("MPC_ACC_HOR", 3.0),
             accel_mps2=get("MPC_ACC_HOR", 3.0),
             jerk_mps3=get("MPC_JERK_AUTO", 4.0),
             turn_share=get("MPC_XY_TRAJ_P", 0.5),
@@ -106,6 +113,7 @@ class Px4(Rules):
             direction=course.direction.T,
             speed_mps=np.minimum(course.speed_mps, self.top_mps),
             radius_m=course.radius_m,
+            stride_m=np.maximum(course.length_m / _STRIDES, _STRIDE_M),
         )
         resting = np.vstack([legs.before_m, np.zeros((6, len(course))), legs.speed_mps])
         exits, entries = self._likely_exits(legs), np.full_like(resting, np.inf)
@@ -117,7 +125,27 @@ class Px4(Rules):
             entries[:, stale] = wanted[:, stale]
             sweeps = [flight.only(~stale[flight.leg]) for flight in sweeps]
             sweeps.append(self._sweep(legs.only(stale), entries[:, stale], exits))
-        return Flight.joined(sweeps)
+        return self._held_back(Flight.joined(sweeps))
+
+    def _held_back(self, flight: Flight) -> Flight:
+        """The reference waits for a vehicle that drag holds back, until the integrator has it.
+
+        With g the drag that the integrator still lacks, the vehicle is e = g / P / (Pₓ + v / E)
+        behind, and the reference's clock slows by e / E.
+        """
+        edges_s = running_total(flight.seconds)
+        t_s = np.arange(0, edges_s[-1] + 2 * _LAG_STEP_S, _LAG_STEP_S)
+        sample = np.minimum(edges_s.searchsorted(t_s, side="right") - 1, len(flight.leg) - 1)
+        v_mps = flight.v_mps[sample, :2].T
+        fading = np.exp(-np.arange(0, 4 * _INTEGRATOR_S, _LAG_STEP_S) / _INTEGRATOR_S)
+        known_mps = np.array([np.convolve(v, fading / fading.sum())[: len(v)] for v in v_mps])
+        speed_mps = _size(v_mps) + 1e-6
+        lacking_mps2 = self.drag_per_s * ((v_mps - known_mps) * v_mps).sum(axis=0) / speed_mps
+        behind_m = lacking_mps2 / _VELOCITY_GAIN / (_PLACE_GAIN + speed_mps / _MOST_BEHIND_M)
+        slowed = np.clip(behind_m / _MOST_BEHIND_M, 0, 0.5)
+        real_s = np.interp(edges_s, t_s, running_total(_LAG_STEP_S / (1 - slowed[:-1])))
+        pace = (flight.seconds + 1e-9) / (np.diff(real_s) + 1e-9)
+        return flight._replace(seconds=np.diff(real_s), v_mps=flight.v_mps * pace[:, None])
 
     def _likely_exits(self, legs: _Legs) -> Floats:
         """A first guess: on the leg at the acceptance radius, as fast as is allowed there."""
@@ -171,8 +199,9 @@ class Px4(Rules):
         # Steady cruising is passed over in long steps, up to where braking may begin.
         steady = (largest < _STEADY) & (np.abs(a_mps2).max(axis=0) < _STEADY) & (speed_mps > 0.1)
         braking_s = (speed_mps + self._lag_mps) / (2 * self.accel_mps2)
-        free_s = np.minimum(arrival_s - braking_s, _STEADY_STEP_S)
-        coasting = steady & (free_s > _STEP_S)
+        free_s = np.minimum(arrival_s - braking_s, legs.stride_m / speed_mps)
+        on_course = (to_m * v_mps).sum(axis=0) > _TURNING_COS * _size(to_m) * speed_mps
+        coasting = steady & on_course & (free_s > _STEP_S)
         accel_mps2 = a_mps2 + change * (seconds / _STEP_S)
         new_mps = v_mps + (a_mps2 + accel_mps2) * (seconds / 2)
         seconds = np.where(coasting, free_s, seconds)
@@ -187,7 +216,7 @@ class Px4(Rules):
         aside_m = _size(place_m - nearest_m)
         # Further from the leg than its radius, it first heads for the leg's nearest point.
         early = along_m < 0
-        astray = np.where(early, _size(from_m), aside_m) > legs.radius_m + _AGREED
+        astray = np.where(early, _size(from_m), aside_m) > legs.radius_m + 0.1
         target_m = np.where(astray, np.where(early, legs.before_m, nearest_m), legs.target_m)
         after_m = np.where(astray, legs.target_m, legs.after_m)
 
@@ -207,10 +236,10 @@ class Px4(Rules):
         braking_mps = np.maximum(self._braking_mps(np.abs(to_m[2]), 0.0), 0.5)
         rate_mps = np.where(levels_off, np.minimum(rate_mps, braking_mps), rate_mps)
         per_s = np.minimum(
-            np.minimum(held_mps, allowed_mps) / (np.hypot(aim_m[0], aim_m[1]) + 1e-9),
+            (np.minimum(held_mps, allowed_mps) + 1e-3) / (np.hypot(aim_m[0], aim_m[1]) + 1e-9),
             rate_mps / (np.abs(aim_m[2]) + 1e-9),
         )
-        return aim_m * np.minimum(per_s, 1 / _STEP_S * 10), held_mps
+        return aim_m * np.minimum(per_s, 1e3), held_mps
 
     def _allowed_mps(
         self, legs: _Legs, place_m: Floats, target_m: Floats, after_m: Floats

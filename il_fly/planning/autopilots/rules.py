@@ -7,6 +7,7 @@ import numpy as np
 
 from il_fly.arrays import Floats, Ints, midpoints
 from il_fly.planning.autopilots.course import Course, Flight, Phase
+from il_fly.planning.autopilots.curves import fly_curves
 
 _VERTICAL_SAMPLES = 24
 
@@ -32,15 +33,32 @@ class Rules(ABC):
     """The most that the vehicle may lean, which bounds its airspeed."""
     own_radii: bool
     """Whether a waypoint can set its acceptance radius."""
+    stops_before_landing: bool
+    """Whether it halts at the last waypoint before it flies on to a landing's place."""
+    up_mps: float
+    down_mps: float
+    curve_mps2: float
+    """The acceleration along a spline, and that across it."""
+    tracking_m: float
+    """How far the vehicle may be from the path that is predicted."""
+    drag_per_s: float = 0.25
+    """The aircraft's drag for each m/s. This is a small multicopter's, until one is learned."""
 
     def fly(self, course: Course) -> Flight:
         """The flight that the autopilot makes of the course."""
-        cruising = np.flatnonzero(course.phase == Phase.CRUISE)
-        parts = [self._vertical(course), _hovers(course, course.wait_s + self._pause_s(course))]
-        if len(cruising):
-            flight = self._cruise(course.only(cruising))
-            parts.insert(0, flight._replace(leg=cruising[flight.leg]))
-        return Flight.joined(parts)
+        # A straight leg hands its speed on to a curve, and takes it over from one.
+        smooth = course.curved | (np.roll(course.curved, -1) & ~course.stops)
+        smooth |= np.roll(course.curved, 1) & ~course.from_rest
+        parts = []
+        for chosen, fly in (~smooth, self._cruise), (smooth, self._curves_flown):
+            if len(legs := np.flatnonzero(chosen & (course.phase == Phase.CRUISE))):
+                flight = fly(course.stretches(legs))
+                parts.append(flight._replace(leg=legs[flight.leg]))
+        hovers = _hovers(course, course.wait_s + self._pause_s(course))
+        return Flight.joined([*parts, self._vertical(course), hovers])
+
+    def _curves_flown(self, course: Course) -> Flight:
+        return fly_curves(course, self.curve_mps2, self.up_mps, self.down_mps)
 
     @abstractmethod
     def _cruise(self, course: Course) -> Flight:

@@ -1,0 +1,47 @@
+"""The aircraft under its autopilot, as far as the logs tell."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from il_fly.jobs.study import Known
+from il_fly.planning.autopilots import rules_of
+from il_fly.planning.autopilots.rules import Rules
+from il_fly.planning.exporting.rehearsal import Air
+from il_fly.plans.plan import Autopilot
+
+CRUISE_PARAMETERS = {"px4": ("MPC_XY_CRUISE",), "ardupilot": ("WPNAV_SPEED", "WP_SPD")}
+_G_MPS2 = 9.81
+_AIRSPEEDS_MPS = np.arange(1.0, 60.0, 0.1)
+_FOR_STEERING = 0.95  # of the lean: an autopilot keeps the rest for its corrections
+
+
+class Vehicle(NamedTuple):
+    """What flies the mission."""
+
+    rules: Rules
+    air: Air
+    cruise_known: bool
+    """Whether the logs give the speed that the autopilot flies where a plan sets none."""
+
+
+def vehicle_of(known: Known, autopilot: Autopilot) -> Vehicle:
+    """Another autopilot's logs say nothing of this one's parameters."""
+    knowledge, aircraft = known.knowledge, known.knowledge.aircraft
+    parameters = known.parameters if known.autopilot in (None, autopilot) else {}
+    rules, reach_mps = rules_of(autopilot, parameters), np.inf
+    cruise_known = any(parameters.get(name) for name in CRUISE_PARAMETERS[autopilot])
+    flew_it = known.found is not None and known.found.lesson is not None
+    if not cruise_known and flew_it and aircraft.top_mps < rules.cruise_mps:
+        # The laps flew this plan, and never as fast as the usual default.
+        flown_mps = max(round(aircraft.top_mps, 1), 1.0)
+        rules = replace(rules, cruise_mps=flown_mps, return_mps=flown_mps)
+    if aircraft.knows_drag:
+        drag_mps2 = aircraft.drag_mps2(_AIRSPEEDS_MPS)
+        most_mps2 = _FOR_STEERING * _G_MPS2 * np.tan(np.radians(min(rules.lean_deg, 80.0)))
+        too_fast_mps = _AIRSPEEDS_MPS[drag_mps2 > most_mps2]
+        reach_mps = max(float(too_fast_mps.min(initial=np.inf)), aircraft.top_mps)
+        top_mps = max(aircraft.top_mps, 1.0)
+        rules = replace(rules, drag_per_s=np.interp(top_mps, _AIRSPEEDS_MPS, drag_mps2) / top_mps)
+    return Vehicle(rules, Air(knowledge.power, knowledge.wind_mps, reach_mps), cruise_known)

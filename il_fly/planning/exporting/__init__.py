@@ -1,0 +1,1 @@
+"""Chooses the mission that costs least as its autopilot will fly it, and stays in the tube."""

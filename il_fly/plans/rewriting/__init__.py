@@ -1,0 +1,1 @@
+"""Changes a plan without changing what it does."""

@@ -1,0 +1,91 @@
+"""Plans of the kinds that pilots export, and a learned aircraft to export them for."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import il_fly
+from il_fly.arrays import Floats, interp_rows, norm, running_total
+from il_fly.guidance.limits import Limits
+from il_fly.guidance.profile import Profile
+from il_fly.plans import commands as codes
+from il_fly.plans.commands import change_speed, land, make_item, return_home, takeoff, waypoint
+from il_fly.plans.formats.qgc import plan_text
+from il_fly.plans.items import FRAME_NONE, Item
+from il_fly.plans.plan import Autopilot, Plan
+from il_fly.sim.airframes import AIRFRAMES
+from il_fly.tube.geodesy import Origin, to_geodetic
+from testbed.flying import World
+from testbed.folders import mission_of, write_folder
+from testbed.plans import HOME, HOME_AMSL_M
+from testbed.plants import line_through
+
+HEIGHT_M, CRUISE_MPS = 20.0, 5.0
+
+
+def place(north_m: float, east_m: float) -> Origin:
+    """Latitude and longitude of a point about home, as a ground station would round them."""
+    lat_deg, lon_deg = to_geodetic(north_m, east_m, HOME)
+    return round(float(lat_deg), 7), round(float(lon_deg), 7)
+
+
+def waypoints(points_m: ArrayLike, height_m: float = HEIGHT_M) -> list[Item]:
+    """Plain waypoints, north and east of home."""
+    return [waypoint(*place(*point), height_m) for point in np.asarray(points_m)]
+
+
+def do(command: int, *params: float | None) -> Item:
+    """A command with no place."""
+    return make_item(command, FRAME_NONE, params)
+
+
+def write_plan(
+    path: Path, autopilot: Autopilot, items: Sequence[Item], speed_mps: float | None = CRUISE_MPS
+) -> Path:
+    """A `.plan` that takes off at home, sets its speed if there is one, and then has these."""
+    first = [takeoff(*HOME, HEIGHT_M), *([change_speed(speed_mps)] if speed_mps else [])]
+    path.write_text(plan_text(Plan((*first, *items), HOME, HOME_AMSL_M, autopilot)))
+    return path
+
+
+def oval_m(spacing_m: float) -> Floats:
+    """A smooth loop of 538 m from home, with evenly spaced points."""
+    angle = np.linspace(0, 2 * np.pi, 2000)
+    fine_m = np.column_stack([105 * np.sin(angle), 63.5 * (1 - np.cos(angle))])
+    along_m = running_total(norm(np.diff(fine_m, axis=0)))
+    even_m = np.linspace(0, along_m[-1], round(along_m[-1] / spacing_m) + 1)
+    return interp_rows(even_m, along_m, fine_m)
+
+
+def rows_m(count: int, length_m: float, apart_m: float) -> Floats:
+    """The ends of a survey's rows, to and fro."""
+    k = np.arange(2 * count)
+    return np.column_stack([length_m * ((k + 1) // 2 % 2), apart_m * (k // 2)])
+
+
+def curved_route() -> list[Item]:
+    """The oval, with a point every 4 m, as a track from a map or a log gives it."""
+    return [*waypoints(oval_m(4.0)), return_home()]
+
+
+def survey() -> list[Item]:
+    """200 m out, four rows of photographs, and back."""
+    first, *rest = waypoints(np.add(rows_m(4, 80, 20), (200, 0)))
+    start, stop = (do(codes.PHOTOS_BY_DISTANCE, metres) for metres in (10, 0))
+    return [first, start, *rest, stop, *waypoints([(10, 0)]), return_home()]
+
+
+def delivery() -> list[Item]:
+    """Round three corners to a hold, and on to land elsewhere."""
+    *way, drop = waypoints([(150, 0), (260, 90), (260, 220), (400, 260)])
+    return [*way, drop.with_param(1, 5), land(*place(400, 440))]
+
+
+def learned_aircraft(folder: Path, speeds_mps: Sequence[float] = (5, 8, 11)) -> Path:
+    """The aircraft file of the built-in quad, after a lap of a rectangle at each speed."""
+    line = line_through([(0, 0), (200, 0), (200, 80), (0, 80)], closed=True)
+    world, limits = World(AIRFRAMES["quad"], seed=5), Limits()
+    tracks = [world.fly(Profile.steady(line, speed, limits), limits) for speed in speeds_mps]
+    return Path(il_fly.learn(write_folder(folder, mission_of(line), tracks)).aircraft)
