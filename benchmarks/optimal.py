@@ -1,21 +1,31 @@
 """Model-based optima from IPOPT, which is told everything that the learner is not."""
 
-from typing import Any
+import time
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
-from il_fly.arrays import Floats, midpoints
+from il_fly.arrays import Floats, interp_rows, midpoints, running_total
 from il_fly.guidance.limits import Limits, fastest_within
+from il_fly.guidance.profile import Profile
 from il_fly.learning.motion import Motion, Power
 from il_fly.tube.line import Line
 
 _QUIET = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
+_NODE_S = 0.4
+
+
+def _solver(x: Any, cost: Any, constraints: Any) -> Any:
+    options = _QUIET | {"ipopt.mu_strategy": "adaptive", "ipopt.tol": 1e-6, "ipopt.max_iter": 300}
+    return casadi.nlpsol("solver", "ipopt", {"x": x, "f": cost, "g": constraints}, options)
 
 
 def _solve(x: Any, cost: Any, constraints: Any, **bounds: Any) -> tuple[float, Floats]:
-    options = _QUIET | {"ipopt.mu_strategy": "adaptive", "ipopt.tol": 1e-6, "ipopt.max_iter": 300}
-    solver = casadi.nlpsol("solver", "ipopt", {"x": x, "f": cost, "g": constraints}, options)
+    return _run(_solver(x, cost, constraints), **bounds)
+
+
+def _run(solver: Any, **bounds: Any) -> tuple[float, Floats]:
     found = solver(**bounds)
     if not solver.stats()["success"]:
         raise RuntimeError(f"IPOPT failed: {solver.stats()['return_status']}")
@@ -83,3 +93,65 @@ def best_speeds(line: Line, power: Power, limits: Limits) -> Floats:
     cost = casadi.dot(power_w, line.step_m / mean) / 100
     bounds = {"x0": np.minimum(0.9 * top_mps, 8), "lbx": 0.1, "ubx": top_mps}
     return _solve(v, cost, grip, ubg=limits.accel_mps2**2, **bounds)[1]
+
+
+class Optimum(NamedTuple):
+    energy_j: float
+    whole_s: float
+    """CPU time, with the building of exact derivatives."""
+    solving_s: float
+
+
+def best_in_tube(start: Profile, power: Power, limits: Limits, margin_m: float) -> Optimum:
+    """The least energy of a level lap that keeps a margin and passes each waypoint within it.
+
+    It shares nothing with the product's solver but the first guess. The unknowns are position and
+    velocity at nodes, the foot of each node on its leg, and the time that each leg takes.
+    """
+    started_s = time.process_time()
+    line, tube = start.line, start.line.tube
+    clock_s = running_total(line.step_m / midpoints(start.v_mps))
+    vertex_s = np.interp(tube.axis_m, line.axis_m, clock_s)
+    counts = np.ceil(np.diff(vertex_s) / _NODE_S).astype(int)
+    firsts, leg = np.append(0, counts.cumsum()), np.repeat(np.arange(len(counts)), counts)
+    node_s = np.interp(np.arange(firsts[-1] + 1), firsts, vertex_s)
+    nodes, node_leg = len(node_s), np.append(leg, leg[-1])
+
+    x = casadi.MX.sym("x", 5 * nodes + len(counts))
+    north, east, vn, ve, foot, leg_s = casadi.vertsplit(x, [*range(0, 6 * nodes, nodes), x.numel()])
+    seconds = leg_s[leg.tolist()] / counts[leg]
+    an, ae = casadi.diff(vn) / seconds, casadi.diff(ve) / seconds
+    power_w = power(Motion(_mean(vn), _mean(ve), 0, an, ae, 0, None))
+    (from_n, from_e), (to_n, to_e) = (tube.ned_m[node_leg + k, :2].T for k in (0, 1))
+    off_n, off_e = north - from_n - foot * (to_n - from_n), east - from_e - foot * (to_e - from_e)
+    top_mps = np.full(nodes, float(limits.max_mps))
+    top_mps[[0, -1]] = limits.min_mps
+    drifts = [casadi.diff(p) - seconds * _mean(v) for p, v in ((north, vn), (east, ve))]
+    shares = [
+        (an**2 + ae**2) / limits.accel_mps2**2,
+        (vn**2 + ve**2) / top_mps**2,
+        (off_n**2 + off_e**2) / (tube.radius_m.min() - margin_m) ** 2,
+    ]
+
+    place_m = interp_rows(node_s, clock_s, line.ned_m[:, :2])
+    v_mps = interp_rows(
+        node_s, midpoints(clock_s), np.diff(line.ned_m[:, :2], axis=0) / np.diff(clock_s)[:, None]
+    )
+    share = np.interp(np.interp(node_s, clock_s, line.axis_m), tube.axis_m, np.arange(len(firsts)))
+    guess = np.array([*place_m.T, *v_mps.T, np.clip(share - node_leg, 0, 1)])
+    low, high = np.full_like(guess, -np.inf), np.full_like(guess, np.inf)
+    low[4], high[4] = 0, 1
+    high[4, firsts[:-1]], low[4, -1] = 0, 1
+    low[:2, [0, -1]] = high[:2, [0, -1]] = tube.ned_m[[0, -1], :2].T
+    sizes = [2 * (nodes - 1), 3 * nodes - 1]
+    solver = _solver(x, casadi.dot(power_w, seconds) / 100, casadi.vertcat(*drifts, *shares))
+    built_s = time.process_time()
+    cost, _ = _run(
+        solver,
+        x0=np.append(guess, np.diff(vertex_s)),
+        lbx=np.append(low, 0.05 * np.diff(vertex_s)),
+        ubx=np.append(high, 4 * np.diff(vertex_s)),
+        lbg=np.repeat([0, -np.inf], sizes),
+        ubg=np.repeat([0, 1], sizes),
+    )
+    return Optimum(100 * cost, time.process_time() - started_s, time.process_time() - built_s)

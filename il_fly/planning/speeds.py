@@ -16,21 +16,27 @@ from il_fly.learning.motion import Power, Segments
 from il_fly.planning.banded import Banded
 from il_fly.tube.line import Line
 
-_BARRIERS = (2e-2, 2e-3, 2e-4)  # μ, as shares of a segment's energy
+_BARRIERS: tuple[float, ...] = (2e-2, 2e-3, 2e-4)  # μ, as shares of a segment's energy
+_COLD, _WARM = 0.8, 0.98  # b starts this far inside its limits, which are all in proportion to it
 _STEPS = 12
 _NUDGE_B, _NUDGE_MPS2 = 0.03, 0.1  # for differences: a share of b, and an acceleration
 _STENCIL_B = 1 + _NUDGE_B * np.array([[0.0], [1], [-1], [0], [0]])
 _STENCIL_MPS2 = _NUDGE_MPS2 * np.array([[0.0], [0], [0], [1], [-1]])
 
 
-def plan_speeds(line: Line, power: Power, ceiling_mps: Floats, limits: Limits) -> Floats:
+def plan_speeds(
+    line: Line, power: Power, ceiling_mps: Floats, limits: Limits, near_mps: Floats | None = None
+) -> Floats:
     """The best speeds under a ceiling that itself obeys the limits, as `fastest_within` makes it.
 
-    Stops and the legs' own limits are in that ceiling.
+    Stops and the legs' own limits are in that ceiling. Speeds `near_mps` the answer save steps.
     """
     problem = _Problem(line, power, ceiling_mps, limits.accel_mps2)
-    b = 0.8 * ceiling_mps**2
-    for barrier in _BARRIERS:
+    b, barriers = _COLD * ceiling_mps**2, _BARRIERS
+    if near_mps is not None:
+        near_mps = fastest_within(line, np.clip(near_mps, limits.min_mps, ceiling_mps), limits)
+        b, barriers = _WARM * near_mps**2, _BARRIERS[-1:]
+    for barrier in barriers:
         for _ in range(_STEPS):
             b, gain = problem.newton_step(b, barrier)
             if gain < 0.02 * barrier:

@@ -99,4 +99,6 @@ def bezier(knots: Floats, controls: Floats, at: Floats) -> Floats:
     """Values along the pieces, where `at` counts pieces. There is one more knot than controls."""
     piece = np.minimum(at.astype(np.intp), len(controls) - 1)
     u = (at - piece).reshape(-1, *[1] * (knots.ndim - 1))
-    return (1 - u) ** 2 * knots[piece] + 2 * u * (1 - u) * controls[piece] + u**2 * knots[piece + 1]
+    before, after = knots[piece], knots[piece + 1]
+    values: Floats = (1 - u) ** 2 * before + 2 * u * (1 - u) * controls[piece] + u**2 * after
+    return values
