@@ -14,3 +14,5 @@ class Settings:
     chi: Literal["sigmoid", "linear"] = "sigmoid"
     chi_a: float = 4.0
     chi_b: float = 2.0
+    free_line: bool = False
+    """Whether the line is planned too."""

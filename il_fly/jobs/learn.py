@@ -1,5 +1,6 @@
 """`learn`: from a folder of logs to the aircraft, and the next lap's profile."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import get_args
@@ -11,6 +12,7 @@ from il_fly.files.atomic import write_atomically
 from il_fly.guidance.limits import fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.jobs.study import Study, mission_if_any, nothing_usable, study, too_noisy
+from il_fly.laps.lap import Lap
 from il_fly.learning.curve import Performance, performance
 from il_fly.learning.day import Wind
 from il_fly.logbook.aircraft import write_aircraft
@@ -23,10 +25,12 @@ from il_fly.logbook.timings import record_timing
 from il_fly.methods import Method
 from il_fly.mission.model import Mission
 from il_fly.planning.bounds import wall_cap_mps
+from il_fly.planning.line.checker import fit_to_fly
+from il_fly.planning.line.choice import UNPROVEN
 from il_fly.planning.stretches import Stretch
 from il_fly.planning.summary import LapSummary, Outlook, outlook_of, peculiarities
 from il_fly.planning.unflown import first_profile, predict
-from il_fly.planning.update import MAX_NOISE, proven
+from il_fly.planning.update import MAX_NOISE, Lesson, proven
 from il_fly.planning.winds import other_way_round
 
 _NO_USE_FOR_WIND = "--wind is for planning a route, and there is no mission. Add --mission FILE."
@@ -130,7 +134,7 @@ def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool
             stretches=tuple(lesson.stretches),
             unchanged_because=lesson.held or _adds_nothing(found),
             warnings=(*learned.warnings, *lesson.warnings),
-            advice=peculiarities(lesson.knowledge.place),
+            advice=(*_of_the_line(lesson, laps), *peculiarities(lesson.knowledge.place)),
         )
     elif known and knows_other_routes(found):
         profile = first_profile(known, line, limits, laps)
@@ -138,6 +142,7 @@ def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool
             learned,
             predicted_energy_j=predict(known, line, limits).energy.energy_j,
             warnings=(*learned.warnings, *[_FROM_THE_AIRCRAFT] * bool(laps)),
+            advice=(UNPROVEN,) * mission.settings.free_line,
         )
     else:
         profile, known = _as_it_was(found, mission), None
@@ -149,6 +154,10 @@ def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool
             advice=(*learned.advice, *other_way_round(known, line, limits)),
         )
 
+    if profile.line is not line:
+        profile, unfit = fit_to_fly(profile, line, limits)
+        learned = replace(learned, warnings=(*learned.warnings, *filter(None, [unfit])))
+
     if keep or mission.path.origin != logbook.origin:
         keep_mission(folder, mission.changed(path={"origin": logbook.origin}))
     flown = max(folder.last_lap(), sum(lap.used for lap in laps))
@@ -158,6 +167,13 @@ def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool
     write_profile(folder.profile(number), stored)
     record_timing(folder, number, found.seconds)
     return replace(learned, profile=folder.profile(number))
+
+
+def _of_the_line(lesson: Lesson, laps: Sequence[Lap]) -> list[str]:
+    """Which line was chosen or, if none was to be, what a free one would save."""
+    if lesson.line_note:
+        return [lesson.line_note]
+    return [] if lesson.held else lesson.chooser.would_save(laps)
 
 
 def knows_other_routes(found: Study) -> bool:
@@ -185,6 +201,8 @@ def _as_it_was(found: Study, mission: Mission) -> Profile:
     profile = Profile.steady(line, limits.start_mps, limits)
     if stored := list(found.folder.profiles().values()):
         profile = read_profile(stored[-1], line).profile
+    if any(lap.left_tube for lap in laps):
+        profile = profile.on(line)
     cap_mps = np.clip(wall_cap_mps(laps, line), limits.min_mps, limits.max_mps)
     v_mps = fastest_within(
         profile.line, np.minimum(profile.v_mps, profile.line.carry(cap_mps, line)), limits

@@ -17,7 +17,10 @@ def predicted(
     """The description, with the predictions."""
     found = know(None, mission, aircraft, wind)
     known, line, limits = found.knowledge, mission.line, mission.limits
-    lap, handling = predict(known, line, limits), known.aircraft.handling
+    lap, handling = (
+        predict(known, line, limits, mission.settings.free_line),
+        known.aircraft.handling,
+    )
     remarks = other_way_round(known, line, limits)
     if lap.unproven:
         remarks.append(

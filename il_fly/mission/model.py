@@ -184,7 +184,7 @@ class Mission(Section):
     @property
     def settings(self) -> Settings:
         """The learner's settings."""
-        return Settings(**self.learning.model_dump())
+        return Settings(**self.learning.model_dump(), free_line=self.path.line == "free")
 
     @cached_property
     def source_plan(self) -> Plan | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Floats, moving_mean, norm, windows
-from il_fly.guidance.limits import Limits, fastest_within, speed_cap_mps, turn_cap_mps
+from il_fly.guidance.limits import Limits, fastest_within, slope_cap_mps, turn_cap_mps
 from il_fly.guidance.pace import CREST_S
 from il_fly.laps.lap import SAMPLE_S, Lap
 from il_fly.learning.day import Wind
@@ -15,6 +15,7 @@ from il_fly.tube.line import Line
 from il_fly.tube.tube import least_beside
 
 SPEED_LIMIT, TURN, TUBE = "speed limit", "turn", "tube"
+LEG_LIMIT = "leg's limit"
 STEP, VEHICLE, SLOPE, ENDS = "step limit", "vehicle", "climb rate", "start or stop"
 
 _AIM = 0.6  # the share of the room between line and wall that tracking error may take
@@ -24,6 +25,7 @@ _CAUSE_S, _AFTER_S = 2.6, 0.6  # an error is made before it shows
 _OUT_OF_REACH_MPS = 0.7
 _LEVELLED_MPS2 = 0.6
 _RECENT_LAPS = 5
+_LEAST_ROOM_M = 0.1
 _NO_CAP_MPS = 1e3  # finite, so that it can be interpolated
 
 
@@ -34,6 +36,14 @@ class Bounds:
     caps_mps: dict[str, Floats]
     ceiling_mps: Floats
     """The fastest profile under all of them."""
+
+    @property
+    def learned_mps(self) -> Floats:
+        """The lowest of the caps that belong to a place, whichever line passes it."""
+        least_mps: Floats = np.min(
+            [self.caps_mps[cause] for cause in (STEP, TUBE, VEHICLE)], axis=0
+        )
+        return least_mps
 
 
 class Proven(NamedTuple):
@@ -71,7 +81,8 @@ def bounds_after(
     }
     caps_mps = {
         SPEED_LIMIT: np.full(len(line.l_m), limits.max_mps),
-        SLOPE: speed_cap_mps(line, limits),
+        SLOPE: slope_cap_mps(line, limits),
+        LEG_LIMIT: line.limit_mps,
         TURN: turn_cap_mps(line, limits.accel_mps2),
         **{cause: np.maximum(cap, limits.min_mps) for cause, cap in learned_mps.items()},
     }
@@ -84,7 +95,7 @@ def wall_cap_mps(laps: Sequence[Lap], line: Line) -> Floats:
     for lap in laps:
         if lap.l_m is None or lap.plan_mps is None or not (lap.used or lap.left_tube):
             continue  # the tube is a limit on il-fly's steering, and on nobody else's
-        taken = 1 - lap.clearance_m[1] / np.interp(lap.along_m, line.l_m, line.wall_m)
+        taken = 1 - lap.clearance_m[1] / _room_m(lap)
         worst = windows(taken, round(_AFTER_S / SAMPLE_S), round(_CAUSE_S / SAMPLE_S)).max(axis=1)
         taken = np.interp(line.l_m, lap.along_m, worst, right=worst[-1] if lap.used else 0)
         allowed_mps = lap.plan_mps * np.sqrt(_AIM / np.clip(taken, 0.01, 2))
@@ -93,6 +104,15 @@ def wall_cap_mps(laps: Sequence[Lap], line: Line) -> Floats:
             cap_mps = np.maximum(_FORGIVEN * cap_mps, np.where(taken < _AIM, lap.speed_mps, 0))
         cap_mps = np.minimum(cap_mps, allowed_mps)
     return cap_mps
+
+
+def _room_m(lap: Lap) -> Floats:
+    """At each position, the distance to the wall from the line that the lap was meant to be on."""
+    line, asked = lap.line, lap.flown.commands
+    if asked is None or asked.line_m is None:
+        return np.interp(lap.along_m, line.l_m, line.wall_m)
+    meant_m = np.column_stack([asked.line_m, np.interp(lap.along_m, line.l_m, line.ned_m[:, 2])])
+    return np.maximum(line.tube.clearance(meant_m, lap.axis_m)[1], _LEAST_ROOM_M)
 
 
 def _reach_cap_mps(recent: Sequence[Lap], line: Line) -> Floats:

@@ -29,9 +29,9 @@ def name_stretches(line: Line, v_mps: Floats, bounds: Bounds, free: str = ENERGY
     causes = [*bounds.caps_mps, ENDS, free]
     caps_mps = np.array(list(bounds.caps_mps.values()))
     cause = caps_mps.argmin(axis=0)
-    cause[[0, -1]] = causes.index(ENDS)
+    cause[line.at_rest] = causes.index(ENDS)
     pinned = bounds.ceiling_mps > 0.999 * caps_mps.min(axis=0)
-    pinned[[0, -1]] = True
+    pinned[[0, -1]] = pinned[line.at_rest] = True
     index = np.arange(len(cause))
     behind = np.maximum.accumulate(np.where(pinned, index, 0))
     ahead = np.minimum.accumulate(np.where(pinned, index, index[-1])[::-1])[::-1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from il_fly.learning.handling import Handling
 from il_fly.learning.knowledge import Estimate, Knowledge
 from il_fly.learning.motion import Motion, Segments
 from il_fly.planning.bounds import STEP, Bounds, Proven, bounds_after
+from il_fly.planning.line.choice import Chooser
+from il_fly.planning.line.margin import WALL_M
 from il_fly.planning.speeds import plan_speeds
 from il_fly.tube.line import Line
 
@@ -45,14 +48,21 @@ def first_profile(
     return Profile.plain(line, plan_speeds(line, known.power, ceiling_mps, gentle(limits)))
 
 
-def predict(known: Knowledge, line: Line, limits: Limits) -> Prediction:
+def predict(known: Knowledge, line: Line, limits: Limits, free_line: bool = False) -> Prediction:
     """The lap with ramps and corners as this aircraft has flown them, which may be slower than
-    the limits allow. The interval reaches down to a lap at the limits."""
+    the limits allow. The interval reaches down to a lap at the limits.
+
+    With `free_line`, a lap that il-fly steers is as far out as it will go in the end.
+    """
     handling = known.aircraft.handling
-    found = _predict(known, line, limits, handling)
+    best = line
+    if free_line:
+        chooser = Chooser(line, known.power, limits, partial(first_bounds, known, limits=limits))
+        best = chooser.within(WALL_M).profile.line
     if handling.accel_mps2 is None:
-        return found
-    keenest = _predict(known, line, limits, Handling()).energy.energy_j
+        return _predict(known, best, limits, handling)
+    found = _predict(known, line, limits, handling)
+    keenest = _predict(known, best, limits, Handling()).energy.energy_j
     return found._replace(energy=found.energy._replace(low_j=min(found.energy.low_j, keenest)))
 
 

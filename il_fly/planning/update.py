@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,9 +21,9 @@ from il_fly.methods import Settings
 from il_fly.planning.bounds import STEP, Bounds, Proven, bounds_after
 from il_fly.planning.convergence import arrived, converged
 from il_fly.planning.forecast import Forecast, Trailing, forecast
+from il_fly.planning.line.choice import Choice, Chooser
 from il_fly.planning.pilot import as_flown_mps, levelled_off, outflown
 from il_fly.planning.probe import doubt, probe_mps
-from il_fly.planning.speeds import plan_speeds
 from il_fly.planning.stretches import ENERGY, Stretch, name_stretches
 from il_fly.tube.line import Line
 
@@ -45,6 +46,9 @@ class Lesson:
     held: str | None
     """Why the speeds were left as they were, if they were."""
     warnings: tuple[str, ...]
+    chooser: Chooser
+    line_note: str | None
+    """Which line the profile is on and why, if a free line was asked for."""
 
 
 def learn_lesson(
@@ -62,8 +66,10 @@ def learn_lesson(
     used = [lap for lap in laps if lap.used]
     fit = fit or fit_flights([Flight.of(lap) for lap in used])
     known = Knowledge.after(fit).in_wind(wind_mps)
-    bounds = bounds_after(laps, line, limits, proven(fit, known))
-    best = Profile.plain(line, plan_speeds(line, known.power, bounds.ceiling_mps, limits))
+    bounds_on = partial(bounds_after, laps, limits=limits, proven=proven(fit, known))
+    chooser = Chooser(line, known.power, limits, bounds_on)
+    choice = _choose(chooser, laps, settings, noisy=fit.noise > MAX_NOISE)
+    best, bounds = choice.profile, choice.bounds
     lost = doubt(known, best, bounds.ceiling_mps)
 
     profile, held, warnings = best, None, list[str]()
@@ -92,10 +98,12 @@ def learn_lesson(
         ahead,
         name_stretches(profile.line, profile.v_mps, bounds, ENERGY if there else STEP),
         there
-        and not (held or beyond_limits)
+        and not (held or beyond_limits or choice.opening)
         and converged(fit, known, used, profile, bounds, limits, lost),
         held,
         (*warnings, *beyond_limits, *levelled_off(used, profile.v_mps)),
+        chooser,
+        choice.note,
     )
 
 
@@ -105,6 +113,15 @@ def proven(fit: Fit, known: Knowledge) -> Proven | None:
     if fit.aircraft.flights <= here:
         return None
     return Proven(fit.aircraft.top_mps, known.wind_mps)
+
+
+def _choose(chooser: Chooser, laps: Sequence[Lap], settings: Settings, noisy: bool) -> Choice:
+    if not settings.free_line:
+        return chooser.as_drawn
+    if noisy or settings.method == "paper":
+        why = "the speeds are held" if noisy else "the paper's method learns only speeds"
+        return chooser.kept(why)
+    return chooser.as_proven(laps)
 
 
 def _allowed(v_mps: Floats, line: Line, bounds: Bounds, limits: Limits) -> Profile:

@@ -22,6 +22,7 @@ _LIMIT_COLOURS = {
     bounds.STEP: c.PURPLE,
     bounds.VEHICLE: c.YELLOW,
     bounds.SLOPE: c.BLUE,
+    bounds.LEG_LIMIT: c.BLUE,
     bounds.ENDS: c.GREY,
 }
 
