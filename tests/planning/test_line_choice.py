@@ -13,6 +13,7 @@ from il_fly.learning.motion import Segments
 from il_fly.logbook.profiles import read_profile
 from il_fly.methods import Settings
 from il_fly.mission.file import load_mission
+from il_fly.mission.model import Mission
 from il_fly.planning.bounds import TUBE, bounds_after
 from il_fly.planning.line import choice
 from il_fly.planning.line.checker import faults
@@ -118,7 +119,9 @@ def test_learn_stores_the_line_that_the_mission_asks_for(flown, tmp_path, line):
         "tube": {"radius_m": 6},
         "speed": {"max_mps": 14},
     }
-    folder = write_folder(tmp_path / "logs", [lap.flown for lap in flown.laps], mission)
+    folder = write_folder(
+        tmp_path / "logs", Mission.model_validate(mission), [lap.flown for lap in flown.laps]
+    )
     learned, drawn = il_fly.learn(folder), load_mission(folder / "mission.yaml").line
     profile = read_profile(learned.profile, drawn).profile
     assert (profile.line is drawn) == (line == "drawn")
