@@ -28,6 +28,7 @@ _UNSTEERED_SPEEDUP = 10.0  # nothing then holds the vehicle back for il-fly
 _OVERDUE_S, _SILENCE_S = 0.12, 1.5  # when setpoints stop, both clocks agree between these
 _HOVER_S, _HOVER_MPS, _HOVER_SPEEDUP = 8.0, 0.5, 3.0  # a long hover is il-fly thinking
 _REPEAT_S = 0.5  # a lost command is repeated by the wall clock, within this
+_STANDSTILL_S = _PATIENCE_S + 0.2
 _EARLY_S = 0.001  # a shorter sleep costs more than it is worth
 
 
@@ -41,7 +42,9 @@ class Bench(Generic[V]):
         self.relay = Relay(vehicle.conditions.seed)
         self.each_step: list[Callable[[], None]] = []
         self.companion: Companion | None = None
-        self._runs = 0
+        self.stood_still = False
+        """Whether the machine held the vehicle up for so long that il-fly saw a dead link."""
+        self._runs, self._stepped_s = 0, math.inf
         self._answering, self._answered_s, self._moved_s = False, -math.inf, 0.0
         self._commanded_s, self._due_s = -math.inf, time.monotonic()
 
@@ -139,6 +142,8 @@ class Bench(Generic[V]):
             act()
         self._listen(0.0)
         if self.running:
+            self.stood_still |= time.monotonic() - self._stepped_s > _STANDSTILL_S
+            self._stepped_s = time.monotonic()
             for packet in packets:
                 self.relay.from_vehicle(self.t_s, packet)
             if self.relay.deliver(self.t_s) and self._answering and self.speedup > 1:
