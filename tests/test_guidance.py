@@ -295,3 +295,25 @@ def test_it_resumes_after_a_pause_only_if_the_tube_can_be_kept(pause_at_m):
         walls.append(command.place.wall_m)
     assert min(walls) > 0 if resumes else min(walls) < 1
     assert resumes or pause_at_m > 30
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_route_with_any_duties_is_flown_to_its_end_close_to_the_line(seed):
+    random = np.random.default_rng(seed)
+    points = random.uniform((-25, -25, -24), (25, 25, -18), (4, 3))
+    points[2] = (points[2], points[0], points[1] - (0, 0, 5))[seed % 3]  # a turn-back, or a climb
+    loop, some = bool(seed % 2), random.random((4, 5)) < 0.2
+    legs = 3 + loop
+    duties = Duties(
+        np.where(some[0, :legs], 2.5, np.inf),
+        np.where(some[1, :legs], 1.0, np.nan),
+        some[2, :legs],
+        1.0 * some[3, : legs + 1],
+    )
+    line = Line.inside(Tube.through(points, random.uniform(1.5, 8), loop, duties), loop=loop)
+    follower = Follower(flat_out(line), Limits(), Gains())
+    follower.finish()
+    commands = fly(follower, body := body_on(line))
+    assert max(math.hypot(*command.place.error_m) for command in commands) < 0.7
+    assert len(runs(np.array([command.waiting for command in commands]))) == len(line.stops)
+    assert math.dist(body.ned_m, line.ned_m[-1]) < 0.5

@@ -9,7 +9,7 @@ import numpy as np
 from il_fly.arrays import Floats, Vector, midpoints
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.tube.projection import Place, Ruler
+from il_fly.tube.projection import TURN_BACK, Place, Ruler
 
 JUST_M = 1e-6
 """Takes a run to one side of a path point."""
@@ -55,7 +55,7 @@ class Course(Ruler):
         n, e, d = self.direction(segment)
         if not self._at_rest[segment + ahead]:
             n2, e2, d2 = self.direction((segment + (1 if ahead else -1)) % self.segments)
-            blend = abs(share - 0.5) if n * n2 + e * e2 + d * d2 > 0 else 0.0
+            blend = abs(share - 0.5) if n * n2 + e * e2 + d * d2 > TURN_BACK else 0.0
             n, e, d = n + blend * (n2 - n), e + blend * (e2 - e), d + blend * (d2 - d)
         size = math.hypot(n, e, d) or 1.0
         return n / size, e / size, d / size

@@ -13,9 +13,11 @@ PREVIEW_S = 0.25
 CREST_S = 1.3
 """Speed that would be shed again within this time is not gained."""
 
+_REVERSAL_EARLIES = 4  # at a jerk j, braking begins a / 2j early, and reversing a takes 2a / j
 _MAX_AHEAD_MPS = 3.0  # so that the pace does not wind up ahead of a slow vehicle
 _STOPPING_SHARE = 0.8  # of the acceleration limit
 _SLOWING_SHARE = 0.5  # of it is always allowed for slowing, which eases a turn
+_LATE_SHARE = 1.2  # a plan may brake at the limit, and a vehicle that is late must catch up with it
 _SETTLING_S = 0.67  # of the last metres to a stop
 _SETTLING_DELAYS = 1.5  # a slow link needs longer, or it swings
 _DRIFT_S = 0.6  # for which a vehicle drifts on before a correction bites
@@ -43,9 +45,10 @@ class Pace:
     def target_mps(self, now: Situation, plan_mps: Floats) -> float:
         """The speed to aim for."""
         moving_mps, early_s = max(now.along_mps, 0.0), PREVIEW_S + self._gains.early_s
+        crest_s = max(CREST_S, PREVIEW_S + _REVERSAL_EARLIES * self._gains.early_s)
         near_mps, early_mps, later_mps = (
             between(plan_mps, *now.ahead(moving_mps * ahead_s))
-            for ahead_s in (PREVIEW_S, early_s, CREST_S)
+            for ahead_s in (PREVIEW_S, early_s, crest_s)
         )
         # Crests are cut off, since no vehicle can reverse its tilt at once.
         planned_mps = min(near_mps, early_mps, max(later_mps, self.speed_mps / self.share))
@@ -56,14 +59,18 @@ class Pace:
             moving_mps + _MAX_AHEAD_MPS,
         )
 
-    def advance(self, target_mps: float, turn_mps2: float, lean_mps2: float, dt_s: float) -> None:
+    def advance(
+        self, now: Situation, target_mps: float, turn_mps2: float, lean_mps2: float, dt_s: float
+    ) -> None:
         """Move towards the target, with what the turn leaves over and the lean allows."""
         most = self._limits.accel_mps2
         spare = math.sqrt(max(most * most - turn_mps2 * turn_mps2, 0.0))
         # Want of lean slows the vehicle, but never stops it or turns it back.
         lean_mps2 = max(lean_mps2, (self._limits.min_mps - self.speed_mps) / PREVIEW_S)
         wish = min((target_mps - self.speed_mps) / PREVIEW_S, lean_mps2)
-        self.push_mps2 = min(max(wish, -max(spare, _SLOWING_SHARE * most)), spare)
+        late = now.along_mps > between(now.course.plan_mps, now.place.segment, now.place.share)
+        slowing = max(spare * (_LATE_SHARE if late else 1), _SLOWING_SHARE * most)
+        self.push_mps2 = min(max(wish, -slowing), spare)
         self.speed_mps += self.push_mps2 * dt_s
 
     def _stopping_mps(self, left_m: float) -> float:

@@ -68,7 +68,8 @@ class Helm:
     ) -> tuple[Vector, Vector]:
         """Advance the pace, and return the velocity and acceleration to send."""
         turn = _turn_ahead(now, pace.push_mps2, PREVIEW_S)
-        pace.advance(target_mps, abs(turn.level_mps2), self._most_push_mps2(now, pace, turn), dt_s)
+        lean_mps2 = self._most_push_mps2(now, pace, turn)
+        pace.advance(now, target_mps, abs(turn.level_mps2), lean_mps2, dt_s)
         a_mps2 = turn.level_mps2 + pace.push_mps2 * turn.way
         a_mps2 = capped_along(a_mps2, turn.way, self._limits.accel_mps2)
         # The mean of what is on its way. The newest alone would feed back on itself, and chatter.
@@ -128,14 +129,10 @@ def _turn_ahead(now: Situation, push_mps2: float, ahead_s: float) -> _Turn:
     span_m = max(speed_mps * _TURN_SPAN_S, course.l_m[1])
     n0, e0, d0 = course.tangent(*now.ahead(ahead_m - span_m / 2))
     n1, e1, d1 = course.tangent(*now.ahead(ahead_m + span_m / 2))
-    n, e, d = n0 + n1, e0 + e1, d0 + d1
-    if n0 * n1 + e0 * e1 + d0 * d1 <= 0 or dot(complex(n, e), level(now.way)) < 0:
-        n, e, d = now.way  # a turn-back is flown by stopping, not by turning
-    size = math.hypot(n, e, d)
-    n, e, d = n / size, e / size, d / size
-    back, scale = (n1 - n0) * n + (e1 - e0) * e + (d1 - d0) * d, speed_mps**2 / span_m
-    level_mps2 = complex(n1 - n0 - back * n, e1 - e0 - back * e) * scale
-    return _Turn(complex(n, e), level_mps2, (d1 - d0 - back * d) * scale)
+    way, scale = complex(n0 + n1, e0 + e1) / 2, speed_mps**2 / span_m
+    if dot(way, level(now.way)) <= 0:
+        way = 0j  # beyond a turn-back, a push would undo itself
+    return _Turn(way, complex(n1 - n0, e1 - e0) * scale, (d1 - d0) * scale)
 
 
 def _trim_mps(now: Situation, pace: Pace) -> complex:

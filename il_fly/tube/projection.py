@@ -12,6 +12,9 @@ from il_fly.arrays import Vector
 from il_fly.tube.line import Line
 from il_fly.tube.tube import LEGS_TRIED, REACH_RADII, SAME_POINT_M
 
+TURN_BACK = -0.8
+"""Where the cosine between two segments is below this, the line reverses rather than turns."""
+
 
 class Place(NamedTuple):
     """Where a position is, relative to the line and the tube."""
@@ -112,7 +115,9 @@ class Projector:
             along_m = (north - n) * tn + (east - e) * te + (down - d) * td
             step_m = ruler.l_m[i + 1] - ruler.l_m[i]
             held = lap * ruler.length_m + ruler.l_m[i + 1] > until_m - SAME_POINT_M
-            if along_m < step_m or held or (i + 1 == ruler.segments and not ruler.line.loop):
+            if held or (i + 1 == ruler.segments and not ruler.line.loop):
+                break
+            if along_m < step_m and not (2 * along_m > step_m and self._cuts_corner(ned_m, i)):
                 break
             lap, i = (lap + 1, 0) if i + 1 == ruler.segments else (lap, i + 1)
         self._lap, self._segment = lap, i
@@ -123,6 +128,14 @@ class Projector:
         axis_m = ruler.axis_m[i] + share * (ruler.axis_m[i + 1] - ruler.axis_m[i])
         clearance_m = ruler.clearance(ned_m, i)
         return Place(ruler.l_m[i] + along_m, i, share, error_m, *clearance_m, axis_m, lap)
+
+    def _cuts_corner(self, ned_m: Vector, segment: int) -> bool:
+        """Whether a position is past the plane that halves the turn at a segment's end."""
+        ruler = self._ruler
+        n, e, d = ruler.line.ned_m[segment + 1].tolist()
+        (n0, e0, d0), (n1, e1, d1) = map(ruler.direction, (segment, (segment + 1) % ruler.segments))
+        past = (ned_m[0] - n) * (n0 + n1) + (ned_m[1] - e) * (e0 + e1) + (ned_m[2] - d) * (d0 + d1)
+        return past >= 0 and n0 * n1 + e0 * e1 + d0 * d1 > TURN_BACK
 
 
 def _locate(rising: memoryview, value: float) -> tuple[int, float]:
