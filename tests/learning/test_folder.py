@@ -131,7 +131,7 @@ def test_files_of_format_1_open_whole(tmp_path):
     np.testing.assert_allclose(
         np.interp(stored["l_m"], mission.line.l_m, profile.v_mps), stored["v_mps"], atol=0.05
     )
-    assert profile.response == (stored["lead_s"], stored["drag_share"])
+    assert profile.response == (stored["lead_s"], stored["drag_share"], 0)
     (lap,) = il_fly.learn(shutil.copytree(FORMAT_1, tmp_path / "logs")).laps
     rows = np.genfromtxt(FORMAT_1 / "lap_001.csv", delimiter=",", names=True)
     assert lap.used
