@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 # Each demo starts from nothing, so that there is always something to learn.
 demo: $(VENV)/.installed
 	rm -rf build/demo
-	$(BIN)/il-fly run missions/figure8.yaml --laps 6 --logs build/demo
+	$(BIN)/il-fly run missions/patrol.yaml --laps 6 --logs build/demo
 	$(BIN)/il-fly plot build/demo
 
 test: $(VENV)/.installed-test

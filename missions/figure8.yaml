@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=mission.schema.json
-# The demo: a figure eight that crosses itself. Many close points make a smooth curve.
+# A figure eight that crosses itself. Many close points make a smooth curve.
 name: figure-eight
 path:
   height_m: 15
