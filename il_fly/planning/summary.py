@@ -9,6 +9,7 @@ from il_fly.laps.lap import Lap
 from il_fly.learning.day import Wind
 from il_fly.learning.knowledge import COVERAGE
 from il_fly.learning.place import Place
+from il_fly.planning.like_for_like import compare
 from il_fly.planning.update import Lesson
 
 _PLAIN_LOAD, _PLAIN_SHELTER = 0.1, 0.7
@@ -57,6 +58,14 @@ class Outlook:
     constant_mps: float
     predicted_constant_j: float
     predicted_saving_vs_constant_percent: float
+    changed: tuple[str, ...] = ()
+    """Of "wind" and "load", what differed between the first lap and the last."""
+    like_for_like_saving_percent: float = 0.0
+    """The last lap against the first, both with the wind and the load that are planned for."""
+    saving_doubt_percent: float = 0.0
+    """How many points either saving may be out, in `interval_percent` of cases."""
+    like_for_like_predicted_percent: float = 0.0
+    """The saving of the learned speeds against the last lap, on that same day."""
 
 
 def summarise(lap: Lap) -> LapSummary:
@@ -96,6 +105,7 @@ def outlook_of(lesson: Lesson, laps: Sequence[Lap], usable_mah: float | None) ->
     first, last, ahead = used[0].flown, used[-1].flown, lesson.forecast
     first_j, last_j = first.integral(first.power_w), last.integral(last.power_w)
     last_mah, route_km = last.integral(last.current_a) / 3.6, lesson.profile.line.length_m / 1e3
+    alike = compare(used, lesson.fit, lesson.knowledge)
     return Outlook(
         first_energy_j=first_j,
         last_energy_j=last_j,
@@ -116,4 +126,8 @@ def outlook_of(lesson: Lesson, laps: Sequence[Lap], usable_mah: float | None) ->
         constant_mps=ahead.constant_mps,
         predicted_constant_j=ahead.constant_j,
         predicted_saving_vs_constant_percent=100 * (1 - ahead.v_star_j / ahead.constant_j),
+        changed=alike.changed,
+        like_for_like_saving_percent=100 * (1 - alike.last_j / alike.first_j),
+        saving_doubt_percent=100 * alike.doubt,
+        like_for_like_predicted_percent=100 * (1 - ahead.v_star_j / alike.last_j),
     )

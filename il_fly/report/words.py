@@ -25,38 +25,78 @@ def kilojoules(energy_j: float) -> str:
     return f"{energy_j / 1e3:,.{2 if energy_j < 1e4 else 1}f} kJ"
 
 
+def percent(value: float) -> str:
+    """The size of a percentage."""
+    return f"{abs(value):.{0 if abs(value) >= 10 else 1}f} %"
+
+
 def change(saving_percent: float) -> str:
     """A saving in words."""
-    digits = 0 if abs(saving_percent) >= 10 else 1
-    return f"{abs(saving_percent):.{digits}f} % {'less' if saving_percent >= 0 else 'more'}"
+    return f"{percent(saving_percent)} {'less' if saving_percent >= 0 else 'more'}"
+
+
+def counted(count: int, thing: str) -> str:
+    """Such as "1 lap" or "6 laps"."""
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def time_flown(hours: float) -> str:
+    """In hours, or in minutes if it is short."""
+    return f"{hours:.1f} h" if hours >= 1 else f"{60 * hours:.1f} min"
+
+
+def claimed_percent(outlook: Outlook) -> float:
+    """The last lap's saving against the first: like for like, if their days differed."""
+    if outlook.changed:
+        return outlook.like_for_like_saving_percent
+    return outlook.saving_vs_first_percent
+
+
+def has_saved(outlook: Outlook) -> bool:
+    """Whether that saving is more than chance would give."""
+    return claimed_percent(outlook) > outlook.saving_doubt_percent
+
+
+def alike(outlook: Outlook) -> str:
+    """Such as " in the same wind", if the first and the last lap's days differed."""
+    if not outlook.changed:
+        return ""
+    return f" {'in' if 'wind' in outlook.changed else 'with'} the same " + " and ".join(
+        outlook.changed
+    )
 
 
 def headline(outlook: Outlook, used_laps: int) -> str:
-    """The answer, in one sentence."""
+    """The answer, in a sentence or two."""
+    first, last = kilojoules(outlook.first_energy_j), kilojoules(outlook.last_energy_j)
+    ahead, saved = change(outlook.like_for_like_predicted_percent), claimed_percent(outlook)
     if used_laps == 1:
+        return f"One lap so far, at {last}. The next is predicted to use {ahead} energy."
+    if not has_saved(outlook):  # as in a folder of old flights, in no order of speed
+        clear = abs(saved) > outlook.saving_doubt_percent
+        against = f"{change(saved)} than" if clear else "about as much as"
         return (
-            f"One lap so far, at {kilojoules(outlook.last_energy_j)}. The next is predicted to use "
-            f"{change(outlook.predicted_saving_vs_first_percent)} energy."
+            f"The next lap is predicted to use {ahead} energy than the last, which used "
+            f"{against} the first{alike(outlook)}."
         )
-    if outlook.saving_vs_first_percent < 0:  # as in a folder of old flights, in no order of speed
-        ahead_percent = 100 * (1 - outlook.predicted_energy_j / outlook.last_energy_j)
+    if outlook.changed:
         return (
-            f"The next lap is predicted to use {change(ahead_percent)} energy than the last, which "
-            f"used {change(outlook.saving_vs_first_percent)} than the first."
+            f"The last lap used {change(saved)} energy than the first, compared{alike(outlook)}. "
+            f"As flown, they took {last} and {first}."
         )
-    return (
-        f"The last lap used {change(outlook.saving_vs_first_percent)} energy than the first: "
-        f"{kilojoules(outlook.last_energy_j)} against {kilojoules(outlook.first_energy_j)}."
-    )
+    return f"The last lap used {change(saved)} energy than the first: {last} against {first}."
 
 
 def prediction_sentences(outlook: Outlook) -> list[str]:
     """What the fit expects."""
+    kept = (1 - outlook.like_for_like_saving_percent / 100) * (
+        1 - outlook.like_for_like_predicted_percent / 100
+    )
     return [
         f"Predicted next lap: {kilojoules(outlook.predicted_energy_j)} "
         f"({outlook.interval_percent:.0f} % interval {kilojoules(outlook.predicted_low_j)} to "
         f"{kilojoules(outlook.predicted_high_j)}), in {outlook.predicted_duration_s:.0f} s.",
-        f"Predicted for the learned speeds: {change(outlook.predicted_saving_vs_first_percent)} "
+        f"Predicted for the learned speeds: {change(100 * (1 - kept))} "
         f"than lap 1, {change(outlook.predicted_saving_vs_cruise_percent)} than "
         f"{outlook.cruise_mps:g} m/s, and {change(outlook.predicted_saving_vs_constant_percent)} "
         f"than the best constant speed ({outlook.constant_mps:.1f} m/s).",
@@ -66,7 +106,6 @@ def prediction_sentences(outlook: Outlook) -> list[str]:
 def aircraft_sentences(found: Performance, power_source: str) -> list[str]:
     """What the pilot would ask of the aircraft."""
     slowest_mps, fastest_mps = found.covered_mps
-    time = f"{found.hours:.1f} h" if found.hours >= 1 else f"{60 * found.hours:.1f} min"
     use = f"{found.wh_per_km:.1f} Wh/km and {found.mah_per_km:.0f} mAh/km"
     most_range = (
         f"J/m is still falling at the fastest speed flown, so the speed for most range is "
@@ -80,8 +119,8 @@ def aircraft_sentences(found: Performance, power_source: str) -> list[str]:
         else f"{found.endurance_mps:.1f} m/s"
     )
     return [
-        f"The aircraft, from {time} of {power_source} power in {found.logs} "
-        f"log{'s' * (found.logs != 1)}, which cover airspeeds of {slowest_mps:g} to "
+        f"The aircraft, from {time_flown(found.hours)} of {power_source} power in "
+        f"{counted(found.logs, 'log')}, which cover airspeeds of {slowest_mps:g} to "
         f"{fastest_mps:g} m/s:",
         f"  {most_range}",
         f"  Longest endurance: {endurance}. A hover takes {found.hover_w:,.0f} W.",
