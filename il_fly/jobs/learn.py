@@ -15,6 +15,7 @@ from il_fly.jobs.study import Study, mission_if_any, nothing_usable, study, too_
 from il_fly.laps.lap import Lap
 from il_fly.learning.curve import Performance, performance
 from il_fly.learning.day import Wind
+from il_fly.learning.knowledge import Knowledge
 from il_fly.logbook.aircraft import write_aircraft
 from il_fly.logbook.custody import keep_mission
 from il_fly.logbook.folder import Folder
@@ -134,7 +135,6 @@ def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool
             stretches=tuple(lesson.stretches),
             unchanged_because=lesson.held or _adds_nothing(found),
             warnings=(*learned.warnings, *lesson.warnings),
-            advice=(*_of_the_line(lesson, laps), *peculiarities(lesson.knowledge.place)),
         )
     elif known and knows_other_routes(found):
         profile = first_profile(known, line, limits, laps)
@@ -142,7 +142,6 @@ def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool
             learned,
             predicted_energy_j=predict(known, line, limits).energy.energy_j,
             warnings=(*learned.warnings, *[_FROM_THE_AIRCRAFT] * bool(laps)),
-            advice=(UNPROVEN,) * mission.settings.free_line,
         )
     else:
         profile, known = _as_it_was(found, mission), None
@@ -151,7 +150,7 @@ def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool
         learned = replace(
             learned,
             wind_mps=None if known.weather.changeable else known.wind_mps,
-            advice=(*learned.advice, *other_way_round(known, line, limits)),
+            advice=advice(found, mission, known),
         )
 
     if profile.line is not line:
@@ -167,6 +166,15 @@ def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool
     write_profile(folder.profile(number), stored)
     record_timing(folder, number, found.seconds)
     return replace(learned, profile=folder.profile(number))
+
+
+def advice(found: Study, mission: Mission, known: Knowledge) -> tuple[str, ...]:
+    """What else a pilot should hear of the route: its line, its places, and which way round."""
+    if found.lesson:
+        said = [*_of_the_line(found.lesson, found.logbook.laps), *peculiarities(known.place)]
+    else:
+        said = [UNPROVEN] * mission.settings.free_line
+    return (*said, *other_way_round(known, found.line, mission.limits))
 
 
 def _of_the_line(lesson: Lesson, laps: Sequence[Lap]) -> list[str]:

@@ -7,6 +7,8 @@ from il_fly.learning.day import Wind
 from il_fly.learning.wind import from_deg, wind_words
 from il_fly.planning.summary import Outlook
 
+HOVER_MPS = 1.0
+"""No pilot tells a lower airspeed from a hover."""
 ROUGH_WIND = "A wind marked ~ is rough: it comes from power, since no attitude showed it."
 _SOURCES = {
     "measured": "Power was measured by the vehicle.",
@@ -103,6 +105,13 @@ def prediction_sentences(outlook: Outlook) -> list[str]:
     ]
 
 
+def endurance(found: Performance) -> str:
+    """The speed for longest endurance."""
+    if found.endurance_mps is None:
+        return f"{found.covered_mps[1]:g} m/s or more, as power is still falling there"
+    return "in a hover" if found.endurance_mps < HOVER_MPS else f"{found.endurance_mps:.1f} m/s"
+
+
 def aircraft_sentences(found: Performance, power_source: str) -> list[str]:
     """What the pilot would ask of the aircraft."""
     slowest_mps, fastest_mps = found.covered_mps
@@ -113,17 +122,12 @@ def aircraft_sentences(found: Performance, power_source: str) -> list[str]:
         if found.range_mps is None
         else f"Most range: {found.range_mps:.1f} m/s, at {use}."
     )
-    endurance = (
-        f"{fastest_mps:g} m/s or more, as power is still falling there"
-        if found.endurance_mps is None
-        else f"{found.endurance_mps:.1f} m/s"
-    )
     return [
         f"The aircraft, from {time_flown(found.hours)} of {power_source} power in "
         f"{counted(found.logs, 'log')}, which cover airspeeds of {slowest_mps:g} to "
         f"{fastest_mps:g} m/s:",
         f"  {most_range}",
-        f"  Longest endurance: {endurance}. A hover takes {found.hover_w:,.0f} W.",
+        f"  Longest endurance: {endurance(found)}. A hover takes {found.hover_w:,.0f} W.",
     ]
 
 
