@@ -22,6 +22,7 @@ AIRSPEED_STEP_MPS = 0.5
 AIRSPEEDS_MPS = np.arange(0, 60, AIRSPEED_STEP_MPS)
 _COVERED_S, _COVERED_SHARE = 4.0, 0.002  # less time at a speed is a gust or a glitch
 _MOST_TILT_RAD = np.radians(30)  # ArduCopter's default, and less than PX4's
+_DRAG_JUDGED_MPS = 4.0
 _DRAG_KNOWN = 0.25  # of itself, at most, is the doubt about a drag that counts as known
 
 
@@ -90,7 +91,7 @@ class Aircraft:
     @cached_property
     def knows_drag(self) -> bool:
         """Whether attitudes have shown its drag, so that it can feel the wind."""
-        at_mps = np.array([max(self.top_mps / 2, 1.0)])
+        at_mps = np.array([_DRAG_JUDGED_MPS])
         doubt_mps2 = np.sqrt(self.variance(self._drag_by_coefficient(at_mps), LEAN))
         return bool(doubt_mps2[0] < _DRAG_KNOWN * self.drag_mps2(at_mps)[0])
 

@@ -81,7 +81,7 @@ class Fit:
         rows, laps = self.readings, [i for i, flight in enumerate(self.flights) if flight.lap]
         errors = []
         for index in (i for i in laps[-_COMPARED_LAPS:] if i >= rows.flight[0]):
-            mine = rows.flight == index
+            mine = (rows.flight == index) & self.place.holds(rows.motion.axis_m)
             cell = np.minimum(_CELLS * rows.motion.axis_m[mine] / self.place.length_m, _CELLS - 1)
             excess_w = rows.power_w[mine] - rows.expected_w[mine]
             sums = (
@@ -145,10 +145,12 @@ def _with_experience(fit: Fit, prior: Aircraft, counted: frozenset[str]) -> Airc
     """The aircraft, with the flights, speeds and winds that it now rests on."""
     rows, new = fit.readings, np.array([flight.log not in counted for flight in fit.flights])
     felt = fit.place.felt(day_of(fit.days[:, rows.flight]), rows.motion)
-    # A wind that is only guessed must not vouch for airspeeds above the ground speeds flown.
     airspeed_mps, ground_mps = (rows.motion.airspeed_mps(w) for w in (felt.wind_mps, (0, 0)))
-    doubt_mps = np.where(fit.leaned, 1, 2) * fit.wind_doubts_mps
-    airspeed_mps -= np.clip(airspeed_mps - ground_mps, 0, doubt_mps[rows.flight])
+    # A wind that is only guessed must not vouch for airspeeds above the ground speeds flown.
+    most_mps = np.zeros(len(new))
+    np.maximum.at(most_mps, rows.flight, ground_mps)
+    most_mps[[not fit.rough(index) for index in range(len(new))]] = np.inf
+    airspeed_mps = np.minimum(airspeed_mps, most_mps[rows.flight])
     bins = np.minimum(np.rint(airspeed_mps / AIRSPEED_STEP_MPS), len(AIRSPEEDS_MPS) - 1)
     row_s = new * [flight.track.duration_s for flight in fit.flights] / np.bincount(rows.flight)
 

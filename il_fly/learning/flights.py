@@ -45,12 +45,13 @@ class Flight:
 
     @cached_property
     def axis_m(self) -> Floats:
-        """The place of each position. The route's ends stand for the time before and after."""
+        """The place of each position. NaN before the lap, and past the route's end after it."""
         if self.placed_m is not None:
             return self.placed_m
         if self.lap is None:
             return np.full(len(self.track.t_s), np.nan)
-        return np.interp(self.track.t_s, self.lap.flown.t_s, self.lap.axis_m)
+        past_m = 2 * self.lap.line.tube.length_m
+        return np.interp(self.track.t_s, self.lap.flown.t_s, self.lap.axis_m, np.nan, past_m)
 
     @cached_property
     def a_mps2(self) -> Floats:

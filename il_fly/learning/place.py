@@ -17,14 +17,15 @@ from functools import cached_property
 
 import numpy as np
 
-from il_fly.arrays import Floats
+from il_fly.arrays import Bools, Floats
 from il_fly.learning.day import Day
 from il_fly.learning.motion import Motion
 from il_fly.learning.terms import Term
 
 _CELLS, _HATS = 32, 9
 _NODES = np.linspace(0, 1, _CELLS + 1)
-_STEP_CELLS = range(1, _CELLS - 1)
+_STEP_CELLS = range(2, _CELLS - 2)
+_END_M = 0.1  # for rounding
 _STEPS = np.clip(_CELLS * _NODES - np.array(_STEP_CELLS)[:, None], 0, 1)
 
 # Each table holds a term's values at the nodes.
@@ -57,18 +58,25 @@ class Place:
         return np.exp(gain @ _GAINS), np.exp(load @ _LOADS), 1 + shelter @ _SHELTERS, heading
 
     def along(self, axis_m: Floats) -> tuple[Floats, Floats, Floats]:
-        """What multiplies the gain, the load and the wind at each place. Off the route, 1."""
-        gain, load, wind = (self._lookup(axis_m, values) for values in self._at_nodes[:3])
-        return gain, load, wind
+        """What multiplies the gain, the load and the wind at each place.
 
-    def _lookup(self, axis_m: Floats, values: Floats) -> Floats:
-        on_route_m = np.where(np.isnan(axis_m), -np.inf, np.maximum(axis_m, 0))
-        return np.interp(on_route_m, self.length_m * _NODES, values, left=1.0)
+        Off the route each is 1, but that past its end the load stays as the route left it.
+        """
+        gain, load, wind = self._at_nodes[:3]
+        return self._at(axis_m, gain, 1), self._at(axis_m, load, load[-1]), self._at(axis_m, wind, 1)
+
+    def _at(self, axis_m: Floats, values: Floats, past: float) -> Floats:
+        known_m = np.where(np.isnan(axis_m), -np.inf, np.maximum(axis_m, 0))
+        return np.interp(known_m, (self.length_m + _END_M) * _NODES, values, 1.0, past)
+
+    def holds(self, axis_m: Floats) -> Bools:
+        """Whether each place is on the route."""
+        return axis_m <= self.length_m + _END_M
 
     def felt(self, day: Day, motion: Motion) -> Day:
         """The day as it is felt in each state."""
         if not self.coefficients[OPTIONAL].any():
-            return day._replace(gain=day.gain * self._lookup(motion.axis_m, self._at_nodes[0]))
+            return day._replace(gain=day.gain * self._at(motion.axis_m, self._at_nodes[0], 1))
         gain, load, exposure = self.along(motion.axis_m)
         north, east = (exposure * part for part in day.wind_mps)
         if self._at_nodes[3].any():
@@ -83,9 +91,10 @@ class Place:
 
         `by_day` has rows for log gain, log load, and north and east wind.
         """
-        on_route = ~np.isnan(motion.axis_m)
-        by_gain, by_load, by_north, by_east = by_day * on_route
-        at = np.clip(np.where(on_route, motion.axis_m, 0) / self.length_m, 0, 1 - 1e-9) * _CELLS
+        placed = ~np.isnan(motion.axis_m)
+        by_gain, _, by_north, by_east = by_day * self.holds(motion.axis_m)
+        by_load = by_day[1] * placed
+        at = np.clip(np.where(placed, motion.axis_m, 0) / self.length_m, 0, 1 - 1e-9) * _CELLS
         node = at.astype(np.intp)
 
         def at_states(table: Floats) -> Floats:
@@ -98,7 +107,7 @@ class Place:
                 at_states(_GAINS) * by_gain,
                 at_states(_LOADS) * by_load,
                 at_states(_SHELTERS) * (by_north * day.wind_mps[0] + by_east * day.wind_mps[1]),
-                by_east * east - by_north * north,
-                -by_north * east - by_east * north,
+                by_day[3] * east - by_day[2] * north,
+                -by_day[2] * east - by_day[3] * north,
             ]
         )

@@ -24,7 +24,7 @@ _SHARES = (1.0, 0.4, 0.1)  # of a step, tried in turn
 _AGEING = 0.01  # of each term's first spread: what an aircraft may have changed since it was fitted
 # What a term of the place must gain in χ². One lap cannot tell a place from a moment, so the price
 # starts doubled; and many laps make every small misfit significant, so it grows with the rows.
-_PRICE, _PRICE_A_ROW = 20.0, 0.01
+_PRICE, _PRICE_A_ROW = 20.0, 0.025
 _AIRCRAFT = slice(len(aircraft.TERMS))
 _PLACE = slice(_AIRCRAFT.stop, _AIRCRAFT.stop + len(place.TERMS))
 
