@@ -43,6 +43,26 @@ VEHICLES: dict[str, tuple[Airframe, Limits]] = {
     "Zeng": (Zeng(), Limits(start_mps=9.5, max_mps=22)),
 }
 
+# Never used to tune the learner. The benchmarks report on these.
+UNSEEN: dict[str, tuple[Airframe, Limits]] = {
+    "0.9 kg": (
+        Multicopter(0.9, math.pi * 0.19**2, 0.035, 0.22, 14.0, 0.6, 9.0),
+        Limits(start_mps=4, max_mps=16),
+    ),
+    "9 kg": (
+        Multicopter(9.0, 1.5 * math.pi * 0.46**2, 0.3, 0.06, 160.0, 0.75, 60.0),
+        Limits(start_mps=5, max_mps=18),
+    ),
+    "4 kg winged": (
+        Multicopter(4.0, math.pi * 0.3**2, 0.13, 0.09, 70.0, 0.7, 25.0, 0.45, 11.0),
+        Limits(start_mps=5, max_mps=18),
+    ),
+    "2.5 kg boxy": (
+        Multicopter(2.5, math.pi * 0.33**2, 0.16, 0.15, 40.0, 0.65, 30.0),
+        Limits(start_mps=3, max_mps=15),
+    ),
+}
+
 
 @dataclass(frozen=True)
 class Lopsided:

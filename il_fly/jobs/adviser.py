@@ -5,12 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.guidance.limits import Limits
-from il_fly.guidance.profile import Profile, gentle
+from il_fly.guidance.profile import Profile
 from il_fly.jobs.learn import Learned, knows_other_routes, write_up
 from il_fly.jobs.study import Study, folder_mission, study
 from il_fly.laps.track import Track
-from il_fly.learning.knowledge import Knowledge
 from il_fly.learning.wind import parse_wind
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.laps import log_files
@@ -18,10 +16,7 @@ from il_fly.logbook.note import PowerSource
 from il_fly.logbook.profiles import read_profile
 from il_fly.mission.model import Mission
 from il_fly.planning.adapting import Adapter, Advice
-from il_fly.planning.bounds import bounds_after
-from il_fly.planning.unflown import first_bounds, first_profile
-from il_fly.planning.update import proven
-from il_fly.tube.line import Line
+from il_fly.planning.unflown import first_profile
 
 
 class Adviser:
@@ -85,15 +80,9 @@ class Adviser:
         if not found or not found.knowledge:
             return Adapter(None, limits)
         lesson, laps = found.lesson, found.logbook.laps
-
-        def after_laps(today: Knowledge, line: Line) -> tuple[Floats, Limits]:
-            assert lesson
-            return bounds_after(laps, line, limits, proven(lesson.fit, today)).ceiling_mps, limits
-
-        def at_first(today: Knowledge, line: Line) -> tuple[Floats, Limits]:
-            return first_bounds(today, line, gentle(limits), laps).ceiling_mps, gentle(limits)
-
-        caps = after_laps if lesson else at_first if knows_other_routes(found) else None
-        if self._mission.settings.method == "paper" or (lesson and lesson.held):
-            caps = None
-        return Adapter(found.knowledge, limits, caps, planned_mps)
+        if self._mission.settings.method == "pooled":
+            if lesson and not lesson.held:
+                return Adapter.after(lesson, laps, limits, planned_mps)
+            if not lesson and knows_other_routes(found):
+                return Adapter.before_any(found.knowledge, laps, limits, planned_mps)
+        return Adapter(found.knowledge, limits)

@@ -63,7 +63,11 @@ class Place:
         Off the route each is 1, but that past its end the load stays as the route left it.
         """
         gain, load, wind = self._at_nodes[:3]
-        return self._at(axis_m, gain, 1), self._at(axis_m, load, load[-1]), self._at(axis_m, wind, 1)
+        return (
+            self._at(axis_m, gain, 1),
+            self._at(axis_m, load, load[-1]),
+            self._at(axis_m, wind, 1),
+        )
 
     def _at(self, axis_m: Floats, values: Floats, past: float) -> Floats:
         known_m = np.where(np.isnan(axis_m), -np.inf, np.maximum(axis_m, 0))

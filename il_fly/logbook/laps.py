@@ -17,6 +17,7 @@ from il_fly.learning.strangers import strangers
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.note import COMPLETED, FLYING, LEFT_TUBE, LapNote, PowerSource, read_note
 from il_fly.logbook.readers import SUFFIXES, read_log
+from il_fly.logbook.readers.log import start_times_s
 from il_fly.mission.model import Autopilot, Mission
 from il_fly.tube.geodesy import Origin
 
@@ -44,7 +45,8 @@ class Entry:
     autopilot: Autopilot | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     origin: Origin | None = None
-    started_s: float | None = None
+    started_s: tuple[float | None, float | None] = (None, None)
+    """By its own clock, and the same with day and month swapped if that may be meant."""
 
     def without(self, reason: str, unwanted: Callable[[Flight], bool] | None = None) -> "Entry":
         """The log less these flights, or less all. Their laps say why."""
@@ -171,7 +173,11 @@ def _read(
         autopilot=next(named, log.autopilot),
         parameters=log.parameters,
         origin=log.origin,
-        started_s=note.flown_at.timestamp() if note and note.flown_at else log.started_s,
+        started_s=(
+            (note.flown_at.timestamp(), None)
+            if note and note.flown_at
+            else (log.started_s, log.other_started_s)
+        ),
     )
 
 
@@ -200,8 +206,9 @@ def _with_outcome(lap: Lap, note: LapNote | None) -> Lap:
 def _in_order_flown(entries: list[Entry]) -> list[Entry]:
     """Logs that have a clock change places among themselves, and the rest keep theirs."""
     clocks_s, latest_s = {}, -np.inf
-    for index, entry in enumerate(entries):
-        if (started_s := entry.started_s) is None:
+    starts_s = start_times_s([entry.started_s for entry in entries])
+    for index, (entry, started_s) in enumerate(zip(entries, starts_s, strict=True)):
+        if started_s is None:
             continue
         if entry.vehicle:  # il-fly numbers its laps, whatever a computer's clock was reset to
             started_s = latest_s = max(started_s, latest_s)

@@ -1,23 +1,28 @@
 """Plans again in flight, for the wind and the load that the aircraft feels today."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
-from il_fly.guidance.profile import Profile
+from il_fly.guidance.profile import Profile, gentle
+from il_fly.laps.lap import Lap
 from il_fly.laps.track import Track
 from il_fly.learning.day import Wind
 from il_fly.learning.fit import fit_flights
 from il_fly.learning.flights import Flight, flight_so_far
-from il_fly.learning.knowledge import Knowledge
+from il_fly.learning.knowledge import Estimate, Knowledge
 from il_fly.learning.lean import held_tilt_deg
 from il_fly.learning.motion import Power, Segments
 from il_fly.learning.today import today
+from il_fly.planning.bounds import bounds_after
+from il_fly.planning.forecast import Trailing, expected
 from il_fly.planning.speeds import plan_speeds
+from il_fly.planning.unflown import first_bounds
+from il_fly.planning.update import Lesson, proven
 from il_fly.planning.winds import too_strong
 from il_fly.tube.line import Line
 
@@ -44,6 +49,8 @@ class Advice:
     """A better plan than the last, on the same line."""
     refusal: str | None = None
     """Why the route should not be flown in this wind."""
+    energy: Estimate | None = None
+    """Of a whole lap today, by the better plan if there is one. None before any lap is used."""
 
 
 class Adapter:
@@ -55,6 +62,7 @@ class Adapter:
         limits: Limits,
         caps: Caps | None = None,
         planned_mps: Wind | None = None,
+        trailing: Trailing | None = None,
     ) -> None:
         """The lap was planned for what is `known`, or else for the wind `planned_mps`.
 
@@ -63,6 +71,29 @@ class Adapter:
         self._expected, self._limits, self._caps = known, limits, caps
         self._at_first = self._planned_for = known and known.in_wind(planned_mps)
         self._advised: Profile | None = None
+        self._trailing = trailing
+
+    @classmethod
+    def after(
+        cls, lesson: Lesson, laps: Sequence[Lap], limits: Limits, planned_mps: Wind | None = None
+    ) -> "Adapter":
+        """For the lap that follows these."""
+
+        def caps(today: Knowledge, line: Line) -> tuple[Floats, Limits]:
+            return bounds_after(laps, line, limits, proven(lesson.fit, today)).ceiling_mps, limits
+
+        return cls(lesson.knowledge, limits, caps, planned_mps, lesson.trailing)
+
+    @classmethod
+    def before_any(
+        cls, known: Knowledge, laps: Sequence[Lap], limits: Limits, planned_mps: Wind | None = None
+    ) -> "Adapter":
+        """For a known aircraft's first lap of a route. Any `laps` were broken off."""
+
+        def caps(today: Knowledge, line: Line) -> tuple[Floats, Limits]:
+            return first_bounds(today, line, gentle(limits), laps).ceiling_mps, gentle(limits)
+
+        return cls(known, limits, caps, planned_mps)
 
     def advise(self, track: Track, axis_m: Floats, flying: Profile) -> Advice:
         """From the flight so far, the place of each of its positions, and the plan in force."""
@@ -84,7 +115,8 @@ class Adapter:
             if too_strong(known, high_mps, self._limits):
                 refusal = too_strong(known, known.wind_mps, self._limits) or refusal
         better = self._better(known, flying) if self._moved(known, doubt_mps) else None
-        return Advice(known.wind_mps, not felt, known.power, better, refusal)
+        energy = expected(known, self._trailing, better or flying)[0] if self._trailing else None
+        return Advice(known.wind_mps, not felt, known.power, better, refusal, energy)
 
     def _leaning_too_far(self, track: Track) -> str | None:
         """The lean of a hover needs no model: it is the tilt that the wind has already taken."""

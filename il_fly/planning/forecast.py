@@ -12,13 +12,14 @@ from il_fly.guidance.profile import Profile
 from il_fly.laps.lap import Lap
 from il_fly.learning.fit import Fit
 from il_fly.learning.handling import own_plan
-from il_fly.learning.knowledge import Knowledge
+from il_fly.learning.knowledge import Estimate, Knowledge
 from il_fly.learning.motion import Segments
 from il_fly.tube.line import Line
 
 CRUISE_MPS = 5.0
 """PX4's default mission speed: what a user would fly without il-fly."""
 _RECENT_LAPS = 30
+_LEAST_SHARE = 0.5  # of its plan, however far a pilot's laps cut their corners
 _ALIKE_MPS = 1.5  # laps whose mean speeds differ by more say little of each other's trailing
 _STEERED, _UNSTEERED = 0.008, 0.015  # how unlike each other such laps trail, as shares of energy
 _UNLIKE = 0.03  # and a lap at a speed that none was flown at
@@ -76,6 +77,17 @@ class Trailing:
         return float(joules), float(seconds), doubt
 
 
+def expected(known: Knowledge, trailing: Trailing, profile: Profile) -> tuple[Estimate, float]:
+    """The energy and the seconds of a lap of this profile, probe included."""
+    total_mps = profile.v_mps + profile.probe_mps
+    motion, seconds = Segments(profile.line).lap(total_mps)
+    extra_j, extra_s, untried = trailing(total_mps)
+    planned, planned_s = known.energy(motion, seconds, untried), float(seconds.sum())
+    more = max(1 + extra_j / planned.energy_j, _LEAST_SHARE)
+    duration_s = max(planned_s + extra_s, _LEAST_SHARE * planned_s)
+    return Estimate._make(more * joules for joules in planned), duration_s
+
+
 def forecast(
     known: Knowledge, trailing: Trailing, profile: Profile, drawn: Line, limits: Limits
 ) -> Forecast:
@@ -83,17 +95,12 @@ def forecast(
 
     def cost_j(line: Line, v_mps: Floats) -> float:
         planned_j = Segments(line).energy_j(known.power, v_mps)
-        return max(planned_j + trailing(v_mps)[0], planned_j / 2)
+        return max(planned_j + trailing(v_mps)[0], _LEAST_SHARE * planned_j)
 
     def constant_j(speed_mps: float) -> float:
         return cost_j(drawn, fastest_within(drawn, speed_mps, limits))
 
-    total_mps = profile.v_mps + profile.probe_mps
-    motion, seconds = Segments(profile.line).lap(total_mps)
-    extra_j, extra_s, untried = trailing(total_mps)
-    planned = known.energy(motion, seconds, untried)
-    more = max(1 + extra_j / planned.energy_j, 0.5)
-
+    energy, duration_s = expected(known, trailing, profile)
     # The best constant lies among the profile's own speeds, where energy is nearly a parabola.
     speeds_mps = np.linspace(0.85 * np.median(profile.v_mps), profile.v_mps.max(), 5)
     fine_mps = np.linspace(speeds_mps[0], speeds_mps[-1], 50)
@@ -103,10 +110,10 @@ def forecast(
         min(CRUISE_MPS, limits.max_mps),
     )
     return Forecast(
-        energy_j=more * planned.energy_j,
-        low_j=more * planned.low_j,
-        high_j=more * planned.high_j,
-        duration_s=max(float(seconds.sum()) + extra_s, float(seconds.sum()) / 2),
+        energy_j=energy.energy_j,
+        low_j=energy.low_j,
+        high_j=energy.high_j,
+        duration_s=duration_s,
         v_star_j=cost_j(profile.line, profile.v_mps),
         cruise_mps=cruise_mps,
         cruise_j=constant_j(cruise_mps),
