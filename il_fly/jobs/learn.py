@@ -31,7 +31,7 @@ from il_fly.planning.line.choice import UNPROVEN
 from il_fly.planning.stretches import Stretch
 from il_fly.planning.summary import LapSummary, Outlook, outlook_of, peculiarities
 from il_fly.planning.unflown import first_profile, predict
-from il_fly.planning.update import MAX_NOISE, Lesson, proven
+from il_fly.planning.update import MAX_NOISE, Lesson, air_of
 from il_fly.planning.winds import other_way_round
 
 _NO_USE_FOR_WIND = "--wind is for planning a route, and there is no mission. Add --mission FILE."
@@ -187,7 +187,10 @@ def _of_the_line(lesson: Lesson, laps: Sequence[Lap]) -> list[str]:
 def knows_other_routes(found: Study) -> bool:
     """Whether more is known than what il-fly's own broken-off laps showed."""
     if found.fit and found.knowledge:
-        return found.fit.noise <= MAX_NOISE and proven(found.fit, found.knowledge) is not None
+        return (
+            found.fit.noise <= MAX_NOISE
+            and air_of(found.fit, found.knowledge).proven_mps is not None
+        )
     return found.knowledge is not None
 
 

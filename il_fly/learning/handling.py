@@ -44,9 +44,13 @@ def handling_of(flights: Sequence[Flight], before: Handling) -> Handling:
         return before
     # Weighed by itself, so that each change of speed counts, and not each second.
     accel_mps2 = float(pushes_mps2 @ pushes_mps2 / pushes_mps2.sum())
-    pauses_s = [pause_s for flight in others for pause_s in _pauses_s(flight, accel_mps2)]
-    stops = len(pauses_s) >= len(others) / 2
-    return Handling(accel_mps2, max(float(np.median(pauses_s)), 0.0) if stops else None, 0.0)
+    found_s = [
+        pause_s
+        for track in (flight.track for flight in others)
+        for pause_s in pauses_s(track.t_s, norm(track.v_mps[:, :2]), accel_mps2)
+    ]
+    stops = len(found_s) >= len(others) / 2
+    return Handling(accel_mps2, max(float(np.median(found_s)), 0.0) if stops else None, 0.0)
 
 
 def own_plan(lap: Lap, v_mps: Floats) -> tuple[Line, Floats]:
@@ -68,17 +72,16 @@ def _late_s(lap: Lap) -> float:
     return lap.flown.duration_s - float(Segments(line).lap(plan_mps)[1].sum())
 
 
-def _pauses_s(flight: Flight, accel_mps2: float) -> list[float]:
+def pauses_s(t_s: Floats, speed_mps: Floats, accel_mps2: float) -> list[float]:
     """At each short stop: the time lost against cruising, less the V / a that its ramps take."""
-    t_s, speed_mps = flight.track.t_s, norm(flight.track.v_mps[:, :2])
     if not (moving := speed_mps > _SLOWEST_CRUISE_MPS).any():
         return []
     cruise_mps = float(np.percentile(speed_mps[moving], 75))
     lost: Floats = np.maximum(1 - speed_mps / cruise_mps, 0) * np.gradient(t_s)
-    step_s, pauses_s = median(np.diff(t_s)), []
+    step_s, found_s = median(np.diff(t_s)), []
     for first, end in runs(speed_mps < _CRUISING * cruise_mps):
         stopped = speed_mps[first:end] < _STOPPED * cruise_mps
         if first > 0 and end < len(t_s) and 0 < stopped.sum() * step_s < _LONGEST_PAUSE_S:
             ramps_s = (1 - (1 - _CRUISING) ** 2) * cruise_mps / accel_mps2
-            pauses_s.append(float(lost[first:end].sum()) - ramps_s)
-    return pauses_s
+            found_s.append(float(lost[first:end].sum()) - ramps_s)
+    return found_s

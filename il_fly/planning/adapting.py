@@ -22,7 +22,7 @@ from il_fly.planning.bounds import bounds_after
 from il_fly.planning.forecast import Trailing, expected
 from il_fly.planning.speeds import plan_speeds
 from il_fly.planning.unflown import first_bounds
-from il_fly.planning.update import Lesson, proven
+from il_fly.planning.update import Lesson, air_of
 from il_fly.planning.winds import too_strong
 from il_fly.tube.line import Line
 
@@ -80,7 +80,7 @@ class Adapter:
         """For the lap that follows these."""
 
         def caps(today: Knowledge, line: Line) -> tuple[Floats, Limits]:
-            return bounds_after(laps, line, limits, proven(lesson.fit, today)).ceiling_mps, limits
+            return bounds_after(laps, line, limits, air_of(lesson.fit, today)).ceiling_mps, limits
 
         return cls(lesson.knowledge, limits, caps, planned_mps, lesson.trailing)
 

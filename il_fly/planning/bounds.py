@@ -1,12 +1,13 @@
 """How fast the next lap may be at each point, given how earlier laps went."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Floats, moving_mean, norm, windows
+from il_fly.arrays import Floats, midpoints, moving_mean, norm, windows
 from il_fly.guidance.limits import Limits, fastest_within, slope_cap_mps, turn_cap_mps
 from il_fly.guidance.pace import CREST_S
 from il_fly.laps.lap import SAMPLE_S, Lap
@@ -25,6 +26,7 @@ _CAUSE_S, _AFTER_S = 2.6, 0.6  # an error is made before it shows
 _OUT_OF_REACH_MPS = 0.7
 _LEVELLED_MPS2 = 0.6
 _RECENT_LAPS = 5
+_OTHER_WIND_MPS = 1.5  # a smaller difference may be the estimates' own
 _LEAST_ROOM_M = 0.1
 _NO_CAP_MPS = 1e3  # finite, so that it can be interpolated
 
@@ -46,37 +48,46 @@ class Bounds:
         return least_mps
 
 
-class Proven(NamedTuple):
-    """An airspeed that the aircraft has flown elsewhere, and the wind to fly it in."""
+class Air(NamedTuple):
+    """What lets the caps follow the wind, since a vehicle feels only its speed through the air."""
 
-    airspeed_mps: float
-    wind_mps: Wind
+    wind_mps: Wind = (0.0, 0.0)
+    """The wind that is planned for."""
+    felt_mps: Mapping[Lap, Wind] = {}
+    """The wind of each lap whose lean showed it."""
+    proven_mps: float | None = None
+    """The fastest airspeed that the aircraft has flown elsewhere."""
+
+    def today_mps(self, lap: Lap, v_mps: Floats) -> Floats:
+        """The speeds that make the same airspeeds today as these did on that lap."""
+        then_mps = self.felt_mps.get(lap, self.wind_mps)
+        if math.dist(then_mps, self.wind_mps) < _OTHER_WIND_MPS:
+            return v_mps
+        airspeed_mps = norm(midpoints(v_mps)[:, None] * _course(lap.line) - then_mps)
+        return ground_speed_mps(lap.line, airspeed_mps, self.wind_mps)
 
 
-def ground_speed_mps(line: Line, airspeed_mps: float, wind_mps: Wind) -> Floats:
+def _course(line: Line) -> Floats:
+    course: Floats = line.direction[:, :2] / (norm(line.direction[:, :2])[:, None] + 1e-9)
+    return course
+
+
+def ground_speed_mps(line: Line, airspeed_mps: float | Floats, wind_mps: Wind) -> Floats:
     """The speed at each point that makes this airspeed: w·t + √(s² − (w×t)²). Never negative."""
-    course = line.direction[:, :2] / (norm(line.direction[:, :2])[:, None] + 1e-9)
-    along_mps = course @ wind_mps
+    along_mps = _course(line) @ wind_mps
     room = airspeed_mps**2 - (np.dot(wind_mps, wind_mps) - along_mps**2)
     return least_beside(np.maximum(along_mps + np.sqrt(np.maximum(room, 0)), 0) * (room > 0))
 
 
-def bounds_after(
-    laps: Sequence[Lap], line: Line, limits: Limits, proven: Proven | None = None
-) -> Bounds:
+def bounds_after(laps: Sequence[Lap], line: Line, limits: Limits, air: Air | None = None) -> Bounds:
     """The bounds after these laps, which may be none."""
-    used = [lap for lap in laps if lap.used]
-    steps_mps = [line.carry(lap.speed_mps, lap.line) + limits.step_mps for lap in used]
-    steps_mps = steps_mps or [np.full(len(line.l_m), limits.start_mps)]
-    if proven:
-        airspeed_mps = proven.airspeed_mps + limits.step_mps
-        steps_mps.append(ground_speed_mps(line, airspeed_mps, proven.wind_mps))
+    used, air = [lap for lap in laps if lap.used], air or Air()
     drawn = laps[0].line if laps else line
     learned_mps = {
-        STEP: np.max(steps_mps, axis=0),
+        STEP: _step_cap_mps(used, line, limits, air),
         TUBE: line.carry(np.minimum(wall_cap_mps(laps, drawn), _NO_CAP_MPS), drawn),
         VEHICLE: line.carry(
-            np.minimum(_reach_cap_mps(used[-_RECENT_LAPS:], drawn), _NO_CAP_MPS), drawn
+            np.minimum(_reach_cap_mps(used[-_RECENT_LAPS:], drawn, air), _NO_CAP_MPS), drawn
         ),
     }
     caps_mps = {
@@ -87,6 +98,18 @@ def bounds_after(
         **{cause: np.maximum(cap, limits.min_mps) for cause, cap in learned_mps.items()},
     }
     return Bounds(caps_mps, fastest_within(line, np.min(list(caps_mps.values()), axis=0), limits))
+
+
+def _step_cap_mps(used: Sequence[Lap], line: Line, limits: Limits, air: Air) -> Floats:
+    """A step above the fastest flown at each point. A kinder wind may add one step more."""
+    caps_mps = [] if used else [np.full(len(line.l_m), limits.start_mps)]
+    for lap in used:
+        helped_mps = np.clip(air.today_mps(lap, lap.speed_mps) - lap.speed_mps, 0, limits.step_mps)
+        caps_mps.append(line.carry(lap.speed_mps + helped_mps, lap.line) + limits.step_mps)
+    if air.proven_mps is not None:
+        caps_mps.append(ground_speed_mps(line, air.proven_mps + limits.step_mps, air.wind_mps))
+    cap_mps: Floats = np.max(caps_mps, axis=0)
+    return cap_mps
 
 
 def wall_cap_mps(laps: Sequence[Lap], line: Line) -> Floats:
@@ -115,12 +138,12 @@ def _room_m(lap: Lap) -> Floats:
     return np.maximum(line.tube.clearance(meant_m, lap.axis_m)[1], _LEAST_ROOM_M)
 
 
-def _reach_cap_mps(recent: Sequence[Lap], line: Line) -> Floats:
+def _reach_cap_mps(recent: Sequence[Lap], line: Line, air: Air) -> Floats:
     """Where the vehicle fell short of its command, ask for little more than its best."""
     cap_mps = np.full(len(line.l_m), np.inf)
-    asked = [lap.plan_mps for lap in recent if lap.plan_mps is not None]
+    asked = [air.today_mps(lap, lap.plan_mps) for lap in recent if lap.plan_mps is not None]
     if asked:
-        best_mps = np.max([lap.speed_mps for lap in recent], axis=0)
+        best_mps = np.max([air.today_mps(lap, lap.speed_mps) for lap in recent], axis=0)
         half_width = round(10 / line.step_m.mean())
         asked_mps = np.max(asked, axis=0)
         # Guidance itself cuts off a short crest, which is no fault of the vehicle's.

@@ -7,20 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Floats, dot, norm
+from il_fly.arrays import Floats, dot, interp_rows, norm, running_total
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile, gentle
-from il_fly.laps.lap import Lap
-from il_fly.learning.handling import Handling
+from il_fly.laps.lap import SAMPLE_S, Lap
+from il_fly.learning.handling import Handling, pauses_s
 from il_fly.learning.knowledge import Estimate, Knowledge
 from il_fly.learning.motion import Motion, Segments
-from il_fly.planning.bounds import STEP, Bounds, Proven, bounds_after
+from il_fly.planning.bounds import STEP, Air, Bounds, bounds_after
 from il_fly.planning.line.choice import Chooser
 from il_fly.planning.line.margin import WALL_M
 from il_fly.planning.speeds import plan_speeds
 from il_fly.tube.line import Line
 
 _SHARP_RAD = np.radians(50)  # a pilot or autopilot that stops at corners does so for these
+_CORNER_M = 8.0
 _CREEP_MPS = 0.3
 _AT_CAP, _CAPPED_SHARE = 0.98, 0.25
 
@@ -37,7 +38,7 @@ class Prediction(NamedTuple):
 
 def first_bounds(known: Knowledge, line: Line, limits: Limits, laps: Sequence[Lap] = ()) -> Bounds:
     """The bounds before any lap is used: a step above the airspeeds flown elsewhere."""
-    return bounds_after(laps, line, limits, Proven(known.aircraft.top_mps, known.wind_mps))
+    return bounds_after(laps, line, limits, Air(known.wind_mps, proven_mps=known.aircraft.top_mps))
 
 
 def first_profile(
@@ -75,9 +76,9 @@ def _predict(known: Knowledge, line: Line, limits: Limits, handling: Handling) -
     v_mps = plan_speeds(line, known.power, fastest_within(line, ceiling_mps, limits), limits)
 
     motion, seconds = Segments(line).lap(v_mps)
-    still_m = np.append(corners_m, line.axis_m[-1])
-    still_s = np.append(np.full(len(corners_m), handling.pause_s or 0.0), handling.late_s)
-    motion, seconds = Motion.joined([motion, Motion.hover(still_m)]), np.append(seconds, still_s)
+    still_s = handling.late_s + _paused_s(line, v_mps, handling, len(corners_m))
+    motion = Motion.joined([motion, Motion.hover(line.axis_m[:1])])
+    seconds = np.append(seconds, still_s)
     capped = v_mps > _AT_CAP * bounds.caps_mps[STEP]
     unproven = np.mean(capped & (v_mps < _AT_CAP * limits.max_mps)) > _CAPPED_SHARE
     return Prediction(
@@ -86,7 +87,24 @@ def _predict(known: Knowledge, line: Line, limits: Limits, handling: Handling) -
 
 
 def _sharp_corners_m(line: Line) -> Floats:
-    legs_m = np.diff(line.tube.ned_m, axis=0)
-    legs = legs_m / norm(legs_m)[:, None]
-    corners_m: Floats = line.tube.axis_m[1:-1][dot(legs[1:], legs[:-1]) < np.cos(_SHARP_RAD)]
-    return corners_m
+    """Judged over some metres each way, since a traced route wobbles where its pilot stopped."""
+    tube = line.tube
+    before_m, after_m = (
+        side * (interp_rows(tube.axis_m + side * _CORNER_M, tube.axis_m, tube.ned_m) - tube.ned_m)
+        for side in (-1, 1)
+    )
+    cosine = dot(before_m, after_m) / (norm(before_m) * norm(after_m) + 1e-9)
+    inside = (tube.axis_m > _CORNER_M) & (tube.axis_m < tube.length_m - _CORNER_M)
+    corners_m = tube.axis_m[inside & (cosine < np.cos(_SHARP_RAD))]
+    apart_m: Floats = corners_m[np.diff(corners_m, prepend=-np.inf) > _CORNER_M]
+    return apart_m
+
+
+def _paused_s(line: Line, v_mps: Floats, handling: Handling, corners: int) -> float:
+    """The pilot's pauses at the corners, less what the plan itself loses there."""
+    if handling.pause_s is None or handling.accel_mps2 is None:
+        return 0.0
+    clock_s = running_total(Segments(line).flying(v_mps)[1])
+    t_s = np.arange(0, clock_s[-1], SAMPLE_S)
+    planned_s = pauses_s(t_s, np.interp(t_s, clock_s, v_mps), handling.accel_mps2)
+    return max(corners * handling.pause_s - sum(max(each, 0) for each in planned_s), 0.0)

@@ -18,7 +18,7 @@ from il_fly.learning.knowledge import Knowledge
 from il_fly.learning.motion import Segments
 from il_fly.learning.steering import steer
 from il_fly.methods import Settings
-from il_fly.planning.bounds import STEP, Bounds, Proven, bounds_after
+from il_fly.planning.bounds import STEP, Air, Bounds, bounds_after
 from il_fly.planning.convergence import arrived, converged
 from il_fly.planning.forecast import Forecast, Trailing, forecast
 from il_fly.planning.line.choice import Choice, Chooser
@@ -66,7 +66,7 @@ def learn_lesson(
     used = [lap for lap in laps if lap.used]
     fit = fit or fit_flights([Flight.of(lap) for lap in used])
     known = Knowledge.after(fit).in_wind(wind_mps)
-    bounds_on = partial(bounds_after, laps, limits=limits, proven=proven(fit, known))
+    bounds_on = partial(bounds_after, laps, limits=limits, air=air_of(fit, known))
     chooser = Chooser(line, known.power, limits, bounds_on)
     choice = _choose(chooser, laps, settings, noisy=fit.noise > MAX_NOISE)
     best, bounds = choice.profile, choice.bounds
@@ -107,12 +107,17 @@ def learn_lesson(
     )
 
 
-def proven(fit: Fit, known: Knowledge) -> Proven | None:
-    """The airspeed that other flights than this route's have shown, if there are any."""
+def air_of(fit: Fit, known: Knowledge) -> Air:
+    """The laps' winds, and the airspeed that other flights than this route's have shown."""
     here = sum(bool(flight.lap or flight.track.commands) for flight in fit.flights)
-    if fit.aircraft.flights <= here:
-        return None
-    return Proven(fit.aircraft.top_mps, known.wind_mps)
+    felt = (
+        (flight.lap, fit.wind_mps(i)) for i, flight in enumerate(fit.flights) if not fit.rough(i)
+    )
+    return Air(
+        known.wind_mps,
+        {lap: wind_mps for lap, wind_mps in felt if lap and wind_mps},
+        fit.aircraft.top_mps if fit.aircraft.flights > here else None,
+    )
 
 
 def _choose(chooser: Chooser, laps: Sequence[Lap], settings: Settings, noisy: bool) -> Choice:
