@@ -6,10 +6,9 @@ from typing import Any
 
 from il_fly.errors import InputError
 from il_fly.files.atomic import write_atomically
-from il_fly.files.text import read_head
 from il_fly.jobs.check import Checked, describe
 from il_fly.laps.flown_route import route_flown
-from il_fly.logbook.readers import binary_format, read_log
+from il_fly.logbook.readers import holds_flight, read_log
 from il_fly.logbook.readers.log import Log
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import build_mission
@@ -54,9 +53,9 @@ def init(
 
 def _as_log(source: Path) -> Log | None:
     """The file as a flight log, or None if it is a route file."""
-    if binary_format(read_head(source, 64)) or source.suffix.lower() == ".tlog":
+    if holds_flight(source):
         return read_log(source)
-    if source.suffix.lower() in (".csv", ".tsv"):
+    if source.suffix.lower() in (".csv", ".tsv"):  # a track with no battery
         with contextlib.suppress(InputError):
             if len((log := read_log(source)).track.t_s) > 20:
                 return log

@@ -73,6 +73,7 @@ class _Flight:
         """Carry out one move, and the commands that go with it."""
         item = self.plan.items[move]
         self.ran.add(move)
+        self.moving &= isinstance(item, kinds.Waypoint | kinds.PlacePayload)  # else it stops first
         legs = self.paths.legs(move, following)
         legs[-1] = self._with_wait(legs[-1], item)
         for leg in legs:

@@ -29,7 +29,7 @@ _PARAMETERS: dict[Autopilot, dict[str, float]] = {
 _ARRIVED_M = 4.0  # both cut corners, within an acceptance radius of 2 m
 _STEADY_MPS = 0.3
 _MOST = {"path_m": 4.0, "height_m": 2.0, "speed_mps": 0.6, "wait_s": 1.0, "heading_deg": 10.0}
-_MOST |= {"action_m": 8.0}  # under a second of flight: a timed action's place is an estimate
+_MOST |= {"action_m": 5.0, "timed_s": 2.0}
 
 
 @dataclass
@@ -76,6 +76,7 @@ def measure(folder: Path) -> Findings:
         "Wait cut short, s",
         "Heading, °",
         "Action, m",
+        "Timed action, s",
     )
     return Findings(table(("Autopilot", "Plans", "Legs", *headings), rows), failures)
 
@@ -136,7 +137,16 @@ def compare(itinerary: Itinerary, flight: Flight, errors: Errors) -> None:
         return
     for action, (t_s, _) in zip(actions, flight.commands, strict=True):
         row = min(int(np.searchsorted(track.t_s, t_s)), len(track.t_s) - 1)
-        errors.found["action_m"].append(math.dist(track.ned_m[row], action.ned_m))
+        apart_m = math.dist(track.ned_m[row], action.ned_m)
+        if action.after_s:  # the interpreter knows no corner speeds, so this place is an estimate
+            speed_mps = _speed_mps(itinerary, itinerary.legs[action.leg])
+            errors.found["timed_s"].append(apart_m / speed_mps)
+        else:
+            errors.found["action_m"].append(apart_m)
+
+
+def _speed_mps(itinerary: Itinerary, leg: Leg) -> float:
+    return leg.speed_mps or DEFAULT_SPEED_MPS[itinerary.autopilot]
 
 
 def _arrival(track: TrueTrack, leg: Leg, row: int) -> int | None:
@@ -164,7 +174,7 @@ def _compare_leg(
         found["heading_deg"].append(abs((off_deg + 180) % 360 - 180))
     # The speed in force is a ceiling. A short leg may not reach it, and ArduCopter may take a
     # whole leg to come down to it.
-    ceiling_mps = leg.speed_mps or DEFAULT_SPEED_MPS[itinerary.autopilot]
+    ceiling_mps = _speed_mps(itinerary, leg)
     speed_mps = norm(track.v_mps[rows, :2])
     if len(leg.points_m) == 2 and speed_mps[0] < ceiling_mps + _STEADY_MPS:
         held_mps = np.array_split(speed_mps[middle], 3)[1]
