@@ -250,6 +250,22 @@ def test_a_new_line_is_joined_in_mid_lap_within_the_limits(loop, at_s):
     assert speeds(commands).max() == pytest.approx(8, abs=0.1)
 
 
+@pytest.mark.parametrize("at_s", [20, 27, 33])
+def test_changes_in_quick_succession_never_make_the_line_jump(at_s):
+    drawn, free = near_the_wall(True)
+    follower, last = Follower(flat_out(drawn), Limits(), Gains()), flat_out(drawn, 7)
+    plans = {at_s: flat_out(free), at_s + 1: flat_out(free, 7), at_s + 3: last}
+
+    def change(t):
+        assert t not in plans or follower.take(follower.prepare(plans[t]))
+        if t > 55:
+            follower.finish()
+
+    commands = fly(follower, body_on(drawn), change)
+    assert follower.profile is last
+    assert max(math.hypot(*c.place.error_m) for c in commands) < 0.5
+
+
 def test_a_change_that_comes_too_late_is_refused_and_then_given_longer():
     drawn, free = near_the_wall(True)
     follower, prepared, taken = Follower(flat_out(drawn), Limits(), Gains()), [], []

@@ -82,8 +82,14 @@ def test_lean_into_the_wind_leaves_less_for_flying_into_it(yaw_rad):
 def test_tracking_is_judged_against_each_laps_own_line_and_bad_laps_are_slowly_forgiven():
     vehicle = VelocityLoop(0.25)
     good, bad = (vehicle.fly(replace(FAST, response=Response(lead_s, 0.1))) for lead_s in (0.2, 0))
-    assert tracking_error_m(laps_of(good)) == pytest.approx(worst_m(good), abs=0.03)
+    assert tracking_error_m(laps_of(good)) == pytest.approx(worst_m(good), abs=0.1)
     assert worst_m(good) < tracking_error_m(laps_of(bad) + laps_of(good)) < worst_m(bad)
+
+
+def test_a_position_that_disagrees_with_its_velocity_calls_for_more_room():
+    track = VelocityLoop(0.25).fly(replace(FAST, response=Response(0.2, 0.1)))
+    slipping = replace(track, v_mps=track.v_mps + np.array([0, 0.4, 0]))
+    assert tracking_error_m(laps_of(slipping)) - worst_m(track) == pytest.approx(0.4, abs=0.1)
 
 
 def test_laps_that_someone_else_flew_teach_no_steering():

@@ -25,11 +25,9 @@ _MAX_STEP_S = 0.2  # after a gap in position, limits still apply as if to one sh
 _GAP_S = 0.5  # after this, the vehicle's own motion says more than the last setpoint does
 _ARRIVED_M = 0.3
 _REST_MPS = 0.4
-_NOTICE_S = (
-    2.0  # from asking for a change of line to its start; doubled whenever that was too short
-)
+_NOTICE_S = 2.0  # from preparing a change of line to its start; doubled whenever it is too short
 _LATE_MPS = 0.5  # above the speed from which the lap's end can be stopped at
-_TRAILING_M = 1.0
+_TRAILING_M = 1.0  # the most that the measured place may trail its forecast, beyond the delay
 
 
 class Command(NamedTuple):
@@ -74,9 +72,8 @@ class Follower:
         self._helm = Helm(limits, gains, compensator or Compensator())
         self._nose = Nose(yaw_rad, gains.yaw_rate_dps)
         self._projector, self._forecaster = (Projector(course, start_l_m) for _ in range(2))
-        self._place = Projector(course, start_l_m).place(
-            course.point(course.locate(start_l_m)[0], 0)
-        )
+        start_m = course.point(course.locate(start_l_m)[0], 0.0)
+        self._place = self._projector.place(start_m, self._stops.next_m(course))
         self._t_s: float | None = None
         self._notice_s, self._brake_after_lap = _NOTICE_S, math.inf
 
@@ -113,29 +110,29 @@ class Follower:
 
     def prepare(self, profile: Profile) -> Change:
         """Work out how to change to a profile in the same tube. Slow: use another thread."""
-        course, place = self._course, self._place
+        place, (lap, axis_m, course) = self._place, self._last_stage()
         notice_m = self._notice_s * max(self._pace.speed_mps, self._limits.min_mps)
-        from_m = course.run_at(place.lap, place.axis_m) + notice_m
+        from_m = max(course.run_at(place.lap, place.axis_m) + notice_m, course.run_at(lap, axis_m))
         return plan_change(course, profile, self._limits, from_m)
 
     def take(self, change: Change) -> bool:
-        """Begin a prepared change. If it comes too late, nothing changes: prepare it again."""
-        if change.old is not self._course:
+        """Begin a prepared change, after any that is under way.
+
+        If it comes too late, nothing changes: prepare it again.
+        """
+        if change.old is not self._last_stage().course:
             return False
         if (self._place.lap, self._place.axis_m) > change.latest:
             self._notice_s *= 2
             return False
-        self._stages = change.stages
+        self._stages = [*self._stages, *change.stages]
         return True
 
     def can_resume(self, ned_m: Vector, v_mps: Vector) -> bool:
         """Whether, after a gap in setpoints, a vehicle in this state can be kept in the tube."""
         trial, start_s = copy(self), (self._t_s or 0.0) + 2 * _GAP_S
-        trial._stops, trial._pace, trial._nose = (
-            copy(self._stops),
-            copy(self._pace),
-            copy(self._nose),
-        )
+        trial._stops, trial._pace = copy(self._stops), copy(self._pace)
+        trial._nose = copy(self._nose)
         trial._projector, trial._forecaster = copy(self._projector), copy(self._forecaster)
         trial._helm, trial._t_s = Helm(self._limits, self._gains, None), self._t_s or 0.0
 
@@ -215,14 +212,19 @@ class Follower:
             self._projector.skip_to(beyond_m)
             self._forecaster.skip_to(beyond_m)
 
+    def _last_stage(self) -> Stage:
+        """What will be flown once every change is complete, and from where."""
+        stages = [Stage(0, 0.0, self._course), *self._stages]
+        return Stage(*max(stage[:2] for stage in stages), stages[-1].course)
+
     def _change_course(self) -> None:
         """Move to the next stage of a change, once its place is reached."""
         place = self._place
         while self._stages and self._stages[0][:2] <= (place.lap, place.axis_m):
-            old, new, self._stages = self._course, self._stages[0].course, self._stages[1:]
+            old, new, later = self._course, self._stages[0].course, self._stages[1:]
             run_m = min(new.run_at(place.lap, place.axis_m), self._stops.next_m(new) - JUST_M)
             # A faster plan is taken up as gently as speed is after the wall.
             slower = old.at(old.plan_mps, old.run_at(0, place.axis_m)) / new.at(new.plan_mps, run_m)
             self._pace.share *= min(slower, 1.0)
-            self._course = new
+            self._course, self._stages = new, later
             self._projector, self._forecaster = Projector(new, run_m), Projector(new, run_m)

@@ -17,13 +17,13 @@ from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.tube.line import Line
 
-_DURATIONS_S = (2.0, 4.0, 8.0)
-_SIDESTEP_SHARE = 0.25  # of the acceleration limit, for moving across
+_DURATIONS_S = (2.0, 3.0, 4.0, 6.0, 8.0)
+_SIDESTEP_SHARE = 0.4  # of the acceleration limit, for moving across
 _SIDESTEP_PEAK = 5.8  # w″ at its greatest
 _TURN_EXCESS = 1.3  # over the acceleration limit, which slowing by an eighth then removes
 _WALL_SLACK_M = 0.05
 _SAME_LINE_M = 0.02
-_MAX_STARTS = 200
+_MAX_STARTS = 100  # bounds the search on a long route
 
 
 class Stage(NamedTuple):

@@ -33,6 +33,8 @@ _ALONG_SHARE = 0.2  # error along the line takes no room, and a vehicle at its l
 _PRIOR = 0.1  # decides only what a lap with no turn or ramp leaves open
 _OUTLIER_MPS = 0.5
 _ROUNDS = 3
+_PULL_S = 1.0
+_MOST_DOUBT_M = 1.0  # more is a jump, or a gap in the log
 _CALM_MPS2 = 0.6  # a mounting error of a degree, and about 2 m/s of wind
 
 
@@ -58,11 +60,16 @@ def learn_response(laps: Sequence[Lap]) -> Response | None:
 
 
 def tracking_error_m(laps: Sequence[Lap]) -> float | None:
-    """How far the next lap may stray from its line. None until il-fly has steered a whole lap."""
+    """How far the next lap may truly stray from its line, with the doubt of the position itself.
+
+    None until il-fly has steered a whole lap.
+    """
     newest = [lap for lap, _ in _newest_steered(laps)]
     if not any(lap.used for lap in newest):
         return None
-    return max(_FADE**age * float(off_line_m(lap).max()) for age, lap in enumerate(newest))
+    # Steering improves from lap to lap, and the estimator does not.
+    off_m = max(_FADE**age * float(off_line_m(lap).max()) for age, lap in enumerate(newest))
+    return off_m + max(float(_doubt_m(lap).max()) for lap in newest)
 
 
 def off_line_m(lap: Lap) -> Floats:
@@ -71,6 +78,20 @@ def off_line_m(lap: Lap) -> Floats:
     if asked is not None and asked.line_m is not None:
         return norm(lap.flown.ned_m[:, :2] - asked.line_m)
     return norm((lap.flown.ned_m - interp_rows(lap.along_m, lap.line.l_m, lap.line.ned_m))[:, :2])
+
+
+def _doubt_m(lap: Lap) -> Floats:
+    """How wrong each position may be, across the path.
+
+    An estimator pulls its position towards its fixes in about a second. So the distance that it
+    moves in a second, beyond what its velocity explains, is about how far off it was.
+    """
+    t_s, v_mps = lap.flown.t_s, _level(lap.flown.v_mps)
+    reckoned_m = np.append(0, np.cumsum((v_mps[1:] + v_mps[:-1]) / 2 * np.diff(t_s)))
+    slipped_m = _level(lap.flown.ned_m) - reckoned_m
+    pulled_m = np.interp(t_s + _PULL_S, t_s, slipped_m) - slipped_m
+    doubt_m: Floats = np.minimum(np.abs((pulled_m * _onto_path(v_mps)).imag), _MOST_DOUBT_M)
+    return doubt_m
 
 
 def _newest_steered(laps: Sequence[Lap]) -> list[tuple[Lap, Commands]]:
@@ -84,12 +105,10 @@ def _equations(lap: Lap, asked: Commands) -> Floats:
     t_s, v_mps, a_mps2 = lap.flown.t_s, _level(lap.flown.v_mps), _level(asked.a_mps2)
     unasked_mps2 = _level(lap.a_mps2) - np.interp(t_s - PREVIEW_S, t_s, a_mps2)
     needed_mps = _level(asked.v_mps) - v_mps - _LOOP_S * unasked_mps2
-    # Turns each vector into the path's frame, and fades it out at low speed.
-    onto_path = v_mps.conj() / np.maximum(np.abs(v_mps), TELLING_MPS)
     recent_mps = _recent_mps(t_s, v_mps)
     # A crosswind pushes sideways too, and may blow the other way next time.
     aside_mps = recent_mps * (0 if _leans_into_wind(lap) else 1j)
-    rows = np.column_stack([a_mps2, recent_mps, aside_mps, needed_mps]) * onto_path[:, None]
+    rows = np.column_stack([a_mps2, recent_mps, aside_mps, needed_mps]) * _onto_path(v_mps)[:, None]
     return np.vstack([rows.imag, _ALONG_SHARE * rows.real])
 
 
@@ -110,6 +129,12 @@ def _recent_mps(t_s: Floats, v_mps: Vectors) -> Vectors:
         settled_mps += (now_mps - settled_mps) * share
         recent_mps.append(now_mps - settled_mps)
     return np.array(recent_mps)
+
+
+def _onto_path(v_mps: Vectors) -> Vectors:
+    """Factors that turn a vector to along + i across the path, and fade it out at low speed."""
+    factors: Vectors = v_mps.conj() / np.maximum(np.abs(v_mps), TELLING_MPS)
+    return factors
 
 
 def _level(vectors: Floats) -> Vectors:

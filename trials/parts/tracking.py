@@ -65,7 +65,7 @@ def _fly(folder: Path, case: tuple[str, bool]) -> _Flown:
         if free:
             mission.write_text(yaml.dump(_FREE))
         run = bench.fly(mission, "--laps", _LAPS)
-    if run.exit_code:
+    if sum(lap["used"] for lap in run.result.get("laps", ())) < _LAPS:
         return _Flown([name, route, *["—"] * 4], [f"{name}, {route}: {run.said[-300:]}"])
 
     logged = [_logged_m(log) for log in sorted(own.glob("logs/lap_*.csv"))]
