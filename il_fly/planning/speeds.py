@@ -8,6 +8,8 @@ a = Δb / 2Δl. Each segment ties only its two ends, so a Newton step on
 is one banded solve, and time and memory grow in proportion to the route.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from il_fly.arrays import Floats, midpoints
@@ -17,11 +19,18 @@ from il_fly.planning.banded import Banded
 from il_fly.tube.line import Line
 
 _BARRIERS: tuple[float, ...] = (2e-2, 2e-3, 2e-4)  # μ, as shares of a segment's energy
+_STEPS = 12  # for each
+_SETTLED = 0.02  # a step's gain, as a share of μ
 _COLD, _WARM = 0.8, 0.98  # b starts this far inside its limits, which are all in proportion to it
-_STEPS = 12
+_LAST_GAP = 1.002  # the barrier stops just short of the ceiling
+
 _NUDGE_B, _NUDGE_MPS2 = 0.03, 0.1  # for differences: a share of b, and an acceleration
 _STENCIL_B = 1 + _NUDGE_B * np.array([[0.0], [1], [-1], [0], [0]])
 _STENCIL_MPS2 = _NUDGE_MPS2 * np.array([[0.0], [0], [0], [1], [-1]])
+_LEAST_BEND = 0.1  # of E / b². With less curvature a step would be too long, or uphill
+
+_SHARES = 0.5 ** np.arange(14)  # of a step, to try in turn
+_MOST_FALL, _MOST_RISE = 0.7, 0.92  # of the way to zero, and to the ceiling
 
 
 def plan_speeds(
@@ -31,79 +40,129 @@ def plan_speeds(
 
     Stops and the legs' own limits are in that ceiling. Speeds `near_mps` the answer save steps.
     """
-    problem = _Problem(line, power, ceiling_mps, limits.accel_mps2)
-    b, barriers = _COLD * ceiling_mps**2, _BARRIERS
-    if near_mps is not None:
-        near_mps = fastest_within(line, np.clip(near_mps, limits.min_mps, ceiling_mps), limits)
-        b, barriers = _WARM * near_mps**2, _BARRIERS[-1:]
+
+    def allowed(v_mps: Floats) -> Floats:
+        return fastest_within(line, np.clip(v_mps, limits.min_mps, ceiling_mps), limits)
+
+    if near_mps is None:
+        b, barriers = _COLD * ceiling_mps**2, _BARRIERS
+    else:
+        b, barriers = _WARM * allowed(near_mps) ** 2, _BARRIERS[-1:]
+    problem = _Problem(line, power, ceiling_mps, limits.accel_mps2, b)
     for barrier in barriers:
         for _ in range(_STEPS):
             b, gain = problem.newton_step(b, barrier)
-            if gain < 0.02 * barrier:
+            if gain < _SETTLED * barrier:
                 break
-    # The barrier stops just short of the ceiling.
-    return fastest_within(line, np.clip(1.002 * np.sqrt(b), limits.min_mps, ceiling_mps), limits)
+    return allowed(_LAST_GAP * np.sqrt(b))
+
+
+class _Parabolas(NamedTuple):
+    """Each segment's energy to second order about one b and a. Power is dear, and these are not."""
+
+    b: Floats
+    a: Floats
+    energy: Floats
+    by_b: Floats
+    by_a: Floats
+    bb: Floats
+    aa: Floats
+
+    def hold_at(self, b: Floats, a: Floats) -> bool:
+        """Whether these are on the whole no further off than the differences that were taken."""
+        near_b = np.abs(b / self.b - 1).mean() < _NUDGE_B
+        return bool(near_b and np.abs(a - self.a).mean() < _NUDGE_MPS2)
+
+    def total(self, b: Floats, a: Floats) -> float:
+        """The energy of all segments."""
+        db, da = b - self.b, a - self.a
+        rise = db @ (self.by_b + self.bb * db / 2) + da @ (self.by_a + self.aa * da / 2)
+        return float(self.energy.sum() + rise)
 
 
 class _Problem:
-    def __init__(self, line: Line, power: Power, ceiling_mps: Floats, accel_mps2: float) -> None:
+    def __init__(
+        self, line: Line, power: Power, ceiling_mps: Floats, accel_mps2: float, b: Floats
+    ) -> None:
         self._segments, self._power = Segments(line), power
         self._top, self._most2 = ceiling_mps**2, accel_mps2**2
         bend = line.bend_per_m
         self._bend2 = np.minimum(bend[1:], bend[:-1]) ** 2
         self._per_span = 1 / (2 * line.step_m)
-        self._unit_j = self._segments.energy_j(power, ceiling_mps) / len(line.step_m)
-        self._nodes = np.arange(len(ceiling_mps)) % (len(ceiling_mps) - line.loop)
-        ends = np.column_stack([self._nodes[:-1], self._nodes[1:]])
-        self._banded = Banded(ends, 1, ring=line.loop)
+        self._nodes = np.arange(len(b)) % (len(b) - line.loop)
+        self._ends = np.column_stack([self._nodes[:-1], self._nodes[1:]])
+        self._banded = Banded(self._ends, 1, ring=line.loop)
+        self._near = self._expand(*self._split(b)[:2])
+        self._unit_j = float(self._near.energy.mean())
 
-    def _energy(self, middle: Floats, push_mps2: Floats) -> Floats:
+    def _energy_j(self, middle: Floats, push_mps2: Floats) -> Floats:
         speed_mps = np.sqrt(middle)
         power_w = self._power(self._segments.motion(speed_mps, push_mps2))
-        return power_w * (self._segments.step_m / self._unit_j) / speed_mps
+        return power_w * self._segments.step_m / speed_mps
+
+    def _expand(self, middle: Floats, push_mps2: Floats) -> _Parabolas:
+        """Curvatures are kept positive, so that every step goes downhill."""
+        nudge = _NUDGE_B * middle
+        energies_j = self._energy_j(middle * _STENCIL_B, push_mps2 + _STENCIL_MPS2)
+        here, faster, slower, harder, softer = energies_j
+        return _Parabolas(
+            middle,
+            push_mps2,
+            here,
+            (faster - slower) / (2 * nudge),
+            (harder - softer) / (2 * _NUDGE_MPS2),
+            np.maximum((faster - 2 * here + slower) / nudge**2, _LEAST_BEND * here / middle**2),
+            np.maximum((harder - 2 * here + softer) / _NUDGE_MPS2**2, 0),
+        )
 
     def _split(self, b: Floats) -> tuple[Floats, Floats, Floats]:
         """Each segment's mean b, its acceleration, and what is left of the limit's square."""
-        middle, push_mps2 = midpoints(b), np.diff(b) * self._per_span
+        middle, push_mps2 = midpoints(b), (b[1:] - b[:-1]) * self._per_span
         return middle, push_mps2, self._most2 - push_mps2**2 - self._bend2 * middle**2
 
-    def _walls(self, b: Floats, spare: Floats) -> float:
-        return float(np.log(spare).sum() + midpoints(np.log(self._top - b)).sum())
+    def _cost_j(self, b: Floats, barrier_j: float) -> float:
+        middle, push_mps2, spare = self._split(b)
+        if spare.min() <= 0:
+            return np.inf
+        if self._near.hold_at(middle, push_mps2):
+            energy_j = self._near.total(middle, push_mps2)
+        else:
+            energy_j = self._energy_j(middle, push_mps2).sum()
+        walls = np.log(spare).sum() + midpoints(np.log(self._top - b)).sum()
+        return float(energy_j - barrier_j * walls)
 
     def newton_step(self, b: Floats, barrier: float) -> tuple[Floats, float]:
         """Better squares of speed, and the gain as a share of the lap's energy."""
-        middle, push, spare = self._split(b)
-        here, faster, slower, harder, softer = self._energy(
-            middle * _STENCIL_B, push + _STENCIL_MPS2
-        )
-        nudge = _NUDGE_B * middle
-        tight_b, tight_a = 2 * self._bend2 * middle / spare, 2 * push / spare
-        by_b = (faster - slower) / (2 * nudge) + barrier * tight_b
-        by_a = (harder - softer) / (2 * _NUDGE_MPS2) + barrier * tight_a
-        # Curvatures are kept positive, so that every step goes downhill.
-        bb = np.maximum((faster - 2 * here + slower) / nudge**2, 0.1 * here / middle**2)
-        bb += barrier * (tight_b**2 + 2 * self._bend2 / spare)
-        aa = np.maximum((harder - 2 * here + softer) / _NUDGE_MPS2**2, 0)
-        aa += barrier * (tight_a**2 + 2 / spare)
-        ba = barrier * tight_b * tight_a * self._per_span
-        by_a, aa = by_a * self._per_span, aa * self._per_span**2
+        barrier_j = barrier * self._unit_j
+        gradients, hessians = self._derivatives(b, barrier_j)
+        step = self._banded.solve(hessians, gradients)[:, 0]
+        gain_j = -float((gradients * step[self._ends]).sum()) / 2
 
+        before_j, step = self._cost_j(b, barrier_j), step[self._nodes]
+        for share in _SHARES:
+            # Each point stops short of its own ceiling, so that one does not hold back the rest.
+            tried = b + np.clip(share * step, -_MOST_FALL * b, _MOST_RISE * (self._top - b))
+            if self._cost_j(tried, barrier_j) < before_j:
+                return tried, gain_j / (self._unit_j * len(b))
+        return b, 0.0
+
+    def _derivatives(self, b: Floats, barrier_j: float) -> tuple[Floats, Floats]:
+        """Each segment's gradient and Hessian, in the b of its two ends."""
+        middle, push, spare = self._split(b)
+        if not self._near.hold_at(middle, push):
+            self._near = self._expand(middle, push)
+        near = self._near
+        tight_b, tight_a = 2 * self._bend2 * middle / spare, 2 * push / spare
+        by_b = near.by_b + near.bb * (middle - near.b) + barrier_j * tight_b
+        by_a = (near.by_a + near.aa * (push - near.a) + barrier_j * tight_a) * self._per_span
+        bb = near.bb + barrier_j * (tight_b**2 + 2 * self._bend2 / spare)
+        aa = (near.aa + barrier_j * (tight_a**2 + 2 / spare)) * self._per_span**2
+        ba = barrier_j * tight_b * tight_a * self._per_span
         gradients = np.column_stack([by_b / 2 - by_a, by_b / 2 + by_a])
         hessians = np.column_stack([bb / 4 + aa - ba, bb / 4 - aa, bb / 4 - aa, bb / 4 + aa + ba])
-        # The ceiling's barrier, of which each segment carries half for each of its ends.
-        room = self._top - b
-        gradients += barrier / 2 / np.column_stack([room[:-1], room[1:]])
-        hessians[:, ::3] += barrier / 2 / np.column_stack([room[:-1], room[1:]]) ** 2
-        step = self._banded.solve(hessians, gradients)[self._nodes, 0]
-        gain = -(gradients[:, 0] @ step[:-1] + gradients[:, 1] @ step[1:])
 
-        before = here.sum() - barrier * self._walls(b, spare)
-        for share in 0.5 ** np.arange(14):
-            # Each point stops short of its own ceiling, so that one does not hold back the rest.
-            tried = b + np.clip(share * step, -0.7 * b, 0.92 * (self._top - b))
-            middle, push, spare = self._split(tried)
-            if spare.min() > 0:
-                after = self._energy(middle, push).sum() - barrier * self._walls(tried, spare)
-                if after < before:
-                    return tried, float(gain) / (2 * len(b))
-        return b, 0.0
+        # The ceiling's barrier, of which a segment carries half for each of its ends.
+        room = (self._top - b)[self._ends]
+        gradients += barrier_j / (2 * room)
+        hessians[:, ::3] += barrier_j / (2 * room**2)
+        return gradients, hessians

@@ -21,7 +21,7 @@ _VECTORS = [ACCEL, KNOT_V, KNOT, CONTROL, CONTROL, KNOT_V]  # what each of those
 _CAPSULES, _SLABS = slice(_KNOT_ROOM, _SLIDE), slice(_SLIDE, None)
 _PLACES = slice(_KNOT_ROOM, _CLIMB)
 
-_FIRST_MU, _LAST_MU, _MU_FALL = 1e-2, 5e-5, 0.45  # shares of a second's energy
+_FIRST_MU, _LAST_MU, _MU_FALL = 5e-3, 1e-4, 0.3  # shares of a second's energy
 _MOST_PRICE = 30.0  # a limit that cannot be kept must not swamp the equations
 _SLACK = 0.3  # the most that a slack may exceed what its limit really leaves
 _KEPT = 0.1  # of a slack or a price, in one step

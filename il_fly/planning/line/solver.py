@@ -31,7 +31,7 @@ _FAR_TOO_LONG = 3.0
 _NEARBY = 3  # pieces on each side that share in a shortened step
 _SHORTEST_S = 0.05
 _USUAL_STEPS, _MOST_STEPS = 12, 60
-_SETTLED = 1.5e-4
+_SETTLED = 2.5e-4  # the share of energy that the last step gained
 
 _OWN_ALONG, _OWN_LOG_H = 3, 5  # among the nine unknowns that a piece depends on
 _RATIO = np.eye(9)[_OWN_LOG_H] - np.eye(9)[_OWN_LOG_H - 3]
