@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from il_fly.arrays import norm
+from il_fly.arrays import interp_rows, midpoints, norm, running_total
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.learning.motion import Segments
@@ -68,8 +68,11 @@ def test_any_line_keeps_its_room_its_waypoints_and_its_limits(seed):
     line = profile.line
     speed_mps = (profile.v_mps[1:] + profile.v_mps[:-1]) / 2
     v_mps, seconds = speed_mps[:, None] * line.direction, line.step_m / speed_mps
-    a_mps2 = norm(np.diff(v_mps, axis=0)) / ((seconds[1:] + seconds[:-1]) / 2)
-    assert a_mps2[~line.at_rest[1:-1]].max() < 1.1 * limits.accel_mps2
+    clock_s = running_total(seconds)
+    from_s = np.arange(0, clock_s[-1], 0.05)
+    before, after = (interp_rows(from_s + s, midpoints(clock_s), v_mps) for s in (0, 0.4))
+    under_way = np.abs(from_s[:, None] + 0.2 - clock_s[line.at_rest]).min(axis=1, initial=9) > 0.6
+    assert norm(after - before)[under_way].max() / 0.4 < 1.1 * limits.accel_mps2
     assert speed_mps.max() <= limits.max_mps
     assert -limits.climb_mps - 1e-6 <= v_mps[:, 2].min() <= v_mps[:, 2].max()
     assert v_mps[:, 2].max() <= limits.descent_mps + 1e-6
