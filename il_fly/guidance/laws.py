@@ -13,7 +13,7 @@ _MIN_GAIN_PER_S = 0.6  # a vehicle at rest must still return to the line
 # Lag bounds the gain at speed: for a vehicle that is slow or untried, and for a prompt one.
 _MAX_GAINS_PER_S = (1.0, 1.4)
 _LAG_RAD = 0.4  # of phase that a vehicle's lag may cost the loop
-_MAX_BARRIER_RISE = 3.0
+_MAX_BARRIER_RISE = 3.0  # times the gain on the line
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import cmath
 import math
 
 from il_fly.arrays import Vector
-from il_fly.guidance.level import dot
+from il_fly.guidance.level import LEVEL_ENOUGH, dot
 
 _G_MPS2 = 9.81
 _DRAG_LAG_S = 0.3  # averages the noise of differencing velocity
@@ -24,7 +24,6 @@ _SWING_S = 1.5  # what changes faster than this is a swing, of speed or of the w
 _MEMORY_S = 10.0  # over which swings are averaged
 _SPARE_SHARES = (0.05, 0.4)  # of the lean: the least that is kept in hand, and the most
 _USUAL_DRAG_PER_S, _USUAL_SWING_M2PS2 = 0.3, 0.3  # a weak prior, for while the speed is steady
-_LEVEL_ENOUGH = 0.3  # of a unit vector: pushing up a steeper leg takes little lean
 
 
 class Lean:
@@ -56,7 +55,7 @@ class Lean:
 
     def most_push_mps2(self, way: complex, speed_mps: float, turn_mps2: complex) -> float:
         """The most acceleration along `way` that leaves lean in hand. It may be negative."""
-        if not (self.known and self._most_mps2) or abs(way) < _LEVEL_ENOUGH:
+        if not (self.known and self._most_mps2) or abs(way) < LEVEL_ENOUGH:
             return math.inf
         least_mps2, most_mps2 = (share * self._most_mps2 for share in _SPARE_SHARES)
         usable_mps2 = self._most_mps2 - min(max(math.sqrt(self._gust), least_mps2), most_mps2)

@@ -4,6 +4,9 @@ import math
 
 from il_fly.arrays import Vector
 
+LEVEL_ENOUGH = 0.3
+"""The level part of a direction, below which it has no heading and takes little lean."""
+
 
 def level(vector: Vector) -> complex:
     """The level part of north, east and down."""

@@ -87,13 +87,18 @@ def _ramp(wish: Floats, bends: Floats, spans_m: Floats, most: float) -> Floats:
     squares, bend, span_m, reached = wish.tolist(), bends.tolist(), spans_m.tolist(), 0
     for first in too_hard.tolist():
         for i in range(first + 1, len(squares)) if first >= reached else ():
-            before, span, reached = squares[i - 1], span_m[i - 1], i
-            here = before + span * math.sqrt(max(most2 - (before * bend[i - 1]) ** 2, 0.0))
-            grow = 1 + (span * bend[i]) ** 2
-            there = (
-                before + span * math.sqrt(max(most2 * grow - (before * bend[i]) ** 2, 0.0))
-            ) / grow
-            if squares[i] <= (reach := max(min(here, there), before)):
+            reached = i
+            reach = _reach(squares[i - 1], span_m[i - 1], bend[i - 1], bend[i], most2)
+            if squares[i] <= reach:
                 break
             squares[i] = reach
     return np.array(squares)
+
+
+def _reach(before: float, span_m: float, bend: float, next_bend: float, most2: float) -> float:
+    """The most v² at the next point, given v² here. The push is Δv² / span, with span = 2 Δl."""
+    here = before + span_m * math.sqrt(max(most2 - (before * bend) ** 2, 0.0))
+    # At the next point the turn depends on the answer, which makes the limit a quadratic.
+    grow = 1 + (span_m * next_bend) ** 2
+    there = (before + span_m * math.sqrt(max(most2 * grow - (before * next_bend) ** 2, 0.0))) / grow
+    return max(min(here, there), before)

@@ -1,10 +1,11 @@
 """Where the nose points: along the path, unless the route fixes a heading."""
 
+import cmath
 import math
 
 from il_fly.guidance.course import Situation
+from il_fly.guidance.level import LEVEL_ENOUGH, level
 
-_LEVEL_ENOUGH = 0.3  # of a unit vector: a steeper leg has no heading worth turning to
 _ON_HEADING_RAD = 0.1
 
 
@@ -19,15 +20,14 @@ class Nose:
 
     def turn(self, now: Situation, dt_s: float) -> None:
         """Turn for one step. A fixed heading is begun early, to be in place when its leg is."""
-        course, way = now.course, now.way
+        course, way = now.course, level(now.way)
         wish_rad = course.heading_rad(now.place.segment)
         if math.isnan(wish_rad):
             half_turn_m = max(now.along_mps, 0.0) * math.pi / self._rate_rad_per_s
             wish_rad = course.heading_rad(now.ahead(half_turn_m)[0])
         fixed = not math.isnan(wish_rad)
         if not fixed:
-            level = math.hypot(way[0], way[1]) > _LEVEL_ENOUGH
-            wish_rad = math.atan2(way[1], way[0]) if level else self.yaw_rad
+            wish_rad = cmath.phase(way) if abs(way) > LEVEL_ENOUGH else self.yaw_rad
         off_rad = math.remainder(wish_rad - self.yaw_rad, math.tau)
         most_rad = self._rate_rad_per_s * dt_s
         self.astray = fixed and abs(off_rad) > _ON_HEADING_RAD

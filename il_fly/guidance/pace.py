@@ -24,7 +24,7 @@ _DRIFT_S = 0.6  # for which a vehicle drifts on before a correction bites
 _WALL_HORIZONS_S = (0.0, 0.6, 1.2)
 _RECOVERY_PER_S = 0.15  # speed returns slowly after the wall, or the two would take turns
 _SLOW_FROM, _SLOWEST_AT = 0.5, 0.9  # shares of the room between line and wall
-_SLOWEST_SHARE = 0.25
+_SLOWEST_SHARE = 0.25  # of the speed
 
 
 class Pace:

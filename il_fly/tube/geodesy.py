@@ -14,6 +14,8 @@ Origin = tuple[float, float]
 
 _PX4_RADIUS_M = 6_371_000.0
 _ARDUPILOT_RADIUS_M = 6_378_100.0
+_HEIGHT_ROUNDS, _ORIGIN_ROUNDS = 3, 5  # each brings its iteration within a millimetre
+_SWAPPED_SHARE, _SWAPPED_M = 0.1, 1e5  # a swapped place is this much nearer, and in the same region
 
 
 def to_local(lat_deg: ArrayLike, lon_deg: ArrayLike, origin: Origin) -> tuple[Floats, Floats]:
@@ -27,7 +29,7 @@ def to_geodetic(north_m: ArrayLike, east_m: ArrayLike, origin: Origin) -> tuple[
     """Latitude and longitude in degrees: the inverse of `to_local`."""
     north, east = np.asarray(north_m, float), np.asarray(east_m, float)
     down_m = np.zeros_like(north)
-    for _ in range(3):  # the ground falls away below the plane
+    for _ in range(_HEIGHT_ROUNDS):  # the ground falls away below the plane
         lat_deg, lon_deg, above_m = pymap3d.ned2geodetic(north, east, down_m, *origin, 0.0)
         down_m = down_m + above_m
     return np.asarray(lat_deg), np.asarray(lon_deg)
@@ -55,7 +57,7 @@ def from_autopilot(
 def autopilot_origin(place: Origin, north_m: float, east_m: float, px4: bool) -> Origin:
     """The origin of the autopilot's frame in which `place` has this local position."""
     lat_deg, lon_deg = place
-    for _ in range(5):
+    for _ in range(_ORIGIN_ROUNDS):
         got_lat, got_lon = from_autopilot(north_m, east_m, lat_deg, lon_deg, px4)
         lat_deg += place[0] - float(got_lat)
         lon_deg += (place[1] - float(got_lon) + 180) % 360 - 180
@@ -71,4 +73,5 @@ def apart_m(one: Origin, other: Origin) -> float:
 def looks_swapped(place: Origin, near: Origin) -> bool:
     """Whether `place` is far from `near`, but close once latitude and longitude trade places."""
     swapped = (place[1], place[0])
-    return abs(place[1]) <= 90 and apart_m(swapped, near) < min(apart_m(place, near) / 10, 1e5)
+    near_m = min(_SWAPPED_SHARE * apart_m(place, near), _SWAPPED_M)
+    return abs(place[1]) <= 90 and apart_m(swapped, near) < near_m
