@@ -61,7 +61,7 @@ def measure(folder: Path) -> Findings:
             compare(itinerary, fly(plan, folder / f"{autopilot}_{number}"), errors)
             legs += len(itinerary.legs)
         name, found = AUTOPILOT_NAMES[autopilot], errors.found
-        cells = (f"{max(found[kind], default=0):.1f} ({len(found[kind])})" for kind in _MOST)
+        cells = (f"{max(one):.1f} ({len(one)})" if one else "none" for one in found.values())
         rows.append((name, len(plans) + 1, legs, *cells))
         failures += [f"{name}: {text}" for text in errors.missing]
         failures += [
