@@ -19,10 +19,14 @@ class Command(IntEnum):
     LAND = 21
     TAKEOFF = 22
     SET_MODE = 176
+    LOOK_AT = 195
+    LOOK_AHEAD = 197
     ARM = 400
     RUN_PREARM_CHECKS = 401
     SET_MESSAGE_INTERVAL = 511
     REQUEST_MESSAGE = 512
+    GIMBAL_PITCH_YAW = 1000
+    GIMBAL_CONFIGURE = 1001
 
 
 class Result(IntEnum):

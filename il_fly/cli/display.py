@@ -10,6 +10,7 @@ from rich.text import Text
 from il_fly.cli.output import console
 from il_fly.files.text import printable
 from il_fly.flight.events import Check, Event, Status
+from il_fly.learning.wind import from_deg
 
 _PLAIN_EVERY_S = 10.0
 _STYLES = {"ok": "green", "warn": "yellow", "fail": "bold red"}
@@ -61,6 +62,9 @@ class Display:
             f"({status.power_source})  wall {status.wall_m:3.1f} m  battery "
             f"{status.battery_percent:.0f} %"
         ).replace("nan", "?")
+        if status.wind_mps:
+            figures += f"  wind {math.hypot(*status.wind_mps):.1f} m/s"
+            figures += f" from {from_deg(status.wind_mps):03d}°"
         if self._console.is_terminal:
             head = Table.grid(padding=(0, 2))
             head.add_row(ProgressBar(1.0, status.progress, width=40), Text(doing, "bold"))

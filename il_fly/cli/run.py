@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from il_fly.cli.output import JsonFlag, print_json, say
+from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, print_json, say
 
 
 def command(
@@ -18,7 +18,17 @@ def command(
         str | None, typer.Option(help="sim, or a URL. By default, the mission's.")
     ] = None,
     logs: Annotated[Path, typer.Option(help="The log folder.")] = Path("logs"),
-    profile: Annotated[Path | None, typer.Option(help="By default, the folder's newest.")] = None,
+    profile: Annotated[
+        Path | None,
+        typer.Option(
+            help="Fly this first, as it stands. By default, the newest, adapted to the day."
+        ),
+    ] = None,
+    aircraft: AircraftOption = None,
+    wind: WindOption = None,
+    non_stop: Annotated[
+        bool, typer.Option("--non-stop", help="On a closed route, do not stop between laps.")
+    ] = False,
     system: Annotated[
         int | None, typer.Option(metavar="ID", help="Which vehicle, if the link carries several.")
     ] = None,
@@ -44,6 +54,9 @@ def command(
             connect=connect,
             logs=logs,
             profile=profile,
+            aircraft=aircraft,
+            wind=wind,
+            non_stop=non_stop,
             system=system,
             confirm=confirm,
             watch=display,

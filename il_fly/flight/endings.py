@@ -9,6 +9,7 @@ POSITION_LOST = "position lost"
 RESERVE = "battery reserve"
 BATTERY_LOST = "battery data lost"
 NO_CURRENT = "no current"
+WIND = "too windy"
 DISK = "log not written"
 NOT_LEARNED = "learning failed"
 NO_PROGRESS = "no progress"
@@ -19,7 +20,7 @@ SILENT = (TAKEN_OVER, STALLED, CRASHED)
 """After these, nothing at all is sent: the pilot or the autopilot's failsafe has the vehicle."""
 BRAKING = (INTERRUPTED, LEFT_TUBE, NO_PROGRESS, LINK)
 """After these, guidance brings the vehicle to rest on the line, and it holds."""
-LANDING = (RESERVE, BATTERY_LOST, NO_CURRENT, DISK, NOT_LEARNED)
+LANDING = (RESERVE, BATTERY_LOST, NO_CURRENT, WIND, DISK, NOT_LEARNED)
 """After these, the vehicle returns along the tube and lands."""
 
 

@@ -32,6 +32,8 @@ class Status:
     wall_m: float
     battery_percent: float
     power_source: str
+    wind_mps: tuple[float, float] | None = None
+    """As the aircraft feels it, once it does. North and east: where the air goes."""
 
 
 Event = str | Status | tuple[Check, ...]

@@ -7,14 +7,18 @@ from typing import NamedTuple, TypeVar
 
 from il_fly.arrays import Vector
 from il_fly.flight import endings
+from il_fly.flight.autopilots.common import heading_rad
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer, Status
 from il_fly.flight.frame import Frame
 from il_fly.flight.gaps import Gaps
+from il_fly.flight.orders import Orders
 from il_fly.flight.positions import Fix
 from il_fly.flight.power import Meter
 from il_fly.flight.vehicle import Vehicle
 from il_fly.guidance.follower import Command, Follower
+from il_fly.guidance.profile import Profile
+from il_fly.guidance.response import Compensator
 from il_fly.logbook.note import LEFT_TUBE
 
 T = TypeVar("T")
@@ -45,20 +49,43 @@ class Pilot:
     """Answers each position with one setpoint, for as long as that is safe."""
 
     def __init__(
-        self, vehicle: Vehicle, frame: Frame, meter: Meter, announcer: Announcer, power_source: str
+        self, vehicle: Vehicle, frame: Frame, meter: Meter, announcer: Announcer, orders: Orders
     ) -> None:
         self.follower: Follower | None = None
-        self.yaw_rad = 0.0
+        self.yaw_rad = heading_rad(vehicle.telemetry.newest["GLOBAL_POSITION_INT"]["hdg"])
+        self.wind_mps: tuple[float, float] | None = None
+        """For the display."""
+        self.observers: list[Callable[[Step], None]] = []
+        """Each is shown every step, after its setpoint has gone."""
         self.stopping = False
         """Whether the flight is already being stopped, so that its cause is not raised again."""
         self._vehicle, self._frame, self._meter = vehicle, frame, meter
-        self._announcer, self._power_source = announcer, power_source
+        self._announcer, self._orders, self._compensator = announcer, orders, Compensator()
         self._gaps = Gaps(vehicle, self._can_resume, announcer.tell)
 
     @property
     def in_control(self) -> bool:
         """Whether the vehicle may be following our setpoints, so that a gap in them matters."""
         return math.isfinite(self._vehicle.timeout_s)
+
+    def follower_of(self, profile: Profile, from_m: float = 0.0) -> Follower:
+        """Guidance that goes on from where the last left off. Slow for a long line."""
+        limits, gains = self._orders.mission.limits, self._orders.gains
+        return Follower(profile, limits, gains, self.yaw_rad, from_m, self._compensator)
+
+    async def prepare(
+        self, doing: str, make: Callable[[], Profile], from_m: float = 0.0
+    ) -> Follower:
+        """Hover while a profile and its follower are made on another thread."""
+        return await self.hover(doing, asyncio.to_thread(lambda: self.follower_of(make(), from_m)))
+
+    async def follow(self, make: Callable[[], Profile], doing: str, from_m: float = 0.0) -> None:
+        """Fly a profile to its end."""
+        await self.fly(await self.prepare(doing, make, from_m), doing, lambda s: s.command.done)
+
+    async def wait(self, seconds: float) -> None:
+        """Let this much of the vehicle's time pass: work for `hover`."""
+        await self._vehicle.pause(seconds)
 
     async def fly(self, follower: Follower, doing: str, until: Callable[[Step], object]) -> Step:
         """Follow the line until `until` is true of a step."""
@@ -70,6 +97,8 @@ class Pilot:
             self._meter.update(state.t_s, state.v_mps)
             self._show(step, doing, follower, self._meter.energy_j - start_j)
 
+            for observe in self.observers:
+                observe(step)
             done = until(step)
             if command.done or command.waiting or abs(command.place.l_m - mark_m) > _STUCK_M:
                 mark_s, mark_m = state.t_s, command.place.l_m
@@ -129,7 +158,8 @@ class Pilot:
             energy_j,
             place.wall_m,
             meter.reading.percent,
-            self._power_source,
+            self._orders.note.power_source,
+            self.wind_mps,
         )
 
     def _check_flight(self, step: Step, stuck_s: float) -> None:

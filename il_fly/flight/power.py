@@ -84,7 +84,12 @@ class Meter:
             rate = max(rate, (fallen - 0.5) / (self.reading.t_s - self._first.t_s))
         return rate
 
-    def percent_after(self, seconds: float) -> float:
-        """The charge that will be left after flying on; NaN if the vehicle reports none."""
+    def percent_after(self, seconds: float, joules: float = 0.0) -> float:
+        """The charge that will be left after flying on; NaN if the vehicle reports none.
+
+        That is at the present drain, unless the energy that it is expected to take means more.
+        """
+        if joules and self._mean_a > 0:
+            seconds = max(seconds, joules / (self._mean_a * self.reading.voltage_v))
         unseen_s = self._t_s - self.reading.t_s
         return self._packs.total().percent - _MARGIN * self.percent_per_s * (seconds + unseen_s)

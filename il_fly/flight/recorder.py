@@ -1,10 +1,11 @@
 """The logs of one flight's laps."""
 
 import math
+from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
-from il_fly.errors import InputError
 from il_fly.flight import endings
 from il_fly.flight.endings import Ended
 from il_fly.flight.packs import Reading
@@ -19,52 +20,76 @@ _UNKNOWN = (math.nan, math.nan, math.nan)
 
 
 class Recorder:
-    """Writes one lap at a time. `open` and `close` wait for the disk; `add` does not."""
+    """Adds to one lap's log at a time. It waits for the disk only where it says so."""
 
     def __init__(self, folder: Folder, note: LapNote, meter: Meter) -> None:
-        self.logs: list[Path] = []
-        """The laps begun, however the flight ends."""
         self._folder, self._note, self._meter = folder, note, meter
+        self._begun: list[LapWriter] = []
         self._writer: LapWriter | None = None
-        self._last: Command | None = None
+        self._last: Step | None = None
+        self._start = (math.nan, math.nan)
+
+    @property
+    def logs(self) -> list[Path]:
+        """The laps begun, however the flight ends."""
+        return [writer.path for writer in self._begun if writer.opened]
 
     def open(self, number: int, profile_name: str | None) -> None:
         """Begin a lap's log."""
-        note = self._note.model_copy(
-            update={"profile": profile_name, "flown_at": datetime.now(UTC)}
-        )
-        try:
-            self._writer = writer = LapWriter(self._folder.lap(number), note)
-        except InputError as error:
-            raise Ended(endings.DISK, str(error).rstrip(".")) from None
-        self.logs.append(writer.path)
+        about = {"profile": profile_name, "flown_at": datetime.now(UTC)}
+        self._writer = LapWriter(self._folder.lap(number), self._note.model_copy(update=about))
+        self._begun.append(self._writer)
+        self._last = None
+
+    def wait_until_open(self) -> None:
+        """Wait for the disk, and raise if the log cannot be begun."""
+        if (writer := self._writer) and not writer.wait_until_open():
+            self._writer = None
+            raise _not_written(writer)
 
     def add(self, step: Step) -> None:
         """Add a step to the open log. What it missed had the setpoint of the step before."""
         if self._writer is None:
             return
-        if before := self._last:
+        if self._last is None:
+            self._start = (step.state.t_s, self._meter.energy_j)
+        elif step.missed:
+            before = self._last.command
             unplaced = before.place._replace(l_m=math.nan, cross_track_m=math.nan, wall_m=math.nan)
+            held = before._replace(place=unplaced, line_m=_UNKNOWN)
             for state in step.missed:
-                self._writer.add(
-                    _row(state, before._replace(place=unplaced, line_m=_UNKNOWN), None)
-                )
+                self._writer.add(_row(state, held, None))
         reading = None if self._meter.silent else self._meter.reading
         self._writer.add(_row(step.state, step.command, reading))
-        self._last = step.command
+        self._last = step
 
-    def close(self, ended: Ended | None) -> Ended | None:
-        """Mark the open log, if there is one, and return why its lap does not count."""
+    def totals(self) -> tuple[float, float]:
+        """The seconds and the joules of the open log."""
+        end_s = self._last.state.t_s if self._last else math.nan
+        return end_s - self._start[0], self._meter.energy_j - self._start[1]
+
+    def detach(self) -> Callable[[Ended | None], Ended | None]:
+        """Add no more to the open log, if there is one.
+
+        The function that is returned waits for the disk, marks the log with how its lap ended,
+        and says why that lap does not count.
+        """
         writer, self._writer = self._writer, None
-        if writer is not None:
-            writer.finish()
-            if ended is None and writer.error:
-                ended = Ended(endings.DISK, f"{writer.path} cannot be written: {writer.error}")
-            outcome, detail = (ended.outcome, ended.detail) if ended else (COMPLETED, "")
-            writer.mark(
-                outcome=outcome, detail=detail, percent_per_s=round(self._meter.percent_per_s, 4)
-            )
-        return ended
+        return partial(_close, writer, round(self._meter.percent_per_s, 4))
+
+
+def _close(writer: LapWriter | None, percent_per_s: float, ended: Ended | None) -> Ended | None:
+    if writer is not None:
+        writer.finish()
+        if ended is None and writer.error:
+            ended = _not_written(writer)
+        outcome, detail = (ended.outcome, ended.detail) if ended else (COMPLETED, "")
+        writer.mark(outcome=outcome, detail=detail, percent_per_s=percent_per_s)
+    return ended
+
+
+def _not_written(writer: LapWriter) -> Ended:
+    return Ended(endings.DISK, f"{writer.path} cannot be written: {writer.error}")
 
 
 def _row(state: State, command: Command, reading: Reading | None) -> tuple[float, ...]:

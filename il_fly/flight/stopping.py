@@ -1,7 +1,10 @@
 """Leaves the vehicle as safe as the cause allows, when a flight cannot go on."""
 
+import contextlib
+
 from il_fly.flight import endings
 from il_fly.flight.autopilots import Autopilot
+from il_fly.flight.camera import Camera
 from il_fly.flight.endings import Ended
 from il_fly.flight.pilot import Pilot
 from il_fly.flight.vehicle import Vehicle
@@ -14,8 +17,11 @@ _FAILSAFE = "Setpoints have stopped for good, so the autopilot's failsafe acts: 
 class Stopper:
     """Made before take-off, and used at most once."""
 
-    def __init__(self, vehicle: Vehicle, autopilot: Autopilot, pilot: Pilot) -> None:
+    def __init__(
+        self, vehicle: Vehicle, autopilot: Autopilot, pilot: Pilot, camera: Camera
+    ) -> None:
         self._vehicle, self._autopilot, self._pilot = vehicle, autopilot, pilot
+        self._camera = camera
         self._found_hovering = vehicle.telemetry.airborne
 
     async def stop(self, ended: Ended) -> Ended:
@@ -24,6 +30,11 @@ class Stopper:
             state = await self._make_safe(ended)
         except Ended as later:
             state = f"Then {later.detail}. {self._after_silence(later)}"
+        if self._camera.running and ended.outcome not in endings.SILENT:
+            with contextlib.suppress(Ended):
+                await self._camera.confirm_stop()
+        if self._camera.running:
+            state += " The camera may still be running."
         self._vehicle.silence(ended)
         return Ended(ended.outcome, f"{ended.detail}. {state.rstrip('.')}")
 
@@ -66,6 +77,7 @@ class Stopper:
             return False
         pilot.stopping, until_s = True, self._vehicle.telemetry.t_s + _BRAKE_S
         pilot.follower.brake()
+        self._camera.stop()
         try:
             await pilot.fly(
                 pilot.follower,

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from il_fly import mavlink_codes
 from il_fly.errors import VehicleError
 from il_fly.flight.autopilots import Autopilot
+from il_fly.flight.commands import plain
 from il_fly.flight.events import Announcer
 from il_fly.flight.frame import Frame
 from il_fly.flight.telemetry import AUTOPILOT, FIX_3D, POSITION, Telemetry
-from il_fly.flight.vehicle import ANSWER_S, Vehicle, plain
+from il_fly.flight.vehicle import ANSWER_S, Vehicle
 from il_fly.mavlink_codes import Command
 from il_fly.mission.model import Mission
 
@@ -62,7 +63,7 @@ async def survey(
             "and whether it accepts only signed messages or only its ground station's."
         )
     await _wait_until_ready(vehicle, autopilot, announcer)
-    trip_s = await _round_trip_s(vehicle)
+    trip_s, clock_trip_s = await _round_trip_s(vehicle)
 
     start_s, started_s = telemetry.t_s, time.monotonic()
     counts, packs = telemetry.counts.copy(), telemetry.packs.counts.copy()
@@ -86,7 +87,7 @@ async def survey(
         position_hz=counts[POSITION] / seconds,
         battery_hz=min((packs[key] for key in telemetry.packs.chosen), default=0) / seconds,
         reversals_hz=reversals / seconds,
-        delay_s=speedup * trip_s,
+        delay_s=min(speedup * trip_s, clock_trip_s + seconds / max(counts[POSITION], 1)),
     )
 
 
@@ -136,16 +137,20 @@ async def _ask_for_streams(vehicle: Vehicle) -> None:
         await vehicle.ask(request, tries=4)
 
 
-async def _round_trip_s(vehicle: Vehicle) -> float:
-    """The quickest of some answers, on the wall clock. Lost ones only take longer."""
+async def _round_trip_s(vehicle: Vehicle) -> tuple[float, float]:
+    """The quickest of some answers, on our clock and on the vehicle's coarser one.
+
+    Lost ones only take longer.
+    """
     trips_s = []
     for _ in range(_TRIPS):
-        started_s = time.monotonic()
+        started_s, clock_s = time.monotonic(), vehicle.telemetry.t_s
         if await vehicle.ask(_ASK_VERSION, tries=3) is not None:
-            trips_s.append(time.monotonic() - started_s)
+            trips_s.append((time.monotonic() - started_s, vehicle.telemetry.t_s - clock_s))
         if time.monotonic() - started_s > ANSWER_S:  # let the answers to its repeats pass
             await vehicle.pause(1.0)
-    return min(trips_s, default=0.0)
+    ours_s, theirs_s = zip(*trips_s or [(0.0, 0.0)], strict=True)
+    return min(ours_s), min(theirs_s)
 
 
 def _identify(telemetry: Telemetry) -> tuple[int, str, str]:

@@ -84,11 +84,21 @@ class Telemetry:
         invalid = None if self.estimate_ok else "the autopilot says that its position is not valid"
         return self.positions.fault or invalid
 
+    def mean_v_mps(self, seconds: float) -> Vector:
+        """The velocity over the last moments. In a hover, one sample can be 1 m/s off."""
+        recent = [
+            fix.v_mps for fix, _ in self.recent if fix.t_s >= self.recent[-1][0].t_s - seconds
+        ]
+        north, east, down = (sum(part) / len(recent) for part in zip(*recent, strict=True))
+        return north, east, down
+
     def take(self, message: Message) -> None:
-        """Take one message. Only batteries may come from another component."""
+        """Take one message. Only batteries and answers may come from another component."""
         name, fields = message.name, message.fields
         if name == BATTERY:
             self.packs.take(message.component, fields, self.t_s)
+        elif name == "COMMAND_ACK":
+            self._take_result(fields)
         if message.component != AUTOPILOT:
             return
         before, self.newest[name] = self.newest.get(name), fields
@@ -107,8 +117,6 @@ class Telemetry:
             )
         elif name == "PARAM_VALUE":
             self.parameters[fields["param_id"]] = fields
-        elif name == "COMMAND_ACK":
-            self._take_result(fields)
         elif name == "EVENT" and fields["log_levels"] & 0xF <= _WARNING:
             self.events.append(fields)
         elif name == "STATUSTEXT":

@@ -6,11 +6,12 @@ Everything that is sent passes one gate, which shuts for good when someone else 
 import asyncio
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from il_fly.arrays import Vector
 from il_fly.errors import VehicleError
 from il_fly.flight import endings
+from il_fly.flight.commands import Request, plain
 from il_fly.flight.endings import Ended
 from il_fly.flight.link import Fields, Link, Message
 from il_fly.flight.pauses import Pauses
@@ -21,30 +22,11 @@ from il_fly.flight.telemetry import AUTOPILOT, KEPT, MODE, Telemetry
 from il_fly.mavlink_codes import Command, Result
 
 ANSWER_S = 0.35
-Request = tuple[str, Fields]
-"""A command's message and its fields."""
 _POLL_S = 0.05
 _TRIES = 8
 _MODE_REPORT_S = 3.5  # three heartbeats
 _VELOCITY_ACCELERATION_YAW = 0x807  # position and yaw rate are ignored
 _LOCAL_NED = 1
-
-
-def plain(command: int, *values: float | None) -> Request:
-    """A command with up to seven parameters, none of them a position."""
-    return "COMMAND_LONG", {"command": int(command), **_numbered([*values, *[0.0] * 7][:7])}
-
-
-def placed(
-    command: int, values: Sequence[float | None], frame: int, place: tuple[int, int, float]
-) -> Request:
-    """A command with a position, in whole 1e-7 degrees: a float would lose half a metre."""
-    where = dict(zip("xyz", place, strict=True))
-    return "COMMAND_INT", {"command": int(command), "frame": frame, **_numbered(values), **where}
-
-
-def _numbered(values: Sequence[float | None]) -> Fields:
-    return {f"param{n}": v if v is None else float(v) for n, v in enumerate(values, 1)}
 
 
 class Vehicle:
@@ -198,17 +180,13 @@ class Vehicle:
 
     async def ask(self, request: Request, tries: int = _TRIES) -> int | None:
         """Send a command that moves nothing. Gives MAV_RESULT, or None if it is never answered."""
-        results, command = self.telemetry.results, request[1]["command"]
-
-        def answered() -> bool:
-            return results.get(command, Result.IN_PROGRESS) != Result.IN_PROGRESS
-
+        results, command = self.telemetry.results, request.command
         results.pop(command, None)
         for _ in range(tries):
             if command not in results:
                 self.send(*request)
-            await self.answer(answered)
-            if answered():
+            await self.answer(lambda: self._is_answered(command))
+            if self._is_answered(command):
                 return results[command]
         return None
 
@@ -217,19 +195,26 @@ class Vehicle:
         request: Request,
         obeyed: Callable[[], object],
         check: Callable[[], None] | None = None,
+        tries: int = _TRIES,
     ) -> bool:
         """Send a command that acts on the vehicle, and say whether it was accepted.
 
         The mode may come only once a second, so each try goes out straight after a report of it.
         `obeyed` shows that a try worked though its answer was lost. `check` may raise instead.
         """
-        for _ in range(_TRIES):
+        results, command = self.telemetry.results, request.command
+        results.pop(command, None)
+        for _ in range(tries):
             if not await self.report():
                 return False
-            if obeyed():
-                return True
-            if check:
-                check()
-            if (result := await self.ask(request, tries=1)) is not None:
-                return result == Result.ACCEPTED
+            if not (obeyed() or command in results):
+                if check:
+                    check()
+                self.send(*request)
+            await self.answer(lambda: obeyed() or self._is_answered(command))
+            if obeyed() or self._is_answered(command):
+                return bool(obeyed()) or results[command] == Result.ACCEPTED
         return False
+
+    def _is_answered(self, command: int) -> bool:
+        return self.telemetry.results.get(command, Result.IN_PROGRESS) != Result.IN_PROGRESS

@@ -2,18 +2,48 @@
 
 import contextlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from il_fly.errors import InputError
 from il_fly.flight.events import Check
-from il_fly.flight.legs import Homing
-from il_fly.flight.sortie import LapOrder
+from il_fly.flight.homing import Homing
+from il_fly.flight.orders import LapOrder
 from il_fly.guidance.profile import Profile
 from il_fly.logbook.custody import ELSEWHERE
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.note import read_note
 from il_fly.logbook.profiles import read_profile
 from il_fly.mission.model import Mission
+from il_fly.mission.runoff import local_fences
+from il_fly.planning.line.checker import fit_to_fly
+from il_fly.tube.line import Line
+
+_SLOWED_MPS = 0.1
+
+
+@dataclass(frozen=True)
+class Task:
+    """What the user asked for."""
+
+    mission: Mission
+    folder: Folder
+    laps: int
+    profile: Path | None = None
+    aircraft: Path | None = None
+    wind: str | None = None
+    non_stop: bool = False
+
+    @cached_property
+    def drawn(self) -> Line:
+        """The drawn line, as a loop if the laps do not stop."""
+        return (
+            Line.inside(self.mission.line.tube, loop=True) if self.non_stop else self.mission.line
+        )
+
+    def after_first(self) -> "Task":
+        """A profile that the user named is for the first lap alone."""
+        return replace(self, profile=None)
 
 
 @dataclass(frozen=True)
@@ -21,10 +51,12 @@ class Briefing:
     """The next lap, before the vehicle is known."""
 
     lap: LapOrder
-    chosen: bool
-    """Whether the user named the profile."""
-    learned_from: str | None
-    slowed: bool
+    speeds: str
+    """Where they come from, in words."""
+    chosen: bool = False
+    """Whether the user named that source."""
+    learned_from: str | None = None
+    slowed: bool = False
 
     def for_vehicle(self, power_source: str) -> LapOrder:
         """The lap for a vehicle with this source of power."""
@@ -32,7 +64,7 @@ class Briefing:
             return self.lap
         if not self.chosen:
             raise InputError(
-                f"{self.lap.profile_name} was learned from {self.learned_from} power, and this "
+                f"{self.speeds} was learned from {self.learned_from} power, and this "
                 f"vehicle's is {power_source}. {ELSEWHERE} Add --profile to start from "
                 "those speeds."
             )
@@ -41,53 +73,63 @@ class Briefing:
             self.lap, profile=Profile.plain(self.lap.profile.line, self.lap.profile.v_mps)
         )
 
-    def check(self, mission: Mission, laps: int) -> Check:
-        """The checklist's line about what will be flown."""
-        profile = self.lap.profile
+    def checks(self, task: Task) -> list[Check]:
+        """The checklist's lines about what will be flown, and what will not."""
+        mission, profile = task.mission, self.lap.profile
+        laps = f"{task.laps} lap{'s' * (task.laps > 1)}{' without stopping' * task.non_stop}"
         source = f", learned from {self.learned_from} power" if self.learned_from else ""
-        speeds = (
-            f"{self.lap.profile_name}{source}" if self.lap.profile_name else "the starting speed"
+        text = (
+            f"{laps} of {mission.name} ({profile.line.tube.length_m:,.0f} m), first with "
+            f"{self.speeds}{source}: up to {(profile.v_mps + profile.probe_mps).max():.1f} m/s."
         )
-        return Check(
-            "warn" if self.slowed else "ok",
-            "Plan",
-            f"{laps} lap{'s' * (laps > 1)} of {mission.name} ({profile.line.tube.length_m:,.0f} "
-            "m), first with "
-            f"{speeds}: up to {(profile.v_mps + profile.probe_mps).max():.1f} m/s."
-            + " It was slowed to obey the mission's limits."
-            * self.slowed,
-        )
+        warnings = ["It was slowed to obey the mission's limits."] * self.slowed
+        warnings += filter(None, [self.lap.remark])
+        checks = [Check("warn" if warnings else "ok", "Plan", " ".join([text, *warnings]))]
+        if count := len(mission.cues):
+            text = f"Each lap sends {count} camera or gimbal command{'s' * (count > 1)}."
+            checks.append(Check("ok", "Camera", text))
+        return checks + [Check("warn", "Left out", text) for text in mission.undone]
 
 
-def brief(folder: Folder, mission: Mission, chosen: Path | None = None) -> Briefing:
-    """Take the chosen profile, else the folder's newest, else the starting speed."""
-    profiles, limits = folder.profiles(), mission.limits
-    number = max(folder.last_lap() + 1, *profiles, 1)
-    path = chosen or (profiles[max(profiles)] if profiles else None)
+def brief(task: Task, planned: tuple[Profile, str | None] | None = None) -> Briefing:
+    """Take the chosen profile, else the folder's newest, else the starting speed.
+
+    `planned` is a profile that is in no file, with the source of the power that it rests on.
+    """
+    profiles, limits = task.folder.profiles(), task.mission.limits
+    number = max(task.folder.last_lap() + 1, *profiles, 1)
+    if planned:
+        profile, remark = fit_for(task, planned[0])
+        speeds = "a plan for this aircraft" + " and wind" * (task.wind is not None)
+        return Briefing(LapOrder(number, profile, None, remark=remark), speeds, False, planned[1])
+
+    path = task.profile or (profiles[max(profiles)] if profiles else None)
     if path is None:
-        return Briefing(
-            LapOrder(number, Profile.steady(mission.line, limits.start_mps, limits), None),
-            False,
-            None,
-            False,
-        )
-    stored = read_profile(path, mission.line)
-    profile = stored.profile.within(limits)
-    slowed = bool((stored.profile.v_mps - profile.v_mps).max() > 0.1)
-    return Briefing(
-        LapOrder(number, profile, path.name), chosen is not None, stored.power_source, slowed
-    )
+        steady = Profile.steady(task.drawn, limits.start_mps, limits)
+        return Briefing(LapOrder(number, steady, None), "the starting speed")
+
+    stored, chosen = read_profile(path, task.drawn), task.profile is not None
+    wished = stored.profile
+    if task.mission.path.line == "drawn" and not chosen and wished.line is not task.drawn:
+        wished = wished.on(task.drawn)
+    profile, remark = fit_for(task, wished)
+    slowed = (profile.line.carry(wished.v_mps, wished.line) - profile.v_mps).max() > _SLOWED_MPS
+    lap = LapOrder(number, profile, path.name, chosen, remark or stored.remark)
+    return Briefing(lap, path.name, chosen, stored.power_source, bool(slowed))
 
 
-def charge_needed(
-    folder: Folder, mission: Mission, lap: LapOrder, laps: int
-) -> tuple[float, float] | None:
+def fit_for(task: Task, profile: Profile) -> tuple[Profile, str | None]:
+    """Every profile passes here before it is flown. An unfit line gives way to the drawn one."""
+    fences = [(at_m, fence.radius_m, fence.inclusion) for fence, at_m in local_fences(task.mission)]
+    return fit_to_fly(profile, task.drawn, task.mission.limits, fences)
+
+
+def charge_needed(task: Task, lap: LapOrder) -> tuple[float, float] | None:
     """Percent for one lap and for all, at the rate that the folder's last lap drained."""
     with contextlib.suppress(InputError):
-        if (note := read_note(folder.lap(folder.last_lap()))) and note.percent_per_s:
-            homing = Homing.of(lap.profile, mission.limits, 0.0)
-            each, landing = (
-                note.percent_per_s * s for s in (homing.lap_s - homing.after_s, homing.after_s)
-            )
-            return each + landing, laps * each + landing
+        if (note := read_note(task.folder.lap(task.folder.last_lap()))) and note.percent_per_s:
+            north_m, east_m, _ = lap.profile.line.ned_m[0]
+            homing = Homing.of(lap.profile, task.mission.limits, (north_m, east_m, 0.0))
+            each, landing = (note.percent_per_s * c.seconds for c in (homing.lap, homing.after))
+            return each + landing, task.laps * each + landing
     return None

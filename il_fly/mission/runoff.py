@@ -11,6 +11,7 @@ from il_fly.mission.model import Mission
 from il_fly.mission.stored_plan import Fence
 from il_fly.tube.fence import breach_m
 from il_fly.tube.geodesy import to_local
+from il_fly.tube.line import Line
 from il_fly.tube.tube import Tube
 
 LONGEST_DEFAULT_S = 3.0
@@ -19,12 +20,23 @@ _BRAKING_MPS2, _TILTING_S = 2.5, 0.5  # ArduCopter's default, the gentler of the
 _MAX_PATHS = 1500
 
 
+def local_fences(mission: Mission) -> list[tuple[Fence, Floats]]:
+    """Each part of the plan's fence, with its corners as north and east."""
+    plan, origin = mission.plan, mission.path.origin
+    if plan is None or origin is None:
+        return []
+    degrees = [(fence, np.array(fence.corners)) for fence in plan.fences]
+    return [(f, np.column_stack(to_local(at[:, 0], at[:, 1], origin))) for f, at in degrees]
+
+
 @dataclass(frozen=True, eq=False)
 class RunOff:
     """At the fastest speeds that the mission allows, on an autopilot with this timeout."""
 
     mission: Mission
     timeout_s: float = LONGEST_DEFAULT_S
+    line: Line | None = None
+    """The one to be flown, if it is not the drawn line."""
 
     @property
     def top_mps(self) -> float:
@@ -53,12 +65,8 @@ class RunOff:
 
     @cached_property
     def fences(self) -> list[tuple[Fence, Floats]]:
-        """Each part of the plan's fence, with its corners as north and east."""
-        plan, origin = self.mission.plan, self.mission.path.origin
-        if plan is None or origin is None:
-            return []
-        degrees = [(fence, np.array(fence.corners)) for fence in plan.fences]
-        return [(f, np.column_stack(to_local(at[:, 0], at[:, 1], origin))) for f, at in degrees]
+        """What it must not cross."""
+        return local_fences(self.mission)
 
     def sentence(self, source: str) -> str:
         """The run-off in words. `source` says where the timeout comes from."""
@@ -92,7 +100,7 @@ class RunOff:
     @cached_property
     def _motion(self) -> tuple[Floats, Floats, Floats]:
         """Level position, level velocity and radius, for a lap and an open route's way back."""
-        line, limits = self.mission.line, self.mission.limits
+        line, limits = self.line or self.mission.line, self.mission.limits
         parts = []
         for way in [line] if line.tube.closed else [line, line.reversed()]:
             direction = np.vstack([way.direction, way.direction[-1:]])[:, :2]

@@ -8,6 +8,8 @@ from pymavlink.dialects.v20 import all as mavlink
 
 from il_fly.arrays import Vector
 from il_fly.mavlink_codes import Command, CopterMode, Px4Mode, Result
+from il_fly.plans.commands import make_item
+from il_fly.plans.items import Camera, Gimbal
 from il_fly.sim.aircraft import Aircraft
 from il_fly.sim.autopilot import ArduCopter, Px4
 from il_fly.sim.radio import Radio
@@ -131,6 +133,8 @@ class Vehicle:
             )
             self.send([(mavlink.MAVLink_statustext_message(2, reason), 1)])
             return Result.FAILED
+        if isinstance(make_item(command, 0), Camera | Gimbal):
+            return Result.ACCEPTED  # as if it carried them
         return self.autopilot.command(command, values, self.setup.ground_amsl_m)
 
     def _count_motion(self) -> None:

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from il_fly.flight import charge
 from il_fly.flight.autopilots.common import STILL, STREAMS_HZ, Autopilot
+from il_fly.flight.commands import plain
 from il_fly.flight.events import Check
-from il_fly.flight.vehicle import plain
 from il_fly.guidance.laws import Gains
 from il_fly.mavlink_codes import Command, CopterMode
 
@@ -25,6 +25,9 @@ _BATTERY_ACTIONS = {
     7: "brakes or lands",
 }
 _TERMINATE = 5
+_JERK_NAMES = ("PSC_JERK_XY", "PSC_JERK_NE")  # the second from 4.7
+_USUAL_JERK_MPS3, _LEAST_JERK_MPS3 = 5.0, 2.5
+_EARLY_S = 0.25  # how much sooner to brake at the usual jerk
 
 
 class ArduCopter(Autopilot):
@@ -38,7 +41,7 @@ class ArduCopter(Autopilot):
     parameter_names = (
         *("FS_THR_ENABLE", "SIM_SPEEDUP", "MOT_BAT_VOLT_MAX", "BATT_OPTIONS"),
         *("BATT_FS_LOW_ACT", "BATT_LOW_VOLT", "BATT_LOW_MAH"),
-        *("ANGLE_MAX", "ATC_ANGLE_MAX", "PSC_ANGLE_MAX"),
+        *("ANGLE_MAX", "ATC_ANGLE_MAX", "PSC_ANGLE_MAX", *_JERK_NAMES),
     )
 
     def is_simulator(self, uid: int) -> bool:
@@ -78,6 +81,9 @@ class ArduCopter(Autopilot):
         ]
         if self.parameters.get("FS_THR_ENABLE") == 0:
             checks.append(Check("warn", "Transmitter", "Losing it does nothing (FS_THR_ENABLE)."))
+        if (jerk_mps3 := self._jerk_mps3()) < _LEAST_JERK_MPS3:
+            text = f"Guided allows only {jerk_mps3:g} m/s³ of jerk, so lower speed.accel_mps2."
+            checks.append(Check("warn", "Turns", text))
         if self._sends_resting_voltage():
             text = "It is sent without its sag (BATT_OPTIONS), which overstates power."
             checks.append(Check("warn", "Voltage", text))
@@ -103,7 +109,8 @@ class ArduCopter(Autopilot):
         """Guided limits jerk and holds a position target of its own. Full feedback on top of
         that swings ever wider after a tight turn."""
         gains = super().gains(gains, link_s)
-        return replace(gains, feedback_share=0.6, early_s=0.25, delay_s=gains.delay_s + 0.1)
+        early_s = _EARLY_S * max(_USUAL_JERK_MPS3 / self._jerk_mps3(), 1.0)
+        return replace(gains, feedback_share=0.6, early_s=early_s, delay_s=gains.delay_s + 0.1)
 
     async def take_off(self, route_m: float) -> None:
         """The height is above home, which arming sets to where the vehicle stands."""
@@ -127,6 +134,9 @@ class ArduCopter(Autopilot):
             if not await self._vehicle.report():
                 return False
         return self._telemetry.mode == self.steered
+
+    def _jerk_mps3(self) -> float:
+        return next(filter(None, map(self.parameters.get, _JERK_NAMES)), _USUAL_JERK_MPS3)
 
     def _max_lean_deg(self) -> float | None:
         """ANGLE_MAX, in hundredths, became ATC_ANGLE_MAX in 4.7. Zero is no limit of its own."""

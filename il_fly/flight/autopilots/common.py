@@ -9,17 +9,23 @@ from typing import ClassVar
 
 from il_fly.errors import VehicleError
 from il_fly.flight import endings
+from il_fly.flight.commands import Request, placed, plain
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Check
 from il_fly.flight.parameters import Parameters, read_parameters
-from il_fly.flight.vehicle import Request, Vehicle, plain
+from il_fly.flight.vehicle import Vehicle
 from il_fly.guidance.laws import Gains
 from il_fly.mavlink_codes import Command, LandedState
+from il_fly.mission.cues import Cue
 
 STILL = (0.0, 0.0, 0.0)
 # Message ids and rates: position, battery, global position, health, landed state, GPS, attitude.
 STREAMS_HZ = {32: 20.0, 147: 10.0, 33: 2.0, 1: 2.0, 245: 2.0, 24: 2.0, 30: 10.0}
 ARMING_S = 30.0
+ABOVE_SEA = 0
+"""MAV_FRAME_GLOBAL."""
+_ABOVE_SEA_FRAMES = (ABOVE_SEA, 5)
+_LOOK_AT = (Command.LOOK_AT, 80, 201)  # and its two older forms
 _COMPLAINING_S = 2.0
 _SHOWS_S = 3.0
 _PROMPT_S = 0.06  # a delay that the preview covers anyway
@@ -99,6 +105,20 @@ class Autopilot(ABC):
     def prime(self) -> None:
         """With each position of the take-off, get ready to take control."""
         return
+
+    def cue_requests(self, cue: Cue, takeoff_amsl_m: float) -> list[Request]:
+        """The commands that do in flight what a camera or gimbal item does in a mission."""
+        # Only this command gives "unset" a meaning that zero does not have.
+        unset = None if cue.command == Command.GIMBAL_PITCH_YAW else 0.0
+        values = [value if math.isfinite(value) else unset for value in cue.params[:4]]
+        x, y, z = (value if math.isfinite(value) else 0.0 for value in cue.params[4:])
+        if cue.command not in _LOOK_AT:
+            return [plain(cue.command, *values, x, y, z)]
+        amsl_m = z if cue.frame in _ABOVE_SEA_FRAMES else z + takeoff_amsl_m
+        place = (round(x * 1e7), round(y * 1e7), amsl_m)
+        if not (x or y):
+            return [plain(Command.LOOK_AHEAD)]
+        return [placed(Command.LOOK_AT, (0, 0, 0, 0), ABOVE_SEA, place)]
 
     def sum_packs(self) -> set[int]:
         """The ids of battery monitors that only add up others."""

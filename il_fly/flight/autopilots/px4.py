@@ -5,16 +5,19 @@ import time
 from typing import ClassVar
 
 from il_fly.flight.autopilots import px4_events
-from il_fly.flight.autopilots.common import STILL, STREAMS_HZ, Autopilot, heading_rad
+from il_fly.flight.autopilots.common import ABOVE_SEA, STILL, STREAMS_HZ, Autopilot, heading_rad
+from il_fly.flight.commands import Request, placed, plain
 from il_fly.flight.download import download
 from il_fly.flight.events import Check
-from il_fly.flight.vehicle import placed
 from il_fly.mavlink_codes import PX4_SITL_UID, Command, Px4Mode
+from il_fly.mission.cues import Cue
+from il_fly.plans.commands import DIGICAM_CONTROL, START_PHOTOS
 
 # A take-off ends in Hold, which could not be told from the pilot choosing Hold. So control is taken
 # early in the climb, and the take-off aims high enough to be still under way by then.
 _HANDOVER_M, _LEAST_AIM_M, _MOST_AIM_M = 0.5, 4.0, 8.0
-_ABOVE_SEA = 0  # MAV_FRAME_GLOBAL
+_CAMERA, _CAMERA_COMMANDS = 100, (530, 531, 532, 534, 2000, 2001, 2500, 2501)
+_SENDER, _UNCHANGED = -2, -1  # who controls a gimbal
 _STILL_EVERY_S, _QUIET_S = 0.05, 0.3
 _MANUAL_ACTIONS = {0: "Position", 1: "Altitude", 2: "Stabilized"}
 _FALLING_ACTIONS = {6: "Terminate", 7: "Disarm"}
@@ -101,6 +104,19 @@ class Px4(Autopilot):
             return f"in a failsafe ({self._vehicle.watch.mode_name})"
         return super().busy()
 
+    def cue_requests(self, cue: Cue, takeoff_amsl_m: float) -> list[Request]:
+        """In a mission PX4 itself passes these on to the camera, and takes charge of the gimbal."""
+        requests = super().cue_requests(cue, takeoff_amsl_m)
+        if cue.command == START_PHOTOS and cue.params[2] == 1:
+            return [plain(DIGICAM_CONTROL, 0, 0, 0, 0, 1)]
+        if cue.command in _CAMERA_COMMANDS:
+            camera = int(cue.params[0]) if 6 < cue.params[0] < 256 else _CAMERA
+            return [request._replace(component=camera) for request in requests]
+        ours = plain(Command.GIMBAL_CONFIGURE, _SENDER, _SENDER, _UNCHANGED, _UNCHANGED)
+        if cue.command == Command.GIMBAL_CONFIGURE:  # the plan names the autopilot
+            return [ours]
+        return [ours, *requests] if cue.command == Command.GIMBAL_PITCH_YAW else requests
+
     async def ask_in_full(self) -> None:
         """Put its events into words."""
         if events := list(self._telemetry.events):
@@ -114,7 +130,7 @@ class Px4(Autopilot):
         here = self._telemetry.newest["GLOBAL_POSITION_INT"]
         aim_m = here["alt"] / 1e3 + min(max(route_m, _LEAST_AIM_M), _MOST_AIM_M)
         values = (0, 0, 0, heading_rad(here["hdg"]))
-        request = placed(Command.TAKEOFF, values, _ABOVE_SEA, (here["lat"], here["lon"], aim_m))
+        request = placed(Command.TAKEOFF, values, ABOVE_SEA, (here["lat"], here["lon"], aim_m))
         if not await self._enter(Px4Mode.TAKEOFF, request, self._check_cleared):
             await self._give_up_take_off()
 

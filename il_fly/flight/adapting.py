@@ -1,0 +1,144 @@
+"""Keeps the plan true to the day. The planning is done elsewhere, and never waited for in a lap."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+
+from il_fly.arrays import Vector
+from il_fly.flight.endings import Ended
+from il_fly.flight.homing import Homing
+from il_fly.flight.orders import LapOrder, Orders, Row
+from il_fly.flight.pilot import Pilot, Step
+from il_fly.flight.power import Meter
+from il_fly.guidance.follower import Follower
+from il_fly.guidance.profile import Profile
+from il_fly.learning.wind import wind_words
+
+_ROW_S = 0.095  # the learner needs no more than 10 Hz
+_FIRST_LOOKS_S, _LATER_LOOKS_S, _LOOKS_AT_FIRST = 5.0, 10.0, 6
+_BEFORE_LAP_S = 10.0  # on the wall clock. A longer hover costs more than the plan would save
+_JOIN_TRIES = 4
+
+
+class Adapting:
+    """Holds the plan in force, and the price of the way home."""
+
+    def __init__(
+        self,
+        orders: Orders,
+        pilot: Pilot,
+        meter: Meter,
+        home_m: Vector,
+        tell: Callable[[str], None],
+    ) -> None:
+        self.lap = orders.first
+        """The newest that has been learned."""
+        self.plan = orders.first.profile
+        self.homing = Homing.of(self.plan, orders.mission.limits, home_m)
+        self.refusal: str | None = None
+        """Why no lap should be started in this wind."""
+        self.failure: Ended | None = None
+        """Why a lap taught nothing, while the next was being flown."""
+        self.on_route = False
+        self._planner, self._limits = orders.planner, orders.mission.limits
+        self._pilot, self._meter, self._home_m, self._tell = pilot, meter, home_m, tell
+        self._rows: list[Row] = []
+        self._row_s, self._look_s, self._looks = -math.inf, math.inf, 0
+        self._due, self._lesson_due = asyncio.Event(), False
+        pilot.observers.append(self._note)
+
+    async def learn(self) -> None:
+        """In a hover: take the next lap from the laps so far."""
+        lap = await self._planner.next_lap()
+        await self._adopt(lap.profile)
+        self._begin(lap)
+
+    async def look(self) -> None:
+        """In a hover: plan for the wind and the load, unless that takes too long."""
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._plan_again(self.plan, None), _BEFORE_LAP_S)
+
+    def learn_soon(self) -> None:
+        """In a lap: learn from the lap before, and blend in what that gives."""
+        self._lesson_due = True
+        self._due.set()
+
+    @contextlib.contextmanager
+    def during(self, follower: Follower) -> Iterator[None]:
+        """Go on planning while this follower flies the route."""
+        self.on_route = True
+        self._look_later()
+        task = asyncio.ensure_future(self._keep_planning(follower))
+        try:
+            yield
+        finally:
+            self.on_route, self._look_s = False, math.inf
+            task.cancel()
+
+    def _note(self, step: Step) -> None:
+        state, reading = step.state, self._meter.reading
+        if state.t_s >= self._row_s + _ROW_S:
+            self._row_s = state.t_s
+            axis_m = step.command.place.axis_m if self.on_route else 0.0
+            motion = (state.t_s, *state.ned_m, *state.v_mps, *state.attitude_rad)
+            self._rows.append((*motion, reading.t_s, reading.voltage_v, reading.current_a, axis_m))
+        if state.t_s >= self._look_s:
+            self._due.set()
+
+    def _look_later(self) -> None:
+        self._looks += 1
+        early = self._looks <= _LOOKS_AT_FIRST
+        self._look_s = self._row_s + (_FIRST_LOOKS_S if early else _LATER_LOOKS_S)
+        if not self._lesson_due:
+            self._due.clear()
+
+    async def _keep_planning(self, follower: Follower) -> None:
+        while True:
+            await self._due.wait()
+            plan = self.plan
+            try:
+                if self._lesson_due:
+                    self._lesson_due = False
+                    self._begin(await self._planner.next_lap())
+                    plan = self.lap.profile
+                await self._plan_again(plan, follower)
+            except Ended as failure:
+                self.failure = failure
+            except Exception as error:  # a plan that cannot be joined is no reason to stop flying
+                self._tell(f"Planning failed, so the old plan flies on: {error!r}.")
+            self._look_later()
+
+    def _begin(self, lap: LapOrder) -> None:
+        self.lap = lap
+        if lap.remark:
+            self._tell(lap.remark)
+
+    async def _plan_again(self, plan: Profile, follower: Follower | None) -> None:
+        rows, self._rows = self._rows, []
+        today = await self._planner.today(rows, plan, self.lap.fixed, self._home_m)
+        self.refusal = today.refusal
+        self._pilot.wind_mps = today.wind_mps or self._pilot.wind_mps
+
+        plan = today.better or plan
+        if plan is not self.plan and follower and not await _blend(follower, plan):
+            return
+        await self._adopt(plan, today.homing)
+        if today.better and today.wind_mps:
+            self._tell(f"Planned again, for {wind_words(today.wind_mps)}.")
+
+    async def _adopt(self, plan: Profile, homing: Homing | None = None) -> None:
+        if homing is None and plan is not self.plan:
+            homing = await asyncio.to_thread(Homing.of, plan, self._limits, self._home_m)
+        self.plan, self.homing = plan, homing or self.homing
+
+
+async def _blend(follower: Follower, plan: Profile) -> bool:
+    """Whether the follower has taken the plan."""
+    for _ in range(_JOIN_TRIES):
+        change = await asyncio.to_thread(follower.prepare, plan)
+        if follower.braking:
+            return False
+        if follower.take(change):
+            return True
+    return False

@@ -1,0 +1,202 @@
+"""Flies the laps: each only if it can be paid for, and each with its own log."""
+
+import asyncio
+import math
+from collections.abc import Callable
+
+from il_fly.flight import endings, legs
+from il_fly.flight.adapting import Adapting
+from il_fly.flight.camera import Camera
+from il_fly.flight.endings import Ended
+from il_fly.flight.homing import NOTHING, Cost
+from il_fly.flight.orders import Orders
+from il_fly.flight.pilot import Pilot, Step
+from il_fly.flight.power import Meter
+from il_fly.flight.recorder import Recorder
+from il_fly.guidance.follower import Follower
+
+_HOVER = Cost(30.0)
+_SETTLE_S = 2.0
+_NOTICE_S = 4.0  # besides the braking, for deciding whether a loop goes on
+
+
+class Laps:
+    """`ending` says why the flight will end early, once the vehicle is home."""
+
+    def __init__(
+        self,
+        orders: Orders,
+        pilot: Pilot,
+        meter: Meter,
+        adapting: Adapting,
+        camera: Camera,
+        tell: Callable[[str], None],
+    ) -> None:
+        self.recorder = Recorder(orders.folder, orders.note, meter)
+        self.ending: Ended | None = None
+        self.line = orders.first.profile.line
+        """The last that was flown."""
+        self._orders, self._limits = orders, orders.mission.limits
+        self._pilot, self._meter, self._adapting = pilot, meter, adapting
+        self._camera, self._tell = camera, tell
+        self._begun, self._number = 0, 0
+        self._last = True
+        """Whether the vehicle stops after the lap that is being flown."""
+        self._spoiled: Ended | None = None
+        """Why that lap does not count."""
+        self._closing: set[asyncio.Future[None]] = set()
+
+    def may_start(self, before: Cost = NOTHING) -> bool:
+        """Whether one more lap is safe, after spending `before`. If not, the flight is ending."""
+        adapting, homing = self._adapting, self._adapting.homing
+        if self._meter.silent:
+            self.end_early(_battery_lost())
+        if adapting.refusal:
+            self.end_early(Ended(endings.WIND, adapting.refusal.rstrip(".")))
+        cost = before.plus(homing.lap).plus(homing.after)
+        low = self._beyond_reserve(cost, f"lap {self._next_number()}")
+        self.end_early(adapting.failure or low)
+        return self.ending is None
+
+    def end_early(self, why: Ended | None) -> None:
+        """Start no more laps, if there is a reason."""
+        if why and self.ending is None:
+            self.ending = why
+            self._tell(f"Ending the flight: {why.detail}.")
+
+    async def fly(self) -> None:
+        """From a hover at the route's start, to a hover there."""
+        while self._begun < self._orders.laps and not self.ending:
+            try:
+                if self._begun:
+                    await self._pilot.hover("learning", self._learn(), self._mind_hover)
+                if self.may_start():
+                    await self._fly_from_rest()
+            except Ended as ended:
+                if ended.outcome not in endings.LANDING:
+                    raise
+                self.end_early(ended)
+
+    async def abandon(self, ended: Ended) -> None:
+        """Close the logs of a flight that has stopped."""
+        self.recorder.detach()(ended)
+        await asyncio.gather(*self._closing, return_exceptions=True)
+
+    async def _learn(self) -> None:
+        await asyncio.gather(self._adapting.learn(), self._pilot.wait(_SETTLE_S))
+        await self._adapting.look()
+
+    def _mind_hover(self) -> None:
+        if low := self._beyond_reserve(self._adapting.homing.after.plus(_HOVER), "the hover"):
+            raise low
+
+    def _beyond_reserve(self, cost: Cost, what: str) -> Ended | None:
+        reserve = self._orders.mission.battery.reserve_percent
+        if not (left := self._meter.percent_after(*cost)) <= reserve:
+            return None
+        text = (
+            f"{what} would leave {max(left, 0):.0f} % of charge, and the reserve is {reserve:g} %"
+        )
+        return Ended(endings.RESERVE, text)
+
+    async def _fly_from_rest(self) -> None:
+        """One lap or, on a loop, as many as follow each other."""
+        pilot, adapting = self._pilot, self._adapting
+        follower = await pilot.prepare("hovering", lambda: adapting.plan)
+        doing = self._begin_lap(follower)
+        await pilot.hover("hovering", asyncio.to_thread(self.recorder.wait_until_open))
+
+        with adapting.during(follower):
+            while (last := await pilot.fly(follower, doing, self._each)).command.lap_ended:
+                if self._last:  # it was too late to stop at the end, so it brakes beyond it
+                    self._end_lap()
+                    last = await pilot.fly(follower, "braking", lambda step: step.command.done)
+                    break
+                self._end_lap(then=adapting.learn_soon)
+                doing = self._begin_lap(follower)
+                self.recorder.add(last._replace(missed=[]))
+            else:
+                self._end_lap()
+        self.line = follower.profile.line
+        self._camera.stop()
+        await pilot.hover("hovering", asyncio.gather(*map(asyncio.shield, self._closing)))
+
+        if follower.braking or not self.line.tube.closed:
+            flown, like = follower.profile, adapting.homing.back
+            from_m = follower.length_m - last.command.place.l_m
+            await pilot.follow(
+                lambda: legs.way_back(flown, self._limits, like), "returning", from_m
+            )
+
+    def _begin_lap(self, follower: Follower) -> str:
+        """Start the log and the cues, and give what to call the lap."""
+        lap, laps = self._adapting.lap, self._orders.laps
+        self._begun, self._number = self._begun + 1, self._next_number()
+        self._spoiled, self._last = None, not follower.profile.line.loop or self._begun == laps
+        self.recorder.open(self._number, lap.profile_name)
+        self._camera.begin_lap()
+        return f"lap {self._number}" + f" ({self._begun} of {laps})" * (laps > 1)
+
+    def _next_number(self) -> int:
+        return max(self._adapting.lap.number, self._number + 1)
+
+    def _end_lap(self, then: Callable[[], None] | None = None) -> None:
+        """Close the log on another thread."""
+        number, spoiled = self._number, self._spoiled
+        seconds, energy_j = self.recorder.totals()
+        close = self.recorder.detach()
+        self._camera.end_lap()
+
+        async def finish() -> None:
+            if ended := await asyncio.to_thread(close, spoiled):
+                self.end_early(ended)
+                return
+            source = self._orders.note.power_source
+            self._tell(f"Lap {number}: {energy_j / 1e3:.2f} kJ ({source}) in {seconds:.1f} s.")
+            if then:
+                then()
+
+        self._closing = {task for task in self._closing if not task.done()}
+        self._closing.add(asyncio.ensure_future(finish()))
+
+    def _each(self, step: Step) -> bool:
+        """With each step of a lap. True once it is over."""
+        command, follower = step.command, self._pilot.follower
+        assert follower
+        self.recorder.add(step)
+        if command.lap_ended:
+            return True
+        self._camera.follow(command)
+        if self._meter.silent and not self._spoiled:
+            self._spoiled = _battery_lost()
+            self.end_early(self._spoiled)
+        self._mind_way_home(follower, command.place.axis_m)
+        if follower.profile.line.loop:
+            self._decide_on_next(follower, step)
+        return command.done
+
+    def _mind_way_home(self, follower: Follower, axis_m: float) -> None:
+        cost, forwards = self._adapting.homing.cheapest(axis_m)
+        if low := self._beyond_reserve(cost, "flying on"):
+            self.end_early(low)
+            if not forwards and not follower.braking:
+                follower.brake()
+                self._camera.stop()
+                self._spoiled = self._spoiled or low
+
+    def _decide_on_next(self, follower: Follower, step: Step) -> None:
+        """As late as still leaves room to stop at the end of this lap."""
+        place, top_mps = step.command.place, self._limits.max_mps
+        notice_m = top_mps * (top_mps / self._limits.accel_mps2 + _NOTICE_S)
+        left_m = follower.length_m - place.l_m
+        braking_m = math.hypot(*step.state.v_mps) ** 2 / self._limits.accel_mps2
+        if not self._last and braking_m < left_m < notice_m:
+            rest_of_lap = self._adapting.homing.to_end(place.axis_m)
+            self._last = not self.may_start(rest_of_lap)
+        self._last |= self.ending is not None
+        if self._last:
+            follower.finish()
+
+
+def _battery_lost() -> Ended:
+    return Ended(endings.BATTERY_LOST, "battery data has stopped")
