@@ -43,7 +43,9 @@ class Telemetry:
         """The vehicle's clock, which other messages keep going when position stops."""
         self.mode, self.armed = -1, False
         self.mode_s = 0.0
-        """When the mode was last reported."""
+        """When the mode was last reported, on the vehicle's clock."""
+        self.mode_heard_s = -math.inf
+        """The same on `time.monotonic`."""
         self.positions = Positions()
         self.recent: deque[tuple[Fix, Vector]] = deque(maxlen=_RECENT_FIXES)
         """Positions, each with its attitude."""
@@ -109,7 +111,7 @@ class Telemetry:
         if name in _CLOCKED:
             self._take_clock(fields["time_boot_ms"] / 1e3)
         elif name in ("HEARTBEAT", "CURRENT_MODE"):
-            self._take_mode(fields)
+            self._take_mode(fields, message.received_s)
         elif name in _SPOILED:
             flags = fields["flags"]
             self.estimate_ok = bool(
@@ -142,8 +144,8 @@ class Telemetry:
         if self.positions.newest and self.t_s < t_s < self.t_s + _MOST_AHEAD_S:
             self.t_s = t_s
 
-    def _take_mode(self, fields: Fields) -> None:
-        self.mode, self.mode_s = fields["custom_mode"], self.t_s
+    def _take_mode(self, fields: Fields, received_s: float) -> None:
+        self.mode, self.mode_s, self.mode_heard_s = fields["custom_mode"], self.t_s, received_s
         self.counts[MODE] += 1
         if "base_mode" in fields:
             self.armed = bool(fields["base_mode"] & mavlink_codes.ARMED)

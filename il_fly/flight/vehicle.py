@@ -24,6 +24,7 @@ from il_fly.mavlink_codes import Command, Result
 ANSWER_S = 0.35
 _POLL_S = 0.05
 _TRIES = 8
+_FRESH_S = 0.075
 _MODE_REPORT_S = 3.5  # three heartbeats
 _VELOCITY_ACCELERATION_YAW = 0x807  # position and yaw rate are ignored
 _LOCAL_NED = 1
@@ -205,7 +206,7 @@ class Vehicle:
         results, command = self.telemetry.results, request.command
         results.pop(command, None)
         for _ in range(tries):
-            if not await self.report():
+            if not (self._mode_is_fresh() or await self.report()):
                 return False
             if not (obeyed() or command in results):
                 if check:
@@ -215,6 +216,14 @@ class Vehicle:
             if obeyed() or self._is_answered(command):
                 return bool(obeyed()) or results[command] == Result.ACCEPTED
         return False
+
+    def _mode_is_fresh(self) -> bool:
+        self.pauses.tick(self.telemetry.t_s)
+        age_s = max(
+            time.monotonic() - self.telemetry.mode_heard_s,
+            self.telemetry.t_s - self.telemetry.mode_s,
+        )
+        return age_s < _FRESH_S and not self.pauses.behind
 
     def _is_answered(self, command: int) -> bool:
         return self.telemetry.results.get(command, Result.IN_PROGRESS) != Result.IN_PROGRESS

@@ -194,16 +194,22 @@ class Autopilot(ABC):
     def _pack_parameters(self) -> list[str]:
         """The parameters of the packs that have been heard."""
 
-    async def _enter(
+    async def _head_for(
         self, mode: int, request: Request, check: Callable[[], None] | None = None
     ) -> bool:
-        """Send the command that leads to a mode, and wait until that mode shows."""
+        """Send the command that leads to a mode, and say whether it was accepted."""
         vehicle, telemetry = self._vehicle, self._telemetry
         vehicle.watch.expect(mode)
         if not await vehicle.order(request, lambda: telemetry.mode == mode, check):
             return False
         vehicle.watch.accepted()
-        return await vehicle.wait_until(lambda: telemetry.mode == mode, _SHOWS_S, patient=True)
+        return True
+
+    async def _enter(self, mode: int, request: Request) -> bool:
+        """The same, waiting until the mode shows."""
+        return await self._head_for(mode, request) and await self._vehicle.wait_until(
+            lambda: self._telemetry.mode == mode, _SHOWS_S, patient=True
+        )
 
     async def _arm(self, mode: int) -> None:
         """Arm in this mode, trying again while the autopilot's own checks settle."""

@@ -16,6 +16,7 @@ from il_fly.plans.commands import DIGICAM_CONTROL, START_PHOTOS
 # A take-off ends in Hold, which could not be told from the pilot choosing Hold. So control is taken
 # early in the climb, and the take-off aims high enough to be still under way by then.
 _HANDOVER_M, _LEAST_AIM_M, _MOST_AIM_M = 0.5, 4.0, 8.0
+_SLOW_AIM_M = 7.0  # with the mode only in the heartbeat, one of which may be lost
 _CAMERA, _CAMERA_COMMANDS = 100, (530, 531, 532, 534, 2000, 2001, 2500, 2501)
 _SENDER, _UNCHANGED = -2, -1  # who controls a gimbal
 _STILL_EVERY_S, _QUIET_S = 0.05, 0.3
@@ -128,10 +129,11 @@ class Px4(Autopilot):
         """The height goes in the command, above sea level, so that no parameter is written."""
         await self._arm(Px4Mode.HOLD)
         here = self._telemetry.newest["GLOBAL_POSITION_INT"]
-        aim_m = here["alt"] / 1e3 + min(max(route_m, _LEAST_AIM_M), _MOST_AIM_M)
+        least_m = _LEAST_AIM_M if "CURRENT_MODE" in self._telemetry.newest else _SLOW_AIM_M
+        aim_m = here["alt"] / 1e3 + min(max(route_m, least_m), _MOST_AIM_M)
         values = (0, 0, 0, heading_rad(here["hdg"]))
         request = placed(Command.TAKEOFF, values, ABOVE_SEA, (here["lat"], here["lon"], aim_m))
-        if not await self._enter(Px4Mode.TAKEOFF, request, self._check_cleared):
+        if not await self._head_for(Px4Mode.TAKEOFF, request, self._check_cleared):
             await self._give_up_take_off()
 
     def prime(self) -> None:
@@ -141,7 +143,8 @@ class Px4(Autopilot):
 
     def climbed(self, height_m: float, up_mps: float, route_m: float) -> bool:
         """As soon as it is clearly rising."""
-        return height_m > _HANDOVER_M and self._telemetry.airborne
+        rising = self._telemetry.mode == Px4Mode.TAKEOFF and self._telemetry.airborne
+        return rising and height_m > _HANDOVER_M
 
     async def hold(self, yaw_rad: float) -> bool:
         """Hold is chosen outright: otherwise any later setpoint would bring offboard back."""
