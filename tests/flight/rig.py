@@ -109,11 +109,11 @@ class Rig:
         self.wait_for(lambda: self.pilot.t_s > until_s)
 
     def sent(self, *kinds, after_s=-1.0):
-        """What il-fly sent, by default everything but heartbeats."""
+        """What il-fly sent, by default all but MAVSDK's own heartbeats and greetings."""
         heard = [m for t_s, m in list(self.vehicle.heard) if t_s > after_s]
-        return [
-            m for m in heard if (m.get_type() in kinds if kinds else m.get_type() != "HEARTBEAT")
-        ]
+        if kinds:
+            return [m for m in heard if m.get_type() in kinds]
+        return [m for m in heard if m.get_type() != "HEARTBEAT" and getattr(m, "command", 0) != 512]
 
     def commands(self, number):
         return [m for m in self.sent("COMMAND_LONG", "COMMAND_INT") if m.command == number]

@@ -29,6 +29,6 @@ def test_of_two_vehicles_only_the_chosen_one_is_flown(rig):
 
 
 @pytest.mark.parametrize("system", [0, 256])
-def test_an_impossible_system_is_named(system):
+def test_an_impossible_system_is_named(missions, tmp_path, system):
     with pytest.raises(il_fly.InputError, match="from 1 to 255"):
-        il_fly.run("figure8.yaml", system=system)
+        il_fly.run(missions / "figure8.yaml", logs=tmp_path, system=system)
