@@ -79,10 +79,14 @@ def _case(seed: int, shape: Callable, radius_m: float, weather: str) -> Case:
     start = _as_drawn(drawn, truth, limits)
     optimum = best_in_tube(start, truth, limits, margin_m)
     told = plan_line(drawn, truth, limits, margin_m, start=start)
-    above = (
-        100 * (Segments(each.line).energy_j(truth, each.v_mps) / optimum.energy_j - 1)
+    energies_j = [
+        Segments(each.line).energy_j(truth, each.v_mps)
         for each in (start, told, done.profiles[_LAPS_BEFORE])
-    )
+    ]
+    best_j = optimum.energy_j
+    if best_j > min(energies_j):  # a poorer local optimum would flatter us
+        best_j = min(best_j, best_in_tube(told, truth, limits, margin_m).energy_j)
+    above = (100 * (energy_j / best_j - 1) for energy_j in energies_j)
     nearest_m = min(float(lap.clearance_m[1].min()) for lap in done.laps)
     solver_s = _cpu_s(lambda: plan_line(drawn, truth, limits, margin_m, start=start))
     return Case(shape.__name__, radius_m, weather, *above, margin_m, nearest_m, solver_s, optimum)

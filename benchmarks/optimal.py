@@ -12,13 +12,21 @@ from il_fly.guidance.profile import Profile
 from il_fly.learning.motion import Motion, Power
 from il_fly.tube.line import Line
 
-_QUIET = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
+_OPTIONS = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
+_OPTIONS |= {"ipopt.mu_strategy": "adaptive", "ipopt.tol": 1e-6, "ipopt.max_iter": 300}
+_SETTLING = {
+    "ipopt.acceptable_tol": 1.0,
+    "ipopt.acceptable_obj_change_tol": 1e-5,
+    "ipopt.acceptable_constr_viol_tol": 1e-3,
+    "ipopt.acceptable_iter": 5,
+}
 _NODE_S = 0.4  # half of this moves the optimum by 0.01 %, and takes IPOPT over twice as long
 
 
-def _solver(x: Any, cost: Any, constraints: Any, barrier: str = "adaptive") -> Any:
-    options = _QUIET | {"ipopt.mu_strategy": barrier, "ipopt.tol": 1e-6, "ipopt.max_iter": 300}
-    return casadi.nlpsol("solver", "ipopt", {"x": x, "f": cost, "g": constraints}, options)
+def _solver(x: Any, cost: Any, constraints: Any, more: dict[str, float] | None = None) -> Any:
+    return casadi.nlpsol(
+        "solver", "ipopt", {"x": x, "f": cost, "g": constraints}, _OPTIONS | (more or {})
+    )
 
 
 def _solve(x: Any, cost: Any, constraints: Any, **bounds: Any) -> tuple[float, Floats]:
@@ -105,15 +113,16 @@ class Optimum(NamedTuple):
 
 
 def best_in_tube(start: Profile, power: Power, limits: Limits, margin_m: float) -> Optimum:
-    """`_in_tube`, with IPOPT's other rule for its barrier if one stalls. That try is not timed."""
+    """IPOPT's optimum. Power has a kink at zero airspeed, where IPOPT can stall in a hairpin. It
+    then starts again, and stops once the energy has settled. Only the last try is timed."""
     try:
-        return _in_tube(start, power, limits, margin_m, "adaptive")
+        return _in_tube(start, power, limits, margin_m, {})
     except RuntimeError:
-        return _in_tube(start, power, limits, margin_m, "monotone")
+        return _in_tube(start, power, limits, margin_m, _SETTLING)
 
 
 def _in_tube(
-    start: Profile, power: Power, limits: Limits, margin_m: float, barrier: str
+    start: Profile, power: Power, limits: Limits, margin_m: float, options: dict[str, float]
 ) -> Optimum:
     """The least energy of a level lap that keeps a margin and passes each waypoint within it.
 
@@ -157,7 +166,7 @@ def _in_tube(
     low[:2, [0, -1]] = high[:2, [0, -1]] = tube.ned_m[[0, -1], :2].T
     sizes = [2 * (nodes - 1), 3 * nodes - 1]
     solver = _solver(
-        x, casadi.dot(power_w, seconds) / 100, casadi.vertcat(*drifts, *shares), barrier
+        x, casadi.dot(power_w, seconds) / 100, casadi.vertcat(*drifts, *shares), options
     )
     built_s = time.process_time()
     cost, _ = _run(
