@@ -96,6 +96,11 @@ def test_a_free_line_that_does_no_better_is_not_flown(flown):
     assert "would save nothing" in chosen.note
 
 
+def test_a_tube_narrower_than_the_margin_has_no_free_line():
+    chosen = chooser([], line_through(POINTS, 1.0)).within(1.0)
+    assert (chosen.saving, "leaves no room" in chosen.note) == (0, True)
+
+
 def broken(*_):
     raise NoLine("its equations broke down")
 

@@ -26,7 +26,7 @@ _MOST_PRICE = 30.0  # a limit that cannot be kept must not swamp the equations
 _SLACK = 0.3  # the most that a slack may exceed what its limit really leaves
 _KEPT = 0.1  # of a slack or a price, in one step
 _LEAST_SLACK = 1e-5
-_FAR_M = 1e6
+_FAR_M = 1e6  # a radius that is no limit
 _OVERSHOOT = 0.1  # how far past a limit's curve a step along its tangent may go, in g
 _OUTSIDE_M, _OVER = 0.005, 0.05  # what counts as kept. Speeds are planned again on the line
 

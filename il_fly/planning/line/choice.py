@@ -13,7 +13,7 @@ from il_fly.laps.lap import Lap
 from il_fly.learning.motion import Power, Segments
 from il_fly.planning.bounds import Bounds
 from il_fly.planning.line.checker import faults
-from il_fly.planning.line.margin import final_margin_m, proven_margin
+from il_fly.planning.line.margin import LEAST_ROOM_M, final_margin_m, proven_margin
 from il_fly.planning.line.plan import plan_line
 from il_fly.planning.line.solver import NoLine
 from il_fly.planning.speeds import plan_speeds
@@ -73,6 +73,9 @@ class Chooser:
     def within(self, margin_m: float | Floats) -> Choice:
         """A free line that keeps this margin, if one is found that is fit and does better."""
         drawn, limits, plain = self.drawn, self.limits, self.as_drawn
+        spare_m = drawn.radius_m - margin_m
+        if spare_m.max() < LEAST_ROOM_M:
+            return self.kept(f"the tube leaves no room {np.min(margin_m):.1f} m from its wall")
         try:
             free = plan_line(
                 drawn, self.power, limits, margin_m, plain.bounds.learned_mps, plain.profile
@@ -90,9 +93,10 @@ class Chooser:
             return self.kept(
                 f"a free line {np.min(margin_m):.1f} m from the wall would save nothing"
             )
+        narrows = ", where the tube is that wide" * bool(spare_m.min() < LEAST_ROOM_M)
         note = (
-            f"The free line keeps {np.min(margin_m):.1f} m or more from the wall. It is predicted "
-            f"to save {100 * saving:.1f} % against the best speeds on the drawn line."
+            f"The free line keeps {np.min(margin_m):.1f} m or more from the wall{narrows}. It is "
+            f"predicted to save {100 * saving:.1f} % against the best speeds on the drawn line."
         )
         return Choice(free, bounds, saving, note)
 

@@ -27,9 +27,9 @@ _SHORT_LEG_M, _MERGED_NOISE = 2.5, 0.4
 
 _PIECE_S = 0.7  # shorter pieces gain under 0.1 %
 _SLOWEST_MPS = 2.5  # a slow leg needs no more pieces than one flown at this
-_LEAST_PIECES = 8
+_LEAST_PIECES = 8  # for a whole route, however short
 _LEAST_SLIDE_M = 1.0
-_LEVEL = 1e-4
+_LEVEL = 1e-4  # a slope too slight to matter
 
 
 @dataclass(frozen=True, eq=False)

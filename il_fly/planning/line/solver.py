@@ -1,6 +1,6 @@
 """Finds the spline of least energy in its cells:
 
-    minimise  Σ h P(v, a) + jerk |a − a₋|² + even (log h − log h₋)²
+    minimise  Σ h P(v, a) + jerk |a − a₋|² + even (log h − log h₋)² + slide (distance slid)²
 
 Each piece ties only its neighbours, so a Gauss-Newton step is one banded solve. There is no line
 search over the whole route: each stretch takes as much of the step as its own limits allow, so
@@ -23,13 +23,14 @@ from il_fly.planning.line.spline import ACCEL, MEAN_V, Quadratic, Spline, neighb
 _JERK = 5e-4  # per (m/s²)²: a power curve can reward surging, and a vehicle must tilt to turn
 _EVEN = 0.07  # a piece that shrinks beside its neighbours makes the equations too far from linear
 _SLIDE = 3e-5  # per m²: nothing else keeps pieces from bunching up along a straight
-_DAMPING = 0.04
-_HELD = 1e12
+
+_DAMPING = 0.04  # of log h, for the curvature that Gauss-Newton leaves out
+_HELD = 1e12  # a curvature that no gradient can move a control point against
 _MOST_STRETCH = 0.3  # of log h, in one step
-_STIFFENING = 1.5  # of a piece's damping and evenness, when its step is far too long
-_FAR_TOO_LONG = 3.0
+_FAR_TOO_LONG = 3.0  # times that. Such a piece is collapsing, so its evenness is priced higher
+_STIFFENING = 1.5  # by this much each step, as is the damping of a piece that is late to settle
 _NEARBY = 3  # pieces on each side that share in a shortened step
-_SHORTEST_S = 0.05
+_SHORTEST_S = 0.05  # in the first guess
 _USUAL_STEPS, _MOST_STEPS = 12, 60
 _SETTLED = 2.5e-4  # the share of energy that the last step gained
 
