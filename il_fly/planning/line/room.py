@@ -81,45 +81,55 @@ class Cells:
 
 def cut_cells(drawn: Line, margin_m: Floats, start: Profile) -> Cells:
     """Cells that take about equal times at `start`'s speeds. The margin is at `drawn`'s points."""
-    tube = drawn.tube
-    grid_m = np.union1d(drawn.axis_m, tube.axis_m)
-    free_m = np.interp(grid_m, tube.axis_m, tube.radius_m) - np.interp(
-        grid_m, drawn.axis_m, margin_m
-    )
-    free_m = np.clip(free_m, LEAST_ROOM_M, _MOST_ROOM * tube.length_m)
-    pinned_m = np.where(tube.asked.working, WORKING_ROOM_M, np.inf)
-    corners = _corners(
-        tube, np.minimum(np.interp(tube.axis_m, grid_m, free_m), least_beside(pinned_m))
-    )
-    corner_m, corner_axis_m = tube.ned_m[corners], tube.axis_m[corners]
-    merged_m = norm(
-        interp_rows(grid_m, tube.axis_m, tube.ned_m) - interp_rows(grid_m, corner_axis_m, corner_m)
-    )
-
-    stops = tube.asked.wait_s[corners] > 0
+    tube, legs = drawn.tube, _Legs(drawn, margin_m)
+    stops = tube.asked.wait_s[legs.corners] > 0
     stops[[0, -1]] = drawn.at_rest[0]
-    leg, knot_axis_m = _divide(corner_axis_m, stops, start)
-    first, middle_m = np.diff(leg, prepend=-1) > 0, midpoints(knot_axis_m)
-    chord_m = np.diff(corner_m, axis=0)[leg]
+    leg, knot_axis_m = _divide(legs.axis_m, stops, start)
+    first = np.diff(leg, prepend=-1) > 0
+
+    start_m, chord_m = legs.ned_m[leg], np.diff(legs.ned_m, axis=0)[leg]
     length_m = np.maximum(norm(chord_m), 1e-6)
     way = chord_m / length_m[:, None]
-    leg_axis_m = np.column_stack([corner_axis_m[leg], corner_axis_m[leg + 1]])
-    spans_m = _spans_m(tube, knot_axis_m, np.interp(middle_m, grid_m, free_m))
+    leg_axis_m = np.column_stack([legs.axis_m[leg], legs.axis_m[leg + 1]])
+
+    spans_m = _spans_m(tube, knot_axis_m, legs.free_m(midpoints(knot_axis_m)))
     slide_m = (spans_m - leg_axis_m[:, :1]) * (length_m[:, None] / np.diff(leg_axis_m))
-    slide_m = _within_heights(tube, spans_m, slide_m, corner_m[leg, 2], way[:, 2])
+    slide_m = _within_heights(tube, spans_m, slide_m, start_m[:, 2], way[:, 2])
 
     # A piece can reach as far along its leg as the control points beside it can slide.
     reach_m = np.column_stack([np.append(0, spans_m[:-1, 0]), np.append(spans_m[1:, 1], np.inf)])
-    reach_m = reach_m.clip(leg_axis_m[:, :1], leg_axis_m[:, 1:])
-    room_m = np.minimum(
-        _least_between(grid_m, free_m - merged_m, reach_m),
-        pinned_m[corners[leg]] + _least_between(grid_m, -merged_m, reach_m),
-    )
-    room_m -= _SPARE_M
+    room_m = legs.room_m(leg, reach_m.clip(leg_axis_m[:, :1], leg_axis_m[:, 1:])) - _SPARE_M
     stopped = first & stops[leg]
-    return Cells(
-        corner_m[leg], way, length_m, leg_axis_m, room_m, first, stopped, knot_axis_m, slide_m
-    )
+    return Cells(start_m, way, length_m, leg_axis_m, room_m, first, stopped, knot_axis_m, slide_m)
+
+
+class _Legs:
+    """The route with its close points merged, and the room round it."""
+
+    def __init__(self, drawn: Line, margin_m: Floats) -> None:
+        tube = drawn.tube
+        grid_m = self._grid_m = np.union1d(drawn.axis_m, tube.axis_m)
+        radius_m = np.interp(grid_m, tube.axis_m, tube.radius_m)
+        spare_m = radius_m - np.interp(grid_m, drawn.axis_m, margin_m)
+        self._free_m = spare_m.clip(LEAST_ROOM_M, _MOST_ROOM * tube.length_m)
+        self._pinned_m = np.where(tube.asked.working, WORKING_ROOM_M, np.inf)
+
+        at_vertices_m = np.minimum(self.free_m(tube.axis_m), least_beside(self._pinned_m))
+        self.corners = _corners(tube, at_vertices_m)
+        self.ned_m, self.axis_m = tube.ned_m[self.corners], tube.axis_m[self.corners]
+        as_drawn_m = interp_rows(grid_m, tube.axis_m, tube.ned_m)
+        self._merged_m = norm(as_drawn_m - interp_rows(grid_m, self.axis_m, self.ned_m))
+
+    def free_m(self, axis_m: Floats) -> Floats:
+        """The radius less the margin."""
+        return np.interp(axis_m, self._grid_m, self._free_m)
+
+    def room_m(self, leg: Ints, spans_m: Floats) -> Floats:
+        """How far from its merged leg a line may be, throughout each of these spans."""
+        free_m = _least_between(self._grid_m, self._free_m - self._merged_m, spans_m)
+        merged_m = -_least_between(self._grid_m, -self._merged_m, spans_m)
+        room_m: Floats = np.minimum(free_m, self._pinned_m[self.corners[leg]] - merged_m)
+        return room_m
 
 
 def _corners(tube: Tube, room_m: Floats) -> Ints:
