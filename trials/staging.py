@@ -22,6 +22,7 @@ from trials.relay import dropping
 from trials.simulators.built_in import BuiltIn
 from trials.simulators.simulator import Conditions, Simulator
 from trials.truth import State, TrueTrack
+from trials.warm_worker import fork_worker
 
 PHASES = ("checks", "arming", "climb", "approach", "lap", "after the lap", "landing")
 GROUND_M, STILL_MPS = 0.3, 1.0  # PX4's simulator wanders at 0.6 m/s in a hover
@@ -166,7 +167,7 @@ def stage(
         if prepare:
             prepare(bench)
         bench.each_step.append(_PhaseWatch(record).look)
-        bench.start(mission, "--laps", staging.laps, *staging.flags)
+        bench.start(mission, "--laps", staging.laps, *staging.flags, before=fork_worker)
         for cue, following in zip_longest(staging.cues, staging.cues[1:]):
             same = following and following.phase == cue.phase
             play(record, cue, following.after_s - cue.after_s if same else math.inf)

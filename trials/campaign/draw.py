@@ -11,7 +11,6 @@ VEHICLES = ("built-in", "px4", "ardupilot")
 _PHASE_S = dict(zip(PHASES, (4.0, 2.0, 3.0, 7.0, 12.0, 4.0, 7.0), strict=True))
 """About how long each lasts."""
 _PHASE_WEIGHTS = (1, 2, 3, 2, 5, 3, 2)
-_NON_STOP = False
 # Once the flight is over these two signals act as on any program, and the first would stop it.
 _FAULTS = sorted(FAULTS.keys() - {"ctrl-z", "hang-up"})
 
@@ -33,7 +32,7 @@ def draw(vehicle: str, seed: int) -> Staging:
         start_mps=round(random.uniform(4, 8), 1),
         free_line=random.random() < (0.6 if laps > 1 else 0.2),
         laps=laps,
-        flags=["--non-stop"] * (non_stop and _NON_STOP),
+        flags=["--non-stop"] * non_stop,
         conditions=_conditions(random, seed, windy=vehicle != "px4"),
         delay_s=random.choice((0.05, 0.1, 0.2, 0.25)) * poor_link,
         loss=random.choice((0.0, 0.02, 0.05)) * poor_link,
