@@ -70,8 +70,9 @@ def test_a_lap_on_its_line_is_not_slowed_for_being_near_the_wall(flown):
 
 def test_a_vehicle_that_strays_gets_a_wider_margin(flown):
     track = flown.laps[-1].flown
-    pushed_m = track.ned_m + np.outer(np.exp(-((track.t_s - track.t_s.mean()) ** 2)), (1, 1, 0))
-    laps = [*flown.laps, *cut_laps("gust", replace(track, ned_m=pushed_m), DRAWN)]
+    missed_m = np.outer(np.exp(-((track.t_s - track.t_s.mean()) ** 2)), (1, 1))
+    asked = replace(track.commands, line_m=track.commands.line_m + missed_m)
+    laps = [*flown.laps, *cut_laps("gust", replace(track, commands=asked), DRAWN)]
     assert proven_margin(laps, DRAWN).at_points_m == pytest.approx(0.5 + 2**0.5, abs=0.2)
 
 

@@ -76,4 +76,5 @@ def _path_points(spline: Spline, knot_mps: Floats, first: Bools, usual_m: float)
     steps = running_total(per_s * np.repeat(spline.seconds / _SAMPLES, _SAMPLES))
     marks = steps[::_SAMPLES][np.append(first, True)]
     whole = running_total(np.maximum(np.round(np.diff(marks)), _LEAST_STEPS))
-    return np.interp(np.interp(np.arange(whole[-1] + 1), whole, marks), steps, fine)
+    at: Floats = np.interp(np.interp(np.arange(whole[-1] + 1), whole, marks), steps, fine)
+    return at

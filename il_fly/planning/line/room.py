@@ -122,7 +122,8 @@ class _Legs:
 
     def free_m(self, axis_m: Floats) -> Floats:
         """The radius less the margin."""
-        return np.interp(axis_m, self._grid_m, self._free_m)
+        free_m: Floats = np.interp(axis_m, self._grid_m, self._free_m)
+        return free_m
 
     def room_m(self, leg: Ints, spans_m: Floats) -> Floats:
         """How far from its merged leg a line may be, throughout each of these spans."""
