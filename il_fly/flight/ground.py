@@ -1,5 +1,7 @@
 """Leaving the ground and coming back to it: the parts that the autopilot flies itself."""
 
+import math
+
 from il_fly.flight import endings
 from il_fly.flight.autopilots import Autopilot
 from il_fly.flight.endings import Ended
@@ -9,6 +11,7 @@ from il_fly.flight.vehicle import Vehicle
 
 _TAKEOFF_S, _DISARM_S = 40.0, 15.0
 _SLOWEST_LANDING_MPS, _TOUCHDOWN_S = 0.25, 60.0
+_GROUND_M, _SINKING_M, _STANDING_S = 1.5, 0.5, 30.0
 _UNSEEN_LANDING_S = 5.0  # nothing is steered by then, so only a lasting silence matters
 
 
@@ -32,20 +35,31 @@ async def take_off(vehicle: Vehicle, autopilot: Autopilot, frame: Frame, route_m
         raise Ended(endings.NO_PROGRESS, f"the take-off was not over in {_TAKEOFF_S:.0f} s")
 
 
-async def watch_landing(vehicle: Vehicle, height_m: float) -> bool:
-    """Wait until the vehicle is down, and say whether it has disarmed. Nothing is sent."""
-    telemetry, seconds = vehicle.telemetry, _TOUCHDOWN_S + height_m / _SLOWEST_LANDING_MPS
+async def watch_landing(vehicle: Vehicle, frame: Frame, route_m: float) -> str | None:
+    """Wait until the vehicle is down, and say if it is left armed. Nothing is sent."""
+    telemetry, seconds = vehicle.telemetry, _TOUCHDOWN_S + route_m / _SLOWEST_LANDING_MPS
     vehicle.watch.armed = False
+    sinking_s, lowest_m = telemetry.t_s, math.inf
 
     def down() -> bool:
-        if telemetry.airborne:
-            _check_position(vehicle, _UNSEEN_LANDING_S)
-        return not telemetry.airborne
+        nonlocal sinking_s, lowest_m
+        if not telemetry.airborne:
+            return True
+        _check_position(vehicle, _UNSEEN_LANDING_S)
+        if (height_m := -frame.to_mission(vehicle.fix)[0][2]) < lowest_m - _SINKING_M:
+            sinking_s, lowest_m = telemetry.t_s, height_m
+        return height_m < _GROUND_M and telemetry.t_s - sinking_s > _STANDING_S
 
     if not await vehicle.wait_until(down, seconds):
         raise Ended(endings.NO_PROGRESS, f"the vehicle had not landed after {seconds:.0f} s")
     vehicle.watch.stop()
-    return await vehicle.wait_until(lambda: not telemetry.armed, _DISARM_S, patient=True)
+    if telemetry.airborne:
+        return (
+            "It seems to stand on the ground, STILL ARMED. The autopilot has not noticed, as "
+            "happens in wind: take over, lower the throttle and disarm"
+        )
+    disarmed = await vehicle.wait_until(lambda: not telemetry.armed, _DISARM_S, patient=True)
+    return None if disarmed else "Landed, but STILL ARMED"
 
 
 def _check_position(vehicle: Vehicle, longest_gap_s: float) -> None:

@@ -45,6 +45,8 @@ class Sortie:
         pilot.observers.append(camera.follow_up)
         self._adapting = Adapting(orders, pilot, meter, self._home_m, tell)
         self._stopper = Stopper(vehicle, autopilot, pilot, camera)
+        self.left_armed: str | None = None
+        """What to tell the pilot, if the landing did not end with the motors stopped."""
         self.laps = Laps(orders, pilot, meter, self._adapting, camera, tell)
 
     async def fly(self) -> Ended | None:
@@ -115,8 +117,9 @@ class Sortie:
         if not await self._pilot.hover("landing", self._autopilot.land()):
             raise Ended(endings.NO_PROGRESS, self._autopilot.refusal("to land"))
         self._vehicle.timeout_s = math.inf
-        disarmed = await ground.watch_landing(self._vehicle, -float(self._line.ned_m[0, 2]))
-        self._tell("Landed and disarmed." if disarmed else "Landed, but STILL ARMED.")
+        route_m = -float(self._line.ned_m[0, 2])
+        self.left_armed = await ground.watch_landing(self._vehicle, self._frame, route_m)
+        self._tell(f"{self.left_armed or 'Landed and disarmed'}.")
 
     async def _stop(self, ended: Ended) -> Ended:
         stopped = await self._stopper.stop(ended)

@@ -45,6 +45,8 @@ class Vehicle:
         """While we steer: how long the autopilot waits for a setpoint before its failsafe acts."""
         self.real_time = True
         """False for a simulator, whose clock may run slower than ours."""
+        self.grace_s = 0.0
+        """How long the vehicle itself may stand still, which only a program can."""
         self.heard_s = time.monotonic()
         self._link, self._system = link, system
         self._news = asyncio.Event()
@@ -64,7 +66,7 @@ class Vehicle:
         fix = self.telemetry.positions.newest
         if fix is None or self.pauses.behind:
             return 0.0
-        waited_s = time.monotonic() - max(fix.received_s, self.pauses.woke_s)
+        waited_s = time.monotonic() - max(fix.received_s, self.pauses.woke_s) - self.grace_s
         return max(waited_s, self.telemetry.t_s - fix.t_s)
 
     @property

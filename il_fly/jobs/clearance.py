@@ -24,6 +24,7 @@ from il_fly.mission.runoff import RunOff
 from il_fly.sim.airframes import AIRFRAMES
 
 _ANSWER_S = 600.0
+_BUSY_MACHINE_S = 3.0  # the built-in vehicle waits for a core like any other program
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Clearance:
             raise VehicleError("The vehicle's heartbeat has stopped.")
         autopilot = autopilot_of(vehicle)
         found = await survey(vehicle, autopilot, mission, self.announcer)
-        vehicle.real_time = not found.simulated
+        vehicle.real_time, vehicle.grace_s = not found.simulated, _BUSY_MACHINE_S * found.built_in
 
         if mission.battery.source == "model" or found.simulated:
             self.power_source = "modelled" if mission.battery.source == "model" else "simulated"

@@ -124,6 +124,7 @@ class _Flight:
     power_source: str = "measured"
     logs: list[Path] = field(default_factory=list)
     profile: Path | None = None
+    left_armed: str | None = None
 
     async def fly(
         self, url: str, system: int | None, stored: Briefing, confirm: Callable[[], bool] | None
@@ -140,7 +141,11 @@ class _Flight:
                 self.ended = Ended(ended.outcome, f"{ended.detail}. The vehicle was not commanded")
                 return
             self.ended = await sortie.fly()
-            self.task, self.profile = planner.task, planner.profile
+            self.task, self.profile, self.left_armed = (
+                planner.task,
+                planner.profile,
+                sortie.left_armed,
+            )
             self.logs, self.power_source = sortie.laps.recorder.logs, clearance.power_source
 
     async def _wait_for_files(self, planner: RemotePlanner) -> None:
@@ -179,7 +184,7 @@ class _Flight:
             laps=laps,
             power_source=self.power_source,
             outcome=ended.outcome if ended else COMPLETED,
-            detail=ended.detail if ended else "",
+            detail=ended.detail if ended else self.left_armed or "",
             exit_code=130 if interrupted else 4 if ended else 0,
             learned=learned,
         )

@@ -31,6 +31,7 @@ def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
             vehicle.tick()
             speedup = vehicle.setup.sim.speedup
             expected = radio.flush(pilot.t_s) and answering and speedup > 1
+            expected = expected and pilot.mode != pilot.landing
             if answering and vehicle.rested_s > _HOVER_S:
                 speedup = min(speedup, _HOVER_SPEEDUP)
             elif not answering and vehicle.reports.located:
