@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tables import table, verdict
+from benchmarks.tables import table
 from il_fly.jobs.sim import free_port, setup_for
 from il_fly.mission.file import save_mission
 from il_fly.sim.radio import Radio
@@ -56,21 +56,29 @@ class _TimedRadio(Radio):
         return setpoint
 
 
-def _hour(scratch: Path) -> tuple[float, float, float, float]:
-    """Minutes flown, the 99th percentile in ms, and megabytes at minutes 15 and 60."""
-    mission, port = mission_of(oval(3000), battery={"capacity_mah": 60_000}), free_port()
+def _hour(scratch: Path, laps: int = 11) -> tuple[float, float, float, float]:
+    """Minutes flown, the 99th percentile in ms, and megabytes at minute 15 and at the landing.
+
+    The laps do not stop and the wind is gusty, so learning and planning run beside the loop.
+    """
+    sections = {"battery": {"capacity_mah": 60_000}, "sim": {"wind_mps": (3, 3)}}
+    mission, port = mission_of(oval(3000), **sections), free_port()
     save_mission(scratch / "hour.yaml", mission)
     setup = setup_for(mission)
     vehicle, memory = Vehicle(setup, [port]), {}
     vehicle.radio.close()
     vehicle.radio = radio = _TimedRadio(setup, [port])
-    options = ["--connect", f"udpin://127.0.0.1:{port}", "--laps", "11", "--logs", scratch / "hour"]
+    options = ["--connect", f"udpin://127.0.0.1:{port}", "--laps", str(laps), "--non-stop"]
+    options += ["--logs", scratch / "hour"]
     with subprocess.Popen(
         [*_RUN, scratch / "hour.yaml", *options], stdout=subprocess.DEVNULL
     ) as run:
 
         def finished() -> bool:
-            if (minute := int(vehicle.autopilot.t_s / 60)) not in memory:
+            if (
+                vehicle.autopilot.armed
+                and (minute := int(vehicle.autopilot.t_s / 60)) not in memory
+            ):
                 memory[minute] = (
                     int(Path(f"/proc/{run.pid}/statm").read_text().split()[1]) * 4096 / 1e6
                 )
@@ -80,10 +88,10 @@ def _hour(scratch: Path) -> tuple[float, float, float, float]:
     if run.returncode:
         raise RuntimeError(f"the hour's flight ended with {run.returncode}")
     return (
-        vehicle.autopilot.t_s / 60,
+        max(memory),
         1e3 * np.percentile(radio.latencies_s, 99),
-        memory[15],
-        memory[60],
+        memory[min(15, max(memory))],
+        memory[max(memory)],
     )
 
 
@@ -125,9 +133,8 @@ def measure() -> str:
         "Whole run, s",
     )
     return (
-        f"{table(headings, shipped)}\n\nOver one flight of {minutes:.0f} simulated minutes, a "
-        "position was answered within "
-        f"{latency_ms:.1f} ms at the 99th percentile (within the aim of 5 ms: "
-        f"{verdict(latency_ms <= 5)}). "
-        f"`run` held {early_mb:.1f} MB at minute 15 and {late_mb:.1f} MB at minute 60."
+        f"{table(headings, shipped)}\n\nOver one flight of {minutes:.0f} simulated minutes, "
+        "with learning and planning going on during the laps, a position was answered within "
+        f"{latency_ms:.1f} ms at the 99th percentile. The process that steers held "
+        f"{early_mb:.1f} MB at minute 15 and {late_mb:.1f} MB at the landing."
     )

@@ -62,12 +62,12 @@ class Display:
             f"({status.power_source})  wall {status.wall_m:3.1f} m  battery "
             f"{status.battery_percent:.0f} %"
         ).replace("nan", "?")
-        if status.wind_mps:
-            figures += f"  wind {math.hypot(*status.wind_mps):.1f} m/s"
-            figures += f" from {from_deg(status.wind_mps):03d}°"
+        wind = "wind ?"
+        if (wind_mps := status.wind_mps) is not None:
+            wind = f"wind {math.hypot(*wind_mps):.1f} m/s from {from_deg(wind_mps):03d}°"
         if self._console.is_terminal:
             head = Table.grid(padding=(0, 2))
-            head.add_row(ProgressBar(1.0, status.progress, width=40), Text(doing, "bold"))
+            head.add_row(ProgressBar(1.0, status.progress, width=20), Text(doing, "bold"), wind)
             panel = Table.grid()
             panel.add_row(head)
             panel.add_row(figures)
@@ -75,4 +75,4 @@ class Display:
             self._live.update(panel, refresh=True)
         elif status.t_s - self._shown_s >= _PLAIN_EVERY_S:
             self._shown_s = status.t_s
-            self._console.print(f"{doing}  {figures}", soft_wrap=True)
+            self._console.print(f"{doing}  {figures}  {wind}", soft_wrap=True)

@@ -30,6 +30,8 @@ class Stopper:
             state = await self._make_safe(ended)
         except Ended as later:
             state = f"Then {later.detail}. {self._after_silence(later)}"
+        except Exception as error:
+            state = f"Then il-fly failed: {error!r}. {self._after_silence(ended)}"
         if self._camera.running and ended.outcome not in endings.SILENT:
             with contextlib.suppress(Ended):
                 await self._camera.confirm_stop()

@@ -63,10 +63,13 @@ class Vehicle:
     @property
     def position_age_s(self) -> float:
         """How long no position has come, not counting our own pauses."""
+        return self._position_age_s(self.grace_s)
+
+    def _position_age_s(self, grace_s: float) -> float:
         fix = self.telemetry.positions.newest
         if fix is None or self.pauses.behind:
             return 0.0
-        waited_s = time.monotonic() - max(fix.received_s, self.pauses.woke_s) - self.grace_s
+        waited_s = time.monotonic() - max(fix.received_s, self.pauses.woke_s) - grace_s
         return max(waited_s, self.telemetry.t_s - fix.t_s)
 
     @property
@@ -120,7 +123,7 @@ class Vehicle:
 
     async def news(self) -> None:
         """Wait for the next message, or for a moment. Every wait is made of this."""
-        age_s = self.position_age_s
+        age_s = self._position_age_s(0.0)
         last_s = self.telemetry.positions.newest.t_s if self.telemetry.positions.newest else 0.0
         if not (self.silenced or self.pauses.behind) and self.streams.due(age_s, last_s + age_s):
             for request in self.stream_requests():

@@ -20,6 +20,7 @@ from il_fly.planning.line.checker import fit_to_fly
 from il_fly.tube.line import Line
 
 _SLOWED_MPS = 0.1
+_STARTING_SPEED = "the starting speed"
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ class Briefing:
         )
         warnings = ["It was slowed to obey the mission's limits."] * self.slowed
         warnings += filter(None, [self.lap.remark])
+        if task.wind is not None and self.speeds == _STARTING_SPEED:
+            warnings.append("--wind cannot be planned for until the aircraft is known.")
         checks = [Check("warn" if warnings else "ok", "Plan", " ".join([text, *warnings]))]
         if count := len(mission.cues):
             text = f"Each lap sends {count} camera or gimbal command{'s' * (count > 1)}."
@@ -106,7 +109,7 @@ def brief(task: Task, planned: tuple[Profile, str | None] | None = None) -> Brie
     path = task.profile or (profiles[max(profiles)] if profiles else None)
     if path is None:
         steady = Profile.steady(task.drawn, limits.start_mps, limits)
-        return Briefing(LapOrder(number, steady, None), "the starting speed")
+        return Briefing(LapOrder(number, steady, None), _STARTING_SPEED)
 
     stored, chosen = read_profile(path, task.drawn), task.profile is not None
     wished = stored.profile

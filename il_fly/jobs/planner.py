@@ -13,7 +13,6 @@ from il_fly.flight.orders import LapOrder, Row, Today
 from il_fly.guidance.profile import Profile
 from il_fly.jobs.briefing import Briefing, Task
 from il_fly.jobs.worker import Worker, WorkerError
-from il_fly.logbook.custody import ELSEWHERE
 
 _LEARN_S = 120.0
 
@@ -28,6 +27,8 @@ class RemotePlanner:
         self._worker, self._tell = worker, tell
         self._held: Profile | None = None
         self._power_source, self._failed = "", False
+        self._stranger = False
+        """Whether what the folder knows is of another kind of vehicle."""
         self.opening = asyncio.ensure_future(self._open())
         """Done once what is known has been read. It raises `InputError` for bad input."""
         self.opening.add_done_callback(lambda done: done.cancelled() or done.exception())
@@ -43,11 +44,12 @@ class RemotePlanner:
             return better or stored
         aircraft = self.task.aircraft
         if aircraft is None:
-            stored.for_vehicle(power_source)  # a stored profile has advice of its own
-        if aircraft is None or power_source == "measured":
+            self._stranger = True
+            return stored
+        if power_source == "measured":
             raise InputError(
-                f"{aircraft or self.task.folder.aircraft} was learned from {known} power, and this "
-                f"vehicle's is {power_source}. {'Leave out --aircraft.' if aircraft else ELSEWHERE}"
+                f"{aircraft} was learned from {known} power, and this vehicle's is measured. A real "
+                "aircraft is never flown by a simulator's figures: leave out --aircraft."
             )
         # A simulator may rehearse a real aircraft's plan, but is never learned as that aircraft.
         self.task = replace(self.task, aircraft=None)
@@ -67,6 +69,8 @@ class RemotePlanner:
 
     async def today(self, rows: list[Row], plan: Profile, fixed: bool, home_m: Vector) -> Today:
         """What the flight so far says, or nothing if that cannot be worked out."""
+        if self._stranger:
+            return Today()
         try:
             if plan is not self._held:
                 self._held = plan

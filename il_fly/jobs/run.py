@@ -151,6 +151,7 @@ class _Flight:
     async def _wait_for_files(self, planner: RemotePlanner) -> None:
         """If anything is known, it is read and judged before the vehicle is spoken to."""
         if self.task.aircraft or self.task.folder.files():
+            self.announcer.tell("Reading what has been learned.")
             while not planner.opening.done():
                 if self.interrupted():
                     raise endings.told_to_stop()

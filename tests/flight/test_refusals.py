@@ -103,7 +103,9 @@ def test_a_simulated_profile_reaches_a_real_vehicle_only_by_name(rig, as_if_real
         path.unlink()
     with pytest.raises(il_fly.InputError, match="--profile"):
         one.run(confirm=lambda: True)
-    assert one.run(confirm=lambda: True, logs=tmp_path / "real", profile=profile).exit_code == 0
+    with pytest.raises(il_fly.InputError, match=r"simulated power.*leave out --aircraft"):
+        one.run(confirm=lambda: True, logs=tmp_path / "real", aircraft=one.logs / "aircraft.yaml")
+    assert one.run(confirm=lambda: True, profile=profile).exit_code == 0
 
 
 def test_nobody_answers(write, monkeypatch):
