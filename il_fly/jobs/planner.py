@@ -48,8 +48,8 @@ class RemotePlanner:
             return stored
         if power_source == "measured":
             raise InputError(
-                f"{aircraft} was learned from {known} power, and this vehicle's is measured. A real "
-                "aircraft is never flown by a simulator's figures: leave out --aircraft."
+                f"{aircraft} was learned from {known} power, and this vehicle's is measured. "
+                "A real aircraft is never flown by a simulator's figures: leave out --aircraft."
             )
         # A simulator may rehearse a real aircraft's plan, but is never learned as that aircraft.
         self.task = replace(self.task, aircraft=None)
