@@ -21,6 +21,7 @@ from il_fly.jobs.clearance import Clearance
 from il_fly.jobs.learn import Learned, learn
 from il_fly.jobs.planner import RemotePlanner
 from il_fly.jobs.sim import private_vehicle, setup_for
+from il_fly.jobs.study import folder_mission, study
 from il_fly.jobs.worker import running_worker
 from il_fly.learning.wind import parse_wind
 from il_fly.logbook.custody import settle_mission
@@ -174,10 +175,9 @@ class _Flight:
         if task.laps > 1 and self.logs and not interrupted:
             with contextlib.suppress(InputError):  # a full disk; the laps are still reported
                 learned = learn(task.folder.path, aircraft=task.aircraft)
-        if learned:
-            laps = tuple(lap for lap in learned.laps if task.folder.path / lap.file in self.logs)
-        elif self.logs:
-            laps = summaries(read_logbook(task.folder, task.mission, self.logs))
+        if self.logs:
+            rows = learned.laps if learned else self._unlearned(hurry=interrupted)
+            laps = tuple(lap for lap in rows if task.folder.path / lap.file in self.logs)
         return Flown(
             profile=learned.profile if learned else self.profile,
             converged=bool(learned and learned.converged),
@@ -189,3 +189,12 @@ class _Flight:
             exit_code=130 if interrupted else 4 if ended else 0,
             learned=learned,
         )
+
+    def _unlearned(self, hurry: bool) -> tuple[LapSummary, ...]:
+        """Rows for which nothing is written. Their winds take a look at the whole folder."""
+        folder = self.task.folder
+        if not hurry:
+            with contextlib.suppress(InputError):
+                found = study(folder, folder_mission(folder), self.task.aircraft)
+                return summaries(found.logbook, found.fit)
+        return summaries(read_logbook(folder, self.task.mission, self.logs))

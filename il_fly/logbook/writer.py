@@ -72,7 +72,16 @@ class LapWriter:
                 self._write_rows(file)
         except (OSError, InputError) as error:
             self.error = getattr(error, "strerror", None) or str(error).rstrip(".")
+            if self.opened and not self._tried.is_set():
+                self._take_back()
         self._tried.set()
+
+    def _take_back(self) -> None:
+        """A log that could not be begun must not pass for a lap."""
+        self.opened = False
+        for path in (self.path, self.path.with_suffix(".yaml"), self._spare):
+            with contextlib.suppress(OSError):
+                path.unlink()
 
     def _write_rows(self, file: BinaryIO) -> None:
         last = False

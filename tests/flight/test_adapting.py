@@ -28,7 +28,9 @@ def test_a_known_aircraft_starts_fast_and_plans_for_the_wind_that_it_feels(rig, 
     path = PATH | {"points": [[0, 0], [120, 0], [120, 10]]}
     one = rig(sections={"path": path, "speed": {}, "sim": {"wind_mps": [-5, 0], "gust_mps": 0}})
     logs = folder.with_name("new")
-    assert one.run(aircraft=aircraft, logs=logs).exit_code == 0
+    flown = one.run(aircraft=aircraft, logs=logs)
+    assert (flown.exit_code, flown.profile) == (0, None)
+    assert math.dist(flown.laps[0].wind_mps, (-5, 0)) < 1
     winds = [e.wind_mps for e in one.events if isinstance(e, il_fly.Status) and e.wind_mps]
     assert math.dist(winds[-1], (-5, 0)) < 1
     assert "Planned again, for a wind of" in one.said()

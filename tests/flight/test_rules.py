@@ -17,6 +17,8 @@ from il_fly.flight.streams import StreamKeeper
 from il_fly.flight.takeover import ModeWatch
 from il_fly.flight.telemetry import POSITION, Telemetry
 from il_fly.guidance.laws import Gains
+from il_fly.logbook.note import LapNote
+from il_fly.logbook.writer import LapWriter
 from il_fly.mavlink_codes import CopterMode, Px4Mode
 from il_fly.tube.geodesy import to_geodetic
 
@@ -141,6 +143,13 @@ def test_charge_is_held_against_voltage(cells):
     assert believed(100, 4.15) == believed(100, 4.35) == believed(100, 3.9, loaded=True) == 100
     assert believed(50, 3.72) == 50, "Li-ion, counted rightly"
     assert math.isnan(believed(math.nan, 3.8))
+
+
+def test_a_log_that_cannot_be_begun_leaves_nothing_behind(tmp_path):
+    (tmp_path / ".lap_001.spare").mkdir()
+    writer = LapWriter(tmp_path / "lap_001.csv", LapNote())
+    assert (writer.wait_until_open(), writer.opened) == (False, False)
+    assert not list(tmp_path.glob("lap_*"))
 
 
 def test_px4s_events_are_put_into_words():
