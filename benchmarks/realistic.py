@@ -1,211 +1,151 @@
 """Noisy laps of four airframes on four routes, scored against the true model's optimum."""
 
-import contextlib
-import copy
 import itertools
-from dataclasses import replace
-from functools import cache
+from collections.abc import Iterable
 from multiprocessing import Pool
 
 import numpy as np
 
-from benchmarks.optimal import best_speeds
-from benchmarks.seeking import seek
-from benchmarks.tables import table, verdict
-from il_fly.arrays import Floats
-from il_fly.guidance.limits import Limits, fastest_within
-from il_fly.learning.motion import Segments
-from il_fly.methods import Settings
-from il_fly.planning.speeds import plan_speeds
-from il_fly.sim.airframes import Airframe
-from il_fly.tube.line import Line
-from testbed.campaign import Campaign, fly_campaign
-from testbed.flying import World
-from testbed.plants import VEHICLES, loaded, routes, true_power
+from benchmarks.cases import CALM, HARD, LAPS, LONG_LAPS, WINDY, Case, hard, steady
+from testbed.manual import table
+from testbed.plants import UNSEEN, routes
 
-SEEDS, LAPS, CHANGE_AFTER = 10, 20, 8
-WEATHER = {"calm": ((0.0, 0.0), 0.0), "wind": ((-3.0, 4.0), 1.0)}
-Case = tuple[str, str, str]
+SEEDS, FIRST_SEED = 3, 50_000  # the learner was tuned on seeds below a thousand
+Results = list[dict[str, list]]
 
 
-class Judge:
-    """Energy above the optimum, by the true model."""
-
-    def __init__(
-        self, line: Line, limits: Limits, airframe: Airframe, wind: tuple, gust_mps: float
-    ) -> None:
-        self._line, self._limits = line, limits
-        self._segments, self._power = Segments(line), true_power(airframe, wind, gust_mps)
-        # Two solvers, so that a fault in ours cannot flatter the learner.
-        own_mps = plan_speeds(
-            line, self._power, fastest_within(line, limits.max_mps, limits), limits
-        )
-        found = [own_mps]
-        with contextlib.suppress(RuntimeError):  # IPOPT stalls on a few of these problems
-            found.append(best_speeds(line, self._power, limits))
-        self._best_j = min(self._segments.energy_j(self._power, v_mps) for v_mps in found)
-
-    def __call__(self, v_mps: Floats) -> float:
-        return 100 * (self._segments.energy_j(self._power, v_mps) / self._best_j - 1)
-
-    def constant(self, speed_mps: float) -> float:
-        return self(fastest_within(self._line, speed_mps, self._limits))
-
-    def laps(self, campaign: Campaign) -> list[float]:
-        return [self(profile.v_mps) for profile in campaign.profiles]
+def _every(results: Iterable[dict[str, list]], key: str, laps: slice = slice(None)) -> np.ndarray:
+    return np.array([value for result in results for value in result.get(key, [])[laps]], float)
 
 
-def _run_case(case: Case) -> dict[str, Floats]:
-    """Each figure for each seed."""
-    (airframe, limits), line, (wind, gust_mps) = (
-        VEHICLES[case[0]],
-        routes()[case[1]],
-        WEATHER[case[2]],
-    )
-    judge_of = cache(lambda airframe, wind: Judge(line, limits, airframe, wind, gust_mps))
-    judge, results = judge_of(airframe, wind), []
-    changes = {
-        "payload": (loaded(airframe, 1.2), wind),
-        "reversal": (airframe, (-wind[0], -wind[1])),
-    }
-    for seed in range(SEEDS):
-        world = World(airframe, 1000 * CASES.index(case) + seed, wind, gust_mps)
-        early, found = fly_campaign(world, line, limits, CHANGE_AFTER), {}
-        for name, (body, air) in list(changes.items())[: 2 if gust_mps else 1]:
-            changed = copy.deepcopy(world)
-            changed.airframe, changed.wind_mps = body, air
-            found[name] = judge_of(body, air).laps(
-                fly_campaign(changed, line, limits, 3, after=early)
-            )[-4:]
-        pooled = fly_campaign(world, line, limits, LAPS - CHANGE_AFTER, after=early)
-        found["pooled"] = judge.laps(pooled)
-        found["probe"] = [
-            100 * ((100 + judge(p.v_mps + p.probe_mps)) / (100 + judge(p.v_mps)) - 1)
-            for p in pooled.profiles
+def steady_cases(vehicles: dict, first_seed: int) -> dict[str, list[Case]]:
+    """The seeds of each airframe, route and weather. The last seed's logs have no attitude."""
+    kinds = itertools.product(vehicles, routes(), {"calm": CALM, "wind": WINDY}.items())
+    return {
+        f"{vehicle}, {route}, {name}": [
+            Case(
+                *vehicles[vehicle], route, first_seed + 10 * n + k, weather, attitude=k < SEEDS - 1
+            )
+            for k in range(SEEDS)
         ]
-        pairs = zip(pooled.lessons, pooled.laps[1:], strict=False)
-        found["held"] = [
-            s.forecast.low_j <= (lap.energy_j or 0) <= s.forecast.high_j for s, lap in pairs
-        ]
-        found["converged"] = [lesson.converged for lesson in pooled.lessons]
-        found["wall"] = [lap.clearance_m[1].min() for lap in pooled.laps]
-        found["slow"] = judge.laps(fly_campaign(replace(world, battery_hz=1.0), line, limits, 7))
-        found["paper"] = judge.laps(
-            fly_campaign(replace(world), line, limits, LAPS + 3, Settings("paper"))
-        )
-        sought_mps = seek(replace(world), line, limits, LAPS)
-        found["seeking"] = [judge.constant(sought_mps[lap - 1]) for lap in (6, LAPS)]
-        results.append(found)
-    constants = [judge.constant(speed_mps) for speed_mps in np.arange(6, limits.max_mps, 0.25)]
-    figures = {key: np.array([found[key] for found in results], float) for key in results[0]}
-    return figures | {
-        "constant": np.array([judge.constant(5), judge.constant(limits.max_mps), min(constants)])
+        for n, (vehicle, route, (name, weather)) in enumerate(kinds)
     }
 
 
-CASES: list[Case] = list(itertools.product(VEHICLES, routes(), WEATHER))
-
-
-def _sluggish(seed: int) -> float:
-    """τ = 1 in a 1.5 m tube: the least distance to the wall."""
-    line = list(routes(1.5).values())[seed % 4]
-    airframe, limits = VEHICLES["quad"]
-    laps = fly_campaign(
-        World(airframe, seed, *WEATHER["wind"], tau_per_s=1), line, limits, LAPS
-    ).laps
-    return min(lap.clearance_m[1].min() for lap in laps)
+def hard_cases(vehicles: dict, first_seed: int) -> dict[str, list[Case]]:
+    """Each airframe on each route in a gusty wind. Half of them have no attitude."""
+    pairs = list(enumerate(itertools.product(vehicles.values(), routes())))
+    return {
+        name: [
+            harder(
+                Case(
+                    *vehicle,
+                    route,
+                    first_seed + 100 * row + n,
+                    attitude=(n + n // 4 + row) % 2 == 0,
+                )
+            )
+            for n, (vehicle, route) in pairs
+        ]
+        for row, (name, harder) in enumerate(HARD.items())
+    }
 
 
 def measure() -> str:
     with Pool(2) as pool:
-        results = pool.map(_run_case, CASES, chunksize=1)
-        sluggish_m = min(pool.map(_sluggish, range(4)))
+        steadies = {
+            name: pool.starmap_async(steady, [(case, case is cases[0]) for case in cases], 1)
+            for name, cases in steady_cases(UNSEEN, FIRST_SEED).items()
+        }
+        hards = {
+            name: pool.map_async(hard, cases, 1)
+            for name, cases in hard_cases(UNSEEN, 2 * FIRST_SEED).items()
+        }
+        by_steady, by_hard = ({k: v.get() for k, v in jobs.items()} for jobs in (steadies, hards))
+    return "\n\n".join(
+        [
+            _headline(by_steady),
+            "Where the route or the sensor is not as the fit assumes:",
+            _hard_table(by_hard),
+            _honesty([*by_steady.values(), *by_hard.values()]),
+            "Beside its peers, as the median of the four routes:",
+            _peers_table(by_steady),
+        ]
+    )
+
+
+def _headline(by_case: dict[str, Results]) -> str:
+    results = [result for seeds in by_case.values() for result in seeds]
+
+    def worst_median(lap: int) -> float:
+        return max(np.median([r["above"][lap - 1] for r in seeds]) for seeds in by_case.values())
+
+    def middle_and_worst(values: np.ndarray) -> tuple[float, float]:
+        return float(np.median(values)), float(values.max())
+
     rows = [
-        (
-            ", ".join(case),
-            *np.median(r["pooled"][:, [3, 5]], axis=0),
-            r["pooled"][:, 5:LAPS].max(),
-            *(f"{value:.1f}" for value in np.median(r["paper"][:, [5, LAPS - 1]], axis=0)),
-            *(f"{value:.1f}" for value in (*np.median(r["seeking"], axis=0), *r["constant"])),
-        )
-        for case, r in zip(CASES, results, strict=True)
+        (f"Lap {lap}", *middle_and_worst(_every(results, "above", slice(lap - 1, lap))))
+        for lap in (4, 6)
     ]
+    rows += [
+        (what, *middle_and_worst(_every(results, key, laps)))
+        for what, key, laps in (
+            (f"Laps 6 to {LONG_LAPS}", "above", slice(5, None)),
+            (f"Laps 16 to {LONG_LAPS}", "above", slice(15, None)),
+            ("Lap 8, with the battery read at 1 Hz", "slow", slice(None)),
+            ("The third lap after the wind reverses", "reversal", slice(None)),
+            ("The third lap after the load grows by a fifth", "payload", slice(None)),
+            ("What the probe adds to laps 2 to 6", "probe", slice(1, 6)),
+            ("What the probe adds from lap 10", "probe", slice(9, None)),
+        )
+    ]
+    return (
+        f"{table(('Per cent above the optimum', 'Median', 'Worst'), rows)}\n\n"
+        f"The worst case's median over its seeds was {worst_median(4):.2f} % on lap 4 and "
+        f"{worst_median(6):.2f} % on lap 6. `learn` first said that it had converged after lap "
+        f"{np.median(_every(results, 'first converged')):.0f} (median)."
+    )
+
+
+def _hard_table(by_kind: dict[str, Results]) -> str:
+    rows = []
+    for name, results in by_kind.items():
+        above = _every(results, "above", slice(5, LAPS))
+        held = f"{100 * _every(results, 'held').mean():.0f}"
+        constant = float(np.median(_every(results, "constant")))
+        rows.append((name, float(np.median(above)), float(above.max()), constant, held))
     headings = (
         "Case",
-        "`pooled` lap 4",
-        "lap 6",
-        "worst, 6 to 20",
-        "`paper` lap 6",
-        "lap 20",
-        "Seeking lap 6",
-        "lap 20",
-        "5 m/s",
-        "Limit",
-        "Best constant",
+        f"Laps 6 to {LAPS}, median",
+        "Worst",
+        "Best constant speed",
+        "Interval held, %",
     )
+    return table(headings, rows)
+
+
+def _honesty(groups: list[Results]) -> str:
+    results = [result for group in groups for result in group]
+    held, converged = _every(results, "held"), _every(results, "converged at")
     return (
-        f"{_summary(results, sluggish_m)}\n\nPer cent above the optimum, as medians of {SEEDS} "
-        f"seeds unless marked worst:\n\n{table(headings, rows)}"
+        f"Over all these cases, the 90 % interval held the next lap's energy in "
+        f"{100 * held.mean():.1f} % of {len(held):,} laps. `learn` said that it had converged "
+        f"{len(converged):,} times: its profile was then {np.median(converged):.2f} % above the "
+        f"optimum (median), and {converged.max():.2f} % at worst. "
+        f"{_every(results, 'left out').sum():.0f} laps were taken for another aircraft's, and none "
+        f"came nearer the wall than {_every(results, 'wall').min():.2f} m."
     )
 
 
-def _summary(results: list[dict[str, Floats]], sluggish_m: float) -> str:
-    def every(key: str) -> Floats:
-        return np.array([result[key] for result in results if key in result])
-
-    def worst_median(key: str, laps: int | slice) -> float:
-        return float(np.median(every(key), axis=1)[:, laps].max())
-
-    pooled, probe, held = every("pooled"), every("probe"), every("held")
-    early, late = pooled[..., 5:10].mean(), pooled[..., 15:LAPS].mean()
-    aims = [
-        ("`pooled`, lap 4: the worst case's median", worst_median("pooled", 3), 2.5),
-        ("`pooled`, lap 6: the worst case's median", worst_median("pooled", 5), 1),
-        ("`pooled`, laps 6 to 20: the worst seed of any case", pooled[..., 5:LAPS].max(), 3),
-        (
-            f"Drift: the mean of laps 16 to 20, against {early:.2f} % for laps 6 to 10",
-            late,
-            round(early, 2),
-        ),
-        ("Battery at 1 Hz, lap 8: the worst case's median", worst_median("slow", 7), 2),
-        ("The probe's cost: the most on any lap", probe.max(), 3),
-        ("The probe's cost: the most on lap 20", probe[..., LAPS - 1].max(), 0),
-        (
-            "Third lap after the wind reverses: the worst case's median",
-            worst_median("reversal", 2),
-            2,
-        ),
-        (
-            "Third lap after the payload grows: the worst case's median",
-            worst_median("payload", 2),
-            2,
-        ),
-        (
-            "`paper`, laps 20 to 24: the worst case's median",
-            worst_median("paper", slice(LAPS - 1, None)),
-            5,
-        ),
-    ]
-    said = every("converged")[..., : LAPS - 1] > 0
-    notes = [
-        f"- The 90 % interval held the next lap's energy in {100 * held.mean():.1f} % of "
-        f"{held.size:,} laps "
-        f"({100 * held[..., :3].mean():.1f} % of laps 2 to 4).",
-        "- Once `learn` said that it had converged, the next lap was "
-        f"{np.median(pooled[..., 1:LAPS][said]):.2f} % above "
-        f"the optimum (median) and {pooled[..., 1:LAPS][said].max():.1f} % at worst. It first "
-        "said so after lap "
-        f"{np.median(said.argmax(axis=-1) + 1):.0f} (median).",
-        f"- The worst seed three laps after a change was {every('reversal')[..., 3].max():.1f} "
-        "% (wind) and "
-        f"{every('payload')[..., 3].max():.1f} % (payload). The worst seed of `paper` on laps "
-        "20 to 24 was "
-        f"{every('paper')[..., LAPS - 1 :].max():.1f} %.",
-        f"- No `pooled` lap came nearer the wall than {every('wall').min():.2f} m. With τ = 1 and "
-        "a 1.5 m tube, over "
-        f"twenty laps of each route, that was {sluggish_m:.2f} m.",
-    ]
-    rows = [
-        (what, float(value), f"{aim:g}", verdict(value <= aim + 1e-9)) for what, value, aim in aims
-    ]
-    return "\n".join([table(("Figure", "Measured, %", "Aim, %", "Met"), rows), "", *notes])
+def _peers_table(by_case: dict[str, Results]) -> str:
+    rows = []
+    for vehicle, weather in itertools.product(UNSEEN, ("calm", "wind")):
+        firsts = [by_case[f"{vehicle}, {route}, {weather}"][0] for route in routes()]
+        figures = [(first["above"][5], *first["peers"]) for first in firsts]
+        pooled, *peers = np.median(figures, axis=0).tolist()
+        rows.append((f"{vehicle}, {weather}", pooled, *(f"{value:.1f}" for value in peers)))
+    headings = (
+        *("Airframe", "`pooled`, lap 6", "`paper`, lap 6", f"lap {LONG_LAPS}"),
+        *("Extremum seeking, lap 6", f"lap {LONG_LAPS}", "5 m/s", "The limit", "Best constant"),
+    )
+    return table(headings, rows)

@@ -24,7 +24,8 @@ _ROUNDS = 8
 _SETTLED = 0.02  # a step smaller than this, in m/s of wind or tenths of log power, is the last
 _LONGEST_STEP_MPS = 3.0
 _SAME_LOAD = 0.004
-_DRIFT_IN_FLIGHT = 0.01
+_DRIFT_IN_FLIGHT = 0.012
+_LULLS = 0.12  # of the wind: how far a lap's mean may be from that of the moments before it
 _OTHER_LOAD_SIGMAS = 2.5
 _GUSTS_MPS, _GUST_S = 1.0, 8.0  # a short look at the wind is wrong by its gusts, however clean
 
@@ -51,9 +52,10 @@ def today(flight: Flight, expected: Knowledge) -> tuple[Knowledge, float]:
     gusts2 = _GUSTS_MPS**2 * _GUST_S / (_GUST_S + flight.track.duration_s) / 4
     doubt_mps = float(np.sqrt(np.trace(covariance[NORTH:, NORTH:]) / 2 + gusts2))
     north, east = day[NORTH:].tolist()
+    lap_doubt_mps = float(np.hypot(doubt_mps, _LULLS * np.hypot(north, east)))
     level_doubt = np.sqrt(levels(levels(covariance)))
     scatter = float(np.hypot(level_doubt, _DRIFT_IN_FLIGHT))
-    found = replace(weather, day=day_of(day), scatter=scatter).in_wind((north, east), doubt_mps)
+    found = replace(weather, day=day_of(day), scatter=scatter).in_wind((north, east), lap_doubt_mps)
     return replace(expected, weather=found), doubt_mps
 
 

@@ -21,7 +21,7 @@ from il_fly.planning.speeds import plan_speeds
 from il_fly.tube.line import Line
 
 _SHARP_RAD = np.radians(50)  # a pilot or autopilot that stops at corners does so for these
-_CORNER_M = 8.0
+_CORNER_M, _PILOTS_ROOM_M = 8.0, 2.5
 _CREEP_MPS = 0.3
 _AT_CAP, _CAPPED_SHARE = 0.98, 0.25
 
@@ -62,7 +62,9 @@ def predict(known: Knowledge, line: Line, limits: Limits, free_line: bool = Fals
         best = chooser.within(WALL_M).profile.line
     if handling.accel_mps2 is None:
         return _predict(known, best, limits, handling)
-    found = _predict(known, line, limits, handling)
+    # They fly to the waypoints, however wide the tube.
+    narrow = replace(line.tube, radius_m=np.minimum(line.tube.radius_m, _PILOTS_ROOM_M))
+    found = _predict(known, Line.inside(narrow), limits, handling)
     keenest = _predict(known, best, limits, Handling()).energy.energy_j
     return found._replace(energy=found.energy._replace(low_j=min(found.energy.low_j, keenest)))
 
