@@ -109,7 +109,8 @@ def measure() -> str:
     )
     fixed, wind_mps = every("against fixed"), every("wind")
     return (
-        f"{table(headings, rows)}\n\nOver all winds, the stored profile costs {np.median(fixed):.2f} % "
+        f"{table(headings, rows)}\n\nOver all winds, the stored profile costs "
+        f"{np.median(fixed):.2f} % "
         f"more than the best fixed profile (median), and {fixed.max():.1f} % at worst. Each lap's "
         f"wind was found within {np.median(wind_mps):.2f} m/s (median), and "
         f"{np.percentile(wind_mps, 90):.2f} m/s on nine laps in ten."

@@ -14,7 +14,7 @@ from il_fly.learning.flights import Flight
 from il_fly.learning.handling import handling_of
 from il_fly.learning.motion import Motion
 from il_fly.learning.place import Place
-from il_fly.learning.regression import Regression
+from il_fly.learning.regression import regress
 from il_fly.learning.witnesses import EAST, GAIN, LOAD, NORTH, day_of
 
 # Flights are fitted in batches, each from the aircraft that the last left, so that time and memory
@@ -121,7 +121,7 @@ def _batches(flights: Sequence[Flight]) -> list[Sequence[Flight]]:
 
 
 def _fit_batch(flights: Sequence[Flight], prior: Aircraft, counted: frozenset[str]) -> Fit:
-    found = Regression(flights, prior)
+    found = regress(flights, prior)
     covariance, spreads = found.doubts()
     days, heard = found.days.copy(), found.power
     flight, measured_w = heard.witness.flight, heard.witness.measured

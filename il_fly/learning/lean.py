@@ -42,6 +42,7 @@ _TERMS: dict[Term, Callable[[_State], Level]] = {
     Term("drag with lift", 0.0, 0.7): lambda x: x.drag * x.s * x.s,
     # A rotor's own drag grows with its thrust, so part of the lean ignores the load.
     Term("drag of the load", 0.0, 1.0): lambda x: x.drag * (x.load - 1),
+    Term("load with lift", 0.0, 1.5): lambda x: x.drag * x.s * x.s * (x.load - 1),
     Term("compass error", 0.0, 0.15): lambda x: 1j * x.drag,
     Term("push error", 0.0, 0.1): lambda x: x.a,
     # What a wing carries, the rotors do not: they lean further for the same push.

@@ -7,6 +7,7 @@ from il_fly.arrays import Bools, Floats, Ints
 
 _STIFF = 1e9
 _MOST_TERMS = 8
+_TAKEN = 1e-3  # what is left of a term that is already in use is rounding
 
 
 def newton_step(
@@ -45,13 +46,30 @@ def _worth_having(hessian: Floats, gradient: Floats, price: float) -> list[int]:
         if len(chosen) and losses.min() < price:
             del chosen[int(losses.argmin())]
             continue
-        left = np.diag(hessian) - np.sum(hessian[chosen] * shadow, axis=0)
-        gains = (gradient - sizes @ hessian[chosen]) ** 2 / np.maximum(left, 1e-9)
-        gains[chosen] = 0
-        if gains.max() <= price or len(chosen) == _MOST_TERMS:
+        left = hessian - hessian[chosen].T @ shadow
+        more = _best_addition(left, gradient - sizes @ hessian[chosen], price)
+        if not more or len(chosen) >= _MOST_TERMS:
             break
-        chosen.append(int(gains.argmax()))
+        chosen += more
     return chosen
+
+
+def _best_addition(hessian: Floats, gradient: Floats, price: float) -> list[int]:
+    """The best term or pair that pays. A stretch of shelter takes two, and either alone is idle."""
+    own = np.diag(hessian)
+    free = own > _TAKEN
+    singles = np.where(free, gradient**2 / np.maximum(own, _TAKEN), 0) - price
+    # gᵀ H⁻¹ g for every two terms.
+    determinant = np.outer(own, own) - hessian**2
+    squares = np.outer(gradient**2, own)
+    both = squares + squares.T - 2 * np.outer(gradient, gradient) * hessian
+    apart = np.outer(free, free) & (determinant > _TAKEN)
+    pairs = np.where(apart, both / np.maximum(determinant, _TAKEN), 0) - 2 * price
+    if max(singles.max(), pairs.max()) <= 0:
+        return []
+    if singles.max() >= pairs.max():
+        return [int(singles.argmax())]
+    return list(divmod(int(pairs.argmax()), len(own)))
 
 
 def _bounded(hessian: Floats, gradient: Floats, room: Floats) -> Floats:

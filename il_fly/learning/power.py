@@ -70,6 +70,7 @@ _EFFORT: dict[Term, Callable[[_State], Floats]] = {
     Term("rising", 0.7, 0.7): lambda x: x.rising,
     # Not all of power scales as a rotor's does, so a load may weigh less at speed.
     Term("load at speed", -0.1, 0.2): lambda x: x.log_load * x.s * x.s,
+    Term("load on a wing", 0.0, 0.3): lambda x: x.log_load * x.fast,
 }
 TERMS = (*_CURVE, *_EFFORT)
 _CURVES = np.array([shape(_TABLE) for shape in _CURVE.values()])

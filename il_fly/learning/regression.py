@@ -16,17 +16,37 @@ from il_fly.learning.newton import newton_step
 from il_fly.learning.place import Place
 from il_fly.learning.start import first_guess
 from il_fly.learning.terms import priors
-from il_fly.learning.witnesses import Testimony, witnesses_of
+from il_fly.learning.witnesses import NORTH, Testimony, witnesses_of
 
-_ROUNDS, _LEAST_ROUNDS, _LOOSE_ROUNDS = 14, 4, 2
+_ROUNDS, _LEAST_ROUNDS, _LOOSE_ROUNDS = 14, 5, 2
 _SETTLED = 0.1  # the drop in χ² for each flight at which a round has gained nothing
 _SHARES = (1.0, 0.4, 0.1)  # of a step, tried in turn
 _AGEING = 0.01  # of each term's first spread: what an aircraft may have changed since it was fitted
 # What a term of the place must gain in χ². One lap cannot tell a place from a moment, so the price
 # starts doubled; and many laps make every small misfit significant, so it grows with the rows.
 _PRICE, _PRICE_A_ROW = 20.0, 0.025
+# A term that is missing swells the noise that it is judged by, so at first each is cheaper.
+_ON_TRIAL, _TRIAL_ROUNDS = 0.35, 3
+_STRONG_MPS = 3.0
 _AIRCRAFT = slice(len(aircraft.TERMS))
 _PLACE = slice(_AIRCRAFT.stop, _AIRCRAFT.stop + len(place.TERMS))
+
+
+def regress(flights: Sequence[Flight], prior: Aircraft) -> "Regression":
+    """The better of two starts, where power alone could take a place for a wind."""
+    first = Regression(flights, prior)
+    strong = np.hypot(*first.days[NORTH:]).max() > _STRONG_MPS
+    peculiar = first.place.coefficients[place.OPTIONAL].any()
+    lapped = any(flight.lap for flight in flights)
+    if not lapped or not (strong or peculiar) or first.leaned.all():
+        return first
+    second = Regression(flights, prior, calm=True)
+
+    def cost(found: Regression) -> float:
+        whites = (judge.power.noise.whiten(found.power.error) for judge in (first, second))
+        return sum(float(white @ white) for white in whites) / 2 + found.penalty
+
+    return min(first, second, key=cost)
 
 
 class Regression:
@@ -35,7 +55,7 @@ class Regression:
     The unknowns are the aircraft's terms, the place's, and then the table of days, row by row.
     """
 
-    def __init__(self, flights: Sequence[Flight], prior: Aircraft) -> None:
+    def __init__(self, flights: Sequence[Flight], prior: Aircraft, calm: bool = False) -> None:
         self._prior, self._count = prior, len(flights)
         self._witnesses = witnesses_of(flights)
         laps = [flight.lap for flight in flights if flight.lap]
@@ -43,7 +63,7 @@ class Regression:
         rows = sum(len(witness.t_s) for witness in self._witnesses)
         self._price = max(_PRICE * (1 + 1 / max(len(laps), 1)), _PRICE_A_ROW * rows)
 
-        coefficients, days = first_guess(self._witnesses, prior, self._count)
+        coefficients, days = first_guess(self._witnesses, prior, self._count, calm)
         self._x = np.concatenate([coefficients, np.zeros(len(place.TERMS)), days.ravel()])
         self._mean, self._least = np.zeros(len(self._x)), np.full(len(self._x), -np.inf)
         self._mean[_AIRCRAFT], self._least[_AIRCRAFT] = prior.coefficients, aircraft.LEAST
@@ -52,6 +72,8 @@ class Regression:
         aged = prior.covariance + np.diag((_AGEING * aircraft.PRIOR_SPREAD) ** 2)
         self._lasting = (np.linalg.inv(aged), np.diag(priors(place.TERMS)[1] ** -2.0))
 
+        self.penalty = 0.0
+        """What the priors add to χ²."""
         for round_ in range(_ROUNDS):
             if self._improve(round_) < _SETTLED * self._count and round_ + 1 >= _LEAST_ROUNDS:
                 break
@@ -86,15 +108,16 @@ class Regression:
         self._hessian, gradient = precision.copy(), precision @ (self._mean - self._x)
         for testimony in heard:
             self._add(testimony, self._hessian, gradient)
+        price = self._price * (_ON_TRIAL if round_ < _TRIAL_ROUNDS else 1)
         step, self._used = newton_step(
-            self._hessian, gradient, self._x, self._least, self._optional, self._price
+            self._hessian, gradient, self._x, self._least, self._optional, price
         )
 
         def penalty(x: Floats, terms: Floats | Bools) -> float:
             away = x - self._mean
-            return float(away @ precision @ away + self._price * np.count_nonzero(terms))
+            return float(away @ precision @ away + price * np.count_nonzero(terms))
 
-        before = penalty(self._x, self._x[self._optional])
+        before = self.penalty = penalty(self._x, self._x[self._optional])
         before += sum(float(testimony.white @ testimony.white) for testimony in heard)
         for share in _SHARES:
             x = self._x + share * step

@@ -24,15 +24,22 @@ _USUAL_DRAG_PER_S, _LEAST_DRAG_PER_S = 0.2, 0.04
 _USUAL_DRAG_WEIGHT = 3.0  # in (m/s)², against the spread of the velocities flown
 
 
-def first_guess(witnesses: Sequence[Witness], prior: Aircraft, count: int) -> tuple[Floats, Floats]:
-    """The aircraft's coefficients, and a day for each of `count` flights."""
+def first_guess(
+    witnesses: Sequence[Witness], prior: Aircraft, count: int, calm: bool
+) -> tuple[Floats, Floats]:
+    """The aircraft's coefficients, and a day for each of `count` flights.
+
+    A wind that no lean shows is guessed from power, or taken for `calm`.
+    """
     power = _PowerRows(witnesses[0], prior, count)
     days = np.zeros((4, count))
     days[NORTH:] = np.nan
     if isinstance(witnesses[-1], LeanWitness):
         days[NORTH:] = _winds_from_lean(witnesses[-1], count)
     if np.isnan(days).any():
-        days[NORTH:] = np.where(np.isnan(days[NORTH:]), power.winds_mps().T, days[NORTH:])
+        days[NORTH:] = np.where(
+            np.isnan(days[NORTH:]), 0 if calm else power.winds_mps().T, days[NORTH:]
+        )
 
     coefficients = prior.coefficients.copy()
     north, east = days[NORTH:, power.flight]
