@@ -91,7 +91,7 @@ def _compare(done: "Exported") -> None:
     was = (done.before_energy_j, done.before_low_j, done.before_high_j, done.before_duration_s)
     now = (done.mission_energy_j, done.mission_low_j, done.mission_high_j, done.mission_duration_s)
     table.add_row(
-        "As it came" if done.from_plan else "At the starting speed",
+        "As it came" if done.from_plan else "The bare route",
         *_cells(*was),
         span(done.before_speed_mps),
         str(done.before_items),

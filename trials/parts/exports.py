@@ -51,8 +51,10 @@ class Result(NamedTuple):
 
     @property
     def furthest_m(self) -> float:
-        """From the route's drawn legs."""
-        return float(distance_m(self.after.lap.ned_m, self.mission.shape.ned_m).max())
+        """From the legs of the plan as it came."""
+        assert self.mission.itinerary
+        legs_m = [leg.end_m for leg in self.mission.itinerary.legs]
+        return float(distance_m(self.after.lap.ned_m, legs_m).max())
 
 
 def measure(folder: Path) -> Findings:

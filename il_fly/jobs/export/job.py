@@ -14,7 +14,7 @@ from il_fly.jobs.export.cautions import cautions
 from il_fly.jobs.export.outcome import Exported
 from il_fly.jobs.export.source import Source, source_of
 from il_fly.jobs.export.terms import terms_of
-from il_fly.jobs.export.vehicle import Vehicle, vehicle_of
+from il_fly.jobs.export.vehicle import Vehicle, pilots_mps, vehicle_of
 from il_fly.jobs.export.writing import SUFFIXES, checked_text
 from il_fly.jobs.study import Known, folder_mission, know
 from il_fly.learning.motion import Segments
@@ -61,8 +61,9 @@ def export(
 
     autopilot = autopilot or known.autopilot or _made_for(flown, target)
     vehicle = vehicle_of(known, autopilot)
+    usual_mps = min(pilots_mps(known) or flown.speed.start_mps, flown.speed.max_mps)
     try:
-        source = source_of(flown, origin, autopilot)
+        source = source_of(flown, origin, autopilot, usual_mps)
     except PlanError as error:
         raise InputError(f"{file}: {error}.") from None
     choice = _choose(flown, origin, source, vehicle, known, max_items)

@@ -38,7 +38,7 @@ class Exported:
     before_items: int = 0
     before_speed_mps: tuple[float, float] = (0.0, 0.0)
     from_plan: bool = False
-    """If not, `before_` is the bare route at `speed.start_mps`."""
+    """If not, `before_` is the bare route at the speed of its logs, or at `speed.start_mps`."""
     saves: bool = False
     """Whether a saving is predicted. If not, no speed was changed but to keep a limit."""
     changes: tuple[str, ...] = ()

@@ -30,10 +30,10 @@ class Source(NamedTuple):
     """Whether points were added or removed, so that the mission's duties may have slipped."""
 
 
-def source_of(mission: Mission, origin: Origin, autopilot: Autopilot) -> Source:
-    """Raises PlanError with the reason if the plan cannot be told, or cannot take the edits."""
+def source_of(mission: Mission, origin: Origin, autopilot: Autopilot, usual_mps: float) -> Source:
+    """A new plan flies at `usual_mps`. PlanError says why an old one cannot take the edits."""
     if not (mission.source_plan and mission.source_plan.items):
-        plain = interpret(_plain_plan(mission, origin, autopilot), autopilot, origin)
+        plain = interpret(_plain_plan(mission, origin, autopilot, usual_mps), autopilot, origin)
         plan, _ = _with_duties(plain, mission)
         return Source(interpret(plan, autopilot, origin), False, [], False)
 
@@ -60,7 +60,7 @@ def source_of(mission: Mission, origin: Origin, autopilot: Autopilot) -> Source:
     return Source(itinerary, True, edits, renumbered)
 
 
-def _plain_plan(mission: Mission, origin: Origin, autopilot: Autopilot) -> Plan:
+def _plain_plan(mission: Mission, origin: Origin, autopilot: Autopilot, speed_mps: float) -> Plan:
     """Take-off and the route's points. A return is straight, so only a closed route gets one."""
     points_m = np.array(mission.path.ned_m)
     if mission.path.closed and np.linalg.norm(points_m[-1] - points_m[0]) > SAME_M:
@@ -68,7 +68,7 @@ def _plain_plan(mission: Mission, origin: Origin, autopilot: Autopilot) -> Plan:
     north_m, east_m, down_m = points_m.T
     places = np.column_stack([*to_geodetic(north_m, east_m, origin), -down_m]).round(8).tolist()
     # PX4 flies on to a take-off item's place, so that is the first point.
-    items = [takeoff(*places[0]), change_speed(mission.speed.start_mps)]
+    items = [takeoff(*places[0]), change_speed(speed_mps)]
     items += [waypoint(*place) for place in places]
     items += [return_home()] * mission.shape.closed
     base = mission.source_plan or Plan((), origin, mission.path.takeoff_amsl_m)

@@ -14,6 +14,7 @@ from il_fly.plans.plan import Autopilot
 CRUISE_PARAMETERS = {"px4": ("MPC_XY_CRUISE",), "ardupilot": ("WPNAV_SPEED", "WP_SPD")}
 _G_MPS2 = 9.81
 _AIRSPEEDS_MPS = np.arange(1.0, 60.0, 0.1)
+_CRUISING = 0.85  # the quantile of a lap's speeds that leaves out its corners and ends
 _FOR_STEERING = 0.95  # of the lean: an autopilot keeps the rest for its corrections
 
 
@@ -32,10 +33,9 @@ def vehicle_of(known: Known, autopilot: Autopilot) -> Vehicle:
     parameters = known.parameters if known.autopilot in (None, autopilot) else {}
     rules, reach_mps = rules_of(autopilot, parameters), np.inf
     cruise_known = any(parameters.get(name) for name in CRUISE_PARAMETERS[autopilot])
-    flew_it = known.found is not None and known.found.lesson is not None
-    if not cruise_known and flew_it and aircraft.top_mps < rules.cruise_mps:
+    flown_mps = pilots_mps(known)
+    if not cruise_known and flown_mps and flown_mps < rules.cruise_mps:
         # The laps flew this plan, and never as fast as the usual default.
-        flown_mps = max(round(aircraft.top_mps, 1), 1.0)
         rules = replace(rules, cruise_mps=flown_mps, return_mps=flown_mps)
     if aircraft.knows_drag:
         drag_mps2 = aircraft.drag_mps2(_AIRSPEEDS_MPS)
@@ -44,4 +44,14 @@ def vehicle_of(known: Known, autopilot: Autopilot) -> Vehicle:
         reach_mps = max(float(too_fast_mps.min(initial=np.inf)), aircraft.top_mps)
         top_mps = max(aircraft.top_mps, 1.0)
         rules = replace(rules, drag_per_s=np.interp(top_mps, _AIRSPEEDS_MPS, drag_mps2) / top_mps)
-    return Vehicle(rules, Air(knowledge.power, knowledge.wind_mps, reach_mps), cruise_known)
+    air = Air(knowledge.power, knowledge.wind_mps, reach_mps, knowledge.doubt_j)
+    return Vehicle(rules, air, cruise_known)
+
+
+def pilots_mps(known: Known) -> float | None:
+    """The fastest that someone else has cruised along this route. None if no one has."""
+    laps = known.found.logbook.laps if known.found else []
+    speeds_mps = [
+        np.quantile(lap.speed_mps, _CRUISING) for lap in laps if lap.used and not lap.steered
+    ]
+    return max(round(float(max(speeds_mps)), 1), 0.5) if speeds_mps else None

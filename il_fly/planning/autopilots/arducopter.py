@@ -93,6 +93,7 @@ class ArduCopter(Rules):
             cruise_mps=cruise_mps,
             return_mps=metres("RTL_SPEED", "RTL_SPEED_MS", cruise_mps),
             return_height_m=parameters.get("RTL_ALT_M", parameters.get("RTL_ALT", 1500) / 100),
+            return_near_m=np.inf,
             return_slope=parameters.get("RTL_CONE_SLOPE", 3.0) or np.inf,
             return_wait_s=parameters.get("RTL_LOIT_TIME", 5000) / 1000 + _RETURN_S,
             top_mps=np.inf,

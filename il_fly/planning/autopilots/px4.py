@@ -74,6 +74,8 @@ class Px4(Rules):
             cruise_mps=get("MPC_XY_CRUISE", 5.0),
             return_mps=get("MPC_XY_CRUISE", 5.0),
             return_height_m=parameters.get("RTL_RETURN_ALT", 30.0),
+            # A return begins an acceptance radius short of the last waypoint.
+            return_near_m=get("RTL_MIN_DIST", 10.0) - get("NAV_ACC_RAD", 2.0),
             return_slope=1 / np.tan(np.radians(get("RTL_CONE_ANG", 45.0))),
             return_wait_s=parameters.get("RTL_LAND_DELAY", 0.0),
             top_mps=get("MPC_XY_VEL_MAX", 12.0),

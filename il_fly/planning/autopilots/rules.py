@@ -22,8 +22,9 @@ class Rules(ABC):
     """The speed of a return, which no mission item changes."""
     return_height_m: float
     """The height that a return first climbs to, unless home is near."""
+    return_near_m: float
     return_slope: float
-    """Near home, that height is at most this many times the distance."""
+    """Within `return_near_m` of home, that height is at most this many times the distance."""
     return_wait_s: float
     top_mps: float
     """The most that a mission may ask for."""

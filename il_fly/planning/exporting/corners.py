@@ -17,8 +17,9 @@ from il_fly.plans.rewriting.freedom import Freedom
 SHORTCUT_SHARES = (0.9, 0.6, 0.3)
 """Of the room, for dropping waypoints. What a shortcut takes is lost to the corner beside it."""
 _RADIUS_PER_CUT = 1.6  # a turn by θ misses its waypoint by about r sin(θ/2) / 1.6
-_LEG_SHARE = 0.45  # neighbouring circles must not meet: PX4 would stop
+_LEG_SHARE = 0.75  # PX4 stops at a waypoint whose circle holds the next
 _WIDEST_M = 20.0
+_RADII_FIRST = 0.5  # radii shrink to this share before any waypoint comes back
 _ROUNDS = 7
 _NO_WORSE_M = 0.1
 
@@ -45,10 +46,11 @@ class Corners:
     def shaped(self, speed_mps: Floats, share: float, boldness: Floats | float = 1.0) -> Version:
         """The version at these speeds. Where boldness is 0, the waypoints are as they came."""
         draft, rules = self._draft, self._stage.rules
-        spare_m = boldness * room_m(self._stage)
+        spare_m, boldness = room_m(self._stage), np.broadcast_to(boldness, len(speed_mps))
         version = draft.as_it_came._replace(speed_mps=speed_mps)
         if draft.droppable.any():
-            version = version._replace(kept=self._thinner.kept(share * spare_m))
+            care = np.minimum(boldness / _RADII_FIRST, 1) if rules.own_radii else boldness
+            version = version._replace(kept=self._thinner.kept(care * share * spare_m))
         if not rules.own_radii:
             return version
         course, rows = draft.course_of(version), np.flatnonzero(version.kept)
@@ -56,7 +58,7 @@ class Corners:
         sin_half = np.sqrt(np.clip((1 - straightness) / 2, 1e-6, 1))
         shorter_m = np.minimum(course.length_m, np.roll(course.length_m, -1))
         wide_m = np.minimum(_RADIUS_PER_CUT * spare_m[rows] / sin_half, _LEG_SHARE * shorter_m)
-        wide_m = np.minimum(wide_m, _WIDEST_M * np.broadcast_to(boldness, len(spare_m))[rows])
+        wide_m = np.minimum(wide_m, _WIDEST_M) * boldness[rows]
         wide_m = np.floor(10 * wide_m) / 10 * (draft.freedom[rows] >= Freedom.WIDEN)
         radius_m = version.radius_m.copy()
         radius_m[rows] = np.maximum(radius_m[rows], wide_m)

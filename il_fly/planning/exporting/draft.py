@@ -164,7 +164,9 @@ def _rows(itinerary: Itinerary, rules: Rules) -> tuple[Ints, Course]:
 
 
 def _return_rows(k: int, leg: Leg, rules: Rules) -> list[_Row]:
-    height_m = min(rules.return_height_m, rules.return_slope * max(leg.ground_m, 1e-3))
+    height_m = rules.return_height_m
+    if leg.ground_m < rules.return_near_m:
+        height_m = min(height_m, rules.return_slope * max(leg.ground_m, 1e-3))
     down_m = min(leg.start_m[2], -height_m)
     top_m, over_home_m = (*leg.start_m[:2], down_m), (*leg.end_m[:2], down_m)
     speed = (Phase.CRUISE, rules.return_mps, rules.radius_m)

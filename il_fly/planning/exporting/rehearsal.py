@@ -1,6 +1,6 @@
 """Flies versions of a draft in the autopilot's model, and prices them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +21,8 @@ class Air(NamedTuple):
     wind_mps: tuple[float, float]
     reach_mps: float
     """The airspeed at which it leans as far as its autopilot lets it; infinite if unknown."""
+    doubt_j: Callable[[Motion, Floats], float]
+    """One sigma of the energy of these states. Negative seconds give that of a difference."""
 
     def ground_mps(self, airspeed_mps: float, direction: Floats) -> Floats:
         """The speed over the ground that this airspeed gives, for each direction."""
@@ -113,6 +115,11 @@ class Stage:
             part = part._replace(leg=part.leg - first_legs[k])
             rehearsals.append(Rehearsal(self.draft, version, course, part, self.air.power))
         return rehearsals
+
+    def doubt_j(self, one: Rehearsal, other: Rehearsal) -> float:
+        """One sigma of the difference between two flights' energies."""
+        seconds = np.append(one.flight.seconds, -other.flight.seconds)
+        return self.air.doubt_j(Motion.joined([one.motion, other.motion]), seconds)
 
     @cached_property
     def before(self) -> Rehearsal:

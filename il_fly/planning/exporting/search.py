@@ -18,6 +18,7 @@ WORTH = 0.003
 _CHANGE_S = 0.3  # a change of speed must save as much energy as this much flight takes
 _DEARER = (1, 4, 16, 1e6)  # tried too: the price knows nothing of what a change itself costs
 _OTHER_SHAPE = 1.08  # times the waypoints: with fewer more, a version is not worth rehearsing
+_SURE = 1.28  # sigmas: nine times in ten
 _OVER_LIMIT_MPS = 0.3
 _LOOK_BACK = 4  # legs before a limit that may have to be slowed for it
 
@@ -71,11 +72,26 @@ class Search:
 
     def versions(self) -> tuple[list[Rehearsal], Floats]:
         """The versions found, best first; and the most speed for each row that the best allows."""
-        bounds = self.bounds
         if (self.stage.draft.setting == FIXED).all():
-            return [], bounds.most_mps
+            return [], self.bounds.most_mps
         version, share = self._shape()
-        prices = Prices(self.stage, version, bounds)
+        prices, own_mps = Prices(self.stage, version, self.bounds), self.bound.version.speed_mps
+        found, most_mps = self._speeds(version, prices, self.bounds)
+        # Going faster is tried in steps, and teaches. Going slower must be known to pay.
+        if (found[0].version.speed_mps < np.minimum(own_mps, most_mps)).any():
+            no_slower = self._speeds(version, prices, self.bounds._replace(least_mps=own_mps))
+            saved_j = no_slower[0][0].energy_j - found[0].energy_j
+            if saved_j < _SURE * self.stage.doubt_j(found[0], no_slower[0][0]):
+                found, most_mps = no_slower
+        if self.corners.overrun(found[0]).max() > 1:
+            mended = self.corners.within_tube(found[0].version.speed_mps, share)
+            found = [mended, *found[1:]] if mended else found[1:]
+        return found, most_mps
+
+    def _speeds(
+        self, version: Version, prices: Prices, bounds: Bounds
+    ) -> tuple[list[Rehearsal], Floats]:
+        """The version with several sets of speeds, best first; and the bound that limits left."""
         change_j = _CHANGE_S * self.bound.energy_j / self.bound.flight.seconds.sum()
         for _ in range(2 * _LOOK_BACK):
             speeds = {tuple(prices.cheapest(bounds, change_j * dearer)) for dearer in _DEARER}
@@ -85,9 +101,6 @@ class Search:
             if not len(rushed := self._rushed(found[0])):
                 break
             bounds = self._slowed_before(rushed, found[0].version, bounds)
-        if self.corners.overrun(found[0]).max() > 1:
-            mended = self.corners.within_tube(found[0].version.speed_mps, share)
-            found = [mended, *found[1:]] if mended else found[1:]
         return found, bounds.most_mps
 
     def allows(self, rehearsal: Rehearsal) -> bool:
