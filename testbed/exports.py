@@ -88,4 +88,5 @@ def learned_aircraft(folder: Path, speeds_mps: Sequence[float] = (5, 8, 11)) -> 
     line = line_through([(0, 0), (200, 0), (200, 80), (0, 80)], closed=True)
     world, limits = World(AIRFRAMES["quad"], seed=5), Limits()
     tracks = [world.fly(Profile.steady(line, speed, limits), limits) for speed in speeds_mps]
-    return Path(il_fly.learn(write_folder(folder, mission_of(line), tracks)).aircraft)
+    il_fly.learn(write_folder(folder, mission_of(line), tracks))
+    return folder / "aircraft.yaml"

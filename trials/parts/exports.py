@@ -80,7 +80,8 @@ def _learn_aircraft(autopilot: Autopilot, folder: Path) -> Path:
     items = [item for speed_mps, corner in legs for item in (change_speed(speed_mps), corner)]
     plan = exports.write_plan(folder / "first.plan", autopilot, [*items, return_home()], None)
     fly_file(autopilot, plan, folder / "first", folder / "flights")
-    return Path(il_fly.learn(folder / "flights").aircraft)
+    il_fly.learn(folder / "flights")
+    return folder / "flights" / "aircraft.yaml"
 
 
 def _try(autopilot: Autopilot, name: str, aircraft: Path, folder: Path) -> Result:

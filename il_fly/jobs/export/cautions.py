@@ -10,7 +10,8 @@ from il_fly.jobs.export.vehicle import CRUISE_PARAMETERS, Vehicle
 from il_fly.planning.exporting.choice import Choice, Written
 from il_fly.planning.exporting.draft import FIXED
 from il_fly.planning.exporting.straying import stray_m
-from il_fly.plans.itinerary import Leg
+from il_fly.plans.items import Datum
+from il_fly.plans.itinerary import Itinerary, Leg
 from il_fly.plans.plan import AUTOPILOT_NAMES
 
 _USUAL_TOP_MPS = {
@@ -25,9 +26,18 @@ def cautions(choice: Choice, source: Source, vehicle: Vehicle, max_mps: float) -
     """About the flight itself."""
     after = choice.after
     yield from after.itinerary.refusals
+    yield from _about_the_plan(source.itinerary)
     yield from _about_speeds(choice, vehicle, max_mps)
     yield from _about_the_tube(after)
     yield from _about_the_end(after, source, vehicle)
+
+
+def _about_the_plan(itinerary: Itinerary) -> Iterator[str]:
+    if any(leg.datum is Datum.TERRAIN for leg in itinerary.legs):
+        yield "The plan's heights above terrain are kept, whatever height the route has."
+    northward = any(leg.heading_deg == 0 for leg in itinerary.legs)
+    if northward and itinerary.autopilot == "px4" != itinerary.plan.made_for:
+        yield "PX4 takes a waypoint's yaw of 0 as north, where ArduCopter's nose follows the path."
 
 
 def _about_speeds(choice: Choice, vehicle: Vehicle, max_mps: float) -> Iterator[str]:

@@ -49,7 +49,7 @@ def speed_span_mps(written: Written) -> tuple[float, float]:
     """The least and the most speed in force on the legs that a mission can set."""
     course, setting = written.rehearsal.course, written.rehearsal.draft.setting
     moving = (setting != FIXED) & (np.abs(course.direction[:, :2]).max(axis=1) > 0.01)
-    speed_mps = course.speed_mps[moving] if moving.any() else course.speed_mps
+    speed_mps = course.speed_mps[moving if moving.any() else setting == setting.max()]
     return float(speed_mps.min()), float(speed_mps.max())
 
 

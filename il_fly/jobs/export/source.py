@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from il_fly.arrays import Floats
 from il_fly.mission.duties import duties_by_leg
 from il_fly.mission.model import Mission
 from il_fly.plans.commands import change_speed, return_home, takeoff, waypoint
@@ -75,16 +76,13 @@ def _plain_plan(mission: Mission, origin: Origin, autopilot: Autopilot, speed_mp
     return replace(base, items=tuple(items), autopilot=autopilot)
 
 
-def _wanted_m(mission: Mission, itinerary: Itinerary) -> np.ndarray:
+def _wanted_m(mission: Mission, itinerary: Itinerary) -> Floats:
     """The mission's points. The height that stands in for those above terrain is no edit."""
     wanted_m, course = np.array(mission.path.ned_m), route_through(itinerary)
     terrain = np.array([itinerary.legs[k].datum is Datum.TERRAIN for k in course.legs])
     if not terrain.any():
         return wanted_m
-    if (
-        len(terrain) != len(wanted_m)
-        or np.abs(wanted_m[terrain, 2] + mission.path.height_m).max() > SAME_M
-    ):
+    if len(terrain) != len(wanted_m) or np.ptp(wanted_m[terrain, 2]) > SAME_M:
         raise PlanError("its heights are above the terrain, and the route's are not")
     wanted_m[terrain, 2] = np.array(course.points_m)[terrain, 2]
     return wanted_m

@@ -80,4 +80,4 @@ def _vertices(course: Course, points_m: Floats) -> Ints:
         return np.minimum(np.arange(own + 1), count)
     # An older mission left some of the plan's points out.
     nearest = [norm(points_m[:, :2] - point_m[:2]).argmin() for point_m in course.points_m]
-    return np.maximum.accumulate([*nearest, count])
+    return np.maximum.accumulate(np.append(nearest, count))

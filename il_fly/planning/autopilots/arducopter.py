@@ -99,7 +99,7 @@ class ArduCopter(Rules):
             top_mps=np.inf,
             radius_m=metres("WPNAV_RADIUS", "WP_RADIUS_M", 2.0),
             lean_deg=metres("ANGLE_MAX", "ATC_ANGLE_MAX", 30.0),
-            tracking_m=0.4,
+            tracking_m=0.2,
             own_radii=False,
             stops_before_landing=True,
             curve_mps2=accel_mps2 / 2,

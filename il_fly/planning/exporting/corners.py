@@ -20,7 +20,8 @@ _RADIUS_PER_CUT = 1.6  # a turn by θ misses its waypoint by about r sin(θ/2) /
 _LEG_SHARE = 0.75  # PX4 stops at a waypoint whose circle holds the next
 _WIDEST_M = 20.0
 _RADII_FIRST = 0.5  # radii shrink to this share before any waypoint comes back
-_ROUNDS = 7
+_ROUNDS, _LAST_ROUNDS = 7, 2  # the last ones give a place back its own waypoints and speeds
+_AIM = 0.93  # of what is allowed, so that one more round is enough
 _NO_WORSE_M = 0.1
 
 
@@ -65,23 +66,31 @@ class Corners:
         return version._replace(radius_m=radius_m)
 
     def within_tube(self, speed_mps: Floats, share: float) -> Rehearsal | None:
-        """The boldest version that stays in the tube. None if these speeds are too much."""
-        boldness, slow_mps = np.ones(len(speed_mps)), np.minimum(speed_mps, self._own_mps)
+        """The boldest version that stays in the tube. None if none was found."""
+        own, boldness = self._draft.as_it_came, np.ones(len(speed_mps))
+        slowest_mps = np.minimum(speed_mps, own.speed_mps)
         for left in reversed(range(_ROUNDS)):
-            (rehearsal,) = self._stage.rehearse(self.shaped(speed_mps, share, boldness))
+            version = self.shaped(speed_mps, share, boldness)
+            (rehearsal,) = self._stage.rehearse(version)
             overrun = self.overrun(rehearsal)
             if overrun.max() <= 1:
                 return rehearsal
-            # The last rounds give up on a place: first on its waypoints, then on its speeds.
-            blamed = _blamed(overrun, rehearsal.version.kept, reach=1 if left > 2 else 2)
-            care = np.where(blamed > 1, 0.93 / np.maximum(blamed, 1) * (left > 2), 1.0)
-            speed_mps = np.where((blamed > 1) & (left < 2), slow_mps, speed_mps)
-            boldness = boldness * care
-        return None
+            giving_up = left <= _LAST_ROUNDS
+            blamed = _blamed(overrun, version.kept, reach=1 + giving_up)
+            care = 0.0 if giving_up else _AIM / np.maximum(blamed, 1)
+            boldness = np.where(blamed > 1, boldness * care, boldness)
 
-    @property
-    def _own_mps(self) -> Floats:
-        return self._draft.course.speed_mps
+            # Where the waypoints are as they came, only less speed into and out of one can help.
+            reshaped = ~version.kept | (version.radius_m != own.radius_m)
+            plain = ~(reshaped | np.roll(reshaped, 1) | np.roll(reshaped, -1))
+            too_fast = (blamed > 1) & (plain | (left == 1))
+            slower_mps = np.floor(10 * speed_mps * _AIM / np.maximum(blamed, 1)) / 10 * (left > 1)
+            slower_mps = np.maximum(slower_mps, slowest_mps)
+            speed_mps = np.where(too_fast, slower_mps, speed_mps)
+            speed_mps[1:] = np.where(too_fast[:-1], slower_mps[:-1], np.inf).clip(
+                slowest_mps[1:], speed_mps[1:]
+            )
+        return None
 
 
 def _blamed(overrun: Floats, kept: Bools, reach: int) -> Floats:
