@@ -1,4 +1,4 @@
-"""Time and memory of learning, reading and drawing."""
+"""Time and memory of learning and drawing."""
 
 import compileall
 import statistics
@@ -12,19 +12,26 @@ from pathlib import Path
 import numpy as np
 
 import il_fly
-from benchmarks.tables import median_s, table, verdict
+from benchmarks.tables import median_s
 from il_fly.laps.lap import cut_laps
 from il_fly.laps.track import Track
 from il_fly.learning import paper
 from il_fly.methods import Settings
+from il_fly.mission.file import save_mission
+from il_fly.planning.adapting import Adapter
 from il_fly.planning.update import learn_lesson
 from il_fly.tube.line import Line
 from testbed.campaign import fly_campaign
 from testbed.flying import World
-from testbed.folders import mission_of, write_folder, write_ulog
+from testbed.folders import mission_of, write_folder
+from testbed.manual import table
 from testbed.plants import VEHICLES, oval
 
 AIRFRAME, LIMITS = VEHICLES["quad"]
+_FLIGHT_S = 900.0
+_HEADER = (
+    "t_s,north_m,east_m,down_m,vn_mps,ve_mps,vd_mps,voltage_v,current_a,roll_rad,pitch_rad,yaw_rad"
+)
 # A child's own peak: getrusage would also count the parent that it was forked from.
 _CHILD = """import atexit, sys
 def peak():
@@ -69,44 +76,79 @@ def _process(*arguments: object, times: int = 5) -> tuple[float, float]:
     return statistics.median(spans_s), int(done.stderr.split()[-1]) / 1e3
 
 
+def _hours_folder(path: Path, line: Line, tracks: list[Track], flights: int) -> Path:
+    """Another pilot's flights round the line, logged at 10 Hz, each with noise of its own."""
+    path.mkdir()
+    random = np.random.default_rng(flights)
+    for number in range(flights):
+        tables, start_s = [], 0.0
+        while start_s < _FLIGHT_S:
+            track = tracks[random.integers(len(tracks))].thinned(0.1)
+            t_s = track.t_s - track.t_s[0] + start_s
+            amps = np.interp(track.t_s, track.battery_t_s, track.current_a)
+            amps *= random.normal(1, 0.02) * random.normal(1, 0.03, len(t_s))
+            volts = 16.8 - 2 * t_s / _FLIGHT_S - random.uniform(0, 0.3)
+            tables.append(
+                np.column_stack([t_s, track.ned_m, track.v_mps, volts, amps, track.attitude_rad])
+            )
+            start_s = t_s[-1] + 0.1
+        rows = np.vstack(tables)
+        rows = rows[rows[:, 0] < _FLIGHT_S]
+        np.savetxt(path / f"flight_{number}.csv", rows, "%.3f", ",", header=_HEADER, comments="")
+    save_mission(path / "mission.yaml", mission_of(line, speed={"max_mps": LIMITS.max_mps}))
+    return path
+
+
+def _planning_again_s(line: Line, tracks: list[Track]) -> float:
+    """Today's wind from a hover, and new speeds for it."""
+    laps = [lap for track in tracks for lap in cut_laps("", track, line)]
+    lesson, hovers = learn_lesson(laps, line, LIMITS, Settings()), []
+    World(AIRFRAME, 2, (3, -4), 1.0).fly(lesson.profile, LIMITS, lambda *seen: hovers.append(seen))
+
+    def advise() -> None:
+        assert Adapter.after(lesson, laps, LIMITS).advise(*hovers[0]).profile
+
+    return median_s(advise, 21)
+
+
 def measure() -> str:
     compileall.compile_dir(Path(il_fly.__file__).parent, quiet=1)  # as an installed copy is
     line, long_line = oval(1000), oval(10_000)
     tracks, speeds_mps, slopes = (
-        tracks_of(line, 100),
+        tracks_of(line, 20),
         np.full(10_000, 4.0),
         np.linspace(-3, 1, 10_000),
     )
-    base = _update_cost(line, tracks[:10], 21)
-    longer = np.divide(_update_cost(long_line, tracks_of(long_line, 10), 5), base)
-    more = np.divide(_update_cost(line, tracks, 5), base)
+    base = _update_cost(line, tracks[:10], 11)
+    longer = np.divide(_update_cost(long_line, tracks_of(long_line, 10), 3), base)
     with tempfile.TemporaryDirectory() as scratch:
         mission = mission_of(line, speed={"max_mps": LIMITS.max_mps})
         ten, twenty = (write_folder(Path(scratch, str(n)), mission, tracks[:n]) for n in (10, 20))
-        learning, drawing = _process("learn", ten, times=9), _process("plot", twenty)
+        learning, drawing = _process("learn", ten), _process("plot", twenty, times=3)
         page_mb = (twenty / "report.html").stat().st_size / 1e6
-        write_ulog(ulog := Path(scratch, "big.ulg"), 1900, imu_hz=1000)
-        reading, ulog_mb = _process("inspect", ulog, times=3), ulog.stat().st_size / 1e6
-    figures = [
-        (
-            "One step of the paper's law, 10,000 points, ms",
-            1e3 * median_s(lambda: paper.step(speeds_mps, slopes, Settings()), 501),
-            0.15,
-        ),
-        ("A whole `pooled` update of 1 km and ten laps, s", base[0], 0.1),
-        ("`il-fly learn` on that folder, s", learning[0], 1.5),
-        ("The same, MB", learning[1], 250),
-        ("Ten times the route: the update's time, times", longer[0], 12),
-        ("The same, memory, times", longer[1], 12),
-        ("Ten times the laps: the update's time, times", more[0], 12),
-        ("The same, memory, times", more[1], 12),
-        ("`il-fly --help`, s", _process("--help", times=9)[0], 0.3),
-        (f"`il-fly inspect` on a ULog of {ulog_mb:.0f} MB, s", reading[0], 10),
-        ("The same, MB", reading[1], 500),
-        ("`il-fly plot` on 20 laps of 1 km, s", drawing[0], 5),
-        ("Its page, MB", page_mb, 3),
-    ]
+        few, many = (
+            _process("learn", _hours_folder(Path(scratch, f"f{n}"), line, tracks, n), times=1)
+            for n in (10, 100)
+        )
+    law_s = median_s(lambda: paper.step(speeds_mps, slopes, Settings()), 501)
     rows = [
-        (what, f"{value:.3g}", f"{aim:g}", verdict(value <= aim)) for what, value, aim in figures
+        ("One step of the paper's law, 10,000 points", f"{1e3 * law_s:.2g} ms", ""),
+        (
+            "Planning 1 km again in flight, with finding the wind",
+            f"{1e3 * _planning_again_s(line, tracks[:6]):.0f} ms",
+            "",
+        ),
+        ("A whole update of 1 km and ten laps", f"{base[0]:.2f} s", f"{base[1] / 1e6:.0f} MB"),
+        ("The same for ten times the route", f"{longer[0]:.1f} times", f"{longer[1]:.1f} times"),
+        *(
+            (what, f"{seconds:.3g} s", f"{megabytes:.0f} MB")
+            for what, (seconds, megabytes) in {
+                "`il-fly learn` on those ten laps": learning,
+                "`il-fly learn` on 10 flights of 15 minutes": few,
+                "`il-fly learn` on 100 such flights": many,
+                f"`il-fly plot` on 20 laps of 1 km, for a page of {page_mb:.1f} MB": drawing,
+                "`il-fly --help`": _process("--help"),
+            }.items()
+        ),
     ]
-    return table(("Figure", "Measured", "Aim", "Met"), rows)
+    return table(("Work", "Time", "Memory"), rows)

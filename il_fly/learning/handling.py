@@ -13,6 +13,7 @@ from il_fly.tube.line import Line
 
 _PUSHING_MPS2 = 0.6  # less is noise, or the holding of a speed
 _ENOUGH_PUSHES = 12
+_STEADY_SHARE = 0.35
 _STOPPED, _CRUISING = 0.2, 0.8  # of the cruise speed
 _LONGEST_PAUSE_S = 6.0  # a longer stop is a wait, not a way of turning
 _SLOWEST_CRUISE_MPS = 1.5
@@ -37,7 +38,7 @@ def handling_of(flights: Sequence[Flight], before: Handling) -> Handling:
     laps = [flight.lap for flight in flights if flight.lap and flight.track.commands]
     if laps:
         return Handling(late_s=max(float(np.median([_late_s(lap) for lap in laps[-_RECENT:]])), 0))
-    others = [flight for flight in flights if flight.track.commands is None]
+    others = [flight for flight in flights if flight.track.commands is None and _cruises(flight)]
     pushes_mps2 = np.concatenate([[], *(norm(flight.a_mps2[:, :2]) for flight in others)])
     pushes_mps2 = pushes_mps2[pushes_mps2 > _PUSHING_MPS2]
     if len(pushes_mps2) < _ENOUGH_PUSHES:
@@ -51,6 +52,13 @@ def handling_of(flights: Sequence[Flight], before: Handling) -> Handling:
     ]
     stops = len(found_s) >= len(others) / 2
     return Handling(accel_mps2, max(float(np.median(found_s)), 0.0) if stops else None, 0.0)
+
+
+def _cruises(flight: Flight) -> bool:
+    """Whether it flies legs, as a route does. Play by hand says nothing of how one is flown."""
+    moving = norm(flight.track.v_mps[:, :2]) > _SLOWEST_CRUISE_MPS
+    steady = moving & (norm(flight.a_mps2[:, :2]) < _PUSHING_MPS2)
+    return bool(steady.sum() > _STEADY_SHARE * moving.sum())
 
 
 def own_plan(lap: Lap, v_mps: Floats) -> tuple[Line, Floats]:

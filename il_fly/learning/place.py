@@ -25,6 +25,7 @@ from il_fly.learning.terms import Term
 _CELLS, _HATS = 32, 9
 _NODES = np.linspace(0, 1, _CELLS + 1)
 _STEP_CELLS = range(2, _CELLS - 2)
+_PLAIN_LOAD, _PLAIN_SHELTER = 0.1, 0.7
 _END_M = 0.1  # for rounding
 _STEPS = np.clip(_CELLS * _NODES - np.array(_STEP_CELLS)[:, None], 0, 1)
 
@@ -72,6 +73,16 @@ class Place:
     def _at(self, axis_m: Floats, values: Floats, past: float) -> Floats:
         known_m = np.where(np.isnan(axis_m), -np.inf, np.maximum(axis_m, 0))
         return np.interp(known_m, (self.length_m + _END_M) * _NODES, values, 1.0, past)
+
+    @property
+    def changes_load(self) -> bool:
+        """Whether the load plainly differs along the route."""
+        return bool(np.ptp(self._at_nodes[1]) > _PLAIN_LOAD)
+
+    @property
+    def shelters(self) -> bool:
+        """Whether the wind plainly does."""
+        return bool(np.ptp(self._at_nodes[2]) > _PLAIN_SHELTER)
 
     def holds(self, axis_m: Floats) -> Bools:
         """Whether each place is on the route."""

@@ -10,7 +10,6 @@ from il_fly.learning.changes import POWER_PER_LOAD, WIND_MPS, levels
 from il_fly.learning.flights import Flight
 from il_fly.learning.knowledge import Knowledge
 from il_fly.learning.witnesses import (
-    GAIN,
     LOAD,
     NORTH,
     LeanWitness,
@@ -23,7 +22,7 @@ from il_fly.learning.witnesses import (
 _ROUNDS = 8
 _SETTLED = 0.02  # a step smaller than this, in m/s of wind or tenths of log power, is the last
 _LONGEST_STEP_MPS = 3.0
-_SAME_LOAD = 0.004
+_SAME_LOAD, _ANY_LOAD = 0.004, 0.3
 _DRIFT_IN_FLIGHT = 0.012
 _LULLS = 0.12  # of the wind: how far a lap's mean may be from that of the moments before it
 _OTHER_LOAD_SIGMAS = 2.5
@@ -39,15 +38,14 @@ def today(flight: Flight, expected: Knowledge) -> tuple[Knowledge, float]:
     mean = np.array([np.log(weather.day.gain), np.log(weather.day.load), *weather.wind_mps])
     # The lean will overrule any expectation. Power alone is too weak to be left without one.
     wind_mps = WIND_MPS if len(witnesses) > 1 else max(weather.doubt_mps, 1.0)
-    spread = np.array([DRIFT, _SAME_LOAD, wind_mps, wind_mps])
-    day, covariance = _settle(witnesses, expected, mean, spread)
-
-    # What drift cannot explain is another load. The prior has shrunk it, so undo that first.
-    kept = 1 - covariance[GAIN, GAIN] / DRIFT**2
-    surprise = float(levels(day - mean)) / max(kept, 0.2)
-    if abs(surprise) > _OTHER_LOAD_SIGMAS * DRIFT / np.sqrt(max(kept, 0.2)):
-        spread[LOAD] = abs(surprise) / POWER_PER_LOAD
-        day, covariance = _settle(witnesses, expected, mean, spread)
+    spread = np.array([DRIFT, _ANY_LOAD, wind_mps, wind_mps])
+    day, covariance = _settle(
+        witnesses, expected, mean, spread, _at_its_level(witnesses[0], expected, mean)
+    )
+    # What drift can explain is no change of load.
+    if abs(day[LOAD] - mean[LOAD]) < _OTHER_LOAD_SIGMAS * np.sqrt(covariance[LOAD, LOAD]):
+        spread[LOAD] = _SAME_LOAD
+        day, covariance = _settle(witnesses, expected, mean, spread, day)
 
     gusts2 = _GUSTS_MPS**2 * _GUST_S / (_GUST_S + flight.track.duration_s) / 4
     doubt_mps = float(np.sqrt(np.trace(covariance[NORTH:, NORTH:]) / 2 + gusts2))
@@ -59,11 +57,18 @@ def today(flight: Flight, expected: Knowledge) -> tuple[Knowledge, float]:
     return replace(expected, weather=found), doubt_mps
 
 
+def _at_its_level(power: Witness, known: Knowledge, day: Floats) -> Floats:
+    """The day, with a load that explains the power. A large error would be taken for noise."""
+    heard, start = Testimony(power, known.aircraft, known.place, day[:, None]), day.copy()
+    start[LOAD] += np.log(np.median(power.measured / heard.expected)) / POWER_PER_LOAD
+    return start
+
+
 def _settle(
-    witnesses: list[Witness], known: Knowledge, mean: Floats, spread: Floats
+    witnesses: list[Witness], known: Knowledge, mean: Floats, spread: Floats, start: Floats
 ) -> tuple[Floats, Floats]:
-    """The day and its covariance, by Gauss-Newton from the prior's mean."""
-    day = mean.copy()
+    """The day and its covariance, by Gauss-Newton."""
+    day = start.copy()
     for _ in range(_ROUNDS):
         hessian, gradient = np.diag(spread**-2.0), (mean - day) / spread**2
         for witness in witnesses:

@@ -89,16 +89,25 @@ def expected(known: Knowledge, trailing: Trailing, profile: Profile) -> tuple[Es
 
 
 def forecast(
-    known: Knowledge, trailing: Trailing, profile: Profile, drawn: Line, limits: Limits
+    known: Knowledge,
+    trailing: Trailing,
+    profile: Profile,
+    drawn: Line,
+    limits: Limits,
+    cap_mps: Floats,
 ) -> Forecast:
-    """Predictions for the profile, and for constant speeds on the `drawn` line."""
+    """Predictions for the profile, and for constant speeds on the `drawn` line.
+
+    `cap_mps`, on the profile's line, holds the best constant speed as it holds the profile.
+    """
+    cap_mps = drawn.carry(cap_mps, profile.line)
 
     def cost_j(line: Line, v_mps: Floats) -> float:
         planned_j = Segments(line).energy_j(known.power, v_mps)
         return max(planned_j + trailing(v_mps)[0], _LEAST_SHARE * planned_j)
 
     def constant_j(speed_mps: float) -> float:
-        return cost_j(drawn, fastest_within(drawn, speed_mps, limits))
+        return cost_j(drawn, fastest_within(drawn, np.minimum(speed_mps, cap_mps), limits))
 
     energy, duration_s = expected(known, trailing, profile)
     # The best constant lies among the profile's own speeds, where energy is nearly a parabola.
@@ -116,7 +125,7 @@ def forecast(
         duration_s=duration_s,
         v_star_j=cost_j(profile.line, profile.v_mps),
         cruise_mps=cruise_mps,
-        cruise_j=constant_j(cruise_mps),
+        cruise_j=cost_j(drawn, fastest_within(drawn, cruise_mps, limits)),
         constant_mps=constant_mps,
         constant_j=constant_j(constant_mps),
     )

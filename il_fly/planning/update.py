@@ -86,7 +86,7 @@ def learn_lesson(
         profile = _no_worse_than_the_pilot(profile, best, used, known, limits)
 
     trailing = Trailing(fit, used, used[-1].line.carry(profile.v_mps, profile.line))
-    ahead = forecast(known, trailing, profile, line, limits)
+    ahead = forecast(known, trailing, profile, line, limits, bounds.learned_mps)
     beyond_limits = outflown(used, known, profile, limits)
     there = arrived(profile, best)
     return Lesson(

@@ -8,7 +8,6 @@ from il_fly.guidance.limits import Limits
 from il_fly.learning.day import Wind
 from il_fly.learning.knowledge import Knowledge
 from il_fly.learning.motion import Segments
-from il_fly.learning.place import OPTIONAL
 from il_fly.learning.wind import wind_words
 from il_fly.planning.speeds import plan_speeds
 from il_fly.planning.unflown import first_bounds
@@ -34,7 +33,7 @@ def too_strong(known: Knowledge, wind_mps: Wind, limits: Limits) -> str | None:
 def other_way_round(known: Knowledge, line: Line, limits: Limits) -> list[str]:
     """Advice to fly a closed route backwards, if that saves enough in the wind planned for."""
     # A load that is dropped, or a shelter, belongs to the route as it is flown now.
-    peculiar = known.place.coefficients[OPTIONAL].any()
+    peculiar = known.place.changes_load or known.place.shelters
     if not line.tube.closed or peculiar or math.hypot(*known.wind_mps) < _FELT_MPS:
         return []
     anywhere, costs_j = Knowledge(known.aircraft, known.weather), []

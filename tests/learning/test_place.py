@@ -1,0 +1,68 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from il_fly.guidance.limits import Limits
+from il_fly.learning import aircraft, place
+from il_fly.learning.aircraft import Aircraft
+from il_fly.learning.flights import Flight
+from il_fly.learning.place import Place
+from il_fly.learning.witnesses import Testimony as Heard
+from il_fly.learning.witnesses import witnesses_of
+from il_fly.planning.summary import peculiarities
+from il_fly.sim.airframes import AIRFRAMES
+from testbed.campaign import fly_campaign
+from testbed.flying import World
+from testbed.judge import Judge
+from testbed.plants import Scene, line_through, oval
+
+QUAD, LIMITS, WIND = AIRFRAMES["quad"], Limits(start_mps=7, max_mps=16), (-3, 4)
+
+
+@pytest.mark.parametrize(
+    ("scene", "line", "attitude", "said"),
+    [
+        (Scene(dropped=1 / 3), line_through([(0, 0), (250, 90)], closed=True), False, "lighter"),
+        (Scene(shelter=0.9), oval(600), True, "less wind"),
+    ],
+)
+def test_what_differs_by_place_is_not_taken_for_wind(scene, line, attitude, said):
+    done = fly_campaign(World(QUAD, 21, WIND, 1, attitude=attitude, scene=scene), line, LIMITS, 4)
+    assert Judge(line, LIMITS, scene.power(QUAD, line, WIND, 1))(done.profiles[-1].v_mps) < 1
+    (sentence,) = peculiarities(done.lessons[-1].fit.place)
+    assert said in sentence
+
+
+def test_a_uniform_route_is_given_nothing_peculiar(campaign):
+    assert all(np.abs(s.fit.place.coefficients).max() < 0.03 for s in campaign.lessons)
+
+
+def test_an_error_that_laps_repeat_by_place_is_told_from_noise(campaign):
+    fit = campaign.lessons[-1].fit
+    rows = fit.readings
+    wavy_w = rows.power_w * (1 + 0.06 * np.sin(rows.motion.axis_m / 20))
+    assert fit.misfit < 0.015
+    assert replace(fit, readings=replace(rows, power_w=wavy_w)).misfit > 0.03
+
+
+@pytest.mark.parametrize("kind", [0, 1], ids=["power", "lean"])
+def test_the_fits_slopes_match_finite_differences(campaign, kind):
+    witness = witnesses_of([Flight.of(campaign.laps[-1])])[kind]
+    known, days, there = Aircraft(250.0), np.array([[0.02], [0.1], [1.0], [-2.0]]), Place(400.0)
+    heard, random = Heard(witness, known, there, days), np.random.default_rng(0)
+    by_aircraft = np.zeros(len(aircraft.TERMS))
+    by_aircraft[witness.terms] = random.normal(0, 1e-4, len(by_aircraft[witness.terms]))
+    by_aircraft[aircraft.LAG] = 0
+    by_place, by_day = random.normal(0, 1e-4, len(place.TERMS)), random.normal(0, 1e-4, (4, 1))
+    for slopes, nudge, guess in (
+        (
+            heard.by_aircraft(),
+            by_aircraft[witness.terms],
+            (replace(known, coefficients=known.coefficients + by_aircraft), there, days),
+        ),
+        (heard.by_place(), by_place, (known, Place(400.0, by_place), days)),
+        (heard.by_day(), by_day[:, 0], (known, there, days + by_day)),
+    ):
+        drop = heard.white @ heard.white - heard.cost(*guess)
+        assert drop == pytest.approx(2 * nudge @ slopes @ heard.white, rel=0.05)
