@@ -12,8 +12,6 @@ from il_fly.learning.place import Place
 from il_fly.planning.like_for_like import compare
 from il_fly.planning.update import Lesson
 
-_PLAIN_LOAD, _PLAIN_SHELTER = 0.1, 0.7
-
 
 @dataclass(frozen=True)
 class LapSummary:
@@ -88,11 +86,11 @@ def peculiarities(place: Place) -> tuple[str, ...]:
     axis_m = np.linspace(0, place.length_m, 101)
     _, load, exposure = place.along(axis_m)
     found = []
-    if np.ptp(load) > _PLAIN_LOAD:
+    if place.changes_load:
         halfway_m = axis_m[np.argmax(np.abs(load - 1) > np.abs(load - 1).max() / 2)]
         way = "lighter" if load.min() + load.max() < 2 else "heavier"
         found.append(f"From about {halfway_m:,.0f} m on, the aircraft flies as if it were {way}.")
-    if np.ptp(exposure) > _PLAIN_SHELTER:
+    if place.shelters:
         calm_m = axis_m[exposure < (exposure.min() + exposure.max()) / 2]
         share = len(calm_m) / len(axis_m)
         found.append(f"About {share:.0%} of the route, from {calm_m[0]:,.0f} m, feels less wind.")
