@@ -112,7 +112,7 @@ def read_profile(path: Path, line: Line) -> StoredProfile:
     profile = Profile(own or line, v_mps, total_mps - v_mps, trim_mps, _response(file))
     source = file.content.get("power_source")
     lap = int(file.number("lap", 1, 1e9))
-    return StoredProfile(profile, lap, source and str(source), _wind_mps(file), remark)
+    return StoredProfile(profile, lap, source and str(source).lower(), _wind_mps(file), remark)
 
 
 class _File:
