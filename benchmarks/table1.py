@@ -34,8 +34,8 @@ _STEP_S = 0.1
 _CHI = Settings("paper", chi_a=1, chi_b=10)
 _SETTLED = 1e-3
 _ROUNDS = 3
-_FREE_LAPS = 6
-_FREE_ACCEL_MPS2 = 10.0  # the most that a mission allows
+_MOST_LAPS, _POOLED_LAPS = 30, 6
+_ACCEL_MPS2 = 10.0  # the paper sets no limit, and this is the most that a mission allows
 
 
 def paper_line() -> Line:
@@ -101,43 +101,40 @@ class Learning(NamedTuple):
     laps: int
 
 
-def learn_by(method: str, line: Line, fly: Callable[[Floats], Track]) -> Learning:
+def learn_as_published(line: Line, fly: Callable[[Floats], Track]) -> Learning:
     """Fly and learn until a lap gains under 0.1 %."""
-    limits = Limits(START_MPS, START_MPS, MAX_MPS, accel_mps2=1e3)  # the paper limits only speed
-    v_mps, laps, energies_j = np.full(POINTS, START_MPS), [], [math.inf]
+    v_mps, energies_j = np.full(POINTS, START_MPS), [math.inf]
     learning_s, slopes = 0.0, paper.SlopeFit(line)
-    while len(laps) < 30:
+    while len(energies_j) <= _MOST_LAPS:
         track = fly(v_mps)
         energies_j.append(energy_j(track))
         if abs(1 - energies_j[-1] / energies_j[-2]) < _SETTLED:
             break
         flown_s = time.process_time()
-        laps += cut_laps("", track, line)
-        if method == "paper":
-            slopes.add(laps[-1])
-            v_mps = paper.step(v_mps, slopes.slopes(laps[-1].speed_mps).slope, _CHI)
-        else:
-            v_mps = learn_lesson(laps, line, limits, Settings()).profile.v_mps
+        (lap,) = cut_laps("", track, line)
+        slopes.add(lap)
+        v_mps = paper.step(v_mps, slopes.slopes(lap.speed_mps).slope, _CHI)
         learning_s += time.process_time() - flown_s
-    return Learning(energies_j[-1], learning_s, len(laps) + 1)
+    return Learning(energies_j[-1], learning_s, len(energies_j) - 1)
 
 
-def learn_free(tube: Tube, tau_per_s: float) -> Learning:
-    """The sixth lap of the default method on a free line, with the lead that it has learned."""
-    drawn, limits = Line.inside(tube), Limits(START_MPS, START_MPS, MAX_MPS, _FREE_ACCEL_MPS2)
-    profile, laps, learning_s = Profile.plain(drawn, np.full(len(drawn.l_m), START_MPS)), [], 0.0
-    while True:
+def learn_pooled(tube: Tube, tau_per_s: float, free_line: bool) -> Learning:
+    """The default method's sixth lap, without its probe, and with the lead that it has learned."""
+    drawn, limits = Line.inside(tube), Limits(START_MPS, START_MPS, MAX_MPS, _ACCEL_MPS2)
+
+    def fly(profile: Profile, probing: bool) -> Track:
         fine = profile.on(Line.along(tube, profile.line.ned_m, profile.line.axis_m, points=POINTS))
         lead_s = profile.response.lead_s if profile.response else 0.0
-        track = plant(fine.line, tau_per_s, lead_s)(
-            fine.v_mps + fine.probe_mps * (len(laps) < _FREE_LAPS - 1)
-        )
-        if len(laps) == _FREE_LAPS - 1:
-            return Learning(energy_j(track), learning_s, _FREE_LAPS)
+        return plant(fine.line, tau_per_s, lead_s)(fine.v_mps + probing * fine.probe_mps)
+
+    profile, laps, learning_s = Profile.plain(drawn, np.full(len(drawn.l_m), START_MPS)), [], 0.0
+    for _ in range(_POOLED_LAPS - 1):
+        track = fly(profile, probing=True)
         flown_s = time.process_time()
         laps += cut_laps("", track, drawn)
-        profile = learn_lesson(laps, drawn, limits, Settings(free_line=True)).profile
+        profile = learn_lesson(laps, drawn, limits, Settings(free_line=free_line)).profile
         learning_s += time.process_time() - flown_s
+    return Learning(energy_j(fly(profile, probing=False)), learning_s, _POOLED_LAPS)
 
 
 def sqp(line: Line, fly: Callable[[Floats], Track]) -> float:
@@ -163,10 +160,10 @@ def _rows(line: Line, tau: int) -> tuple[tuple, tuple, tuple]:
     fly, ours, theirs = plant(line, tau), [], []
     problem = (line, tau, START_MPS, MAX_MPS)
     for _ in range(_ROUNDS):
-        ours.append(learn_by("paper", line, fly))
+        ours.append(learn_as_published(line, fly))
         theirs.append(_timed(paper_on_line, *problem))
     published, (line_j, line_s) = Learning(*np.median(ours, axis=0)), np.median(theirs, axis=0)
-    pooled, free = learn_by("pooled", line, fly), learn_free(line.tube, tau)
+    pooled, free = (learn_pooled(line.tube, tau, free_line) for free_line in (False, True))
     (sqp_j, sqp_s), (tube_j, tube_s) = _timed(sqp, line, fly), _timed(paper_in_tube, *problem)
     margin_j = paper_in_tube(*problem, WALL_M)
 
