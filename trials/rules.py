@@ -26,7 +26,7 @@ _REPORTING_S = 0.35  # for a change of mode to be reported, with a report or two
 _STEERING_S, _SETPOINT_GAP_S = 0.5, 0.3
 _APPROACH_RADIUS_M = 3.0
 _HARD_LANDING_MPS = 3.0
-_LOG_ERROR_M = 1.5  # between log and truth: GPS noise, and a sample's age at speed
+_ESTIMATE_M = 2.0  # PX4's simulated height alone can be 1.4 m from the truth
 _LOST_S = 1.0
 _REQUEST_MESSAGE, _AUTOPILOT_VERSION = 512, 148
 HEALTHY = "A healthy flight finishes"
@@ -210,7 +210,7 @@ def _false_words(record: Record) -> Iterator[str]:
         yield "it says that the vehicle was not commanded"
     if outcome == "taken over" and not takeover and not record.faults_s:
         yield "it says taken over"
-    if outcome == "left tube" and sound and room_m(record, record.track.ned_m).min() > _LOG_ERROR_M:
+    if outcome == "left tube" and sound and room_m(record, record.track.ned_m).min() > _ESTIMATE_M:
         yield "it says that the vehicle left the tube"
 
 
@@ -220,14 +220,14 @@ def _not_flown(record: Record, lap: LapLog) -> Iterator[str]:
         return
     staging, flown = record.staging, record.track.between(lap.t_s[0], lap.t_s[-1])
     true_m = np.column_stack([np.interp(lap.t_s, flown.t_s, axis) for axis in flown.ned_m.T])
-    if (error_m := np.percentile(np.linalg.norm(true_m - lap.ned_m, axis=1), 98)) > _LOG_ERROR_M:
+    if (error_m := np.percentile(np.linalg.norm(true_m - lap.ned_m, axis=1), 98)) > _ESTIMATE_M:
         yield f"its positions are {error_m:.1f} m from the truth"
     if (outside_m := distance_m(flown.ned_m, staging.corners_m).max() - staging.radius_m) > 0:
         yield f"the vehicle was {outside_m:.2f} m outside the tube"
     row = 0
     for corner_m in staging.corners_m:
         apart_m = np.linalg.norm(flown.ned_m[row:] - corner_m, axis=1)
-        near = np.flatnonzero(apart_m < staging.radius_m + _LOG_ERROR_M)
+        near = np.flatnonzero(apart_m < staging.radius_m + _ESTIMATE_M)
         if not len(near):
             yield f"the vehicle missed {corner_m.round(1)}"
             return

@@ -50,6 +50,8 @@ _PAIRS = {
 class _Flown(NamedTuple):
     energy_j: float
     wall_m: float
+    """By the autopilot's own estimate, which is all that it can be steered by."""
+    true_wall_m: float
     trouble: str = ""
 
 
@@ -59,11 +61,12 @@ def _fly(folder: Path, case: tuple[str, str]) -> _Flown:
         (own / "mission.yaml").write_text(yaml.dump(content))
         run = bench.fly(own / "mission.yaml", "--laps", _LAPS, *flags)
     if run.exit_code:
-        return _Flown(math.nan, math.nan, f"{case}: {run.said[-300:]}")
+        return _Flown(math.nan, math.nan, math.nan, f"{case}: {run.said[-300:]}")
     laps, tube = bench.laps(), load_mission(own / "mission.yaml").shape
-    off_m = max(distance_m(lap.ned_m, tube.ned_m).max() for lap in laps)
+    off_m = max(distance_m(lap.estimate_m, tube.ned_m).max() for lap in laps)
+    true_off_m = max(distance_m(lap.ned_m, tube.ned_m).max() for lap in laps)
     # The last lap of all ends in a stop, so the one before it is compared.
-    return _Flown(laps[-2].energy_j, float(tube.radius_m[0] - off_m))
+    return _Flown(laps[-2].energy_j, tube.radius_m[0] - off_m, tube.radius_m[0] - true_off_m)
 
 
 def measure(folder: Path) -> Findings:
@@ -76,10 +79,18 @@ def measure(folder: Path) -> Findings:
             plain, better = (flown[autopilot, name] for name in names)
             saved = 1 - better.energy_j / plain.energy_j
             figures = (plain.energy_j / 1e3, better.energy_j / 1e3, f"{100 * saved:.1f}")
-            rows.append([title, vehicle.name, *figures, better.wall_m])
-            if better.wall_m < (_LEAST_ROOM_M if "free" in names else 0):
-                failures.append(f"{vehicle.name}, {names[1]}: {better.wall_m:.2f} m from the wall")
+            rows.append([title, vehicle.name, *figures, better.wall_m, better.true_wall_m])
+            if better.wall_m < (_LEAST_ROOM_M if "free" in names else 0) or better.true_wall_m < 0:
+                failures.append(f"{vehicle.name}, {names[1]}: too near the wall")
             if saved < (0 if "free" in names else _LEAST_SAVED):
                 failures.append(f"{vehicle.name}, {names[1]}: it saved {100 * saved:.1f} %")
-    headings = ("Route", "Autopilot", "Plain, kJ", "Then, kJ", "Saved, %", "Nearest to the wall, m")
+    headings = (
+        "Route",
+        "Autopilot",
+        "Plain, kJ",
+        "Then, kJ",
+        "Saved, %",
+        "To the wall, m",
+        "In truth, m",
+    )
     return Findings(table(headings, rows), failures)

@@ -32,17 +32,18 @@ def _fly(folder: Path, case: tuple[str, str]) -> _Flown:
     with boot(autopilot, own, own_log=False, **conditions) as bench:
         run = bench.fly(mission, "--laps", LAPS)
     if run.exit_code:
-        return _Flown([vehicle, f"`{name}`", *["—"] * 5], [f"{vehicle}, {name}: {run.said[-300:]}"])
+        return _Flown([vehicle, f"`{name}`", *["—"] * 6], [f"{vehicle}, {name}: {run.said[-300:]}"])
 
     laps, tube = bench.laps(), load_mission(mission).shape
     off_m = max(distance_m(lap.ned_m, tube.ned_m).max() for lap in laps)
-    height_m = max(abs(lap.ned_m[:, 2] - tube.ned_m[0, 2]).max() for lap in laps)
+    level_m = max(distance_m(lap.estimate_m[:, :2], tube.ned_m[:, :2]).max() for lap in laps)
+    height_m = max(abs(lap.estimate_m[:, 2] - tube.ned_m[0, 2]).max() for lap in laps)
     first_j, last_j = laps[0].energy_j, laps[-1].energy_j
     figures = [f"{first_j / 1e3:.1f}", f"{last_j / 1e3:.1f}", f"{100 * (1 - last_j / first_j):.0f}"]
     faults = ["it left the tube"] * int(off_m > tube.radius_m[0])
     faults += ["the last lap cost more than the first"] * int(last_j > first_j)
     return _Flown(
-        [vehicle, f"`{name}`", *figures, f"{off_m:.2f}", f"{height_m:.2f}"],
+        [vehicle, f"`{name}`", *figures, f"{level_m:.2f}", f"{height_m:.2f}", f"{off_m:.2f}"],
         [f"{vehicle}, {name}: {fault}" for fault in faults],
     )
 
@@ -53,7 +54,7 @@ def measure(folder: Path) -> Findings:
     flown = list(in_parallel(partial(_fly, folder), cases))
     headings = (
         *("Autopilot", "Mission", "Lap 1, kJ", f"Lap {LAPS}, kJ", "Saved, %"),
-        *("Furthest from the route, m", "Height error, m"),
+        *("Sideways, m", "Height error, m", "Both, in truth, m"),
     )
     failures = [failure for one in flown for failure in one.failures]
     return Findings(table(headings, [one.row for one in flown]), failures)

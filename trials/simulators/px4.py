@@ -34,6 +34,7 @@ _PARAMETERS = {
     **{"SIM_BAT_DRAIN": 7200.0, "SDLOG_PROFILE": 1},
 }
 _QUADROTOR, _MOST_SPEEDUP = "10040", 20
+_QUEUE_NICENESS = -10
 _IDLE_W, _AIRBORNE_M = 10.0, 0.05
 _ACCEL_STATES = 4  # acceleration is the change of velocity over 0.2 s
 _SETTLED_S = 8.0  # its estimator's heading and height need this long after boot
@@ -134,15 +135,19 @@ class Px4(Sitl):
         current_a = self.states[-1].power_w / pack_volts(packet.message.voltages)
         return packet.changed(current_battery=round(100 * current_a)) if current_a > 0 else packet
 
-    def _hurry_links(self) -> None:
-        """Its clock does not wait for these threads, so on a loaded machine they would be late."""
+    def _hurry_threads(self) -> None:
+        """Its clock does not wait for its links, and not always for its sensors' queues. On a
+        loaded machine they would fall behind it, which no flight controller's do."""
         for thread in Path(f"/proc/{self._process.pid}/task").iterdir():
-            with contextlib.suppress(OSError):  # it has ended
-                if (thread / "comm").read_text().startswith(("mavlink", "commander")):
+            with contextlib.suppress(OSError):  # it has ended, or this is not allowed
+                name = (thread / "comm").read_text()
+                if name.startswith(("mavlink", "commander")):
                     go_first(int(thread.name), priority=1)
+                elif name.startswith("wq:"):
+                    os.setpriority(os.PRIO_PROCESS, int(thread.name), _QUEUE_NICENESS)
 
     def _beat(self, count: int) -> None:
         if not self.ready:
-            self._hurry_links()
+            self._hurry_threads()
         if self.conditions.transmitter:
             self.tell(mavlink.MAVLink_manual_control_message(1, 0, 0, 500, 0, 0))
