@@ -80,7 +80,7 @@ def check(
         parse_wind(wind)
         checked = replace(checked, remarks=(*checked.remarks, _NO_USE_FOR_WIND))
     if plot is not None:
-        from il_fly.report.picture import draw_plan
+        from il_fly.report.picture.plan import draw_plan
 
         draw_plan(loaded, Path(plot))
     return checked

@@ -4,12 +4,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from il_fly.files.atomic import write_atomically
-from il_fly.jobs.study import folder_mission, nothing_usable, study
+from il_fly.jobs.learn import advice, knows_other_routes
+from il_fly.jobs.study import Study, mission_if_any, nothing_usable, study, too_noisy
 from il_fly.logbook.folder import Folder
+from il_fly.logbook.laps import Progress
 from il_fly.logbook.timings import read_timings
+from il_fly.planning.update import MAX_NOISE
 from il_fly.report.compose import compose
+from il_fly.report.findings import Findings
 from il_fly.report.page import page_html
-from il_fly.report.picture import summary_png
+from il_fly.report.picture.summary import summary_png
+from il_fly.report.words import source_sentence
 
 
 @dataclass(frozen=True)
@@ -19,21 +24,47 @@ class Plotted:
     picture: Path
     page: Path
     headline: str
+    power_source: str = ""
+    """measured, modelled or simulated."""
+    left_out: tuple[str, ...] = ()
+    """A sentence for each lap or log that is not used, with the reason."""
 
 
-def plot(logs: Path | str = "logs") -> Plotted:
-    """Write `summary.png` and `report.html` into the log folder."""
+def plot(logs: Path | str = "logs", *, on_progress: Progress | None = None) -> Plotted:
+    """Write `summary.png` and `report.html` into the log folder, which needs no mission."""
     folder = Folder(Path(logs))
-    found = study(folder, mission := folder_mission(folder))
-    if all(lap.l_m is None for lap in found.logbook.laps):
-        raise nothing_usable(folder, found.logbook)
-    report = compose(mission, found.logbook, found.lesson, read_timings(folder))
+    report = compose(_findings(study(folder, mission_if_any(folder), progress=on_progress)))
     plotted = Plotted(
         folder.path / "summary.png",
         folder.path / "report.html",
-        f"{report.headline} {report.source}",
+        f"{report.opening.headline} {source_sentence(report.power_source)}",
+        report.power_source,
+        tuple(report.left_out),
     )
+    if on_progress:
+        on_progress("Drawing", 0.0)
     picture = summary_png(report)
     write_atomically(plotted.picture, picture)
     write_atomically(plotted.page, page_html(report, picture))
     return plotted
+
+
+def _findings(found: Study) -> Findings:
+    """What can be shown, or the error that says why nothing can."""
+    folder, mission, logbook, fit = found.folder, found.mission, found.logbook, found.fit
+    noisy = fit is not None and fit.noise > MAX_NOISE
+    enough = not mission or found.lesson or knows_other_routes(found)
+    known = found.knowledge if enough and not noisy else None
+    if known is None and all(lap.l_m is None for lap in logbook.laps):
+        raise too_noisy(folder, fit) if fit and noisy else nothing_usable(folder, logbook)
+    return Findings(
+        name=mission.name if mission else folder.path.resolve().name,
+        mission=mission,
+        logbook=logbook,
+        power_source=found.stored.power_source,
+        fit=fit,
+        known=known,
+        lesson=found.lesson,
+        advice=advice(found, mission, known) if mission and known else (),
+        timings_s=read_timings(folder),
+    )

@@ -31,7 +31,6 @@ class Comparison(NamedTuple):
     first_j: float
     last_j: float
     changed: tuple[str, ...]
-    """Of "wind" and "load", what differed between them."""
     doubt: float
     """Half the width of a 90 % interval of `last_j / first_j`."""
 
@@ -47,15 +46,20 @@ def like_for_like_j(lap: Lap, fit: Fit, known: Knowledge) -> float:
     return float(track.integral(track.power_w) * ratio)
 
 
+def what_changed(fit: Fit, one: Lap, other: Lap) -> tuple[str, ...]:
+    """Of "wind" and "load", what differed between two used laps."""
+    before, after = (fit.day(fit.index(lap)) for lap in (one, other))
+    differs = {
+        "wind": math.hypot(*np.subtract(after.wind_mps, before.wind_mps)) > _OTHER_WIND_MPS,
+        "load": abs(np.log(after.load / before.load)) > _OTHER_LOAD,
+    }
+    return tuple(what for what, so in differs.items() if so)
+
+
 def compare(used: Sequence[Lap], fit: Fit, known: Knowledge) -> Comparison:
     """The first and the last of these laps."""
     ends = (used[0], used[-1])
     first_j, last_j = (like_for_like_j(lap, fit, known) for lap in ends)
-    first, last = (fit.day(fit.index(lap)) for lap in ends)
-    differs = {
-        "wind": math.hypot(*np.subtract(last.wind_mps, first.wind_mps)) > _OTHER_WIND_MPS,
-        "load": abs(np.log(last.load / first.load)) > _OTHER_LOAD,
-    }
 
     gains = fit.days[GAIN, [fit.index(lap) for lap in used]]
     belief = _DRIFT_LAPS * DRIFT**2 + len(gains) * gains.var()
@@ -63,5 +67,4 @@ def compare(used: Sequence[Lap], fit: Fit, known: Knowledge) -> Comparison:
     flown_j = [lap.flown.integral(lap.flown.power_w) for lap in ends]
     correction = math.log(last_j / first_j * flown_j[0] / flown_j[1])
     sigma = math.sqrt(2 * scatter2 + (_WRONG_SHARE * correction) ** 2)
-    changed = tuple(what for what, so in differs.items() if so)
-    return Comparison(first_j, last_j, changed, Z * sigma * last_j / first_j)
+    return Comparison(first_j, last_j, what_changed(fit, *ends), Z * sigma * last_j / first_j)

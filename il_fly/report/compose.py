@@ -1,85 +1,112 @@
-"""Gathers a report's content."""
+"""Chooses what a report shows, and in which order."""
 
 from il_fly.files.text import printable
-from il_fly.laps.lap import Lap
-from il_fly.logbook.laps import Logbook
+from il_fly.learning.curve import performance
+from il_fly.learning.knowledge import Knowledge
 from il_fly.mission.model import Mission
-from il_fly.planning.summary import Outlook, outlook_of, summarise
-from il_fly.planning.update import Lesson
-from il_fly.report import lapcharts, words
-from il_fly.report.content import GREY, LapSwitch, Report, lap_colours
-from il_fly.report.fitcharts import power_charts
-from il_fly.report.maps import flown_map
+from il_fly.planning.unflown import first_profile
+from il_fly.report import routecharts, trendcharts, words
+from il_fly.report.aircraftcharts import aircraft_charts
+from il_fly.report.answers import opening
+from il_fly.report.content import Chart, Map, Report, Section
+from il_fly.report.findings import Findings
+from il_fly.report.logtable import left_out, log_table
+from il_fly.report.maps import flown_trace, planned_trace, tube_map
+from il_fly.report.routecharts import Drawn
 
-_POINTS = 12_000  # for each chart, shared among the laps: this keeps the page small enough to mail
 
-
-def compose(
-    mission: Mission, logbook: Logbook, lesson: Lesson | None, timings_s: dict[int, float]
-) -> Report:
-    """The report on a folder in which at least one lap follows the route."""
-    drawn = dict(enumerate((lap for lap in logbook.laps if lap.l_m is not None), 1))
-    colours = dict(zip(drawn, lap_colours(len(drawn)), strict=True))
-    points = min(max(_POINTS // len(drawn), 60), 1500)
-    laps = lapcharts.Laps(mission.line, drawn, colours, points, logbook.power_source)
-    headline, figures, sentences = "No lap can be learned from yet.", [], []
-    if lesson:
-        outlook = outlook_of(lesson, logbook.laps, mission.battery.usable_mah)
-        headline = words.headline(outlook, sum(lap.used for lap in logbook.laps))
-        figures = _figures(outlook, lesson.converged)
-        sentences = [
-            *words.prediction_sentences(outlook),
-            words.convergence_sentence(lesson.converged),
-            *lesson.warnings,
-        ]
-    switches = [_switch(number, lap, colours[number]) for number, lap in drawn.items()]
+def compose(found: Findings) -> Report:
+    """The report on a folder in which a lap follows the route, or the aircraft is known."""
+    mission, known = found.mission, found.known
+    aircraft = [_aircraft(found, known)] if known else []
+    if mission and found.laps:
+        drawn = Drawn.among(mission.line, found.laps)
+        sections = [_route(found, mission, drawn), *aircraft, _records(found, drawn)]
+    elif mission and known:
+        sections = [*aircraft, _unflown_route(mission, known)]
+    else:
+        sections = aircraft
     return Report(
-        name=printable(mission.name),
-        headline=headline,
-        source=words.source_sentence(logbook.power_source),
-        figures=figures,
-        sentences=sentences,
-        laps=switches + [_switch(0, lap, GREY) for lap in logbook.laps if lap.l_m is None],
-        map=flown_map(mission.line, drawn, points),
-        charts=[
-            lapcharts.energy_chart(laps, lesson),
-            lapcharts.speed_chart(laps, lesson),
-            *(power_charts(laps, lesson.fit) if lesson else ()),
-            *lapcharts.tracking_charts(laps),
-            *lapcharts.battery_charts(laps),
-            lapcharts.timing_chart(timings_s),
-        ],
+        name=printable(found.name),
+        subject=_subject(found),
+        power_source=found.power_source,
+        opening=opening(found),
+        advice=list(found.advice),
+        warnings=list(found.lesson.warnings) if found.lesson else [],
+        left_out=left_out(found),
+        sections=sections,
+        table=log_table(found),
+        glance=_glance(found, sections[0]),
     )
 
 
-def _figures(outlook: Outlook, converged: bool) -> list[tuple[str, str]]:
-    figures = [
-        (
-            words.change(outlook.predicted_saving_vs_cruise_percent),
-            f"energy than at {outlook.cruise_mps:g} m/s (predicted)",
-        ),
-        (f"{outlook.wh_per_km:.1f} Wh/km", f"and {outlook.mah_per_km:.0f} mAh/km on the last lap"),
-        (f"{outlook.last_duration_s:.0f} s", "for the last lap"),
-    ]
-    if outlook.laps_per_battery is not None:
-        figures.append(
-            (f"{int(outlook.laps_per_battery)} laps", "for each battery, above the reserve")
-        )
-    return [
-        *figures,
-        ("Converged", "(more laps change little)")
-        if converged
-        else ("Still learning", "(fly the next lap)"),
-    ]
+def _subject(found: Findings) -> str:
+    parts = []
+    if found.mission:
+        tube = found.mission.line.tube
+        laps = words.counted(len(found.alike_j), "lap") if found.alike_j else "No lap"
+        shape = "a closed" if tube.closed else "an open"
+        parts.append(f"{laps} of {shape} route of {tube.length_m:,.0f} m")
+    if found.known:
+        aircraft = performance(found.known.aircraft)
+        logs = words.counted(aircraft.logs, "log")
+        parts.append(f"{words.time_flown(aircraft.hours)} in the air, in {logs}")
+    return " · ".join(parts)
 
 
-def _switch(number: int, lap: Lap, colour: str) -> LapSwitch:
-    summary = summarise(lap)
-    cells = (
-        printable(lap.file),
-        words.figure(summary.energy_j and summary.energy_j / 1e3, 2),
-        words.figure(summary.duration_s, 1),
-        words.figure(summary.max_cross_track_m, 2),
-    )
-    notes = [f"Not used: {lap.reason}."] if lap.reason else []
-    return LapSwitch(number, colour, cells, printable(" ".join([*notes, *lap.remarks])))
+def _route(found: Findings, mission: Mission, drawn: Drawn) -> Section:
+    traces = [
+        flown_trace(number, lap, found.numbered[number], drawn.points, found.power_source)
+        for number, lap in drawn.laps.items()
+    ]
+    line, sentences = mission.line, []
+    if (lesson := found.lesson) and (outlook := found.outlook):
+        line = lesson.profile.line
+        traces.append(planned_trace("the next lap", lesson.profile, lesson.knowledge))
+        changeable = lesson.knowledge.weather.changeable
+        sentences = [
+            f"The last lap took {outlook.last_duration_s:,.0f} s, {outlook.wh_per_km:.1f} Wh/km "
+            f"and {outlook.mah_per_km:,.0f} mAh/km.",
+            words.planned_wind_sentence(None if changeable else lesson.knowledge.wind_mps),
+        ]
+    if len(drawn.laps) < len(found.laps):
+        sentences.append(f"Curves are drawn for {len(drawn.laps)} of the {len(found.laps)} laps.")
+    charts = [
+        *[trendcharts.energy_chart(found)] * any(lap.energy_j for lap in found.laps.values()),
+        *trendcharts.wind_chart(found),
+        routecharts.speed_chart(drawn, lesson),
+    ]
+    return Section("The route", sentences, charts, tube_map(line, traces), drawn.colours)
+
+
+def _unflown_route(mission: Mission, known: Knowledge) -> Section:
+    first = first_profile(known, mission.line, mission.limits)
+    view = tube_map(mission.line, [planned_trace("the first lap", first, known)])
+    sentence = "The first lap's speeds come from the aircraft alone, with gentle turns."
+    return Section("The route", [sentence], [], view)
+
+
+def _aircraft(found: Findings, known: Knowledge) -> Section:
+    _, *sentences = words.aircraft_sentences(performance(known.aircraft), found.power_source)
+    charts = aircraft_charts(known.aircraft, found.fit, found.power_source)
+    winds = [] if found.laps else trendcharts.wind_chart(found)
+    return Section("The aircraft", [each.strip() for each in sentences], charts + winds)
+
+
+def _records(found: Findings, drawn: Drawn) -> Section:
+    charts = [
+        routecharts.error_chart(drawn, found.lesson),
+        routecharts.spread_chart(drawn),
+        *routecharts.battery_charts(drawn, found.power_source),
+        *trendcharts.timing_chart(found.timings_s),
+    ]
+    return Section("Tracking and battery", [], charts, switches=drawn.colours)
+
+
+def _glance(found: Findings, first: Section) -> list[Map | Chart]:
+    """The first section's main figures. Winds that differ matter more than the speeds."""
+    if first.map is None:
+        return list(first.charts[:3])
+    winds_differ = found.known and found.known.weather.changeable
+    charts = [chart for chart in first.charts if chart.key != "wind" or winds_differ]
+    return [first.map, *charts[:2]]

@@ -1,38 +1,45 @@
 """What a report holds, apart from how it is drawn. The picture and the page both draw this."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Floats
+from il_fly.arrays import Floats, Ints
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 SKY, PURPLE, YELLOW, GREY, INK = "#56b4e9", "#cc79a7", "#f0e442", "#8a8f98", "#1c2128"
-TUBE_COLOUR = "#d5dbe3"
-VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725")
+TUBE_COLOUR, WALL_COLOUR, WIND_COLOUR = "#e9edf2", "#b9c2ce", "#b5d8ef"
+VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#e8d51b")
+_OLDEST_RGB, _NEWEST_RGB = (158, 202, 225), (8, 48, 107)
+Kind = Literal["line", "dashed", "dots", "rings", "cloud", "bars", "hollow", "arrows"]
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A curve. NaN breaks a line; `low` and `high` are a band, or whiskers on dots."""
+    """A curve or a set of marks. NaN breaks a line; `low` and `high` are a band, or whiskers."""
 
     label: str
     x: Floats
     y: Floats
     colour: str
-    kind: Literal["line", "dashed", "dots", "rings", "cloud"] = "line"
+    kind: Kind = "line"
     lap: int | None = None
     """Which lap's switch hides it. A lap's curves stay out of the legend."""
     low: Floats | None = None
     high: Floats | None = None
     width: float = 1.6
+    """Of a line in points, or of a bar's slot in units of x."""
+    bearing_deg: Floats | None = None
+    """Where each arrow points."""
+    notes: list[str] | None = None
+    """What to say of each point when it is pointed at, beyond its x and y."""
 
 
 @dataclass(frozen=True)
-class Shade:
-    """A shaded range of x."""
+class Span:
+    """A range of x, marked along the foot of a chart."""
 
     label: str
     start: float
@@ -50,21 +57,39 @@ class Chart:
     x_label: str
     y_label: str
     series: list[Series]
-    shades: list[Shade] = field(default_factory=list)
+    spans: list[Span] = field(default_factory=list)
     whole_x: bool = False
     from_zero: bool = True
     wide: bool = False
 
 
+class MapWind(NamedTuple):
+    """The wind, as a map shows it."""
+
+    words: str
+    bearing_deg: float | None = None
+    """Where the air goes. None if there is no one direction to draw."""
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A track on the map, with the values that may colour it."""
+    """A line or a track on the map, with the values that may colour it."""
 
     label: str
     lap: int | None
     north_m: Floats
     east_m: Floats
     values: dict[str, Floats]
+    wind: MapWind | None = None
+
+
+class Scale(NamedTuple):
+    """The ends of a quantity's colours, and whether values beyond each share its colour."""
+
+    low: int
+    high: int
+    below: bool
+    above: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,20 +100,61 @@ class Map:
     east_m: Floats
     radius_m: Floats
     arrows: list[tuple[float, float, float]]
-    """North, east and bearing in degrees."""
+    """The direction of flight: north, east and bearing in degrees."""
     traces: list[Trace]
-    ranges: dict[str, tuple[float, float]]
-    """The ends of the colour scale for each quantity."""
+    scales: dict[str, Scale]
+    """For each quantity. The first is shown first."""
+
+    def newest(self, quantity: str) -> Trace:
+        """The last trace that has this quantity."""
+        return next(trace for trace in self.traces[::-1] if quantity in trace.values)
+
+
+class Answer(NamedTuple):
+    """One of a pilot's questions. Commands and keys stand between backticks."""
+
+    question: str
+    figure: str
+    gist: str
+    detail: str = ""
+    """The picture has room for the first answer's only."""
+
+
+class Opening(NamedTuple):
+    """What a report says before any chart."""
+
+    headline: str
+    answers: list[Answer]
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """Charts on one subject."""
+
+    title: str
+    sentences: list[str]
+    charts: list[Chart]
+    map: Map | None = None
+    switches: dict[int, str] = field(default_factory=dict)
+    """The colour of each lap that can be switched on and off."""
+
+
+class Row(NamedTuple):
+    """A lap or a log, as the page lists it."""
+
+    cells: list[str]
+    note: str
+    used: bool
 
 
 @dataclass(frozen=True)
-class LapSwitch:
-    """A lap, as the page lists it."""
+class Table:
+    """Every lap or log."""
 
-    number: int
-    colour: str
-    cells: tuple[str, ...]
-    note: str
+    title: str
+    headings: list[str]
+    rows: list[Row]
+    footnote: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,28 +162,25 @@ class Report:
     """Everything that is shown."""
 
     name: str
-    headline: str
-    source: str
-    figures: list[tuple[str, str]]
-    sentences: list[str]
-    laps: list[LapSwitch]
-    map: Map
-    charts: list[Chart]
+    subject: str
+    """What it rests on, in a few words."""
+    power_source: str
+    opening: Opening
+    advice: list[str]
+    warnings: list[str]
+    left_out: list[str]
+    sections: list[Section]
+    table: Table
+    glance: list[Map | Chart]
+    """What the picture shows: one large, and two beside it."""
 
 
 def lap_colours(count: int) -> list[str]:
     """From light to dark blue in the order flown, which needs no colour vision; then red."""
-    light, dark = np.array([158, 202, 225]), np.array([8, 48, 107])
-    shares = np.linspace(0, 1, max(count - 1, 2))[: count - 1]
-    mixed = (np.round(light + share * (dark - light)).astype(int) for share in shares)
-    return [*("#{:02x}{:02x}{:02x}".format(*rgb) for rgb in mixed), VERMILION]
+    mixed = np.linspace(_OLDEST_RGB, _NEWEST_RGB, max(count - 1, 2)).round().astype(int)
+    return [*("#{:02x}{:02x}{:02x}".format(*rgb) for rgb in mixed[: count - 1]), VERMILION]
 
 
-def level(label: str, y: float, x_from: float, x_to: float, colour: str) -> Series:
-    """A dashed baseline."""
-    return Series(label, np.array([x_from, x_to]), np.array([y, y]), colour, "dashed")
-
-
-def spread(count: int, most: int) -> np.ndarray:
+def spread(count: int, most: int) -> Ints:
     """At most `most` evenly spread indices, with both ends."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)

@@ -1,54 +1,81 @@
 // Draws content.py's map: north is up, and both axes have one scale.
-function drawMap(figure, map, shown) {
-  const svg = figure.querySelector("svg");
+const WIND_STEP_PX = 72;
+
+function drawMap(figure, map, colours, hidden) {
+  const { svg, width, height } = blank(figure);
   const quantity = figure.querySelector("select").value;
-  const { width, height } = svg.getBoundingClientRect();
-  const [[south, north], [west, east]] = [extent(map.north_m), extent(map.east_m)];
+  const traces = map.traces.filter((trace) => !hidden.has(trace.lap));
+  const newest = traces.filter((trace) => quantity in trace.values).pop();
+
+  const all = [map, ...map.traces];
+  const [[south, north], [west, east]] = ["north_m", "east_m"].map((key) => extent(all.flatMap((each) => each[key])));
   const margin = 2 * extent(map.radius_m)[1];
-  const scale = Math.min((width - 60) / (east - west + margin), (height - 50) / (north - south + margin));
+  const scale = Math.min((width - 24) / (east - west + margin), (height - 64) / (north - south + margin));
   const px = (e) => width / 2 + (e - (west + east) / 2) * scale;
-  const py = (n) => height / 2 - 10 - (n - (south + north) / 2) * scale;
+  const py = (n) => height / 2 - (n - (south + north) / 2) * scale;
+  const whole = (line) => pathOf(line.east_m.map(px), line.north_m.map(py));
   const leg = (line, i) => pathOf([line.east_m[i - 1], line.east_m[i]].map(px), [line.north_m[i - 1], line.north_m[i]].map(py));
-  svg.replaceChildren();
-  const pen = add(svg, "g", { fill: "none", "stroke-linecap": "round" });
-  for (let i = 1; i < map.east_m.length; i++) {
-    // A long route's tube would be thinner than its track.
-    const thickness = Math.max((map.radius_m[i - 1] + map.radius_m[i]) * scale, 7);
-    add(pen, "path", { d: leg(map, i), stroke: map.tube, "stroke-width": thickness });
+  const pen = add(svg, "g", { fill: "none", "stroke-linecap": "round", "stroke-linejoin": "round" });
+
+  if (newest?.wind) drawWind(svg, pen, newest.wind, colours.wind, width, height);
+  for (const [stroke, less] of [[colours.wall, 0], [colours.tube, 2]]) {
+    for (let i = 1; i < map.east_m.length; i++) {
+      // A long route's tube would be thinner than its line.
+      const thickness = Math.max((map.radius_m[i - 1] + map.radius_m[i]) * scale, 9);
+      add(pen, "path", { d: leg(map, i), stroke, "stroke-width": thickness - less });
+    }
+  }
+  add(pen, "path", { d: whole(map), stroke: GREY, "stroke-dasharray": "4 5" });
+  for (const trace of traces.filter((each) => each.lap !== null && each !== newest)) {
+    add(pen, "path", { "data-lap": trace.lap, d: whole(trace), stroke: GREY, opacity: 0.45, "stroke-width": 0.8 });
   }
 
-  const traces = map.traces.filter((trace) => shown.has(trace.lap));
-  const newest = traces.pop();
-  for (const trace of traces) {
-    add(pen, "path", { "data-lap": trace.lap, d: pathOf(trace.east_m.map(px), trace.north_m.map(py)), stroke: "#8a8f98", opacity: 0.5 });
-  }
-  const [low, high] = map.ranges[quantity];
+  const [low, high, below, above] = map.scales[quantity];
   const spots = [];
   for (let i = 1; newest && i < newest.east_m.length; i++) {
-    const value = newest.values[quantity][i];
-    const stroke = value === null ? "#8a8f98" : mix(map.colours, (value - low) / (high - low));
-    add(pen, "path", { "data-lap": newest.lap, d: leg(newest, i), stroke, "stroke-width": 4 });
-    const describe = () => [newest.label, ...Object.entries(newest.values).map(([name, all]) => `${name}: ${all[i] ?? "unknown"}`)].join("\n");
+    const stroke = mix(colours.scale, (newest.values[quantity][i] - low) / (high - low));
+    add(pen, "path", { "data-lap": newest.lap ?? "", d: leg(newest, i), stroke, "stroke-width": 4 });
+    const describe = () => [newest.label, ...Object.entries(newest.values).map(([name, values]) => `${name}: ${values[i]}`)].join("\n");
     spots.push([px(newest.east_m[i]), py(newest.north_m[i]), describe]);
   }
 
-  const arrow = (x, y, bearing) => add(pen, "path", { d: "M-6 5L0 -4L6 5", transform: `translate(${x} ${y}) rotate(${bearing})`, stroke: INK, "stroke-width": 2 });
-  for (const [n, e, bearing] of map.arrows) arrow(px(e), py(n), bearing);
+  for (const [n, e, bearing] of map.arrows) chevron(pen, px(e), py(n), bearing);
   const [startX, startY] = [px(map.east_m[0]), py(map.north_m[0])];
+  const inward = startX < width / 2 ? 1 : -1;
   add(svg, "circle", { cx: startX, cy: startY, r: 5, fill: "#fff", stroke: INK, "stroke-width": 2 });
-  add(svg, "text", { x: startX + 9, y: startY - 7 }, "start");
-  arrow(14, 28, 0);
-  add(pen, "path", { d: "M14 24v26", stroke: INK, "stroke-width": 2 });
-  add(svg, "text", { x: 14, y: 16, "text-anchor": "middle", "font-weight": 600 }, "N");
-  const bar = roundStep(50 / scale);
-  add(pen, "path", { d: `M8 ${height - 12}v6h${bar * scale}v-6`, stroke: INK, "stroke-width": 2 });
-  add(svg, "text", { x: 14, y: height - 12 }, `${short(bar)} m`);
+  const halo = { fill: INK, stroke: "#fff", "stroke-width": 3, "paint-order": "stroke" };
+  add(svg, "text", { ...halo, x: startX + 8 * inward, y: startY + 20, "text-anchor": inward > 0 ? "start" : "end" }, "start");
+  drawCompass(svg, pen, scale, height);
   showOnHover(svg, spots);
 
   const legend = figure.querySelector(".legend");
-  const style = `width: 110px; height: 10px; background: linear-gradient(to right, ${map.colours})`;
+  const style = `width: 100px; height: 10px; margin-left: 6px; background: linear-gradient(to right, ${colours.scale})`;
   legend.replaceChildren();
-  add(add(legend, "li", {}, `${quantity}${newest ? ` on ${newest.label}` : ""}: ${low}`), "i", { style }).after(`${high} or more`);
+  add(legend, "li", {}, `${quantity}${newest ? ` on ${newest.label}` : ""}`);
+  add(add(legend, "li", {}, `${low}${below ? " or less" : ""}`), "i", { style }).after(`${high}${above ? " or more" : ""}`);
+}
+
+function chevron(pen, x, y, bearing) {
+  add(pen, "path", { d: "M-5 4L0 -4L5 4", transform: `translate(${x} ${y}) rotate(${bearing})`, stroke: INK, "stroke-width": 1.8 });
+}
+
+// Faint arrows behind everything, and its words over the map.
+function drawWind(svg, pen, [words, bearing], stroke, width, height) {
+  add(svg, "text", { x: width, y: 14, "text-anchor": "end", fill: "#0072b2" }, words);
+  const [across, down] = [width, height - 50].map((size) => Math.round(size / WIND_STEP_PX));
+  for (let i = 0; bearing !== null && i < across * down; i++) {
+    const [x, y] = [((i % across) + 0.5) / across, (Math.floor(i / across) + 0.5) / down];
+    add(pen, "path", { d: "M0 13V-13M-4 -6L0 -13L4 -6", transform: `translate(${x * width} ${25 + y * (height - 50)}) rotate(${bearing})`, stroke, "stroke-width": 1.5 });
+  }
+}
+
+// North, and a bar of a round length.
+function drawCompass(svg, pen, scale, height) {
+  add(svg, "text", { x: 8, y: 14, "text-anchor": "middle", "font-weight": 600, fill: INK }, "N");
+  add(pen, "path", { d: "M8 38V20M4 26L8 20L12 26", stroke: INK, "stroke-width": 1.6 });
+  const bar = roundStep(50 / scale);
+  add(pen, "path", { d: `M2 ${height - 11}v5h${bar * scale}v-5`, stroke: INK, "stroke-width": 1.6 });
+  add(svg, "text", { x: 8, y: height - 11 }, `${short(bar)} m`);
 }
 
 function mix(colours, share) {

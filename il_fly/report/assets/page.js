@@ -1,20 +1,31 @@
-// Ties the switches to the figures.
+// Ties the switches to the figures. Each section that draws laps has a copy of them.
 const drawing = JSON.parse(document.getElementById("drawing").textContent);
 const switches = [...document.querySelectorAll("nav input")];
+const hidden = new Set();
 
 function drawAll() {
-  const shown = new Set(switches.filter((box) => box.checked).map((box) => Number(box.value)));
-  drawMap(document.getElementById("map"), drawing.map, shown);
-  for (const chart of drawing.charts) drawChart(document.getElementById(chart.key), chart, shown);
+  for (const box of switches) box.checked = !hidden.has(Number(box.value));
+  if (drawing.map) drawMap(document.getElementById("map"), drawing.map, drawing.colours, hidden);
+  for (const chart of drawing.charts) drawChart(document.getElementById(chart.key), chart, hidden);
 }
 
+for (const box of switches) {
+  box.onchange = () => hidden[box.checked ? "delete" : "add"](Number(box.value));
+}
 for (const button of document.querySelectorAll("nav button")) {
   button.onclick = () => {
-    switches.forEach((box, i) => { box.checked = button.dataset.show === "all" || i === 0 || i === switches.length - 1; });
+    const between = [...button.parentNode.querySelectorAll("input")].slice(1, -1);
+    hidden.clear();
+    if (button.dataset.show === "ends") between.forEach((box) => hidden.add(Number(box.value)));
     drawAll();
   };
 }
+// A phone's address bar changes the height as the page scrolls, which needs no new drawing.
+let drawnWidth = innerWidth;
+addEventListener("resize", () => {
+  if (innerWidth !== drawnWidth) drawAll();
+  drawnWidth = innerWidth;
+});
 addEventListener("change", drawAll);
-addEventListener("resize", drawAll);
 addEventListener("scroll", () => { document.getElementById("tip").hidden = true; });
 drawAll();

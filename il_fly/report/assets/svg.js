@@ -1,5 +1,5 @@
 // Drawing helpers. Text goes in as text, never as markup.
-const INK = "#1c2128";
+const [INK, GREY] = ["#1c2128", "#8a8f98"];
 
 function add(parent, tag, attributes = {}, text = "") {
   const node = document.createElementNS(parent.namespaceURI, tag);
@@ -29,6 +29,15 @@ function extent(values) {
 
 function short(value) {
   return String(Number(value.toFixed(2)));
+}
+
+// An empty drawing at the size that it has on this screen. On paper it is scaled to fit.
+function blank(figure) {
+  const svg = figure.querySelector("svg");
+  const { width, height } = svg.getBoundingClientRect();
+  svg.replaceChildren();
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  return { svg, width, height };
 }
 
 // Each spot is [x, y, describe] in pixels. The nearest one to the pointer is described.

@@ -1,0 +1,192 @@
+"""The opening: what did I save, how sure is that, what fits on a battery, and what next."""
+
+import numpy as np
+
+from il_fly.learning.curve import Performance, Z, curve_w, performance
+from il_fly.learning.knowledge import COVERAGE, Estimate, Knowledge
+from il_fly.mission.model import Mission
+from il_fly.planning.battery import laps_that_fit, milliamp_hours
+from il_fly.planning.forecast import CRUISE_MPS
+from il_fly.planning.summary import Outlook
+from il_fly.planning.unflown import Prediction, predict
+from il_fly.planning.update import Lesson
+from il_fly.report import words
+from il_fly.report.content import Answer, Opening
+from il_fly.report.findings import Findings
+from il_fly.report.words import change, counted, kilojoules, percent
+
+_SAVED, _SURE = "What did I save?", "How sure is that?"
+_BATTERY, _NEXT = "How many laps fit on a battery?", "What should I do next?"
+_INTERVAL = f"{100 * COVERAGE:.0f} % interval"
+
+
+def opening(found: Findings) -> Opening:
+    """As much as the folder can answer."""
+    mission, known = found.mission, found.known
+    if mission and found.lesson and found.outlook:
+        return _after_laps(found, mission, found.lesson, found.outlook)
+    if known:
+        return _before_laps(mission, known) if mission else _of_the_aircraft(known)
+    fix = Answer(_NEXT, "Fly a whole lap", "with the battery's voltage and current in its log")
+    return Opening("No lap can be learned from yet.", [fix])
+
+
+def _after_laps(found: Findings, mission: Mission, lesson: Lesson, outlook: Outlook) -> Opening:
+    used, ahead = [lap for lap in found.laps.values() if lap.used], lesson.forecast
+    energy = Estimate(ahead.energy_j, ahead.low_j, ahead.high_j)
+    predicted = Prediction(energy, ahead.duration_s, float(lesson.profile.v_mps.max()), False)
+    answers = [
+        _saved(outlook, len(used)),
+        _sure_of_the_saving(outlook, predicted)
+        if len(used) > 1 and words.has_saved(outlook)
+        else _sure_of_the_lap(predicted),
+        _battery(mission, lesson.knowledge, predicted),
+        _next_step(lesson, used[-1].steered),
+    ]
+    return Opening(words.headline(outlook, len(used)), answers)
+
+
+def _saved(outlook: Outlook, used_laps: int) -> Answer:
+    detail = (
+        f"The learned speeds are predicted to use "
+        f"{change(outlook.predicted_saving_vs_cruise_percent)} than {outlook.cruise_mps:g} m/s, "
+        f"and {change(outlook.predicted_saving_vs_constant_percent)} than the best constant "
+        f"speed, {outlook.constant_mps:.1f} m/s."
+    )
+    if used_laps == 1:
+        return Answer(_SAVED, "Too soon to say", "One lap has nothing to be compared with.", detail)
+    gist = f"from the first lap to the last{words.alike(outlook)}"
+    if words.has_saved(outlook):
+        return Answer(_SAVED, percent(words.claimed_percent(outlook)), f"of energy, {gist}", detail)
+    return Answer(_SAVED, "No clear saving", gist, detail)
+
+
+def _sure_of_the_saving(outlook: Outlook, predicted: Prediction) -> Answer:
+    saved, doubt = words.claimed_percent(outlook), outlook.saving_doubt_percent
+    return Answer(
+        _SURE,
+        f"{saved - doubt:.0f} to {saved + doubt:.0f} %",
+        f"is its {_INTERVAL}, since laps flown alike differ a little",
+        f"The next lap is predicted to take {kilojoules(predicted.energy.energy_j)} "
+        f"({_between(predicted.energy)}) and {predicted.duration_s:,.0f} s.",
+    )
+
+
+def _sure_of_the_lap(predicted: Prediction) -> Answer:
+    energy = predicted.energy
+    return Answer(
+        _SURE,
+        _between(energy),
+        f"is the {_INTERVAL} of the next lap's energy",
+        f"It is predicted to take {kilojoules(energy.energy_j)} and {predicted.duration_s:,.0f} s.",
+    )
+
+
+def _between(energy: Estimate) -> str:
+    return f"{kilojoules(energy.low_j).removesuffix(' kJ')} to {kilojoules(energy.high_j)}"
+
+
+def _battery(mission: Mission, known: Knowledge, predicted: Prediction) -> Answer:
+    battery, energy = mission.battery, predicted.energy
+    lap_mah = f"{milliamp_hours(known, energy.energy_j):,.0f} mAh"
+    if battery.usable_mah is None:
+        gist = "is predicted. Give `battery.capacity_mah` to count the laps."
+        return Answer(_BATTERY, f"{lap_mah} a lap", gist)
+    laps = laps_that_fit(known, mission.line, mission.limits, predicted, battery.usable_mah)
+    way_back = "" if mission.line.tube.closed else ", and the way back after each lap"
+    return Answer(
+        _BATTERY,
+        counted(laps, "lap") if laps else "Not even one",
+        f"on {battery.capacity_mah:,.0f} mAh, above a reserve of {battery.reserve_percent:g} %",
+        f"A lap is predicted to take {lap_mah}. The count takes each at the top of its interval, "
+        f"with one take-off and landing{way_back}.",
+    )
+
+
+def _next_step(lesson: Lesson, steered: bool) -> Answer:
+    if lesson.held:
+        gist = "The speeds stay as they were."
+        return Answer(_NEXT, "Check the sensor", gist, f"The battery's {lesson.held}.")
+    how = (
+        "`il-fly run` flies the learned speeds."
+        if steered
+        else "`il-fly export` writes the learned speeds into a mission, if that would save energy."
+    )
+    if lesson.converged:
+        gist = "Learning has converged: more laps will change little."
+        return Answer(_NEXT, "Use these speeds", gist, how)
+    return Answer(_NEXT, "Fly another lap", "Learning has not converged yet.", how)
+
+
+def _before_laps(mission: Mission, known: Knowledge) -> Opening:
+    predicted = predict(known, mission.line, mission.limits, mission.settings.free_line)
+    answers = [
+        Answer(_SAVED, "Nothing yet", "There is no lap of this route to learn from."),
+        _sure_of_the_lap(predicted),
+        _battery(mission, known, predicted),
+        Answer(
+            _NEXT,
+            "Fly the route",
+            "`il-fly run` starts from what is known of the aircraft.",
+            "If these logs were meant to be its laps, `il-fly init LOG` makes their route.",
+        ),
+    ]
+    headline = (
+        "No log is a usable lap of this route. From the aircraft alone, one is predicted to take "
+        f"{kilojoules(predicted.energy.energy_j)}."
+    )
+    return Opening(headline, answers)
+
+
+def _of_the_aircraft(known: Knowledge) -> Opening:
+    found = performance(known.aircraft)
+    best_mps = found.range_mps or max(found.covered_mps[1], words.HOVER_MPS)
+    (best_w, cruise_w), (doubt_w, _) = curve_w(known.aircraft, np.array([best_mps, CRUISE_MPS]))
+    saving = 100 * (1 - best_w / best_mps * CRUISE_MPS / cruise_w)
+    against = f"Each kilometre is predicted to take {change(saving)} than at {CRUISE_MPS:g} m/s."
+    hover_min = 60 * known.aircraft.volts / found.hover_w  # on one amp-hour
+    answers = [
+        Answer(
+            "Which speed goes furthest?",
+            f"{best_mps:.1f} m/s" + ("" if found.range_mps else " or more"),
+            f"through the air, at {found.wh_per_km:.1f} Wh/km",
+            against if found.covered_mps[0] <= CRUISE_MPS < best_mps else "",
+        ),
+        Answer(
+            _SURE,
+            f"± {percent(100 * doubt_w / best_w)}",
+            f"is the {_INTERVAL} of a typical flight's power at {best_mps:.1f} m/s",
+            f"One flight may differ from that by {percent(100 * Z * known.aircraft.scatter)}, "
+            "with its load and its air.",
+        ),
+        Answer(
+            "How far does a battery go?",
+            f"{1000 / found.mah_per_km:.1f} km",
+            f"for each 1,000 mAh, or {hover_min:.1f} min in a hover",
+            "That is level flight in calm air, with no take-off, turns or reserve.",
+        ),
+        _next_without_a_route(found),
+    ]
+    return Opening(_aircraft_headline(found), answers)
+
+
+def _next_without_a_route(found: Performance) -> Answer:
+    route = "`il-fly init` makes a mission from a plan or a log."
+    learn = "With it, `il-fly learn --mission FILE` finds the speeds and the laps that fit."
+    if found.range_mps is None:
+        gist = f"if that is safe: the logs stop at {found.covered_mps[1]:g} m/s"
+        return Answer(_NEXT, "Log a faster flight", gist, f"{route} {learn}")
+    return Answer(_NEXT, "Add a route", route, learn)
+
+
+def _aircraft_headline(found: Performance) -> str:
+    if found.range_mps is None:
+        return (
+            f"Energy per metre is still falling at {found.covered_mps[1]:g} m/s, the fastest "
+            "airspeed flown, so the speed for most range is not known yet."
+        )
+    longest = words.endurance(found)
+    return (
+        f"This aircraft goes furthest at {found.range_mps:.1f} m/s, and stays up longest "
+        f"{longest if longest.startswith('in ') else f'at {longest}'}."
+    )

@@ -1,0 +1,1 @@
+"""PNG pictures, drawn by matplotlib with no display."""

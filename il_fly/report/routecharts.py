@@ -1,0 +1,155 @@
+"""Charts with one curve for each lap: along the route, or through time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from il_fly.arrays import Floats, runs
+from il_fly.laps.lap import Lap
+from il_fly.laps.screening import GAP_S
+from il_fly.planning import bounds, stretches
+from il_fly.planning.update import Lesson
+from il_fly.report import content as c
+from il_fly.report.content import Chart, Series, Span, spread
+from il_fly.tube.line import Line
+
+ALONG = "Distance along the line, m"
+_ERROR = "Cross-track error, m"
+_MOST_LAPS, _LAST_LAPS = 10, 3  # more curves cannot be told apart
+_POINTS = 6000  # for each chart, shared among the laps: this keeps the page small enough to mail
+_MOST_POINTS, _BINS = 1200, 25
+_LIMIT_COLOURS = {
+    stretches.ENERGY: c.GREEN,
+    bounds.SPEED_LIMIT: c.SKY,
+    bounds.TURN: c.ORANGE,
+    bounds.TUBE: c.VERMILION,
+    bounds.STEP: c.PURPLE,
+    bounds.VEHICLE: c.YELLOW,
+    bounds.SLOPE: c.BLUE,
+    bounds.LEG_LIMIT: c.INK,
+    bounds.ENDS: c.GREY,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """The laps that get curves of their own, by their numbers."""
+
+    line: Line
+    laps: dict[int, Lap]
+
+    @classmethod
+    def among(cls, line: Line, laps: dict[int, Lap]) -> "Drawn":
+        """All of a few. Of many, the last ones and others evenly from the first."""
+        older, newest = list(laps)[:-_LAST_LAPS], list(laps)[-_LAST_LAPS:]
+        numbers = [older[i] for i in spread(len(older), _MOST_LAPS - _LAST_LAPS)] + newest
+        return cls(line, {number: laps[number] for number in numbers})
+
+    @cached_property
+    def colours(self) -> dict[int, str]:
+        """Each lap's."""
+        return dict(zip(self.laps, c.lap_colours(len(self.laps)), strict=True))
+
+    @property
+    def points(self) -> int:
+        """For each curve."""
+        return min(_POINTS // len(self.laps), _MOST_POINTS)
+
+    def curve(self, number: int, what: str, x: Floats, y: Floats, dashed: bool = False) -> Series:
+        """One lap's curve. The last is bolder."""
+        rows = spread(len(x), self.points)
+        width = 0.8 if dashed else 2.0 if number == max(self.laps) else 1.2
+        kind: c.Kind = "dashed" if dashed else "line"
+        label, colour = f"lap {number} {what}", self.colours[number]
+        return Series(label, x[rows], y[rows], colour, kind, number, width=width)
+
+
+def speed_chart(drawn: Drawn, lesson: Lesson | None) -> Chart:
+    """Speeds planned and flown, and what limits the next lap's."""
+    line, series, spans = drawn.line, [], []
+    for number, lap in drawn.laps.items():
+        flown = slice(int(np.searchsorted(line.l_m, lap.along_m[-1])) + 1)
+        if lap.steered:
+            series.append(drawn.curve(number, "v*", line.l_m[flown], lap.v_star_mps[flown], True))
+        series.append(drawn.curve(number, "flown", line.l_m[flown], lap.speed_mps[flown]))
+    caption = "Solid is what each lap flew, and dashed what it was to fly."
+    if lesson:
+        own = lesson.profile.line
+        l_m = own.carry(line.l_m, line)  # a free line is shown at the drawn line's distances
+        rows = spread(len(l_m), _MOST_POINTS)
+        series.append(Series("next lap", l_m[rows], lesson.profile.v_mps[rows], c.INK, width=2.0))
+        for part in lesson.stretches:
+            from_m, to_m = np.interp((part.from_m, part.to_m), own.l_m, l_m).tolist()
+            spans.append(Span(part.limit, from_m, to_m, _LIMIT_COLOURS[part.limit]))
+        caption += " The strip shows what limits the next lap."
+    title = "Speed along the route" + ", and what limits it" * bool(spans)
+    return Chart("speed", title, caption, ALONG, "Speed, m/s", series, spans, wide=True)
+
+
+def error_chart(drawn: Drawn, lesson: Lesson | None) -> Chart:
+    """Distance from the drawn legs along the route, beside the wall and the next lap's line."""
+    line, series = drawn.line, []
+    for number, lap in drawn.laps.items():
+        # Each point is the worst of those that it stands for, so that no peak is lost.
+        rows = spread(len(lap.along_m), drawn.points)
+        worst_m = np.maximum.reduceat(lap.clearance_m[0], rows)
+        series.append(drawn.curve(number, "error", lap.along_m[rows], worst_m))
+    rows = spread(len(line.l_m), _MOST_POINTS)
+    if lesson:
+        own = lesson.profile.line
+        planned_m = line.carry(own.tube.clearance(own.ned_m, own.axis_m)[0], own)
+        series.append(Series("next lap's line", line.l_m[rows], planned_m[rows], c.GREEN, "dashed"))
+    series.append(Series("wall", line.l_m[rows], line.radius_m[rows], c.INK, width=2.0))
+    caption = "From the straight legs, so it includes rounded corners and a free line's own room."
+    if not all(lap.steered for lap in drawn.laps.values()):
+        caption += " The wall is a limit only for laps that il-fly steers."
+    return Chart("error", "Cross-track error", caption, ALONG, _ERROR, series)
+
+
+def spread_chart(drawn: Drawn) -> Chart:
+    """The distribution of that distance."""
+    radius_m, series = drawn.line.radius_m, []
+    errors_m = {number: lap.clearance_m[0] for number, lap in drawn.laps.items()}
+    edges_m = np.linspace(0, max(each.max() for each in (radius_m, *errors_m.values())), _BINS + 1)
+    for number, error_m in errors_m.items():
+        percent = 100 * np.histogram(error_m, edges_m)[0] / len(error_m)
+        series.append(drawn.curve(number, "time", (edges_m[1:] + edges_m[:-1]) / 2, percent))
+    up = np.array([0, max(each.y.max() for each in series)])
+    series.append(Series("nearest wall", np.full(2, radius_m.min()), up, c.INK, width=2.0))
+    caption = "The share of each lap's time at each error."
+    return Chart("spread", "Its spread", caption, _ERROR, "Share of the time, %", series)
+
+
+def battery_charts(drawn: Drawn, source: str) -> list[Chart]:
+    """Volts and amps, with the laps end to end."""
+    volts, amps, spans, start_s = list[Series](), list[Series](), [], 0.0
+    for number, lap in drawn.laps.items():
+        track = lap.flown
+        t_s, end_s = track.battery_t_s - track.t_s[0] + start_s, start_s + track.duration_s
+        edges_s = np.concatenate(([start_s], t_s, [end_s]))
+        gaps_s = [(edges_s[first], edges_s[last]) for first, last in runs(np.diff(edges_s) > GAP_S)]
+        spans += [] if lap.used else [Span("lap not used", start_s, end_s, c.GREY)]
+        spans += [Span("gap", *gap_s, c.ORANGE) for gap_s in gaps_s]
+        for series, values, what in (
+            (volts, track.voltage_v, "volts"),
+            (amps, track.current_a, "amps"),
+        ):
+            rows = spread(len(t_s), drawn.points // 2)
+            series.append(drawn.curve(number, what, *_broken(t_s[rows], values[rows], gaps_s)))
+        start_s = end_s
+    clock, caption = "Time in laps, end to end, s", "The time between the laps is left out."
+    in_volts, in_amps = f"Voltage, V ({source})", f"Current, A ({source})"
+    return [
+        Chart("volts", "Battery voltage", caption, clock, in_volts, volts, spans, from_zero=False),
+        Chart("amps", "Battery current", caption, clock, in_amps, amps, spans),
+    ]
+
+
+def _broken(
+    t_s: Floats, values: Floats, gaps_s: list[tuple[float, float]]
+) -> tuple[Floats, Floats]:
+    """With NaN in each gap, so that no line crosses it."""
+    middles_s = [(first_s + last_s) / 2 for first_s, last_s in gaps_s]
+    rows = np.searchsorted(t_s, middles_s)
+    return np.insert(t_s, rows, middles_s), np.insert(values, rows, np.nan)
