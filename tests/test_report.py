@@ -1,12 +1,56 @@
+import json
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pytest
 import yaml
 from matplotlib.image import imread
 
 import il_fly
+from il_fly.guidance.limits import Limits
+from il_fly.guidance.profile import Profile
+from il_fly.jobs.plot import findings
+from il_fly.jobs.study import mission_if_any, study
+from il_fly.logbook.folder import Folder
+from il_fly.report import words
+from il_fly.report.compose import compose
+from il_fly.report.maps import PLANNED
+from il_fly.report.page import page_html
+from il_fly.report.routecharts import Drawn
+from il_fly.sim.airframes import AIRFRAMES
+from testbed.flying import World
+from testbed.folders import mission_of, write_folder
+from testbed.plants import line_through, loaded
 
-NAME = "</script><script>alert(1)</script> [red]$x^$ {{7*7}}"
+NAME = "</script><script>alert(1)</script> [red]$x^$ `a` {{7*7}}"
+QUAD = AIRFRAMES["quad"]
+
+
+def report_on(path):
+    folder = Folder(path)
+    return compose(findings(study(folder, mission_if_any(folder))))
+
+
+def charts_of(report):
+    """Each chart's series by their labels, and the chart itself under None."""
+    charts = [chart for section in report.sections for chart in section.charts]
+    return {chart.key: {None: chart} | {s.label: s for s in chart.series} for chart in charts}
+
+
+def change_mission(folder, **sections):
+    mission = yaml.safe_load((folder / "mission.yaml").read_text())
+    (folder / "mission.yaml").write_text(yaml.dump(mission | sections))
+
+
+def flown_on_days(path, days):
+    """A lap at one speed for each of speed, wind, load and whether attitude is logged."""
+    line, limits = line_through([(0, 0), (150, 0), (150, 50), (0, 50)], 4, closed=True), Limits()
+    world, tracks = World(QUAD, seed=5, drift=0, step_s=0.2), []
+    for speed_mps, world.wind_mps, load, world.attitude in days:
+        world.airframe = loaded(QUAD, load)
+        tracks.append(world.fly(Profile.steady(line, speed_mps, limits), limits))
+    return write_folder(path, mission_of(line), tracks)
 
 
 @pytest.fixture(scope="module")
@@ -26,16 +70,8 @@ def browser():
 
 
 @pytest.fixture
-def plotted(folder):
-    mission = yaml.safe_load((folder / "mission.yaml").read_text())
-    (folder / "mission.yaml").write_text(yaml.dump(mission | {"name": NAME}))
-    (folder / "lap_002.yaml").write_text("outcome: interrupted\npower_source: simulated\n")
-    (folder / "<b>x.csv").write_text("junk")
-    il_fly.learn(folder)
-    return il_fly.plot(folder)
-
-
-def test_the_page_in_a_browser(browser, plotted):
+def page(browser):
+    """A page that may raise no error, open no dialog and fetch nothing."""
     page, troubles = browser.new_page(), []
     page.on("pageerror", lambda error: troubles.append(error))
     page.on("dialog", lambda dialog: troubles.append(dialog))
@@ -43,47 +79,160 @@ def test_the_page_in_a_browser(browser, plotted):
         "request",
         lambda request: request.url.startswith(("file:", "data:")) or troubles.append(request),
     )
-    page.goto(plotted.page.as_uri())
-    assert page.inner_text("h1") == NAME
-    for phrase in (
-        "less energy than the first",
-        "simulated",
-        "Wh/km",
-        "for each battery",
-        "<b>x.csv",
-        "aborted",
-    ):
-        assert phrase in page.inner_text("body")
-    for key in (
-        "map",
-        "energy",
-        "speed",
-        "power",
-        "cost",
-        "error",
-        "spread",
-        "volts",
-        "amps",
-        "timing",
-    ):
-        assert page.locator(f"#{key} svg path").count() > 2
+    yield page
     assert "NaN" not in page.inner_html("main")
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_function("drawnWidth === 360")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert not troubles
+
+
+def test_the_page_in_a_browser(page, folder):
+    change_mission(folder, name=NAME)
+    (folder / "lap_002.yaml").write_text("outcome: interrupted\npower_source: simulated\n")
+    (folder / "<b>`x`.csv").write_text("junk")
+    (folder / "timings.yaml").write_text("2: 0.25\n")
+    page.goto(il_fly.plot(folder).page.as_uri())
+    assert page.inner_text("h1") == NAME
+    assert page.locator("dt").all_inner_texts() == [
+        "What did I save?",
+        "How sure is that?",
+        "How many laps fit on a battery?",
+        "What should I do next?",
+    ]
+    for phrase in ("less energy than the first", "simulated", "<b>`x`.csv is not used", "aborted"):
+        assert phrase in page.inner_text("header")
+    assert "Wh/km" in page.inner_text("main")
+    keys = "map energy wind speed power cost drag covered error spread volts amps timing"
+    for key in keys.split():
+        assert page.locator(f"#{key} svg path").count() > 2
     assert "lap not used" in page.inner_text("#amps .legend")
 
     page.uncheck("nav input[value='5']")
-    assert page.locator("[data-lap='5']").count() == 0
+    assert page.locator("[data-lap='5'], nav input[value='5']:checked").count() == 0
     assert page.locator("#speed [data-lap='4']").count() == 2
     page.select_option("select", "Speed, m/s")
     assert "Speed, m/s on lap 4" in page.inner_text("#map .legend")
-    page.locator("#energy svg").scroll_into_view_if_needed()
+    page.click("text=First and last")
+    assert page.locator("#speed g:not([data-lap=''])").count() == 4
+    bar = page.locator("#energy rect").first
+    bar.scroll_into_view_if_needed()
     page.wait_for_timeout(200)
-    page.locator("#energy circle").first.hover(force=True)
+    bar.hover(force=True, position={"x": 20, "y": 2})
     assert "Lap number: 1\nEnergy, kJ (simulated): 2" in page.inner_text("#tip")
 
-    page.set_viewport_size({"width": 360, "height": 700})
-    page.wait_for_timeout(200)
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    assert not troubles
+
+def test_a_folder_with_no_mission_shows_the_aircraft(page, folder, command):
+    (folder / "mission.yaml").unlink()
+    (folder / "notes.csv").write_text("a,b\n1,2\n")
+    plotted = json.loads(command("plot", folder, "--json").stdout)
+    assert plotted["power_source"] == "simulated" and "not measured" in plotted["headline"]
+    assert [sentence.split(":")[0] for sentence in plotted["left_out"]] == ["notes.csv is not used"]
+    assert imread(plotted["picture"]).std() > 0.05
+    assert not (folder / "aircraft.yaml").exists()
+    page.goto(f"file://{plotted['page']}")
+    assert page.locator("#map").count() == 0
+    for phrase in ("readings", "90 % band", "most range", "longest endurance", "the logs cover"):
+        assert phrase in page.inner_text("#power .legend")
+
+
+def test_the_answers_are_learns_own(folder):
+    change_mission(folder, tube={"radius_m": 8})
+    learned, report = il_fly.learn(folder), report_on(folder)
+    saved, sure, battery, _ = report.opening.answers
+    outlook = learned.outlook
+    assert report.opening.headline == words.headline(outlook, 5)
+    assert saved.figure == f"{outlook.saving_vs_first_percent:.0f} %"
+    low, high = map(float, sure.figure.removesuffix(" %").split(" to "))
+    assert outlook.saving_vs_first_percent - 5 < low < outlook.saving_vs_first_percent < high
+    # The take-off, the landing and the doubt all cost something.
+    laps = int(battery.figure.split()[0])
+    assert 0.8 * outlook.laps_per_battery < laps < outlook.laps_per_battery
+    assert report.advice == list(learned.advice) and "path.line" in report.advice[0]
+
+
+def test_the_curve_is_the_airframes_and_stops_with_its_data(folder):
+    charts = charts_of(report_on(folder))
+    fitted = charts["power"]["fit, with its 90 % band"]
+    true_w = QUAD.power_w((fitted.x, 0.0, 0.0), (0.0, 0.0, 0.0))
+    assert fitted.y == pytest.approx(true_w, rel=0.06)
+    assert np.all(fitted.low < fitted.y) and np.all(fitted.y < fitted.high)
+    assert fitted.x[-1] == charts["power"][None].spans[0].end
+    assert fitted.x[-1] < charts["power"]["readings"].x.max() + 0.5
+    drag = charts["drag"]["fit, with its 90 % band"]
+    true_deg = np.degrees(np.arctan(-QUAD.air_force_mps2((drag.x, 0.0, 0.0))[0] / 9.81))
+    assert drag.y == pytest.approx(true_deg, abs=2)
+
+
+def test_no_best_speed_is_invented(tmp_path):
+    folder = flown_on_days(tmp_path, [(4, (0, 0), 1, False), (6, (0, 0), 1, False)])
+    (folder / "mission.yaml").unlink()
+    report = report_on(folder)
+    assert "still falling" in report.opening.headline
+    assert report.opening.answers[0].figure.endswith("or more")
+    assert "drag" not in charts_of(report)
+
+
+@pytest.mark.parametrize(
+    ("wind_mps", "load", "what"), [((6, 2), 1, "wind"), ((0, 0), 1.25, "load")]
+)
+def test_an_easier_day_does_not_look_like_learning(tmp_path, wind_mps, load, what):
+    hard, easy = (wind_mps, load, True), ((0, 0), 1, True)
+    days = [(10, *hard), (6, *hard), (8, *easy[:2], False), (10, *easy)]
+    folder = flown_on_days(tmp_path, days)
+    outlook, report = il_fly.learn(folder).outlook, report_on(folder)
+    assert outlook.changed == (what,) and outlook.saving_vs_first_percent > 10
+    assert abs(outlook.like_for_like_saving_percent) < 3
+    assert "about as much as the first" in report.opening.headline
+    assert report.opening.answers[0].figure == "No clear saving"
+    charts = charts_of(report)
+    alike_kj, flown_kj = (charts["energy"][label].y for label in ("like for like", "as flown"))
+    assert alike_kj[0] == pytest.approx(alike_kj[-1], rel=0.03) and flown_kj[0] > 1.1 * flown_kj[-1]
+    felt, rough = charts["wind"]["from the aircraft's lean"], charts["wind"]["rough: from power"]
+    assert felt.x.tolist() == [1, 2, 4] and rough.x.tolist() == [3]
+    to_rad = np.radians(felt.bearing_deg[0])
+    assert felt.y[0] * np.array([np.cos(to_rad), np.sin(to_rad)]) == pytest.approx(
+        wind_mps, abs=0.7
+    )
+
+    gained = replace(outlook, like_for_like_saving_percent=25.0)
+    assert "used 25 % less energy than the first, compared" in words.headline(gained, 4)
+
+
+def test_the_map_shows_a_free_line(folder):
+    path = yaml.safe_load((folder / "mission.yaml").read_text())["path"]
+    change_mission(folder, tube={"radius_m": 8}, path=path | {"line": "free"})
+    report = report_on(folder)
+    stored = yaml.safe_load(il_fly.learn(folder).profile.read_text())
+    line = report.glance[0].newest(PLANNED)
+    assert next(iter(report.glance[0].scales)) == PLANNED
+    assert line.east_m == pytest.approx(stored["east_m"], abs=0.01) and line.east_m.min() < -1
+
+
+def test_logs_of_another_route_still_show_the_aircraft(folder):
+    change_mission(folder, path={"points": [[900, 0], [1200, 0]], "height_m": 20})
+    report = report_on(folder)
+    assert len(report.left_out) == 5 and "another route" in report.left_out[0]
+    assert "power" in charts_of(report) and "energy" not in charts_of(report)
+
+
+def test_laps_with_no_current_show_their_tracks_and_claim_nothing(tmp_path, campaign):
+    track = campaign.laps[0].flown
+    tracks = [replace(track, current_a=0 * track.current_a)]
+    folder = write_folder(tmp_path, mission_of(campaign.profiles[0].line), tracks)
+    report = report_on(folder)
+    assert report.opening.headline == "No lap can be learned from yet."
+    assert {"energy", "power"}.isdisjoint(charts_of(report)) and "speed" in charts_of(report)
+    assert "current" in page_html(report, b"")
+    (folder / "mission.yaml").unlink()
+    with pytest.raises(il_fly.InputError, match="no log can be learned from"):
+        il_fly.plot(folder)
+
+
+def test_of_many_laps_a_few_get_curves(campaign):
+    lap = campaign.laps[0]
+    numbers = list(Drawn.among(lap.line, dict.fromkeys(range(1, 101), lap)).laps)
+    assert len(numbers) == 10 and numbers[0] == 1 and numbers[-3:] == [98, 99, 100]
 
 
 def test_one_lap_gives_a_picture_and_a_small_page(folder):

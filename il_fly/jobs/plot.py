@@ -33,7 +33,7 @@ class Plotted:
 def plot(logs: Path | str = "logs", *, on_progress: Progress | None = None) -> Plotted:
     """Write `summary.png` and `report.html` into the log folder, which needs no mission."""
     folder = Folder(Path(logs))
-    report = compose(_findings(study(folder, mission_if_any(folder), progress=on_progress)))
+    report = compose(findings(study(folder, mission_if_any(folder), progress=on_progress)))
     plotted = Plotted(
         folder.path / "summary.png",
         folder.path / "report.html",
@@ -49,16 +49,20 @@ def plot(logs: Path | str = "logs", *, on_progress: Progress | None = None) -> P
     return plotted
 
 
-def _findings(found: Study) -> Findings:
+def findings(found: Study) -> Findings:
     """What can be shown, or the error that says why nothing can."""
     folder, mission, logbook, fit = found.folder, found.mission, found.logbook, found.fit
     noisy = fit is not None and fit.noise > MAX_NOISE
-    enough = not mission or found.lesson or knows_other_routes(found)
-    known = found.knowledge if enough and not noisy else None
-    if known is None and all(lap.l_m is None for lap in logbook.laps):
+    known = None if noisy else found.knowledge
+    followed = any(lap.l_m is not None for lap in logbook.laps)
+    if known is None and not followed:
         raise too_noisy(folder, fit) if fit and noisy else nothing_usable(folder, logbook)
+    name = mission.name if mission else folder.path.resolve().name
+    if not (found.lesson or knows_other_routes(found)):
+        # `learn` plans nothing from such logs, so the route and the aircraft are not joined.
+        mission, known = (mission, None) if followed else (None, known)
     return Findings(
-        name=mission.name if mission else folder.path.resolve().name,
+        name=name,
         mission=mission,
         logbook=logbook,
         power_source=found.stored.power_source,

@@ -46,7 +46,8 @@ class _Curve:
             "wind and load taken out."
         )
         title, unit = "Power against airspeed", f"Power, W ({source})"
-        return Chart("power", title, caption, _AIRSPEED, unit, series, _covered(self._aircraft))
+        spans = _covered(self._aircraft)
+        return Chart("power", title, caption, _AIRSPEED, unit, series, spans, from_zero=False)
 
     def cost_chart(self, source: str) -> Chart:
         """Joules for each metre, whose least is the most range."""

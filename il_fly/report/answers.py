@@ -47,12 +47,7 @@ def _after_laps(found: Findings, mission: Mission, lesson: Lesson, outlook: Outl
 
 
 def _saved(outlook: Outlook, used_laps: int) -> Answer:
-    detail = (
-        f"The learned speeds are predicted to use "
-        f"{change(outlook.predicted_saving_vs_cruise_percent)} than {outlook.cruise_mps:g} m/s, "
-        f"and {change(outlook.predicted_saving_vs_constant_percent)} than the best constant "
-        f"speed, {outlook.constant_mps:.1f} m/s."
-    )
+    detail = f"The learned speeds are predicted to use {words.baselines(outlook)}."
     if used_laps == 1:
         return Answer(_SAVED, "Too soon to say", "One lap has nothing to be compared with.", detail)
     gist = f"from the first lap to the last{words.alike(outlook)}"
@@ -75,7 +70,7 @@ def _sure_of_the_saving(outlook: Outlook, predicted: Prediction) -> Answer:
 def _sure_of_the_lap(predicted: Prediction) -> Answer:
     energy = predicted.energy
     return Answer(
-        _SURE,
+        "How sure is the prediction?",
         _between(energy),
         f"is the {_INTERVAL} of the next lap's energy",
         f"It is predicted to take {kilojoules(energy.energy_j)} and {predicted.duration_s:,.0f} s.",
@@ -90,7 +85,7 @@ def _battery(mission: Mission, known: Knowledge, predicted: Prediction) -> Answe
     battery, energy = mission.battery, predicted.energy
     lap_mah = f"{milliamp_hours(known, energy.energy_j):,.0f} mAh"
     if battery.usable_mah is None:
-        gist = "is predicted. Give `battery.capacity_mah` to count the laps."
+        gist = "is predicted. Set `battery.capacity_mah` to count the laps."
         return Answer(_BATTERY, f"{lap_mah} a lap", gist)
     laps = laps_that_fit(known, mission.line, mission.limits, predicted, battery.usable_mah)
     way_back = "" if mission.line.tube.closed else ", and the way back after each lap"
@@ -143,7 +138,10 @@ def _of_the_aircraft(known: Knowledge) -> Opening:
     best_mps = found.range_mps or max(found.covered_mps[1], words.HOVER_MPS)
     (best_w, cruise_w), (doubt_w, _) = curve_w(known.aircraft, np.array([best_mps, CRUISE_MPS]))
     saving = 100 * (1 - best_w / best_mps * CRUISE_MPS / cruise_w)
-    against = f"Each kilometre is predicted to take {change(saving)} than at {CRUISE_MPS:g} m/s."
+    against = (
+        f"At {best_mps:.1f} m/s a kilometre is predicted to take {change(saving)} energy than at "
+        f"{CRUISE_MPS:g} m/s."
+    )
     hover_min = 60 * known.aircraft.volts / found.hover_w  # on one amp-hour
     answers = [
         Answer(
@@ -174,7 +172,7 @@ def _next_without_a_route(found: Performance) -> Answer:
     route = "`il-fly init` makes a mission from a plan or a log."
     learn = "With it, `il-fly learn --mission FILE` finds the speeds and the laps that fit."
     if found.range_mps is None:
-        gist = f"if that is safe: the logs stop at {found.covered_mps[1]:g} m/s"
+        gist = f"if that is safe. The logs hold nothing above {found.covered_mps[1]:g} m/s."
         return Answer(_NEXT, "Log a faster flight", gist, f"{route} {learn}")
     return Answer(_NEXT, "Add a route", route, learn)
 

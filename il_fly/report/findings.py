@@ -59,7 +59,7 @@ class Findings:
     @cached_property
     def outlook(self) -> Outlook | None:
         """Savings and predictions, once a lap is used."""
-        return self.lesson and outlook_of(self.lesson, self.logbook.laps, None)
+        return outlook_of(self.lesson, self.logbook.laps, None) if self.lesson else None
 
     @cached_property
     def days_differ(self) -> bool:

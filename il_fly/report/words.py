@@ -10,6 +10,7 @@ from il_fly.planning.summary import Outlook
 HOVER_MPS = 1.0
 """No pilot tells a lower airspeed from a hover."""
 ROUGH_WIND = "A wind marked ~ is rough: it comes from power, since no attitude showed it."
+_NOTHING = 0.25  # percent: no prediction is this fine
 _SOURCES = {
     "measured": "Power was measured by the vehicle.",
     "modelled": "Power is modelled from the motion, not measured.",
@@ -37,6 +38,22 @@ def change(saving_percent: float) -> str:
     return f"{percent(saving_percent)} {'less' if saving_percent >= 0 else 'more'}"
 
 
+def against(saving_percent: float) -> str:
+    """A saving that leads up to what it is measured against."""
+    return (
+        "about as much as" if abs(saving_percent) < _NOTHING else f"{change(saving_percent)} than"
+    )
+
+
+def baselines(outlook: Outlook) -> str:
+    """The learned speeds against constant ones."""
+    return (
+        f"{against(outlook.predicted_saving_vs_cruise_percent)} {outlook.cruise_mps:g} m/s, and "
+        f"{against(outlook.predicted_saving_vs_constant_percent)} the best constant speed "
+        f"({outlook.constant_mps:.1f} m/s)"
+    )
+
+
 def counted(count: int, thing: str) -> str:
     """Such as "1 lap" or "6 laps"."""
     return f"{count:,} {thing}{'s' * (count != 1)}"
@@ -61,11 +78,8 @@ def has_saved(outlook: Outlook) -> bool:
 
 def alike(outlook: Outlook) -> str:
     """Such as " in the same wind", if the first and the last lap's days differed."""
-    if not outlook.changed:
-        return ""
-    return f" {'in' if 'wind' in outlook.changed else 'with'} the same " + " and ".join(
-        outlook.changed
-    )
+    what = " and ".join(outlook.changed)
+    return what and f" {'in' if 'wind' in what else 'with'} the same {what}"
 
 
 def headline(outlook: Outlook, used_laps: int) -> str:
@@ -76,10 +90,9 @@ def headline(outlook: Outlook, used_laps: int) -> str:
         return f"One lap so far, at {last}. The next is predicted to use {ahead} energy."
     if not has_saved(outlook):  # as in a folder of old flights, in no order of speed
         clear = abs(saved) > outlook.saving_doubt_percent
-        against = f"{change(saved)} than" if clear else "about as much as"
         return (
             f"The next lap is predicted to use {ahead} energy than the last, which used "
-            f"{against} the first{alike(outlook)}."
+            f"{against(saved if clear else 0)} the first{alike(outlook)}."
         )
     if outlook.changed:
         return (
@@ -98,10 +111,8 @@ def prediction_sentences(outlook: Outlook) -> list[str]:
         f"Predicted next lap: {kilojoules(outlook.predicted_energy_j)} "
         f"({outlook.interval_percent:.0f} % interval {kilojoules(outlook.predicted_low_j)} to "
         f"{kilojoules(outlook.predicted_high_j)}), in {outlook.predicted_duration_s:.0f} s.",
-        f"Predicted for the learned speeds: {change(100 * (1 - kept))} "
-        f"than lap 1, {change(outlook.predicted_saving_vs_cruise_percent)} than "
-        f"{outlook.cruise_mps:g} m/s, and {change(outlook.predicted_saving_vs_constant_percent)} "
-        f"than the best constant speed ({outlook.constant_mps:.1f} m/s).",
+        f"Predicted for the learned speeds: {against(100 * (1 - kept))} lap 1, "
+        f"{baselines(outlook)}.",
     ]
 
 

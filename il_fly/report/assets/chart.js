@@ -10,10 +10,10 @@ function drawChart(figure, chart, hidden) {
 
   // The axes span every lap, so that they stand still as laps are switched.
   let [x0, x1] = extent(known("x"));
-  let [y0, y1] = extent([...known("y"), ...known("high")]);
+  let [y0, y1] = extent(["y", "low", "high"].flatMap(known));
   if (chart.whole_x || x0 === x1) [x0, x1] = [Math.ceil(x0) - 0.5, Math.floor(x1) + 0.5];
   else if (chart.series[0].kind === "bars") [x0, x1] = [x0 - chart.series[0].width / 2, x1 + chart.series[0].width / 2];
-  y0 = chart.from_zero ? 0 : y0 - 0.05 * (y1 - y0);
+  y0 = chart.from_zero ? 0 : Math.max(y0 - 0.2 * (y1 - y0), 0);
   y1 += (chart.series[0].kind === "arrows" ? 0.15 : 0.05) * (y1 - y0) || 1;
   const px = (x) => left + ((x - x0) / (x1 - x0)) * (right - left);
   const py = (y) => (y === null ? null : bottom - ((Math.max(y, y0) - y0) / (y1 - y0)) * (bottom - top));

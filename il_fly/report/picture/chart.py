@@ -10,8 +10,11 @@ from matplotlib.transforms import Affine2D
 from il_fly.report.content import INK, Chart, Series
 
 _ARROW = Path([(0, 10), (6, 1), (1.6, 1), (1.6, -10), (-1.6, -10), (-1.6, 1), (-6, 1), (0, 10)])
-_FEW = 14  # marks, which can then be large and carry their values
-_BAR_SHARE, _STRIP_PX = 0.72, 8
+_FEW = 18  # marks, which can then be large
+_BAR_SHARE, _WIDEST_BAR_PX, _LABELLED_BAR_PX, _STRIP_PX = 0.72, 70, 32, 8
+_FOOT = 0.15  # of the range of y, kept free under data that do not start at zero
+_MARGINS, _ARROW_MARGINS = (0.015, 0.02), (0.04, 0.15)  # beside the data, and above
+_ROUND_STEPS = (1, 2, 5, 10)
 _GRID_COLOUR = "#eceff3"
 _LEGEND_BELOW_PT, _LEGEND_LETTERS = 30, 80
 
@@ -19,37 +22,44 @@ _LEGEND_BELOW_PT, _LEGEND_LETTERS = 30, 80
 def draw_chart(axes: Axes, chart: Chart) -> None:
     """Of the laps' own curves, only the first and the last that were flown."""
     laps = [series.lap for series in chart.series if series.lap]
-    few = not chart.whole_x or np.ptp(np.concatenate([s.x for s in chart.series])) <= _FEW
+    slots = float(np.ptp(np.concatenate([series.x for series in chart.series]))) + 1
+    few = not chart.whole_x or slots <= _FEW
+    unit_px = axes.bbox.width / slots
     for series in chart.series:
         if series.lap is None or (series.kind == "line" and series.lap in (laps[0], laps[-1])):
-            _draw_series(axes, series, few)
+            _draw_series(axes, series, few, unit_px)
     for span in chart.spans:
         axes.axvspan(
             span.start, span.end, 0, _STRIP_PX / axes.bbox.height, fc=span.colour, label=span.label
         )
+    _draw_frame(axes, chart, few)
+    _draw_legend(axes, [series.label for series in chart.series])
+
+
+def _draw_frame(axes: Axes, chart: Chart, few: bool) -> None:
+    """Labels, limits and ticks, once the series are drawn."""
     axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label, axisbelow=True)
-    arrows = any(series.kind == "arrows" for series in chart.series)
-    axes.set_ylim(0, (1.15 if arrows else 1.02) * axes.get_ylim()[1])
-    axes.margins(x=0.04 if arrows else 0.015)
+    side, top = _ARROW_MARGINS if chart.series[0].kind == "arrows" else _MARGINS
+    low, high = axes.get_ylim()
+    low = 0 if chart.from_zero else max(low - _FOOT * (high - low), 0)
+    axes.set_ylim(low, high + top * (high - low))
+    axes.margins(x=side)
     axes.grid(axis="y", color=_GRID_COLOUR)
     axes.spines["left"].set_visible(False)
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=_ROUND_STEPS))
     if chart.whole_x:
-        ticks = MaxNLocator(
-            _FEW + 2 if few else 8, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1
-        )
+        ticks = MaxNLocator(_FEW if few else 8, steps=_ROUND_STEPS, integer=True, min_n_ticks=1)
         axes.xaxis.set_major_locator(ticks)
-    _draw_legend(axes, [each.label for each in chart.series])
 
 
-def _draw_series(axes: Axes, s: Series, few: bool) -> None:
+def _draw_series(axes: Axes, s: Series, few: bool, unit_px: float) -> None:
     if s.kind in ("line", "dashed"):
         dashes = "--" if s.kind == "dashed" else "-"
         axes.plot(s.x, s.y, dashes, color=s.colour, linewidth=s.width, label=s.label)
         if s.low is not None and s.high is not None:
             axes.fill_between(s.x, s.low, s.high, color=s.colour, alpha=0.18, lw=0, zorder=1.5)
     elif s.kind in ("bars", "hollow"):
-        _draw_bars(axes, s, few)
+        _draw_bars(axes, s, unit_px)
     elif s.kind == "arrows":
         _draw_arrows(axes, s, few)
     elif s.kind == "cloud":
@@ -60,13 +70,14 @@ def _draw_series(axes: Axes, s: Series, few: bool) -> None:
         axes.plot(s.x, s.y, "o", color=s.colour, mfc=face, ms=size, mew=size / 5, label=s.label)
 
 
-def _draw_bars(axes: Axes, s: Series, few: bool) -> None:
+def _draw_bars(axes: Axes, s: Series, unit_px: float) -> None:
     hollow = s.kind == "hollow"
     face, edge = ("white", s.colour) if hollow else (s.colour, "none")
-    axes.bar(s.x, s.y, _BAR_SHARE * s.width, color=face, edgecolor=edge, label=s.label)
+    width_px = min(_BAR_SHARE * s.width * unit_px, _WIDEST_BAR_PX)
+    axes.bar(s.x, s.y, width_px / unit_px, color=face, edgecolor=edge, label=s.label)
     if s.low is not None and s.high is not None:
         axes.vlines(s.x, s.low, s.high, color=INK, zorder=3)
-    if few and s.width == 1:
+    if width_px >= _LABELLED_BAR_PX:
         ink = s.colour if hollow else "white"
         for x, y in zip(s.x.tolist(), s.y.tolist(), strict=True):
             value = f"{y:.{0 if y >= 100 else 1}f}"

@@ -11,8 +11,8 @@ from il_fly.report.picture.sheet import HEIGHT_PX, MARGIN_PX, MUTED, WIDTH_PX, B
 from il_fly.report.words import source_sentence
 
 _CARDS, _CARD_GAP_PX, _CARD_TOP_PX, _CARD_PX, _CARD_LETTERS = 4, 14, 124, 112, 41
-_CARD_COLOUR, _NOT_MEASURED_COLOUR = "#f3f5f8", "#fff3cd"
-_MAP, _LARGE = Box(MARGIN_PX, 284, 700, 560), Box(90, 284, 640, 510)
+_CARD_COLOUR, _NOT_MEASURED_COLOUR, _WARNING_COLOUR = "#f3f5f8", "#fff3cd", "#8a4b00"
+_MAP, _LARGE = Box(MARGIN_PX, 284, 700, 560), Box(90, 284, 640, 498)
 _BESIDE = (Box(830, 284, 534, 220), Box(830, 646, 534, 148))
 
 
@@ -22,6 +22,9 @@ def summary_png(report: Report) -> bytes:
     with new_sheet() as sheet:
         sheet.heading(report.name, headline, answers[0].detail)
         _label_source(sheet, report.power_source)
+        if report.left_out:
+            note = f"{len(report.left_out)} not used: the page says why"
+            sheet.text(WIDTH_PX - MARGIN_PX, 94, note, ha="right", color=_WARNING_COLOUR)
         for place, answer in enumerate(answers):
             _draw_card(sheet, place, answer)
         for box, shown in zip((_LARGE, *_BESIDE), report.glance, strict=False):
