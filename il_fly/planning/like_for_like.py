@@ -20,7 +20,7 @@ from il_fly.learning.motion import Motion
 from il_fly.learning.witnesses import GAIN
 
 _STATES = 400  # enough for a ratio of two energies
-_OTHER_WIND_MPS, _OTHER_LOAD = 1.0, 0.02  # smaller changes are the doubt of the estimates
+_OTHER_WIND_MPS, _OTHER_LOAD = 1.0, 0.04  # smaller changes are the doubt of the estimates
 _DRIFT_LAPS = 4  # how many laps' worth of belief the usual drift gets against these laps' own
 _WRONG_SHARE = 0.25  # of a correction for the day, as one sigma
 
