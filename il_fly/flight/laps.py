@@ -14,6 +14,7 @@ from il_fly.flight.pilot import Pilot, Step
 from il_fly.flight.power import Meter
 from il_fly.flight.recorder import Recorder
 from il_fly.guidance.follower import Follower
+from il_fly.guidance.profile import Profile
 
 _HOVER = Cost(30.0)
 _SETTLE_S = 2.0
@@ -63,6 +64,19 @@ class Laps:
         if why and self.ending is None:
             self.ending = why
             self._tell(f"Ending the flight: {why.detail}.")
+
+    async def approach(self, make: Callable[[], Profile], doing: str) -> float:
+        """Fly a leg towards the route, and give the metres left. It stops if charge runs low."""
+        follower = await self._pilot.prepare(doing, make)
+
+        def over(step: Step) -> bool:
+            if low := self._beyond_reserve(self._adapting.homing.after, "flying on"):
+                self.end_early(low)
+                follower.brake()
+            return step.command.done
+
+        last = await self._pilot.fly(follower, doing, over)
+        return follower.length_m - last.command.place.l_m if follower.braking else 0.0
 
     async def fly(self) -> None:
         """From a hover at the route's start, to a hover there."""

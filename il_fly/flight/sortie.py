@@ -53,7 +53,7 @@ class Sortie:
         """Fly, and return why the flight ended early, if it did."""
         try:
             await self._climb()
-            if await self._may_set_out():
+            if not self.laps.ending and await self._may_set_out():
                 await self._fly_route()
             await self._land()
             return self.laps.ending
@@ -71,7 +71,7 @@ class Sortie:
             route_m = -float(self._line.ned_m[0, 2])
             await ground.take_off(self._vehicle, self._autopilot, self._frame, route_m)
         here_m = (await self._take_control()).state.ned_m
-        await self._pilot.follow(
+        await self.laps.approach(
             lambda: legs.way_up(here_m, self._home_m, self._line, self._limits), "climbing"
         )
 
@@ -103,13 +103,15 @@ class Sortie:
 
     async def _fly_route(self) -> None:
         pilot, limits = self._pilot, self._limits
+        short_m = 0.0
         if out := legs.way_out(self._home_m, self._line, limits):
-            await pilot.follow(lambda: out, "to the start")
+            short_m = await self.laps.approach(lambda: out, "to the start")
+        if out and not self.laps.ending:
             await pilot.hover("hovering", self._adapting.look())
         await self.laps.fly()
         # A loop's line, and so its start, may have moved.
         if back := legs.way_out(self._home_m, self.laps.line, limits):
-            await pilot.follow(lambda: legs.way_back(back, limits), "to the landing")
+            await pilot.follow(lambda: legs.way_back(back, limits), "to the landing", short_m)
 
     async def _land(self) -> None:
         self._tell("Landing.")

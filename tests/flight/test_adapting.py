@@ -14,9 +14,11 @@ from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.jobs import worker
 from il_fly.jobs.briefing import Task, brief
+from il_fly.jobs.navigator import Navigator
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.profiles import StoredProfile, write_profile
 from il_fly.mission.file import load_mission
+from il_fly.planning.adapting import Advice
 from il_fly.sim.airframes import AIRFRAMES
 from il_fly.tube.line import Line
 from testbed.plants import line_through
@@ -36,6 +38,18 @@ def test_a_known_aircraft_starts_fast_and_plans_for_the_wind_that_it_feels(rig, 
     assert "Planned again, for a wind of" in one.said()
     vn_mps = np.genfromtxt(logs / "lap_001.csv", delimiter=",", names=True)["vn_mps"]
     assert 7 < vn_mps.max() < -vn_mps.min(), "above start_mps, and faster downwind"
+
+
+@pytest.mark.parametrize("fixed", [False, True])
+def test_a_named_profile_is_never_adapted(write, tmp_path, fixed):
+    mission = load_mission(write("m.yaml", yaml.dump({"path": PATH})))
+    slow, fast = (Profile.steady(mission.line, mps, mission.limits) for mps in (3, 30))
+    navigator = Navigator()
+    navigator.open(Task(mission, Folder(tmp_path / "logs"), 1))
+    navigator._adviser.advise = lambda *_: Advice((3.0, 0.0), profile=fast)
+    navigator.hold(slow)
+    today = navigator.today([(t_s, *[0.0] * 9, t_s, 16, 15, 0) for t_s in (1, 2)], fixed, (0, 0, 0))
+    assert (today.wind_mps, today.better is None) == ((3, 0), fixed)
 
 
 def test_in_too_much_wind_it_lands_before_the_lap(rig):

@@ -5,6 +5,7 @@ import signal
 
 import pytest
 
+from il_fly.tube.geodesy import to_geodetic
 from tests.flight.rig import HOP, SETPOINT
 
 ARM, LAND, TAKEOFF = 400, 21, 22
@@ -12,6 +13,10 @@ ARM, LAND, TAKEOFF = 400, 21, 22
 
 def interrupt():
     os.kill(os.getpid(), signal.SIGINT)
+
+
+def drain(one):
+    one.vehicle.aircraft.charge = 0.25
 
 
 def test_a_jump_in_height_during_the_climb_ends_the_flight(rig, autopilot):
@@ -54,6 +59,14 @@ def test_no_landing_overrides_a_takeover_that_only_the_heartbeat_shows(rig):
     assert (flown.exit_code, flown.outcome, flown.laps[0].used) == (4, "taken over", True)
     assert not one.commands(LAND)
     assert "a second late" in one.said()
+
+
+def test_low_charge_on_the_way_to_the_route_turns_back(rig):
+    one = rig(place=tuple(map(float, to_geodetic(-60, 0, (47.4, 8.5)))))
+    one.when(lambda: one.vehicle.aircraft.body.ned_m[0] > 5, lambda: drain(one))
+    flown = one.run()
+    assert (flown.outcome, flown.laps, one.is_home()) == ("battery reserve", (), True)
+    assert max(north_m for north_m, _, _ in one.vehicle.track) < 25
 
 
 def test_ctrl_c_before_arming_arms_nothing(rig):
