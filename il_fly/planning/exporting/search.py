@@ -80,7 +80,7 @@ class Search:
         # Going faster is tried in steps, and teaches. Going slower must be known to pay.
         if (found[0].version.speed_mps < np.minimum(own_mps, most_mps)).any():
             no_slower = self._speeds(version, prices, self.bounds._replace(least_mps=own_mps))
-            saved_j = no_slower[0][0].energy_j - found[0].energy_j
+            saved_j = (1 - WORTH) * no_slower[0][0].energy_j - found[0].energy_j
             if saved_j < _SURE * self.stage.doubt_j(found[0], no_slower[0][0]):
                 found, most_mps = no_slower
         if self.corners.overrun(found[0]).max() > 1:

@@ -12,6 +12,7 @@ _LEVELS = 8
 _FINE_MPS = 0.5
 _SLOWEST_SHARE = 0.3  # of the fastest speed allowed: no aircraft is cheapest below that
 _SLOWER_WINS = 1e-6  # for each m/s, so that a leg too short to reach its speed asks for no more
+_OWN_WINS = 0.998  # and one on which the speed hardly matters keeps its own
 
 
 class Bounds(NamedTuple):
@@ -28,7 +29,9 @@ class Prices:
         setting = stage.draft.setting
         self._free, self._own_mps = setting != FIXED, stage.draft.course.speed_mps
         top_mps = bounds.most_mps[self._free].max()
-        low_mps = min(_SLOWEST_SHARE * top_mps, bounds.most_mps[self._free].min())
+        low_mps = min(
+            _SLOWEST_SHARE * top_mps, np.minimum(self._own_mps, bounds.most_mps)[self._free].min()
+        )
         levels_mps = np.linspace(low_mps**2, top_mps**2, _LEVELS) ** 0.5
         levels_mps[1] = (levels_mps[0] + levels_mps[2]) / 2
         rehearsals = stage.rehearse(
@@ -49,10 +52,12 @@ class Prices:
             [np.bincount(place, one.leg_j[priced], len(numbers)) for one in rehearsals]
         )
 
+        own_mps = np.minimum(self._own_mps, bounds.most_mps)[self._free]
         grid_mps = np.arange(np.ceil(low_mps), top_mps, _FINE_MPS)
-        self._speeds_mps = np.unique([*grid_mps, *bounds.most_mps[self._free]])
+        self._speeds_mps = np.unique([*grid_mps, *bounds.most_mps[self._free], *own_mps])
         self._cost_j = _between(levels_mps, level_j, self._speeds_mps).T
         self._cost_j *= 1 + _SLOWER_WINS * self._speeds_mps
+        self._cost_j[self._place, self._speeds_mps.searchsorted(own_mps)] *= _OWN_WINS
 
     def cheapest(self, bounds: Bounds, change_j: float) -> Floats:
         """Each row's speed, if a change of speed must save `change_j`."""

@@ -48,11 +48,12 @@ def _settings(itinerary: Itinerary, revision: Revision) -> dict[Slot, float]:
     """The slots that must hold a speed. A leg that is flown twice may need it only once."""
     slots, settings = speed_slots(itinerary), dict[Slot, float]()
     while True:
-        count, in_force_mps = len(settings), revision.default_mps
+        count, in_force_mps, before = len(settings), revision.default_mps, -1
         for leg, slot, wanted_mps in zip(itinerary.legs, slots, revision.speed_mps, strict=True):
-            # A jump's leg may pass through the slots of others on its way.
-            for index in leg.commands:
+            # Round a jump, a leg may pass through the slots of others on its way.
+            for index in (before + 1, *leg.commands) if leg.item != before else leg.commands:
                 in_force_mps = settings.get(Slot(index, own=False), in_force_mps)
+            before = leg.item
             if slot and slot.own:
                 in_force_mps = leg.speed_mps or revision.default_mps
             if slot and wanted_mps and (slot.own or wanted_mps != in_force_mps):
