@@ -15,6 +15,7 @@ USUAL_LAG_S = 0.4
 """How late a power reading is, between a raw sensor and PX4's half-second filter."""
 _BIN_S = 0.95  # the noise is correlated over about this long, so more rows would add nothing
 _APART_S = 100.0
+_LEAD_IN_S, _LEAD_OUT_S = 1.0, 0.5
 _UPRIGHT_RAD = 1.1  # beyond this the aircraft is tumbling, not leaning
 _ENOUGH_PUSH = 10.0  # Σ a² in (m/s²)², to judge whether an attitude follows the motion
 _LEAST_FOLLOWING = 0.4
@@ -46,7 +47,9 @@ def _between_fixes(track: Track, t_s: Floats) -> np.ndarray:
 def readings(track: Track) -> tuple[Floats, Floats]:
     """Times and watts, averaged over short bins."""
     t_s, power_w = _binned(track.battery_t_s, np.column_stack([track.battery_t_s, track.power_w])).T
-    known = _between_fixes(track, t_s)
+    # The first readings are of motion from before the track, and the last lack its acceleration.
+    known = (t_s > track.t_s[0] + _LEAD_IN_S) & (t_s < track.t_s[-1] - _LEAD_OUT_S)
+    known &= _between_fixes(track, t_s)
     return (t_s[known], power_w[known]) if known.any() else (t_s, power_w)
 
 
