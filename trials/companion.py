@@ -19,7 +19,7 @@ from typing import Any
 
 import il_fly
 
-_PRIORITY = 10  # over the simulator's, since a real vehicle would not share il-fly's cores
+_PRIORITY = 10  # over other programs', since time runs fast here and any wait is magnified
 
 
 class Companion:

@@ -7,9 +7,9 @@ from testbed.manual import table
 from trials.campaign.flying import Verdict, fly_seeds
 from trials.parts import Findings
 
-_FLIGHTS = {"built-in": 1000, "px4": 40, "ardupilot": 40}
+_FLIGHTS = {"px4": 40, "ardupilot": 40, "built-in": 1000}
 _FIRST_SEED = 1000  # those below it were flown while faults were being found and fixed
-_AT_ONCE = {"built-in": 6, "px4": 3, "ardupilot": 3}
+_AT_ONCE = {"px4": 3, "ardupilot": 4, "built-in": 8}
 
 
 def _column(verdicts: list[Verdict]) -> dict[str, int]:
@@ -38,4 +38,4 @@ def measure(folder: Path) -> Findings:
         columns.append(_column(verdicts))
         failures += [str(verdict) for verdict in verdicts if verdict.broken]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
-    return Findings(table(("", "Built-in", "PX4", "ArduCopter"), rows), failures)
+    return Findings(table(("", "PX4", "ArduCopter", "Built-in"), rows), failures)

@@ -34,7 +34,7 @@ _PARAMETERS = {
     **{"SIM_BAT_DRAIN": 7200.0, "SDLOG_PROFILE": 1},
 }
 _QUADROTOR, _MOST_SPEEDUP = "10040", 20
-_QUEUE_NICENESS = -10
+_QUEUE_NICENESS = -18
 _IDLE_W, _AIRBORNE_M = 10.0, 0.05
 _ACCEL_STATES = 4  # acceleration is the change of velocity over 0.2 s
 _SETTLED_S = 8.0  # its estimator's heading and height need this long after boot
