@@ -77,6 +77,16 @@ def test_a_log_is_a_lap_of_its_own_route_and_so_is_another_pilots(seed):
     assert len(used(other, line)) == 1
 
 
+@pytest.mark.parametrize("seed", range(200, 212))
+def test_a_circuit_that_a_sloppy_pilot_repeats_becomes_the_route(seed):
+    random = np.random.default_rng(seed)
+    route, count = random_route_m(random), int(random.integers(2, 5))
+    home = [route[0] + (*random.uniform(-40, 40, 2), 0)]
+    flight = sloppy(random).fly([*home, *np.tile(route, (count, 1)), route[0], *home])
+    made = route_flown(flight, 2.5)
+    assert (made.closed, made.laps) == (True, count)
+
+
 @pytest.mark.parametrize(
     ("offset", "words"),
     [

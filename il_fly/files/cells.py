@@ -15,6 +15,7 @@ from il_fly.files.numbers import parse_number
 _BLANKS = frozenset(("", "-", "--", "--.--", "na", "n/a", "#n/a", "null", "none", "nan"))
 _SPREADSHEET_ERROR = r"#[A-Z/0]+[!?]|###+"
 _NUMBER_LIKE = r"[-+~(NSEW]? ?\d"
+_SUMMARY = re.compile(r"\W*(totals?|sum|summe|gesamt|average|mean)\b", re.IGNORECASE)
 _LOG_WIDTH = 4  # a narrower table is a route, whose last row is never a cut-off recording
 _SPARE_CELLS = 50  # beyond the headings: enough to tell that a row has too many
 _LINES_IN_A_CELL = 10
@@ -105,12 +106,12 @@ def _close_quotes(lines: list[str], mark: str) -> None:
 
 def _numbers(cells: "pd.Series[str]", decimal: str) -> Floats:
     """NaN where a cell is no number."""
-    plain = cells if decimal == "." else cells.str.translate(str.maketrans(",.", ".,"))
-    values: Floats = pd.to_numeric(plain, errors="coerce").to_numpy(float, copy=True)
+    codes, typed = pd.factorize(cells)
+    plain = typed if decimal == "." else typed.str.translate(str.maketrans(",.", ".,"))
+    values: Floats = np.array(pd.to_numeric(plain, errors="coerce"), float)
     rest = np.isnan(values)
-    codes, typed = pd.factorize(cells[rest])
-    values[rest] = np.array([_typed_number(text, decimal) for text in typed], float)[codes]
-    return values
+    values[rest] = [_typed_number(text, decimal) for text in typed[rest].tolist()]
+    return values[codes]
 
 
 def _typed_number(text: str, decimal: str) -> float:
@@ -133,7 +134,7 @@ def _odd(cells: "pd.Series[str]", values: Floats) -> Bools:
 def _is_data(
     lines: list[str], cells: pd.DataFrame, values: Floats, odd: Bools, layout: Layout
 ) -> Bools:
-    """Not a comment, an empty row, a row of units, a repeated header or a closing remark.
+    """Not a comment, an empty row, a row of units, a repeated header, or a closing remark or sum.
 
     A spoilt row is data, since to skip it would take a corner out of a route.
     """
@@ -148,6 +149,8 @@ def _is_data(
             data[row] = False
         else:
             data[row] |= sum(bool(re.match(_NUMBER_LIKE, text)) for text in texts) > 1
+    last = np.flatnonzero(data)[-1:]
+    data[[row for row in last if _SUMMARY.match(lines[row])]] = False
     return data
 
 

@@ -19,7 +19,7 @@ _CLOCK = re.compile(
     r"\s*(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_min>\d\d)?)?(?P<after>|[\s,].*)$",
     re.IGNORECASE,
 )
-_DATE_FIRST = re.compile(r"^(\d{4})[:.]\s?(\d\d?)[:.]\s?(\d\d?)\.?(?=\s|$)")
+_YEAR_FIRST = re.compile(r"^(\d{4})[:.]\s?(\d\d?)[:.]\s?(\d\d?)\.?(?=\s|$)")
 _DATE_ALONE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}")
 _MOST_DATES = 1000
 
@@ -37,21 +37,24 @@ class Moments(NamedTuple):
 
 def parse_moments(texts: Texts, heading: str) -> Moments:
     """Cells that hold a date, a time or both. ValueError names a cell that holds neither."""
-    cells = pd.Series(texts.cells, dtype=object).str.strip().str.replace(r"\s", " ", regex=True)
-    cells = cells.str.replace(_DATE_FIRST, r"\1-\2-\3", regex=True)
+    cells = pd.Series([cell.strip() for cell in texts.cells], dtype=object)
+    if _YEAR_FIRST.match(cells[0]):  # 2021:05:09 would pass for a time
+        cells = cells.str.replace(_YEAR_FIRST, r"\1-\2-\3", regex=True)
     parts = cells.str.extract(_CLOCK)
     if _dates_alone(cells):
         parts.loc[:, :] = np.nan
-    dates = (parts["before"] + parts["after"]).fillna(cells).str.replace(r"T$", "", regex=True)
-    codes, written = pd.factorize(dates.str.strip(" ,_"))
+    codes, around = pd.factorize((parts["before"] + parts["after"]).fillna(cells))
+    written = [re.sub(r"^[\s,_]+|(?<=\d)T$|[\s,_]+$", "", text) for text in around]
     day_first = not (parts["half"].notna().any() and "/" in written[0])
-    readings = [_days_s(list(written), first) for first in (day_first, not day_first)]
+    readings = [_days_s(written, first) for first in (day_first, not day_first)]
     clock_s = _clock_s(parts, dated=bool(np.isfinite(readings[0]).any()))
     # Of two readings, the wrong one fails somewhere, or makes a month of a midnight.
     misfits = [(int(np.isnan(days).sum()), _span_s(days)) for days in readings]
     chosen = int(misfits[1] < misfits[0])
     day_s = readings[chosen][codes]
-    unread = np.isnan(day_s) & (np.isnan(clock_s) | (written != "")[codes])
+    unread = np.isnan(day_s) & (
+        np.isnan(clock_s) | np.array([bool(text) for text in written])[codes]
+    )
     for n in np.flatnonzero(unread):
         raise ValueError(
             f"line {texts.lines[n]}: {heading} is {texts.cells[n].strip()[:40]!r}, which is not a "
@@ -105,13 +108,10 @@ def _day(text: str, day_first: bool) -> "pd.Timestamp | None":
 def _clock_s(parts: pd.DataFrame, dated: bool) -> Floats:
     """Seconds since midnight in UTC, or since the hour where no hours are shown."""
     a, b, c, zone_h, zone_min = (
-        pd.to_numeric(parts[name], errors="coerce").to_numpy(float)
-        for name in ("a", "b", "c", "zone_h", "zone_min")
+        parts[name].to_numpy(float) for name in ("a", "b", "c", "zone_h", "zone_min")
     )
-    fraction_s = pd.to_numeric("0." + parts["fraction"].fillna("0"), errors="coerce").to_numpy(
-        float
-    )
-    half = parts["half"].fillna("").str.upper().to_numpy()
+    fraction_s = ("0." + parts["fraction"].fillna("0")).to_numpy(float)
+    half = parts["half"].fillna("").replace({"a": "A", "p": "P"}).to_numpy()
     # With two fields, 19:48 beside a date is hours and minutes; 48:03.2 is minutes and seconds.
     minutes = np.isnan(c) & (half == "") & (parts["fraction"].notna().to_numpy() | (not dated))
     hours = np.where(half == "", a, a % 12 + 12 * (half == "P"))

@@ -7,9 +7,7 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+"),
 }
-_TIDY = str.maketrans(
-    {"\u2212": "-", "\xa0": None, "\u202f": None, " ": None, "'": None, "°": None}
-)
+_TIDY = str.maketrans("\u2212\uff0d\uff0e\uff0c", "--.,", "\xa0\u202f '°")
 
 
 def parse_number(text: str, decimal: str | None = None) -> float:

@@ -19,6 +19,10 @@ from il_fly.tube.geodesy import Origin
 if TYPE_CHECKING:
     import pandas as pd
 
+_EITHER_ORDER = (
+    "Its day and month could be the other way round. Only the order flown depends on it."
+)
+
 
 @dataclass(frozen=True)
 class Inspected:
@@ -72,7 +76,7 @@ def inspect(
         top_speed_mps=float(norm(track.v_mps[:, :2]).max(initial=0)),
         top_height_m=float((-track.ned_m[:, 2]).max(initial=0)),
         origin=found.origin,
-        remarks=found.remarks,
+        remarks=(*found.remarks, *([_EITHER_ORDER] if found.other_started_s else [])),
         started_s=found.started_s,
         has_attitude=track.attitude_rad is not None,
         csv=target,

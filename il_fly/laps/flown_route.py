@@ -1,13 +1,14 @@
 """Makes a route of a flown track: the circuit or shuttle that it repeats, or else all of it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from il_fly.arrays import Floats, Ints, dot, median, moving_max, norm, running_total, runs
+from il_fly.arrays import Floats, Ints, median, moving_max, norm, running_total, runs
 from il_fly.laps.lap import SAMPLE_S
 from il_fly.laps.registration import Passage, find_passages
+from il_fly.laps.returns import NEAR_M, returns
 from il_fly.laps.stations import Stations, smoothed_m
 from il_fly.laps.track import Track
 from il_fly.tube.line import Line
@@ -16,18 +17,19 @@ from il_fly.tube.tube import Tube
 
 _AIRBORNE_M = 1.5
 _MOVING_MPS = 0.4
-_STEP_M = 2.0  # between the stations by which climbs and returns are told
+_STEP_M = 2.0  # between the stations by which a climb is told from travel
 _SIMPLIFIED_M = 0.3  # the route's points stay this near the track
 _CLOSING_M = 3.0
+_ROOMY_RADII = 4  # across: a smaller track may lose its shape to the rounding of corners
 _SMALLEST_M = 5.0  # across: less is a hover's drift
-_SHORTEST_LAP_M = 20.0
-_RETURN_SHARE, _RETURN_M = 0.05, (4.0, 15.0)  # of the track's size: how near a lap comes back
-_SAME_WAY = 0.7  # the cosine between two headings
-_RETURNS_TRIED, _PLACES_TRIED = 4, 10
 _REPEAT_M, _REPEAT_HEIGHT_M = 3.0, 5.0  # a larger offset is a survey's next line, or a scan's tier
+_REPEAT_DRIFT = 0.002  # of a lap's length: a long one is repeated less closely
 _REPEAT_LENGTH = 0.12  # the share by which one lap may be longer than another
 _REPEATS_SHARE = 0.75  # of the laps found
 _LEAST_SHARE, _PLAIN_SHARE = 0.5, 0.85  # of the track in laps: to count at all, and to settle it
+_LONGEST_SHARE = 0.72  # a little over the two trips in three of the shortest shuttle
+_WHOLE_SHARE = 0.85  # of the track that a route was made from, which its lap must cover
+_MOST_TRIALS = 20  # a tangle comes round everywhere
 _BETTER_SHARE = 0.1  # by which a longer circuit must beat a shorter one
 _SLOW = 0.5  # of the typical speed: a corner or a turn-back
 
@@ -74,7 +76,8 @@ class _Trial:
         same = [
             lap
             for lap in self.laps
-            if norm(lap.offset_m[:2]) < _REPEAT_M + lap.wander_m
+            if norm(lap.offset_m[:2])
+            < _REPEAT_M + _REPEAT_DRIFT * self.line.length_m + lap.wander_m
             and abs(lap.offset_m[2]) < _REPEAT_HEIGHT_M
             and abs(lap.length_ratio - 1) < _REPEAT_LENGTH
         ]
@@ -100,7 +103,11 @@ def route_flown(log: Track, radius_m: float) -> FlownRoute:
         trial = _Trial.of(flight, closed, flight, radius_m)
         which = "its track, without the take-off and the landing"
     count = len(_whole_laps(log, trial.line))
-    if count == 0:
+    lapped_m = max((flight.with_motion(lap.rows).distance_m for lap in trial.laps), default=0)
+    smoothed_away = (
+        size_m < _ROOMY_RADII * radius_m and trial.line.length_m < _WHOLE_SHARE * lapped_m
+    )
+    if count == 0 or smoothed_away or lapped_m < _WHOLE_SHARE * trial.path.distance_m:
         raise ValueError(
             f"its track is too small or too tangled for a tube of radius {radius_m:g} m, which "
             "would smooth it into another route. Give a smaller radius"
@@ -141,30 +148,28 @@ def _between_climb_and_descent(flight: Track) -> Track:
     going = np.flatnonzero(norm(moved_m[:, :2]) > np.maximum(np.abs(moved_m[:, 2]), _STEP_M))
     if len(going) == 0:
         raise ValueError("the vehicle never flies anywhere in it, so it has no track")
-    around = np.array([going[0] - 1, going[0] + 2, going[-1], going[-1] + 3])
-    rows = flight.t_s.searchsorted(stations.t_s.take(around, mode="clip"))
-    before, going_on, still_going, after = rows.clip(max=len(flight.t_s) - 1).tolist()
-    speed_mps = norm(flight.v_mps[:, :2])
-
-    def first_rest(outward: Ints) -> int:
-        return int(outward[np.maximum(speed_mps[outward], _MOVING_MPS).argmin()])
-
-    first = first_rest(np.arange(going_on, before - 1, -1)) if going[0] > 0 or before else 0
-    last = first_rest(np.arange(still_going, after + 1))
-    # A log that begins or ends on the way keeps all of that.
-    if going[0] == 0 and speed_mps[: going_on + 1].min() <= _MOVING_MPS:
-        first = first_rest(np.arange(going_on, -1, -1))
-    if after == len(speed_mps) - 1 and speed_mps[last] > _MOVING_MPS:
-        last = after
+    # Each rest is sought a few stations to either side, or as far as the log's own end.
+    times_s = np.concatenate(([-np.inf], stations.t_s, [np.inf]))
+    around_s = times_s[[going[0], going[0] + 3, going[-1] + 1, going[-1] + 4]]
+    rows = flight.t_s.searchsorted(around_s).clip(max=len(flight.t_s) - 1)
+    first = _first_rest(flight, np.arange(rows[1], rows[0] - 1, -1))
+    last = _first_rest(flight, np.arange(rows[2], rows[3] + 1))
     return flight.with_motion(slice(min(first, last), max(first, last) + 1))
+
+
+def _first_rest(flight: Track, outward: Ints) -> int:
+    """The first of these samples that is at rest, or else the slowest, or the log's own end."""
+    speed_mps = norm(flight.v_mps[outward, :2])
+    on_the_way = speed_mps.min() > _MOVING_MPS and outward[-1] in (0, len(flight.t_s) - 1)
+    return int(outward[-1 if on_the_way else np.maximum(speed_mps, _MOVING_MPS).argmin()])
 
 
 def _repeated(flight: Track, radius_m: float) -> _Trial | None:
     """The shortest circuit or shuttle whose laps explain about as much of the flight as any."""
     best, best_share = None, _LEAST_SHARE - _BETTER_SHARE
-    for start_s, end_s in _returns(flight):
-        path = flight.between(start_s, end_s)
-        if len(path.t_s) < 4 or _size_m(path.ned_m) < max(_SMALLEST_M, 2 * radius_m):
+    for start_s, end_s in islice(returns(flight), _MOST_TRIALS):
+        path = flight.between(start_s - SAMPLE_S / 2, end_s + SAMPLE_S / 2)
+        if path.distance_m > _LONGEST_SHARE * flight.distance_m or not _comes_round(path, radius_m):
             continue
         trial = _circuit(path, flight, radius_m)
         laps = trial.repeats()
@@ -175,37 +180,39 @@ def _repeated(flight: Track, radius_m: float) -> _Trial | None:
             best, best_share = trial, share
         if best_share > _PLAIN_SHARE:
             break
-    return _from_a_corner(best, flight, radius_m) if best and best.closed else best
+    if best is None or not best.closed:
+        return best
+    return _from_a_corner(_once_round(best, flight, radius_m), flight, radius_m)
+
+
+def _once_round(trial: _Trial, flight: Track, radius_m: float) -> _Trial:
+    """The circuit, or the shorter one of which it is itself several laps."""
+    inner = _repeated(trial.path, radius_m)
+    if inner is None or not inner.closed:
+        return trial
+    once = _circuit(inner.path, flight, radius_m)
+    explained = len(once.laps) * once.line.length_m / (len(trial.laps) * trial.line.length_m)
+    return once if explained > _PLAIN_SHARE and once.repeats() else trial
+
+
+def _comes_round(path: Track, radius_m: float) -> bool:
+    """Whether it is large enough for a circuit, and ends near where it began."""
+    if len(path.t_s) < 4 or (size_m := _size_m(path.ned_m)) < max(_SMALLEST_M, 2 * radius_m):
+        return False
+    return bool(norm(path.ned_m[-1, :2] - path.ned_m[0, :2]) < min(NEAR_M[1], size_m / 4))
 
 
 def _circuit(path: Track, flight: Track, radius_m: float) -> _Trial:
     """The circuit, redrawn from the middle lap: that is the least likely to be still climbing."""
     trial = _Trial.of(path, True, flight, radius_m)
-    if len(trial.laps) < 2:
+    if len(trial.laps) < 3:
         return trial
-    middle = trial.laps[(len(trial.laps) - 1) // 2]
-    redrawn = _Trial.of(flight.with_motion(middle.rows), True, flight, radius_m)
+    middle = flight.with_motion(trial.laps[len(trial.laps) // 2].rows)
+    gap_m = norm(middle.ned_m[-1, :2] - middle.ned_m[0, :2])
+    if gap_m > NEAR_M[0] or not _comes_round(middle, radius_m):
+        return trial
+    redrawn = _Trial.of(middle, True, flight, radius_m)
     return redrawn if len(redrawn.laps) >= len(trial.laps) else trial
-
-
-def _returns(flight: Track) -> Iterator[tuple[float, float]]:
-    """Pairs of times at which the flight passes one place the same way, earliest first."""
-    stations = Stations.along(flight.t_s, flight.ned_m, _STEP_M)
-    place_m = stations.ned_m[:, :2]
-    heading = np.diff(place_m, axis=0, append=place_m[-1:]) / _STEP_M
-    near_m = float(np.clip(_RETURN_SHARE * _size_m(place_m), *_RETURN_M))
-    shortest, count = round(max(_SHORTEST_LAP_M, 4 * near_m) / _STEP_M), len(place_m)
-    i = 0
-    while i < count * (1 - _LEAST_SHARE):
-        later = slice(i + shortest, None)
-        apart_m = norm(place_m[later] - place_m[i])
-        visits = runs((apart_m < near_m) & (dot(heading[later], heading[i]) > _SAME_WAY))
-        for enter, leave in visits[:_RETURNS_TRIED]:
-            back = i + shortest + enter + int(apart_m[enter:leave].argmin())
-            # Station i may still be on the way in, but the return is on the circuit itself.
-            joined = i + int(norm(place_m[i : i + shortest // 2] - place_m[back]).argmin())
-            yield stations.t_s[joined] - SAMPLE_S / 2, stations.t_s[back] + SAMPLE_S / 2
-        i += max(count // (2 * _PLACES_TRIED), 1) if visits else count // 2000 + 1
 
 
 def _one_way(trial: _Trial, flight: Track, radius_m: float) -> tuple[_Trial, list[Passage]]:
@@ -232,14 +239,16 @@ def _from_a_corner(trial: _Trial, flight: Track, radius_m: float) -> _Trial:
     speed_mps, first = norm(flight.v_mps[:, :2]), trial.laps[0].rows
     flown_m = running_total(norm(np.diff(flight.ned_m, axis=0)))
     slow = runs(speed_mps[: first.stop] < _SLOW * np.percentile(speed_mps[first], 75))
-    slow = [run for run in slow if flown_m[run[1] - 1] > flown_m[first.start] - _RETURN_M[1]]
+    slow = [run for run in slow if flown_m[run[1] - 1] > flown_m[first.start] - NEAR_M[1]]
     for enter, leave in slow[:2]:
         corner = enter + int(speed_mps[enter:leave].argmin())
         laps_on = (flown_m - flown_m[corner]) / trial.line.length_m
         later = np.flatnonzero(np.abs(laps_on - 1) < _REPEAT_LENGTH)
         apart_m = norm(flight.ned_m[later] - flight.ned_m[corner])
-        if apart_m.min(initial=np.inf) < _RETURN_M[0]:
-            path = flight.with_motion(slice(corner, later[apart_m.argmin()] + 1))
+        if apart_m.min(initial=np.inf) > NEAR_M[0]:
+            continue
+        path = flight.with_motion(slice(corner, later[apart_m.argmin()] + 1))
+        if _comes_round(path, radius_m):
             begun = _circuit(path, flight, radius_m)
             if len(begun.laps) >= len(trial.laps):
                 return begun

@@ -23,6 +23,7 @@ HEIGHT_TOLERANCE_M = 20.0
 
 _BARRED = 1e7  # above any sum of real costs, yet leaves their digits in a running total
 _ROWS_AT_ONCE = 48
+_BAND = 60  # stations kept to each side of the best: in a tangle, nearly every pair is open
 _SLIP = 0.3  # of the spacing: enough to keep both curves in step where distance cannot tell
 
 
@@ -53,6 +54,7 @@ class Matcher:
             rows += [(low, row) for row in block]
             if len(reached := np.flatnonzero(block[-1] < _BARRED)) == 0:
                 break
+            reached = reached[np.abs(reached - block[-1].argmin()) < _BAND]
             passed = int(reached[0]) if first + _ROWS_AT_ONCE >= leave else 0
             low, cost = low + passed, block[-1, passed : reached[-1] + 1]
         return self._trace_back(rows, enter)

@@ -27,6 +27,7 @@ _SETTLING_M = 5.5  # from its closest approach to an end, within which a lap may
 _OVERRUN_M = 12.0  # the same, for a rest beyond the end
 _REST_MPS, _DRIFT_MPS = 0.4, 1.5  # along the line, and over the ground
 _CUT_OFF_MPS, _CUT_OFF_S = 3.0, 0.75  # a log that ends at speed must do so this near the end
+_ATTEMPTS_AT_ONCE = 4  # a tangle passes the start again and again, and each pass is followed
 _LOOSE_END_S = 4.0
 _WEIGHTS = np.array([1, 1, HEIGHT_WEIGHT])
 
@@ -43,7 +44,7 @@ class Passage:
     wander_m: float
     """The typical distance from the line over the ground, once the offset is taken away."""
     length_ratio: float
-    """Its length against the line's."""
+    """Its length against the route's."""
     fault: str | None = None
     """Why it is not a whole lap of this route."""
 
@@ -92,10 +93,15 @@ class _Finder:
         near &= np.abs(from_start_m[:, 2]) < HEIGHT_TOLERANCE_M
         found: list[Passage] = []
         station = row = 0  # the first that no whole lap has taken
+        reaches: list[int] = []  # how far each attempt that is still under way got
         for enter, leave in runs(near):
-            pairs = self._matcher.follow(max(enter, station), leave) if leave > station else None
+            reaches = [reach for reach in reaches if reach > leave]
+            if leave <= station or len(reaches) >= _ATTEMPTS_AT_ONCE:
+                continue
+            pairs = self._matcher.follow(max(enter, station), leave)
             if pairs is None or pairs.route[-1] == 0 or not (passage := self._passage(pairs, row)):
                 continue
+            reaches.append(int(pairs.flight[-1]))
             found.append(passage)
             if passage.fault is None:
                 # The next lap may set out a little before this one's last pair.
@@ -129,8 +135,12 @@ class _Finder:
         return self._stations.ned_m[pairs.flight] - tube.ned_m[legs], leg_m / norm(leg_m)[:, None]
 
     def _ratio(self, pairs: Pairs) -> float:
-        flown_m = self._stations.ned_m[pairs.flight[0] : pairs.flight[-1] + 1]
-        return chord_length_m(flown_m * _WEIGHTS) / chord_length_m(self._matcher.route_m * _WEIGHTS)
+        """The length flown against the rounded line's or the drawn legs', whichever is nearer."""
+        stations_m = self._stations.ned_m[pairs.flight[0] : pairs.flight[-1] + 1]
+        flown_m = chord_length_m(stations_m * _WEIGHTS)
+        line_m = chord_length_m(self._matcher.route_m * _WEIGHTS)
+        legs_m = float(norm(np.diff(self._line.tube.ned_m, axis=0) * _WEIGHTS).sum())
+        return flown_m / min(max(flown_m, line_m), max(legs_m, line_m))
 
     def _matched_again(self, pairs: Pairs, offset_m: Floats) -> Pairs:
         """An offset skews the pairs at each turn, so pair them once more without it."""

@@ -39,8 +39,9 @@ def degrees(first, second):
         degrees("Latitude", "Longitude"),
         f"note,{LOG}".replace("\n", '\n"two\nlines, and a ""quote""",', 101),
         LOG.replace("\n", ',"open\n', 9).replace('"open', "note", 1).replace(',"open', ',5"', 7),
+        f"{LOG}Total,2525,0,-1515,505,0,0,1616,1060\n",
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_csv_log_as_people_save_it(write, saved):
     found = il_fly.inspect(write("log.csv", saved))

@@ -1,7 +1,5 @@
 """Readers of flight logs. Each is imported only when a file needs it."""
 
-import contextlib
-import io
 import re
 from importlib import import_module
 from pathlib import Path
@@ -53,8 +51,7 @@ def read_log(
     if name == "csvlog" and head and suffix in (".ulg", ".ulog", ".bin"):
         raise InputError(f"{path}: it does not start as a PX4 or ArduPilot log does.")
     try:
-        # The autopilots' libraries print what they skip, and damaged values overflow.
-        with contextlib.redirect_stdout(io.StringIO()), np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):  # damaged values overflow
             reader = import_module(f"{__name__}.{name}")
             return assemble(reader.read(path, progress or (lambda share: None)), origin, ids)
     except ValueError as error:

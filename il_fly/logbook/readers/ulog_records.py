@@ -1,5 +1,6 @@
 """Opens a ULog with pyulog, after dropping the topics that it would spend its time skipping."""
 
+import contextlib
 import io
 from collections.abc import Collection
 from pathlib import Path
@@ -17,9 +18,9 @@ _APPENDED_FLAG = 8  # the byte of the flags whose lowest bit says that data was 
 
 def open_ulog(path: Path, topics: Collection[str], progress: Progress) -> Any:
     """pyulog's `ULog` of these topics."""
-    if (thinned := _thinned(path, {topic.encode() for topic in topics}, progress)) is not None:
-        return ULog(thinned, list(topics))
-    with path.open("rb") as file:  # pyulog knows how to find its way after damage
+    thinned = _thinned(path, {topic.encode() for topic in topics}, progress)
+    # Given the whole file, pyulog finds its way after damage, and prints what it skips.
+    with thinned or path.open("rb") as file, contextlib.redirect_stdout(io.StringIO()):
         return ULog(file, list(topics))
 
 
