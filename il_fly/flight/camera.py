@@ -100,7 +100,8 @@ class Camera:
     def _send(self, cue: Cue) -> None:
         if cue.stop:
             self._stops[cue.stop.command] = cue.stop
-        # A start that is repeated late would undo its own stop.
+            self._unanswered.pop(cue.stop.command, None)
+        # A start that is repeated late would undo its own stop, and a stop the next start.
         self._unanswered = {
             number: sent
             for number, sent in self._unanswered.items()

@@ -87,6 +87,7 @@ class Sortie:
         vehicle.timeout_s = autopilot.timeout_s
         steered = vehicle.telemetry.mode == autopilot.steered
         if not (steered or await pilot.hover(doing, autopilot.select(autopilot.steered))):
+            vehicle.timeout_s = math.inf
             raise Ended(endings.NO_PROGRESS, autopilot.refusal("to follow setpoints"))
         return await pilot.fly(still, doing, lambda step: math.hypot(*step.state.v_mps) < _SLOW_MPS)
 

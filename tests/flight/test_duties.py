@@ -1,11 +1,18 @@
 """A plan's speed limits, waits, camera and payload, as `run` flies them."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import yaml
 
 import il_fly
+from il_fly.flight.camera import Camera
+from il_fly.flight.commands import plain
+from il_fly.flight.telemetry import Telemetry
+from il_fly.mission.cues import Cue
 from il_fly.tube.geodesy import to_geodetic
+from testbed.plants import line_through
 
 VIDEO, STOP_VIDEO, PICTURE, SERVO, LOOK_AT = 2500, 2501, 203, 183, 195
 
@@ -59,6 +66,20 @@ def test_the_camera_works_at_its_places_and_the_servo_never(planned):
     assert np.ptp(waited_s) > 3
     assert sent_at(one, VIDEO)[0] > waited_s[0] + 3, "after the wait"
     assert rows["vn_mps"][rows["north_m"] > 14].max() < 2.4
+
+
+def test_a_stop_that_is_answered_late_does_not_hide_the_next_start():
+    stop = Cue(90, STOP_VIDEO, 2, (0,) * 7, "camera")
+    start = Cue(0, VIDEO, 2, (0,) * 7, "camera", stop)
+    vehicle = SimpleNamespace(telemetry=Telemetry(), send=lambda *_: True)
+    autopilot = SimpleNamespace(cue_requests=lambda cue, _: [plain(cue.command)])
+    mission = SimpleNamespace(cues=(stop, start), line=line_through([(0, 0), (90, 0)]))
+    camera = Camera(vehicle, autopilot, mission, 0, print)
+    camera.begin_lap()
+    camera.end_lap()
+    vehicle.telemetry.results |= {STOP_VIDEO: 0, VIDEO: 0}
+    camera.follow_up(None)
+    assert camera.running
 
 
 @pytest.mark.parametrize(("fault", "stops"), [("jump", 1), ("pilot", 0)])
