@@ -26,7 +26,7 @@ def command(
     from il_fly.report import words
 
     with progress() as show:
-        found = inspect(log, csv=csv, progress=lambda share: show("Reading", share))
+        found = inspect(log, csv=csv, on_progress=show)
     if json:
         print_json(found)
         return

@@ -36,9 +36,9 @@ class Checked:
     fastest_lap_s: float
     slowest_turn_mps: float
     remarks: tuple[str, ...]
-    run_off_m: float
+    run_off_m: float = 0.0
     """How far the vehicle may fly before it is at rest, if the computer dies at top speed."""
-    run_off: str
+    run_off: str = ""
     """The same in words."""
     flown_m: float | None = None
     """A plan's ground distance from home to its end. None with no plan, or an endless one."""

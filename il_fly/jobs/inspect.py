@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,16 +52,16 @@ def inspect(
     log: Path | str,
     *,
     csv: Path | str | None = None,
-    progress: Callable[[float], None] | None = None,
+    on_progress: Callable[[str, float], None] | None = None,
 ) -> Inspected:
     """Summarise a ULog, DataFlash, tlog or CSV file. No mission is needed.
 
-    `csv` is where to write it as a table. `progress` is told the share that has been read.
+    `csv` is where to write it as a table. `on_progress` is told the share that has been read.
     """
     target = None if csv is None else Path(csv)
     if target:
         _check_replaceable(target, Path(log))
-    found, source = _read(Path(log), progress)
+    found, source = _read(Path(log), on_progress and partial(on_progress, "Reading"))
     if target:
         from il_fly.logbook.readers.tidy import csv_text, tidy_table  # pandas is slow to load
 

@@ -16,7 +16,7 @@ from il_fly.mission.file import load_mission
 from testbed.folders import write_ulog
 from tests.files.samples import LOG, ROUTES, dataflash, tlog
 
-STORED = Path(__file__).parents[1] / "learning" / "format1"
+STORED = Path(__file__).parents[1] / "release" / "609cd5e" / "short"
 JUNK = [
     b"",
     b"null",

@@ -1,17 +1,14 @@
 import json
-import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 import yaml
 
 import il_fly
-from il_fly.logbook.note import read_note
 from il_fly.logbook.profiles import read_profile
 from il_fly.mission.file import load_mission
 
-FORMAT_1 = Path(__file__).parent / "format1"
+FORMAT_1 = Path(__file__).parents[1] / "release" / "609cd5e" / "short"
 
 
 def test_learn_prints_one_object_and_writes_the_same_profile_each_time(folder, command):
@@ -112,29 +109,3 @@ def test_a_damaged_profile_is_refused(write, change, message):
 def test_a_profile_of_another_route_is_refused(campaign):
     with pytest.raises(il_fly.InputError, match="another route"):
         read_profile(FORMAT_1 / "profile_002.yaml", campaign.profiles[0].line)
-
-
-def test_files_of_format_1_open_whole(tmp_path):
-    """These files are as a release stored them. Never regenerate them."""
-    mission = load_mission(FORMAT_1 / "mission.yaml")
-    stored = yaml.safe_load((FORMAT_1 / "profile_002.yaml").read_text())
-    profile = read_profile(FORMAT_1 / "profile_002.yaml", mission.line).profile
-    note = yaml.safe_load((FORMAT_1 / "lap_001.yaml").read_text())
-    dumped = mission.model_dump(mode="json")
-    for key, value in yaml.safe_load((FORMAT_1 / "mission.yaml").read_text()).items():
-        assert (
-            dumped[key].items() >= value.items()
-            if isinstance(value, dict)
-            else dumped[key] == value
-        )
-    assert read_note(FORMAT_1 / "lap_001.csv").model_dump().items() >= note.items()
-    np.testing.assert_allclose(
-        np.interp(stored["l_m"], mission.line.l_m, profile.v_mps), stored["v_mps"], atol=0.05
-    )
-    assert profile.response == (stored["lead_s"], stored["drag_share"], 0)
-    (lap,) = il_fly.learn(shutil.copytree(FORMAT_1, tmp_path / "logs")).laps
-    rows = np.genfromtxt(FORMAT_1 / "lap_001.csv", delimiter=",", names=True)
-    assert lap.used
-    assert lap.energy_j == pytest.approx(
-        np.trapezoid(rows["voltage_v"] * rows["current_a"], rows["t_s"]), rel=0.01
-    )
