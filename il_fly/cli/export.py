@@ -38,7 +38,9 @@ def command(
     ] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Write a mission that does the same job for less, for the autopilot to fly alone.
+    """Write a mission that does the same job for less energy.
+
+    The autopilot flies it alone, with no companion computer.
 
     \b
     Examples:

@@ -28,7 +28,9 @@ def command(
     wind: WindOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Learn the aircraft from every log in the folder and, with a mission, the next lap's profile.
+    """Learn the aircraft, and the next lap's profile, from a log folder.
+
+    With no mission, it learns the aircraft alone.
 
     \b
     Example:

@@ -22,7 +22,9 @@ def command(
         typer.Option(help="NAME or NAME@SECONDS of flight, to rehearse; repeatable."),
     ] = None,
 ) -> None:
-    """Serve the simulated vehicle on loopback, for a second terminal or a ground station.
+    """Serve the simulated vehicle on loopback.
+
+    Connect to it from a second terminal, or from a ground station.
 
     \b
     Example:
