@@ -10,8 +10,8 @@ from il_fly.flight.events import Check
 from il_fly.flight.homing import Homing
 from il_fly.flight.orders import LapOrder
 from il_fly.guidance.profile import Profile
-from il_fly.logbook.custody import ELSEWHERE
 from il_fly.logbook.folder import Folder
+from il_fly.logbook.folder_rules import ELSEWHERE
 from il_fly.logbook.note import read_note
 from il_fly.logbook.profiles import read_profile
 from il_fly.mission.model import Mission

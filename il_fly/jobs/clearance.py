@@ -18,7 +18,7 @@ from il_fly.flight.survey import Survey, locate, survey
 from il_fly.flight.vehicle import Vehicle
 from il_fly.jobs.briefing import Briefing, Task, charge_needed
 from il_fly.jobs.planner import RemotePlanner
-from il_fly.logbook.custody import check_vehicle, keep_mission
+from il_fly.logbook.folder_rules import check_vehicle, keep_mission
 from il_fly.logbook.note import LapNote, PowerSource
 from il_fly.mission.runoff import RunOff
 from il_fly.sim.airframes import AIRFRAMES

@@ -17,8 +17,8 @@ from il_fly.learning.curve import Performance, performance
 from il_fly.learning.day import Wind
 from il_fly.learning.knowledge import Knowledge
 from il_fly.logbook.aircraft import write_aircraft
-from il_fly.logbook.custody import keep_mission
 from il_fly.logbook.folder import Folder
+from il_fly.logbook.folder_rules import keep_mission
 from il_fly.logbook.laps import Progress
 from il_fly.logbook.profiles import StoredProfile, read_profile, write_profile
 from il_fly.logbook.summaries import summaries
@@ -26,9 +26,9 @@ from il_fly.logbook.timings import record_timing
 from il_fly.methods import Method
 from il_fly.mission.model import Mission
 from il_fly.planning.bounds import wall_cap_mps
+from il_fly.planning.limiting_causes import Stretch
 from il_fly.planning.line.checker import fit_to_fly
 from il_fly.planning.line.choice import UNPROVEN
-from il_fly.planning.stretches import Stretch
 from il_fly.planning.summary import LapSummary, Outlook, outlook_of, peculiarities
 from il_fly.planning.unflown import first_profile, predict
 from il_fly.planning.update import MAX_NOISE, Lesson, air_of

@@ -24,8 +24,8 @@ from il_fly.jobs.sim import private_vehicle, setup_for
 from il_fly.jobs.study import folder_mission, study
 from il_fly.jobs.worker import running_worker
 from il_fly.learning.wind import parse_wind
-from il_fly.logbook.custody import settle_mission
 from il_fly.logbook.folder import Folder
+from il_fly.logbook.folder_rules import settle_mission
 from il_fly.logbook.laps import read_logbook
 from il_fly.logbook.note import COMPLETED
 from il_fly.logbook.summaries import summaries

@@ -14,8 +14,8 @@ from il_fly.learning.fit import Fit, fit_flights
 from il_fly.learning.knowledge import Knowledge
 from il_fly.learning.wind import parse_wind
 from il_fly.logbook.aircraft import StoredAircraft, read_aircraft
-from il_fly.logbook.custody import settle_mission
 from il_fly.logbook.folder import Folder
+from il_fly.logbook.folder_rules import settle_mission
 from il_fly.logbook.laps import Logbook, Progress, log_files, read_logbook
 from il_fly.logbook.note import PowerSource
 from il_fly.mission.file import load_mission

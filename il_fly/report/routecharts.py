@@ -8,7 +8,7 @@ import numpy as np
 from il_fly.arrays import Floats, runs
 from il_fly.laps.lap import Lap
 from il_fly.laps.screening import GAP_S
-from il_fly.planning import bounds, stretches
+from il_fly.planning import bounds, limiting_causes
 from il_fly.planning.update import Lesson
 from il_fly.report import content as c
 from il_fly.report.content import Chart, Series, Span, spread
@@ -20,7 +20,7 @@ _MOST_LAPS, _LAST_LAPS = 10, 3  # more curves cannot be told apart
 _POINTS = 6000  # for each chart, shared among the laps: this keeps the page small enough to mail
 _MOST_POINTS, _BINS = 1200, 25
 _LIMIT_COLOURS = {
-    stretches.ENERGY: c.GREEN,
+    limiting_causes.ENERGY: c.GREEN,
     bounds.SPEED_LIMIT: c.SKY,
     bounds.TURN: c.ORANGE,
     bounds.TUBE: c.VERMILION,
