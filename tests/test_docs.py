@@ -1,5 +1,7 @@
 """Runs what the manual shows."""
 
+import dataclasses
+import inspect
 import re
 import shlex
 import subprocess
@@ -8,6 +10,7 @@ import threading
 from pathlib import Path
 
 import pytest
+import yaml
 from pydantic import BaseModel
 from typer.main import get_command
 
@@ -19,14 +22,26 @@ from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
 from il_fly.sim.airframes import AIRFRAMES
 from testbed.flying import World
-from testbed.folders import write_folder
+from testbed.folders import mission_of, write_folder
 
 ROOT = Path(__file__).parent.parent
+PACKAGE = ROOT / "il_fly"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def unlisted(names, page):
+    """Those of the names that a page does not show as code."""
+    code = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / f"docs/{page}.md").read_text()))
+    return [name for name in names if not re.search(rf"(?<![\w-]){name}\b", code)]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each).replace(" ", "-").lower() for each in headings}
 
 
 @pytest.fixture
@@ -37,7 +52,7 @@ def follow(command):
         printed = ""
         for line in "".join(blocks(page, "sh")).splitlines():
             if line.startswith("il-fly "):
-                done = command(*before(shlex.split(line)[1:]), timeout=200)
+                done = command(*before(shlex.split(line, comments=True)[1:]), timeout=200)
                 assert done.returncode == 0, f"{line}\n{done.stderr}"
                 printed += done.stdout
         return printed
@@ -56,6 +71,8 @@ def test_the_readme(follow, tmp_path):
     assert laps[5].energy_j < 0.75 * laps[0].energy_j
     assert max(lap.max_cross_track_m for lap in laps) < 2.5
     assert (tmp_path / "logs" / "report.html").exists()
+    assert (tmp_path / "better.plan").exists()
+    assert re.search(r"Predicted lap: .* from 270°.*\n\d+ laps fit above the reserve", printed)
 
 
 def test_an_example_never_stands_in_for_a_users_file(command, tmp_path):
@@ -99,6 +116,25 @@ def test_existing_logs(follow, tmp_path):
     assert il_fly.init(tmp_path / "better.plan", tmp_path / "again.yaml").points >= 4
 
 
+def test_battery(follow, tmp_path, campaign):
+    route, flights = campaign.profiles[0].line, tmp_path / "flights"
+    write_folder(flights, mission_of(route), [lap.flown for lap in campaign.laps])
+    (flights / "mission.yaml").unlink()
+
+    def with_a_capacity(words):
+        if words[0] == "check":
+            (edit,) = blocks("docs/battery.md", "yaml")
+            mission = yaml.safe_load((tmp_path / "route.yaml").read_text()) | yaml.safe_load(edit)
+            (tmp_path / "route.yaml").write_text(yaml.dump(mission))
+        return words
+
+    printed = follow("docs/battery.md", with_a_capacity)
+    assert "most range" in printed
+    assert len(re.findall(r"\d+ laps fit above the reserve", printed)) == 2
+    assert (flights / "report.html").exists()
+    assert unlisted(yaml.safe_load((flights / "aircraft.yaml").read_text()), "aircraft") == []
+
+
 def test_python(tmp_path):
     (script,) = blocks("docs/python.md", "python")
     done = subprocess.run(
@@ -108,6 +144,19 @@ def test_python(tmp_path):
     for name in il_fly.__all__:
         assert re.search(f"`{name}[`(]", (ROOT / "docs/python.md").read_text())
         assert getattr(il_fly, name).__doc__
+
+
+@pytest.mark.parametrize("name", il_fly.__all__)
+def test_every_keyword_and_field_is_in_the_manual(name):
+    public = getattr(il_fly, name)
+    if inspect.isfunction(public):
+        (shown,) = re.findall(rf"\| `{name}\((.*?)\)`", (ROOT / "docs/python.md").read_text())
+        assert shown.replace("*, ", "").split(", ") == list(inspect.signature(public).parameters)
+    elif dataclasses.is_dataclass(public):
+        page = "python" if name in ("Check", "Status") else "files"
+        assert unlisted((field.name for field in dataclasses.fields(public)), page) == []
+    else:
+        assert issubclass(public, il_fly.IlFlyError)
 
 
 def test_the_mission_page_is_valid_and_lists_every_key(write):
@@ -129,9 +178,15 @@ def test_the_mission_page_is_valid_and_lists_every_key(write):
 def test_every_help_has_an_example_that_parses():
     group = get_command(app)
     for name, command in group.commands.items():
-        words = shlex.split(re.search(r"Example:\s+il-fly (.*)", command.help)[1])
+        words = shlex.split(re.search(r"Examples?:\s+il-fly (.*)", command.help)[1])
         assert words[0] == name
         assert command.make_context(name, words[1:]).params
+
+
+def test_every_command_fits_its_line_of_help_and_all_but_sim_take_json():
+    for name, command in get_command(app).commands.items():
+        assert not command.get_short_help_str(limit=66).endswith("...")
+        assert any("--json" in each.opts for each in command.params) == (name != "sim")
 
 
 def test_help_loads_no_heavy_library():
@@ -143,5 +198,25 @@ def test_help_loads_no_heavy_library():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_modules_that_are_named_exist(page):
+    named = re.findall(r"`(\w+/[\w/]*\.py)`", page.read_text())
+    assert [n for n in named if not any((root / n).exists() for root in (ROOT, PACKAGE))] == []
+
+
+def test_the_readme_lists_every_page_and_the_layout_every_package():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    packages = (path.parent.name for path in PACKAGE.glob("*/__init__.py"))
+    assert unlisted(packages, "architecture") == []
+
+
+def test_no_test_imports_a_benchmark():
+    importing = re.compile(r"^\s*(from|import) benchmarks\b", re.MULTILINE)
+    assert [p for p in (ROOT / "tests").rglob("*.py") if importing.search(p.read_text())] == []

@@ -43,9 +43,20 @@ def _options(
     """Learn, lap by lap, the speeds that fly a multicopter's route on the least energy.
 
     \b
-    Example:
+    Fly and learn:
       il-fly run missions/figure8.yaml --laps 6
       il-fly plot
+
+    \b
+    Improve the mission that you already fly, from its logs:
+      il-fly init usual.plan -o usual.yaml
+      il-fly learn flights --mission usual.yaml
+      il-fly export flights -o better.plan
+
+    \b
+    See whether a route fits on a battery:
+      il-fly learn flights
+      il-fly check route.yaml --aircraft flights/aircraft.yaml
     """
 
 

@@ -8,7 +8,9 @@ _REASONS_SHOWN = 5
 
 
 def command(logs: LogsArgument = Path("logs"), json: JsonFlag = False) -> None:
-    """Write summary.png and report.html into the log folder, with or without a mission.
+    """Write summary.png and report.html into the log folder.
+
+    With no mission, they show the aircraft alone.
 
     \b
     Example:

@@ -21,7 +21,10 @@ ELSEWHERE = "Give this flight a folder of its own with --logs."
 
 
 def settle_mission(folder: Folder, mission: Mission) -> Mission:
-    """The mission, with the place on Earth that the folder has fixed. Another route is refused."""
+    """The mission, with the place on Earth that the folder has fixed. Another route is refused.
+
+    One with no plan takes the folder's, and with it the limits that the plan's work needs.
+    """
     if not folder.mission.exists():
         return mission
     stored = load_mission(folder.mission)
@@ -32,7 +35,9 @@ def settle_mission(folder: Folder, mission: Mission) -> Mission:
     if not same:
         raise InputError(f"{folder.path} holds a different route ({stored.name}). {ELSEWHERE}")
     place = stored.path.model_dump(include={"origin", "takeoff_amsl_m"}, exclude_none=True)
-    return mission.changed(path=place, plan=mission.plan or stored.plan)
+    if stored.plan and not mission.plan:
+        return mission.changed(path=place, plan=stored.plan, duties=mission.duties or stored.duties)
+    return mission.changed(path=place)
 
 
 def keep_mission(folder: Folder, mission: Mission) -> None:

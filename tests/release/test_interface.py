@@ -21,6 +21,10 @@ import il_fly
 
 RELEASE = Path(__file__).parent / "609cd5e"
 HOP = "path: {points: [[0, 0], [25, 0]], height_m: 4}"
+# A shell's background jobs ignore Ctrl-C, and so would their children.
+AS_IN_A_TERMINAL = """import runpy, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+runpy.run_module("il_fly", run_name="__main__")"""
 FIELDS = {
     "Check": "verdict name text",
     "Checked": "name length_m points closed height_m radius_m first_lap_s fastest_lap_s "
@@ -211,9 +215,10 @@ def test_the_other_flags_and_bad_input(typed):
 
 def test_a_flight_that_ends_early(typed):
     port = free_port()
-    serve = f"-m il_fly sim logs/mission.yaml --port {port} --speedup 40 --fault pilot@12"
+    serve = f"sim logs/mission.yaml --port {port} --speedup 40 --fault pilot@12"
     fly = f"run logs/mission.yaml --connect udp:127.0.0.1:{port} --logs again --laps 1 --json"
-    with subprocess.Popen([sys.executable, *serve.split()], stdout=subprocess.DEVNULL) as vehicle:
+    words = [sys.executable, "-c", AS_IN_A_TERMINAL, *serve.split()]
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL) as vehicle:
         try:
             code, flown = typed(f"{fly} --profile logs/profile_002.yaml --yes")
         finally:

@@ -130,3 +130,13 @@ def test_run_flies_on_from_the_stored_profile(hedge):
     assert lap.energy_j < 0.9 * il_fly.inspect(hedge / "lap_001.csv").energy_j
     assert holds(content(hedge / "mission.yaml"), content(RELEASE / "hedge" / "mission.yaml"))
     assert [each.used for each in il_fly.learn(hedge).laps] == [True] * 3
+
+
+def test_a_mission_with_no_plan_keeps_the_folders_and_its_limits(hedge, write):
+    bare = {key: value for key, value in content(hedge / "mission.yaml").items() if key != "plan"}
+    il_fly.learn(hedge, mission=write("bare.yaml", yaml.dump(bare)))
+    kept = load_mission(hedge / "mission.yaml")
+    assert (len(kept.cues), [duty.limit_mps for duty in kept.duties]) == (2, [5])
+    il_fly.learn(hedge, mission=write("none.yaml", yaml.dump(bare | {"plan": {}})))
+    kept = load_mission(hedge / "mission.yaml")
+    assert (kept.cues, kept.duties) == ((), ())
