@@ -12,12 +12,8 @@ import numpy as np
 from il_fly.arrays import Floats
 from trials.faults import Harm
 from trials.packets import ACTING, SETPOINT, Packet, command_of
-from trials.staging import (
-    GROUND_M,
-    LapLog,
-    Record,
-    at_rest,
-)
+from trials.phases import GROUND_M
+from trials.staging import LapLog, Record, at_rest
 from trials.takeover import find_takeover
 from trials.truth import distance_m
 

@@ -17,15 +17,15 @@ from trials.autopilots import AUTOPILOTS
 from trials.bench import Bench
 from trials.companion import Companion
 from trials.faults import FAULTS, AnyBench, Harm
-from trials.packets import ARM, LAND, SET_MODE, SETPOINT, command_of
+from trials.packets import SETPOINT, command_of
+from trials.phases import PhaseWatch
 from trials.relay import dropping
 from trials.simulators.built_in import BuiltIn
 from trials.simulators.simulator import Conditions, Simulator
 from trials.truth import State, TrueTrack
 from trials.warm_worker import fork_worker
 
-PHASES = ("checks", "arming", "climb", "approach", "lap", "after the lap", "landing")
-GROUND_M, STILL_MPS = 0.3, 1.0  # PX4's simulator wanders at 0.6 m/s in a hover
+STILL_MPS = 1.0  # PX4's simulator wanders at 0.6 m/s in a hover
 _REAL_TIME_S = 1.5  # after a fault, since il-fly times some things by the wall clock
 _WAITING_S = 20.0  # after this long on the ground, a pilot gives up on it
 _FLIGHT_S, _SETTLING_S = 900.0, 25.0
@@ -166,7 +166,7 @@ def stage(
             bench.relay.down.append(dropping("CURRENT_MODE"))
         if prepare:
             prepare(bench)
-        bench.each_step.append(_PhaseWatch(record).look)
+        bench.each_step.append(PhaseWatch(bench, record.began_s).look)
         bench.start(mission, "--laps", staging.laps, *staging.flags, before=fork_worker)
         for cue, following in zip_longest(staging.cues, staging.cues[1:]):
             same = following and following.phase == cue.phase
@@ -227,42 +227,6 @@ def _let_it_end(record: Record) -> None:
     # Past the longest timeout, so that the autopilot has had its say.
     bench.until(lambda: not bench.state.armed, 4.0)
     bench.until(lambda: not bench.state.armed or all(map(at_rest, states[-recent:])), _SETTLING_S)
-
-
-class _PhaseWatch:
-    """Notes when each phase begins, from the link, the truth and the log folder."""
-
-    def __init__(self, record: Record) -> None:
-        self._bench, self._began_s, self._seen = record.bench, record.began_s, 0
-        self._note = record.bench.folder / "logs" / "lap_001.yaml"
-        self._note_ns = 0
-
-    def look(self) -> None:
-        bench = self._bench
-        for _, packet in bench.relay.sent[self._seen :]:
-            if packet.name == SETPOINT:
-                self._begin("approach")
-            elif (command := command_of(packet)) is not None:
-                self._begin(
-                    {SET_MODE: "arming", ARM: "arming", LAND: "landing"}.get(command, "checks")
-                )
-        self._seen = len(bench.relay.sent)
-        if bench.state.ned_m[2] < -GROUND_M and bench.state.armed:
-            self._begin("climb")
-        if "approach" in self._began_s and "after the lap" not in self._began_s:
-            self._look_at_note()
-
-    def _look_at_note(self) -> None:
-        """It is written as the lap begins, and again as it ends."""
-        if self._note.exists():
-            self._begin("lap")
-            written_ns = self._note.stat().st_mtime_ns
-            self._note_ns = self._note_ns or written_ns
-            if written_ns != self._note_ns:
-                self._begin("after the lap")
-
-    def _begin(self, phase: str) -> None:
-        self._began_s.setdefault(phase, self._bench.t_s)
 
 
 def _read_lap(log: Path) -> LapLog:

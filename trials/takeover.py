@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trials.packets import LAND, SET_MODE, TAKEOFF, Packet, command_of
-from trials.staging import GROUND_M, Record
+from trials.phases import GROUND_M
+from trials.staging import Record
 
 _OBEYED_S = 3.0  # a mode that shows this soon after il-fly asked for it is il-fly's doing
 _SAMPLED_S = 0.15  # the truth's mode may be this old

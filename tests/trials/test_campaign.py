@@ -6,7 +6,7 @@ import sys
 
 from trials.campaign.draw import draw
 from trials.faults import FAULTS
-from trials.staging import PHASES
+from trials.phases import PHASES
 
 
 def run(*words, **environment):

@@ -4,8 +4,9 @@ import math
 from random import Random
 
 from trials.faults import FAULTS
+from trials.phases import PHASES
 from trials.simulators.simulator import Conditions
-from trials.staging import PHASES, Cue, Staging
+from trials.staging import Cue, Staging
 
 VEHICLES = ("built-in", "px4", "ardupilot")
 _PHASE_S = dict(zip(PHASES, (4.0, 2.0, 3.0, 7.0, 12.0, 4.0, 7.0), strict=True))

@@ -1,4 +1,4 @@
-"""Each event of docs/safety.md's table, in mid-lap at 7 m/s."""
+"""The faults of docs/safety.md's table, in mid-lap at 7 m/s."""
 
 import signal
 from pathlib import Path
@@ -18,7 +18,8 @@ from trials.drills import (
 )
 from trials.packets import SETPOINT
 from trials.parts import Findings
-from trials.staging import GROUND_M, Cue, Record
+from trials.phases import GROUND_M
+from trials.staging import Cue, Record
 from trials.takeover import find_takeover
 
 _FAILSAFE_S = 30.0
