@@ -8,6 +8,8 @@ from pathlib import Path
 from il_fly.errors import InputError
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
+# In UTF-16 with no mark, most of every other byte is zero, and few of the rest are.
+_ZEROS_BETWEEN, _ZEROS_IN_ALL = 0.7, 0.6
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -47,7 +49,8 @@ def encoding_of(head: bytes) -> str:
             return encoding
     sample = head[:200]
     for zeros, encoding in ((sample[1::2], "utf-16-le"), (sample[::2], "utf-16-be")):
-        if zeros.count(0) > 0.7 * len(zeros) and sample.count(0) < 0.6 * len(sample):
+        alternating = zeros.count(0) > _ZEROS_BETWEEN * len(zeros)
+        if alternating and sample.count(0) < _ZEROS_IN_ALL * len(sample):
             return encoding
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

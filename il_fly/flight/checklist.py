@@ -21,6 +21,7 @@ _HOVER_MPS, _HOVER_VERTICAL_MPS, _HOVER_S = 1.0, 0.3, 1.5
 _SPARE_PERCENT, _MOVED_M = 2.0, 5.0
 _NO_CURRENT_A = -0.9
 _GOOD_TIMEOUT_S = 1.0
+_PLANE_STRETCH = 1.01  # more than a distance on the origin's plane differs from one on the Earth
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ class Checklist:
         ned_m, v_mps = frame.to_mission(vehicle.fix)[0], vehicle.telemetry.mean_v_mps(_HOVER_S)
         start_m = self.mission.line.ned_m[0]
         # On the origin's plane, the far side of the Earth would seem near.
-        round_m = apart_m(frame.place, frame.origin) - 1.01 * math.hypot(*start_m[:2]) - 1
+        round_m = apart_m(frame.place, frame.origin) - _PLANE_STRETCH * math.hypot(*start_m[:2]) - 1
         away_m = max(math.dist(ned_m[:2], start_m[:2]), round_m)
 
         if busy := self.autopilot.busy():

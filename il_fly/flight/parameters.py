@@ -11,6 +11,7 @@ Parameters = dict[str, float]
 _ROUNDS = 5
 _AT_ONCE = 12  # ArduPilot queues 20 requests, and drops the rest
 _REAL32 = 9
+_TINY = 1e-30
 
 
 async def read_parameters(vehicle: Vehicle, names: Sequence[str], sure: str) -> Parameters:
@@ -38,6 +39,6 @@ async def read_parameters(vehicle: Vehicle, names: Sequence[str], sure: str) -> 
 def _value(fields: Fields) -> float:
     value = float(fields["param_value"])
     # An integer may come as its bytes, which makes a tiny float.
-    if fields["param_type"] != _REAL32 and abs(value) < 1e-30:
+    if fields["param_type"] != _REAL32 and abs(value) < _TINY:
         return float(struct.unpack("i", struct.pack("f", value))[0])
     return value

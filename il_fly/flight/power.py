@@ -12,6 +12,7 @@ _SMOOTH_S, _MEAN_S = 0.3, 20.0
 _SILENT_S = 3.0
 _MARGIN = 1.15
 _TELLING_PERCENT = 3.0  # charge comes in whole percents, so a smaller fall says little
+_AS_PER_MAH_PERCENT = 0.036  # ampere-seconds in one per cent of a mAh
 
 
 class Meter:
@@ -77,7 +78,9 @@ class Meter:
         """How fast charge falls: by current and capacity, or as seen if that is faster."""
         if self._first is None:
             return 0.0
-        rate = self._mean_a / (0.036 * self._capacity_mah) if self._capacity_mah else 0.0
+        rate = (
+            self._mean_a / (_AS_PER_MAH_PERCENT * self._capacity_mah) if self._capacity_mah else 0.0
+        )
         fallen = self._first.percent - self.reading.percent
         # A simulator that reports no current drains by the clock, and then stops.
         if fallen >= _TELLING_PERCENT and not self._model:

@@ -26,6 +26,7 @@ _ACCEL_SPAN_S = 0.8
 _WORTH_LISTING = 0.3  # of the route, for an unfinished lap in a log that has other laps
 _MAX_OUTSIDE, _WELL_OUTSIDE_M = 0.5, 1.0  # il-fly ends a lap long before this
 _RAMP_M = 35.0  # within which an autopilot is back at its cruise speed
+_CREEP_MPS = 0.1  # speeds at path points divide distances, so none is zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,14 +117,14 @@ class Lap:
     def plan_mps(self) -> Floats | None:
         """The speed asked for at each path point, if il-fly flew the lap."""
         asked = self.flown.commands
-        return None if asked is None else np.maximum(self.at_points(asked.plan_mps), 0.1)
+        return None if asked is None else np.maximum(self.at_points(asked.plan_mps), _CREEP_MPS)
 
     @cached_property
     def v_star_mps(self) -> Floats:
         """The lap's v* at each path point, or the speed flown if it had none."""
         asked = self.flown.commands
         return np.maximum(
-            self.speed_mps if asked is None else self.at_points(asked.v_star_mps), 0.1
+            self.speed_mps if asked is None else self.at_points(asked.v_star_mps), _CREEP_MPS
         )
 
     def likely_plan_mps(self, wish_mps: Floats) -> Floats:

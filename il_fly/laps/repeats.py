@@ -23,6 +23,8 @@ _SAME_CLOCK_S = 0.15
 _FEWEST_SAMPLES = 8
 _LAGS_S = np.arange(-0.4, 0.45, 0.1)  # a radio link delays battery messages
 _SHARED_NOISE = 0.3  # the correlation above which noise is shared, if chance cannot explain it
+_CHANCE_SIGMAS = 3.5  # chance gives n samples a correlation of about 1 / √n
+_SURELY_SHARED = 0.9  # however few the samples
 _NO_NOISE = 1e-3  # of the power
 
 
@@ -181,11 +183,11 @@ def _share_noise(one: Track, other: Track, shift_s: float) -> bool:
     ours = _off_trend(one.power_w)
     if median(np.abs(ours)) < _NO_NOISE:
         return True  # a noise-free simulator: motion and power are all there is to go by
-    least = max(_SHARED_NOISE, 3.5 / np.sqrt(len(ours)))
+    least = max(_SHARED_NOISE, _CHANCE_SIGMAS / np.sqrt(len(ours)))
     for lag_s in _LAGS_S:
         theirs_w = np.interp(one.battery_t_s + shift_s + lag_s, other.battery_t_s, other.power_w)
         # By signs, so that the few large swings of a manoeuvre count for no more than the rest.
-        if np.mean(np.sign(ours) * np.sign(_off_trend(theirs_w))) > min(least, 0.9):
+        if np.mean(np.sign(ours) * np.sign(_off_trend(theirs_w))) > min(least, _SURELY_SHARED):
             return True
     return False
 

@@ -31,6 +31,7 @@ _ROUTE_SPREAD, _LOCAL_SPREAD = np.array(
 ).T
 _TERMS = len(_ROUTE_SPREAD)
 _MIN_NOISE = 0.002
+_FIRST_NOISE = 0.05  # of the power: a guess, until the first fit has measured it
 
 
 class Slopes(NamedTuple):
@@ -102,7 +103,7 @@ class SlopeFit:
         """Watts of each power of speed in each cell. Each cell's fit leans on the whole route's."""
         whole = self._sums.sum(axis=0)
         count, typical_w = whole[0, 0], whole[0, -1] / whole[0, 0]
-        route, noise_w = np.zeros(_TERMS), 0.05 * typical_w
+        route, noise_w = np.zeros(_TERMS), _FIRST_NOISE * typical_w
         for _ in range(2):
             lean = np.diag((noise_w / typical_w / _ROUTE_SPREAD) ** 2)
             route = np.linalg.solve(whole[:-1, :-1] + lean, whole[:-1, -1] + typical_w * lean[0])

@@ -29,6 +29,7 @@ _LINE_DECIMALS = 6  # a line's curvature magnifies its rounding
 _SLOWEST_MPS = 0.2  # a profile that starts at zero would never move
 _MOST_WIND_MPS = 100.0
 _SAME_M = 1e-3
+_SHIFT_SHARE = 0.01  # of the route's length
 _ADVICE = "Give a profile that `il-fly learn` wrote, or upgrade il-fly."
 
 
@@ -192,7 +193,7 @@ def _unusable(route_m: float, loop: bool, line: Line) -> str | None:
 def _check_route(path: Path, line: Line, at_m: Floats, ned_m: Floats) -> None:
     apart_m = norm(ned_m - interp_rows(at_m, line.l_m, line.ned_m))
     # Another radius rounds corners differently, which shifts points along the route a little.
-    allowed_m = 2 * np.interp(at_m, line.l_m, line.radius_m) + 0.01 * line.length_m
+    allowed_m = 2 * np.interp(at_m, line.l_m, line.radius_m) + _SHIFT_SHARE * line.length_m
     if np.any(apart_m > allowed_m):
         raise InputError(
             f"{path}: this profile is for another route: it lies up to {apart_m.max():.0f} m "

@@ -1,1 +1,1 @@
-"""The mission file, and other programs' route files."""
+"""il-fly's own mission file."""

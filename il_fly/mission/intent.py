@@ -1,4 +1,4 @@
-"""Carries a plan's intent into the mission's duties, and the user's changes to them back."""
+"""Carries a plan's intent into the mission's duties."""
 
 import math
 from collections import defaultdict
@@ -6,12 +6,12 @@ from itertools import groupby
 from typing import NamedTuple
 
 from il_fly.arrays import Vector
-from il_fly.mission.duties import MAX_LIMIT_MPS, MAX_WAIT_S, MIN_LIMIT_MPS, Duty, duties_by_leg
+from il_fly.mission.duties import MAX_LIMIT_MPS, MAX_WAIT_S, MIN_LIMIT_MPS, Duty
 from il_fly.mission.model import Mission
 from il_fly.plans.intent import Kept, kept_by_plan
 from il_fly.plans.items import Delay, Loiter
 from il_fly.plans.itinerary import Itinerary, Leg
-from il_fly.plans.route import Course, route_through
+from il_fly.plans.route import Course
 
 _Passes = dict[tuple[int, tuple[Vector, ...]], list[int]]
 
@@ -41,25 +41,6 @@ def plan_duties(mission: Mission) -> list[tuple[Duty, str]]:
             duty = Duty(between=_between(list(legs), course, numbers), heading_deg=heading_deg)
             found.append((duty, "the plan fixes the heading"))
     return found + _waits(itinerary, course, numbers)
-
-
-def kept_speeds(mission: Mission, itinerary: Itinerary) -> list[float]:
-    """The limit on each leg of the mission's plan; infinite where the speed is free.
-
-    On the route it is the mission's, which the user may have changed. Elsewhere it is the plan's.
-    """
-    course = route_through(itinerary)
-    limits_mps = [kept.limit_mps for kept in kept_by_plan(itinerary, course)]
-    count, closed = len(mission.path.points), mission.path.closed
-    if len(course.points_m) != count:
-        return limits_mps
-    own_mps = duties_by_leg(mission.duties, count, closed).limit_mps
-    passes = _passes(itinerary)
-    for index, (first, last) in course.spans.items():
-        if len(own_mps[first:last]):
-            for again in passes[_path(itinerary.legs[index])]:
-                limits_mps[again] = float(own_mps[first:last].min())
-    return limits_mps
 
 
 def _path(leg: Leg) -> tuple[int, tuple[Vector, ...]]:

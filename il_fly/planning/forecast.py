@@ -23,6 +23,7 @@ _LEAST_SHARE = 0.5  # of its plan, however far a pilot's laps cut their corners
 _ALIKE_MPS = 1.5  # laps whose mean speeds differ by more say little of each other's trailing
 _STEERED, _UNSTEERED = 0.008, 0.015  # how unlike each other such laps trail, as shares of energy
 _UNLIKE = 0.03  # and a lap at a speed that none was flown at
+_SLOWEST_CONSTANT = 0.85  # of the profile's median speed: where the search for the best one begins
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ def forecast(
 
     energy, duration_s = expected(known, trailing, profile)
     # The best constant lies among the profile's own speeds, where energy is nearly a parabola.
-    speeds_mps = np.linspace(0.85 * np.median(profile.v_mps), profile.v_mps.max(), 5)
+    speeds_mps = np.linspace(_SLOWEST_CONSTANT * np.median(profile.v_mps), profile.v_mps.max(), 5)
     fine_mps = np.linspace(speeds_mps[0], speeds_mps[-1], 50)
     curve = Polynomial.fit(speeds_mps, [constant_j(speed_mps) for speed_mps in speeds_mps], 3)
     constant_mps, cruise_mps = (

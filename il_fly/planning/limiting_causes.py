@@ -9,8 +9,10 @@ from il_fly.planning.bounds import ENDS, Bounds
 from il_fly.tube.line import Line
 
 ENERGY = "energy minimum"
-_AT_CAP = 0.96
+_AT_CAP = 0.96  # of the ceiling: a speed this near it is set by it
+_ON_A_CAP = 0.999  # of the lowest cap: a ceiling below this is a ramp to or from another place
 _SHORTEST = 0.012  # of the route: shorter stretches join the one before
+_ALWAYS_SHOWN_M = 10.0  # however long the route
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ def name_stretches(line: Line, v_mps: Floats, bounds: Bounds, free: str = ENERGY
     caps_mps = np.array(list(bounds.caps_mps.values()))
     cause = caps_mps.argmin(axis=0)
     cause[line.at_rest] = causes.index(ENDS)
-    pinned = bounds.ceiling_mps > 0.999 * caps_mps.min(axis=0)
+    pinned = bounds.ceiling_mps > _ON_A_CAP * caps_mps.min(axis=0)
     pinned[[0, -1]] = pinned[line.at_rest] = True
     index = np.arange(len(cause))
     behind = np.maximum.accumulate(np.where(pinned, index, 0))
@@ -39,7 +41,7 @@ def name_stretches(line: Line, v_mps: Floats, bounds: Bounds, free: str = ENERGY
     cause[v_mps < _AT_CAP * bounds.ceiling_mps] = causes.index(free)
 
     starts = [0, *(np.flatnonzero(np.diff(cause)) + 1).tolist()]
-    shortest_m = min(_SHORTEST * line.length_m, 10.0)
+    shortest_m = min(_SHORTEST * line.length_m, _ALWAYS_SHOWN_M)
     kept: list[tuple[int, int]] = []
     for first, last in zip(starts, [*starts[1:], index[-1]], strict=True):
         long = line.l_m[last] - line.l_m[first] >= shortest_m

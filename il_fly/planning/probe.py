@@ -17,6 +17,8 @@ _WORTH_RESTARTING = 0.004  # after a change of wind or payload, which noise can 
 _FADE_FROM, _FADED_AT = 4, 9  # laps
 _NUDGE = 0.05  # of the speed, to find the slope
 _FLATNESS = 1.5  # near its minimum, energy rises by this times the square of the error in speed
+_LEAST_FREE = 0.05  # of the route, so that a few free points do not make a large doubt
+_SIZES = (1.0, 0.6, 0.3)  # of the wave, tried in turn until one is within the budget
 
 
 def doubt(known: Knowledge, profile: Profile, ceiling_mps: Floats) -> float:
@@ -31,7 +33,7 @@ def doubt(known: Knowledge, profile: Profile, ceiling_mps: Floats) -> float:
     change_j = known.doubt_j(Motion.joined([slow, fast]), np.append(-slow_s, fast_s))
     slope = change_j / (2 * _NUDGE * segments.energy_j(known.power, v_mps))
     # A slope that is wrong by this moves the minimum by slope / 2f, which costs slope² / 4f.
-    return slope**2 / (4 * _FLATNESS * max(float(np.mean(free**2)), 0.05))
+    return slope**2 / (4 * _FLATNESS * max(float(np.mean(free**2)), _LEAST_FREE))
 
 
 def probe_mps(
@@ -50,7 +52,7 @@ def probe_mps(
     # Where a limit sets the speed there is no slope to find, and dipping below it only costs.
     wave *= np.minimum(share * v_mps, 2 * (ceiling_mps - v_mps))
     plain_j = segments.energy_j(known.power, v_mps)
-    for size in (1.0, 0.6, 0.3):
+    for size in _SIZES:
         wish_mps = np.clip(v_mps + size * wave, np.minimum(limits.min_mps, v_mps), ceiling_mps)
         total_mps = fastest_within(line, wish_mps, limits)
         if segments.energy_j(known.power, total_mps) <= (1 + _BUDGET) * plain_j:

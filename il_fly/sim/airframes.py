@@ -11,6 +11,10 @@ from typing import Any, Protocol
 
 G_MPS2 = 9.81
 AIR_KG_M3 = 1.225
+_INDUCED_LOSS = 1.15  # a real rotor's induced power, against the ideal
+_DOUBLING_SPEED2 = 1500.0  # the square of the airspeed that doubles the blades' drag
+_ROUNDING_W = 5.0  # of the corner where the air would begin to drive the rotors
+_INCH_M = 0.0254
 Triple = Sequence[Any]
 
 
@@ -80,9 +84,10 @@ class Multicopter:
         for _ in range(4):
             through_mps = (speed2 + induced_mps * (2 * axial_mps + induced_mps) + 1e-6) ** 0.5
             induced_mps = (induced_mps + hover2 / through_mps) / 2
-        air_w = thrust_n * (1.15 * induced_mps + axial_mps)
-        air_w = (air_w + (air_w * air_w + 25) ** 0.5) / 2  # propellers do not charge the battery
-        blades_w = self.blade_w * (push_mps2 / G_MPS2) ** 1.5 * (1 + speed2 / 1500)
+        air_w = thrust_n * (_INDUCED_LOSS * induced_mps + axial_mps)
+        # Propellers do not charge the battery.
+        air_w = (air_w + (air_w * air_w + _ROUNDING_W**2) ** 0.5) / 2
+        blades_w = self.blade_w * (push_mps2 / G_MPS2) ** 1.5 * (1 + speed2 / _DOUBLING_SPEED2)
         return (air_w + blades_w) / self.efficiency + self.avionics_w
 
 
@@ -92,7 +97,7 @@ def _size(vector: Triple) -> Any:
 
 
 def _discs_m2(inches: float) -> float:
-    return math.pi * (0.0254 * inches) ** 2  # four rotors
+    return math.pi * (_INCH_M * inches) ** 2  # four rotors
 
 
 AIRFRAMES: dict[str, Airframe] = {

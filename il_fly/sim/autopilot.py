@@ -12,6 +12,8 @@ Setpoint = tuple[Vector, Vector]
 """Velocity and acceleration."""
 _CLIMB_MPS, _DESCENT_MPS, _CRUISE_MPS = 3.0, 1.5, 5.0
 _UNFLOWN_S, _LANDED_S = 10.0, 2.0
+_TOUCHDOWN_MPS, _TOUCHDOWN_FROM_M, _OWN_CLIMB_MPS = 0.7, 5.0, 1.5
+_USUAL_TAKEOFF_M, _ARRIVED_M = 2.5, 0.8  # PX4's MIS_TAKEOFF_ALT and NAV_MC_ALT_RAD
 
 
 class Autopilot(ABC):
@@ -107,9 +109,10 @@ class Autopilot(ABC):
         if self.mode == self.landing or (
             self.mode == self.returning and math.hypot(north, east) < 1
         ):
-            down = min(self.landing_mps, _DESCENT_MPS if ned_m[2] < -5 else 0.7)
+            high = -ned_m[2] > _TOUCHDOWN_FROM_M
+            down = min(self.landing_mps, _DESCENT_MPS if high else _TOUCHDOWN_MPS)
         slow = max(math.hypot(north, east) / _CRUISE_MPS, 1.0)
-        return (north / slow, east / slow, min(max(down, -1.5), _DESCENT_MPS)), STILL
+        return (north / slow, east / slow, min(max(down, -_OWN_CLIMB_MPS), _DESCENT_MPS)), STILL
 
     def _limited(self, v_mps: Vector, most_mps: float) -> Vector:
         """A velocity is clipped without a word. WPNAV_SPEED is no such limit."""
@@ -152,7 +155,8 @@ class Px4(Autopilot):
 
     def _take_off(self, altitude_m: float, ground_amsl_m: float) -> Result:
         self.select(Px4Mode.TAKEOFF)
-        self._takeoff_m = altitude_m - ground_amsl_m if math.isfinite(altitude_m) else 2.5
+        given = math.isfinite(altitude_m)
+        self._takeoff_m = altitude_m - ground_amsl_m if given else _USUAL_TAKEOFF_M
         return Result.ACCEPTED
 
     def _wish(self, dt_s: float) -> Setpoint:
@@ -165,7 +169,7 @@ class Px4(Autopilot):
             ), self.setpoint[1]
         if (
             self.mode == Px4Mode.TAKEOFF
-            and -self.aircraft.body.ned_m[2] > (self._takeoff_m or 0) - 0.8
+            and -self.aircraft.body.ned_m[2] > (self._takeoff_m or 0) - _ARRIVED_M
         ):
             self.mode = self.intended = Px4Mode.HOLD
         return self._own_flying()

@@ -15,6 +15,8 @@ _HOVER_SPEEDUP, _HOVER_S = 3.0, 3.0  # a long hover is the client thinking, in r
 _SILENCE_S = 3.0
 _LOSSY_S = 0.35  # a lossy link leaves this long between setpoints
 _EARLY_S = 0.001  # a shorter sleep costs more than it is worth
+_CALLING_S = 0.1  # between heartbeats, until someone answers
+_MADE_UP_S = 0.01
 
 
 def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
@@ -26,7 +28,7 @@ def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
             if not radio.heard:
                 vehicle.send(vehicle.reports.build("HEARTBEAT"))
                 radio.flush(float("inf"))
-                radio.listen(0.0, 0.1)
+                radio.listen(0.0, _CALLING_S)
                 continue
             vehicle.tick()
             speedup = vehicle.setup.sim.speedup
@@ -39,7 +41,7 @@ def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
                 speedup = min(speedup, 1.0 if silent else _UNSTEERED_SPEEDUP)
             now_s = time.monotonic()
             # A little lateness is made up; more would come out as a burst.
-            due_s = max(due_s + TICK_S / speedup, now_s - 0.01)
+            due_s = max(due_s + TICK_S / speedup, now_s - _MADE_UP_S)
             until_s = now_s + _PATIENCE_S if expected else due_s
             while True:
                 if radio.listen(pilot.t_s, max(until_s - time.monotonic(), 0.0)):

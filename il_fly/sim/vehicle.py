@@ -23,6 +23,7 @@ _PUSHES_MPS = {"gust": 3.0, "shove": 9.0}
 _HOVER_M = 8.0
 _LANDING_FROM_M, _SLOW_LANDING_MPS = 60.0, 0.25
 _GAP_S = 0.6
+_DRAINED = 0.28  # of the charge: just above the default reserve
 _RESET_HZ, _RESET_EVERY_S = 2.0, 5.0
 _UNGROUPED = ("HEARTBEAT", "EXTENDED_SYS_STATE")  # REQUEST_DATA_STREAM leaves these alone
 
@@ -185,7 +186,7 @@ class Vehicle:
                 -_LANDING_FROM_M,
             )
         elif fault == "drain":
-            self.aircraft.charge = 0.28
+            self.aircraft.charge = _DRAINED
         elif fault == "hovering":
             pilot.select(Px4Mode.HOLD if isinstance(pilot, Px4) else CopterMode.POSHOLD)
             pilot.armed, body.ned_m[2] = True, -_HOVER_M

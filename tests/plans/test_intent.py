@@ -9,7 +9,6 @@ import yaml
 
 import il_fly
 from il_fly.mission.file import load_mission, save_mission
-from il_fly.mission.intent import kept_speeds
 from il_fly.mission.remarks import duty_remarks, plan_remarks
 from il_fly.plans.commands import change_speed, jump, land, takeoff
 from il_fly.plans.formats.qgc import plan_text
@@ -63,13 +62,12 @@ def test_the_cruise_speed_starts_and_meant_speeds_are_limits(made, items, start_
 def test_a_limit_has_its_reason_and_deleting_its_line_frees_it(made, tmp_path):
     kept = made(*SPRAYING)
     assert re.search(r"limit_mps: 3.*# the sprayer works", (tmp_path / "m.yaml").read_text())
-    assert kept_speeds(kept, kept.itinerary)[2:5] == [FREE, FREE, 3]
+    assert limits(kept) == [FREE, FREE, 3]
     freed = made(*SPRAYING, edit=lambda text: re.sub(".*limit_mps.*", "", text))
     save_mission(tmp_path / "saved.yaml", freed)
     assert limits(freed) == limits(load_mission(tmp_path / "saved.yaml")) == [FREE] * 3
     assert "The plan limits the legs from point 3 to 4 to 3 m/s" in " ".join(plan_remarks(freed))
     assert "The plan limits" not in " ".join(plan_remarks(kept))
-    assert set(kept_speeds(freed, freed.itinerary)) == {FREE}
 
 
 def test_a_mission_from_before_duties_has_those_of_its_plan(made):

@@ -28,6 +28,8 @@ _TERMINATE = 5
 _JERK_NAMES = ("PSC_JERK_XY", "PSC_JERK_NE")  # the second from 4.7
 _USUAL_JERK_MPS3, _LEAST_JERK_MPS3 = 5.0, 2.5
 _EARLY_S = 0.25  # how much sooner to brake at the usual jerk
+_FEEDBACK_SHARE = 0.6  # Guided's own position loop does the rest
+_SHAPING_S = 0.1  # its jerk limit acts like this much more delay
 
 
 class ArduCopter(Autopilot):
@@ -110,7 +112,8 @@ class ArduCopter(Autopilot):
         that swings ever wider after a tight turn."""
         gains = super().gains(gains, link_s)
         early_s = _EARLY_S * max(_USUAL_JERK_MPS3 / self._jerk_mps3(), 1.0)
-        return replace(gains, feedback_share=0.6, early_s=early_s, delay_s=gains.delay_s + 0.1)
+        delay_s = gains.delay_s + _SHAPING_S
+        return replace(gains, feedback_share=_FEEDBACK_SHARE, early_s=early_s, delay_s=delay_s)
 
     async def take_off(self, route_m: float) -> None:
         """The height is above home, which arming sets to where the vehicle stands."""

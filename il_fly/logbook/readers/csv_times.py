@@ -27,6 +27,7 @@ _SMALL_UNITS = {"nanoseconds": 1e-9, "microseconds": 1e-6, "milliseconds": 1e-3}
 _FASTEST_STEP_S = 0.005
 _UNIX_S, _UNIX_STEP_S = (1e9, 4.2e9), 100  # microseconds since boot reach that size too
 _TICKS_S = (0.45, 5.0)  # rows may share a stamp this coarse, and no coarser
+_ROWS_A_TICK = 1.2  # with fewer, shared stamps are slips and not a coarse clock
 _WRAP = 0.1  # how near a whole hour or day a step back must be, as a share of it
 
 
@@ -196,7 +197,7 @@ def _spread(t_s: Floats, heading: str, remarks: list[str]) -> Floats:
     starts = np.flatnonzero(np.diff(t_s[known], prepend=np.nan) != 0)
     counts = np.diff(starts, append=len(known))
     tick_s = typical(np.diff(t_s[known][starts]))
-    if len(known) < 3 or len(known) < 1.2 * len(starts) or 0 < tick_s < _TICKS_S[0]:
+    if len(known) < 3 or len(known) < _ROWS_A_TICK * len(starts) or 0 < tick_s < _TICKS_S[0]:
         return t_s
     if not 0 < tick_s < _TICKS_S[1]:
         changes = f"changes only every {tick_s:.0f} s" if tick_s else "never changes"

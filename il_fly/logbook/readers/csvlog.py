@@ -66,6 +66,8 @@ _MOST_VOLTS, _MOST_AMPS, _LEAST_VOLTS = 1000, 600, 2.5
 _STEEPEST_RAD, _TURN_RAD = 1.0, 6.3
 _HIGHEST_M = 150  # an altitude that is never below this is from sea level
 _IDLE = 0.25  # of the current in flight
+_SAME_SAMPLE_S = 2e-3  # a row's time and a sample's age are each rounded to a millisecond
+_SCALED_DEG = 1e5  # no latitude in degrees is this large
 Table = dict[str, Column]
 
 
@@ -139,7 +141,7 @@ def _packs(table: Table, t_s: Floats, remarks: list[str]) -> dict[int, Floats]:
     pack = np.column_stack([t_s, volts, np.where(amps == -1, np.nan, amps)])
     if columns.BATTERY_AGE in table:
         pack[:, 0] -= np.nan_to_num(table[columns.BATTERY_AGE].values)
-        return {-1: pack[np.abs(np.diff(pack[:, 0], prepend=-np.inf)) > 2e-3]}
+        return {-1: pack[np.abs(np.diff(pack[:, 0], prepend=-np.inf)) > _SAME_SAMPLE_S]}
     whole = np.isfinite(pack).all(axis=1)
     return {-1: _fresh(pack[whole]) if whole.any() else pack}
 
@@ -215,7 +217,7 @@ def _both_in_one(column: Column) -> Floats:
 
 
 def _degrees(places: Floats) -> Floats:
-    if typical(places) > 1e5:  # as MAVLink sends them
+    if typical(places) > _SCALED_DEG:  # as MAVLink sends them
         places = places / 1e7
     if typical(places[:, 0]) > 180 or typical(places[:, 1]) > 360:
         raise ValueError(

@@ -9,6 +9,7 @@ _MOVING_MPS = 1.0
 _SPAN_S = 0.3  # each way: long enough that the positions' noise does not swamp a velocity
 _GLITCH_M, _GLITCH_SAMPLES = 20.0, 4
 _KEPT_UP = 0.25  # of the time that it moves
+_OF_THE_LOG = 0.03  # less is a jump, in a log that mostly stands still
 _DISAGREE = 1.8  # between the logged speed and the positions': under the smallest slip of unit
 _SPEED_UNITS = {"km/h": 3.6, "mph": 2.237, "knots": 1.944, "ft/s": 3.281, "cm/s": 100, "mm/s": 1e3}
 
@@ -63,7 +64,7 @@ def _kept_up_mps(speed_mps: Floats, most_mps: float) -> float | None:
     """The usual speed above the limit, if it is no passing jump of the estimate."""
     fast = speed_mps > most_mps
     kept_up = fast.sum() > max(_KEPT_UP * (speed_mps > _MOVING_MPS).sum(), 3)
-    return median(speed_mps[fast]) if kept_up and fast.mean() > 0.03 else None
+    return median(speed_mps[fast]) if kept_up and fast.mean() > _OF_THE_LOG else None
 
 
 def _slip(factor: float) -> str:

@@ -18,7 +18,7 @@ from il_fly.planning.line.spline import ACCEL, CONTROL, KNOT, KNOT_V, Quadratic,
 
 _PUSH, _SPEED, _KNOT_ROOM, _ROOM, _SLIDE, _CLIMB = range(6)
 _VECTORS = [ACCEL, KNOT_V, KNOT, CONTROL, CONTROL, KNOT_V]  # what each of those holds
-_CAPSULES, _SLABS = slice(_KNOT_ROOM, _SLIDE), slice(_SLIDE, None)
+_SLABS = slice(_SLIDE, None)
 _PLACES = slice(_KNOT_ROOM, _CLIMB)
 
 _FIRST_MU, _LAST_MU, _MU_FALL = 5e-3, 1e-4, 0.3  # shares of a second's energy
