@@ -8,8 +8,8 @@ from il_fly.errors import VehicleError
 from il_fly.flight.autopilots import Autopilot
 from il_fly.flight.events import Check
 from il_fly.flight.streams import MIN_POSITION_HZ
-from il_fly.flight.survey import Survey, locate, not_ready
 from il_fly.flight.vehicle import Vehicle
+from il_fly.flight.vehicle_facts import Survey, locate, not_ready
 from il_fly.mission.model import Mission
 from il_fly.mission.runoff import RunOff
 from il_fly.tube.geodesy import apart_m, looks_swapped

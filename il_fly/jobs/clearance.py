@@ -14,10 +14,10 @@ from il_fly.flight.orders import Orders
 from il_fly.flight.power import Meter
 from il_fly.flight.roll_call import RollCall
 from il_fly.flight.sortie import Sortie
-from il_fly.flight.survey import Survey, locate, survey
 from il_fly.flight.vehicle import Vehicle
+from il_fly.flight.vehicle_facts import Survey, locate, survey
 from il_fly.jobs.briefing import Briefing, Task, charge_needed
-from il_fly.jobs.planner import RemotePlanner
+from il_fly.jobs.remote_planner import RemotePlanner
 from il_fly.logbook.folder_rules import check_vehicle, keep_mission
 from il_fly.logbook.note import LapNote, PowerSource
 from il_fly.mission.runoff import RunOff

@@ -19,7 +19,7 @@ from il_fly.flight.vehicle import Vehicle
 from il_fly.jobs.briefing import Briefing, Task, brief
 from il_fly.jobs.clearance import Clearance
 from il_fly.jobs.learn import Learned, learn
-from il_fly.jobs.planner import RemotePlanner
+from il_fly.jobs.remote_planner import RemotePlanner
 from il_fly.jobs.sim import private_vehicle, setup_for
 from il_fly.jobs.study import folder_mission, study
 from il_fly.jobs.worker import running_worker

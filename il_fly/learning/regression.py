@@ -11,10 +11,10 @@ from il_fly.arrays import Bools, Floats, Ints
 from il_fly.learning import aircraft, place
 from il_fly.learning.aircraft import Aircraft
 from il_fly.learning.changes import day_precisions
+from il_fly.learning.first_guess import first_guess
 from il_fly.learning.flights import Flight
 from il_fly.learning.newton import newton_step
 from il_fly.learning.place import Place
-from il_fly.learning.start import first_guess
 from il_fly.learning.terms import priors
 from il_fly.learning.witnesses import NORTH, Testimony, witnesses_of
 

@@ -13,7 +13,7 @@ from il_fly.laps.repeats import find_repeats
 from il_fly.laps.track import Track
 from il_fly.learning.aircraft import Aircraft
 from il_fly.learning.flights import Flight, cut_flights, why_no_flight
-from il_fly.learning.strangers import strangers
+from il_fly.learning.other_aircraft import strangers
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.note import COMPLETED, FLYING, LEFT_TUBE, LapNote, PowerSource, read_note
 from il_fly.logbook.readers import SUFFIXES, read_log

@@ -10,10 +10,10 @@ from il_fly.guidance.limits import Limits
 from il_fly.methods import Method, Settings
 from il_fly.mission.cues import Cue, place_cues
 from il_fly.mission.duties import Duty, duties_by_leg
+from il_fly.mission.not_done import not_done
 from il_fly.mission.placed_plan import PlacedPlan, find_points
 from il_fly.mission.section import Latitude, Longitude, Section, key
 from il_fly.mission.stored_plan import PlanSection
-from il_fly.mission.undone import not_done
 from il_fly.plans.interpreter import interpret
 from il_fly.plans.itinerary import Itinerary
 from il_fly.plans.plan import Autopilot as Autopilot

@@ -14,7 +14,7 @@ from il_fly.learning.handling import own_plan
 from il_fly.learning.knowledge import Knowledge
 from il_fly.learning.motion import Segments
 from il_fly.planning.bounds import STEP, TUBE, Bounds
-from il_fly.planning.pilot import as_flown_mps
+from il_fly.planning.pilots_speeds import as_flown_mps
 
 _LAPS = 3  # with the same wind and load: two to learn from, and one that came out as they said
 _GAIN, _GAIN_UNSTEERED = 0.005, 0.01  # of a lap's energy: what is left to gain

@@ -23,7 +23,7 @@ from il_fly.planning.convergence import arrived, converged
 from il_fly.planning.forecast import Forecast, Trailing, forecast
 from il_fly.planning.limiting_causes import ENERGY, Stretch, name_stretches
 from il_fly.planning.line.choice import Choice, Chooser
-from il_fly.planning.pilot import as_flown_mps, levelled_off, outflown
+from il_fly.planning.pilots_speeds import as_flown_mps, levelled_off, outflown
 from il_fly.planning.probe import doubt, probe_mps
 from il_fly.tube.line import Line
 

@@ -54,8 +54,8 @@ def as_if_real(monkeypatch):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_an_unfit_vehicle_is_never_armed(rig, monkeypatch, options, message):
-    monkeypatch.setattr("il_fly.flight.survey.READY_S", 5)
-    monkeypatch.setattr("il_fly.flight.survey._GREETINGS", 3)
+    monkeypatch.setattr("il_fly.flight.vehicle_facts.READY_S", 5)
+    monkeypatch.setattr("il_fly.flight.vehicle_facts._GREETINGS", 3)
     one = rig(**options)
     with pytest.raises(il_fly.VehicleError, match=message):
         one.run()
