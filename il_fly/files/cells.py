@@ -108,7 +108,7 @@ def _numbers(cells: "pd.Series[str]", decimal: str) -> Floats:
     """NaN where a cell is no number."""
     codes, typed = pd.factorize(cells)
     plain = typed if decimal == "." else typed.str.translate(str.maketrans(",.", ".,"))
-    values: Floats = np.array(pd.to_numeric(plain, errors="coerce"), float)
+    values: Floats = pd.to_numeric(plain.to_numpy(object), errors="coerce").astype(np.float64)
     rest = np.isnan(values)
     values[rest] = [_typed_number(text, decimal) for text in typed[rest].tolist()]
     return values[codes]

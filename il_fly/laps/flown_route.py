@@ -61,7 +61,7 @@ class _Trial:
     def of(cls, path: Track, closed: bool, track: Track, radius_m: float) -> "_Trial":
         ned_m = smoothed_m(path.t_s, path.ned_m) if _is_noisy(path) else path.ned_m
         # A hover's drift is no part of a route.
-        moving = moving_max(norm(path.v_mps), 1) > min(_MOVING_MPS, median(norm(path.v_mps)))
+        moving = moving_max(norm(path.v_mps), 1) >= min(_MOVING_MPS, median(norm(path.v_mps)))
         moving[[0, -1]] = True
         ned_m = ned_m[moving]
         if closed:  # spread the gap over the lap, so that it makes no kink
@@ -73,11 +73,11 @@ class _Trial:
 
     def repeats(self) -> list[Passage]:
         """The laps, if nearly all are in the same place; otherwise none."""
+        near_m = _REPEAT_M + _REPEAT_DRIFT * self.line.length_m
         same = [
             lap
             for lap in self.laps
-            if norm(lap.offset_m[:2])
-            < _REPEAT_M + _REPEAT_DRIFT * self.line.length_m + lap.wander_m
+            if norm(lap.offset_m[:2]) < near_m + lap.wander_m
             and abs(lap.offset_m[2]) < _REPEAT_HEIGHT_M
             and abs(lap.length_ratio - 1) < _REPEAT_LENGTH
         ]
@@ -103,17 +103,21 @@ def route_flown(log: Track, radius_m: float) -> FlownRoute:
         trial = _Trial.of(flight, closed, flight, radius_m)
         which = "its track, without the take-off and the landing"
     count = len(_whole_laps(log, trial.line))
-    lapped_m = max((flight.with_motion(lap.rows).distance_m for lap in trial.laps), default=0)
-    smoothed_away = (
-        size_m < _ROOMY_RADII * radius_m and trial.line.length_m < _WHOLE_SHARE * lapped_m
-    )
-    if count == 0 or smoothed_away or lapped_m < _WHOLE_SHARE * trial.path.distance_m:
+    if count == 0 or not _keeps_its_shape(trial, flight, radius_m):
         raise ValueError(
             f"its track is too small or too tangled for a tube of radius {radius_m:g} m, which "
             "would smooth it into another route. Give a smaller radius"
         )
     laps = f" The log holds {count} laps." if count > 1 else ""
     return FlownRoute(trial.ned_m, trial.closed, count, f"The route is {which}.{laps}")
+
+
+def _keeps_its_shape(trial: _Trial, flight: Track, radius_m: float) -> bool:
+    """Whether a lap covers the track that the route was made from, and the line is like it."""
+    lapped_m = max((flight.with_motion(lap.rows).distance_m for lap in trial.laps), default=0)
+    roomy = _size_m(flight.ned_m) >= _ROOMY_RADII * radius_m
+    covered = lapped_m >= _WHOLE_SHARE * trial.path.distance_m
+    return covered and (roomy or trial.line.length_m >= _WHOLE_SHARE * lapped_m)
 
 
 def _whole_laps(track: Track, line: Line) -> list[Passage]:

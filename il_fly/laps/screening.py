@@ -8,9 +8,15 @@ from il_fly.arrays import Bools, Floats, median, moving_median, norm, runs
 from il_fly.laps.track import Track
 
 GAP_S = 3.0
+"""Samples further apart than this have a gap between them. Real logs pause for up to 2 s."""
 _MIN_SAMPLES = 6
-_MAX_MISSING = 0.3
-_STUCK_S = 8.0
+_MAX_MISSING = 0.3  # of a lap: beyond it, the energy is mostly a guess
+_STUCK_S, _STUCK_SHARE = 8.0, 0.8  # no live sensor is still for so long, or so much of a short lap
+_NEIGHBOURS = 4  # to each side, whose median a reading is held against
+_SPIKE_SCATTERS, _SPIKE_SHARE = 10, 0.5  # a spike exceeds both: of the noise, and of the power
+_POSSIBLE = (0.05, 4.0)  # of the typical power, from a fall to a full-throttle climb
+_NOISY_SHARE, _NOISY_TURNS = 0.25, 10  # of its changes reverse the last one, in a noisy current
+_STEADY_MPS = 2.5  # a range of speeds over which power must change
 
 
 class Screened(NamedTuple):
@@ -53,10 +59,11 @@ def _wild(power_w: Floats) -> Bools:
     """Readings that no manoeuvre explains."""
     typical_w = median(power_w)
     # Mirrored, so that a spike at either end cannot vouch for itself.
-    mirrored_w = np.concatenate((power_w[4:0:-1], power_w, power_w[-2:-6:-1]))
-    off_w = np.abs(power_w - moving_median(mirrored_w, 4)[4:-4])
-    spike = off_w > max(10 * median(off_w), 0.5 * typical_w)
-    wild: Bools = spike | (power_w <= 0.05 * typical_w) | (power_w > 4 * typical_w)
+    mirrored_w = np.pad(power_w, _NEIGHBOURS, "reflect")
+    off_w = np.abs(power_w - moving_median(mirrored_w, _NEIGHBOURS)[_NEIGHBOURS:-_NEIGHBOURS])
+    spike = off_w > max(_SPIKE_SCATTERS * median(off_w), _SPIKE_SHARE * typical_w)
+    least, most = _POSSIBLE
+    wild: Bools = spike | (power_w <= least * typical_w) | (power_w > most * typical_w)
     return wild
 
 
@@ -71,12 +78,13 @@ def _stuck_s(track: Track) -> float:
     change_a = np.diff(track.current_a)
     t_s = track.battery_t_s
     for first, last in runs(change_a == 0):
-        if t_s[last] - t_s[first] < min(_STUCK_S, 0.8 * track.duration_s):
+        if t_s[last] - t_s[first] < min(_STUCK_S, _STUCK_SHARE * track.duration_s):
             continue
         # A noise-free simulator does give one value for as long as the speed is steady.
         speed_mps = norm(track.between(t_s[first], t_s[last]).v_mps)
         moves_a = change_a[change_a != 0]
-        noisy = np.count_nonzero(moves_a[1:] * moves_a[:-1] < 0) > max(0.25 * len(moves_a), 10)
-        if noisy or len(moves_a) == 0 or (len(speed_mps) and np.ptp(speed_mps) > 2.5):
+        turns = np.count_nonzero(moves_a[1:] * moves_a[:-1] < 0)
+        noisy = turns > max(_NOISY_SHARE * len(moves_a), _NOISY_TURNS)
+        if noisy or len(moves_a) == 0 or (len(speed_mps) and np.ptp(speed_mps) > _STEADY_MPS):
             return float(t_s[last] - t_s[first])
     return 0.0

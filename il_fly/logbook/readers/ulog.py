@@ -30,9 +30,7 @@ def read(path: Path, progress: Progress) -> Recording:
         parameters = _parameters(ulog)
     except Exception as error:  # pyulog raises whatever the damage happens to cause
         raise ValueError(f"the ULog is damaged beyond reading ({type(error).__name__})") from None
-    simulated = "SITL" in str(ulog.msg_info_dict.get("ver_hw")) or ulog.initial_parameters.get(
-        "SYS_HITL"
-    )
+    simulated = "SITL" in str(ulog.msg_info_dict.get("ver_hw")) or parameters.get("SYS_HITL")
     remarks = ["Part of the file is damaged and was skipped."] if ulog.file_corruption else []
     source: PowerSource = "simulated" if simulated else "measured"
     return Recording(
