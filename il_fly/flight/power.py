@@ -78,9 +78,8 @@ class Meter:
         """How fast charge falls: by current and capacity, or as seen if that is faster."""
         if self._first is None:
             return 0.0
-        rate = (
-            self._mean_a / (_AS_PER_MAH_PERCENT * self._capacity_mah) if self._capacity_mah else 0.0
-        )
+        percent_as = _AS_PER_MAH_PERCENT * (self._capacity_mah or 0.0)
+        rate = self._mean_a / percent_as if percent_as else 0.0
         fallen = self._first.percent - self.reading.percent
         # A simulator that reports no current drains by the clock, and then stops.
         if fallen >= _TELLING_PERCENT and not self._model:
