@@ -26,6 +26,7 @@ def parse_wind(text: str) -> Wind:
     """The wind of `--wind SPEED@FROM`."""
     shown = f"--wind is {str(text)[:40]!r}"
     plain = unicodedata.normalize("NFKC", str(text)).lower()
+    plain = re.sub("(north|east|south|west)-?", lambda word: word[0][0], plain)
     found = _FORM.fullmatch(re.sub(r"(?<!\d)\s+|\s+(?!\d)", "", plain))
     if not found:
         raise InputError(f"{shown}. {_EXAMPLE}")
@@ -41,7 +42,9 @@ def parse_wind(text: str) -> Wind:
     if from_deg is None or from_deg > 360:
         raise InputError(f"{shown}, which needs a bearing from 0 to 360. {_EXAMPLE}")
     from_rad = math.radians(from_deg)
-    return -speed_mps * math.cos(from_rad), -speed_mps * math.sin(from_rad)
+    # Rounded, so that a wind from the west has no trace of north in it.
+    north, east = (round(-part(from_rad), 12) + 0.0 for part in (math.cos, math.sin))
+    return speed_mps * north, speed_mps * east
 
 
 def from_deg(wind_mps: Wind) -> int:

@@ -19,12 +19,14 @@ from il_fly.logbook.note import PowerSource
 from il_fly.mission.model import Autopilot
 
 FORMAT = 1
+_CHOICES = ("power_source", "autopilot")
 _FIGURES = 7
 _JITTER = 1e-12  # keeps the covariance positive through rounding
+_MOST_APART = 1.5  # between the table's watts and the fit's: far more than rounding could give
 _COMMENT = """\
 What il-fly has learned of one aircraft, from {source} power. `il-fly learn` writes it anew.
 The table is for level flight in calm air at a typical load, with a 90 % interval.
-It is made from `fit`, so changing it changes nothing."""
+It is made from `fit`, which is all that predictions use."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +56,11 @@ class _Fit(_Model):
     usual_load: float = Field(ge=0.01, le=100)
     scatter: float = Field(gt=0, le=10)
     wind_mps: float = Field(ge=0, le=60)
-    volts: float = Field(gt=0, le=1e4)
-    accel_mps2: float | None = Field(None, gt=0, le=1e3)
+    volts: float = Field(ge=0.01, le=1e4)
+    accel_mps2: float | None = Field(None, ge=0.05, le=1e3)
     pause_s: float | None = Field(None, ge=0, le=1e3)
     late_s: float = Field(ge=0, le=1e5)
-    flights: int = Field(ge=1)
+    flights: int = Field(ge=1, le=10**9)
     logs: list[str]
     seconds: list[_Seconds] = Field(min_length=1, max_length=len(AIRSPEEDS_MPS))
     terms: dict[str, _Coefficient]
@@ -66,7 +68,7 @@ class _Fit(_Model):
 
 
 class _Row(_Model):
-    airspeed_mps: float = Field(ge=0)
+    airspeed_mps: float = Field(ge=0, le=1e3)
     power_w: float = Field(gt=0)
 
 
@@ -139,20 +141,25 @@ def _fit_section(aircraft: Aircraft) -> dict[str, Any]:
 def read_aircraft(path: Path) -> StoredAircraft:
     """Read the file, or say what is wrong with it."""
     content = {key: value for key, value in read_yaml(path).items() if value is not None}
-    if "fit" not in content and "logs" not in content:
+    newer = str(content.get("format", "")).isdecimal() and float(content["format"]) > FORMAT
+    profile = "v_mps" in content  # whose formats are numbered apart
+    if profile or not (newer or "fit" in content or "logs" in content):
         raise InputError(f"{path}: this is not an aircraft file. `il-fly learn` writes one.")
-    if str(content.get("format", "")).isdecimal() and float(content["format"]) > FORMAT:
+    if newer:
         raise InputError(
             f"{path}: format {content['format'][:9]} is from a newer il-fly, and this one reads "
             f"format {FORMAT}. Please upgrade il-fly."
         )
+    choices = {key: str(content[key]).lower() for key in _CHOICES if key in content}
     try:
-        found = _File.model_validate(content)
+        found = _File.model_validate(content | choices)
         if found.logs and not found.fit:
             raise ValueError("fit is missing")
         aircraft, start = (
             _aircraft(fit) if fit else None for fit in (found.fit, found.started_from)
         )
+        if aircraft and found.table:
+            _check_table(found.table, aircraft)
     except ValidationError as error:
         problem = error.errors()[0]
         raise _damaged(path, f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}") from None
@@ -160,6 +167,14 @@ def read_aircraft(path: Path) -> StoredAircraft:
         raise _damaged(path, str(error)) from None
     parameters = {name.upper(): value for name, value in found.parameters.items()}
     return StoredAircraft(aircraft, found.power_source, found.autopilot, parameters, start)
+
+
+def _check_table(table: list[_Row], aircraft: Aircraft) -> None:
+    """A slip in one term is still a valid number, but no longer gives the table."""
+    speeds_mps, table_w = np.array([(row.airspeed_mps, row.power_w) for row in table]).T
+    ratio = curve_w(aircraft, speeds_mps)[0] / table_w
+    if not np.all((ratio > 1 / _MOST_APART) & (ratio < _MOST_APART)):
+        raise ValueError("its table and its fit disagree")
 
 
 def _damaged(path: Path, problem: str) -> InputError:

@@ -150,6 +150,9 @@ def test_simulated_and_measured_power_are_never_mixed(learned_by_hand, folder):
         (lambda text: text[: text.rindex("  - [")], "damaged.*triangle"),
         (lambda text: text.replace("scale_w: ", "scale_w: -"), "damaged.*scale_w"),
         (lambda text: text.replace("hover: ", "hover: x"), "damaged.*hover"),
+        (lambda text: text.replace("hover: ", "hover: -"), "damaged.*table and its fit disagree"),
+        (lambda text: text.replace("flights: ", "flights: " + "9" * 400), "damaged.*flights"),
+        (lambda text: "format: 2\nsomething: new", "newer il-fly"),
         (lambda text: SQUARE, "not an aircraft file"),
     ],
 )

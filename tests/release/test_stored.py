@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 import il_fly
+from il_fly.logbook.aircraft import read_aircraft, write_aircraft
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.note import read_note
 from il_fly.logbook.profiles import read_profile
@@ -19,6 +20,8 @@ from il_fly.logbook.timings import read_timings
 from il_fly.mission.file import load_mission
 
 RELEASE = Path(__file__).parent / "609cd5e"
+AIRCRAFT = Path(__file__).parent / "format_1" / "aircraft.yaml"
+"""ArduCopter's simulator, from two flights in two folders."""
 CAMERA, SPEED = 206, 178
 
 
@@ -140,3 +143,28 @@ def test_a_mission_with_no_plan_keeps_the_folders_and_its_limits(hedge, write):
     il_fly.learn(hedge, mission=write("none.yaml", yaml.dump(bare | {"plan": {}})))
     kept = load_mission(hedge / "mission.yaml")
     assert (kept.cues, kept.duties) == ((), ())
+
+
+def test_an_aircraft_opens_whole_and_its_terms_mean_what_they_did(tmp_path):
+    write_aircraft(again := tmp_path / "aircraft.yaml", read_aircraft(AIRCRAFT))
+    was, now = content(AIRCRAFT), content(again)
+    for fit in ("fit", "started_from"):
+        doubts = (np.concatenate(each[fit].pop("doubt")) for each in (now, was))
+        np.testing.assert_allclose(*doubts, atol=1e-5)
+    for new_row, row in zip(now.pop("table"), was.pop("table"), strict=True):
+        assert new_row == pytest.approx(row, rel=0.002, abs=0.011)
+    assert holds(now, was)
+
+
+def test_a_stored_aircraft_predicts_exports_and_is_built_on(tmp_path):
+    mission, hover_w = RELEASE / "hedge.yaml", content(AIRCRAFT)["hover_w"]
+    checked = il_fly.check(mission, aircraft=AIRCRAFT)
+    power_w = checked.predicted_energy_j / checked.predicted_duration_s
+    assert power_w == pytest.approx(hover_w, rel=0.25)
+    exported = il_fly.export(output=tmp_path / "a.plan", mission=mission, aircraft=AIRCRAFT)
+    assert exported.autopilot == "ardupilot"
+    learned = il_fly.learn(tmp_path, mission=mission, aircraft=AIRCRAFT)
+    assert (learned.profile.name, learned.performance.hover_w) == (
+        "profile_001.yaml",
+        pytest.approx(hover_w, abs=0.1),
+    )
