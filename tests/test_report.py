@@ -151,6 +151,12 @@ def test_the_answers_are_learns_own(folder):
     assert report.advice == list(learned.advice) and "path.line" in report.advice[0]
 
 
+def test_a_lap_that_does_not_fit_is_not_advised(folder):
+    change_mission(folder, battery={"capacity_mah": 300})
+    *_, battery, step = report_on(folder).opening.answers
+    assert (battery.figure, step.figure) == ("Not even one", "Shorten the route")
+
+
 def test_the_curve_is_the_airframes_and_stops_with_its_data(folder):
     charts = charts_of(report_on(folder))
     fitted = charts["power"]["fit, with its 90 % band"]
@@ -227,6 +233,16 @@ def test_laps_with_no_current_show_their_tracks_and_claim_nothing(tmp_path, camp
     (folder / "mission.yaml").unlink()
     with pytest.raises(il_fly.InputError, match="no log can be learned from"):
         il_fly.plot(folder)
+
+
+def test_power_that_is_mostly_noise_claims_nothing(tmp_path, campaign):
+    random, tracks = np.random.default_rng(0), [lap.flown for lap in campaign.laps[:2]]
+    for n, track in enumerate(tracks):
+        wrong = random.uniform(0.2, 1.8, len(track.current_a)).repeat(10)[: len(track.current_a)]
+        tracks[n] = replace(track, current_a=wrong * track.current_a)
+    report = report_on(write_folder(tmp_path, mission_of(campaign.profiles[0].line), tracks))
+    assert "nothing is claimed" in report.opening.headline
+    assert list(charts_of(report)["energy"]) == [None, "lap flown"]
 
 
 def test_of_many_laps_a_few_get_curves(campaign):

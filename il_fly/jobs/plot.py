@@ -66,9 +66,10 @@ def findings(found: Study) -> Findings:
         mission=mission,
         logbook=logbook,
         power_source=found.stored.power_source,
-        fit=fit,
+        fit=None if noisy else fit,
         known=known,
-        lesson=found.lesson,
+        lesson=None if noisy else found.lesson,
+        noise=fit.noise if fit and noisy else None,
         advice=advice(found, mission, known) if mission and known else (),
         timings_s=read_timings(folder),
     )

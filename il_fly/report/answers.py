@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from il_fly.learning.aircraft import Aircraft
 from il_fly.learning.curve import Performance, Z, curve_w, performance
 from il_fly.learning.knowledge import COVERAGE, Estimate, Knowledge
 from il_fly.mission.model import Mission
@@ -25,6 +26,11 @@ def opening(found: Findings) -> Opening:
     mission, known = found.mission, found.known
     if mission and found.lesson and found.outlook:
         return _after_laps(found, mission, found.lesson, found.outlook)
+    if found.noise:
+        headline = (
+            f"Power scatters by {100 * found.noise:.0f} % about any fit, so nothing is claimed."
+        )
+        return Opening(headline, [Answer(_NEXT, "Check the sensor", "of the battery's current")])
     if known:
         return _before_laps(mission, known) if mission else _of_the_aircraft(known)
     fix = Answer(_NEXT, "Fly a whole lap", "with the battery's voltage and current in its log")
@@ -40,8 +46,7 @@ def _after_laps(found: Findings, mission: Mission, lesson: Lesson, outlook: Outl
         _sure_of_the_saving(outlook, predicted)
         if len(used) > 1 and words.has_saved(outlook)
         else _sure_of_the_lap(predicted),
-        _battery(mission, lesson.knowledge, predicted),
-        _next_step(lesson, used[-1].steered),
+        *_battery_then(_next_step(lesson, used[-1].steered), mission, lesson.knowledge, predicted),
     ]
     return Opening(words.headline(outlook, len(used)), answers)
 
@@ -81,27 +86,28 @@ def _between(energy: Estimate) -> str:
     return f"{kilojoules(energy.low_j).removesuffix(' kJ')} to {kilojoules(energy.high_j)}"
 
 
-def _battery(mission: Mission, known: Knowledge, predicted: Prediction) -> Answer:
+def _battery_then(
+    step: Answer, mission: Mission, known: Knowledge, predicted: Prediction
+) -> tuple[Answer, Answer]:
+    """The laps that fit, and the next step, which is never to fly a lap that does not."""
     battery, energy = mission.battery, predicted.energy
     lap_mah = f"{milliamp_hours(known, energy.energy_j):,.0f} mAh"
     if battery.usable_mah is None:
         gist = "is predicted. Set `battery.capacity_mah` to count the laps."
-        return Answer(_BATTERY, f"{lap_mah} a lap", gist)
+        return Answer(_BATTERY, f"{lap_mah} a lap", gist), step
     laps = laps_that_fit(known, mission.line, mission.limits, predicted, battery.usable_mah)
     way_back = "" if mission.line.tube.closed else ", and the way back after each lap"
-    return Answer(
+    fit = Answer(
         _BATTERY,
         counted(laps, "lap") if laps else "Not even one",
         f"on {battery.capacity_mah:,.0f} mAh, above a reserve of {battery.reserve_percent:g} %",
         f"A lap is predicted to take {lap_mah}. The count takes each at the top of its interval, "
         f"with one take-off and landing{way_back}.",
     )
+    return fit, step if laps else Answer(_NEXT, "Shorten the route", "or fit a larger battery")
 
 
 def _next_step(lesson: Lesson, steered: bool) -> Answer:
-    if lesson.held:
-        gist = "The speeds stay as they were."
-        return Answer(_NEXT, "Check the sensor", gist, f"The battery's {lesson.held}.")
     how = (
         "`il-fly run` flies the learned speeds."
         if steered
@@ -115,16 +121,16 @@ def _next_step(lesson: Lesson, steered: bool) -> Answer:
 
 def _before_laps(mission: Mission, known: Knowledge) -> Opening:
     predicted = predict(known, mission.line, mission.limits, mission.settings.free_line)
+    step = Answer(
+        _NEXT,
+        "Fly the route",
+        "`il-fly run` starts from what is known of the aircraft.",
+        "If these logs were meant to be its laps, `il-fly init LOG` makes their route.",
+    )
     answers = [
         Answer(_SAVED, "Nothing yet", "There is no lap of this route to learn from."),
         _sure_of_the_lap(predicted),
-        _battery(mission, known, predicted),
-        Answer(
-            _NEXT,
-            "Fly the route",
-            "`il-fly run` starts from what is known of the aircraft.",
-            "If these logs were meant to be its laps, `il-fly init LOG` makes their route.",
-        ),
+        *_battery_then(step, mission, known, predicted),
     ]
     headline = (
         "No log is a usable lap of this route. From the aircraft alone, one is predicted to take "
@@ -134,38 +140,45 @@ def _before_laps(mission: Mission, known: Knowledge) -> Opening:
 
 
 def _of_the_aircraft(known: Knowledge) -> Opening:
-    found = performance(known.aircraft)
-    best_mps = found.range_mps or max(found.covered_mps[1], words.HOVER_MPS)
-    (best_w, cruise_w), (doubt_w, _) = curve_w(known.aircraft, np.array([best_mps, CRUISE_MPS]))
+    aircraft, found = known.aircraft, performance(known.aircraft)
+    hover_min = 60 * aircraft.volts / found.hover_w  # on one amp-hour
+    if aircraft.top_mps <= words.HOVER_MPS:
+        headline = f"The logs hold no more than a hover, which takes {found.hover_w:,.0f} W."
+        lasts = Answer("How long does a battery last?", f"{hover_min:.1f} min", "on 1,000 mAh")
+        return Opening(headline, [lasts, _next_without_a_route(found)])
+    battery = Answer(
+        "How far does a battery go?",
+        f"{1000 / found.mah_per_km:.1f} km",
+        f"for each 1,000 mAh, or {hover_min:.1f} min in a hover",
+        "That is level flight in calm air, with no take-off, turns or reserve.",
+    )
+    answers = [*_best_speed(aircraft, found), battery, _next_without_a_route(found)]
+    return Opening(_aircraft_headline(found), answers)
+
+
+def _best_speed(aircraft: Aircraft, found: Performance) -> tuple[Answer, Answer]:
+    """The speed for most range, and how well the power there is known."""
+    best_mps = found.range_mps or aircraft.top_mps
+    (best_w, cruise_w), (doubt_w, _) = curve_w(aircraft, np.array([best_mps, CRUISE_MPS]))
     saving = 100 * (1 - best_w / best_mps * CRUISE_MPS / cruise_w)
     against = (
         f"At {best_mps:.1f} m/s a kilometre is predicted to take {change(saving)} energy than at "
         f"{CRUISE_MPS:g} m/s."
     )
-    hover_min = 60 * known.aircraft.volts / found.hover_w  # on one amp-hour
-    answers = [
-        Answer(
-            "Which speed goes furthest?",
-            f"{best_mps:.1f} m/s" + ("" if found.range_mps else " or more"),
-            f"through the air, at {found.wh_per_km:.1f} Wh/km",
-            against if found.covered_mps[0] <= CRUISE_MPS < best_mps else "",
-        ),
-        Answer(
-            _SURE,
-            f"± {percent(100 * doubt_w / best_w)}",
-            f"is the {_INTERVAL} of a typical flight's power at {best_mps:.1f} m/s",
-            f"One flight may differ from that by {percent(100 * Z * known.aircraft.scatter)}, "
-            "with its load and its air.",
-        ),
-        Answer(
-            "How far does a battery go?",
-            f"{1000 / found.mah_per_km:.1f} km",
-            f"for each 1,000 mAh, or {hover_min:.1f} min in a hover",
-            "That is level flight in calm air, with no take-off, turns or reserve.",
-        ),
-        _next_without_a_route(found),
-    ]
-    return Opening(_aircraft_headline(found), answers)
+    speed = Answer(
+        "Which speed goes furthest?",
+        f"{best_mps:.1f} m/s" + ("" if found.range_mps else " or more"),
+        f"through the air, at {found.wh_per_km:.1f} Wh/km",
+        against if found.covered_mps[0] <= CRUISE_MPS < best_mps else "",
+    )
+    sure = Answer(
+        _SURE,
+        f"± {percent(100 * doubt_w / best_w)}",
+        f"is the {_INTERVAL} of a typical flight's power at {best_mps:.1f} m/s",
+        f"One flight may differ from that by {percent(100 * Z * aircraft.scatter)}, with its "
+        "load and its air.",
+    )
+    return speed, sure
 
 
 def _next_without_a_route(found: Performance) -> Answer:

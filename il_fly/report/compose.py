@@ -44,7 +44,8 @@ def _subject(found: Findings) -> str:
     parts = []
     if found.mission:
         tube = found.mission.line.tube
-        laps = words.counted(len(found.alike_j), "lap") if found.alike_j else "No lap"
+        used = sum(lap.used for lap in found.laps.values())
+        laps = words.counted(used, "lap") if used else "No usable lap"
         shape = "a closed" if tube.closed else "an open"
         parts.append(f"{laps} of {shape} route of {tube.length_m:,.0f} m")
     if found.known:

@@ -26,6 +26,8 @@ class Findings:
     known: Knowledge | None
     """None unless there is enough to describe the aircraft."""
     lesson: Lesson | None
+    noise: float | None
+    """The scatter of power, as a share, if it is too wide for anything to be claimed."""
     advice: tuple[str, ...]
     timings_s: dict[int, float]
 

@@ -65,7 +65,8 @@ def tube_map(line: Line, traces: list[Trace]) -> Map:
 
 def _scale(values: Floats, per_metre: bool) -> Scale:
     low, high = np.percentile(values, _ENERGY_PERCENTILES if per_metre else _SPEED_PERCENTILES)
-    low, high = math.floor(low), math.floor(high) + 1
+    high = math.floor(high) + 1
+    low = min(math.floor(low), high // 2)  # a narrow scale would make much of nothing
     return Scale(low, high, bool(values.min() < low), bool(values.max() > high))
 
 

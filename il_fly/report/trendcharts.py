@@ -16,7 +16,7 @@ _LAP = "Lap number"
 def energy_chart(found: Findings) -> Chart:
     """Energy by lap, like for like if their days differed, with the prediction and baselines."""
     flown_j = {n: lap.energy_j for n, lap in found.laps.items() if lap.energy_j}
-    used_j = {n: flown_j[n] for n in found.alike_j}
+    used_j = {n: energy_j for n, energy_j in flown_j.items() if found.laps[n].used}
     caption = "The whisker is a 90 % interval. A constant speed flies the drawn line."
     if found.days_differ:
         series = [

@@ -13,7 +13,7 @@ _ARROW = Path([(0, 10), (6, 1), (1.6, 1), (1.6, -10), (-1.6, -10), (-1.6, 1), (-
 _FEW = 18  # marks, which can then be large
 _BAR_SHARE, _WIDEST_BAR_PX, _LABELLED_BAR_PX, _STRIP_PX = 0.72, 70, 32, 8
 _FOOT = 0.15  # of the range of y, kept free under data that do not start at zero
-_MARGINS, _ARROW_MARGINS = (0.015, 0.02), (0.04, 0.15)  # beside the data, and above
+_MARGIN, _ABOVE_ARROWS = 0.015, 0.15
 _ROUND_STEPS = (1, 2, 5, 10)
 _GRID_COLOUR = "#eceff3"
 _LEGEND_BELOW_PT, _LEGEND_LETTERS = 30, 80
@@ -39,17 +39,19 @@ def draw_chart(axes: Axes, chart: Chart) -> None:
 def _draw_frame(axes: Axes, chart: Chart, few: bool) -> None:
     """Labels, limits and ticks, once the series are drawn."""
     axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label, axisbelow=True)
-    side, top = _ARROW_MARGINS if chart.series[0].kind == "arrows" else _MARGINS
+    top = _ABOVE_ARROWS if chart.series[0].kind == "arrows" else _MARGIN
     low, high = axes.get_ylim()
-    low = 0 if chart.from_zero else max(low - _FOOT * (high - low), 0)
+    low = min(axes.dataLim.y0, 0) if chart.from_zero else max(low - _FOOT * (high - low), 0)
     axes.set_ylim(low, high + top * (high - low))
-    axes.margins(x=side)
+    axes.margins(x=_MARGIN)
     axes.grid(axis="y", color=_GRID_COLOUR)
     axes.spines["left"].set_visible(False)
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=_ROUND_STEPS))
     if chart.whole_x:
         ticks = MaxNLocator(_FEW if few else 8, steps=_ROUND_STEPS, integer=True, min_n_ticks=1)
         axes.xaxis.set_major_locator(ticks)
+        x = np.concatenate([series.x for series in chart.series])
+        axes.set_xlim(np.ceil(x.min()) - 0.5, np.floor(x.max()) + 0.5)
 
 
 def _draw_series(axes: Axes, s: Series, few: bool, unit_px: float) -> None:

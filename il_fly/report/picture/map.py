@@ -20,6 +20,7 @@ _FILLED = 0.88  # of the box, by the tube
 _THINNEST_PT, _LINE_PT = 7.0, 3.6  # a long route's tube would be thinner than its line
 _CHEVRON = Path([(-6, -4), (0, 5), (6, -4)])
 _WIND_STEP_PX, _WIND_ARROW_PX = 88, 34
+_DOT_M = 1e-3  # a vertical leg has no length from above, and would not be drawn
 _KEY_TOP_PX = 856
 _KEY_ENDS = {(0, 0): "neither", (1, 0): "min", (0, 1): "max", (1, 1): "both"}
 
@@ -60,7 +61,7 @@ def _frame(axes: Axes, box: Box, points_m: Floats, view: Map) -> None:
 
 def _segments(east_m: Floats, north_m: Floats) -> list[Floats]:
     points_m = np.column_stack([east_m, north_m])
-    return list(np.stack([points_m[:-1], points_m[1:]], axis=1))
+    return list(np.stack([points_m[:-1], points_m[1:] + _DOT_M], axis=1))
 
 
 def _draw_wind(axes: Axes, box: Box, wind: MapWind) -> None:

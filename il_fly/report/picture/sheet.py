@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 from matplotlib import rc_context, rcParamsDefault
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from il_fly.report.content import INK
 
 WIDTH_PX, HEIGHT_PX, MARGIN_PX, DPI = 1400, 900, 36, 100
 MUTED = "#57606a"
-_LONG_NAME, _LONGEST_NAME = 50, 100
-_HEADLINE_PT, _HEADLINE_LETTERS = 14, 122  # a longer headline is set smaller
+_LONGEST_NAME, _NAME_PX, _DETAIL_PX = 100, 920, 1080
 _STYLE: Any = {
     # A user's own matplotlibrc would change the layout.
     **{key: value for key, value in rcParamsDefault.items() if key != "backend"},
@@ -53,6 +53,7 @@ class Sheet:
 
     def __init__(self) -> None:
         self.figure = Figure((WIDTH_PX / DPI, HEIGHT_PX / DPI), dpi=DPI)
+        FigureCanvasAgg(self.figure)  # which measures text
 
     def axes(self, box: Box) -> Axes:
         """New axes that fill the box."""
@@ -61,18 +62,21 @@ class Sheet:
             (box.left / WIDTH_PX, bottom, box.width / WIDTH_PX, box.height / HEIGHT_PX)
         )
 
-    def text(self, left: float, top: float, text: str, **style: Any) -> None:
-        """Text that hangs from this point."""
-        self.figure.text(left / WIDTH_PX, 1 - top / HEIGHT_PX, text, va="top", **style)
+    def text(
+        self, left: float, top: float, text: str, room_px: float | None = None, **style: Any
+    ) -> None:
+        """Text that hangs from this point, set smaller if it needs more than `room_px`."""
+        drawn = self.figure.text(left / WIDTH_PX, 1 - top / HEIGHT_PX, text, va="top", **style)
+        if room_px and (width_px := drawn.get_window_extent().width) > room_px:
+            drawn.set_fontsize(float(drawn.get_fontsize()) * room_px / width_px)
 
     def heading(self, name: str, headline: str, detail: str = "") -> None:
-        """A name of any length, and two lines under it."""
+        """A name of any length, and two lines under it. The top right corner stays free."""
         name = " ".join(name.split())
         name = name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…"
-        self.text(MARGIN_PX, 22, name, size=20 if len(name) < _LONG_NAME else 10, weight="bold")
-        size = _HEADLINE_PT * min(_HEADLINE_LETTERS / len(headline), 1)
-        self.text(MARGIN_PX, 64, headline, size=size)
-        self.text(MARGIN_PX, 92, detail, size=11, color=MUTED)
+        self.text(MARGIN_PX, 22, name, _NAME_PX, size=20, weight="bold")
+        self.text(MARGIN_PX, 64, headline, WIDTH_PX - 2 * MARGIN_PX, size=14)
+        self.text(MARGIN_PX, 92, detail, _DETAIL_PX, size=11, color=MUTED)
 
     def png(self) -> bytes:
         """The finished picture."""

@@ -50,5 +50,5 @@ def _draw_card(sheet: Sheet, place: int, answer: Answer) -> None:
     sheet.figure.add_artist(card)
     gist = textwrap.fill(answer.gist.replace("`", ""), _CARD_LETTERS, break_on_hyphens=False)
     sheet.text(left + 16, top + 13, answer.question, color=MUTED, weight="bold")
-    sheet.text(left + 16, top + 36, answer.figure, size=19, weight="bold", color=BLUE)
+    sheet.text(left + 16, top + 36, answer.figure, step_px - 44, size=19, weight="bold", color=BLUE)
     sheet.text(left + 16, top + 71, gist, size=9.5, color=MUTED)
