@@ -74,6 +74,7 @@ def page(browser):
     """A page that may raise no error, open no dialog and fetch nothing."""
     page, troubles = browser.new_page(), []
     page.on("pageerror", lambda error: troubles.append(error))
+    page.on("console", lambda message: troubles.append(message.text))
     page.on("dialog", lambda dialog: troubles.append(dialog))
     page.on(
         "request",
@@ -219,6 +220,7 @@ def test_logs_of_another_route_still_show_the_aircraft(folder):
     change_mission(folder, path={"points": [[900, 0], [1200, 0]], "height_m": 20})
     report = report_on(folder)
     assert len(report.left_out) == 5 and "another route" in report.left_out[0]
+    assert "teaches the aircraft" in report.left_out[0]
     assert "power" in charts_of(report) and "energy" not in charts_of(report)
 
 

@@ -31,9 +31,11 @@ def log_table(found: Findings) -> Table:
 
 
 def left_out(found: Findings) -> list[str]:
-    """A sentence for each lap or log that is not used."""
+    """Each lap or log that is not used: why, and whether it still teaches the aircraft."""
     unused = (row for _, row in found.rows if row.reason)
-    sentences = (f"{row.file} is not used: {row.reason}." for row in unused)
+    sentences = (
+        " ".join((f"{row.file} is not used: {row.reason}.", *row.remarks)) for row in unused
+    )
     return [printable(sentence) for sentence in dict.fromkeys(sentences)]
 
 

@@ -147,7 +147,7 @@ def planned_wind_sentence(wind_mps: Wind | None) -> str:
     if wind_mps is None:
         return (
             "The wind changes from flight to flight, so the profile is the best over the winds "
-            "seen. `run` adapts to the day's, and --wind plans for a forecast."
+            "seen. `run` adapts to the day's, and `--wind` plans for a forecast."
         )
     return f"The profile is planned for {wind_words(wind_mps)}."
 

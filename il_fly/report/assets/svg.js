@@ -1,5 +1,6 @@
 // Drawing helpers. Text goes in as text, never as markup.
 const [INK, GREY] = ["#1c2128", "#8a8f98"];
+const LEAST_PX = 160; // a smaller drawing has no room inside its labels, so it is scaled down instead
 
 function add(parent, tag, attributes = {}, text = "") {
   const node = document.createElementNS(parent.namespaceURI, tag);
@@ -34,7 +35,8 @@ function short(value) {
 // An empty drawing at the size that it has on this screen. On paper it is scaled to fit.
 function blank(figure) {
   const svg = figure.querySelector("svg");
-  const { width, height } = svg.getBoundingClientRect();
+  const box = svg.getBoundingClientRect();
+  const [width, height] = [Math.max(box.width, LEAST_PX), Math.max(box.height, LEAST_PX)];
   svg.replaceChildren();
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
   return { svg, width, height };
