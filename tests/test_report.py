@@ -82,8 +82,9 @@ def page(browser):
     )
     yield page
     assert "NaN" not in page.inner_html("main")
-    page.set_viewport_size({"width": 360, "height": 700})
-    page.wait_for_function("drawnWidth === 360")
+    for width in (40, 360):
+        page.set_viewport_size({"width": width, "height": 700})
+        page.wait_for_function("width => drawnWidth === width", arg=width)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert not troubles
 
