@@ -28,7 +28,7 @@ from testbed.plants import VEHICLES, true_power
 _SHAPES = (random_routes.polygon, random_routes.survey, random_routes.curve, random_routes.hairpins)
 _RADII_M = (2.5, 5.0, 10.0)
 _WEATHERS = {"calm": (0.0, 0.0), "wind": (5.0, 1.0)}  # the wind, and its gusts
-_FIRST_SEED, _SEEDS = 7000, 2  # nothing was tuned on these
+_FIRST_SEED, _SEEDS = 9000, 2  # nothing was tuned on these
 _ANY_ROUTES = range(8000, 8350)
 _LAPS_BEFORE = 5
 _LENGTHS_KM = (1, 5, 50)

@@ -24,7 +24,7 @@ _JERK = 5e-4  # per (m/s²)²: a power curve can reward surging, and a vehicle m
 _EVEN = 0.07  # a piece that shrinks beside its neighbours makes the equations too far from linear
 _SLIDE = 3e-5  # per m²: nothing else keeps pieces from bunching up along a straight
 
-_DAMPING = 0.04  # of log h, for the curvature that Gauss-Newton leaves out
+_DAMPING = 0.02  # of log h, for the curvature that Gauss-Newton leaves out
 _HELD = 1e12  # a curvature that no gradient can move a control point against
 _MOST_STRETCH = 0.3  # of log h, in one step
 _FAR_TOO_LONG = 3.0  # times that. Such a piece is collapsing, so its evenness is priced higher
@@ -32,7 +32,7 @@ _STIFFENING = 1.5  # by this much each step, as is the damping of a piece that i
 _NEARBY = 3  # pieces on each side that share in a shortened step
 _SHORTEST_S = 0.05  # in the first guess
 _USUAL_STEPS, _MOST_STEPS = 12, 60
-_SETTLED = 2.5e-4  # the share of energy that the last step gained
+_SETTLED = 3e-4  # the share of energy that the last two steps changed
 
 _OWN_ALONG, _OWN_LOG_H = 3, 5  # among the nine unknowns that a piece depends on
 _RATIO = np.eye(9)[_OWN_LOG_H] - np.eye(9)[_OWN_LOG_H - 3]
@@ -73,19 +73,20 @@ class _Descent:
 
     def finish(self) -> Spline:
         """Step until the limits hold and the energy has settled."""
-        before = np.inf
+        totals: list[float] = []
         for number in range(_MOST_STEPS):
             cost = Quadratic.zero(len(self._held))
             energies = add_energy(cost, self._spline, self._power, self._axis_m)
             if not 0 < energies.sum() < np.inf:
                 raise NoLine("the power that it was given is not a positive number")
             broken = self._barriers.broken > 1
-            settled = self._barriers.tight and abs(before / energies.sum() - 1) < _SETTLED
+            totals.append(energies.sum())
+            # One step can change nothing by chance, as keeping a limit costs what the rest gains.
+            settled = self._barriers.tight and np.ptp(totals[-3:]) < _SETTLED * totals[-1]
             if not broken.any() and (settled or number > 2 * _USUAL_STEPS):
                 return self._spline
             if number > _USUAL_STEPS:
                 self._caution[broken[self._nearby].any(axis=1)] *= _STIFFENING
-            before = energies.sum()
             self._take(self._newton_step(cost, energies))
         at_m = self._axis_m[self._barriers.broken.argmax()]
         raise NoLine(f"it could not keep to the room and the limits {at_m:.0f} m along the route")
