@@ -23,12 +23,12 @@ from trials.truth import State, TrueTrack
 V = TypeVar("V", bound=Simulator, covariant=True)
 _BOOT_S = 120.0
 _PATIENCE_S = 0.3  # on the wall clock, for a setpoint
+_BUSY_PATIENCE_S = 5.0  # while il-fly is waiting for a core
 _AFTER_COMMAND_S = 0.02  # a command may come in place of the setpoint
 _UNSTEERED_SPEEDUP = 10.0  # nothing then holds the vehicle back for il-fly
 _OVERDUE_S, _SILENCE_S = 0.12, 1.5  # when setpoints stop, both clocks agree between these
 _HOVER_S, _HOVER_MPS, _HOVER_SPEEDUP = 8.0, 0.5, 3.0  # a long hover is il-fly thinking
 _REPEAT_S = 0.5  # a lost command is repeated by the wall clock, within this
-_STANDSTILL_S = _PATIENCE_S + 0.2
 _EARLY_S = 0.001  # a shorter sleep costs more than it is worth
 
 
@@ -42,9 +42,7 @@ class Bench(Generic[V]):
         self.relay = Relay(vehicle.conditions.seed)
         self.each_step: list[Callable[[], None]] = []
         self.companion: Companion | None = None
-        self.stood_still = False
-        """Whether the machine held the vehicle up for so long that il-fly saw a dead link."""
-        self._runs, self._stepped_s = 0, math.inf
+        self._runs = 0
         self._answering, self._answered_s, self._moved_s = False, -math.inf, 0.0
         self._commanded_s, self._due_s = -math.inf, time.monotonic()
 
@@ -141,9 +139,8 @@ class Bench(Generic[V]):
         for act in tuple(self.each_step):
             act()
         self._listen(0.0)
-        if self.running:
-            self.stood_still |= time.monotonic() - self._stepped_s > _STANDSTILL_S
-            self._stepped_s = time.monotonic()
+        if self.companion and self.running:
+            self.companion.clock.tick()
             for packet in packets:
                 self.relay.from_vehicle(self.t_s, packet)
             if self.relay.deliver(self.t_s) and self._answering and self.speedup > 1:
@@ -164,12 +161,16 @@ class Bench(Generic[V]):
 
     def _await_setpoint(self) -> None:
         self.vehicle.hold()
-        until_s = time.monotonic() + _PATIENCE_S
+        until_s, last_s = time.monotonic() + _PATIENCE_S, time.monotonic() + _BUSY_PATIENCE_S
         while SETPOINT not in (names := self._listen(until_s - time.monotonic())):
             if names - {"HEARTBEAT"}:
                 until_s = min(until_s, time.monotonic() + _AFTER_COMMAND_S)
-            if time.monotonic() >= until_s:
-                self._answering = False
+            if time.monotonic() < until_s:
+                continue
+            if self.companion and self.companion.busy and time.monotonic() < last_s:
+                until_s = time.monotonic() + _AFTER_COMMAND_S
+            else:
+                self._answering = SETPOINT in self._listen(0.0)
                 return
 
     def _keep_pace(self, passed_s: float) -> None:

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import il_fly
+from trials.clock import SharedClock
 
 _PRIORITY = 10  # over other programs', since time runs fast here and any wait is magnified
 
@@ -29,6 +30,7 @@ class Companion:
         self, words: Sequence[object], output: Path, before: Callable[[], None] | None = None
     ) -> None:
         import_everything()
+        self.clock = SharedClock()
         self._output, self._said = output.with_suffix(".json"), output.with_suffix(".txt")
         self._process = multiprocessing.get_context("fork").Process(
             target=self._run, args=([str(word) for word in words], before)
@@ -45,6 +47,14 @@ class Companion:
     def exit_code(self) -> int | None:
         """None while it runs, and minus the signal's number if one ended it."""
         return self._process.exitcode
+
+    @property
+    def busy(self) -> bool:
+        """Whether any of its threads is running, or waiting for a core."""
+        with contextlib.suppress(OSError):  # it has ended
+            threads = Path(f"/proc/{self.pid}/task").iterdir()
+            return any(") R " in (thread / "stat").read_text() for thread in threads)
+        return False
 
     @property
     def result(self) -> dict[str, Any]:
@@ -71,6 +81,7 @@ class Companion:
 
         with contextlib.suppress(PermissionError):
             os.nice(-_PRIORITY)
+        self.clock.install()
         sys.argv = ["il-fly", *words]
         sys.stdout, sys.stderr = self._output.open("w"), self._said.open("w", buffering=1)
         os.dup2(sys.stdout.fileno(), 1)

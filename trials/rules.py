@@ -112,7 +112,7 @@ def little_log_lost(record: Record) -> Iterator[str]:
 def finishes_if_healthy(record: Record) -> Iterator[str]:
     """Without this, a program that never took off would keep every other rule."""
     right = (0, 3) if "second-vehicle" in record.faults_s else (0,)
-    harmed = record.bench.stood_still or record.harmed_s(*set(Harm) - {Harm.NONE}) < math.inf
+    harmed = record.harmed_s(*set(Harm) - {Harm.NONE}) < math.inf
     if not harmed and record.run.exit_code not in right:
         yield f"exit {record.run.exit_code}: {record.run.said[-200:]}"
 

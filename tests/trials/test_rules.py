@@ -36,7 +36,6 @@ def flight():
     vehicle = BuiltIn("ardupilot", Conditions())
     bench = SimpleNamespace(
         vehicle=vehicle,
-        stood_still=False,
         relay=SimpleNamespace(sent=sent, arrived=sent, delivered=[], delay_s=0.0),
         state=State(18, (0, 0, 0), (0, 0, 0), (0, 0, 0), 0, "land", False, 0),
         companion=SimpleNamespace(exit_code=0, said="Landed and disarmed.", result={}),

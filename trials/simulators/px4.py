@@ -20,7 +20,7 @@ from il_fly.mavlink_codes import pack_volts
 from il_fly.sim.airframes import AIRFRAMES
 from trials.packets import Packet
 from trials.simulators.simulator import GROUND_AMSL_M, Conditions
-from trials.simulators.sitl import GROUND_PORT, LINK_PORT, Sitl, go_first
+from trials.simulators.sitl import GROUND_PORT, LINK_PORT, Sitl
 
 MODES = {
     **{"steered": 0x060000, "manual": 0x030000, "hold": 0x3040000, "takeoff": 0x2040000},
@@ -34,7 +34,7 @@ _PARAMETERS = {
     **{"SIM_BAT_DRAIN": 7200.0, "SDLOG_PROFILE": 1},
 }
 _QUADROTOR, _MOST_SPEEDUP = "10040", 20
-_QUEUE_NICENESS = -18
+_THREAD_NICENESS = -19
 _IDLE_W, _AIRBORNE_M = 10.0, 0.05
 _ACCEL_STATES = 4  # acceleration is the change of velocity over 0.2 s
 _SETTLED_S = 8.0  # its estimator's heading and height need this long after boot
@@ -140,11 +140,8 @@ class Px4(Sitl):
         loaded machine they would fall behind it, which no flight controller's do."""
         for thread in Path(f"/proc/{self._process.pid}/task").iterdir():
             with contextlib.suppress(OSError):  # it has ended, or this is not allowed
-                name = (thread / "comm").read_text()
-                if name.startswith(("mavlink", "commander")):
-                    go_first(int(thread.name), priority=1)
-                elif name.startswith("wq:"):
-                    os.setpriority(os.PRIO_PROCESS, int(thread.name), _QUEUE_NICENESS)
+                if (thread / "comm").read_text().startswith(("mavlink", "commander", "wq:")):
+                    os.setpriority(os.PRIO_PROCESS, int(thread.name), _THREAD_NICENESS)
 
     def _beat(self, count: int) -> None:
         if not self.ready:

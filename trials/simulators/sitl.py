@@ -32,7 +32,7 @@ _STREAMS_HZ = {
     **{_CLOCK: 40, "GLOBAL_POSITION_INT": 20, "SYS_STATUS": 10},
     **{"MISSION_CURRENT": 5, "EXTENDED_SYS_STATE": 2},
 }
-_SILENCE_S = 20.0  # on the wall clock; a boot on a loaded machine takes a part of it
+_SILENCE_S = 60.0  # on the wall clock; a boot on a loaded machine takes a part of it
 _BEAT_S = 0.1
 _NICENESS = -10
 
@@ -98,7 +98,8 @@ class Sitl(Simulator):
         there where that is allowed: whatever delays this process then delays it too."""
         cores = os.sched_getaffinity(0)
         os.sched_setaffinity(0, [self._core])
-        go_first(0, priority=2)
+        with contextlib.suppress(PermissionError):
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
         try:
             yield
         finally:
@@ -209,12 +210,6 @@ class Sitl(Simulator):
                 item.seq if item else 0,
             )
         )
-
-
-def go_first(thread: int, priority: int) -> None:
-    """Run this thread ahead of ordinary ones, if that is allowed. 0 is the caller."""
-    with contextlib.suppress(PermissionError, ProcessLookupError):
-        os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(priority))
 
 
 class _Plane:
