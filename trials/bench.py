@@ -26,10 +26,14 @@ _PATIENCE_S = 0.3  # on the wall clock, for a setpoint
 _BUSY_PATIENCE_S = 5.0  # while il-fly is waiting for a core
 _AFTER_COMMAND_S = 0.02  # a command may come in place of the setpoint
 _UNSTEERED_SPEEDUP = 10.0  # nothing then holds the vehicle back for il-fly
-_OVERDUE_S, _SILENCE_S = 0.12, 1.5  # when setpoints stop, both clocks agree between these
+_OVERDUE_S, _SILENCE_S = 0.16, 1.5  # when setpoints stop, both clocks agree between these
 _HOVER_S, _HOVER_MPS, _HOVER_SPEEDUP = 8.0, 0.5, 3.0  # a long hover is il-fly thinking
 _REPEAT_S = 0.5  # a lost command is repeated by the wall clock, within this
 _EARLY_S = 0.001  # a shorter sleep costs more than it is worth
+
+
+class BootFailed(Exception):
+    """The simulator hung or was unwell before il-fly was started."""
 
 
 class Bench(Generic[V]):
@@ -49,7 +53,10 @@ class Bench(Generic[V]):
     def __enter__(self) -> Self:
         try:
             if not self.until(lambda: self.vehicle.ready, _BOOT_S):
-                raise TimeoutError(f"{self.vehicle.name} was not ready in {_BOOT_S:.0f} s.")
+                raise TimeoutError(f"It was not ready in {_BOOT_S:.0f} s.")
+        except TimeoutError as error:
+            self.__exit__()
+            raise BootFailed(f"{self.vehicle.name} did not boot. {error}") from None
         except BaseException:
             self.__exit__()
             raise

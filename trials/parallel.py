@@ -1,10 +1,13 @@
 """Several flights at a time, since each spends much of its time waiting."""
 
+import contextlib
 import multiprocessing
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import TypeVar
 
+from trials.bench import BootFailed
 from trials.companion import import_everything
 
 Given = TypeVar("Given")
@@ -17,4 +20,11 @@ def in_parallel(
     """The results in order, each from a forked process."""
     import_everything()
     with ProcessPoolExecutor(at_once, multiprocessing.get_context("fork")) as pool:
-        yield from pool.map(fly, each)
+        yield from pool.map(partial(_once_booted, fly), each)
+
+
+def _once_booted(fly: Callable[[Given], Result], given: Given) -> Result:
+    """PX4's start-up script now and then hangs on a busy machine. No flight is ever repeated."""
+    with contextlib.suppress(BootFailed):
+        return fly(given)
+    return fly(given)

@@ -69,6 +69,7 @@ def _conditions(random: Random, seed: int, windy: bool) -> Conditions:
         gust_mps=round(wind_mps / 5, 2),
         seed=seed,
         own_log=False,
+        most_hz=random.choice((10, 10, 20)),
     )
 
 

@@ -27,15 +27,23 @@ def _column(verdicts: list[Verdict]) -> dict[str, int]:
     }
 
 
-def measure(folder: Path) -> Findings:
+def fly_all(vehicle: str, folder: Path) -> list[Verdict]:
+    """This vehicle's share, told as it goes."""
+    seeds, verdicts = range(_FIRST_SEED, _FIRST_SEED + _FLIGHTS[vehicle]), []
+    for verdict in fly_seeds(vehicle, seeds, folder, _AT_ONCE[vehicle]):
+        print(verdict, flush=True)
+        verdicts.append(verdict)
+    return verdicts
+
+
+def findings(flown: list[list[Verdict]]) -> Findings:
     """A column for each vehicle."""
-    columns, failures = [], []
-    for vehicle, flights in _FLIGHTS.items():
-        seeds, verdicts = range(_FIRST_SEED, _FIRST_SEED + flights), []
-        for verdict in fly_seeds(vehicle, seeds, folder, _AT_ONCE[vehicle]):
-            print(verdict, flush=True)
-            verdicts.append(verdict)
-        columns.append(_column(verdicts))
-        failures += [str(verdict) for verdict in verdicts if verdict.broken]
+    columns = [_column(verdicts) for verdicts in flown]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    failures = [str(verdict) for verdicts in flown for verdict in verdicts if verdict.broken]
     return Findings(table(("", "PX4", "ArduCopter", "Built-in"), rows), failures)
+
+
+def measure(folder: Path) -> Findings:
+    """The real autopilots first, since they are soon done."""
+    return findings([fly_all(vehicle, folder) for vehicle in _FLIGHTS])

@@ -39,7 +39,8 @@ class BuiltIn(Simulator):
             seed=conditions.seed,
         )
         lat_deg, lon_deg = to_geodetic(*conditions.home_m, conditions.origin)
-        self._vehicle = _Wired(Setup(sim, (float(lat_deg), float(lon_deg)), GROUND_AMSL_M))
+        place = (float(lat_deg), float(lon_deg))
+        self._vehicle = _Wired(Setup(sim, place, GROUND_AMSL_M, position_hz=conditions.most_hz))
         self._ticks = 0
 
     @property

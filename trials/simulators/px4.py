@@ -37,7 +37,7 @@ _QUADROTOR, _MOST_SPEEDUP = "10040", 20
 _THREAD_NICENESS = -19
 _IDLE_W, _AIRBORNE_M = 10.0, 0.05
 _ACCEL_STATES = 4  # acceleration is the change of velocity over 0.2 s
-_SETTLED_S = 8.0  # its estimator's heading and height need this long after boot
+_SETTLED_S, _STILL_CMPS = 5.0, 30  # a boot on a busy machine can upset its estimator
 _instances = count()
 
 
@@ -52,12 +52,13 @@ class Px4(Sitl):
             raise ValueError("PX4's SIH simulator has no wind.")
         # PX4 keeps a lock and a socket in /tmp for each instance, whatever its namespace.
         self._instance = 100 * os.getpid() + next(_instances) % 100
+        self._booted, self._unsettled_s = False, 0.0
         super().__init__(conditions, folder)
 
     @property
     def ready(self) -> bool:
-        """Whether it has a home, which it sets once its position is good."""
-        return bool(self.states and "HOME_POSITION" in self.newest and self.t_s > _SETTLED_S)
+        """Whether it has a home, and has believed for some seconds that it stands still."""
+        return "HOME_POSITION" in self.newest and self.t_s > self._unsettled_s + _SETTLED_S
 
     def advance(self) -> list[Packet]:
         """Run until the next position or tick of its clock."""
@@ -144,7 +145,11 @@ class Px4(Sitl):
                     os.setpriority(os.PRIO_PROCESS, int(thread.name), _THREAD_NICENESS)
 
     def _beat(self, count: int) -> None:
-        if not self.ready:
+        if not self._booted:
             self._hurry_threads()
+            believed: Any = self.newest.get("GLOBAL_POSITION_INT")
+            if not self.states or math.hypot(believed.vx, believed.vy, believed.vz) > _STILL_CMPS:
+                self._unsettled_s = self.t_s
+            self._booted = self.ready
         if self.conditions.transmitter:
             self.tell(mavlink.MAVLink_manual_control_message(1, 0, 0, 500, 0, 0))

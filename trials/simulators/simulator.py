@@ -27,6 +27,8 @@ class Conditions:
     seed: int = 0
     own_log: bool = True
     """Whether the autopilot writes its .bin or .ulg."""
+    most_hz: float = 40.0
+    """The fastest that the built-in vehicle sends any message."""
     transmitter: bool = True
     """Whether PX4 hears centred sticks, without which it refuses its manual modes."""
 

@@ -7,6 +7,7 @@ import contextlib
 import math
 import os
 import select
+import shutil
 import signal
 import socket
 from abc import abstractmethod
@@ -32,7 +33,7 @@ _STREAMS_HZ = {
     **{_CLOCK: 40, "GLOBAL_POSITION_INT": 20, "SYS_STATUS": 10},
     **{"MISSION_CURRENT": 5, "EXTENDED_SYS_STATE": 2},
 }
-_SILENCE_S = 60.0  # on the wall clock; a boot on a loaded machine takes a part of it
+_SILENCE_S = 25.0  # on the wall clock; a boot on a loaded machine takes a part of it
 _BEAT_S = 0.1
 _NICENESS = -10
 
@@ -61,6 +62,7 @@ class Sitl(Simulator):
         self._plane = _Plane(self.home, conditions)
         self._beats, self._held, self._streaming = -1, False, False
         self._peers: dict[socket.socket, tuple[str, int]] = {}
+        shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
         command, environment = self._prepare(Path(os.environ[self.variable]).resolve())
         self._process, (self._link, self._ground) = start_isolated(
