@@ -126,6 +126,11 @@ def endurance(found: Performance) -> str:
 def aircraft_sentences(found: Performance, power_source: str) -> list[str]:
     """What the pilot would ask of the aircraft."""
     slowest_mps, fastest_mps = found.covered_mps
+    covered = (
+        f"airspeeds of {slowest_mps:g} to {fastest_mps:g} m/s"
+        if slowest_mps < fastest_mps
+        else f"only an airspeed of {fastest_mps:g} m/s"
+    )
     use = f"{found.wh_per_km:.1f} Wh/km and {found.mah_per_km:.0f} mAh/km"
     most_range = (
         f"J/m is still falling at the fastest speed flown, so the speed for most range is "
@@ -135,8 +140,7 @@ def aircraft_sentences(found: Performance, power_source: str) -> list[str]:
     )
     return [
         f"The aircraft, from {time_flown(found.hours)} of {power_source} power in "
-        f"{counted(found.logs, 'log')}, which cover airspeeds of {slowest_mps:g} to "
-        f"{fastest_mps:g} m/s:",
+        f"{counted(found.logs, 'log')}, which cover{'s' * (found.logs == 1)} {covered}:",
         f"  {most_range}",
         f"  Longest endurance: {endurance(found)}. A hover takes {found.hover_w:,.0f} W.",
     ]
