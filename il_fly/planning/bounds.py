@@ -25,6 +25,8 @@ _FORGIVEN = 1.1  # a wall's cap rises by this each lap, as the steering is learn
 _CAUSE_S, _AFTER_S = 2.6, 0.6  # an error is made before it shows
 _OUT_OF_REACH_MPS = 0.7
 _LEVELLED_MPS2 = 0.6
+_SHORT_MPS = 0.8 * _OUT_OF_REACH_MPS  # under the cap's own allowance, so that a cap holds once set
+_TAKEN = (0.01, 2.0)  # bounds on the share of the room, which divides
 _RECENT_LAPS = 5
 _OTHER_WIND_MPS = 1.5  # a smaller difference may be the estimates' own
 _LEAST_ROOM_M = 0.1
@@ -121,7 +123,7 @@ def wall_cap_mps(laps: Sequence[Lap], line: Line) -> Floats:
         taken = 1 - lap.clearance_m[1] / _room_m(lap)
         worst = windows(taken, round(_AFTER_S / SAMPLE_S), round(_CAUSE_S / SAMPLE_S)).max(axis=1)
         taken = np.interp(line.l_m, lap.along_m, worst, right=worst[-1] if lap.used else 0)
-        allowed_mps = lap.plan_mps * np.sqrt(_AIM / np.clip(taken, 0.01, 2))
+        allowed_mps = lap.plan_mps * np.sqrt(_AIM / np.clip(taken, *_TAKEN))
         allowed_mps[taken < _NOTICED] = np.inf
         if lap.used:
             cap_mps = np.maximum(_FORGIVEN * cap_mps, np.where(taken < _AIM, lap.speed_mps, 0))
@@ -153,7 +155,7 @@ def _reach_cap_mps(recent: Sequence[Lap], line: Line, air: Air) -> Floats:
         gathering_mps2 = moving_mean(
             np.abs(np.gradient(best_mps**2 / 2, line.l_m)), half_width // 2
         )
-        short = (short_mps > 0.8 * _OUT_OF_REACH_MPS) & (gathering_mps2 < _LEVELLED_MPS2)
+        short = (short_mps > _SHORT_MPS) & (gathering_mps2 < _LEVELLED_MPS2)
         # The ramps beside such a stretch lead to the same limit.
         share = moving_mean(short.astype(float), 2 * half_width)
         sum_mps = moving_mean(short * best_mps, 2 * half_width)

@@ -20,6 +20,7 @@ _USUAL_TOP_MPS = {
 }
 _SLOW_RETURN = 0.7  # of the route's fastest speed
 _LONG_RETURN_M = 100.0
+_OVER_MPS, _BEYOND_M = 0.3, 0.1  # a smaller excess is within the prediction's error
 
 
 def cautions(choice: Choice, source: Source, vehicle: Vehicle, max_mps: float) -> Iterator[str]:
@@ -55,7 +56,9 @@ def _about_speeds(choice: Choice, vehicle: Vehicle, max_mps: float) -> Iterator[
         )
     draft = after.rehearsal.draft
     most_mps = np.minimum(draft.terms.limit_mps, max_mps)
-    over = (after.rehearsal.top_mps > most_mps + 0.3) & (draft.held | (draft.setting == FIXED))
+    over = (after.rehearsal.top_mps > most_mps + _OVER_MPS) & (
+        draft.held | (draft.setting == FIXED)
+    )
     over &= draft.course.speed_mps > most_mps
     if over.any():
         row = int(over.argmax())
@@ -79,7 +82,7 @@ def _is_flown(leg: Leg) -> bool:
 def _about_the_tube(after: Written) -> Iterator[str]:
     draft = after.rehearsal.draft
     beyond_m = (stray_m(after.rehearsal) - draft.terms.tube_m) * draft.terms.in_lap
-    if beyond_m.max() > 0.1:
+    if beyond_m.max() > _BEYOND_M:
         row = int(beyond_m.argmax())
         yield (
             f"{AUTOPILOT_NAMES[after.itinerary.autopilot]} is predicted to cut the corner at "

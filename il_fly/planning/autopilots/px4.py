@@ -24,6 +24,8 @@ _MOST_STEPS, _MOST_SWEEPS = 2000, 4
 _AGREED = 0.2  # in m, m/s and m/s²: a smaller change of entry is not flown again
 _STEADY = 0.03  # in m/s and m/s²
 _TURNING_COS = 0.98
+_MOVING_MPS, _CAN_TURN_MPS = 0.1, 0.2  # slower than these, a velocity has no direction to judge
+_ASTRAY_M = 0.1  # beyond the acceptance radius
 _LOOK_AHEAD_M = 5.0
 _TAKE_OFF_S, _LANDING_S = 4.0, 5.0  # lost in the ramps; measured on PX4's simulator
 # The position controller as shipped: MPC_XY_P, MPC_XY_VEL_P_ACC, MPC_XY_ERR_MAX, and P over I.
@@ -199,7 +201,9 @@ class Px4(Rules):
         arrival_s = np.maximum(outside_m, 0) / speed_mps
         seconds = np.minimum(arrival_s, _STEP_S)
         # Steady cruising is passed over in long steps, up to where braking may begin.
-        steady = (largest < _STEADY) & (np.abs(a_mps2).max(axis=0) < _STEADY) & (speed_mps > 0.1)
+        steady = (
+            (largest < _STEADY) & (np.abs(a_mps2).max(axis=0) < _STEADY) & (speed_mps > _MOVING_MPS)
+        )
         braking_s = (speed_mps + self._lag_mps) / (2 * self.accel_mps2)
         free_s = np.minimum(arrival_s - braking_s, legs.stride_m / speed_mps)
         on_course = (to_m * v_mps).sum(axis=0) > _TURNING_COS * _size(to_m) * speed_mps
@@ -218,14 +222,14 @@ class Px4(Rules):
         aside_m = _size(place_m - nearest_m)
         # Further from the leg than its radius, it first heads for the leg's nearest point.
         early = along_m < 0
-        astray = np.where(early, _size(from_m), aside_m) > legs.radius_m + 0.1
+        astray = np.where(early, _size(from_m), aside_m) > legs.radius_m + _ASTRAY_M
         target_m = np.where(astray, np.where(early, legs.before_m, nearest_m), legs.target_m)
         after_m = np.where(astray, legs.target_m, legs.after_m)
 
         to_m, v_mps = target_m - place_m, state[_VELOCITY]
         range_m, speed_mps = np.hypot(to_m[0], to_m[1]), np.hypot(v_mps[0], v_mps[1])
         aligned = to_m[0] * v_mps[0] + to_m[1] * v_mps[1] >= _TURNING_COS * range_m * speed_mps
-        turning = ~aligned & (speed_mps > 0.2) & (range_m > legs.radius_m)
+        turning = ~aligned & (speed_mps > _CAN_TURN_MPS) & (range_m > legs.radius_m)
         # In a turn it gathers no speed, and aims a little way along the leg.
         allowed_mps = self._allowed_mps(legs, place_m, target_m, after_m)
         held_mps = np.where(turning, state[_HELD], allowed_mps)

@@ -21,6 +21,8 @@ _OTHER_SHAPE = 1.08  # times the waypoints: with fewer more, a version is not wo
 _SURE = 1.28  # sigmas: nine times in ten
 _OVER_LIMIT_MPS = 0.3
 _LOOK_BACK = 4  # legs before a limit that may have to be slowed for it
+_UPRIGHT = 0.01  # a leg whose direction has less level part than this is a climb or a descent
+_TRIED = np.linspace(0.3, 1, 15)  # shares of the fastest speed allowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ class Search:
         level = norm(course.direction[:, :2])
         sloped_mps = course.along(np.inf, limits.climb_mps, limits.descent_mps) * level
         most_mps = np.minimum(air.ground_mps(airspeed_mps, course.direction), sloped_mps)
-        most_mps = np.where(level > 0.01, most_mps, airspeed_mps + np.hypot(*air.wind_mps))
+        most_mps = np.where(level > _UPRIGHT, most_mps, airspeed_mps + np.hypot(*air.wind_mps))
         most_mps = np.floor(10 * np.minimum(most_mps, self.stage.rules.top_mps) + 0.01) / 10
         most_mps = np.clip(most_mps, own_mps, self.hard_mps)
         fixed = draft.held | (draft.setting == FIXED)
@@ -135,7 +137,7 @@ class Search:
     def _steady_mps(self) -> Floats:
         """For each row, the speed at which a long straight leg that way would cost least."""
         direction = self.stage.draft.course.direction
-        speeds_mps = np.linspace(0.3, 1, 15)[:, None] * self.bounds.most_mps.max()
+        speeds_mps = _TRIED[:, None] * self.bounds.most_mps.max()
         v_mps = (speeds_mps[..., None] * direction).reshape(-1, 3).T
         still = np.zeros(v_mps.shape[1])
         power_w = self.stage.air.power(Motion(*v_mps, still, still, still, still + np.nan))
