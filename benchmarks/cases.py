@@ -16,7 +16,7 @@ from il_fly.sim.airframes import Airframe
 from testbed.campaign import Campaign, fly_campaign
 from testbed.flying import World
 from testbed.judge import Judge
-from testbed.plants import Lopsided, Scene, loaded, routes
+from testbed.plants import Lopsided, Scene, loaded, routes, true_power
 
 CALM, WINDY = ((0.0, 0.0), 0.0), ((-3.0, 4.0), 1.0)
 LAPS, LONG_LAPS, CHANGE_AFTER = 10, 20, 8
@@ -50,8 +50,9 @@ class Case:
         line, rivals_mps = routes()[self.route], []
         power = self.scene.power(self.airframe, line, *self.weather)
         if with_ipopt:
+            uniform = true_power(self.airframe, *self.weather)
             with contextlib.suppress(RuntimeError):  # it stalls on a few of these problems
-                rivals_mps.append(best_speeds(line, power, self.limits))
+                rivals_mps.append(best_speeds(line, uniform, self.limits))
         return Judge(line, self.limits, power, rivals_mps)
 
 

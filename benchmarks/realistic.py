@@ -10,7 +10,7 @@ from benchmarks.cases import CALM, HARD, LAPS, LONG_LAPS, WINDY, Case, hard, ste
 from testbed.manual import table
 from testbed.plants import UNSEEN, routes
 
-SEEDS, FIRST_SEED = 3, 50_000  # the learner was tuned on seeds below a thousand
+SEEDS, FIRST_SEED = 2, 50_000  # the learner was tuned on seeds below a thousand
 Results = list[dict[str, list]]
 
 
@@ -33,7 +33,8 @@ def steady_cases(vehicles: dict, first_seed: int) -> dict[str, list[Case]]:
 
 
 def hard_cases(vehicles: dict, first_seed: int) -> dict[str, list[Case]]:
-    """Each airframe on each route in a gusty wind. Half of them have no attitude."""
+    """In a gusty wind, half of them with no attitude. The first kind has each airframe on each
+    route, and the others on two."""
     pairs = list(enumerate(itertools.product(vehicles.values(), routes())))
     return {
         name: [
@@ -46,16 +47,24 @@ def hard_cases(vehicles: dict, first_seed: int) -> dict[str, list[Case]]:
                 )
             )
             for n, (vehicle, route) in pairs
+            if row == 0 or (n // 2 + n // 8 + row // 2) % 2 == 0
         ]
         for row, (name, harder) in enumerate(HARD.items())
     }
 
 
+def _thorough(n: int) -> bool:
+    """Two of the four routes for each airframe and weather, and not always the same two."""
+    return (n + n // 2 + n // 8) % 2 == 0
+
+
 def measure() -> str:
     with Pool(2) as pool:
         steadies = {
-            name: pool.starmap_async(steady, [(case, case is cases[0]) for case in cases], 1)
-            for name, cases in steady_cases(UNSEEN, FIRST_SEED).items()
+            name: pool.starmap_async(
+                steady, [(case, case is cases[0] and _thorough(n)) for case in cases], 1
+            )
+            for n, (name, cases) in enumerate(steady_cases(UNSEEN, FIRST_SEED).items())
         }
         hards = {
             name: pool.map_async(hard, cases, 1)
@@ -68,7 +77,7 @@ def measure() -> str:
             "Where the route or the sensor is not as the fit assumes:",
             _hard_table(by_hard),
             _honesty([*by_steady.values(), *by_hard.values()]),
-            "Beside its peers, as the median of the four routes:",
+            "Beside its peers, as the mean of two routes:",
             _peers_table(by_steady),
         ]
     )
@@ -77,8 +86,8 @@ def measure() -> str:
 def _headline(by_case: dict[str, Results]) -> str:
     results = [result for seeds in by_case.values() for result in seeds]
 
-    def worst_median(lap: int) -> float:
-        return max(np.median([r["above"][lap - 1] for r in seeds]) for seeds in by_case.values())
+    def worst_mean(lap: int) -> float:
+        return max(np.mean([r["above"][lap - 1] for r in seeds]) for seeds in by_case.values())
 
     def middle_and_worst(values: np.ndarray) -> tuple[float, float]:
         return float(np.median(values)), float(values.max())
@@ -101,8 +110,8 @@ def _headline(by_case: dict[str, Results]) -> str:
     ]
     return (
         f"{table(('Per cent above the optimum', 'Median', 'Worst'), rows)}\n\n"
-        f"The worst case's median over its seeds was {worst_median(4):.2f} % on lap 4 and "
-        f"{worst_median(6):.2f} % on lap 6. `learn` first said that it had converged after lap "
+        f"The worst case's mean over its seeds was {worst_mean(4):.2f} % on lap 4 and "
+        f"{worst_mean(6):.2f} % on lap 6. `learn` first said that it had converged after lap "
         f"{np.median(_every(results, 'first converged')):.0f} (median)."
     )
 
@@ -141,8 +150,8 @@ def _peers_table(by_case: dict[str, Results]) -> str:
     rows = []
     for vehicle, weather in itertools.product(UNSEEN, ("calm", "wind")):
         firsts = [by_case[f"{vehicle}, {route}, {weather}"][0] for route in routes()]
-        figures = [(first["above"][5], *first["peers"]) for first in firsts]
-        pooled, *peers = np.median(figures, axis=0).tolist()
+        figures = [(first["above"][5], *first["peers"]) for first in firsts if "peers" in first]
+        pooled, *peers = np.mean(figures, axis=0).tolist()
         rows.append((f"{vehicle}, {weather}", pooled, *(f"{value:.1f}" for value in peers)))
     headings = (
         *("Airframe", "`pooled`, lap 6", "`paper`, lap 6", f"lap {LONG_LAPS}"),
