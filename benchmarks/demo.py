@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 import il_fly
-from benchmarks.tables import table
 from il_fly.guidance.limits import fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.logbook.profiles import read_profile, write_profile
@@ -15,6 +14,7 @@ from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
 from il_fly.sim.airframes import AIRFRAMES
 from testbed.flying import World
+from testbed.manual import table
 
 _MISSION = Path(__file__).resolve().parent.parent / "missions" / "patrol.yaml"
 _DEMO_LAPS, _LAPS = 6, 4

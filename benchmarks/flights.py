@@ -1,11 +1,11 @@
 """The paper's three flights, with its start speeds, limits, χ and lap counts."""
 
-from benchmarks.tables import table
 from il_fly.guidance.limits import Limits
 from il_fly.methods import Settings
 from il_fly.sim.airframes import AIRFRAMES
 from testbed.campaign import fly_campaign
 from testbed.flying import World
+from testbed.manual import table
 from testbed.plants import oval
 
 # Airframe, route length, start, limit, χ's a, laps, and the paper's first and last joules.

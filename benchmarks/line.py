@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.optimal import Optimum, best_in_tube
-from benchmarks.tables import table
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.learning.knowledge import Knowledge
@@ -23,6 +22,7 @@ from il_fly.tube.line import Line
 from testbed import random_routes
 from testbed.campaign import fly_campaign
 from testbed.flying import World
+from testbed.manual import table
 from testbed.plants import VEHICLES, true_power
 
 _SHAPES = (random_routes.polygon, random_routes.survey, random_routes.curve, random_routes.hairpins)

@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tables import table
 from il_fly.jobs.sim import free_port, setup_for
 from il_fly.mission.file import save_mission
 from il_fly.sim.radio import Radio
@@ -21,6 +20,7 @@ from il_fly.sim.server import serve
 from il_fly.sim.setup import Setup
 from il_fly.sim.vehicle import Vehicle
 from testbed.folders import mission_of
+from testbed.manual import table
 from testbed.plants import oval
 
 _SIOCGSTAMPNS = 0x8907

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import il_fly
-from benchmarks.tables import median_s
+from benchmarks.timing import median_s
 from il_fly.laps.lap import cut_laps
 from il_fly.laps.track import Track
 from il_fly.learning import paper

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.optimize import minimize
 
 from benchmarks.optimal import paper_in_tube, paper_on_line
-from benchmarks.tables import table
 from il_fly.arrays import Floats
 from il_fly.guidance.laws import Gains, error_gain_per_s
 from il_fly.guidance.limits import Limits
@@ -26,6 +25,7 @@ from il_fly.planning.update import learn_lesson
 from il_fly.sim.airframes import Cubic
 from il_fly.tube.line import Line
 from il_fly.tube.tube import Tube
+from testbed.manual import table
 
 POINTS, START_MPS, MAX_MPS = 10_000, 4.0, 20.0
 PAPER_GAPS = {1: 5.56, 3: 2.50, 5: 1.25, 10: 0.72, 20: 0.32}

@@ -1,14 +1,8 @@
-"""Markdown tables, and timing."""
+"""Timing."""
 
 import statistics
 import time
 from collections.abc import Callable
-
-from testbed.manual import table as table
-
-
-def verdict(met: object) -> str:
-    return "yes" if met else "**no**"
 
 
 def median_s(work: Callable[[], object], times: int) -> float:
