@@ -26,7 +26,7 @@ WindOption = Annotated[
     str | None,
     typer.Option(metavar="SPEED@FROM", help="Plan for this wind, such as 5@270 or 10kt@270."),
 ]
-_PATIENCE_S = 1.0
+_PATIENCE_S = 1.5
 
 
 def console(stderr: bool = False) -> "Console":
@@ -55,7 +55,7 @@ def progress() -> Iterator[Callable[[str, float], None]]:
         nonlocal shown
         live = sys.stderr.isatty()
         text = f"{doing}: {share if live else int(4 * share) / 4:.0%}"
-        if text != shown and time.monotonic() - started_s > _PATIENCE_S:
+        if text != shown and (shown or share < 1) and time.monotonic() - started_s > _PATIENCE_S:
             print(f"\r{text}\x1b[K" if live else f"{text}\n", end="", file=sys.stderr, flush=True)
             shown = text
 

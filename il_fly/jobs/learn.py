@@ -88,6 +88,9 @@ def learn(
 def write_up(found: Study, mission: Mission | None, keep_it: bool) -> Learned:
     """Store what was found in its folder, and the mission too if `keep_it`."""
     folder, learned = found.folder, _of_the_aircraft(found)
+    logbook = found.logbook
+    if logbook.entries and not logbook.flights and not any(lap.aborted for lap in logbook.laps):
+        raise nothing_usable(folder, logbook)
     if mission:
         learned = _with_the_route(learned, found, mission, keep_it)
     elif found.fit is None:

@@ -103,6 +103,8 @@ def study(
     wind_mps = None if wind is None else parse_wind(wind)
     given = None if aircraft is None else given_aircraft(aircraft)
     kept = read_aircraft(folder.aircraft) if folder.aircraft.exists() else None
+    if kept and given and aircraft and _aircraft_file(aircraft).samefile(folder.aircraft):
+        given = None
     files = log_files(folder)
     if not files and not (given or may_be_empty or (kept and kept.aircraft)):
         raise InputError(
@@ -119,6 +121,10 @@ def study(
     displaced = None if given or not kept else _why_not_build_on(kept, logbook)
     base = given or (None if displaced else kept)
     start = _start(base, logbook, chosen=given is not None) if base else None
+    if kept and not given and not displaced:
+        own, here = _own_logs(kept, logbook)
+        if 0 < len(here) < len(own) / 2:  # so that tidying the logs away loses nothing
+            displaced = f"only {len(here)} of its {len(own)} logs are still here"
     logbook = logbook.of_one_aircraft(start)
 
     fit, lesson, known = None, None, Knowledge.of(start) if start else None
@@ -161,12 +167,16 @@ def know(
 
 
 def given_aircraft(file: Path | str) -> StoredAircraft:
-    """The aircraft of `--aircraft`, which may also name the folder that holds it."""
-    path = Folder(Path(file)).aircraft if Path(file).is_dir() else Path(file)
-    stored = read_aircraft(path)
+    """The aircraft of `--aircraft`."""
+    stored = read_aircraft(path := _aircraft_file(file))
     if not stored.aircraft:
         raise InputError(f"{path}: it rests on no flight yet, so it cannot predict one.")
     return stored
+
+
+def _aircraft_file(file: Path | str) -> Path:
+    """`--aircraft` may also name the folder that holds it."""
+    return Folder(Path(file)).aircraft if Path(file).is_dir() else Path(file)
 
 
 def in_wind(known: Knowledge, wind_mps: Wind | None, limits: Limits) -> Knowledge:
@@ -188,10 +198,17 @@ def _start(stored: StoredAircraft, logbook: Logbook, chosen: bool) -> Aircraft |
     """
     if stored.aircraft is None:
         return None
-    own = set(stored.aircraft.logs) - set(stored.started_from.logs if stored.started_from else ())
-    here = own & {flight.log for flight in logbook.flights}
+    own, here = _own_logs(stored, logbook)
     relearn = here == own or (bool(here) and not chosen)
     return stored.started_from if relearn else stored.aircraft
+
+
+def _own_logs(stored: StoredAircraft, logbook: Logbook) -> tuple[set[str], set[str]]:
+    """The logs that the file added to what it started from, and those of them that are here."""
+    own, earlier = (
+        set(each.logs if each else ()) for each in (stored.aircraft, stored.started_from)
+    )
+    return own - earlier, (own - earlier) & {flight.log for flight in logbook.flights}
 
 
 def _why_not_build_on(kept: StoredAircraft, logbook: Logbook) -> str | None:

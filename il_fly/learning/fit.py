@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, median
+from il_fly.errors import InputError
 from il_fly.laps.lap import Lap
 from il_fly.learning.aircraft import AIRSPEED_STEP_MPS, AIRSPEEDS_MPS, DRIFT, POWER, Aircraft
 from il_fly.learning.changes import levels
@@ -104,7 +105,16 @@ def fit_flights(
     aircraft = start or Aircraft(median(flights[-1].track.power_w))
     fit, done, counted = None, 0, frozenset(aircraft.logs)
     for batch in _batches(flights):
-        fit = _joined(fit, _fit_batch(batch, aircraft, counted))
+        try:
+            # A step that overflows is only a step that is refused.
+            with np.errstate(all="ignore"):
+                fit = _joined(fit, _fit_batch(batch, aircraft, counted))
+            np.linalg.cholesky(np.asarray_chkfinite(fit.aircraft.covariance * fit.aircraft.scale_w))
+        except ValueError:
+            raise InputError(
+                f"No power curve fits the logs from {batch[0].file} to {batch[-1].file}. Check "
+                "their units with `il-fly inspect`, and any aircraft file that they start from."
+            ) from None
         aircraft, done = fit.aircraft, done + len(batch)
         if progress:
             progress(done / len(flights))

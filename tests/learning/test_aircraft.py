@@ -125,12 +125,16 @@ def test_learning_again_counts_no_log_twice_and_keeps_what_it_started_from(logs,
 
     (logs / "hand 0.csv").unlink()
     assert il_fly.learn(logs).performance.logs == 2
+    (logs / "aircraft.yaml").write_bytes(first)
+    (logs / "hand 1.csv").unlink()
+    assert "only 1 of its 3 logs" in il_fly.learn(logs).warnings[0]
+    assert (logs / "aircraft.yaml.original").read_bytes() == first
 
 
-def test_an_aircraft_file_that_the_logs_do_not_belong_to_is_kept_aside(logs, tmp_path):
+def test_an_aircraft_file_that_the_logs_do_not_belong_to_is_kept_aside(logs, tmp_path, write):
     save(tmp_path / "big" / "big.csv", by_hand(5, airframe=loaded(QUAD, 2.4)))
     with pytest.raises(il_fly.InputError, match="another aircraft"):
-        il_fly.learn(tmp_path / "big", aircraft=logs / "aircraft.yaml")
+        il_fly.learn(tmp_path / "big", mission=write("m.yaml", SQUARE), aircraft=logs)
     shutil.copy(logs / "aircraft.yaml", tmp_path / "big")
     assert "aircraft.yaml.original" in il_fly.learn(tmp_path / "big").warnings[0]
     kept = tmp_path / "big" / "aircraft.yaml.original"
