@@ -40,7 +40,7 @@ def start_isolated(
             stdout=output,
             stderr=output,
             pass_fds=[theirs.fileno()],
-            process_group=0,
+            start_new_session=True,  # Linux shares the cores between sessions first
         )
         theirs.close()
         _, descriptors, _, _ = socket.recv_fds(ours, 1, len(ports))

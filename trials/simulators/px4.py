@@ -34,7 +34,6 @@ _PARAMETERS = {
     **{"SIM_BAT_DRAIN": 7200.0, "SDLOG_PROFILE": 1},
 }
 _QUADROTOR, _MOST_SPEEDUP = "10040", 20
-_THREAD_NICENESS = -19
 _IDLE_W, _AIRBORNE_M = 10.0, 0.05
 _ACCEL_STATES = 4  # acceleration is the change of velocity over 0.2 s
 _SETTLED_S, _STILL_CMPS = 5.0, 30  # a boot on a busy machine can upset its estimator
@@ -136,17 +135,17 @@ class Px4(Sitl):
         current_a = self.states[-1].power_w / pack_volts(packet.message.voltages)
         return packet.changed(current_battery=round(100 * current_a)) if current_a > 0 else packet
 
-    def _hurry_threads(self) -> None:
-        """Its clock does not wait for its links, and not always for its sensors' queues. On a
-        loaded machine they would fall behind it, which no flight controller's do."""
+    def _rein_in_clock(self) -> None:
+        """The simulator's thread moves the clock, and waits for only some of the others. On a
+        busy machine it would leave sensors and links behind, so it runs when they are idle."""
         for thread in Path(f"/proc/{self._process.pid}/task").iterdir():
-            with contextlib.suppress(OSError):  # it has ended, or this is not allowed
-                if (thread / "comm").read_text().startswith(("mavlink", "commander", "wq:")):
-                    os.setpriority(os.PRIO_PROCESS, int(thread.name), _THREAD_NICENESS)
+            with contextlib.suppress(OSError):  # it has ended
+                if (thread / "comm").read_text().strip() == "sih":
+                    os.sched_setscheduler(int(thread.name), os.SCHED_IDLE, os.sched_param(0))
 
     def _beat(self, count: int) -> None:
         if not self._booted:
-            self._hurry_threads()
+            self._rein_in_clock()
             believed: Any = self.newest.get("GLOBAL_POSITION_INT")
             if not self.states or math.hypot(believed.vx, believed.vy, believed.vz) > _STILL_CMPS:
                 self._unsettled_s = self.t_s

@@ -35,7 +35,6 @@ _STREAMS_HZ = {
 }
 _SILENCE_S = 25.0  # on the wall clock; a boot on a loaded machine takes a part of it
 _BEAT_S = 0.1
-_NICENESS = -10
 
 
 class Sitl(Simulator):
@@ -72,8 +71,6 @@ class Sitl(Simulator):
         cores = sorted(os.sched_getaffinity(0))
         self._core = cores[self._process.pid % len(cores)]
         os.sched_setaffinity(self._process.pid, [self._core])
-        with contextlib.suppress(PermissionError):  # if it were starved, il-fly would see a gap
-            os.setpriority(os.PRIO_PROCESS, self._process.pid, _NICENESS)
 
     @abstractmethod
     def _prepare(self, binary: Path) -> tuple[Sequence[str], Mapping[str, str]]:
