@@ -24,7 +24,7 @@ V = TypeVar("V", bound=Simulator, covariant=True)
 _BOOT_S = 120.0
 _PATIENCE_S = 0.3  # on the wall clock, for a setpoint
 _BUSY_PATIENCE_S = 5.0  # while il-fly is waiting for a core
-_UNWATCHED_S, _LOOK_S = 0.12, 0.003
+_ANSWERED_S, _LOOK_S = 0.5, 0.01
 _AFTER_COMMAND_S = 0.02  # a command may come in place of the setpoint
 _UNSTEERED_SPEEDUP = 10.0  # nothing then holds the vehicle back for il-fly
 _OVERDUE_S, _SILENCE_S = 0.16, 1.5  # when setpoints stop, both clocks agree between these
@@ -47,7 +47,7 @@ class Bench(Generic[V]):
         self.relay = Relay(vehicle.conditions.seed)
         self.each_step: list[Callable[[], None]] = []
         self.companion: Companion | None = None
-        self._runs, self._rested_s = 0, 0.0
+        self._runs = 0
         self._answering, self._answered_s, self._moved_s = False, -math.inf, 0.0
         self._commanded_s, self._due_s = -math.inf, time.monotonic()
 
@@ -153,7 +153,7 @@ class Bench(Generic[V]):
                 self.relay.from_vehicle(self.t_s, packet)
             if self.relay.deliver(self.t_s) and self._answering and self.speedup > 1:
                 self._await_setpoint()
-            elif self.t_s > max(self._answered_s, self._rested_s) + _UNWATCHED_S:
+            elif not self._answering and self.t_s - self._commanded_s < _ANSWERED_S:
                 self._await_rest(self.companion)
             self._keep_pace(self.t_s - before_s)
 
@@ -184,8 +184,8 @@ class Bench(Generic[V]):
                 return
 
     def _await_rest(self, companion: Companion) -> None:
-        """With no setpoints to go by, let il-fly catch up on what it has been sent."""
-        self._rested_s, last_s = self.t_s, time.monotonic() + _BUSY_PATIENCE_S
+        """With no setpoints to go by, let il-fly catch up on the answer to a command."""
+        last_s = time.monotonic() + _AFTER_COMMAND_S
         while companion.busy and time.monotonic() < last_s:
             self.vehicle.hold()
             self._listen(_LOOK_S)

@@ -19,8 +19,9 @@ from typing import Any
 
 import il_fly
 from trials.clock import SharedClock
+from trials.namespace import end_with_parent
 
-_PRIORITY = 10  # over other programs', since time runs fast here and any wait is magnified
+_PRIORITY = 5  # over other programs', since time runs fast here and any wait is magnified
 
 
 class Companion:
@@ -81,6 +82,7 @@ class Companion:
 
         with contextlib.suppress(PermissionError):
             os.nice(-_PRIORITY)
+        end_with_parent()
         self.clock.install()
         sys.argv = ["il-fly", *words]
         sys.stdout, sys.stderr = self._output.open("w"), self._said.open("w", buffering=1)

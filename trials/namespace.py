@@ -50,6 +50,11 @@ def start_isolated(
     return process, [socket.socket(fileno=descriptor) for descriptor in descriptors]
 
 
+def end_with_parent() -> None:
+    """Have Linux kill this process when its parent ends, however that ends."""
+    ctypes.CDLL(None).prctl(_SIGNAL_WHEN_PARENT_DIES, signal.SIGKILL)
+
+
 def _become(channel: socket.socket, ports: Sequence[int], command: Sequence[str]) -> None:
     sockets = [socket.socket(socket.AF_INET, socket.SOCK_DGRAM) for _ in ports]
     fcntl.ioctl(sockets[0], _SET_INTERFACE_FLAGS, struct.pack("16sH14x", b"lo", _UP))
@@ -58,7 +63,7 @@ def _become(channel: socket.socket, ports: Sequence[int], command: Sequence[str]
         one.bind((LOOPBACK, port))
     with channel:
         socket.send_fds(channel, [b"."], [one.fileno() for one in sockets])
-    ctypes.CDLL(None).prctl(_SIGNAL_WHEN_PARENT_DIES, signal.SIGKILL)
+    end_with_parent()
     os.execv(command[0], list(command))
 
 

@@ -34,6 +34,7 @@ _PARAMETERS = {
     **{"SIM_BAT_DRAIN": 7200.0, "SDLOG_PROFILE": 1},
 }
 _QUADROTOR, _MOST_SPEEDUP = "10040", 20
+_CLOCK_NICENESS = 4  # with more, Linux now and then starves the other threads instead
 _IDLE_W, _AIRBORNE_M = 10.0, 0.05
 _ACCEL_STATES = 4  # acceleration is the change of velocity over 0.2 s
 _SETTLED_S, _STILL_CMPS = 5.0, 30  # a boot on a busy machine can upset its estimator
@@ -137,11 +138,11 @@ class Px4(Sitl):
 
     def _rein_in_clock(self) -> None:
         """The simulator's thread moves the clock, and waits for only some of the others. On a
-        busy machine it would leave sensors and links behind, so it runs when they are idle."""
+        busy machine it would leave sensors and links behind, so it gives way to them."""
         for thread in Path(f"/proc/{self._process.pid}/task").iterdir():
             with contextlib.suppress(OSError):  # it has ended
                 if (thread / "comm").read_text().strip() == "sih":
-                    os.sched_setscheduler(int(thread.name), os.SCHED_IDLE, os.sched_param(0))
+                    os.setpriority(os.PRIO_PROCESS, int(thread.name), _CLOCK_NICENESS)
 
     def _beat(self, count: int) -> None:
         if not self._booted:
