@@ -4,7 +4,6 @@ SIH has no wind and reports no current. So power here is modelled: it is what th
 would draw on SIH's true motion, and it is written into the battery messages that il-fly gets.
 """
 
-import contextlib
 import math
 import os
 import struct
@@ -34,7 +33,8 @@ _PARAMETERS = {
     **{"SIM_BAT_DRAIN": 7200.0, "SDLOG_PROFILE": 1},
 }
 _QUADROTOR, _MOST_SPEEDUP = "10040", 20
-_CLOCK_NICENESS = 4  # with more, Linux now and then starves the other threads instead
+# The logger must run, even if it never writes: it is what makes the clock wait for the estimator.
+_LOG_WHEN_ARMED, _LOG_ON_A_SWITCH = 0, 3
 _IDLE_W, _AIRBORNE_M = 10.0, 0.05
 _ACCEL_STATES = 4  # acceleration is the change of velocity over 0.2 s
 _SETTLED_S, _STILL_CMPS = 5.0, 30  # a boot on a busy machine can upset its estimator
@@ -94,7 +94,7 @@ class Px4(Sitl):
 
     def _prepare(self, binary: Path) -> tuple[Sequence[str], Mapping[str, str]]:
         """Its start-up script takes parameters and links from two files that it finds on PATH."""
-        logging = {"SDLOG_MODE": 0 if self.conditions.own_log else -1}
+        logging = {"SDLOG_MODE": _LOG_WHEN_ARMED if self.conditions.own_log else _LOG_ON_A_SWITCH}
         parameters = {**_PARAMETERS, **logging, **self.conditions.parameters}
         lines = (f"param set {name} {value}\n" for name, value in parameters.items())
         (self.folder / "px4-rc.params").write_text("".join(lines))
@@ -136,17 +136,8 @@ class Px4(Sitl):
         current_a = self.states[-1].power_w / pack_volts(packet.message.voltages)
         return packet.changed(current_battery=round(100 * current_a)) if current_a > 0 else packet
 
-    def _rein_in_clock(self) -> None:
-        """The simulator's thread moves the clock, and waits for only some of the others. On a
-        busy machine it would leave sensors and links behind, so it gives way to them."""
-        for thread in Path(f"/proc/{self._process.pid}/task").iterdir():
-            with contextlib.suppress(OSError):  # it has ended
-                if (thread / "comm").read_text().strip() == "sih":
-                    os.setpriority(os.PRIO_PROCESS, int(thread.name), _CLOCK_NICENESS)
-
     def _beat(self, count: int) -> None:
         if not self._booted:
-            self._rein_in_clock()
             believed: Any = self.newest.get("GLOBAL_POSITION_INT")
             if not self.states or math.hypot(believed.vx, believed.vy, believed.vz) > _STILL_CMPS:
                 self._unsettled_s = self.t_s
