@@ -17,7 +17,7 @@ from il_fly.tube.geodesy import apart_m, looks_swapped
 _GOOD_DELAY_S, _MAX_DELAY_S = 0.1, 0.4
 _MIN_BATTERY_HZ, _GOOD_BATTERY_HZ = 0.3, 2.0
 _MAX_REVERSALS_HZ = 3.0  # a link that reorders messages does so far more seldom
-_HOVER_MPS, _HOVER_VERTICAL_MPS, _HOVER_S = 1.0, 0.3, 1.5
+_HOVER_MPS, _HOVER_VERTICAL_MPS = 1.0, 0.3
 _SPARE_PERCENT, _MOVED_M = 2.0, 5.0
 _NO_CURRENT_A = -0.9
 _GOOD_TIMEOUT_S = 1.0
@@ -137,7 +137,7 @@ class Checklist:
     def _start(self) -> Iterator[Check]:
         vehicle, path = self.vehicle, self.mission.path
         frame = locate(vehicle, self.autopilot, self.mission)
-        ned_m, v_mps = frame.to_mission(vehicle.fix)[0], vehicle.telemetry.mean_v_mps(_HOVER_S)
+        ned_m, v_mps = frame.to_mission(vehicle.fix)[0], vehicle.telemetry.mean_v_mps
         start_m = self.mission.line.ned_m[0]
         # On the origin's plane, the far side of the Earth would seem near.
         round_m = apart_m(frame.place, frame.origin) - _PLANE_STRETCH * math.hypot(*start_m[:2]) - 1

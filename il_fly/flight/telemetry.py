@@ -22,7 +22,7 @@ _SPOILED = {"ESTIMATOR_STATUS": 0x400, "EKF_STATUS_REPORT": 0x8080}
 _WARNING, _COMPLAINTS, _EVENTS = 4, 5, 40
 _CLOCKED = ("ATTITUDE", "GLOBAL_POSITION_INT")
 _MOST_AHEAD_S = 10.0  # further ahead of the position, a message is on another clock
-_RECENT_FIXES = 256
+_RECENT_FIXES, _MEAN_S = 256, 1.5
 KEPT = (
     *("HEARTBEAT", "CURRENT_MODE", POSITION, BATTERY, "SYS_STATUS", "EXTENDED_SYS_STATE"),
     *("AUTOPILOT_VERSION", "STATUSTEXT", "PARAM_VALUE", "COMMAND_ACK", "GPS_RAW_INT"),
@@ -86,10 +86,11 @@ class Telemetry:
         invalid = None if self.estimate_ok else "the autopilot says that its position is not valid"
         return self.positions.fault or invalid
 
-    def mean_v_mps(self, seconds: float) -> Vector:
+    @property
+    def mean_v_mps(self) -> Vector:
         """The velocity over the last moments. In a hover, one sample can be 1 m/s off."""
         recent = [
-            fix.v_mps for fix, _ in self.recent if fix.t_s >= self.recent[-1][0].t_s - seconds
+            fix.v_mps for fix, _ in self.recent if fix.t_s >= self.recent[-1][0].t_s - _MEAN_S
         ]
         north, east, down = (sum(part) / len(recent) for part in zip(*recent, strict=True))
         return north, east, down

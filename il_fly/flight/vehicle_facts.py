@@ -1,5 +1,6 @@
 """Learns what the vehicle is, and what its link carries."""
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -29,6 +30,7 @@ _ASK_VERSION = plain(Command.REQUEST_MESSAGE, 148)
 _MEASURE_S, _FIRST_WAIT_S = 3.0, 3.0
 _GREETINGS, _TRIPS = 15, 5
 _POSITION_ID = 32
+_SETTLED_MPS, _SETTLE_S = 0.5, 30.0
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ async def survey(
     vehicle.streams.usual_hz = {name: count / seconds for name, count in counts.items()}
 
     await autopilot.read_parameters()
+    await vehicle.wait_until(lambda: _settled(telemetry), _SETTLE_S)
     telemetry.packs.choose(AUTOPILOT, mission.battery.ids, autopilot.sum_packs())
     uid, serial, version = _identify(telemetry)
     built_in = uid == mavlink_codes.BUILT_IN_UID
@@ -130,6 +133,11 @@ async def _wait_until_ready(vehicle: Vehicle, autopilot: Autopilot, announcer: A
         await _ask_for_streams(vehicle)  # a booting autopilot may have forgotten
     # So that a ground station's rates are not the ones that get measured.
     vehicle.streams.usual_hz = {POSITION: vehicle.streams_hz[_POSITION_ID]}
+
+
+def _settled(telemetry: Telemetry) -> bool:
+    """Soon after boot, an estimate may still be moving while the vehicle stands."""
+    return telemetry.armed or math.hypot(*telemetry.mean_v_mps) < _SETTLED_MPS
 
 
 async def _ask_for_streams(vehicle: Vehicle) -> None:
