@@ -12,6 +12,7 @@ from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.jobs.plot import findings
 from il_fly.jobs.study import mission_if_any, study
+from il_fly.learning.curve import Performance
 from il_fly.logbook.folder import Folder
 from il_fly.report import words
 from il_fly.report.compose import compose
@@ -266,3 +267,11 @@ def test_one_lap_gives_a_picture_and_a_small_page(folder):
 def test_check_draws_the_plan(missions, command, tmp_path):
     assert "Wrote delivery.png" in command("check", missions / "delivery.yaml", "--plot").stdout
     assert imread(tmp_path / "delivery.png").std() > 0.05
+
+
+def test_logs_that_only_hover_are_given_no_range():
+    hovering = Performance(1, 0.02, (0.0, 1.5), 240.0, None, None, 44.0, 2700.0, False)
+    said = " ".join(words.aircraft_sentences(hovering, "measured"))
+    assert "A hover takes 240 W" in said
+    assert "need logs of forward flight" in said
+    assert "Wh/km" not in said

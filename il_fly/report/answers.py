@@ -142,7 +142,7 @@ def _before_laps(mission: Mission, known: Knowledge) -> Opening:
 def _of_the_aircraft(known: Knowledge) -> Opening:
     aircraft, found = known.aircraft, performance(known.aircraft)
     hover_min = 60 * aircraft.volts / found.hover_w  # on one amp-hour
-    if aircraft.top_mps <= words.HOVER_MPS:
+    if words.only_hovered(found):
         headline = f"The logs hold no more than a hover, which takes {found.hover_w:,.0f} W."
         lasts = Answer("How long does a battery last?", f"{hover_min:.1f} min", "on 1,000 mAh")
         return Opening(headline, [lasts, _next_without_a_route(found)])

@@ -8,6 +8,7 @@ from il_fly.learning.wind import from_deg, wind_words
 from il_fly.planning.summary import Outlook
 
 HOVER_MPS = 1.0
+_UNDER_WAY_MPS = 2.0  # a breeze alone gives a hovering aircraft nearly this airspeed
 """No pilot tells a lower airspeed from a hover."""
 ROUGH_WIND = "A wind marked ~ is rough: it comes from power, since no attitude showed it."
 _NOTHING = 0.25  # percent: no prediction is this fine
@@ -123,6 +124,11 @@ def endurance(found: Performance) -> str:
     return "in a hover" if found.endurance_mps < HOVER_MPS else f"{found.endurance_mps:.1f} m/s"
 
 
+def only_hovered(found: Performance) -> bool:
+    """Whether the logs are too slow to say anything of range."""
+    return found.covered_mps[1] < _UNDER_WAY_MPS
+
+
 def aircraft_sentences(found: Performance, power_source: str) -> list[str]:
     """What the pilot would ask of the aircraft."""
     slowest_mps, fastest_mps = found.covered_mps
@@ -131,6 +137,13 @@ def aircraft_sentences(found: Performance, power_source: str) -> list[str]:
         if slowest_mps < fastest_mps
         else f"only an airspeed of {fastest_mps:g} m/s"
     )
+    source = (
+        f"The aircraft, from {time_flown(found.hours)} of {power_source} power in "
+        f"{counted(found.logs, 'log')}, which cover{'s' * (found.logs == 1)} {covered}:"
+    )
+    hover = f"A hover takes {found.hover_w:,.0f} W."
+    if only_hovered(found):
+        return [source, f"  {hover}", "  Its range and best speeds need logs of forward flight."]
     use = f"{found.wh_per_km:.1f} Wh/km and {found.mah_per_km:.0f} mAh/km"
     most_range = (
         f"J/m is still falling at the fastest speed flown, so the speed for most range is "
@@ -138,12 +151,7 @@ def aircraft_sentences(found: Performance, power_source: str) -> list[str]:
         if found.range_mps is None
         else f"Most range: {found.range_mps:.1f} m/s, at {use}."
     )
-    return [
-        f"The aircraft, from {time_flown(found.hours)} of {power_source} power in "
-        f"{counted(found.logs, 'log')}, which cover{'s' * (found.logs == 1)} {covered}:",
-        f"  {most_range}",
-        f"  Longest endurance: {endurance(found)}. A hover takes {found.hover_w:,.0f} W.",
-    ]
+    return [source, f"  {most_range}", f"  Longest endurance: {endurance(found)}. {hover}"]
 
 
 def planned_wind_sentence(wind_mps: Wind | None) -> str:
