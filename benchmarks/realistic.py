@@ -10,7 +10,7 @@ from benchmarks.cases import CALM, HARD, LAPS, LONG_LAPS, WINDY, Case, hard, ste
 from testbed.manual import table
 from testbed.plants import UNSEEN, routes
 
-SEEDS, FIRST_SEED = 2, 50_000  # the learner was tuned on seeds below a thousand
+SEEDS, FIRST_SEED = 2, 60_000  # which the learner was not tuned on
 Results = list[dict[str, list]]
 
 

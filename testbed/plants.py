@@ -57,9 +57,9 @@ UNSEEN: dict[str, tuple[Airframe, Limits]] = {
         Multicopter(4.0, math.pi * 0.3**2, 0.13, 0.09, 70.0, 0.7, 25.0, 0.45, 11.0),
         Limits(start_mps=5, max_mps=18),
     ),
-    "2.5 kg boxy": (
-        Multicopter(2.5, math.pi * 0.33**2, 0.16, 0.15, 40.0, 0.65, 30.0),
-        Limits(start_mps=3, max_mps=15),
+    "2 kg boxy": (
+        Multicopter(2.0, math.pi * 0.29**2, 0.135, 0.14, 34.0, 0.67, 22.0),
+        Limits(start_mps=4, max_mps=15),
     ),
 }
 

@@ -10,8 +10,8 @@ from il_fly.arrays import Floats, median, running_total
 from il_fly.learning.aircraft import DRIFT
 from il_fly.learning.witnesses import GAIN, LOAD, NORTH
 
-WIND_MPS = 4.0
-"""The spread of winds that people fly in."""
+WIND_MPS = 3.0
+"""The spread of winds that people fly in, on each axis."""
 POWER_PER_LOAD = 1.2
 """How log power grows with log load at a usual speed. In a hover it is 1.5."""
 _WIND_STEP_MPS, _LOOSE_STEP_MPS, _GUSTS_MPS = 0.4, 2.0, 0.2

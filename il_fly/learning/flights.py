@@ -22,7 +22,8 @@ _LONGEST_S = 240.0  # the wind holds for about this long
 _BESIDE_LAP_S = 60.0  # the climb before a lap and the descent after it share its day
 _LULL_S = 3.0  # a dive may idle the motors for this long
 _ACCEL_SPAN_S = 0.8
-_GUST_MPS, _GUST_MPS2 = 1.2, 1.5  # larger departures from the intended motion are no gusts
+_GUST_MPS, _GUST_MPS2 = 1.2, 1.5  # with no plan to go by, larger departures are no gusts
+_SWERVE_MPS2 = 3.0  # and with one, this
 _STEADY_S = 5.0
 
 
@@ -64,20 +65,19 @@ class Flight:
 
     @cached_property
     def intended(self) -> tuple[Floats, Floats]:
-        """Velocity and acceleration as flown, less the small departures that gusts make."""
+        """Velocity and acceleration as flown, less the departures that gusts make."""
         track, asked = self.track, self.track.commands
-        a_mps2 = np.zeros_like(track.v_mps)
-        if asked is None:
-            half_width = min(round(_STEADY_S / SAMPLE_S), len(track.t_s) - 1)
-            speed_mps = moving_median(norm(track.v_mps), half_width)
-        else:
-            speed_mps, a_mps2[:, :2] = asked.plan_mps, asked.a_mps2
         course = np.column_stack([moving_mean(part, 2) for part in track.v_mps.T])
-        v_mps = course * (speed_mps / (norm(course) + 1e-6))[:, None]
-        return (
-            _unless_near(track.v_mps, v_mps, _GUST_MPS),
-            _unless_near(self.a_mps2, a_mps2, _GUST_MPS2),
-        )
+        course /= norm(course)[:, None] + 1e-6
+        flown_mps, a_mps2 = norm(track.v_mps), _unless_near(self.a_mps2, 0 * course, _GUST_MPS2)
+        if asked is None:
+            steady_mps = moving_median(flown_mps, round(_STEADY_S / SAMPLE_S))
+            return _unless_near(track.v_mps, course * steady_mps[:, None], _GUST_MPS), a_mps2
+        # The plan knows no gust, however large. It gives way only where the vehicle stays behind.
+        behind_mps = moving_median(asked.plan_mps - flown_mps, round(2 * _STEADY_S / SAMPLE_S))
+        speed_mps = np.maximum(asked.plan_mps - np.maximum(behind_mps - _GUST_MPS, 0), 0)
+        a_mps2[:, :2] = _unless_near(self.a_mps2[:, :2], asked.a_mps2, _SWERVE_MPS2)
+        return course * speed_mps[:, None], a_mps2
 
 
 def _unless_near(flown: Floats, steady: Floats, near: float) -> Floats:

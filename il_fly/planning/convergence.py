@@ -20,6 +20,7 @@ _LAPS = 3  # with the same wind and load: two to learn from, and one that came o
 _GAIN, _GAIN_UNSTEERED = 0.005, 0.01  # of a lap's energy: what is left to gain
 _DOUBT = 0.003  # and what doubt about the best speeds may cost
 _MISFIT = 0.02
+_UNFELT_MPS = 6.5
 _SURPRISE_SIGMAS = 2.5
 _AT_CAP, _CAPPED_SHARE = 0.98, {STEP: 0.05, TUBE: 0.25}
 _ARRIVED = 0.1
@@ -59,9 +60,12 @@ def _held_back(profile: Profile, bounds: Bounds) -> bool:
 
 def _came_out_as_predicted(fit: Fit, known: Knowledge, last: Lap) -> bool:
     """The fit's doubt counts only noise. A wrong shape shows as errors, in all or by place."""
-    weather = known.weather
+    weather, index = known.weather, fit.index(last)
+    # A strong wind that only power shows is as often the fit's way of bending its curve.
+    if fit.rough(index) and np.hypot(*weather.wind_mps) > _UNFELT_MPS:
+        return False
     expected = levels(np.log(np.array([weather.day.gain, weather.day.load])))
-    surprise = abs(float(levels(fit.days[:, fit.index(last)]) - expected)) / weather.scatter
+    surprise = abs(float(levels(fit.days[:, index]) - expected)) / weather.scatter
     return weather.steady_flights >= _LAPS and surprise < _SURPRISE_SIGMAS and fit.misfit < _MISFIT
 
 

@@ -11,7 +11,7 @@ from il_fly.learning.place import Place
 from il_fly.learning.witnesses import Testimony as Heard
 from il_fly.learning.witnesses import witnesses_of
 from il_fly.planning.summary import peculiarities
-from il_fly.sim.airframes import AIRFRAMES
+from il_fly.sim.airframes import AIRFRAMES, Multicopter
 from testbed.campaign import fly_campaign
 from testbed.flying import World
 from testbed.judge import Judge
@@ -32,6 +32,13 @@ def test_what_differs_by_place_is_not_taken_for_wind(scene, line, attitude, said
     assert Judge(line, LIMITS, scene.power(QUAD, line, WIND, 1))(done.profiles[-1].v_mps) < 1
     (sentence,) = peculiarities(done.lessons[-1].fit.place)
     assert said in sentence
+
+
+def test_gusts_that_throw_a_draggy_aircraft_about_do_not_make_speed_look_cheap():
+    boxy, line = Multicopter(2.5, np.pi * 0.33**2, 0.16, 0.15, 40.0, 0.65, 30.0), oval(800)
+    scene, limits = Scene(dropped=1 / 3), Limits(start_mps=6, max_mps=15)
+    done = fly_campaign(World(boxy, 100012, WIND, 1, attitude=False, scene=scene), line, limits, 5)
+    assert Judge(line, limits, scene.power(boxy, line, WIND, 1))(done.profiles[-1].v_mps) < 3
 
 
 def test_a_uniform_route_is_given_nothing_peculiar(campaign):
