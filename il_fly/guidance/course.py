@@ -11,6 +11,8 @@ from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.tube.projection import TURN_BACK, Place, Ruler
 
+# Of the acceleration limit. A loop may end in a bend, and a vehicle that lags would swing wide.
+_LAST_STOP_SHARE = 0.4
 JUST_M = 1e-6
 """Takes a run to one side of a path point."""
 
@@ -27,7 +29,9 @@ class Course(Ruler):
         self.last_lap_mps = self.plan_mps
         """The same, for the lap that ends with a stop."""
         if line.loop:
-            self.last_lap_mps = fastest_within(line, self.plan_mps, limits, to_rest=True)
+            shed = 2 * _LAST_STOP_SHARE * limits.accel_mps2 * (line.l_m[-1] - line.l_m)
+            gentle_mps = np.minimum(self.plan_mps, np.sqrt(limits.min_mps**2 + shed))
+            self.last_lap_mps = fastest_within(line, gentle_mps, limits, to_rest=True)
         self.stops: list[tuple[float, float]] = list(
             zip(line.l_m[line.stops].tolist(), line.wait_s.tolist(), strict=True)
         )

@@ -19,6 +19,7 @@ _STOPPING_SHARE = 0.8  # of the acceleration limit
 _SLOWING_SHARE = 0.5  # of it is always allowed for slowing, which eases a turn
 _LATE_SHARE = 1.2  # a plan may brake at the limit, and a vehicle that is late must catch up with it
 _SETTLING_S = 0.67  # of the last metres to a stop
+_BACKING_MPS = 1.0  # to a stop that was overshot. Any faster, and a slow vehicle swings ever wider
 _SETTLING_DELAYS = 1.5  # a slow link needs longer, or it swings
 _DRIFT_S = 0.6  # for which a vehicle drifts on before a correction bites
 _WALL_HORIZONS_S = (0.0, 0.6, 1.2)
@@ -77,7 +78,8 @@ class Pace:
         """The speed from which to come to rest in this distance. Negative once it is passed."""
         braking_mps = math.sqrt(2 * _STOPPING_SHARE * self._limits.accel_mps2 * abs(left_m))
         settling_mps = abs(left_m) / (_SETTLING_S + _SETTLING_DELAYS * self._gains.delay_s)
-        return math.copysign(min(braking_mps, settling_mps), left_m)
+        speed_mps = min(braking_mps, settling_mps)
+        return speed_mps if left_m >= 0 else -min(speed_mps, _BACKING_MPS)
 
 
 def _room_taken(now: Situation, ahead_s: float) -> float:
