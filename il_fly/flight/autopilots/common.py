@@ -239,8 +239,10 @@ class Autopilot(ABC):
     async def _give_up_take_off(self) -> None:
         """After a take-off that was not accepted, unless it has begun all the same."""
         if not await self._vehicle.wait_until(lambda: self._telemetry.airborne, _SHOWS_S):
-            state = "It was disarmed" if await self.disarm() else "It may STILL BE ARMED"
-            raise VehicleError(f"{self.refusal('to take off')}. {state}.")
+            if await self.disarm():
+                raise VehicleError(f"{self.refusal('to take off')}. It was disarmed.")
+            unknown = "neither the take-off nor disarming was confirmed, so it MAY BE FLYING"
+            raise Ended(endings.NO_PROGRESS, unknown)
 
 
 def heading_rad(centidegrees: int) -> float:
