@@ -212,6 +212,22 @@ def test_a_loop_is_flown_lap_after_lap_and_the_last_ends_at_rest(wait_s):
     assert min(c.place.wall_m for c in commands) > 1
 
 
+def test_a_loops_last_lap_ends_gently():
+    line = Line.inside(oval(200).tube, loop=True)
+    follower = Follower(flat_out(line), Limits(), Gains())
+    follower.finish()
+    near_end = [c for c in fly(follower, body_on(line)) if c.place.l_m > line.length_m - 5]
+    assert max(c.pace_mps for c in near_end) < 4
+
+
+def test_an_overshot_end_is_backed_up_to_slowly():
+    follower, body = Follower(flat_out(STRAIGHT), Limits(), Gains(), 0, 199), body_on(STRAIGHT)
+    body.ned_m[0], body.v_mps[0] = 199, 8
+    commands = fly(follower, body)
+    assert min(c.pace_mps for c in commands) == pytest.approx(-1, abs=0.05)
+    assert math.dist(body.ned_m, STRAIGHT.ned_m[-1]) < 0.5
+
+
 def test_told_to_finish_too_late_it_ends_the_lap_and_then_brakes():
     line = Line.inside(oval(200).tube, loop=True)
     follower, body, answers = Follower(flat_out(line), Limits(), Gains()), body_on(line), []
