@@ -133,6 +133,8 @@ class _Flight:
         async with contextlib.AsyncExitStack() as stack:
             worker = await stack.enter_async_context(running_worker())
             planner = RemotePlanner(worker, self.task, self.announcer.tell)
+            # Or ending a worker that is still starting would be reported as its failure.
+            stack.callback(lambda: planner.opening.cancel())
             clearance = Clearance(self.task, stored, planner, self.announcer, confirm)
             try:
                 await self._wait_for_files(planner)
