@@ -93,7 +93,7 @@ class Bench(Generic[V]):
     ) -> Companion:
         """Begin `il-fly run MISSION FLAGS`. Unless flags say otherwise, it logs in `logs`."""
         self._runs += 1
-        words = ("run", mission, "--connect", self.relay.url, "--logs", self.folder / "logs")
+        words = ("run", mission, "--connect", self.relay.new_url(), "--logs", self.folder / "logs")
         self.companion = Companion(
             (*words, "--yes", "--json", *flags), self.folder / f"run_{self._runs}", before
         )

@@ -28,7 +28,7 @@ class Passed(NamedTuple):
 
 
 class Relay:
-    """il-fly connects to `url`."""
+    """One link, with a record of all that crossed it."""
 
     def __init__(self, seed: int = 0) -> None:
         self.delay_s = 0.0
@@ -45,12 +45,16 @@ class Relay:
         """What of that reached the vehicle."""
         self.delivered: list[Passed] = []
         """All that was handed to il-fly."""
-        self._random, self._port = Random(seed), free_port()
-        self.url = f"udpin://{LOOPBACK}:{self._port}"
+        self._random, self._port = Random(seed), 0
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.bind((LOOPBACK, 0))
         self._downward: deque[Passed] = deque()
         self._upward: deque[Passed] = deque()
+
+    def new_url(self) -> str:
+        """For il-fly to listen on. Ask at the last moment, or another flight may take the port."""
+        self._port = free_port()
+        return f"udpin://{LOOPBACK}:{self._port}"
 
     def close(self) -> None:
         """Free the port."""
