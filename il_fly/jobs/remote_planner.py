@@ -60,8 +60,8 @@ class RemotePlanner:
         """Learn from the laps so far."""
         try:
             asked = self._worker.call("next_lap", self._power_source)
-            lap: LapOrder
-            lap, self.profile = await asyncio.wait_for(asked, _LEARN_S)
+            answer: tuple[LapOrder, Path] = await asyncio.wait_for(asked, _LEARN_S)
+            lap, self.profile = answer
         except (InputError, WorkerError, TimeoutError) as error:
             why = str(error).rstrip(".") or "the learner did not answer"
             raise Ended(endings.NOT_LEARNED, why) from None

@@ -111,7 +111,8 @@ class _PowerRows:
             chosen = better
             each = whites[chosen[self.flight], :, np.arange(len(self.flight))]
             coefficients = self.regress(each.T)[0]
-        return _WINDS_MPS[chosen]
+        winds_mps: Floats = _WINDS_MPS[chosen]
+        return winds_mps
 
     def _scatter(self, values: Floats) -> Floats:
         """Each flight's sum of squares about its own level, which a load may have moved."""

@@ -30,4 +30,5 @@ class Banded:
         bands[0, self._place] += diagonal
         gradient = np.bincount(self._index.ravel(), gradients.ravel(), self._size)
         step: Floats = solveh_banded(bands, -gradient, lower=True, check_finite=False)
-        return step[self._place]
+        placed: Floats = step[self._place]
+        return placed

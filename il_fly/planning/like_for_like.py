@@ -50,7 +50,7 @@ def what_changed(fit: Fit, one: Lap, other: Lap) -> tuple[str, ...]:
     """Of "wind" and "load", what differed between two used laps."""
     before, after = (fit.day(fit.index(lap)) for lap in (one, other))
     differs = {
-        "wind": math.hypot(*np.subtract(after.wind_mps, before.wind_mps)) > _OTHER_WIND_MPS,
+        "wind": math.hypot(*np.array(after.wind_mps) - np.array(before.wind_mps)) > _OTHER_WIND_MPS,
         "load": abs(np.log(after.load / before.load)) > _OTHER_LOAD,
     }
     return tuple(what for what, so in differs.items() if so)

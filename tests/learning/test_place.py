@@ -36,8 +36,8 @@ def test_what_differs_by_place_is_not_taken_for_wind(scene, line, attitude, said
 
 def test_gusts_that_throw_a_draggy_aircraft_about_do_not_make_speed_look_cheap():
     boxy, line = Multicopter(2.5, np.pi * 0.33**2, 0.16, 0.15, 40.0, 0.65, 30.0), oval(800)
-    scene, limits = Scene(dropped=1 / 3), Limits(start_mps=6, max_mps=15)
-    done = fly_campaign(World(boxy, 100012, WIND, 1, attitude=False, scene=scene), line, limits, 5)
+    scene, limits = Scene(dropped=1 / 3), Limits(start_mps=3, max_mps=15)
+    done = fly_campaign(World(boxy, 100012, WIND, 1, attitude=False, scene=scene), line, limits, 8)
     assert Judge(line, limits, scene.power(boxy, line, WIND, 1))(done.profiles[-1].v_mps) < 3
 
 

@@ -120,7 +120,10 @@ class ArduCopter(Rules):
 
     def _pause_s(self, course: Course) -> Floats:
         phase = course.phase
-        return _TAKE_OFF_S * (phase == Phase.TAKE_OFF) + _LANDING_S * (phase == Phase.LANDING)
+        pause_s: Floats = _TAKE_OFF_S * (phase == Phase.TAKE_OFF) + _LANDING_S * (
+            phase == Phase.LANDING
+        )
+        return pause_s
 
     def _cruise(self, course: Course) -> Flight:
         curves = self._curves(course)

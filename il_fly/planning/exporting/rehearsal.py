@@ -72,7 +72,7 @@ class Rehearsal:
         """Each sample, as power sees it."""
         start_m, end_m = self.draft.terms.axis_m[self.row].T
         axis_m = np.clip(start_m + self.along_m - self.draft.along_m[self.row], start_m, end_m)
-        return Motion(*self.flight.v_mps.T, *self.flight.a_mps2.T, axis_m)
+        return Motion._make((*self.flight.v_mps.T, *self.flight.a_mps2.T, axis_m))
 
     @cached_property
     def leg_j(self) -> Floats:

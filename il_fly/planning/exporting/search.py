@@ -103,7 +103,7 @@ class Search:
             if not len(rushed := self._rushed(found[0])):
                 break
             bounds = self._slowed_before(rushed, found[0].version, bounds)
-        return found, bounds.most_mps
+        return list(found), bounds.most_mps
 
     def allows(self, rehearsal: Rehearsal) -> bool:
         """Whether it stays in the tube, and brings no more speed into a limit than the plan."""
@@ -140,9 +140,10 @@ class Search:
         speeds_mps = _TRIED[:, None] * self.bounds.most_mps.max()
         v_mps = (speeds_mps[..., None] * direction).reshape(-1, 3).T
         still = np.zeros(v_mps.shape[1])
-        power_w = self.stage.air.power(Motion(*v_mps, still, still, still, still + np.nan))
+        power_w = self.stage.air.power(Motion._make((*v_mps, still, still, still, still + np.nan)))
         cheapest = (power_w.reshape(len(speeds_mps), -1) / speeds_mps).argmin(axis=0)
-        return np.round(speeds_mps[cheapest, 0], 1)
+        best_mps: Floats = np.round(speeds_mps[cheapest, 0], 1)
+        return best_mps
 
     def _rushed(self, rehearsal: Rehearsal) -> Ints:
         """The rows with a limit that are flown faster than it, and faster than before.

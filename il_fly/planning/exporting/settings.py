@@ -55,7 +55,7 @@ class Prices:
         own_mps = np.minimum(self._own_mps, bounds.most_mps)[self._free]
         grid_mps = np.arange(np.ceil(low_mps), top_mps, _FINE_MPS)
         self._speeds_mps = np.unique([*grid_mps, *bounds.most_mps[self._free], *own_mps])
-        self._cost_j = _between(levels_mps, level_j, self._speeds_mps).T
+        self._cost_j = _between(levels_mps, level_j.astype(float), self._speeds_mps).T
         self._cost_j *= 1 + _SLOWER_WINS * self._speeds_mps
         self._cost_j[self._place, self._speeds_mps.searchsorted(own_mps)] *= _OWN_WINS
 

@@ -19,7 +19,7 @@ class Freedom(IntEnum):
 class Slot(NamedTuple):
     """Where in a plan a leg's speed is set."""
 
-    index: int
+    at: int
     own: bool
     """Whether that item is the plan's own change of speed. If not, one can go in before it."""
 

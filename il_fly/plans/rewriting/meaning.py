@@ -16,7 +16,7 @@ _SAME_M, _SAME_DEG, _SAME_S = 0.1, 1.0, 0.01
 class _Deed(NamedTuple):
     """An action, or a move that is more than passing a point."""
 
-    index: int
+    at: int
     item: Item
     ned_m: Vector
     heading_deg: float | None
@@ -27,8 +27,8 @@ def difference(before: Itinerary, after: Itinerary) -> str | None:
     """The first thing that `after` does otherwise, or None."""
     for was, now in zip_longest(_deeds(before), _deeds(after)):
         if was is None:
-            return f"{after.plan.label(now.index)} would happen once more"
-        what = before.plan.label(was.index)
+            return f"{after.plan.label(now.at)} would happen once more"
+        what = before.plan.label(was.at)
         if now is None or _as_written(now.item) != _as_written(was.item):
             return f"{what} would not happen in its turn"
         if (apart_m := math.dist(was.ned_m, now.ned_m)) > _SAME_M:

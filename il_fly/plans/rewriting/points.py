@@ -62,7 +62,8 @@ def _are_its_waypoints(plan: Plan, wanted_m: Floats, origin: Origin) -> bool:
     ]
     if len(listed) != len(wanted_m):
         return False
-    north_m, east_m = to_local(*np.array([item.place for item in listed]).T, origin)
+    lat_deg, lon_deg = np.array([item.place for item in listed]).T
+    north_m, east_m = to_local(lat_deg, lon_deg, origin)
     sea_m = np.array([item.datum is Datum.SEA for item in listed]) * (plan.home_amsl_m or 0.0)
     down_m = sea_m - [item.height_m for item in listed]
     return bool(norm(np.column_stack([north_m, east_m, down_m]) - wanted_m).max() < SAME_M)
@@ -159,7 +160,8 @@ class _Editor:
         raise PlanError(f"{self._itinerary.plan.label(index)} left the route, but {reason}")
 
     def _place(self, wanted: int) -> Origin:
-        lat_deg, lon_deg = to_geodetic(*self._wanted_m[wanted, :2], self._origin)
+        north_m, east_m = self._wanted_m[wanted, :2]
+        lat_deg, lon_deg = to_geodetic(north_m, east_m, self._origin)
         return round(float(lat_deg), 8), round(float(lon_deg), 8)
 
 
