@@ -16,7 +16,7 @@ from testbed.judge import Judge
 from testbed.manual import table
 from testbed.plants import UNSEEN, routes, true_power
 
-DAYS, FROM_DAY, FIRST_SEED = 12, 6, 80_000
+DAYS, FROM_DAY, FIRST_SEED = 12, 6, 90_000
 _CLIMATE_DAYS = 16  # and their opposites
 _USES = {
     "adapting": "`run`, not told the wind",

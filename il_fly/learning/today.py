@@ -23,8 +23,8 @@ _ROUNDS = 8
 _SETTLED = 0.02  # a step smaller than this, in m/s of wind or tenths of log power, is the last
 _LONGEST_STEP_MPS = 3.0
 _SAME_LOAD, _ANY_LOAD = 0.004, 0.3
-_DRIFT_IN_FLIGHT = 0.012
-_LULLS = 0.12  # of the wind: how far a lap's mean may be from that of the moments before it
+_DRIFT_IN_FLIGHT = 0.022
+_LULLS = 0.17  # of the wind: how far a lap's mean may be from that of the moments before it
 _OTHER_LOAD_SIGMAS = 2.5
 _GUSTS_MPS, _GUST_S = 1.0, 8.0  # a short look at the wind is wrong by its gusts, however clean
 

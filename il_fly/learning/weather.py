@@ -11,7 +11,7 @@ from il_fly.learning.day import Day, Wind
 from il_fly.learning.fit import Fit
 from il_fly.learning.witnesses import GAIN, LOAD, NORTH
 
-FORECAST_MPS = 0.7
+FORECAST_MPS = 0.8
 """How wrong a wind that the user gives is taken to be, on each axis."""
 _FELT_JUMP_MPS, _ROUGH_JUMP_MPS = 1.6, 3.0  # a smaller change from flight to flight is gusts
 _CHANGE_AT_FIRST = 0.2  # the chance that the wind changes between flights, before any has
