@@ -103,7 +103,7 @@ def _planning_again_s(line: Line, tracks: list[Track]) -> float:
     """Today's wind from a hover, and new speeds for it."""
     laps = [lap for track in tracks for lap in cut_laps("", track, line)]
     lesson, hovers = learn_lesson(laps, line, LIMITS, Settings()), []
-    World(AIRFRAME, 2, (3, -4), 1.0).fly(lesson.profile, LIMITS, lambda *seen: hovers.append(seen))
+    World(AIRFRAME, 1, (3, -4), 1.0).fly(lesson.profile, LIMITS, lambda *seen: hovers.append(seen))
 
     def advise() -> None:
         assert Adapter.after(lesson, laps, LIMITS).advise(*hovers[0]).profile

@@ -21,7 +21,7 @@ from il_fly.learning.witnesses import (
 
 _ROUNDS = 8
 _SETTLED = 0.02  # a step smaller than this, in m/s of wind or tenths of log power, is the last
-_LONGEST_STEP_MPS = 3.0
+_LONGEST_STEP_MPS, _NEAR_MPS = 3.0, 0.3
 _SAME_LOAD, _ANY_LOAD = 0.004, 0.3
 _DRIFT_IN_FLIGHT = 0.022
 _LULLS = 0.17  # of the wind: how far a lap's mean may be from that of the moments before it
@@ -40,7 +40,7 @@ def today(flight: Flight, expected: Knowledge) -> tuple[Knowledge, float]:
     wind_mps = WIND_MPS if len(witnesses) > 1 else max(weather.doubt_mps, 1.0)
     spread = np.array([DRIFT, _ANY_LOAD, wind_mps, wind_mps])
     day, covariance = _settle(
-        witnesses, expected, mean, spread, _at_its_level(witnesses[0], expected, mean)
+        witnesses, expected, mean, spread, _roughly(witnesses, expected, mean)
     )
     # What drift can explain is no change of load.
     if abs(day[LOAD] - mean[LOAD]) < _OTHER_LOAD_SIGMAS * np.sqrt(covariance[LOAD, LOAD]):
@@ -57,11 +57,18 @@ def today(flight: Flight, expected: Knowledge) -> tuple[Knowledge, float]:
     return replace(expected, weather=found), doubt_mps
 
 
-def _at_its_level(power: Witness, known: Knowledge, day: Floats) -> Floats:
-    """The day, with a load that explains the power. A large error would be taken for noise."""
-    heard, start = Testimony(power, known.aircraft, known.place, day[:, None]), day.copy()
-    start[LOAD] += np.log(np.median(power.measured / heard.expected)) / POWER_PER_LOAD
-    return start
+def _roughly(witnesses: list[Witness], known: Knowledge, expected: Floats) -> Floats:
+    """A day to start from, with no weights: they would take a large, steady error for noise."""
+    (power, *leans), day = witnesses, expected.copy()
+    for lean in leans * _ROUNDS:
+        step_mps = Testimony(lean, known.aircraft, known.place, day[:, None]).plain_wind_step_mps()
+        size_mps = float(np.hypot(*step_mps))
+        day[NORTH:] += step_mps * min(_LONGEST_STEP_MPS / max(size_mps, 1e-9), 1)
+        if size_mps < _NEAR_MPS:
+            break
+    heard = Testimony(power, known.aircraft, known.place, day[:, None])
+    day[LOAD] += np.log(np.median(power.measured / heard.expected)) / POWER_PER_LOAD
+    return day
 
 
 def _settle(

@@ -128,6 +128,12 @@ class Testimony:
         by_gain = np.full(len(self._value), float(self.witness.relative))
         return np.vstack([by_gain, (values - self._value) / (_NUDGE * self._unit)])
 
+    def plain_wind_step_mps(self) -> Floats:
+        """The change of wind that ordinary least squares asks for."""
+        slopes = self._by_felt[NORTH:] * self._place.along(self._intended.axis_m)[2]
+        step_mps: Floats = np.linalg.lstsq(slopes.T, self.error)[0].astype(float)
+        return step_mps
+
     def by_day(self) -> Floats:
         """The slopes by each row's own day."""
         slopes = self._by_felt.copy()

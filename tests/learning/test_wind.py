@@ -19,6 +19,7 @@ from il_fly.planning.update import learn_lesson
 from il_fly.planning.winds import other_way_round
 from il_fly.sim.airframes import AIRFRAMES
 from il_fly.sim.attitude import AttitudeSensor
+from testbed.campaign import fly_campaign
 from testbed.days import fly_days
 from testbed.flying import World
 from testbed.judge import Judge
@@ -118,6 +119,15 @@ def test_the_days_wind_and_load_are_felt_in_the_hover_and_planned_for(days, less
     assert advice[0].energy.energy_j == pytest.approx(lap.energy_j, rel=0.08)
     assert sum(each.profile is not None for each in advice) <= 3
     assert lap.clearance_m[1].min() > 0.3
+
+
+def test_a_reversed_wind_is_felt_in_the_hover_after_laps_in_a_steady_one():
+    world, limits = World(QUAD, 1, (-3, 4), 1), Limits(start_mps=7, max_mps=16)
+    done, advice = fly_campaign(world, LINE, limits, 3), []
+    adapter, world.wind_mps = Adapter.after(done.lessons[-1], done.laps, limits), (3, -4)
+    world.fly(done.profiles[-1], limits, lambda *seen: advice.append(adapter.advise(*seen)))
+    assert math.dist(advice[0].wind_mps, (3, -4)) < 2
+    assert advice[0].profile
 
 
 def test_the_plan_is_left_alone_in_the_wind_that_it_was_made_for(campaign):
