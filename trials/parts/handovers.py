@@ -65,9 +65,9 @@ def _interrupt_at_lift_off(record: Record) -> None:
     bench.until(lambda: bench.state.armed or not bench.running, 120)
     with bench.in_real_time():
         bench.until(lambda: bench.state.v_mps[2] < -0.1, 20)
-        _begin(record, "ctrl-c")
-        bench.wait(0.15)  # two changes of mode in the same instant are a race that nobody can judge
         _begin(record, "pilot")
+        bench.wait(0.05)  # it has happened, but il-fly may not have been told
+        _begin(record, "ctrl-c")
         bench.finish(3.0)
 
 
