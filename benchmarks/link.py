@@ -1,8 +1,7 @@
-"""`run` through MAVSDK: the simulator's speed, setpoint latency, and memory over an hour."""
+"""`run` through MAVSDK: setpoint latency, and memory."""
 
 import contextlib
 import fcntl
-import json
 import struct
 import subprocess
 import sys
@@ -20,12 +19,10 @@ from il_fly.sim.server import serve
 from il_fly.sim.setup import Setup
 from il_fly.sim.vehicle import Vehicle
 from testbed.folders import mission_of
-from testbed.manual import table
 from testbed.plants import oval
 
 _SIOCGSTAMPNS = 0x8907
 _RUN = [sys.executable, "-m", "il_fly", "run"]
-_MISSIONS = Path(__file__).resolve().parent.parent / "missions"
 
 
 class _TimedRadio(Radio):
@@ -56,22 +53,22 @@ class _TimedRadio(Radio):
         return setpoint
 
 
-def _hour(scratch: Path, laps: int = 11) -> tuple[float, float, float, float]:
-    """Minutes flown, the 99th percentile in ms, and megabytes at minute 15 and at the landing.
+def _flight(scratch: Path, laps: int) -> tuple[float, float, float]:
+    """Minutes flown, the 99th percentile in ms, and megabytes at the landing.
 
     The laps do not stop and the wind is gusty, so learning and planning run beside the loop.
     """
     sections = {"battery": {"capacity_mah": 60_000}, "sim": {"wind_mps": (3, 3)}}
     mission, port = mission_of(oval(3000), **sections), free_port()
-    save_mission(scratch / "hour.yaml", mission)
+    save_mission(scratch / "flight.yaml", mission)
     setup = setup_for(mission)
     vehicle, memory = Vehicle(setup, [port]), {}
     vehicle.radio.close()
     vehicle.radio = radio = _TimedRadio(setup, [port])
     options = ["--connect", f"udpin://127.0.0.1:{port}", "--laps", str(laps), "--non-stop"]
-    options += ["--logs", scratch / "hour"]
+    options += ["--logs", scratch / "flight"]
     with subprocess.Popen(
-        [*_RUN, scratch / "hour.yaml", *options], stdout=subprocess.DEVNULL
+        [*_RUN, scratch / "flight.yaml", *options], stdout=subprocess.DEVNULL
     ) as run:
 
         def finished() -> bool:
@@ -86,55 +83,19 @@ def _hour(scratch: Path, laps: int = 11) -> tuple[float, float, float, float]:
 
         serve(vehicle, finished)
     if run.returncode:
-        raise RuntimeError(f"the hour's flight ended with {run.returncode}")
+        raise RuntimeError(f"the flight ended with {run.returncode}")
     return (
         max(memory),
         1e3 * np.percentile(radio.latencies_s, 99),
-        memory[min(15, max(memory))],
         memory[max(memory)],
-    )
-
-
-def _shipped(scratch: Path, name: str) -> tuple[object, ...]:
-    logs = scratch / name
-    command = [*_RUN, _MISSIONS / f"{name}.yaml", "--laps", "6", "--logs", logs, "--json"]
-    started_s = time.perf_counter()
-    laps = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["laps"]
-    whole_s = time.perf_counter() - started_s
-    first, last = logs / "lap_001.csv", logs / "lap_006.csv"
-    clocks_s = [float(path.read_text().splitlines()[-1].split(",")[0]) for path in (first, last)]
-    speedup = (clocks_s[1] - clocks_s[0]) / (last.stat().st_mtime - first.stat().st_mtime)
-    first_kj, last_kj = laps[0]["energy_j"] / 1e3, laps[-1]["energy_j"] / 1e3
-    worst_m = max(lap["max_cross_track_m"] for lap in laps)
-    return (
-        f"`{name}`",
-        first_kj,
-        last_kj,
-        f"{100 * (1 - last_kj / first_kj):.0f}",
-        worst_m,
-        f"{speedup:.0f}",
-        f"{whole_s:.0f}",
     )
 
 
 def measure() -> str:
     with tempfile.TemporaryDirectory() as scratch:
-        shipped = [
-            _shipped(Path(scratch), name) for name in ("figure8", "survey", "delivery", "paper")
-        ]
-        minutes, latency_ms, early_mb, late_mb = _hour(Path(scratch))
-    headings = (
-        "Mission",
-        "Lap 1, kJ",
-        "Lap 6, kJ",
-        "Saved, %",
-        "Cross-track, m",
-        "Times real time",
-        "Whole run, s",
-    )
+        minutes, latency_ms, late_mb = _flight(Path(scratch), 2)
     return (
-        f"{table(headings, shipped)}\n\nOver one flight of {minutes:.0f} simulated minutes, "
-        "with learning and planning going on during the laps, a position was answered within "
-        f"{latency_ms:.1f} ms at the 99th percentile. The process that steers held "
-        f"{early_mb:.1f} MB at minute 15 and {late_mb:.1f} MB at the landing."
+        f"Over one flight of {minutes:.0f} simulated minutes, with learning and planning going on "
+        f"during the laps, a position was answered within {latency_ms:.1f} ms at the 99th "
+        f"percentile. The process that steers held {late_mb:.0f} MB at the landing."
     )
