@@ -15,7 +15,7 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from trials.companion import Companion
-from trials.packets import ACTING, SETPOINT, command_of
+from trials.packets import ACTING, REQUEST_MESSAGE, SETPOINT, command_of
 from trials.relay import Relay
 from trials.simulators.simulator import Simulator
 from trials.truth import State, TrueTrack
@@ -49,7 +49,7 @@ class Bench(Generic[V]):
         self.companion: Companion | None = None
         self._runs = 0
         self._answering, self._answered_s, self._moved_s = False, -math.inf, 0.0
-        self._commanded_s, self._due_s = -math.inf, time.monotonic()
+        self._commanded_s, self._asked_s, self._due_s = -math.inf, -math.inf, time.monotonic()
 
     def __enter__(self) -> Self:
         try:
@@ -153,7 +153,7 @@ class Bench(Generic[V]):
                 self.relay.from_vehicle(self.t_s, packet)
             if self.relay.deliver(self.t_s) and self._answering and self.speedup > 1:
                 self._await_setpoint()
-            elif not self._answering and self.t_s - self._commanded_s < _ANSWERED_S:
+            elif not self._answering and self.t_s - self._asked_s < _ANSWERED_S:
                 self._await_rest(self.companion)
             self._keep_pace(self.t_s - before_s)
 
@@ -163,6 +163,8 @@ class Bench(Generic[V]):
         names = {packet.name for packet in heard}
         if any(command_of(packet) in ACTING for packet in heard):
             self._commanded_s = self.t_s
+        if any(command_of(packet) in (*ACTING, REQUEST_MESSAGE) for packet in heard):
+            self._asked_s = self.t_s
         if SETPOINT in names:
             self._answering, self._answered_s = True, self.t_s
         for packet in self.relay.for_vehicle(self.t_s):

@@ -10,6 +10,7 @@ from pymavlink.dialects.v20 import all as mavlink
 POSITION, SETPOINT = "LOCAL_POSITION_NED", "SET_POSITION_TARGET_LOCAL_NED"
 ACTING = SET_MODE, ARM, TAKEOFF, LAND = 176, 400, 22, 21
 """The commands that can move a vehicle."""
+REQUEST_MESSAGE = 512
 _VERSION_1, _VERSION_2 = 0xFE, 0xFD
 _NAMES = {number: kind.msgname for number, kind in mavlink.mavlink_map.items()}
 _codec = mavlink.MAVLink(None)

@@ -20,6 +20,7 @@ import mavsdk
 from mavsdk.plugins.mavlink_direct import MavlinkDirect, MavlinkMessage
 
 from il_fly.errors import VehicleError
+from il_fly.flight.last_look import LastLook
 
 Fields = dict[str, Any]
 
@@ -48,6 +49,7 @@ class Link:
         self.url = url
         self.own_address = (configuration.system_id, configuration.component_id)
         self._mavsdk = mavsdk.Mavsdk(configuration)
+        self._last_look = LastLook(self._mavsdk)
         self._plugins: dict[int, Any] = {}
         self._inbox: deque[tuple[Callable[[Message], None], Any, float]] = deque()
         self._woken = threading.Event()
@@ -92,8 +94,14 @@ class Link:
                 fields = json.loads(raw.fields_json, strict=False)
                 receive(Message(raw.message_name, raw.component_id, fields, received_s))
 
-    def send(self, system: int, component: int, name: str, fields: Fields) -> None:
-        """Send one message, once. None stands for "unset"; any other NaN raises ValueError."""
+    def send(
+        self, system: int, component: int, name: str, fields: Fields, cleared_s: float
+    ) -> None:
+        """Send one message, once, unless it cannot leave soon after `cleared_s`.
+
+        None stands for "unset"; any other NaN raises ValueError.
+        """
+        self._last_look.expect(name, cleared_s)
         text = json.dumps(
             {"target_system": system, "target_component": component, **fields}, allow_nan=False
         )

@@ -23,6 +23,11 @@ class Pauses:
         """When the last pause ended, on `time.monotonic`."""
         self._ticked = self._before = (time.monotonic(), 0.0)
 
+    @property
+    def awake_s(self) -> float:
+        """When `tick` was last called, on `time.monotonic`."""
+        return self._ticked[0]
+
     def tick(self, vehicle_s: float) -> None:
         """Note that we are awake, and what the vehicle's clock last read."""
         now_s = time.monotonic()

@@ -103,7 +103,7 @@ class Vehicle:
             raise self.silenced
         self.pauses.tick(self.telemetry.t_s)
         if not self.pauses.behind:
-            self._link.send(self._system, component, name, fields)
+            self._link.send(self._system, component, name, fields, self.pauses.awake_s)
         return not self.pauses.behind
 
     def setpoint(self, v_mps: Vector, a_mps2: Vector, yaw_rad: float) -> bool:
@@ -118,7 +118,7 @@ class Vehicle:
             "yaw": yaw_rad,
         }
         if sent := self.send("SET_POSITION_TARGET_LOCAL_NED", fields):
-            self._steered = (time.monotonic(), self.telemetry.t_s)
+            self._steered = (self.pauses.awake_s, self.telemetry.t_s)
         return sent
 
     async def news(self) -> None:

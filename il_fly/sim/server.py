@@ -17,6 +17,7 @@ _LOSSY_S = 0.35  # a lossy link leaves this long between setpoints
 _EARLY_S = 0.001  # a shorter sleep costs more than it is worth
 _CALLING_S = 0.1  # between heartbeats, until someone answers
 _MADE_UP_S = 0.01
+_TIMING_S = 0.15  # in real time after a client's ping, or its wait for a core would read as delay
 
 
 def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
@@ -39,6 +40,8 @@ def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
             elif not answering and vehicle.reports.located:
                 silent = pilot.t_s - answered_s < _SILENCE_S and pilot.awaits_setpoints
                 speedup = min(speedup, 1.0 if silent else _UNSTEERED_SPEEDUP)
+            if pilot.t_s - vehicle.timed_s < _TIMING_S:
+                speedup = 1.0
             now_s = time.monotonic()
             # A little lateness is made up; more would come out as a burst.
             due_s = max(due_s + TICK_S / speedup, now_s - _MADE_UP_S)

@@ -42,6 +42,8 @@ class Vehicle:
         """When each fault began, on the vehicle's clock."""
         self.rested_s = math.inf
         """How long it has been asked to stay about where it is."""
+        self.timed_s = -math.inf
+        """When it was last asked for its version, which is how a client times the link."""
         self.reports = Reports(setup, self.autopilot, self.faults)
         self._periods_s = {
             name: 1 / hz for name, hz in (self.autopilot.rates_hz | {"HEARTBEAT": 1}).items()
@@ -115,6 +117,7 @@ class Vehicle:
             if name is None or (name == "HEARTBEAT" and isinstance(self.autopilot, Px4)):
                 return Result.DENIED
             if command == Command.REQUEST_MESSAGE:
+                self.timed_s = self.autopilot.t_s if name == "AUTOPILOT_VERSION" else self.timed_s
                 self.send(self.reports.build(name))
             elif values[1] < 0:
                 self._periods_s.pop(name, None)

@@ -2,13 +2,16 @@
 
 import resource
 import signal
+import time
 
 import numpy as np
 import pytest
+from mavsdk.plugins.mavlink_direct import MavlinkDirect
 
 import il_fly
 from il_fly.guidance.follower import Follower
-from tests.flight.rig import PATH, SETPOINT
+from il_fly.sim.aircraft import STILL, Aircraft
+from tests.flight.rig import HOP, PATH, SETPOINT
 
 
 @pytest.mark.parametrize("fault", ["pilot", "failsafe"])
@@ -29,13 +32,49 @@ def test_after_a_stall_beyond_the_autopilots_timeout_it_does_not_resume(rig, aut
     one.pass_seconds(0.5)
     process.send_signal(signal.SIGCONT)
     assert process.wait(20) == 4
-    # A freeze can catch one setpoint already on its way out. Nothing may be made after it.
-    late = one.sent(after_s=stopped_s)
-    assert len(late) <= 1
-    assert all(m.get_type() == SETPOINT and m.time_boot_ms / 1e3 < stopped_s for m in late)
-    one.pass_seconds(3.5 * len(late))
+    assert not one.sent(after_s=stopped_s)
     assert one.note()["outcome"] in ("stalled", "taken over")
     assert one.pilot.mode == one.pilot.manual if autopilot == "px4" else one.is_holding()
+
+
+def test_a_setpoint_that_froze_beyond_the_gate_never_leaves(rig, monkeypatch):
+    one, send, woke_s = rig(), MavlinkDirect.send_message, []
+
+    def freezing(self, message):
+        if not woke_s and message.message_name == SETPOINT and one.pilot.setpoint[0][0] > 4:
+            one.wait_for(lambda: one.pilot.mode == one.pilot.manual)
+            woke_s.append(one.pilot.t_s)
+        return send(self, message)
+
+    monkeypatch.setattr(MavlinkDirect, "send_message", freezing)
+    assert one.run().exit_code == 4
+    one.pass_seconds(0.5)
+    assert not one.sent(after_s=woke_s[0])
+    assert one.pilot.mode == one.pilot.manual
+
+
+def test_a_busy_computer_does_not_read_as_a_slow_link_to_the_simulator(rig, monkeypatch):
+    one, send = rig(sections=HOP), MavlinkDirect.send_message
+
+    def late(self, message):
+        time.sleep(0.06 * ('"command": 512' in message.fields_json))
+        return send(self, message)
+
+    monkeypatch.setattr(MavlinkDirect, "send_message", late)
+    assert one.run().exit_code == 0
+
+
+def test_a_landing_that_the_autopilot_does_not_notice_is_said_to_be_still_armed(rig, monkeypatch):
+    one = rig("ardupilot", sections=HOP)
+
+    def fail_to_notice():
+        monkeypatch.setattr(Aircraft, "landed", False)
+        monkeypatch.setattr(one.pilot, "_own_flying", lambda: (STILL, STILL))
+
+    one.when(lambda: one.pilot.mode == one.pilot.landing and one.height_m < 0.1, fail_to_notice)
+    assert "STILL ARMED" in one.run().detail
+    assert one.pilot.armed
+    assert [m.param1 for m in one.commands(400)] == [1], "the motors are never forced off"
 
 
 def test_a_crash_stops_the_setpoints(rig, monkeypatch):
