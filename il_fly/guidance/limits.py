@@ -97,8 +97,13 @@ def _ramp(wish: Floats, bends: Floats, spans_m: Floats, most: float) -> Floats:
 
 def _reach(before: float, span_m: float, bend: float, next_bend: float, most2: float) -> float:
     """The most v² at the next point, given v² here. The push is Δv² / span, with span = 2 Δl."""
-    here = before + span_m * math.sqrt(max(most2 - (before * bend) ** 2, 0.0))
+    # No max() or min(): they would take half the time of this, the planners' innermost loop.
+    spare = most2 - (before * bend) ** 2
     # At the next point the turn depends on the answer, which makes the limit a quadratic.
     grow = 1 + (span_m * next_bend) ** 2
-    there = (before + span_m * math.sqrt(max(most2 * grow - (before * next_bend) ** 2, 0.0))) / grow
-    return max(min(here, there), before)
+    next_spare = most2 * grow - (before * next_bend) ** 2
+    if spare <= 0 or next_spare <= 0:
+        return before
+    here = before + span_m * math.sqrt(spare)
+    there = (before + span_m * math.sqrt(next_spare)) / grow
+    return here if here < there else there if there > before else before

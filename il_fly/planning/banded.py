@@ -1,7 +1,7 @@
 """Newton's equations for a chain or a ring, in which each term ties only a few neighbours."""
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg.lapack import dpbsv
 
 from il_fly.arrays import Floats, Ints
 
@@ -20,15 +20,18 @@ class Banded:
         self._index = self._place[nodes].reshape(len(nodes), -1)
         below = self._index[:, :, None] - self._index[:, None, :]
         self._lower = np.flatnonzero(below >= 0)
-        self._cell = (below * self._size + self._index[:, None, :]).take(self._lower)
         self._bands = int(below.max()) + 1
+        self._cell = (below + self._bands * self._index[:, None, :]).take(self._lower)
 
     def solve(self, hessians: Floats, gradients: Floats, diagonal: float | Floats = 0.0) -> Floats:
         """The step for each node and unknown. `diagonal` is added to their own curvatures."""
         cells = self._bands * self._size
-        bands = np.bincount(self._cell, hessians.take(self._lower), cells).reshape(self._bands, -1)
-        bands[0, self._place] += diagonal
+        columns = np.bincount(self._cell, hessians.take(self._lower), cells)
+        columns[self._bands * self._place] += diagonal
         gradient = np.bincount(self._index.ravel(), gradients.ravel(), self._size)
-        step: Floats = solveh_banded(bands, -gradient, lower=True, check_finite=False)
+        # LAPACK itself, since SciPy's wrapper takes longer than the solve.
+        _, step, failed = dpbsv(columns.reshape(-1, self._bands).T, -gradient, lower=True)
+        if failed:
+            raise np.linalg.LinAlgError("the curvature is not positive")
         placed: Floats = step[self._place]
         return placed

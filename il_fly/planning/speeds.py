@@ -20,7 +20,7 @@ from il_fly.tube.line import Line
 
 _BARRIERS: tuple[float, ...] = (2e-2, 2e-3, 2e-4)  # μ, as shares of a segment's energy
 _STEPS = 12  # for each
-_SETTLED = 0.02  # a step's gain, as a share of μ
+_SETTLED, _SETTLED_NEAR = 0.02, 0.5  # a step's gain, as a share of μ
 _COLD, _WARM = 0.8, 0.98  # b starts this far inside its limits, which are all in proportion to it
 _LAST_GAP = 1.002  # the barrier stops just short of the ceiling
 
@@ -45,14 +45,14 @@ def plan_speeds(
         return fastest_within(line, np.clip(v_mps, limits.min_mps, ceiling_mps), limits)
 
     if near_mps is None:
-        b, barriers = _COLD * ceiling_mps**2, _BARRIERS
+        b, barriers, settled = _COLD * ceiling_mps**2, _BARRIERS, _SETTLED
     else:
-        b, barriers = _WARM * allowed(near_mps) ** 2, _BARRIERS[-1:]
+        b, barriers, settled = _WARM * allowed(near_mps) ** 2, _BARRIERS[-1:], _SETTLED_NEAR
     problem = _Problem(line, power, ceiling_mps, limits.accel_mps2, b)
     for barrier in barriers:
         for _ in range(_STEPS):
             b, gain = problem.newton_step(b, barrier)
-            if gain < _SETTLED * barrier:
+            if gain < settled * barrier:
                 break
     return allowed(_LAST_GAP * np.sqrt(b))
 

@@ -15,7 +15,7 @@ from il_fly.tube.line import Line, spacing_m
 
 _SAMPLES = 16  # of each piece, for its length
 _LEAST_STEPS = 2  # along a leg, which may run between two stops
-_TURN_STEP_S, _SHORTEST_STEP_M = 0.15, 0.1  # between path points, in the hardest turn
+_TURN_STEP_S, _SHORTEST_STEP_M = 0.08, 0.02  # between path points, in the hardest turn
 _RISING = 1e-3  # keeps the place on the axis rising where the line swings beyond a leg's end
 
 

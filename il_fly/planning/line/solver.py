@@ -32,10 +32,12 @@ _STIFFENING = 1.5  # by this much each step, as is the damping of a piece that i
 _NEARBY = 3  # pieces on each side that share in a shortened step
 _SHORTEST_S = 0.05  # in the first guess
 _USUAL_STEPS, _MOST_STEPS = 12, 60
-_SETTLED = 3e-4  # the share of energy that the last two steps changed
+_SETTLED = 1e-3  # the share of energy that the last two steps changed
 
 _OWN_ALONG, _OWN_LOG_H = 3, 5  # among the nine unknowns that a piece depends on
 _RATIO = np.eye(9)[_OWN_LOG_H] - np.eye(9)[_OWN_LOG_H - 3]
+_RATIO_SQUARED = np.outer(_RATIO, _RATIO)
+_JERK_CURVATURE = 6 * _JERK * np.eye(3)
 
 
 class NoLine(ArithmeticError):
@@ -77,12 +79,13 @@ class _Descent:
         for number in range(_MOST_STEPS):
             cost = Quadratic.zero(len(self._held))
             energies = add_energy(cost, self._spline, self._power, self._axis_m)
-            if not 0 < energies.sum() < np.inf:
+            totals.append(float(energies.sum()))
+            if not 0 < totals[-1] < np.inf:
                 raise NoLine("the power that it was given is not a positive number")
             broken = self._barriers.broken > 1
-            totals.append(energies.sum())
             # One step can change nothing by chance, as keeping a limit costs what the rest gains.
-            settled = self._barriers.tight and np.ptp(totals[-3:]) < _SETTLED * totals[-1]
+            change = max(totals[-3:]) - min(totals[-3:])
+            settled = change < _SETTLED * totals[-1] and self._barriers.tight
             if not broken.any() and (settled or number > 2 * _USUAL_STEPS):
                 return self._spline
             if number > _USUAL_STEPS:
@@ -101,7 +104,7 @@ class _Descent:
         uneven = _log_ratio(spline) - self._first_ratio
         gradients += (2 * _EVEN * self._stiffness * uneven)[:, None] * _RATIO
         damping = self._stiffness * self._caution
-        hessians += (2 * _EVEN * damping)[:, None, None] * np.outer(_RATIO, _RATIO)
+        hessians += (2 * _EVEN * damping)[:, None, None] * _RATIO_SQUARED
         slid_m = dot(spline.control_m - self._first_m, self._way)
         gradients[:, _OWN_ALONG] += 2 * _SLIDE * slid_m
         diagonal = np.column_stack([self._held + 2 * _SLIDE, self._held, _DAMPING * damping])
@@ -122,7 +125,7 @@ class _Descent:
         nearby = self._nearby
         share: Floats = 1 / np.maximum(strain[nearby].max(axis=1), 1)
         for _ in range(2):
-            share = share[nearby].mean(axis=1)
+            share = share[nearby].sum(axis=1) / nearby.shape[1]
         return share
 
 
@@ -149,4 +152,4 @@ def _add_jerk(cost: Quadratic, spline: Spline) -> None:
     """Its true curvature would widen the band, so one on each piece's own a stands in for it."""
     before, own, after = spline.vectors[:, ACCEL][spline.near.T]
     cost.slope[:, ACCEL] += 2 * _JERK * (2 * own - before - after)
-    cost.curvature[:, ACCEL] += 6 * _JERK * np.eye(3)
+    cost.curvature[:, ACCEL] += _JERK_CURVATURE
