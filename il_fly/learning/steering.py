@@ -10,6 +10,7 @@ term vanishes as tracking improves. Nothing is learned for a place: what is left
 and the estimator's noise, which would be wrong next time. Level vectors are north + i east.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -28,6 +29,8 @@ Vectors = NDArray[np.complex128]
 
 _LAPS = 4
 _FADE = 0.6  # the weight of a lap against the next: gusts average out, but speeds move on
+_STRAY_FADE = 0.8  # the same for a lap's worst error, which a like gust would make again
+_GUST_SIGMAS = 4.0  # times the rms error: a lap that met no strong gust is no promise
 _LOOP_S = 0.5  # T: the time constant of both autopilots' velocity loops
 _ALONG_SHARE = 0.2  # error along the line takes no room, and a vehicle at its limit has much of it
 _PRIOR = 0.1  # decides only what a lap with no turn or ramp leaves open
@@ -67,9 +70,11 @@ def tracking_error_m(laps: Sequence[Lap]) -> float | None:
     newest = [lap for lap, _ in _newest_steered(laps)]
     if not any(lap.used for lap in newest):
         return None
-    # Steering improves from lap to lap, and the estimator does not.
-    off_m = max(_FADE**age * float(off_line_m(lap).max()) for age, lap in enumerate(newest))
-    return off_m + max(float(_doubt_m(lap).max()) for lap in newest)
+    offs_m = [off_line_m(lap) for lap in newest]
+    # Steering improves from lap to lap, but neither gusts nor the estimator do.
+    worst_m = max(_STRAY_FADE**age * float(off_m.max()) for age, off_m in enumerate(offs_m))
+    gust_m = _GUST_SIGMAS * math.sqrt(np.mean(offs_m[0] ** 2))
+    return max(worst_m, gust_m) + max(float(_doubt_m(lap).max()) for lap in newest)
 
 
 def off_line_m(lap: Lap) -> Floats:
