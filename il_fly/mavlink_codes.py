@@ -11,6 +11,30 @@ PX4_SITL_UID = 0x4954414C44494E4F
 BUILT_IN_UID = int.from_bytes(b"\0\0il-fly")
 ARMED = 128
 UNKNOWN_MV = 65535
+AUTOPILOT = 1
+"""The autopilot's component id."""
+FIX_3D = 3
+REAL32 = 9
+"""MAV_PARAM_TYPE."""
+SUM_MONITOR = 10
+"""ArduPilot's BATT_MONITOR for "sum of selected monitors"."""
+
+
+class MessageId(IntEnum):
+    """The messages that are asked for."""
+
+    HEARTBEAT = 0
+    SYS_STATUS = 1
+    GPS_RAW_INT = 24
+    ATTITUDE = 30
+    LOCAL_POSITION_NED = 32
+    GLOBAL_POSITION_INT = 33
+    BATTERY_STATUS = 147
+    AUTOPILOT_VERSION = 148
+    EKF_STATUS_REPORT = 193
+    ESTIMATOR_STATUS = 230
+    EXTENDED_SYS_STATE = 245
+    CURRENT_MODE = 436
 
 
 class Command(IntEnum):
@@ -80,6 +104,12 @@ class CopterMode(IntEnum):
     BRAKE = 17
     SMART_RTL = 21
     AUTO_RTL = 27
+
+
+def copter_pack_parameter(pack: int, what: str) -> str:
+    """ArduPilot's BATT_CAPACITY, BATT2_CAPACITY and so on, with letters from the tenth."""
+    number = "" if pack <= 0 else str(pack + 1) if pack < 9 else chr(ord("A") + pack - 9)
+    return f"BATT{number}_{what}"
 
 
 def pack_volts(cells_mv: Sequence[int], more_mv: Sequence[int] = ()) -> float:

@@ -15,8 +15,8 @@ from il_fly.guidance.level import capped, capped_along, dot
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.laps.track import Commands, Track
-from il_fly.sim.airframes import G_MPS2
 from il_fly.sim.noise import Wander, Wind
+from il_fly.units import G_MPS2
 
 _STEP_S = 0.05
 _TILT_LAG_S = 0.1  # twice over: rate, then angle

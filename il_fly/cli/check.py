@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, print_json, say, span
+from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, print_json, say
+from il_fly.files.numbers import span
 
 if TYPE_CHECKING:
     from il_fly.jobs.check import Checked

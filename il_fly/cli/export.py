@@ -12,9 +12,9 @@ from il_fly.cli.output import (
     console,
     print_json,
     say,
-    span,
     warn,
 )
+from il_fly.files.numbers import span
 
 if TYPE_CHECKING:
     from il_fly.jobs.export import Exported

@@ -66,11 +66,6 @@ def progress() -> Iterator[Callable[[str, float], None]]:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
-def span(bounds: tuple[float, float]) -> str:
-    """A range, or one number if its ends are alike."""
-    return " to ".join(dict.fromkeys(f"{round(value, 1):g}" for value in bounds))
-
-
 def print_json(result: Any) -> None:
     """Print a result as the one object that `--json` promises."""
     print(json.dumps(asdict(result), indent=2, allow_nan=False, default=str))

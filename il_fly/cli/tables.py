@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from rich import box
 from rich.table import Table
 
-from il_fly.cli.output import console, say, span
+from il_fly.cli.output import console, say
+from il_fly.files.numbers import span
 from il_fly.files.text import printable
 from il_fly.jobs.learn import Learned
 from il_fly.planning.limiting_causes import Stretch

@@ -9,9 +9,8 @@ import pandas as pd
 
 from il_fly.arrays import Floats
 from il_fly.files.layout import Texts
+from il_fly.units import DAY_S, HOUR_S
 
-DAY_S = 86_400.0
-_HOUR_S = 3600.0
 _CLOCK = re.compile(
     r"^(?P<before>|.*?[\sT_,])(?P<a>\d{1,4})(?P<mark>:|[.-](?=\d\d[.-]\d\d(?![\d.-]*\s+\d)))"
     r"(?P<b>[0-5]?\d)(?:(?P=mark)(?P<c>[0-6]?\d))?(?:[.,:](?P<fraction>\d+))?"
@@ -115,7 +114,7 @@ def _clock_s(parts: pd.DataFrame, dated: bool) -> Floats:
     # With two fields, 19:48 beside a date is hours and minutes; 48:03.2 is minutes and seconds.
     minutes = np.isnan(c) & (half == "") & (parts["fraction"].notna().to_numpy() | (not dated))
     hours = np.where(half == "", a, a % 12 + 12 * (half == "P"))
-    clock_s = np.where(minutes, 60 * a + b, _HOUR_S * hours + 60 * b + np.nan_to_num(c))
-    zone_s = _HOUR_S * np.nan_to_num(zone_h) + 60 * np.nan_to_num(zone_min)
+    clock_s = np.where(minutes, 60 * a + b, HOUR_S * hours + 60 * b + np.nan_to_num(c))
+    zone_s = HOUR_S * np.nan_to_num(zone_h) + 60 * np.nan_to_num(zone_min)
     total_s: Floats = clock_s + fraction_s + np.where(parts["sign"] == "-", zone_s, -zone_s)
     return total_s

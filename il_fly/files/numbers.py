@@ -1,4 +1,4 @@
-"""Numbers as people type them."""
+"""Numbers as people type and read them."""
 
 import math
 import re
@@ -25,6 +25,11 @@ def parse_number(text: str, decimal: str | None = None) -> float:
     elif _GROUPED["."].fullmatch(text) and decimal is None:
         raise ValueError(text)
     return float(text.replace(",", "."))
+
+
+def span(bounds: tuple[float, float]) -> str:
+    """A range, or one number if its ends are alike."""
+    return " to ".join(dict.fromkeys(f"{round(value, 1):g}" for value in bounds))
 
 
 def finite(value: object) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from il_fly.flight.link import Fields
-from il_fly.flight.telemetry import AUTOPILOT
+from il_fly.mavlink_codes import AUTOPILOT
 
 
 class Request(NamedTuple):

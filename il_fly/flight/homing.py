@@ -96,8 +96,7 @@ def _running(profile: Profile, power: Power | None) -> Floats:
 
 
 def _hover_w(power: Power | None) -> float:
-    still = np.zeros(1)
-    hover = Motion(still, still, still, still, still, still, still + math.nan)
+    hover = Motion.hover(np.full(1, math.nan))
     return float(power(hover)[0]) if power else 0.0
 
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 from il_fly.flight.link import Fields
 from il_fly.flight.vehicle import Vehicle
+from il_fly.mavlink_codes import REAL32
 
 Parameters = dict[str, float]
 """Only those that were read: a parameter that is missing has no value."""
 _ROUNDS = 5
 _AT_ONCE = 12  # ArduPilot queues 20 requests, and drops the rest
-_REAL32 = 9
 _TINY = 1e-30
 
 
@@ -39,6 +39,6 @@ async def read_parameters(vehicle: Vehicle, names: Sequence[str], sure: str) -> 
 def _value(fields: Fields) -> float:
     value = float(fields["param_value"])
     # An integer may come as its bytes, which makes a tiny float.
-    if fields["param_type"] != _REAL32 and abs(value) < _TINY:
+    if fields["param_type"] != REAL32 and abs(value) < _TINY:
         return float(struct.unpack("i", struct.pack("f", value))[0])
     return value

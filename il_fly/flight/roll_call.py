@@ -10,7 +10,7 @@ from il_fly.errors import VehicleError
 from il_fly.flight import endings
 from il_fly.flight.autopilots import name_of
 from il_fly.flight.link import Link, Message
-from il_fly.flight.telemetry import AUTOPILOT
+from il_fly.mavlink_codes import AUTOPILOT
 
 CONNECT_S = 15.0
 _POLL_S = 0.02

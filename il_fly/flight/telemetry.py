@@ -8,13 +8,10 @@ from il_fly.arrays import Vector
 from il_fly.flight.link import Fields, Message
 from il_fly.flight.packs import Packs
 from il_fly.flight.positions import Fix, Positions
-from il_fly.mavlink_codes import LandedState
+from il_fly.mavlink_codes import AUTOPILOT, FIX_3D, LandedState
 
-AUTOPILOT = 1
-"""The autopilot's component id."""
 POSITION, BATTERY, MODE = "LOCAL_POSITION_NED", "BATTERY_STATUS", "mode"
 STALE_S = 0.5
-FIX_3D = 3
 # Estimator flags: level and vertical velocity and height; either kind of level position; and what
 # spoils them. That is a GPS glitch and, in EKF_STATUS_REPORT alone, a made-up position.
 _NEEDED, _PLACED = 0x26, 0x18

@@ -18,8 +18,8 @@ from il_fly.flight.pauses import Pauses
 from il_fly.flight.positions import Fix
 from il_fly.flight.streams import StreamKeeper
 from il_fly.flight.takeover import ModeWatch
-from il_fly.flight.telemetry import AUTOPILOT, KEPT, MODE, Telemetry
-from il_fly.mavlink_codes import Command, Result
+from il_fly.flight.telemetry import KEPT, MODE, Telemetry
+from il_fly.mavlink_codes import AUTOPILOT, Command, Result
 
 ANSWER_S = 0.35
 _POLL_S = 0.05

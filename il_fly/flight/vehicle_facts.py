@@ -10,9 +10,9 @@ from il_fly.flight.autopilots import Autopilot
 from il_fly.flight.commands import plain
 from il_fly.flight.events import Announcer
 from il_fly.flight.frame import Frame
-from il_fly.flight.telemetry import AUTOPILOT, FIX_3D, POSITION, Telemetry
+from il_fly.flight.telemetry import POSITION, Telemetry
 from il_fly.flight.vehicle import ANSWER_S, Vehicle
-from il_fly.mavlink_codes import Command
+from il_fly.mavlink_codes import AUTOPILOT, FIX_3D, Command, MessageId
 from il_fly.mission.model import Mission
 
 READY_S = 120.0
@@ -26,10 +26,9 @@ _SENSORS = {
     0x20: "GPS",
     1 << 28: "pre-arm checks",
 }
-_ASK_VERSION = plain(Command.REQUEST_MESSAGE, 148)
+_ASK_VERSION = plain(Command.REQUEST_MESSAGE, MessageId.AUTOPILOT_VERSION)
 _MEASURE_S, _FIRST_WAIT_S = 3.0, 3.0
 _GREETINGS, _TRIPS = 15, 5
-_POSITION_ID = 32
 _SETTLED_MPS, _SETTLE_S = 0.5, 30.0
 
 
@@ -132,7 +131,7 @@ async def _wait_until_ready(vehicle: Vehicle, autopilot: Autopilot, announcer: A
             raise VehicleError(f"No position came in {READY_S:.0f} s. {autopilot.reasons()}.")
         await _ask_for_streams(vehicle)  # a booting autopilot may have forgotten
     # So that a ground station's rates are not the ones that get measured.
-    vehicle.streams.usual_hz = {POSITION: vehicle.streams_hz[_POSITION_ID]}
+    vehicle.streams.usual_hz = {POSITION: vehicle.streams_hz[MessageId.LOCAL_POSITION_NED]}
 
 
 def _settled(telemetry: Telemetry) -> bool:

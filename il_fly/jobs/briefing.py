@@ -15,7 +15,6 @@ from il_fly.logbook.folder_rules import ELSEWHERE
 from il_fly.logbook.note import read_note
 from il_fly.logbook.profiles import read_profile
 from il_fly.mission.model import Mission
-from il_fly.mission.runoff import local_fences
 from il_fly.planning.line.checker import fit_to_fly
 from il_fly.tube.line import Line
 
@@ -123,7 +122,7 @@ def brief(task: Task, planned: tuple[Profile, str | None] | None = None) -> Brie
 
 def fit_for(task: Task, profile: Profile) -> tuple[Profile, str | None]:
     """Every profile passes here before it is flown. An unfit line gives way to the drawn one."""
-    fences = [(at_m, fence.radius_m, fence.inclusion) for fence, at_m in local_fences(task.mission)]
+    fences = [(at_m, fence.radius_m, fence.inclusion) for fence, at_m in task.mission.fences]
     return fit_to_fly(profile, task.drawn, task.mission.limits, fences)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from il_fly.arrays import (
     Floats,
     Vector,
-    interp_rows,
     median,
     moving_max,
     moving_mean,
@@ -22,7 +21,6 @@ from il_fly.tube.line import Line
 
 SAMPLE_S = 0.25
 """Positions are thinned to this step, which is finer than any power sensor resolves."""
-_ACCEL_SPAN_S = 0.8
 _WORTH_LISTING = 0.3  # of the route, for an unfinished lap in a log that has other laps
 _MAX_OUTSIDE, _WELL_OUTSIDE_M = 0.5, 1.0  # il-fly ends a lap long before this
 _RAMP_M = 35.0  # within which an autopilot is back at its cruise speed
@@ -98,15 +96,6 @@ class Lap:
     def clearance_m(self) -> tuple[Floats, Floats]:
         """Cross-track error and distance to the wall, for each position."""
         return self.line.tube.clearance(self.flown.ned_m, self.axis_m)
-
-    @cached_property
-    def a_mps2(self) -> Floats:
-        """Acceleration at each position."""
-        t_s, v_mps = self.flown.t_s, self.flown.v_mps
-        before, after = (
-            interp_rows(t_s + side * _ACCEL_SPAN_S / 2, t_s, v_mps) for side in (-1, 1)
-        )
-        return (after - before) / _ACCEL_SPAN_S
 
     @cached_property
     def speed_mps(self) -> Floats:

@@ -5,7 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from il_fly.arrays import Bools, Floats, Ints, norm
+from il_fly.arrays import Bools, Floats, Ints, interp_rows, norm
+
+ACCEL_SPAN_S = 0.8
+"""Acceleration is the change of velocity over this long, since over less it is mostly noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,13 @@ class Track:
     def power_w(self) -> Floats:
         """Volts times amps at each battery sample."""
         return self.voltage_v * self.current_a
+
+    @cached_property
+    def a_mps2(self) -> Floats:
+        """Acceleration at each position."""
+        t_s, v_mps = self.t_s, self.v_mps
+        before, after = (interp_rows(t_s + side * ACCEL_SPAN_S / 2, t_s, v_mps) for side in (-1, 1))
+        return (after - before) / ACCEL_SPAN_S
 
     @property
     def duration_s(self) -> float:

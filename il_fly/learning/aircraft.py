@@ -11,13 +11,16 @@ from il_fly.learning.day import Day
 from il_fly.learning.handling import Handling
 from il_fly.learning.motion import Motion, Power
 from il_fly.learning.samples import USUAL_LAG_S
-from il_fly.learning.terms import G_MPS2, Term, priors
+from il_fly.learning.terms import Term, priors
+from il_fly.units import G_MPS2
 
 TERMS = (*power.TERMS, Term("sensor lag in seconds", USUAL_LAG_S, 0.3, least=-0.5), *lean.TERMS)
 POWER, LAG, LEAN = slice(len(power.TERMS)), len(power.TERMS), slice(len(power.TERMS) + 1, None)
 PRIOR_MEAN, PRIOR_SPREAD, LEAST = priors(TERMS)
 DRIFT = 0.025
 """The usual scatter of power between flights flown alike."""
+DRIFT_FLIGHTS = 4
+"""How many flights' worth of belief that gets, against what one aircraft shows."""
 AIRSPEED_STEP_MPS = 0.5
 AIRSPEEDS_MPS = np.arange(0, 60, AIRSPEED_STEP_MPS)
 _COVERED_S, _COVERED_SHARE = 4.0, 0.002  # less time at a speed is a gust or a glitch

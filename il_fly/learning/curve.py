@@ -10,6 +10,7 @@ from il_fly.learning.day import Day
 from il_fly.learning.fit import Fit
 from il_fly.learning.motion import Motion
 from il_fly.learning.witnesses import day_of
+from il_fly.units import HOUR_S
 
 Z = 1.645
 """Sigmas to either side that hold 90 %."""
@@ -52,10 +53,10 @@ def performance(aircraft: Aircraft) -> Performance:
     range_mps = _least(aircraft, speeds_mps[1:], 1 / speeds_mps[1:])
     at_mps = range_mps or float(speeds_mps[-1])
     hover_w, cruise_w = curve_w(aircraft, np.array([0.0, at_mps]))[0].tolist()
-    wh_per_km = cruise_w / at_mps / 3.6
+    wh_per_km = cruise_w / at_mps / (HOUR_S / 1000)
     return Performance(
         logs=len(aircraft.logs),
-        hours=float(aircraft.seconds.sum() / 3600),
+        hours=float(aircraft.seconds.sum() / HOUR_S),
         covered_mps=(slowest_mps, fastest_mps),
         hover_w=hover_w,
         range_mps=range_mps,

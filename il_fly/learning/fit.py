@@ -8,7 +8,14 @@ import numpy as np
 from il_fly.arrays import Bools, Floats, median
 from il_fly.errors import InputError
 from il_fly.laps.lap import Lap
-from il_fly.learning.aircraft import AIRSPEED_STEP_MPS, AIRSPEEDS_MPS, DRIFT, POWER, Aircraft
+from il_fly.learning.aircraft import (
+    AIRSPEED_STEP_MPS,
+    AIRSPEEDS_MPS,
+    DRIFT,
+    DRIFT_FLIGHTS,
+    POWER,
+    Aircraft,
+)
 from il_fly.learning.changes import levels
 from il_fly.learning.day import Day, Wind
 from il_fly.learning.flights import Flight
@@ -21,7 +28,6 @@ from il_fly.learning.witnesses import EAST, GAIN, LOAD, NORTH, day_of
 # Flights are fitted in batches, each from the aircraft that the last left, so that time and memory
 # grow in proportion to the logs. The place is fitted in the newest batch.
 _BATCH_FLIGHTS, _BATCH_S = 50, 10_000.0
-_DRIFT_FLIGHTS = 4  # how many flights' worth of belief the usual drift gets against this aircraft's
 _ODD_SIGMAS = 2.5
 _FELT_MPS, _UNKNOWN_MPS = 1.0, 3.0  # doubts about a wind, above which it is rough, and unknown
 _CELLS, _COMPARED_LAPS = 16, 6
@@ -168,7 +174,7 @@ def _with_experience(fit: Fit, prior: Aircraft, counted: frozenset[str]) -> Airc
     old = min(prior.flights, _BATCH_FLIGHTS)
     share = len(new) / (old + len(new))
     level = levels(fit.days)
-    belief = _DRIFT_FLIGHTS + old
+    belief = DRIFT_FLIGHTS + old
     scatter2 = (belief * prior.scatter**2 + len(level) * level.var()) / (belief + len(level) - 1)
     wind2 = share * np.mean(np.sum(fit.days[NORTH:] ** 2, axis=0)) + (1 - share) * prior.wind_mps**2
     return replace(

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from il_fly.arrays import Floats, interp_rows, median, moving_mean, moving_median, norm, runs
+from il_fly.arrays import Floats, median, moving_mean, moving_median, norm, runs
 from il_fly.laps.lap import SAMPLE_S, Lap
 from il_fly.laps.screening import GAP_S, screen
 from il_fly.laps.track import Track
@@ -21,7 +21,6 @@ _TODAY_S = 120.0  # what a flight in progress remembers of the wind
 _LONGEST_S = 240.0  # the wind holds for about this long
 _BESIDE_LAP_S = 60.0  # the climb before a lap and the descent after it share its day
 _LULL_S = 3.0  # a dive may idle the motors for this long
-_ACCEL_SPAN_S = 0.8
 _GUST_MPS, _GUST_MPS2 = 1.2, 1.5  # with no plan to go by, larger departures are no gusts
 _SWERVE_MPS2 = 3.0  # and with one, this
 _STEADY_S = 5.0
@@ -55,28 +54,19 @@ class Flight:
         return np.interp(self.track.t_s, self.lap.flown.t_s, self.lap.axis_m, np.nan, past_m)
 
     @cached_property
-    def a_mps2(self) -> Floats:
-        """Acceleration at each position."""
-        t_s, v_mps = self.track.t_s, self.track.v_mps
-        before, after = (
-            interp_rows(t_s + side * _ACCEL_SPAN_S / 2, t_s, v_mps) for side in (-1, 1)
-        )
-        return (after - before) / _ACCEL_SPAN_S
-
-    @cached_property
     def intended(self) -> tuple[Floats, Floats]:
         """Velocity and acceleration as flown, less the departures that gusts make."""
         track, asked = self.track, self.track.commands
         course = np.column_stack([moving_mean(part, 2) for part in track.v_mps.T])
         course /= norm(course)[:, None] + 1e-6
-        flown_mps, a_mps2 = norm(track.v_mps), _unless_near(self.a_mps2, 0 * course, _GUST_MPS2)
+        flown_mps, a_mps2 = norm(track.v_mps), _unless_near(track.a_mps2, 0 * course, _GUST_MPS2)
         if asked is None:
             steady_mps = moving_median(flown_mps, round(_STEADY_S / SAMPLE_S))
             return _unless_near(track.v_mps, course * steady_mps[:, None], _GUST_MPS), a_mps2
         # The plan knows no gust, however large. It gives way only where the vehicle stays behind.
         behind_mps = moving_median(asked.plan_mps - flown_mps, round(2 * _STEADY_S / SAMPLE_S))
         speed_mps = np.maximum(asked.plan_mps - np.maximum(behind_mps - _GUST_MPS, 0), 0)
-        a_mps2[:, :2] = _unless_near(self.a_mps2[:, :2], asked.a_mps2, _SWERVE_MPS2)
+        a_mps2[:, :2] = _unless_near(track.a_mps2[:, :2], asked.a_mps2, _SWERVE_MPS2)
         return course * speed_mps[:, None], a_mps2
 
 

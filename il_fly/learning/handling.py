@@ -39,7 +39,7 @@ def handling_of(flights: Sequence[Flight], before: Handling) -> Handling:
     if laps:
         return Handling(late_s=max(float(np.median([_late_s(lap) for lap in laps[-_RECENT:]])), 0))
     others = [flight for flight in flights if flight.track.commands is None and _cruises(flight)]
-    pushes_mps2 = np.concatenate([[], *(norm(flight.a_mps2[:, :2]) for flight in others)])
+    pushes_mps2 = np.concatenate([[], *(norm(flight.track.a_mps2[:, :2]) for flight in others)])
     pushes_mps2 = pushes_mps2[pushes_mps2 > _PUSHING_MPS2]
     if len(pushes_mps2) < _ENOUGH_PUSHES:
         return before
@@ -57,7 +57,7 @@ def handling_of(flights: Sequence[Flight], before: Handling) -> Handling:
 def _cruises(flight: Flight) -> bool:
     """Whether it flies legs, as a route does. Play by hand says nothing of how one is flown."""
     moving = norm(flight.track.v_mps[:, :2]) > _SLOWEST_CRUISE_MPS
-    steady = moving & (norm(flight.a_mps2[:, :2]) < _PUSHING_MPS2)
+    steady = moving & (norm(flight.track.a_mps2[:, :2]) < _PUSHING_MPS2)
     return bool(steady.sum() > _STEADY_SHARE * moving.sum())
 
 

@@ -19,7 +19,8 @@ from il_fly.arrays import Floats, norm
 from il_fly.laps.track import Track
 from il_fly.learning.day import Day
 from il_fly.learning.motion import Motion
-from il_fly.learning.terms import G_MPS2, Term
+from il_fly.learning.terms import Term
+from il_fly.units import G_MPS2
 
 Level = NDArray[np.complex128]
 _UNIT_MPS = 10.0

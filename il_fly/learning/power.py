@@ -18,7 +18,8 @@ import numpy as np
 from il_fly.arrays import Floats
 from il_fly.learning.day import Day
 from il_fly.learning.motion import Motion
-from il_fly.learning.terms import G_MPS2, Term
+from il_fly.learning.terms import Term
+from il_fly.units import G_MPS2
 
 _UNIT_MPS, _CLIMB_UNIT_MPS = 10.0, 5.0
 _FAST = 0.6  # of the unit: above this, a rotor is in forward flight

@@ -23,7 +23,9 @@ _LEAST_FOLLOWING = 0.4
 
 def _states(flight: Flight) -> Floats:
     """A row for each position: the motion flown, then the velocity and acceleration intended."""
-    return np.column_stack([flight.track.v_mps, flight.a_mps2, flight.axis_m, *flight.intended])
+    return np.column_stack(
+        [flight.track.v_mps, flight.track.a_mps2, flight.axis_m, *flight.intended]
+    )
 
 
 def _motions(states: Floats) -> tuple[Motion, Motion]:
@@ -119,7 +121,7 @@ def _leans(flight: Flight) -> Floats:
     if known.sum() < 8:
         return none
     t_s, attitude_rad = track.t_s[known], track.attitude_rad[known]
-    lean_mps2 = lean.measured_mps2(attitude_rad, flight.a_mps2[known, 2])
+    lean_mps2 = lean.measured_mps2(attitude_rad, flight.track.a_mps2[known, 2])
     parts = np.column_stack([lean_mps2.real, lean_mps2.imag])
     # Smoothed as much as the acceleration is, or each sharp turn would leave an error.
     parts = np.mean(

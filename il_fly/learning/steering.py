@@ -108,7 +108,7 @@ def _newest_steered(laps: Sequence[Lap]) -> list[tuple[Lap, Commands]]:
 def _equations(lap: Lap, asked: Commands) -> Floats:
     """Weighted rows of the causes and what was needed, across the path and along it."""
     t_s, v_mps, a_mps2 = lap.flown.t_s, _level(lap.flown.v_mps), _level(asked.a_mps2)
-    unasked_mps2 = _level(lap.a_mps2) - np.interp(t_s - PREVIEW_S, t_s, a_mps2)
+    unasked_mps2 = _level(lap.flown.a_mps2) - np.interp(t_s - PREVIEW_S, t_s, a_mps2)
     needed_mps = _level(asked.v_mps) - v_mps - _LOOP_S * unasked_mps2
     recent_mps = _recent_mps(t_s, v_mps)
     # A crosswind pushes sideways too, and may blow the other way next time.
@@ -122,7 +122,7 @@ def _leans_into_wind(lap: Lap) -> bool:
     attitude_rad = lap.flown.attitude_rad
     if attitude_rad is None:
         return False
-    drag_mps2 = level_thrust_mps2(tuple(attitude_rad[-1])) - _level(lap.a_mps2)[-1]
+    drag_mps2 = level_thrust_mps2(tuple(attitude_rad[-1])) - _level(lap.flown.a_mps2)[-1]
     return bool(abs(drag_mps2) > _CALM_MPS2)
 
 

@@ -7,8 +7,6 @@ import numpy as np
 
 from il_fly.arrays import Floats
 
-G_MPS2 = 9.81
-
 
 class Term(NamedTuple):
     """A fitted coefficient, and what is believed of it before any flight."""

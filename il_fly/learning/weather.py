@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from il_fly.arrays import Floats, norm
-from il_fly.learning.aircraft import DRIFT, Aircraft
+from il_fly.learning.aircraft import DRIFT, DRIFT_FLIGHTS, Aircraft
 from il_fly.learning.changes import level_steps, levels
 from il_fly.learning.day import Day, Wind
 from il_fly.learning.fit import Fit
@@ -19,7 +19,6 @@ _CHANGEABLE = 0.4  # above this chance, yesterday's wind is no guide
 _FADE = 0.6  # the weight of a flight's wind against the next
 _RECENT = 12
 _CLIMATE_FLIGHTS, _CLIMATE_MPS = 2, 2.5  # belief in winds from all sides, and their spread
-_DRIFT_FLIGHTS = 4
 _LEAST_SPREAD_MPS = 0.15
 _CALM_MPS = 0.7  # planning for a smaller spread of winds changes nothing
 
@@ -85,7 +84,7 @@ def weather_anywhere(aircraft: Aircraft) -> Weather:
         winds_mps,
         np.full(len(winds_mps), 1 / len(winds_mps)),
         aircraft.scatter,
-        freedom=_DRIFT_FLIGHTS + aircraft.flights - 1,
+        freedom=DRIFT_FLIGHTS + aircraft.flights - 1,
         spread_mps=spread_mps if spread_mps > _CALM_MPS else 0.0,
     )
 
@@ -118,7 +117,7 @@ def weather_after(fit: Fit) -> Weather:
         np.vstack(both),
         np.repeat([1 - chance, chance], len(both[0])) / len(both[0]),
         scatter,
-        freedom=_DRIFT_FLIGHTS + same_load - 1,
+        freedom=DRIFT_FLIGHTS + same_load - 1,
         spread_mps=float(spread_mps),
         steady_flights=same_load if spread_mps else min(same_load, same_wind),
     )
@@ -129,8 +128,8 @@ def _next_load(days: Floats) -> tuple[float, float, float, int]:
     level = levels(days)
     steps = level_steps(level)
     count = len(level) - int(np.flatnonzero(np.append(True, steps != 0))[-1])
-    belief = _DRIFT_FLIGHTS * DRIFT**2 + count * level[-count:].var()
-    variance = belief / (_DRIFT_FLIGHTS + count - 1) * (1 + 1 / count)
+    belief = DRIFT_FLIGHTS * DRIFT**2 + count * level[-count:].var()
+    variance = belief / (DRIFT_FLIGHTS + count - 1) * (1 + 1 / count)
     if np.count_nonzero(steps) > 1:  # a load that has changed twice will change again
         variance += np.mean(steps**2)
     load, gain = np.exp(days[[LOAD, GAIN], -count:].mean(axis=1))

@@ -3,8 +3,10 @@
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
+from il_fly.arrays import Floats
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
 from il_fly.methods import Method, Settings
@@ -13,12 +15,13 @@ from il_fly.mission.duties import Duty, duties_by_leg
 from il_fly.mission.not_done import not_done
 from il_fly.mission.placed_plan import PlacedPlan, find_points
 from il_fly.mission.section import Latitude, Longitude, Section, key
-from il_fly.mission.stored_plan import PlanSection
+from il_fly.mission.stored_plan import Fence, PlanSection
 from il_fly.plans.interpreter import interpret
 from il_fly.plans.itinerary import Itinerary
 from il_fly.plans.plan import Autopilot as Autopilot
 from il_fly.plans.plan import Plan, PlanError
 from il_fly.plans.route import MAX_POINTS, route_through
+from il_fly.tube.geodesy import to_local
 from il_fly.tube.line import Line
 from il_fly.tube.tube import Tube
 
@@ -185,6 +188,14 @@ class Mission(Section):
     def settings(self) -> Settings:
         """The learner's settings."""
         return Settings(**self.learning.model_dump(), free_line=self.path.line == "free")
+
+    @property
+    def fences(self) -> list[tuple[Fence, Floats]]:
+        """Each part of the plan's geofence, with its corners as north and east."""
+        if self.plan is None or (origin := self.path.origin) is None:
+            return []
+        degrees = [(fence, np.array(fence.corners)) for fence in self.plan.fences]
+        return [(f, np.column_stack(to_local(at[:, 0], at[:, 1], origin))) for f, at in degrees]
 
     @cached_property
     def source_plan(self) -> Plan | None:

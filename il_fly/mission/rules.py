@@ -7,7 +7,6 @@ from il_fly.errors import InputError
 from il_fly.mission.duties import check_duties
 from il_fly.mission.model import MAX_LENGTH_M, Mission
 from il_fly.tube.fence import breach_m
-from il_fly.tube.geodesy import to_local
 
 MIN_LENGTH_M = 2.0
 MIN_HEIGHT_M, MAX_HEIGHT_M = 1.0, 1000.0
@@ -63,12 +62,7 @@ def _check_points(mission: Mission, ned_m: Floats) -> None:
 
 
 def _check_fences(mission: Mission) -> None:
-    origin = mission.path.origin
-    if mission.plan is None or origin is None:
-        return
-    for number, fence in enumerate(mission.plan.fences, 1):
-        lat_deg, lon_deg = np.array(fence.corners).T
-        corners_m = np.column_stack(to_local(lat_deg, lon_deg, origin))
+    for number, (fence, corners_m) in enumerate(mission.fences, 1):
         depth_m, at_m = breach_m(mission.shape, corners_m, fence.radius_m, fence.inclusion)
         if depth_m > 0:
             raise InputError(

@@ -8,9 +8,7 @@ import numpy as np
 from il_fly.arrays import Floats, norm, running_total
 from il_fly.guidance.limits import fastest_within
 from il_fly.mission.model import Mission
-from il_fly.mission.stored_plan import Fence
 from il_fly.tube.fence import breach_m
-from il_fly.tube.geodesy import to_local
 from il_fly.tube.line import Line
 from il_fly.tube.tube import Tube
 
@@ -18,15 +16,6 @@ LONGEST_DEFAULT_S = 3.0
 """ArduCopter's timeout. PX4's is 1 s."""
 _BRAKING_MPS2, _TILTING_S = 2.5, 0.5  # ArduCopter's default, the gentler of the two
 _MAX_PATHS = 1500
-
-
-def local_fences(mission: Mission) -> list[tuple[Fence, Floats]]:
-    """Each part of the plan's fence, with its corners as north and east."""
-    plan, origin = mission.plan, mission.path.origin
-    if plan is None or origin is None:
-        return []
-    degrees = [(fence, np.array(fence.corners)) for fence in plan.fences]
-    return [(f, np.column_stack(to_local(at[:, 0], at[:, 1], origin))) for f, at in degrees]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +52,6 @@ class RunOff:
         _, rows = np.unique(swept_m // apart_m, return_index=True)
         return starts_m[rows], ends_m[rows], radius_m[rows]
 
-    @cached_property
-    def fences(self) -> list[tuple[Fence, Floats]]:
-        """What it must not cross."""
-        return local_fences(self.mission)
-
     def sentence(self, source: str) -> str:
         """The run-off in words. `source` says where the timeout comes from."""
         return (
@@ -78,7 +62,7 @@ class RunOff:
 
     def crossings(self) -> list[str]:
         """A warning for each part of the plan's fence that it would cross."""
-        if not self.fences:
+        if not self.mission.fences:
             return []
         starts_m, ends_m, radius_m = self.paths
         # Out along each path and back to the next, which is a tube like any other.
@@ -86,7 +70,7 @@ class RunOff:
         swept = Tube.through(zigzag_m, np.repeat(radius_m, 2))
 
         warnings = []
-        for number, (fence, corners_m) in enumerate(self.fences, 1):
+        for number, (fence, corners_m) in enumerate(self.mission.fences, 1):
             depth_m, at_m = breach_m(swept, corners_m, fence.radius_m, fence.inclusion)
             north_m, east_m = (np.interp(at_m, swept.axis_m, swept.ned_m[:, i]) for i in (0, 1))
             if depth_m > 0:

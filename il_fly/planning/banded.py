@@ -26,7 +26,7 @@ class Banded:
     def solve(self, hessians: Floats, gradients: Floats, diagonal: float | Floats = 0.0) -> Floats:
         """The step for each node and unknown. `diagonal` is added to their own curvatures."""
         cells = self._bands * self._size
-        columns = np.bincount(self._cell, hessians.take(self._lower), cells)
+        columns = np.bincount(self._cell, hessians.take(self._lower), cells).astype(float)
         columns[self._bands * self._place] += diagonal
         gradient = np.bincount(self._index.ravel(), gradients.ravel(), self._size)
         # LAPACK itself, since SciPy's wrapper takes longer than the solve.

@@ -8,13 +8,14 @@ from il_fly.learning.knowledge import Knowledge
 from il_fly.learning.motion import Motion, Segments
 from il_fly.planning.unflown import Prediction
 from il_fly.tube.line import Line
+from il_fly.units import AS_PER_MAH
 
 _CLIMB_MPS, _LANDING_MPS = 1.5, 0.7  # PX4's defaults, which are the slower of the two autopilots'
 
 
 def milliamp_hours(known: Knowledge, energy_j: float) -> float:
     """At the voltage of the aircraft's pack in flight."""
-    return energy_j / known.aircraft.volts / 3.6
+    return energy_j / known.aircraft.volts / AS_PER_MAH
 
 
 def laps_that_fit(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.laps.lap import Lap
-from il_fly.learning.aircraft import DRIFT
+from il_fly.learning.aircraft import DRIFT, DRIFT_FLIGHTS
 from il_fly.learning.curve import Z
 from il_fly.learning.fit import Fit
 from il_fly.learning.knowledge import Knowledge
@@ -21,7 +21,6 @@ from il_fly.learning.witnesses import GAIN
 
 _STATES = 400  # enough for a ratio of two energies
 _OTHER_WIND_MPS, _OTHER_LOAD = 1.0, 0.04  # smaller changes are the doubt of the estimates
-_DRIFT_LAPS = 4  # how many laps' worth of belief the usual drift gets against these laps' own
 _WRONG_SHARE = 0.25  # of a correction for the day, as one sigma
 
 
@@ -39,7 +38,7 @@ def like_for_like_j(lap: Lap, fit: Fit, known: Knowledge) -> float:
     """What a used lap would have cost in the wind and with the load that are planned for."""
     track = lap.flown
     rows = slice(None, None, len(track.t_s) // _STATES + 1)
-    motion = Motion._make((*track.v_mps.T, *lap.a_mps2.T, lap.axis_m)).rows(rows)
+    motion = Motion._make((*track.v_mps.T, *lap.flown.a_mps2.T, lap.axis_m)).rows(rows)
     seconds = np.gradient(track.t_s[rows])
     own_day = fit.day(fit.index(lap))._replace(gain=known.weather.day.gain)
     ratio = (known.power(motion) @ seconds) / (fit.power_w(motion, own_day) @ seconds)
@@ -62,8 +61,8 @@ def compare(used: Sequence[Lap], fit: Fit, known: Knowledge) -> Comparison:
     first_j, last_j = (like_for_like_j(lap, fit, known) for lap in ends)
 
     gains = fit.days[GAIN, [fit.index(lap) for lap in used]]
-    belief = _DRIFT_LAPS * DRIFT**2 + len(gains) * gains.var()
-    scatter2 = belief / (_DRIFT_LAPS + len(gains) - 1)
+    belief = DRIFT_FLIGHTS * DRIFT**2 + len(gains) * gains.var()
+    scatter2 = belief / (DRIFT_FLIGHTS + len(gains) - 1)
     flown_j = [lap.flown.integral(lap.flown.power_w) for lap in ends]
     correction = math.log(last_j / first_j * flown_j[0] / flown_j[1])
     sigma = math.sqrt(2 * scatter2 + (_WRONG_SHARE * correction) ** 2)

@@ -11,6 +11,7 @@ from il_fly.learning.knowledge import COVERAGE
 from il_fly.learning.place import Place
 from il_fly.planning.like_for_like import compare
 from il_fly.planning.update import Lesson
+from il_fly.units import AS_PER_MAH, HOUR_S
 
 
 @dataclass(frozen=True)
@@ -102,14 +103,15 @@ def outlook_of(lesson: Lesson, laps: Sequence[Lap], usable_mah: float | None) ->
     used = [lap for lap in laps if lap.used]
     first, last, ahead = used[0].flown, used[-1].flown, lesson.forecast
     first_j, last_j = first.integral(first.power_w), last.integral(last.power_w)
-    last_mah, route_km = last.integral(last.current_a) / 3.6, lesson.profile.line.length_m / 1e3
+    last_mah = last.integral(last.current_a) / AS_PER_MAH
+    route_km = lesson.profile.line.length_m / 1e3
     alike = compare(used, lesson.fit, lesson.knowledge)
     return Outlook(
         first_energy_j=first_j,
         last_energy_j=last_j,
         last_duration_s=last.duration_s,
         saving_vs_first_percent=100 * (1 - last_j / first_j),
-        wh_per_km=last_j / 3600 / route_km,
+        wh_per_km=last_j / HOUR_S / route_km,
         mah_per_km=last_mah / route_km,
         laps_per_battery=None if usable_mah is None else usable_mah / last_mah,
         predicted_energy_j=ahead.energy_j,

@@ -8,10 +8,10 @@ from il_fly.learning.curve import Z, curve_w, performance, steady_readings
 from il_fly.learning.day import Day
 from il_fly.learning.fit import Fit
 from il_fly.learning.motion import Motion
-from il_fly.learning.terms import G_MPS2
 from il_fly.report import content as c
 from il_fly.report.content import Chart, Series, Span, spread
 from il_fly.report.words import HOVER_MPS
+from il_fly.units import G_MPS2
 
 _AIRSPEED, _FIT = "Airspeed, m/s", "fit, with its 90 % band"
 _POINTS, _READINGS = 80, 1200

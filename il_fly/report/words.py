@@ -8,8 +8,8 @@ from il_fly.learning.wind import from_deg, wind_words
 from il_fly.planning.summary import Outlook
 
 HOVER_MPS = 1.0
-_UNDER_WAY_MPS = 2.0  # a breeze alone gives a hovering aircraft nearly this airspeed
 """No pilot tells a lower airspeed from a hover."""
+_UNDER_WAY_MPS = 2.0  # a breeze alone gives a hovering aircraft nearly this airspeed
 ROUGH_WIND = "A wind marked ~ is rough: it comes from power, since no attitude showed it."
 _NOTHING = 0.25  # percent: no prediction is this fine
 _SOURCES = {

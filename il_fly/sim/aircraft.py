@@ -11,6 +11,7 @@ from il_fly.sim.attitude import AttitudeSensor
 from il_fly.sim.body import Body
 from il_fly.sim.noise import CurrentSensor, Wind
 from il_fly.sim.setup import Setup
+from il_fly.units import AS_PER_MAH
 
 STILL: Vector = (0.0, 0.0, 0.0)
 _PAPER_TAU_PER_S = 5.0
@@ -30,7 +31,7 @@ class Aircraft:
         self.boot_charge = self.charge
         self.voltage_v, self.current_a = _FULL_V, 0.0
         """As the sensors read them."""
-        self._capacity_as = 3.6 * setup.capacity_mah
+        self._capacity_as = AS_PER_MAH * setup.capacity_mah
         self._random = Random(sim.seed)
         gust_mps = math.hypot(*sim.wind_mps) / 5 if sim.gust_mps is None else sim.gust_mps
         self._wind = Wind(sim.wind_mps, gust_mps, self._random)

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-G_MPS2 = 9.81
+from il_fly.units import G_MPS2
+
 AIR_KG_M3 = 1.225
 _INDUCED_LOSS = 1.15  # a real rotor's induced power, against the ideal
 _DOUBLING_SPEED2 = 1500.0  # the square of the airspeed that doubles the blades' drag

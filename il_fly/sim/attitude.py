@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from random import Random
 
 from il_fly.arrays import Vector
-from il_fly.sim.airframes import G_MPS2
 from il_fly.sim.noise import Wander
+from il_fly.units import G_MPS2
 
 _MOUNTING_RAD = math.radians(1.0)  # usual for an autopilot levelled by eye
 _NOISE_RAD, _NOISE_MEMORY_S = math.radians(0.4), 1.5

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from il_fly.arrays import Vector
-from il_fly.mavlink_codes import Command, CopterMode, Px4Mode, Result
+from il_fly.mavlink_codes import Command, CopterMode, Px4Mode, Result, copter_pack_parameter
 from il_fly.sim.aircraft import STILL, Aircraft
 
 Setpoint = tuple[Vector, Vector]
@@ -206,7 +206,7 @@ class ArduCopter(Autopilot):
 
     def pack_parameter(self, pack: int, what: str) -> str:
         """The name of one of a pack's parameters."""
-        return f"BATT{pack + 1 if pack else ''}_{what}"
+        return copter_pack_parameter(pack, what)
 
     def _set_mode(self, main: int, sub: int) -> Result:
         if main not in list(CopterMode):

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 
 from il_fly.arrays import Vector
-from il_fly.sim.airframes import G_MPS2, Airframe
+from il_fly.sim.airframes import Airframe
+from il_fly.units import G_MPS2
 
 # PX4's default velocity loop.
 _GAIN_PER_S = (1.8, 1.8, 4.0)

@@ -19,7 +19,7 @@ _SENSORS = (
 )  # gyro, accelerometer, compass, barometer, GPS, battery, pre-arm
 _GOOD_ESTIMATE, _BAD_ESTIMATE, _AT_REST = 0x33F, 0xA5, 0x80
 _VELOCITY_NOISE_MPS, _POSITION_NOISE_M = 0.03, 0.01
-_GIMBAL, _SUM_MONITOR = 154, 10
+_GIMBAL = 154
 Sent = list[tuple[Any, int]]
 """Messages, each with the component that sends it."""
 
@@ -99,7 +99,9 @@ class Reports:
         name, faults = self._pilot.pack_parameter, self._setup.faults
         packs = 2 if faults.keys() & {"two-packs", "sum-monitor"} else 1
         values = {name(n, "CAPACITY"): self._setup.capacity_mah / packs for n in range(packs)}
-        return values | ({name(2, "MONITOR"): _SUM_MONITOR} if "sum-monitor" in faults else {})
+        return values | (
+            {name(2, "MONITOR"): mavlink_codes.SUM_MONITOR} if "sum-monitor" in faults else {}
+        )
 
     @property
     def _ms(self) -> int:

@@ -8,13 +8,13 @@ from il_fly.flight.autopilots.common import STILL, STREAMS_HZ, Autopilot
 from il_fly.flight.commands import plain
 from il_fly.flight.events import Check
 from il_fly.guidance.laws import Gains
-from il_fly.mavlink_codes import Command, CopterMode
+from il_fly.mavlink_codes import SUM_MONITOR, Command, CopterMode, MessageId, copter_pack_parameter
 
 _TAKEOFF_M, _LEVELLED_MPS = 3.0, 0.3
 _STILLS = 5  # some may be lost
 _RESTING_VOLTAGE = 64  # a bit of BATT_OPTIONS
-_SUM_MONITOR = 10
 _CELL_V = 4.2
+_CELLS_FOR_ONE_MORE = 8  # an emptied pack of this many has the voltage of a full one with one fewer
 _BATTERY_ACTIONS = {
     1: "lands",
     2: "returns",
@@ -39,7 +39,10 @@ class ArduCopter(Autopilot):
     steered, landing = CopterMode.GUIDED, CopterMode.LAND
     resting = (CopterMode.LOITER, CopterMode.POSHOLD, CopterMode.BRAKE, CopterMode.GUIDED)
     timeout_parameter, default_timeout_s = "GUID_TIMEOUT", 3.0
-    streams_hz: ClassVar = STREAMS_HZ | {193: 5.0, 0: 10.0}
+    streams_hz: ClassVar = STREAMS_HZ | {
+        MessageId.EKF_STATUS_REPORT: 5.0,
+        MessageId.HEARTBEAT: 10.0,
+    }
     parameter_names = (
         *("FS_THR_ENABLE", "SIM_SPEEDUP", "MOT_BAT_VOLT_MAX", "BATT_OPTIONS"),
         *("BATT_FS_LOW_ACT", "BATT_LOW_VOLT", "BATT_LOW_MAH"),
@@ -52,23 +55,31 @@ class ArduCopter(Autopilot):
 
     def capacity_mah(self, pack: int) -> float | None:
         """What it has been told that a pack holds."""
-        return self.parameters.get(_of_pack(pack, "CAPACITY"))
+        return self.parameters.get(copter_pack_parameter(pack, "CAPACITY"))
 
     def sum_packs(self) -> set[int]:
         """The monitors of type "sum"."""
-        kinds = {pack: self.parameters.get(_of_pack(pack, "MONITOR")) for pack in self._pack_ids()}
-        return {pack for pack, kind in kinds.items() if kind == _SUM_MONITOR}
+        kinds = {
+            pack: self.parameters.get(copter_pack_parameter(pack, "MONITOR"))
+            for pack in self._pack_ids()
+        }
+        return {pack for pack, kind in kinds.items() if kind == SUM_MONITOR}
 
     def overstated_percent(self, percent: float, voltage_v: float) -> float:
         """It counts from 100 % at boot, whatever the pack holds."""
         cells = round(self.parameters.get("MOT_BAT_VOLT_MAX", 0) / _CELL_V)
         # That parameter may have been set for another pack.
-        told = cells if 0 <= cells - charge.cells_of(voltage_v) <= 1 + cells // 8 else None
+        unseen = cells - charge.cells_of(voltage_v)
+        told = cells if 0 <= unseen <= 1 + cells // _CELLS_FOR_ONE_MORE else None
         sagging = self._telemetry.airborne and not self._sends_resting_voltage()
         return charge.overstated_percent(percent, voltage_v, sagging, told)
 
     def _pack_parameters(self) -> list[str]:
-        return [_of_pack(n, what) for n in self._pack_ids() for what in ("CAPACITY", "MONITOR")]
+        return [
+            copter_pack_parameter(n, what)
+            for n in self._pack_ids()
+            for what in ("CAPACITY", "MONITOR")
+        ]
 
     def _sends_resting_voltage(self) -> bool:
         return bool(int(self.parameters.get("BATT_OPTIONS", 0)) & _RESTING_VOLTAGE)
@@ -149,8 +160,3 @@ class ArduCopter(Autopilot):
 
     def _mode_values(self, mode: int) -> tuple[int, int]:
         return mode, 0
-
-
-def _of_pack(pack: int, what: str) -> str:
-    """BATT_CAPACITY, BATT2_CAPACITY and so on, counting in hexadecimal."""
-    return f"BATT{pack + 1:X}_{what}" if pack else f"BATT_{what}"

@@ -15,12 +15,19 @@ from il_fly.flight.events import Check
 from il_fly.flight.parameters import Parameters, read_parameters
 from il_fly.flight.vehicle import Vehicle
 from il_fly.guidance.laws import Gains
-from il_fly.mavlink_codes import Command, LandedState
+from il_fly.mavlink_codes import Command, LandedState, MessageId
 from il_fly.mission.cues import Cue
 
 STILL = (0.0, 0.0, 0.0)
-# Message ids and rates: position, battery, global position, health, landed state, GPS, attitude.
-STREAMS_HZ = {32: 20.0, 147: 10.0, 33: 2.0, 1: 2.0, 245: 2.0, 24: 2.0, 30: 10.0}
+STREAMS_HZ: dict[int, float] = {
+    MessageId.LOCAL_POSITION_NED: 20.0,
+    MessageId.BATTERY_STATUS: 10.0,
+    MessageId.GLOBAL_POSITION_INT: 2.0,
+    MessageId.SYS_STATUS: 2.0,
+    MessageId.EXTENDED_SYS_STATE: 2.0,
+    MessageId.GPS_RAW_INT: 2.0,
+    MessageId.ATTITUDE: 10.0,
+}
 ARMING_S = 30.0
 ABOVE_SEA = 0
 """MAV_FRAME_GLOBAL."""

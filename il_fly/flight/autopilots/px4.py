@@ -9,7 +9,7 @@ from il_fly.flight.autopilots.common import ABOVE_SEA, STILL, STREAMS_HZ, Autopi
 from il_fly.flight.commands import Request, placed, plain
 from il_fly.flight.download import download
 from il_fly.flight.events import Check
-from il_fly.mavlink_codes import PX4_SITL_UID, Command, Px4Mode
+from il_fly.mavlink_codes import PX4_SITL_UID, Command, MessageId, Px4Mode
 from il_fly.mission.cues import Cue
 from il_fly.plans.commands import DIGICAM_CONTROL, START_PHOTOS
 
@@ -34,7 +34,10 @@ class Px4(Autopilot):
     steered, landing, resting = Px4Mode.OFFBOARD, Px4Mode.LAND, (Px4Mode.HOLD, Px4Mode.POSITION)
     timeout_parameter, default_timeout_s = "COM_OF_LOSS_T", 1.0
     # The heartbeat is fixed at 1 Hz, so CURRENT_MODE is what shows a takeover quickly.
-    streams_hz: ClassVar = STREAMS_HZ | {230: 5.0, 436: 10.0}
+    streams_hz: ClassVar = STREAMS_HZ | {
+        MessageId.ESTIMATOR_STATUS: 5.0,
+        MessageId.CURRENT_MODE: 10.0,
+    }
     parameter_names = (
         *("COM_OBL_RC_ACT", "COM_OBL_ACT", "COM_RC_OVERRIDE", "COM_LOW_BAT_ACT"),
         *("MPC_XY_VEL_MAX", "MPC_TILTMAX_AIR", "BAT_CAPACITY"),

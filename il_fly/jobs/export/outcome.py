@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from il_fly.files.numbers import span
 from il_fly.planning.exporting.choice import Choice, Written
 from il_fly.planning.exporting.draft import FIXED
 from il_fly.plans.items import ChangeSpeed, Waypoint
@@ -66,7 +67,7 @@ def changes(choice: Choice) -> Iterator[str]:
         for one in (before, after)
     )
     if _speeds(before) != _speeds(after):
-        yield f"Speeds: {_span(speed_span_mps(after))} m/s, from {_span(speed_span_mps(before))}."
+        yield f"Speeds: {span(speed_span_mps(after))} m/s, from {span(speed_span_mps(before))}."
     places = {item.params[4:] for item in was}
     added = sum(item.params[4:] not in places for item in now)
     if dropped := len(was) + added - len(now):
@@ -77,7 +78,7 @@ def changes(choice: Choice) -> Iterator[str]:
     radii_m = [item.radius_m for item in now if item.radius_m and item not in unchanged]
     if radii_m:
         yield (
-            f"Wider acceptance radii, of {_span((min(radii_m), max(radii_m)))} m: "
+            f"Wider acceptance radii, of {span((min(radii_m), max(radii_m)))} m: "
             f"{_waypoints(len(radii_m))}."
         )
 
@@ -86,10 +87,6 @@ def _speeds(written: Written) -> list[float]:
     """The speeds in force, one for each stretch."""
     speed_mps = written.rehearsal.course.speed_mps[written.rehearsal.draft.setting != FIXED]
     return list(speed_mps[np.diff(speed_mps, prepend=0) != 0])
-
-
-def _span(bounds: tuple[float, float]) -> str:
-    return " to ".join(dict.fromkeys(f"{round(value, 1):g}" for value in bounds))
 
 
 def _waypoints(count: int) -> str:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.jobs.study import Known
-from il_fly.learning.terms import G_MPS2
 from il_fly.planning.autopilots import rules_of
 from il_fly.planning.autopilots.rules import Rules
 from il_fly.planning.exporting.rehearsal import Air
 from il_fly.plans.plan import Autopilot
+from il_fly.units import G_MPS2
 
 CRUISE_PARAMETERS = {"px4": ("MPC_XY_CRUISE",), "ardupilot": ("WPNAV_SPEED", "WP_SPD")}
 _AIRSPEEDS_MPS = np.arange(1.0, 60.0, 0.1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.files.table import Column
+from il_fly.units import DAY_S, HOUR_S
 
 HEADINGS = {
     "t": (
@@ -18,7 +19,6 @@ HEADINGS = {
     ),
 }
 
-_HOUR_S, _DAY_S = 3600.0, 86_400.0
 _SPREADSHEET_EPOCH_DAYS = 25_569  # 1970, counted from the end of 1899
 _SPREADSHEET_DAYS = (2e4, 8e4)
 _DAYS_STEP = 3e-4  # 26 s as a share of a day: no log is slower, and none in seconds is this fast
@@ -125,7 +125,7 @@ def _read_dates(column: Column) -> _Reading:
     """A second column only tells the date, so one that cannot be read costs only that."""
     days = column.values
     if column.texts is None and _within(days, _SPREADSHEET_DAYS) and not np.any(days % 1 > 0):
-        return _Reading(None, np.tile((days - _SPREADSHEET_EPOCH_DAYS) * _DAY_S, (2, 1)))
+        return _Reading(None, np.tile((days - _SPREADSHEET_EPOCH_DAYS) * DAY_S, (2, 1)))
     try:
         return _read(column, [])
     except ValueError:
@@ -139,14 +139,14 @@ def _within(values: Floats, bounds: tuple[float, float]) -> bool:
 def _read_numbers(column: Column, remarks: list[str]) -> _Reading:
     values, step = column.values, typical(np.diff(column.values))
     if _is_days(values, step):
-        t_s = rescaled(column, _DAY_S, "a spreadsheet's days", f"steps by {step:.2g}", remarks)
-        midnight_s = np.floor(_first(values)) * _DAY_S
-        days_s = np.full((2, len(t_s)), midnight_s - _SPREADSHEET_EPOCH_DAYS * _DAY_S)
+        t_s = rescaled(column, DAY_S, "a spreadsheet's days", f"steps by {step:.2g}", remarks)
+        midnight_s = np.floor(_first(values)) * DAY_S
+        days_s = np.full((2, len(t_s)), midnight_s - _SPREADSHEET_EPOCH_DAYS * DAY_S)
         dated = _within(values, _SPREADSHEET_DAYS)
         return _Reading((t_s - midnight_s).round(4), days_s if dated else None, of_day=True)
     if not column.unit and _is_hhmmss(values):
         remarks.append(f"{column.heading} was read as hours, minutes and seconds run together.")
-        clock_s = values // 1e4 * _HOUR_S + values // 100 % 100 * 60 + values % 100
+        clock_s = values // 1e4 * HOUR_S + values // 100 % 100 * 60 + values % 100
         return _Reading(clock_s, of_day=True)
     if small := _small_unit(values, step):
         values = rescaled(column, _SMALL_UNITS[small], small, f"steps by {step:g}", remarks)
@@ -183,7 +183,7 @@ def _unwrapped(t_s: Floats) -> Floats:
     """Run on past midnight, or past 12:59 or 59:59 where the rest of the time is not shown."""
     known = np.isfinite(t_s)
     back_s = -np.diff(t_s[known], prepend=t_s[known][:1])
-    periods_s = [_DAY_S, _DAY_S / 2, *([_HOUR_S] if t_s[known].max() < _HOUR_S else [])]
+    periods_s = [DAY_S, DAY_S / 2, *([HOUR_S] if t_s[known].max() < HOUR_S else [])]
     t_s = t_s.copy()
     for period_s in periods_s:
         wrapped = (back_s > (1 - _WRAP) * period_s) & (back_s <= period_s)

@@ -16,7 +16,6 @@ from il_fly.logbook.readers.csv_times import read_times, rescaled, typical
 from il_fly.logbook.readers.framing import Progress
 from il_fly.logbook.readers.log import Recording
 
-LINE_COLUMNS = ("line_north_m", "line_east_m")
 SOURCE_COLUMNS: dict[PowerSource, str] = {
     "simulated": "power_simulated",
     "modelled": "power_modelled",
@@ -56,7 +55,7 @@ _HEADINGS = {
         for name in (
             columns.BATTERY_AGE,
             *columns.COMMANDS,
-            *LINE_COLUMNS,
+            *columns.LINE,
             *SOURCE_COLUMNS.values(),
         )
     },
@@ -87,7 +86,7 @@ def read(path: Path, progress: Progress) -> Recording:
     if not own:
         places = _between_fixes(t_s, places)
     v_mps = [_values(table, key, t_s) for key in velocities]
-    asked = [table[name].values for name in (*columns.COMMANDS, *LINE_COLUMNS) if name in table]
+    asked = [table[name].values for name in (*columns.COMMANDS, *columns.LINE) if name in table]
     marked = (source for source, name in SOURCE_COLUMNS.items() if name in table)
     return Recording(
         "CSV",

@@ -8,6 +8,7 @@ from il_fly.arrays import Floats, interp_rows
 from il_fly.logbook.readers.dataflash_records import Layout, Table, read_tables
 from il_fly.logbook.readers.framing import Progress
 from il_fly.logbook.readers.log import Recording, parameters_of
+from il_fly.mavlink_codes import FIX_3D
 from il_fly.tube.geodesy import autopilot_origin, from_autopilot
 
 _FILTERS = ("XKF1", "NKF1", "EKF1")
@@ -24,7 +25,6 @@ _COLUMNS = {
     "ATT": _ANGLES,
     "PARM": ("Name", "Value"),
 }
-_FIX_3D = 3
 _GPS_EPOCH_S = 315_964_800 - 18  # 6 January 1980, less the leap seconds since
 _WEEK_S = 7 * 86_400
 _ORIGIN_FIXES = 40  # enough for a median that no glitch moves
@@ -55,7 +55,7 @@ def read(path: Path, progress: Progress) -> Recording:
 def _first_instance(kind: str, table: Table) -> Table:
     """Filter cores and GPS receivers take turns in one table. A receiver needs a fix."""
     if kind == "GPS" and "Status" in table:
-        keep = (table["Status"] >= _FIX_3D) & (table.get("I", 0) == 0)
+        keep = (table["Status"] >= FIX_3D) & (table.get("I", 0) == 0)
     elif "C" in table:
         keep = table["C"] == 0
     else:

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from il_fly.arrays import Bools, Floats
+from il_fly.mavlink_codes import SUM_MONITOR, copter_pack_parameter
 
 Packs = dict[int, Floats]
 """Rows of time, volts and amps for each MAVLink battery id."""
@@ -13,7 +14,6 @@ Packs = dict[int, Floats]
 _MOST_VOLTS = 1e3
 _SAME_VOLTAGE = 0.15  # packs in parallel differ by less than this share
 _PROPULSION_W = 150.0  # more than a payload's or the avionics' own pack gives
-_SUM_MONITOR = 10  # ArduPilot's BATT_MONITOR for "sum of selected monitors"
 _SUM_TOLERANCE = 0.03  # of the current: what sampling at other moments explains
 _MOST_SUMMED = 8  # packs among which to look for a sum, since every subset is tried
 
@@ -70,10 +70,9 @@ def _repeats(packs: Packs, parameters: Mapping[str, float]) -> tuple[set[int], l
     remarks = []
     for n in packs:
         others = {m: pack for m, pack in packs.items() if m != n and m not in repeats}
-        name = _parameter_prefix(n)
         if n in repeats:
             continue
-        if f"{name}_MONITOR" in parameters:
+        if copter_pack_parameter(n, "MONITOR") in parameters:
             parts = _declared_parts(n, others, parameters)
         else:
             parts = _evident_parts(packs[n], others)
@@ -85,17 +84,11 @@ def _repeats(packs: Packs, parameters: Mapping[str, float]) -> tuple[set[int], l
     return repeats, remarks
 
 
-def _parameter_prefix(n: int) -> str:
-    """BATT, BATT2 to BATT9, then BATTA and on."""
-    return "BATT" + ("" if n <= 0 else np.base_repr(n + 1, 36))
-
-
 def _declared_parts(n: int, others: Packs, parameters: Mapping[str, float]) -> set[int]:
     """The packs in a sum monitor's mask. An empty mask means every later pack."""
-    name = _parameter_prefix(n)
-    if parameters[f"{name}_MONITOR"] != _SUM_MONITOR:
+    if parameters[copter_pack_parameter(n, "MONITOR")] != SUM_MONITOR:
         return set()
-    mask = int(parameters.get(f"{name}_SUM_MASK", 0))
+    mask = int(parameters.get(copter_pack_parameter(n, "SUM_MASK"), 0))
     return {m for m in others if (mask >> m & 1 if mask else m > n)}
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from il_fly.arrays import Floats
 from il_fly.logbook import columns
 from il_fly.logbook.note import PowerSource
-from il_fly.logbook.readers.csvlog import LINE_COLUMNS, SOURCE_COLUMNS
+from il_fly.logbook.readers.csvlog import SOURCE_COLUMNS
 from il_fly.logbook.readers.log import Log
 from il_fly.tube.geodesy import to_geodetic
 
@@ -25,7 +25,7 @@ def tidy_table(log: Log, source: PowerSource | None) -> pd.DataFrame:
     names = [*columns.NEEDED, columns.BATTERY_AGE, *columns.ATTITUDE]
     parts = [t_s, motion, _latest_battery(log, t_s), angles]
     if count and (asked := track.commands):
-        names += [*columns.COMMANDS, *(() if asked.line_m is None else LINE_COLUMNS)]
+        names += [*columns.COMMANDS, *(() if asked.line_m is None else columns.LINE)]
         parts += [values for values in vars(asked).values() if values is not None]
     table = pd.DataFrame(np.column_stack(parts), columns=names)
     if log.origin:

@@ -10,6 +10,7 @@ from il_fly.logbook.readers.attitude import euler_rad
 from il_fly.logbook.readers.framing import Progress
 from il_fly.logbook.readers.log import Recording, parameters_of
 from il_fly.logbook.readers.tlog_records import Messages, read_messages
+from il_fly.mavlink_codes import AUTOPILOT, REAL32
 from il_fly.tube.geodesy import autopilot_origin, from_autopilot
 
 _LOCAL, _WORLD = "LOCAL_POSITION_NED", "GLOBAL_POSITION_INT"
@@ -18,8 +19,6 @@ _WANTED = (
     *(*_FLIGHT, "ATTITUDE", "ATTITUDE_QUATERNION", "GPS_GLOBAL_ORIGIN"),
     *("HEARTBEAT", "AUTOPILOT_VERSION", "PARAM_VALUE", "SIMSTATE"),
 )
-_AUTOPILOT_COMPONENT = 1
-_FLOAT_PARAMETER = 9
 _ENOUGH_HZ = 3.0
 _REBOOT_S = 5.0  # clocks that part by more than this between two messages have been reset
 _FASTEST_SIMULATION = 200
@@ -60,7 +59,7 @@ def _choose_vehicle(everyone: Heard) -> tuple[int, list[str]]:
     senders = np.unique(np.concatenate([everyone[name].sender for name in _FLIGHT])).tolist()
     if not senders:
         raise ValueError("it holds no MAVLink messages from a vehicle")
-    autopilots = [sender for sender in senders if sender % 256 == _AUTOPILOT_COMPONENT]
+    autopilots = [sender for sender in senders if sender % 256 == AUTOPILOT]
 
     def movement(sender: int) -> tuple[int, int]:
         speeds_mps = np.concatenate(
@@ -149,7 +148,7 @@ def _attitude(heard: Heard, clock: _VehicleClock) -> Floats:
 def _parameters(sent: Messages, px4: bool) -> dict[str, float]:
     values = sent.fields["param_value"].copy()
     # PX4 sends an integer's own bytes in the float's place. ArduPilot converts it.
-    as_bytes = px4 & (sent.fields["param_type"] != _FLOAT_PARAMETER)
+    as_bytes = px4 & (sent.fields["param_type"] != REAL32)
     return parameters_of(sent.fields["param_id"], np.where(as_bytes, values.view("<i4"), values))
 
 

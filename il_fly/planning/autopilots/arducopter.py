@@ -12,13 +12,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, midpoints, norm
-from il_fly.planning.autopilots.course import Course, Flight, Phase
+from il_fly.planning.autopilots.course import Course, Flight
 from il_fly.planning.autopilots.rules import Rules
 
 _SNAP_S = 0.3  # jerk itself builds up, over twice the attitude controller's time constant
 _CHANGE_S = 12 * _SNAP_S  # a leg with less cruising than this ignores a change of speed
 _SLOW_BELOW_M = 10.0  # LAND_ALT_LOW
 _TAKE_OFF_S, _RETURN_S, _LANDING_S = 3.5, 2.5, 2.0  # lost in the ramps; measured on ArduCopter 4.6
+_TRACKING_M = 0.2  # from the path predicted; measured likewise
 _SAMPLES = (14, 6, 10)  # of a leg's speeding up, cruising and braking
 _HALVINGS = 12
 
@@ -99,7 +100,9 @@ class ArduCopter(Rules):
             top_mps=np.inf,
             radius_m=metres("WPNAV_RADIUS", "WP_RADIUS_M", 2.0),
             lean_deg=metres("ANGLE_MAX", "ATC_ANGLE_MAX", 30.0),
-            tracking_m=0.2,
+            tracking_m=_TRACKING_M,
+            take_off_s=_TAKE_OFF_S,
+            landing_s=_LANDING_S,
             own_radii=False,
             stops_before_landing=True,
             curve_mps2=accel_mps2 / 2,
@@ -117,13 +120,6 @@ class ArduCopter(Rules):
 
     def _landing_mps(self, height_m: Floats) -> Floats:
         return np.where(height_m < _SLOW_BELOW_M, self.touchdown_mps, self.down_mps)
-
-    def _pause_s(self, course: Course) -> Floats:
-        phase = course.phase
-        pause_s: Floats = _TAKE_OFF_S * (phase == Phase.TAKE_OFF) + _LANDING_S * (
-            phase == Phase.LANDING
-        )
-        return pause_s
 
     def _cruise(self, course: Course) -> Flight:
         curves = self._curves(course)

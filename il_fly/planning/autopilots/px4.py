@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, Ints, running_total
-from il_fly.planning.autopilots.course import Course, Flight, Phase
+from il_fly.planning.autopilots.course import Course, Flight
 from il_fly.planning.autopilots.rules import Rules
 
 _STEP_S = 0.25
@@ -30,6 +30,7 @@ _LOOK_AHEAD_M = 5.0
 _TAKE_OFF_S, _LANDING_S = 4.0, 5.0  # lost in the ramps; measured on PX4's simulator
 # The position controller as shipped: MPC_XY_P, MPC_XY_VEL_P_ACC, MPC_XY_ERR_MAX, and P over I.
 _PLACE_GAIN, _VELOCITY_GAIN, _MOST_BEHIND_M, _INTEGRATOR_S = 0.95, 1.8, 2.0, 4.5
+_TRACKING_M = 0.8  # from the path predicted; measured likewise
 _LAG_STEP_S = 0.5
 # The rows of a state. Vectors are columns here, which keeps each step quick.
 _PLACE, _VELOCITY, _ACCEL, _HELD = slice(0, 3), slice(3, 6), slice(6, 9), 9
@@ -83,7 +84,9 @@ class Px4(Rules):
             top_mps=get("MPC_XY_VEL_MAX", 12.0),
             radius_m=get("NAV_ACC_RAD", 2.0),
             lean_deg=get("MPC_TILTMAX_AIR", 45.0),
-            tracking_m=0.8,
+            tracking_m=_TRACKING_M,
+            take_off_s=_TAKE_OFF_S,
+            landing_s=_LANDING_S,
             own_radii=True,
             stops_before_landing=False,
             curve_mps2=get("MPC_XY_TRAJ_P", 0.5) * get("MPC_ACC_HOR", 3.0),
@@ -103,13 +106,6 @@ class Px4(Rules):
 
     def _landing_mps(self, height_m: Floats) -> Floats:
         return np.interp(height_m, self.slow_between_m, (self.touchdown_mps, self.down_mps))
-
-    def _pause_s(self, course: Course) -> Floats:
-        phase = course.phase
-        pause_s: Floats = _TAKE_OFF_S * (phase == Phase.TAKE_OFF) + _LANDING_S * (
-            phase == Phase.LANDING
-        )
-        return pause_s
 
     def _cruise(self, course: Course) -> Flight:
         legs = _Legs(

@@ -38,6 +38,9 @@ class Rules(ABC):
     """Whether it halts at the last waypoint before it flies on to a landing's place."""
     up_mps: float
     down_mps: float
+    take_off_s: float
+    landing_s: float
+    """The time that the ramps of each add."""
     curve_mps2: float
     """The acceleration along a spline, and that across it."""
     tracking_m: float
@@ -73,9 +76,10 @@ class Rules(ABC):
     def _landing_mps(self, height_m: Floats) -> Floats:
         """The rate of descent at each height above the ground."""
 
-    @abstractmethod
     def _pause_s(self, course: Course) -> Floats:
-        """For each leg, the time that the ramps of a take-off or a landing add."""
+        taking_off, landing = course.phase == Phase.TAKE_OFF, course.phase == Phase.LANDING
+        pause_s: Floats = self.take_off_s * taking_off + self.landing_s * landing
+        return pause_s
 
     def _vertical(self, course: Course) -> Flight:
         """Take-offs and landings, in equal steps of height."""

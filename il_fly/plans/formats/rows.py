@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from il_fly.files.numbers import finite
 from il_fly.plans.commands import make_item
-from il_fly.plans.items import Item, Jump, Parameter, Placed
+from il_fly.plans.items import Datum, Item, Jump, Parameter, Placed
 from il_fly.plans.plan import Fence
 from il_fly.tube.geodesy import Origin
 
@@ -17,7 +17,7 @@ def checked_item(
     if len(params) != 7 or any(n != int(n) or not 0 <= n < 2**16 for n in numbers):
         raise ValueError("an item has values of the wrong form")
     item = make_item(int(numbers[0]), int(numbers[1]), params, auto_continue)
-    if isinstance(item, Placed) and item.place and item.frame in (0, 3, 5, 6, 10, 11):
+    if isinstance(item, Placed) and item.place and item.datum is not Datum.NONE:
         on_earth(item.place)
     return item
 

@@ -8,6 +8,7 @@ from il_fly.plans.commands import TURN, make_item
 from il_fly.plans.items import FRAME_NONE, Item
 from il_fly.plans.itinerary import Itinerary
 from il_fly.plans.plan import Plan, PlanError
+from il_fly.plans.rewriting.meaning import same_heading
 from il_fly.plans.rewriting.splicing import spliced
 from il_fly.plans.route import route_through
 from il_fly.tube.duties import Duties
@@ -61,7 +62,7 @@ def _headings(
             continue
         wanted_rad = float(duties.heading_rad[first])
         wanted_deg = None if math.isnan(wanted_rad) else round(math.degrees(wanted_rad) % 360, 1)
-        if _same(wanted_deg, leg.heading_deg):
+        if same_heading(wanted_deg, leg.heading_deg, _SAME_DEG):
             continue
         others = [i for i in leg.commands if not isinstance(items[i], kinds.ChangeSpeed)]
         if itinerary.autopilot == "px4" and isinstance(items[leg.item], kinds.Waypoint):
@@ -78,9 +79,3 @@ def _headings(
                 "depend on it"
             )
     return replaced, inserted, removed
-
-
-def _same(one_deg: float | None, other_deg: float | None) -> bool:
-    if one_deg is None or other_deg is None:
-        return one_deg is other_deg
-    return abs((one_deg - other_deg + 180) % 360 - 180) <= _SAME_DEG

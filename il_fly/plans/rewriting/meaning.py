@@ -33,7 +33,7 @@ def difference(before: Itinerary, after: Itinerary) -> str | None:
             return f"{what} would not happen in its turn"
         if (apart_m := math.dist(was.ned_m, now.ned_m)) > _SAME_M:
             return f"{what} would happen {apart_m:.1f} m from its place"
-        if not _same_heading(was.heading_deg, now.heading_deg):
+        if not same_heading(was.heading_deg, now.heading_deg, _SAME_DEG):
             return f"{what} would happen with another heading"
         if abs(was.seconds - now.seconds) > _SAME_S:
             return f"{what} would happen after another wait"
@@ -61,10 +61,11 @@ def _as_written(item: Item) -> Item:
     return replace(item, params=tuple(round(value or 0.0, 6) for value in item.params))
 
 
-def _same_heading(one_deg: float | None, other_deg: float | None) -> bool:
+def same_heading(one_deg: float | None, other_deg: float | None, within_deg: float) -> bool:
+    """Whether two headings agree. None, for a nose that is free, agrees only with itself."""
     if one_deg is None or other_deg is None:
         return one_deg is other_deg
-    return abs((one_deg - other_deg + 180) % 360 - 180) <= _SAME_DEG
+    return abs((one_deg - other_deg + 180) % 360 - 180) <= within_deg
 
 
 def _headings(itinerary: Itinerary) -> list[int | None]:

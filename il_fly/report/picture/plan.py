@@ -80,7 +80,7 @@ def _draw_run_off(axes: Axes, run_off: RunOff) -> None:
     )
     label = f"run-off if the computer dies: up to {run_off.longest_m:.0f} m"
     keys = [Patch(color=_RUN_OFF_COLOUR, label=label)]
-    for fence, corners_m in run_off.fences:
+    for fence, corners_m in run_off.mission.fences:
         style: Any = {"fill": False, "color": _FENCE_COLOUR, "linestyle": "--", "label": "geofence"}
         centre_m = (corners_m[0, 1], corners_m[0, 0])
         circle = len(corners_m) == 1
