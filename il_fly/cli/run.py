@@ -4,11 +4,14 @@ import contextlib
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, print_json, say
+
+if TYPE_CHECKING:
+    from il_fly.jobs.run import Flown
 
 
 def command(
@@ -42,7 +45,6 @@ def command(
       il-fly run missions/figure8.yaml --laps 6
     """
     from il_fly.cli.display import Display
-    from il_fly.cli.tables import show_laps, show_lesson
     from il_fly.jobs.run import run
 
     confirm = (lambda: True) if yes else _ask if sys.stdin and sys.stdin.isatty() else None
@@ -64,6 +66,13 @@ def command(
     finally:
         with contextlib.suppress(OSError):
             display.close()
+    _show(flown, logs, json)
+    raise typer.Exit(flown.exit_code)
+
+
+def _show(flown: "Flown", logs: Path, json: bool) -> None:
+    from il_fly.cli.tables import show_laps, show_lesson
+
     try:
         if json:
             print_json(flown)
@@ -81,7 +90,6 @@ def command(
             say(f"The flight ended early: {flown.detail}.", stderr=True, style="bold red")
     except (OSError, SystemExit):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
-    raise typer.Exit(flown.exit_code)
 
 
 def _ask() -> bool:

@@ -19,6 +19,16 @@ _PLACES_SHOWN = 4
 
 def show_laps(laps: Sequence[LapSummary], power_source: str) -> None:
     """A table of laps or logs, and why any was left out."""
+    console().print(_table(laps, power_source))
+    if any(lap.wind_mps and lap.wind_rough for lap in laps):
+        say(words.ROUGH_WIND)
+    notes = [f"{lap.file} is not used: {lap.reason}." for lap in laps if lap.reason]
+    notes += [f"{lap.file}: {remark}" for lap in laps for remark in lap.remarks]
+    for note in dict.fromkeys(notes):
+        say(note, style="yellow")
+
+
+def _table(laps: Sequence[LapSummary], power_source: str) -> Table:
     on_route = any(lap.max_cross_track_m is not None for lap in laps)
     headings = (
         f"Energy, kJ\n({power_source})",
@@ -51,13 +61,7 @@ def show_laps(laps: Sequence[LapSummary], power_source: str) -> None:
             "yes" if lap.used else "no",
         )
         table.add_row(printable(lap.file), *(cells[n] for n in shown))
-    console().print(table)
-    if any(lap.wind_mps and lap.wind_rough for lap in laps):
-        say(words.ROUGH_WIND)
-    notes = [f"{lap.file} is not used: {lap.reason}." for lap in laps if lap.reason]
-    notes += [f"{lap.file}: {remark}" for lap in laps for remark in lap.remarks]
-    for note in dict.fromkeys(notes):
-        say(note, style="yellow")
+    return table
 
 
 def show_lesson(learned: Learned) -> None:

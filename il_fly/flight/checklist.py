@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from il_fly.errors import VehicleError
 from il_fly.flight.autopilots import Autopilot
 from il_fly.flight.events import Check
+from il_fly.flight.frame import Frame
 from il_fly.flight.streams import MIN_POSITION_HZ
 from il_fly.flight.vehicle import Vehicle
 from il_fly.flight.vehicle_facts import Survey, locate, not_ready
@@ -163,7 +164,10 @@ class Checklist:
             text = f"{how}, go to {-start_m[2]:.0f} m, and fly {away_m:,.0f} m straight to the"
             yield Check("ok", "Start", f"{text} first point. It will land where it is now.")
 
-        stored_m = path.takeoff_amsl_m
+        yield from self._ground_height(frame)
+
+    def _ground_height(self, frame: Frame) -> Iterator[Check]:
+        stored_m = self.mission.path.takeoff_amsl_m
         if stored_m is not None and abs(up_m := frame.takeoff_amsl_m - stored_m) > _MOVED_M:
             text = f"Take-off is {abs(up_m):.0f} m {'higher' if up_m > 0 else 'lower'} than the"
             yield Check(

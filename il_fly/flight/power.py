@@ -5,14 +5,16 @@ from collections.abc import Callable
 
 from il_fly.arrays import Vector
 from il_fly.flight.packs import Packs, Reading
+from il_fly.units import AS_PER_MAH
 
 PowerModel = Callable[[Vector, Vector], float]
 """Watts from velocity and acceleration, for simulators that report no current."""
 _SMOOTH_S, _MEAN_S = 0.3, 20.0
+_FIRST_SPAN_S = 0.1  # that the first reading stands for
+_LEAST_FLYING_W = 5.0  # less is a sensor's offset
 _SILENT_S = 3.0
-_MARGIN = 1.15
+_MARGIN = 1.15  # on all that is still to be flown
 _TELLING_PERCENT = 3.0  # charge comes in whole percents, so a smaller fall says little
-_AS_PER_MAH_PERCENT = 0.036  # ampere-seconds in one per cent of a mAh
 
 
 class Meter:
@@ -43,42 +45,42 @@ class Meter:
     @property
     def loaded(self) -> bool:
         """Whether the current is that of a vehicle in flight."""
-        return not self.silent and self.power_w > 5
+        return not self.silent and self.power_w > _LEAST_FLYING_W
 
     def update(self, t_s: float, v_mps: Vector) -> None:
         """Take the newest reading, at each position sample in flight."""
         dt_s, self._t_s = 0.0 if math.isnan(self._t_s) else t_s - self._t_s, t_s
-        an, ae, ad = (
-            (now - was) / (_SMOOTH_S + dt_s) for now, was in zip(v_mps, self._v_mps, strict=True)
-        )
-        self._v_mps = (
-            self._v_mps[0] + an * dt_s,
-            self._v_mps[1] + ae * dt_s,
-            self._v_mps[2] + ad * dt_s,
-        )
-        reading = self._packs.total()
-        if reading.t_s > self.reading.t_s:
+        a_mps2 = self._follow(v_mps, dt_s)
+        if (reading := self._packs.total()).t_s > self.reading.t_s:
             if self._model:
-                reading = reading._replace(
-                    current_a=self._model(self._v_mps, (an, ae, ad)) / reading.voltage_v
-                )
+                current_a = self._model(self._v_mps, a_mps2) / reading.voltage_v
+                reading = reading._replace(current_a=current_a)
             if reading.current_a > 0:
                 self.reading, self._first = reading, self._first or reading
         if self._first:
             self.energy_j += self.power_w * dt_s
-            change_a = (self.reading.current_a - self._mean_a) * min(
-                dt_s / min(_MEAN_S, t_s - self._first.t_s + 0.1), 1
-            )
-            self._mean_a = (
-                self.reading.current_a if math.isnan(self._mean_a) else self._mean_a + change_a
-            )
+            self._average(dt_s / min(_MEAN_S, t_s - self._first.t_s + _FIRST_SPAN_S))
+
+    def _follow(self, v_mps: Vector, dt_s: float) -> Vector:
+        """Smooth the velocity, and give the acceleration of that."""
+        vn, ve, vd = self._v_mps
+        an, ae, ad = (
+            (now - was) / (_SMOOTH_S + dt_s) for now, was in zip(v_mps, self._v_mps, strict=True)
+        )
+        self._v_mps = vn + an * dt_s, ve + ae * dt_s, vd + ad * dt_s
+        return an, ae, ad
+
+    def _average(self, share: float) -> None:
+        if math.isnan(self._mean_a):
+            self._mean_a = self.reading.current_a
+        self._mean_a += (self.reading.current_a - self._mean_a) * min(share, 1)
 
     @property
     def percent_per_s(self) -> float:
         """How fast charge falls: by current and capacity, or as seen if that is faster."""
         if self._first is None:
             return 0.0
-        percent_as = _AS_PER_MAH_PERCENT * (self._capacity_mah or 0.0)
+        percent_as = AS_PER_MAH / 100 * (self._capacity_mah or 0.0)
         rate = self._mean_a / percent_as if percent_as else 0.0
         fallen = self._first.percent - self.reading.percent
         # A simulator that reports no current drains by the clock, and then stops.

@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from il_fly import mavlink_codes
 from il_fly.errors import VehicleError
@@ -48,48 +50,43 @@ class Survey:
     """The link's round trip, in the vehicle's time."""
 
 
+class _Traffic(NamedTuple):
+    """What came in some seconds of the vehicle's time."""
+
+    seconds: float
+    speedup: float
+    counts: Counter[str]
+    packs: Counter[tuple[int, int]]
+    reversals: int
+
+
 async def survey(
     vehicle: Vehicle, autopilot: Autopilot, mission: Mission, announcer: Announcer
 ) -> Survey:
     """Ask for the streams, wait until the vehicle is ready, and measure what really arrives."""
     telemetry = vehicle.telemetry
-    if (kind := telemetry.newest["HEARTBEAT"]["type"]) not in _MULTICOPTERS:
-        raise VehicleError(
-            f"The vehicle is not a multicopter (MAV_TYPE {kind}), and il-fly flies only those."
-        )
-    if await vehicle.ask(_ASK_VERSION, tries=_GREETINGS) is None:
-        raise VehicleError(
-            "The vehicle is heard, but it hears nothing from il-fly: no request was answered. "
-            "Check the wire to its receive pin, flow control, any router or firewall on the way, "
-            "and whether it accepts only signed messages or only its ground station's."
-        )
+    await _greet(vehicle)
     await _wait_until_ready(vehicle, autopilot, announcer)
     trip_s, clock_trip_s = await _round_trip_s(vehicle)
-
-    start_s, started_s = telemetry.t_s, time.monotonic()
-    counts, packs = telemetry.counts.copy(), telemetry.packs.counts.copy()
-    reversals = telemetry.positions.reversals
-    await vehicle.pause(_MEASURE_S)
-    speedup = (telemetry.t_s - start_s) / (time.monotonic() - started_s)
-    seconds = max(telemetry.t_s - start_s, _MEASURE_S)
-    counts, packs = telemetry.counts - counts, telemetry.packs.counts - packs
-    reversals = telemetry.positions.reversals - reversals
-    vehicle.streams.usual_hz = {name: count / seconds for name, count in counts.items()}
+    traffic = await _count_traffic(vehicle)
+    vehicle.streams.usual_hz = {name: n / traffic.seconds for name, n in traffic.counts.items()}
 
     await autopilot.read_parameters()
     await vehicle.wait_until(lambda: _settled(telemetry), _SETTLE_S)
     telemetry.packs.choose(AUTOPILOT, mission.battery.ids, autopilot.sum_packs())
+
     uid, serial, version = _identify(telemetry)
-    built_in = uid == mavlink_codes.BUILT_IN_UID
+    built_in, positions = uid == mavlink_codes.BUILT_IN_UID, traffic.counts[POSITION]
+    readings = min((traffic.packs[key] for key in telemetry.packs.chosen), default=0)
     return Survey(
         identity=f"{autopilot.name} {serial}".strip(),
         version=version,
         simulated=built_in or autopilot.is_simulator(uid),
         built_in=built_in,
-        position_hz=counts[POSITION] / seconds,
-        battery_hz=min((packs[key] for key in telemetry.packs.chosen), default=0) / seconds,
-        reversals_hz=reversals / seconds,
-        delay_s=min(speedup * trip_s, clock_trip_s + seconds / max(counts[POSITION], 1)),
+        position_hz=positions / traffic.seconds,
+        battery_hz=readings / traffic.seconds,
+        reversals_hz=traffic.reversals / traffic.seconds,
+        delay_s=min(traffic.speedup * trip_s, clock_trip_s + traffic.seconds / max(positions, 1)),
     )
 
 
@@ -117,6 +114,35 @@ def locate(vehicle: Vehicle, autopilot: Autopilot, mission: Mission) -> Frame:
     if world is None:
         raise VehicleError("The vehicle reports no global position, so the tube cannot be placed.")
     return Frame(vehicle.fix, world, mission.path.origin, autopilot.round_earth, telemetry.airborne)
+
+
+async def _greet(vehicle: Vehicle) -> None:
+    """Refuse what is not a multicopter, or does not hear us."""
+    if (kind := vehicle.telemetry.newest["HEARTBEAT"]["type"]) not in _MULTICOPTERS:
+        raise VehicleError(
+            f"The vehicle is not a multicopter (MAV_TYPE {kind}), and il-fly flies only those."
+        )
+    if await vehicle.ask(_ASK_VERSION, tries=_GREETINGS) is None:
+        raise VehicleError(
+            "The vehicle is heard, but it hears nothing from il-fly: no request was answered. "
+            "Check the wire to its receive pin, flow control, any router or firewall on the way, "
+            "and whether it accepts only signed messages or only its ground station's."
+        )
+
+
+async def _count_traffic(vehicle: Vehicle) -> _Traffic:
+    telemetry = vehicle.telemetry
+    start_s, started_s = telemetry.t_s, time.monotonic()
+    counts, packs = telemetry.counts.copy(), telemetry.packs.counts.copy()
+    reversals = telemetry.positions.reversals
+    await vehicle.pause(_MEASURE_S)
+    return _Traffic(
+        seconds=max(telemetry.t_s - start_s, _MEASURE_S),
+        speedup=(telemetry.t_s - start_s) / (time.monotonic() - started_s),
+        counts=telemetry.counts - counts,
+        packs=telemetry.packs.counts - packs,
+        reversals=telemetry.positions.reversals - reversals,
+    )
 
 
 async def _wait_until_ready(vehicle: Vehicle, autopilot: Autopilot, announcer: Announcer) -> None:

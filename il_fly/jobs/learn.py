@@ -126,49 +126,53 @@ def _of_the_aircraft(found: Study) -> Learned:
 
 def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool) -> Learned:
     """Write the profile, and the mission if it is new."""
-    folder, logbook, lesson, known = found.folder, found.logbook, found.lesson, found.knowledge
-    line, limits, laps = found.line, mission.limits, logbook.laps
-    if lesson:
-        profile = lesson.profile
-        learned = replace(
-            learned,
-            converged=lesson.converged,
-            predicted_energy_j=lesson.forecast.energy_j,
-            outlook=outlook_of(lesson, laps, mission.battery.usable_mah),
-            stretches=tuple(lesson.stretches),
-            unchanged_because=lesson.held or _adds_nothing(found),
-            warnings=(*learned.warnings, *lesson.warnings),
-        )
-    elif known and knows_other_routes(found):
-        profile = first_profile(known, line, limits, laps)
-        learned = replace(
-            learned,
-            predicted_energy_j=predict(known, line, limits).energy.energy_j,
-            warnings=(*learned.warnings, *[_FROM_THE_AIRCRAFT] * bool(laps)),
-        )
-    else:
-        profile, known = _as_it_was(found, mission), None
-        learned = replace(learned, unchanged_because="no lap can be learned from yet")
-    if known:
-        learned = replace(
-            learned,
-            wind_mps=None if known.weather.changeable else known.wind_mps,
-            advice=advice(found, mission, known),
-        )
-
-    if profile.line is not line:
-        profile, unfit = fit_to_fly(profile, line, limits)
+    profile, learned = _planned(learned, found, mission)
+    if profile.line is not found.line:
+        profile, unfit = fit_to_fly(profile, found.line, mission.limits)
         learned = replace(learned, warnings=(*learned.warnings, *filter(None, [unfit])))
 
-    if keep or mission.path.origin != logbook.origin:
-        keep_mission(folder, mission.changed(path={"origin": logbook.origin}))
-    flown = max(folder.last_lap(), sum(lap.used for lap in laps))
+    if keep or mission.path.origin != found.logbook.origin:
+        keep_mission(found.folder, mission.changed(path={"origin": found.logbook.origin}))
+    return replace(learned, profile=_store(profile, learned, found))
+
+
+def _planned(learned: Learned, found: Study, mission: Mission) -> tuple[Profile, Learned]:
+    """The next profile: from the laps, or else from the aircraft alone, or else as it was."""
+    lesson, known, laps = found.lesson, found.knowledge, found.logbook.laps
+    if not known or not (lesson or knows_other_routes(found)):
+        why = "no lap can be learned from yet"
+        return _as_it_was(found, mission), replace(learned, unchanged_because=why)
+    learned = replace(
+        learned,
+        wind_mps=None if known.weather.changeable else known.wind_mps,
+        advice=advice(found, mission, known),
+    )
+    if lesson is None:
+        return first_profile(known, found.line, mission.limits, laps), replace(
+            learned,
+            predicted_energy_j=predict(known, found.line, mission.limits).energy.energy_j,
+            warnings=(*learned.warnings, *[_FROM_THE_AIRCRAFT] * bool(laps)),
+        )
+    return lesson.profile, replace(
+        learned,
+        converged=lesson.converged,
+        predicted_energy_j=lesson.forecast.energy_j,
+        outlook=outlook_of(lesson, laps, mission.battery.usable_mah),
+        stretches=tuple(lesson.stretches),
+        unchanged_because=lesson.held or _adds_nothing(found),
+        warnings=(*learned.warnings, *lesson.warnings),
+    )
+
+
+def _store(profile: Profile, learned: Learned, found: Study) -> Path:
+    folder = found.folder
+    flown = max(folder.last_lap(), sum(lap.used for lap in found.logbook.laps))
     # Never below an existing profile, which `run` would take for the newest.
     number = max(flown + 1, *folder.profiles(), 0)
     stored = StoredProfile(profile, number, learned.power_source, wind_mps=learned.wind_mps)
     write_profile(folder.profile(number), stored)
     record_timing(folder, number, found.seconds)
-    return replace(learned, profile=folder.profile(number))
+    return folder.profile(number)
 
 
 def advice(found: Study, mission: Mission, known: Knowledge) -> tuple[str, ...]:

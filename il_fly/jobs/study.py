@@ -2,25 +2,25 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 
 from il_fly.errors import InputError
 from il_fly.guidance.limits import Limits
-from il_fly.learning.aircraft import Aircraft
+from il_fly.jobs.starting_aircraft import AircraftFiles, given_aircraft
 from il_fly.learning.day import Wind
 from il_fly.learning.fit import Fit, fit_flights
 from il_fly.learning.knowledge import Knowledge
 from il_fly.learning.wind import parse_wind
-from il_fly.logbook.aircraft import StoredAircraft, read_aircraft
+from il_fly.logbook.aircraft import StoredAircraft
+from il_fly.logbook.entries import Logbook
 from il_fly.logbook.folder import Folder
 from il_fly.logbook.folder_rules import settle_mission
-from il_fly.logbook.laps import Logbook, Progress, log_files, read_logbook
+from il_fly.logbook.laps import Progress, log_files, read_logbook
 from il_fly.logbook.note import PowerSource
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Autopilot, Mission
-from il_fly.planning.autopilots import PARAMETERS
 from il_fly.planning.update import MAX_NOISE, Lesson, learn_lesson
 from il_fly.planning.winds import too_strong
 from il_fly.tube.line import Line
@@ -48,7 +48,7 @@ class Study:
     seconds: float
     non_stop: bool
 
-    @property
+    @cached_property
     def line(self) -> Line:
         """The drawn line that is planned for."""
         assert self.mission
@@ -101,41 +101,29 @@ def study(
 ) -> Study:
     """Learn from every log in the folder, starting from an `aircraft` file, for a given `wind`."""
     wind_mps = None if wind is None else parse_wind(wind)
-    given = None if aircraft is None else given_aircraft(aircraft)
-    kept = read_aircraft(folder.aircraft) if folder.aircraft.exists() else None
-    if kept and given and aircraft and _aircraft_file(aircraft).samefile(folder.aircraft):
-        given = None
+    on_file = AircraftFiles.of(folder, aircraft)
     files = log_files(folder)
-    if not files and not (given or may_be_empty or (kept and kept.aircraft)):
+    if not files and not (on_file.know_anything or may_be_empty):
         raise InputError(
             f"{folder.path}: the folder has no logs. Fly with `il-fly run`, or add .ulg, .bin, "
             ".tlog or .csv files."
         )
     logbook = read_logbook(folder, mission, files, progress)
     started_s = time.perf_counter()
-    if given and logbook.flights and given.power_source != logbook.power_source:
-        raise InputError(
-            f"{aircraft} was learned from {given.power_source} power, and the logs' is "
-            f"{logbook.power_source}. The two are never mixed: leave out --aircraft."
-        )
-    displaced = None if given or not kept else _why_not_build_on(kept, logbook)
-    base = given or (None if displaced else kept)
-    start = _start(base, logbook, chosen=given is not None) if base else None
-    if kept and not given and not displaced:
-        own, here = _own_logs(kept, logbook)
-        if 0 < len(here) < len(own) / 2:  # so that tidying the logs away loses nothing
-            displaced = f"only {len(here)} of its {len(own)} logs are still here"
-    logbook = logbook.of_one_aircraft(start)
+    start = on_file.start_for(logbook)
+    logbook = logbook.of_one_aircraft(start.aircraft)
 
-    fit, lesson, known = None, None, Knowledge.of(start) if start else None
+    fit, lesson, known = None, None, Knowledge.of(start.aircraft) if start.aircraft else None
     if logbook.flights:
-        fit = fit_flights(logbook.flights, start, progress and partial(progress, "Learning"))
+        fit = fit_flights(
+            logbook.flights, start.aircraft, progress and partial(progress, "Learning")
+        )
         known = Knowledge.after(fit)
     known = known and in_wind(known, wind_mps, mission.limits if mission else Limits())
     if mission and any(lap.used for lap in logbook.laps):
         line, limits, settings = _line(mission, non_stop), mission.limits, mission.settings
         lesson = learn_lesson(logbook.laps, line, limits, settings, fit, wind_mps)
-    stored = _as_stored(fit, logbook, base if start else None, start)
+    stored, displaced = start.with_fit(fit, logbook), start.displaced
     seconds = time.perf_counter() - started_s
     return Study(folder, mission, logbook, stored, fit, known, lesson, displaced, seconds, non_stop)
 
@@ -166,19 +154,6 @@ def know(
     return Known(known, stored.power_source, stored.autopilot, stored.parameters, found)
 
 
-def given_aircraft(file: Path | str) -> StoredAircraft:
-    """The aircraft of `--aircraft`."""
-    stored = read_aircraft(path := _aircraft_file(file))
-    if not stored.aircraft:
-        raise InputError(f"{path}: it rests on no flight yet, so it cannot predict one.")
-    return stored
-
-
-def _aircraft_file(file: Path | str) -> Path:
-    """`--aircraft` may also name the folder that holds it."""
-    return Folder(Path(file)).aircraft if Path(file).is_dir() else Path(file)
-
-
 def in_wind(known: Knowledge, wind_mps: Wind | None, limits: Limits) -> Knowledge:
     """With the wind of `--wind`, which is refused if the aircraft cannot fly in it."""
     if wind_mps is not None and (why := too_strong(known, wind_mps, limits)):
@@ -188,53 +163,6 @@ def in_wind(known: Knowledge, wind_mps: Wind | None, limits: Limits) -> Knowledg
 
 def _line(mission: Mission, non_stop: bool) -> Line:
     return Line.inside(mission.line.tube, loop=True) if non_stop else mission.line
-
-
-def _start(stored: StoredAircraft, logbook: Logbook, chosen: bool) -> Aircraft | None:
-    """What the file knows apart from these logs, so that none of them counts twice.
-
-    A folder's own file is made again from the logs that are there, so removing a bad log removes
-    what it taught. If none of its logs is there, it was brought in, and all of it is kept.
-    """
-    if stored.aircraft is None:
-        return None
-    own, here = _own_logs(stored, logbook)
-    relearn = here == own or (bool(here) and not chosen)
-    return stored.started_from if relearn else stored.aircraft
-
-
-def _own_logs(stored: StoredAircraft, logbook: Logbook) -> tuple[set[str], set[str]]:
-    """The logs that the file added to what it started from, and those of them that are here."""
-    own, earlier = (
-        set(each.logs if each else ()) for each in (stored.aircraft, stored.started_from)
-    )
-    return own - earlier, (own - earlier) & {flight.log for flight in logbook.flights}
-
-
-def _why_not_build_on(kept: StoredAircraft, logbook: Logbook) -> str | None:
-    start = _start(kept, logbook, chosen=False)
-    if start is None or not logbook.flights:
-        return None
-    if kept.power_source != logbook.power_source:
-        return f"its power is {kept.power_source}, and the logs' is {logbook.power_source}"
-    if not logbook.of_one_aircraft(start).flights:
-        return "the logs are plainly from another aircraft"
-    return None
-
-
-def _as_stored(
-    fit: Fit | None, logbook: Logbook, base: StoredAircraft | None, start: Aircraft | None
-) -> StoredAircraft:
-    base = base or StoredAircraft(None, logbook.power_source)
-    if fit is None:
-        return replace(base, aircraft=start, started_from=start)
-    limits = {
-        key: float(value) for key, value in logbook.parameters.items() if key.startswith(PARAMETERS)
-    }
-    autopilot = logbook.autopilot or base.autopilot
-    return StoredAircraft(
-        fit.aircraft, logbook.power_source, autopilot, limits or base.parameters, start
-    )
 
 
 def nothing_usable(folder: Folder, logbook: Logbook) -> InputError:

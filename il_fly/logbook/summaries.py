@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from il_fly.learning.fit import Fit
 from il_fly.learning.flights import Flight
-from il_fly.logbook.laps import Entry, Logbook
+from il_fly.logbook.entries import Entry, Logbook
 from il_fly.planning.summary import LapSummary, summarise
 
 _STILL_TEACHES = "It teaches the aircraft all the same."

@@ -10,6 +10,7 @@ from il_fly.tube.fence import breach_m
 
 MIN_LENGTH_M = 2.0
 MIN_HEIGHT_M, MAX_HEIGHT_M = 1.0, 1000.0
+_DEGREES_SPAN = 0.5  # a route that spans less was typed in degrees
 
 
 def check_rules(mission: Mission) -> None:
@@ -21,6 +22,8 @@ def check_rules(mission: Mission) -> None:
             f"{speed.max_mps:g}. They must be in that order, lowest first."
         )
     _check_points(mission, np.array(mission.path.ned_m).reshape(-1, 3))
+    check_duties(mission.duties, len(mission.path.points), mission.path.closed)
+    _check_length(mission.shape.length_m)
     _check_fences(mission)
 
 
@@ -42,7 +45,7 @@ def _check_points(mission: Mission, ned_m: Floats) -> None:
             f"{2 * MAX_LENGTH_M / 1e3:.0f} km. Give metres from path.origin, latitude first."
         )
     span_m = np.ptp(ned_m[:, :2], axis=0).max()
-    if 0 < span_m < 0.5 and np.all(np.abs(ned_m[:, :2]) <= 180):
+    if 0 < span_m < _DEGREES_SPAN and np.all(np.abs(ned_m[:, :2]) <= 180):
         raise InputError(
             f"path.points span only {span_m:.2g} m, so they look like degrees. Give metres north "
             "and east of the origin, or latitudes and longitudes in a path.file."
@@ -52,8 +55,9 @@ def _check_points(mission: Mission, ned_m: Floats) -> None:
             f"path.points, entry {i + 1}, has height {0 - ned_m[i, 2]:g} m. Give "
             f"{MIN_HEIGHT_M:g} to {MAX_HEIGHT_M:g} m above take-off; up is positive."
         )
-    check_duties(mission.duties, len(ned_m), mission.path.closed)
-    length_m = mission.shape.length_m
+
+
+def _check_length(length_m: float) -> None:
     if not MIN_LENGTH_M <= length_m <= MAX_LENGTH_M * (1 + 1e-6):
         raise InputError(
             f"the route through path.points is {length_m:,.1f} m long. "

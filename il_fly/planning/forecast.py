@@ -1,6 +1,6 @@
 """What is predicted: the next lap's energy, and what other ways of flying would cost."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,7 @@ _ALIKE_MPS = 1.5  # laps whose mean speeds differ by more say little of each oth
 _STEERED, _UNSTEERED = 0.008, 0.015  # how unlike each other such laps trail, as shares of energy
 _UNLIKE = 0.03  # and a lap at a speed that none was flown at
 _SLOWEST_CONSTANT = 0.85  # of the profile's median speed: where the search for the best one begins
+_TRIED, _FINE = 5, 50  # speeds that are priced, and that the cubic through them is read at
 
 
 @dataclass(frozen=True)
@@ -111,14 +112,8 @@ def forecast(
         return cost_j(drawn, fastest_within(drawn, np.minimum(speed_mps, cap_mps), limits))
 
     energy, duration_s = expected(known, trailing, profile)
-    # The best constant lies among the profile's own speeds, where energy is nearly a parabola.
-    speeds_mps = np.linspace(_SLOWEST_CONSTANT * np.median(profile.v_mps), profile.v_mps.max(), 5)
-    fine_mps = np.linspace(speeds_mps[0], speeds_mps[-1], 50)
-    curve = Polynomial.fit(speeds_mps, [constant_j(speed_mps) for speed_mps in speeds_mps], 3)
-    constant_mps, cruise_mps = (
-        float(fine_mps[curve(fine_mps).argmin()]),
-        min(CRUISE_MPS, limits.max_mps),
-    )
+    constant_mps = _cheapest_mps(constant_j, profile.v_mps)
+    cruise_mps = min(CRUISE_MPS, limits.max_mps)
     return Forecast(
         energy_j=energy.energy_j,
         low_j=energy.low_j,
@@ -130,3 +125,11 @@ def forecast(
         constant_mps=constant_mps,
         constant_j=constant_j(constant_mps),
     )
+
+
+def _cheapest_mps(constant_j: Callable[[float], float], v_mps: Floats) -> float:
+    """The best constant lies among the profile's own speeds, where energy is nearly a parabola."""
+    tried_mps = np.linspace(_SLOWEST_CONSTANT * np.median(v_mps), v_mps.max(), _TRIED)
+    curve = Polynomial.fit(tried_mps, [constant_j(speed_mps) for speed_mps in tried_mps], 3)
+    fine_mps = np.linspace(tried_mps[0], tried_mps[-1], _FINE)
+    return float(fine_mps[curve(fine_mps).argmin()])

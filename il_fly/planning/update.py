@@ -68,42 +68,32 @@ def learn_lesson(
     known = Knowledge.after(fit).in_wind(wind_mps)
     bounds_on = partial(bounds_after, laps, limits=limits, air=air_of(fit, known))
     chooser = Chooser(line, known.power, limits, bounds_on)
-    choice = _choose(chooser, laps, settings, noisy=fit.noise > MAX_NOISE)
+    held = _why_held(fit)
+    choice = _choose(chooser, laps, settings, held=held is not None)
     best, bounds = choice.profile, choice.bounds
     lost = doubt(known, best, bounds.ceiling_mps)
 
-    profile, held, warnings = best, None, list[str]()
-    if fit.noise > MAX_NOISE:
-        profile = _allowed(line.carry(used[-1].v_star_mps, used[-1].line), line, bounds, limits)
-        held = f"power scatters by {fit.noise:.0%} about any fit, which cannot support a change"
-    elif settings.method == "paper":
-        v_mps, warnings = _by_the_paper(used, known, settings)
-        profile = _allowed(line.carry(v_mps, used[-1].line), line, bounds, limits)
+    if held:
+        profile, warnings = _allowed(used[-1].v_star_mps, used[-1], choice, limits), list[str]()
     else:
-        probe = probe_mps(known, best, bounds.ceiling_mps, limits, lost, len(used))
-        profile = replace(best, probe_mps=probe)
-    if not held:
-        profile = _no_worse_than_the_pilot(profile, best, used, known, limits)
+        profile, warnings = _next_profile(used, known, choice, limits, settings, lost)
 
     trailing = Trailing(fit, used, used[-1].line.carry(profile.v_mps, profile.line))
-    ahead = forecast(known, trailing, profile, line, limits, bounds.learned_mps)
-    beyond_limits = outflown(used, known, profile, limits)
-    there = arrived(profile, best)
+    beyond_limits, there = outflown(used, known, profile, limits), arrived(profile, best)
+    settled = there and not (held or beyond_limits or choice.opening)
     return Lesson(
-        steer(profile, laps),
-        fit,
-        known,
-        bounds,
-        trailing,
-        ahead,
-        name_stretches(profile.line, profile.v_mps, bounds, ENERGY if there else STEP),
-        there
-        and not (held or beyond_limits or choice.opening)
-        and converged(fit, known, used, profile, bounds, limits, lost),
-        held,
-        (*warnings, *beyond_limits, *levelled_off(used, profile.v_mps)),
-        chooser,
-        choice.note,
+        profile=steer(profile, laps),
+        fit=fit,
+        knowledge=known,
+        bounds=bounds,
+        trailing=trailing,
+        forecast=forecast(known, trailing, profile, line, limits, bounds.learned_mps),
+        stretches=name_stretches(profile.line, profile.v_mps, bounds, ENERGY if there else STEP),
+        converged=settled and converged(fit, known, used, profile, bounds, limits, lost),
+        held=held,
+        warnings=(*warnings, *beyond_limits, *levelled_off(used, profile.v_mps)),
+        chooser=chooser,
+        line_note=choice.note,
     )
 
 
@@ -120,17 +110,44 @@ def air_of(fit: Fit, known: Knowledge) -> Air:
     )
 
 
-def _choose(chooser: Chooser, laps: Sequence[Lap], settings: Settings, noisy: bool) -> Choice:
+def _why_held(fit: Fit) -> str | None:
+    if fit.noise > MAX_NOISE:
+        return f"power scatters by {fit.noise:.0%} about any fit, which cannot support a change"
+    return None
+
+
+def _choose(chooser: Chooser, laps: Sequence[Lap], settings: Settings, held: bool) -> Choice:
     if not settings.free_line:
         return chooser.as_drawn
-    if noisy or settings.method == "paper":
-        why = "the speeds are held" if noisy else "the paper's method learns only speeds"
+    if held or settings.method == "paper":
+        why = "the speeds are held" if held else "the paper's method learns only speeds"
         return chooser.kept(why)
     return chooser.as_proven(laps)
 
 
-def _allowed(v_mps: Floats, line: Line, bounds: Bounds, limits: Limits) -> Profile:
-    wish_mps = np.clip(v_mps, limits.min_mps, bounds.ceiling_mps)
+def _next_profile(
+    used: Sequence[Lap],
+    known: Knowledge,
+    choice: Choice,
+    limits: Limits,
+    settings: Settings,
+    lost: float,
+) -> tuple[Profile, list[str]]:
+    """What the method would fly next, and its warnings."""
+    best, warnings = choice.profile, list[str]()
+    if settings.method == "paper":
+        v_mps, warnings = _by_the_paper(used, known, settings)
+        profile = _allowed(v_mps, used[-1], choice, limits)
+    else:
+        probe = probe_mps(known, best, choice.bounds.ceiling_mps, limits, lost, len(used))
+        profile = replace(best, probe_mps=probe)
+    return _no_worse_than_the_pilot(profile, best, used, known, limits), warnings
+
+
+def _allowed(v_mps: Floats, lap: Lap, choice: Choice, limits: Limits) -> Profile:
+    """Speeds at a lap's path points, on the chosen line and within its bounds."""
+    line = choice.profile.line
+    wish_mps = np.clip(line.carry(v_mps, lap.line), limits.min_mps, choice.bounds.ceiling_mps)
     return Profile.plain(line, fastest_within(line, wish_mps, limits))
 
 

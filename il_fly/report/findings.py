@@ -6,7 +6,7 @@ from functools import cached_property
 from il_fly.laps.lap import Lap
 from il_fly.learning.fit import Fit
 from il_fly.learning.knowledge import Knowledge
-from il_fly.logbook.laps import Logbook
+from il_fly.logbook.entries import Logbook
 from il_fly.logbook.summaries import summaries
 from il_fly.mission.model import Mission
 from il_fly.planning.like_for_like import like_for_like_j, what_changed

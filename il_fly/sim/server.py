@@ -32,16 +32,9 @@ def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
                 radio.listen(0.0, _CALLING_S)
                 continue
             vehicle.tick()
-            speedup = vehicle.setup.sim.speedup
-            expected = radio.flush(pilot.t_s) and answering and speedup > 1
+            expected = radio.flush(pilot.t_s) and answering and vehicle.setup.sim.speedup > 1
             expected = expected and pilot.mode != pilot.landing
-            if answering and vehicle.rested_s > _HOVER_S:
-                speedup = min(speedup, _HOVER_SPEEDUP)
-            elif not answering and vehicle.reports.located:
-                silent = pilot.t_s - answered_s < _SILENCE_S and pilot.awaits_setpoints
-                speedup = min(speedup, 1.0 if silent else _UNSTEERED_SPEEDUP)
-            if pilot.t_s - vehicle.timed_s < _TIMING_S:
-                speedup = 1.0
+            speedup = _speedup(vehicle, answering, pilot.t_s - answered_s)
             now_s = time.monotonic()
             # A little lateness is made up; more would come out as a burst.
             due_s = max(due_s + TICK_S / speedup, now_s - _MADE_UP_S)
@@ -54,3 +47,16 @@ def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
             answering = answering and not expected and pilot.t_s - answered_s < _LOSSY_S
     finally:
         radio.close()
+
+
+def _speedup(vehicle: Vehicle, answering: bool, unanswered_s: float) -> float:
+    """How many times as fast as the wall clock the vehicle may run now."""
+    pilot, most = vehicle.autopilot, vehicle.setup.sim.speedup
+    if pilot.t_s - vehicle.timed_s < _TIMING_S:
+        return 1.0
+    if answering:
+        return min(most, _HOVER_SPEEDUP) if vehicle.rested_s > _HOVER_S else most
+    if not vehicle.reports.located:
+        return most
+    silent = unanswered_s < _SILENCE_S and pilot.awaits_setpoints
+    return 1.0 if silent else min(most, _UNSTEERED_SPEEDUP)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Floats, cheapest_path
+from il_fly.arrays import Floats, Ints, cheapest_path
 from il_fly.planning.exporting.draft import FIXED, Version
 from il_fly.planning.exporting.rehearsal import Stage
 
@@ -26,14 +26,23 @@ class Prices:
     """What each setting's legs cost at each speed, from rehearsals of the whole at one speed."""
 
     def __init__(self, stage: Stage, version: Version, bounds: Bounds) -> None:
-        setting = stage.draft.setting
-        self._free, self._own_mps = setting != FIXED, stage.draft.course.speed_mps
+        self._free, self._own_mps = stage.draft.setting != FIXED, stage.draft.course.speed_mps
         top_mps = bounds.most_mps[self._free].max()
-        low_mps = min(
-            _SLOWEST_SHARE * top_mps, np.minimum(self._own_mps, bounds.most_mps)[self._free].min()
-        )
+        own_mps = np.minimum(self._own_mps, bounds.most_mps)[self._free]
+        low_mps = min(_SLOWEST_SHARE * top_mps, own_mps.min())
         levels_mps = np.linspace(low_mps**2, top_mps**2, _LEVELS) ** 0.5
         levels_mps[1] = (levels_mps[0] + levels_mps[2]) / 2
+        self._place, level_j = self._rehearse(stage, version, levels_mps)
+
+        grid_mps = np.arange(np.ceil(low_mps), top_mps, _FINE_MPS)
+        self._speeds_mps = np.unique([*grid_mps, *bounds.most_mps[self._free], *own_mps])
+        self._cost_j = _between(levels_mps, level_j, self._speeds_mps).T
+        self._cost_j *= 1 + _SLOWER_WINS * self._speeds_mps
+        self._cost_j[self._place, self._speeds_mps.searchsorted(own_mps)] *= _OWN_WINS
+
+    def _rehearse(self, stage: Stage, version: Version, levels_mps: Floats) -> tuple[Ints, Floats]:
+        """Each free row's place among the settings, and each setting's energy at each speed."""
+        setting = stage.draft.setting
         rehearsals = stage.rehearse(
             *(
                 version._replace(speed_mps=np.where(self._free, v, self._own_mps))
@@ -44,20 +53,12 @@ class Prices:
         # Legs that become one take their speed from the first one's setting.
         last = rehearsals[0].rows
         first = np.append(0, last[:-1] + 1)
-        self._setting = np.repeat(setting[first], last - first + 1)
-        numbers, self._place = np.unique(self._setting[self._free], return_inverse=True)
+        merged = np.repeat(setting[first], last - first + 1)
+        numbers, of_rows = np.unique(merged[self._free], return_inverse=True)
         priced = setting[first] != FIXED
-        place = numbers.searchsorted(setting[first][priced])
-        level_j = np.array(
-            [np.bincount(place, one.leg_j[priced], len(numbers)) for one in rehearsals]
-        )
-
-        own_mps = np.minimum(self._own_mps, bounds.most_mps)[self._free]
-        grid_mps = np.arange(np.ceil(low_mps), top_mps, _FINE_MPS)
-        self._speeds_mps = np.unique([*grid_mps, *bounds.most_mps[self._free], *own_mps])
-        self._cost_j = _between(levels_mps, level_j.astype(float), self._speeds_mps).T
-        self._cost_j *= 1 + _SLOWER_WINS * self._speeds_mps
-        self._cost_j[self._place, self._speeds_mps.searchsorted(own_mps)] *= _OWN_WINS
+        of_legs = numbers.searchsorted(setting[first][priced])
+        level_j = [np.bincount(of_legs, one.leg_j[priced], len(numbers)) for one in rehearsals]
+        return of_rows, np.array(level_j, float)
 
     def cheapest(self, bounds: Bounds, change_j: float) -> Floats:
         """Each row's speed, if a change of speed must save `change_j`."""
@@ -83,8 +84,7 @@ def _between(levels_mps: Floats, level_j: Floats, speeds_mps: Floats) -> Floats:
     near = middle + np.array([[-1], [0], [1]])
     cost_j = np.zeros((len(speeds_mps), level_j.shape[1]))
     for here, others in zip(near, (near[[1, 2]], near[[0, 2]], near[[0, 1]]), strict=True):
-        weight = ((speeds_mps - levels_mps[others]) / (levels_mps[here] - levels_mps[others])).prod(
-            0
-        )
+        ratios = (speeds_mps - levels_mps[others]) / (levels_mps[here] - levels_mps[others])
+        weight = ratios.prod(axis=0)
         cost_j += (weight * levels_mps[here] / speeds_mps)[:, None] * level_j[here]
     return cost_j

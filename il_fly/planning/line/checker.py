@@ -113,6 +113,11 @@ def _line_breaches(line: Line, drawn: Line, margin_m: float | Floats) -> Iterato
         "the line is {:.2f} m too far from a leg where a camera or payload works",
     )
 
+    yield from _point_breaches(line, tube)
+
+
+def _point_breaches(line: Line, tube: Tube) -> Iterator[_Breach]:
+    """A free line needs a path point on each stop, and others near enough to show its turns."""
     stops = tube.asked.wait_s > 0
     stops[[0, -1]] |= not line.loop
     nearest = np.searchsorted(midpoints(line.axis_m), tube.axis_m[stops])
