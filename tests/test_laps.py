@@ -7,7 +7,7 @@ import pytest
 
 from il_fly.laps.flown_route import route_flown
 from il_fly.laps.lap import cut_laps
-from il_fly.laps.repeats import find_repeats
+from il_fly.laps.same_flight import find_repeats
 from il_fly.laps.track import Commands
 from il_fly.tube.line import Line
 from il_fly.tube.tube import Tube

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Floats, Vector
-from il_fly.flight import legs
+from il_fly.flight import transits
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.learning.motion import Motion, Power, Segments
@@ -50,7 +50,7 @@ class Homing:
         cls, profile: Profile, limits: Limits, home_m: Vector, power: Power | None = None
     ) -> "Homing":
         """For a lap of `profile`, after a take-off from `home_m`."""
-        line, back, off_route = profile.line, legs.way_back(profile, limits), _off_route(power)
+        line, back, off_route = profile.line, transits.way_back(profile, limits), _off_route(power)
         if off_route:  # what was quick downwind may be out of reach upwind
             back = replace(back, v_mps=plan_speeds(back.line, off_route, back.v_mps, limits))
         last_mps = fastest_within(line, profile.v_mps + profile.probe_mps, limits, to_rest=True)
@@ -60,9 +60,9 @@ class Homing:
 
         landing_s = -float(line.ned_m[0, 2]) / _LANDING_MPS + _LANDING_S
         out, after = NOTHING, Cost(landing_s, landing_s * _hover_w(off_route))
-        if way := legs.way_out(home_m, line, limits):
+        if way := transits.way_out(home_m, line, limits):
             out = Cost(*_running(way, off_route)[-1])
-            after = after.plus(Cost(*_running(legs.way_back(way, limits), off_route)[-1]))
+            after = after.plus(Cost(*_running(transits.way_back(way, limits), off_route)[-1]))
         return cls(line.axis_m, back, ahead, (backward[-1] - backward)[::-1], out, after)
 
     @property

@@ -4,7 +4,7 @@ import asyncio
 import math
 from collections.abc import Callable
 
-from il_fly.flight import endings, legs
+from il_fly.flight import endings, transits
 from il_fly.flight.adapting import Adapting
 from il_fly.flight.camera import Camera
 from il_fly.flight.endings import Ended
@@ -139,7 +139,7 @@ class Laps:
             flown, like = follower.profile, adapting.homing.back
             from_m = follower.length_m - last.command.place.l_m
             await pilot.follow(
-                lambda: legs.way_back(flown, self._limits, like), "returning", from_m
+                lambda: transits.way_back(flown, self._limits, like), "returning", from_m
             )
 
     def _begin_lap(self, follower: Follower) -> str:

@@ -3,7 +3,7 @@
 import math
 
 from il_fly.errors import VehicleError
-from il_fly.flight import endings, ground, legs
+from il_fly.flight import endings, ground, transits
 from il_fly.flight.adapting import Adapting
 from il_fly.flight.autopilots import Autopilot
 from il_fly.flight.camera import Camera
@@ -72,13 +72,13 @@ class Sortie:
             await ground.take_off(self._vehicle, self._autopilot, self._frame, route_m)
         here_m = (await self._take_control()).state.ned_m
         await self.laps.approach(
-            lambda: legs.way_up(here_m, self._home_m, self._line, self._limits), "climbing"
+            lambda: transits.way_up(here_m, self._home_m, self._line, self._limits), "climbing"
         )
 
     async def _take_control(self) -> Step:
         vehicle, pilot, autopilot = self._vehicle, self._pilot, self._autopilot
         doing, here_m = "taking control", self._frame.to_mission(vehicle.fix)[0]
-        still = pilot.follower_of(legs.standstill(here_m, self._limits))
+        still = pilot.follower_of(transits.standstill(here_m, self._limits))
         still.brake()
         await pilot.fly(still, doing, lambda _: True)
         if self._found_hovering:  # the mode may be refused unless setpoints have been flowing
@@ -105,14 +105,14 @@ class Sortie:
     async def _fly_route(self) -> None:
         pilot, limits = self._pilot, self._limits
         short_m = 0.0
-        if out := legs.way_out(self._home_m, self._line, limits):
+        if out := transits.way_out(self._home_m, self._line, limits):
             short_m = await self.laps.approach(lambda: out, "to the start")
         if out and not self.laps.ending:
             await pilot.hover("hovering", self._adapting.look())
         await self.laps.fly()
         # A loop's line, and so its start, may have moved.
-        if back := legs.way_out(self._home_m, self.laps.line, limits):
-            await pilot.follow(lambda: legs.way_back(back, limits), "to the landing", short_m)
+        if back := transits.way_out(self._home_m, self.laps.line, limits):
+            await pilot.follow(lambda: transits.way_back(back, limits), "to the landing", short_m)
 
     async def _land(self) -> None:
         self._tell("Landing.")

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from il_fly.errors import VehicleError
 from il_fly.flight.autopilots import Autopilot, autopilot_of
 from il_fly.flight.checklist import Checklist, refuse_failures
+from il_fly.flight.discovery import Discovery
 from il_fly.flight.events import Announcer, Check
 from il_fly.flight.frame import Frame
 from il_fly.flight.orders import Orders
 from il_fly.flight.power import Meter
-from il_fly.flight.roll_call import RollCall
 from il_fly.flight.sortie import Sortie
 from il_fly.flight.vehicle import Vehicle
 from il_fly.flight.vehicle_facts import Survey, locate, survey
@@ -38,7 +38,7 @@ class Clearance:
     confirm: Callable[[], bool] | None
     power_source: PowerSource = "measured"
 
-    async def clear(self, vehicle: Vehicle, roll_call: RollCall) -> Sortie:
+    async def clear(self, vehicle: Vehicle, discovery: Discovery) -> Sortie:
         """The flight, ready to be flown. Nothing that moves the vehicle has been sent."""
         mission, folder = self.task.mission, self.task.folder
         if not await vehicle.report("HEARTBEAT"):
@@ -59,7 +59,7 @@ class Clearance:
         checklist = Checklist(vehicle, autopilot, found, mission, run_off, need)
 
         def checks() -> tuple[Check, ...]:
-            roll_call.refuse_several()
+            discovery.refuse_several()
             return (*checklist.checks(), *briefing.checks(self.task))
 
         self.announcer.tell(shown := checks())

@@ -9,11 +9,11 @@ from pathlib import Path
 from il_fly.errors import InputError
 from il_fly.flight import endings
 from il_fly.flight.address import SIM, parse_connection
+from il_fly.flight.discovery import Discovery
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer, Event
 from il_fly.flight.link import Link
 from il_fly.flight.process import flying_process
-from il_fly.flight.roll_call import RollCall
 from il_fly.flight.sortie import Sortie
 from il_fly.flight.vehicle import Vehicle
 from il_fly.jobs.briefing import Briefing, Task, brief
@@ -166,9 +166,9 @@ class _Flight:
         self.announcer.tell(
             "Starting the simulated vehicle." if private else f"Connecting to {link.url}."
         )
-        with contextlib.closing(RollCall(link, system)) as roll_call:
-            vehicle = Vehicle(link, await roll_call.choose(self.interrupted), self.interrupted)
-            return await clearance.clear(vehicle, roll_call)
+        with contextlib.closing(Discovery(link, system)) as discovery:
+            vehicle = Vehicle(link, await discovery.choose(self.interrupted), self.interrupted)
+            return await clearance.clear(vehicle, discovery)
 
     def debrief(self) -> Flown:
         """Learn from the last lap of several, and sum up."""

@@ -8,7 +8,7 @@ import numpy as np
 from il_fly.arrays import Floats, Ints, median, moving_max, norm, running_total, runs
 from il_fly.laps.lap import SAMPLE_S
 from il_fly.laps.registration import Passage, find_passages
-from il_fly.laps.returns import NEAR_M, returns
+from il_fly.laps.revisits import NEAR_M, returns
 from il_fly.laps.stations import Stations, smoothed_m
 from il_fly.laps.track import Track
 from il_fly.tube.line import Line

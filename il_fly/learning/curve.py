@@ -9,7 +9,7 @@ from il_fly.learning.aircraft import Aircraft
 from il_fly.learning.day import Day
 from il_fly.learning.fit import Fit
 from il_fly.learning.motion import Motion
-from il_fly.learning.witnesses import day_of
+from il_fly.learning.residuals import day_of
 from il_fly.units import HOUR_S
 
 Z = 1.645

@@ -6,9 +6,9 @@ import numpy as np
 
 from il_fly.arrays import Floats, Ints, cheapest_path
 from il_fly.learning.aircraft import LEAST, POWER, Aircraft
-from il_fly.learning.changes import WIND_MPS
 from il_fly.learning.day import Day
-from il_fly.learning.witnesses import GAIN, NORTH, LeanWitness, Witness
+from il_fly.learning.day_to_day import WIND_MPS
+from il_fly.learning.residuals import GAIN, NORTH, LeanSignal, Signal
 
 _WINDS_MPS = np.array(
     [(0.0, 0.0)]
@@ -25,17 +25,17 @@ _USUAL_DRAG_WEIGHT = 3.0  # in (m/s)², against the spread of the velocities flo
 
 
 def first_guess(
-    witnesses: Sequence[Witness], prior: Aircraft, count: int, calm: bool
+    signals: Sequence[Signal], prior: Aircraft, count: int, calm: bool
 ) -> tuple[Floats, Floats]:
     """The aircraft's coefficients, and a day for each of `count` flights.
 
     A wind that no lean shows is guessed from power, or taken for `calm`.
     """
-    power = _PowerRows(witnesses[0], prior, count)
+    power = _PowerRows(signals[0], prior, count)
     days = np.zeros((4, count))
     days[NORTH:] = np.nan
-    if isinstance(witnesses[-1], LeanWitness):
-        days[NORTH:] = _winds_from_lean(witnesses[-1], count)
+    if isinstance(signals[-1], LeanSignal):
+        days[NORTH:] = _winds_from_lean(signals[-1], count)
     if np.isnan(days).any():
         days[NORTH:] = np.where(
             np.isnan(days[NORTH:]), 0 if calm else power.winds_mps().T, days[NORTH:]
@@ -55,9 +55,9 @@ def _means(values: Floats, flight: Ints, count: int, empty: float) -> Floats:
     return np.where(rows, np.bincount(flight, values, count) / np.maximum(rows, 1), empty)
 
 
-def _winds_from_lean(witness: LeanWitness, count: int) -> Floats:
+def _winds_from_lean(signal: LeanSignal, count: int) -> Floats:
     """With lean − a = k (v − wind). NaN where a flight has no lean, or if k is too small to use."""
-    samples, motion = witness.samples, witness.samples.flown
+    samples, motion = signal.samples, signal.samples.flown
     eastward = samples.toward.imag > 0
     v_mps = np.where(eastward, motion.ve_mps, motion.vn_mps)
     drag_mps2 = samples.lean_mps2 - np.where(eastward, motion.ae_mps2, motion.an_mps2)
@@ -76,13 +76,13 @@ def _winds_from_lean(witness: LeanWitness, count: int) -> Floats:
 class _PowerRows:
     """A few of the power readings, to which the curve is fitted by plain regression."""
 
-    def __init__(self, witness: Witness, prior: Aircraft, count: int) -> None:
-        rows = slice(None, None, len(witness.t_s) // max(_ROWS, _ROWS_A_FLIGHT * count) + 1)
-        self._motion = witness.motions(prior)[1].rows(rows)
-        self._noise_w: Floats = _NOISE * np.maximum(witness.measured[rows], 0.1 * prior.scale_w)
+    def __init__(self, signal: Signal, prior: Aircraft, count: int) -> None:
+        rows = slice(None, None, len(signal.t_s) // max(_ROWS, _ROWS_A_FLIGHT * count) + 1)
+        self._motion = signal.motions(prior)[1].rows(rows)
+        self._noise_w: Floats = _NOISE * np.maximum(signal.measured[rows], 0.1 * prior.scale_w)
         self._prior, self._count = prior, count
         self._root = np.linalg.cholesky(prior.covariance[POWER, POWER])
-        self.flight = witness.flight[rows]
+        self.flight = signal.flight[rows]
 
     def white(self, day: Day) -> Floats:
         """The terms in sigmas, so that every reading is 1 / `_NOISE`."""

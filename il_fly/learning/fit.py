@@ -16,14 +16,14 @@ from il_fly.learning.aircraft import (
     POWER,
     Aircraft,
 )
-from il_fly.learning.changes import levels
 from il_fly.learning.day import Day, Wind
+from il_fly.learning.day_to_day import levels
 from il_fly.learning.flights import Flight
 from il_fly.learning.handling import handling_of
 from il_fly.learning.motion import Motion
 from il_fly.learning.place import Place
 from il_fly.learning.regression import regress
-from il_fly.learning.witnesses import EAST, GAIN, LOAD, NORTH, day_of
+from il_fly.learning.residuals import EAST, GAIN, LOAD, NORTH, day_of
 
 # Flights are fitted in batches, each from the aircraft that the last left, so that time and memory
 # grow in proportion to the logs. The place is fitted in the newest batch.
@@ -52,7 +52,7 @@ class Fit:
     place: Place
     flights: tuple[Flight, ...]
     days: Floats
-    """A column for each flight; see `witnesses.day_of`."""
+    """A column for each flight; see `residuals.day_of`."""
     wind_doubts_mps: Floats
     leaned: Bools
     noise: float
@@ -139,10 +139,10 @@ def _batches(flights: Sequence[Flight]) -> list[Sequence[Flight]]:
 def _fit_batch(flights: Sequence[Flight], prior: Aircraft, counted: frozenset[str]) -> Fit:
     found = regress(flights, prior)
     covariance, spreads = found.doubts()
-    days, heard = found.days.copy(), found.power
-    flight, measured_w = heard.witness.flight, heard.witness.measured
+    days, errors = found.days.copy(), found.power
+    flight, measured_w = errors.signal.flight, errors.signal.measured
     # The prior shrinks each gain, but energies are predicted from the gains as measured.
-    ratio = np.bincount(flight, measured_w) / np.bincount(flight, heard.expected)
+    ratio = np.bincount(flight, measured_w) / np.bincount(flight, errors.expected)
     days[GAIN] += np.log(ratio)
     fit = Fit(
         aircraft=replace(found.aircraft, covariance=covariance),
@@ -151,8 +151,8 @@ def _fit_batch(flights: Sequence[Flight], prior: Aircraft, counted: frozenset[st
         days=days,
         wind_doubts_mps=np.hypot(*spreads[NORTH:]) / np.sqrt(2),
         leaned=found.leaned,
-        noise=heard.noise.size,
-        readings=Readings(flight, heard.flown, measured_w, heard.expected * ratio[flight]),
+        noise=errors.noise.size,
+        readings=Readings(flight, errors.flown, measured_w, errors.expected * ratio[flight]),
     )
     return _about_a_typical_flight(replace(fit, aircraft=_with_experience(fit, prior, counted)))
 

@@ -10,13 +10,13 @@ from scipy.linalg import block_diag
 from il_fly.arrays import Bools, Floats, Ints
 from il_fly.learning import aircraft, place
 from il_fly.learning.aircraft import Aircraft
-from il_fly.learning.changes import day_precisions
+from il_fly.learning.day_to_day import day_precisions
 from il_fly.learning.first_guess import first_guess
 from il_fly.learning.flights import Flight
 from il_fly.learning.newton import newton_step
 from il_fly.learning.place import Place
+from il_fly.learning.residuals import NORTH, Residuals, signals_of
 from il_fly.learning.terms import priors
-from il_fly.learning.witnesses import NORTH, Testimony, witnesses_of
 
 _ROUNDS, _LEAST_ROUNDS, _LOOSE_ROUNDS = 14, 5, 2
 _SETTLED = 0.1  # the drop in χ² for each flight at which a round has gained nothing
@@ -57,13 +57,13 @@ class Regression:
 
     def __init__(self, flights: Sequence[Flight], prior: Aircraft, calm: bool = False) -> None:
         self._prior, self._count = prior, len(flights)
-        self._witnesses = witnesses_of(flights)
+        self._signals = signals_of(flights)
         laps = [flight.lap for flight in flights if flight.lap]
         self._length_m = laps[0].line.tube.length_m if laps else None
-        rows = sum(len(witness.t_s) for witness in self._witnesses)
+        rows = sum(len(signal.t_s) for signal in self._signals)
         self._price = max(_PRICE * (1 + 1 / max(len(laps), 1)), _PRICE_A_ROW * rows)
 
-        coefficients, days = first_guess(self._witnesses, prior, self._count, calm)
+        coefficients, days = first_guess(self._signals, prior, self._count, calm)
         self._x = np.concatenate([coefficients, np.zeros(len(place.TERMS)), days.ravel()])
         self._mean, self._least = np.zeros(len(self._x)), np.full(len(self._x), -np.inf)
         self._mean[_AIRCRAFT], self._least[_AIRCRAFT] = prior.coefficients, aircraft.LEAST
@@ -78,12 +78,12 @@ class Regression:
             if self._improve(round_) < _SETTLED * self._count and round_ + 1 >= _LEAST_ROUNDS:
                 break
         self.aircraft, self.place, self.days = self._unpack(self._x)
-        self.power = Testimony(self._witnesses[0], self.aircraft, self.place, self.days)
+        self.power = Residuals(self._signals[0], self.aircraft, self.place, self.days)
         """What the fit makes of each power reading."""
         self.leaned = np.zeros(self._count, bool)
         """Which flights had a lean."""
-        for witness in self._witnesses[1:]:
-            self.leaned[witness.flight] = True
+        for signal in self._signals[1:]:
+            self.leaned[signal.flight] = True
 
     def doubts(self) -> tuple[Floats, Floats]:
         """The covariance of the aircraft's terms, and the table of the days' spreads."""
@@ -102,12 +102,12 @@ class Regression:
     def _improve(self, round_: int) -> float:
         """Take one step, and return the drop in χ²."""
         guess = self._unpack(self._x)
-        heard = [Testimony(witness, *guess) for witness in self._witnesses]
+        errors = [Residuals(signal, *guess) for signal in self._signals]
         days = day_precisions(guess[2], bool(self._prior.flights), round_ < _LOOSE_ROUNDS)
         precision = block_diag(*self._lasting, *days)
         self._hessian, gradient = precision.copy(), precision @ (self._mean - self._x)
-        for testimony in heard:
-            self._add(testimony, self._hessian, gradient)
+        for residuals in errors:
+            self._add(residuals, self._hessian, gradient)
         price = self._price * (_ON_TRIAL if round_ < _TRIAL_ROUNDS else 1)
         step, self._used = newton_step(
             self._hessian, gradient, self._x, self._least, self._optional, price
@@ -118,33 +118,33 @@ class Regression:
             return float(away @ precision @ away + price * np.count_nonzero(terms))
 
         before = self.penalty = penalty(self._x, self._x[self._optional])
-        before += sum(float(testimony.white @ testimony.white) for testimony in heard)
+        before += sum(float(residuals.white @ residuals.white) for residuals in errors)
         for share in _SHARES:
             x = self._x + share * step
             after = penalty(x, self._optional[self._used])
             guess = self._unpack(x)
-            after += sum(testimony.cost(*guess) for testimony in heard)
+            after += sum(residuals.cost(*guess) for residuals in errors)
             if after < before:
                 self._x = x
                 return before - after
         return 0.0
 
-    def _add(self, testimony: Testimony, hessian: Floats, gradient: Floats) -> None:
+    def _add(self, residuals: Residuals, hessian: Floats, gradient: Floats) -> None:
         """Add JᵀJ and Jᵀr, using that a row touches only its own flight's day."""
         index = np.arange(len(self._x))
-        shared, columns = testimony.by_aircraft(), index[_AIRCRAFT][testimony.witness.terms]
+        shared, columns = residuals.by_aircraft(), index[_AIRCRAFT][residuals.signal.terms]
         if self._length_m:
-            shared = np.vstack([shared, testimony.by_place()])
+            shared = np.vstack([shared, residuals.by_place()])
             columns = np.concatenate([columns, index[_PLACE]])
         hessian[np.ix_(columns, columns)] += shared @ shared.T
-        gradient[columns] += shared @ testimony.white
+        gradient[columns] += shared @ residuals.white
 
-        own, flight = testimony.by_day(), testimony.witness.flight
+        own, flight = residuals.by_day(), residuals.signal.flight
         cross = np.zeros((len(self._x), len(columns)))
         for first, end in pairwise(_edges(flight)):
             mine, rows = slice(_PLACE.stop + flight[first], None, self._count), own[:, first:end]
             hessian[mine, mine] += rows @ rows.T
-            gradient[mine] += rows @ testimony.white[first:end]
+            gradient[mine] += rows @ residuals.white[first:end]
             cross[mine] += rows @ shared[:, first:end].T
         hessian[:, columns] += cross
         hessian[columns] += cross.T

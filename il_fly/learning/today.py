@@ -6,17 +6,17 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.learning.aircraft import DRIFT
-from il_fly.learning.changes import POWER_PER_LOAD, WIND_MPS, levels
+from il_fly.learning.day_to_day import POWER_PER_LOAD, WIND_MPS, levels
 from il_fly.learning.flights import Flight
 from il_fly.learning.knowledge import Knowledge
-from il_fly.learning.witnesses import (
+from il_fly.learning.residuals import (
     LOAD,
     NORTH,
-    LeanWitness,
-    Testimony,
-    Witness,
+    LeanSignal,
+    Residuals,
+    Signal,
     day_of,
-    witnesses_of,
+    signals_of,
 )
 
 _ROUNDS = 8
@@ -32,20 +32,18 @@ _GUSTS_MPS, _GUST_S = 1.0, 8.0  # a short look at the wind is wrong by its gusts
 def today(flight: Flight, expected: Knowledge) -> tuple[Knowledge, float]:
     """What is known now, and the doubt about the wind on each axis."""
     weather, aircraft = expected.weather, expected.aircraft
-    witnesses = witnesses_of([flight])
+    signals = signals_of([flight])
     if not aircraft.knows_drag:
-        witnesses = [each for each in witnesses if not isinstance(each, LeanWitness)]
+        signals = [each for each in signals if not isinstance(each, LeanSignal)]
     mean = np.array([np.log(weather.day.gain), np.log(weather.day.load), *weather.wind_mps])
     # The lean will overrule any expectation. Power alone is too weak to be left without one.
-    wind_mps = WIND_MPS if len(witnesses) > 1 else max(weather.doubt_mps, 1.0)
+    wind_mps = WIND_MPS if len(signals) > 1 else max(weather.doubt_mps, 1.0)
     spread = np.array([DRIFT, _ANY_LOAD, wind_mps, wind_mps])
-    day, covariance = _settle(
-        witnesses, expected, mean, spread, _roughly(witnesses, expected, mean)
-    )
+    day, covariance = _settle(signals, expected, mean, spread, _roughly(signals, expected, mean))
     # What drift can explain is no change of load.
     if abs(day[LOAD] - mean[LOAD]) < _OTHER_LOAD_SIGMAS * np.sqrt(covariance[LOAD, LOAD]):
         spread[LOAD] = _SAME_LOAD
-        day, covariance = _settle(witnesses, expected, mean, spread, day)
+        day, covariance = _settle(signals, expected, mean, spread, day)
 
     gusts2 = _GUSTS_MPS**2 * _GUST_S / (_GUST_S + flight.track.duration_s) / 4
     doubt_mps = float(np.sqrt(np.trace(covariance[NORTH:, NORTH:]) / 2 + gusts2))
@@ -57,31 +55,31 @@ def today(flight: Flight, expected: Knowledge) -> tuple[Knowledge, float]:
     return replace(expected, weather=found), doubt_mps
 
 
-def _roughly(witnesses: list[Witness], known: Knowledge, expected: Floats) -> Floats:
+def _roughly(signals: list[Signal], known: Knowledge, expected: Floats) -> Floats:
     """A day to start from, with no weights: they would take a large, steady error for noise."""
-    (power, *leans), day = witnesses, expected.copy()
+    (power, *leans), day = signals, expected.copy()
     for lean in leans * _ROUNDS:
-        step_mps = Testimony(lean, known.aircraft, known.place, day[:, None]).plain_wind_step_mps()
+        step_mps = Residuals(lean, known.aircraft, known.place, day[:, None]).plain_wind_step_mps()
         size_mps = float(np.hypot(*step_mps))
         day[NORTH:] += step_mps * min(_LONGEST_STEP_MPS / max(size_mps, 1e-9), 1)
         if size_mps < _NEAR_MPS:
             break
-    heard = Testimony(power, known.aircraft, known.place, day[:, None])
-    day[LOAD] += np.log(np.median(power.measured / heard.expected)) / POWER_PER_LOAD
+    errors = Residuals(power, known.aircraft, known.place, day[:, None])
+    day[LOAD] += np.log(np.median(power.measured / errors.expected)) / POWER_PER_LOAD
     return day
 
 
 def _settle(
-    witnesses: list[Witness], known: Knowledge, mean: Floats, spread: Floats, start: Floats
+    signals: list[Signal], known: Knowledge, mean: Floats, spread: Floats, start: Floats
 ) -> tuple[Floats, Floats]:
     """The day and its covariance, by Gauss-Newton."""
     day = start.copy()
     for _ in range(_ROUNDS):
         hessian, gradient = np.diag(spread**-2.0), (mean - day) / spread**2
-        for witness in witnesses:
-            heard = Testimony(witness, known.aircraft, known.place, day[:, None])
-            slopes = heard.by_day()
-            hessian, gradient = hessian + slopes @ slopes.T, gradient + slopes @ heard.white
+        for signal in signals:
+            errors = Residuals(signal, known.aircraft, known.place, day[:, None])
+            slopes = errors.by_day()
+            hessian, gradient = hessian + slopes @ slopes.T, gradient + slopes @ errors.white
         step = np.linalg.solve(hessian, gradient)
         size = max(np.abs(step[NORTH:]).max(), 10 * np.abs(step[:NORTH]).max())
         day += step * min(_LONGEST_STEP_MPS / max(size, 1e-9), 1)

@@ -6,10 +6,10 @@ import numpy as np
 
 from il_fly.arrays import Floats, norm
 from il_fly.learning.aircraft import DRIFT, DRIFT_FLIGHTS, Aircraft
-from il_fly.learning.changes import level_steps, levels
 from il_fly.learning.day import Day, Wind
+from il_fly.learning.day_to_day import level_steps, levels
 from il_fly.learning.fit import Fit
-from il_fly.learning.witnesses import GAIN, LOAD, NORTH
+from il_fly.learning.residuals import GAIN, LOAD, NORTH
 
 FORECAST_MPS = 0.8
 """How wrong a wind that the user gives is taken to be, on each axis."""

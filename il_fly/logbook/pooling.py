@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from il_fly.laps.repeats import find_repeats
+from il_fly.laps.same_flight import find_repeats
 from il_fly.learning.flights import Flight
 from il_fly.logbook.entries import Entry
 from il_fly.logbook.note import PowerSource

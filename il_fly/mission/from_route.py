@@ -7,7 +7,7 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.errors import InputError
-from il_fly.mission.ground import airborne, ground_level_m
+from il_fly.mission.ground_ends import airborne, ground_level_m
 from il_fly.mission.model import MAX_LENGTH_M, Mission, PathSection, SpeedSection
 from il_fly.mission.stored_plan import plan_keys
 from il_fly.plans.formats.rows import on_earth

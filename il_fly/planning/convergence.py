@@ -8,7 +8,7 @@ import numpy as np
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.laps.lap import Lap
-from il_fly.learning.changes import levels
+from il_fly.learning.day_to_day import levels
 from il_fly.learning.fit import Fit
 from il_fly.learning.handling import own_plan
 from il_fly.learning.knowledge import Knowledge

@@ -17,7 +17,7 @@ from il_fly.learning.curve import Z
 from il_fly.learning.fit import Fit
 from il_fly.learning.knowledge import Knowledge
 from il_fly.learning.motion import Motion
-from il_fly.learning.witnesses import GAIN
+from il_fly.learning.residuals import GAIN
 
 _STATES = 400  # enough for a ratio of two energies
 _OTHER_WIND_MPS, _OTHER_LOAD = 1.0, 0.04  # smaller changes are the doubt of the estimates

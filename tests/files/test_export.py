@@ -13,7 +13,7 @@ from il_fly.plans.formats import read_route
 from il_fly.plans.formats.qgc import plan_text
 from il_fly.plans.interpreter import interpret
 from il_fly.plans.items import ChangeSpeed, Move, Waypoint
-from il_fly.plans.rewriting.meaning import difference
+from il_fly.plans.rewriting.equivalence import difference
 from testbed import exports
 from testbed.exports import do, place, waypoints, write_plan
 from testbed.plans import HOME, WITHIN_DISTANCE, random_plan

@@ -4,7 +4,7 @@ import pytest
 
 import il_fly
 from il_fly import mavlink_codes
-from il_fly.flight import roll_call
+from il_fly.flight import discovery
 from il_fly.flight.link import Message
 from il_fly.flight.packs import Packs
 from il_fly.flight.telemetry import Telemetry
@@ -109,7 +109,7 @@ def test_a_simulated_profile_reaches_a_real_vehicle_only_by_name(rig, as_if_real
 
 
 def test_nobody_answers(write, monkeypatch):
-    monkeypatch.setattr(roll_call, "CONNECT_S", 0.5)
+    monkeypatch.setattr(discovery, "CONNECT_S", 0.5)
     mission = write("m.yaml", "path: {points: [[0, 0], [9, 0]]}")
     with pytest.raises(il_fly.VehicleError, match="No vehicle answered") as caught:
         il_fly.run(mission, connect=f"udp:127.0.0.1:{free_port()}")

@@ -7,7 +7,7 @@ from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.laps.lap import cut_laps
 from il_fly.learning import paper
-from il_fly.learning.changes import level_steps
+from il_fly.learning.day_to_day import level_steps
 from il_fly.learning.motion import Segments
 from il_fly.methods import Settings
 from il_fly.planning.speeds import plan_speeds

@@ -8,8 +8,8 @@ from il_fly.learning import aircraft, place
 from il_fly.learning.aircraft import Aircraft
 from il_fly.learning.flights import Flight
 from il_fly.learning.place import Place
-from il_fly.learning.witnesses import Testimony as Heard
-from il_fly.learning.witnesses import witnesses_of
+from il_fly.learning.residuals import Testimony as Heard
+from il_fly.learning.residuals import witnesses_of
 from il_fly.planning.summary import peculiarities
 from il_fly.sim.airframes import AIRFRAMES, Multicopter
 from testbed.campaign import fly_campaign

@@ -11,9 +11,9 @@ from il_fly.errors import InputError
 from il_fly.files.atomic import write_atomically
 from il_fly.jobs.export import outcome
 from il_fly.jobs.export.cautions import cautions
+from il_fly.jobs.export.leg_terms import terms_of
 from il_fly.jobs.export.outcome import Exported
 from il_fly.jobs.export.source import Source, source_of
-from il_fly.jobs.export.terms import terms_of
 from il_fly.jobs.export.vehicle import Vehicle, pilots_mps, vehicle_of
 from il_fly.jobs.export.writing import SUFFIXES, checked_text
 from il_fly.jobs.study import Known, folder_mission, know

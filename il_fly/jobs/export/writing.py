@@ -10,7 +10,7 @@ from il_fly.plans.formats.qgc import plan_text, read_plan
 from il_fly.plans.formats.wpl import read_wpl, wpl_text
 from il_fly.plans.interpreter import interpret
 from il_fly.plans.plan import Plan
-from il_fly.plans.rewriting.meaning import difference
+from il_fly.plans.rewriting.equivalence import difference
 from il_fly.tube.geodesy import Origin
 
 SUFFIXES = (".plan", ".waypoints")

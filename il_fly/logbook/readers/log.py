@@ -13,7 +13,7 @@ from il_fly.laps.track import Commands, Track
 from il_fly.logbook.note import PowerSource
 from il_fly.logbook.readers.attitude import attitude_at
 from il_fly.logbook.readers.packs import flight_battery
-from il_fly.logbook.readers.speeds import check_speeds, glitches, velocity_mps
+from il_fly.logbook.readers.plausibility import check_speeds, glitches, velocity_mps
 from il_fly.mission.model import Autopilot
 from il_fly.tube.geodesy import Origin, apart_m, looks_swapped, to_local
 

@@ -15,8 +15,8 @@ from il_fly.planning.exporting.search import WORTH, Search
 from il_fly.plans.interpreter import interpret
 from il_fly.plans.itinerary import Itinerary
 from il_fly.plans.plan import Plan
+from il_fly.plans.rewriting.equivalence import difference
 from il_fly.plans.rewriting.freedom import can_split
-from il_fly.plans.rewriting.meaning import difference
 from il_fly.plans.rewriting.revision import Revision, revised, with_run_ins
 from il_fly.tube.geodesy import Origin
 

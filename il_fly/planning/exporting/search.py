@@ -10,8 +10,8 @@ from il_fly.guidance.limits import Limits
 from il_fly.learning.motion import Motion
 from il_fly.planning.exporting.corners import SHORTCUT_SHARES, Corners
 from il_fly.planning.exporting.draft import FIXED, Version
+from il_fly.planning.exporting.leg_speeds import Bounds, Prices
 from il_fly.planning.exporting.rehearsal import Rehearsal, Stage
-from il_fly.planning.exporting.settings import Bounds, Prices
 
 WORTH = 0.003
 """The share of a flight's energy that new waypoints, or new speeds, must save."""

@@ -8,7 +8,7 @@ from il_fly.plans.commands import TURN, make_item
 from il_fly.plans.items import FRAME_NONE, Item
 from il_fly.plans.itinerary import Itinerary
 from il_fly.plans.plan import Plan, PlanError
-from il_fly.plans.rewriting.meaning import same_heading
+from il_fly.plans.rewriting.equivalence import same_heading
 from il_fly.plans.rewriting.splicing import spliced
 from il_fly.plans.route import route_through
 from il_fly.tube.duties import Duties

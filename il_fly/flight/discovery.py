@@ -20,7 +20,7 @@ _NO_AUTOPILOT = 8
 _NOT_VEHICLES = (5, 6, 18, 26, 27, 30)
 
 
-class RollCall:
+class Discovery:
     """Goes on listening, so that a vehicle that is heard late still counts."""
 
     def __init__(self, link: Link, wanted: int | None) -> None:

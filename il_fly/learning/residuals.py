@@ -1,4 +1,4 @@
-"""Power and lean as two witnesses of the same aircraft, day and place.
+"""Power and lean as two signals of the same aircraft, day and place.
 
 A gust from behind raises speed and lowers power at once, so plain least squares would find speed
 cheaper than it is. Errors are therefore measured against the motion flown, but weighed along the
@@ -29,7 +29,7 @@ def day_of(days: Floats) -> Day:
     return Day((days[NORTH], days[EAST]), np.exp(days[LOAD]), np.exp(days[GAIN]))
 
 
-class Witness(ABC):
+class Signal(ABC):
     """Readings of one kind, and what the fit expects of them."""
 
     t_s: Floats
@@ -54,7 +54,7 @@ class Witness(ABC):
         """How `value`, the readings expected, changes with each of its terms."""
 
 
-class PowerWitness(Witness):
+class PowerSignal(Signal):
     """The battery's watts."""
 
     terms, least_noise, relative = slice(LAG + 1), 0.004, True
@@ -74,7 +74,7 @@ class PowerWitness(Witness):
         return np.vstack([aircraft.power_by_coefficient_w(motion, felt), by_lag])
 
 
-class LeanWitness(Witness):
+class LeanSignal(Signal):
     """The attitude's lean."""
 
     terms, least_noise, relative = LEAN, 0.03, False
@@ -94,27 +94,27 @@ class LeanWitness(Witness):
         return (change * self.samples.toward.conj()).real
 
 
-def witnesses_of(flights: Sequence[Flight]) -> list[Witness]:
+def signals_of(flights: Sequence[Flight]) -> list[Signal]:
     """Power, and then lean if any flight has it."""
-    return [each for each in (PowerWitness(flights), LeanWitness(flights)) if len(each.t_s)]
+    return [each for each in (PowerSignal(flights), LeanSignal(flights)) if len(each.t_s)]
 
 
-class Testimony:
-    """One witness's errors about a guess, and their slopes. What it returns is in sigmas."""
+class Residuals:
+    """One signal's errors about a guess, and their slopes. What it returns is in sigmas."""
 
-    def __init__(self, witness: Witness, aircraft: Aircraft, place: Place, days: Floats) -> None:
-        self.witness, self._aircraft, self._place = witness, aircraft, place
-        self.flown, self._intended = witness.motions(aircraft)
-        self._day = day_of(days[:, witness.flight])
+    def __init__(self, signal: Signal, aircraft: Aircraft, place: Place, days: Floats) -> None:
+        self.signal, self._aircraft, self._place = signal, aircraft, place
+        self.flown, self._intended = signal.motions(aircraft)
+        self._day = day_of(days[:, signal.flight])
         self._felt = place.felt(self._day, self._intended)
-        self._value = witness.predict(aircraft, self._intended, self._felt)
-        self._unit = self._value if witness.relative else 1.0
-        self.expected = witness.predict(aircraft, self.flown, place.felt(self._day, self.flown))
-        self.error = (witness.measured - self.expected) / self._unit
+        self._value = signal.predict(aircraft, self._intended, self._felt)
+        self._unit = self._value if signal.relative else 1.0
+        self.expected = signal.predict(aircraft, self.flown, place.felt(self._day, self.flown))
+        self.error = (signal.measured - self.expected) / self._unit
 
         self._by_felt = self._slopes_by_day()
         exposure = self._by_felt[NORTH] ** 2 + self._by_felt[EAST] ** 2
-        self.noise = Noise(witness.t_s, self.error, exposure, witness.least_noise)
+        self.noise = Noise(signal.t_s, self.error, exposure, signal.least_noise)
         self.white = self.noise.whiten(self.error)
 
     def _slopes_by_day(self) -> Floats:
@@ -124,8 +124,8 @@ class Testimony:
             felt._replace(wind_mps=(north + _NUDGE, east)),
             felt._replace(wind_mps=(north, east + _NUDGE)),
         )
-        values = np.array([self.witness.predict(self._aircraft, self._intended, d) for d in nudged])
-        by_gain = np.full(len(self._value), float(self.witness.relative))
+        values = np.array([self.signal.predict(self._aircraft, self._intended, d) for d in nudged])
+        by_gain = np.full(len(self._value), float(self.signal.relative))
         return np.vstack([by_gain, (values - self._value) / (_NUDGE * self._unit)])
 
     def plain_wind_step_mps(self) -> Floats:
@@ -141,8 +141,8 @@ class Testimony:
         return self.noise.whiten(slopes)
 
     def by_aircraft(self) -> Floats:
-        """The slopes by the witness's terms of the aircraft."""
-        slopes = self.witness.by_aircraft(self._aircraft, self._intended, self._felt, self._value)
+        """The slopes by the signal's terms of the aircraft."""
+        slopes = self.signal.by_aircraft(self._aircraft, self._intended, self._felt, self._value)
         return self.noise.whiten(slopes / self._unit)
 
     def by_place(self) -> Floats:
@@ -152,8 +152,8 @@ class Testimony:
 
     def cost(self, aircraft: Aircraft, place: Place, days: Floats) -> float:
         """The χ² of another guess."""
-        intended = self.witness.motions(aircraft)[1]
-        felt = place.felt(day_of(days[:, self.witness.flight]), intended)
-        change = (self.witness.predict(aircraft, intended, felt) - self._value) / self._unit
+        intended = self.signal.motions(aircraft)[1]
+        felt = place.felt(day_of(days[:, self.signal.flight]), intended)
+        change = (self.signal.predict(aircraft, intended, felt) - self._value) / self._unit
         white = self.noise.whiten(self.error - change)
         return float(white @ white)

@@ -8,7 +8,7 @@ import numpy as np
 
 from il_fly.arrays import Floats, median, running_total
 from il_fly.learning.aircraft import DRIFT
-from il_fly.learning.witnesses import GAIN, LOAD, NORTH
+from il_fly.learning.residuals import GAIN, LOAD, NORTH
 
 WIND_MPS = 3.0
 """The spread of winds that people fly in, on each axis."""
