@@ -21,6 +21,7 @@ _CLOCK = re.compile(
 _YEAR_FIRST = re.compile(r"^(\d{4})[:.]\s?(\d\d?)[:.]\s?(\d\d?)\.?(?=\s|$)")
 _DATE_ALONE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}")
 _MOST_DATES = 1000
+_ROWS_A_DATE = 20  # at least: times change far more often
 
 
 class Moments(NamedTuple):
@@ -65,7 +66,9 @@ def parse_moments(texts: Texts, heading: str) -> Moments:
 
 def _dates_alone(cells: "pd.Series[str]") -> bool:
     """Whether cells such as 09.05.21 are dates. Times, which look the same, keep changing."""
-    return bool(_DATE_ALONE.fullmatch(cells.iloc[0])) and cells.nunique() <= len(cells) // 20 + 2
+    if not _DATE_ALONE.fullmatch(cells.iloc[0]):
+        return False
+    return cells.nunique() <= len(cells) // _ROWS_A_DATE + 2
 
 
 def _span_s(days_s: Floats) -> float:

@@ -24,6 +24,8 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 _SURE_HEADINGS = 6
 Unheaded = Callable[[int], Sequence[str]]
 """Gives the headings for a number of columns, if the file may have none."""
+_SURE_VOTES = 10  # for a decimal mark that cannot be grouping thousands
+_HEADINGS_SHOWN = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +118,7 @@ def _find_header(
             return n, mark, unheaded(len(cells))
     if not any(line.strip("\ufeff \t\n") for line in head):
         raise InputError(f"{path}: the file is empty.")
-    wanted = ", ".join(spellings[0] for spellings in list(names.values())[:9])
+    wanted = ", ".join(spellings[0] for spellings in list(names.values())[:_HEADINGS_SHOWN])
     raise InputError(f"{path}: no header row was found. Expected headings such as {wanted}.")
 
 
@@ -128,7 +130,7 @@ def _decimal_mark(sample: list[str], delimiter: str, wanted: list[int]) -> str:
     for found in filter(None, last_marks):
         # A mark before exactly three digits may group thousands, so it counts for less.
         if not re.fullmatch(r"\d\d?\.\d\d?\.\d+", found[0]):  # a date
-            votes[found[1]] += 1 if len(found[2]) == 3 else 10
+            votes[found[1]] += 1 if len(found[2]) == 3 else _SURE_VOTES
     return "," if votes[","] > votes["."] else "."
 
 
@@ -140,9 +142,7 @@ def _read_rows(
     size, done = layout.path.stat().st_size, 0
     while chunk := list(itertools.islice(lines, _CHUNK_LINES)):
         if (values := _plain_rows(chunk, layout)) is None:
-            from il_fly.files.cells import (
-                parse_rows,
-            )  # pandas takes as long to load as `learn` runs
+            from il_fly.files.cells import parse_rows  # pandas is slow to load
 
             values, found = parse_rows(chunk, line + 1, layout)
             for i, more in found.items():

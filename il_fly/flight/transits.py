@@ -13,6 +13,7 @@ _MIN_RADIUS_M = 3.0
 _CLIMBING_ON_M = 10.0
 _NEAR_M = 1.0  # nearer than this, the route's start needs no leg of its own
 _SHORTEST_M = 0.5
+_LEVEL_M = 0.1  # a smaller difference in height is too short for a line
 
 
 def standstill(here_m: Vector, limits: Limits) -> Profile:
@@ -28,7 +29,7 @@ def way_up(here_m: Vector, home_m: Vector, line: Line, limits: Limits) -> Profil
     if not _is_near(home_m, line):
         north_m, east_m, _ = here_m
     # The line needs some length, so it may start a little below.
-    from_m = down_m + _SHORTEST_M if abs(here_m[2] - down_m) < _SHORTEST_M / 5 else here_m[2]
+    from_m = down_m + _SHORTEST_M if abs(here_m[2] - down_m) < _LEVEL_M else here_m[2]
     return _straight((north_m, east_m, from_m), (north_m, east_m, down_m), _radius_m(line), limits)
 
 

@@ -19,6 +19,8 @@ from il_fly.plans.formats import read_route
 from il_fly.plans.items import Datum
 from il_fly.plans.route import Point, Route
 
+_MOST_WAYPOINTS = 20  # a timed table with more rows is a track, and not a list of points
+
 
 def init(
     route: Path | str,
@@ -36,7 +38,7 @@ def init(
     content: dict[str, Any] = {
         "name": source.stem.encode(errors="replace").decode()[:200],
         "path": {
-            "points": [(0, 0), (9, 0)],
+            "points": [(0, 0), (9, 0)],  # any will do, for checking the options
             "height_m": height_m,
             "takeoff_amsl_m": takeoff_amsl_m,
         },
@@ -57,7 +59,7 @@ def _as_log(source: Path) -> Log | None:
         return read_log(source)
     if source.suffix.lower() in (".csv", ".tsv"):  # a track with no battery
         with contextlib.suppress(InputError):
-            if len((log := read_log(source)).track.t_s) > 20:
+            if len((log := read_log(source)).track.t_s) > _MOST_WAYPOINTS:
                 return log
     return None
 

@@ -115,9 +115,8 @@ def study(
 
     fit, lesson, known = None, None, Knowledge.of(start.aircraft) if start.aircraft else None
     if logbook.flights:
-        fit = fit_flights(
-            logbook.flights, start.aircraft, progress and partial(progress, "Learning")
-        )
+        learning = progress and partial(progress, "Learning")
+        fit = fit_flights(logbook.flights, start.aircraft, learning)
         known = Knowledge.after(fit)
     known = known and in_wind(known, wind_mps, mission.limits if mission else Limits())
     if mission and any(lap.used for lap in logbook.laps):

@@ -32,6 +32,8 @@ _WHOLE_SHARE = 0.85  # of the track that a route was made from, which its lap mu
 _MOST_TRIALS = 20  # a tangle comes round everywhere
 _BETTER_SHARE = 0.1  # by which a longer circuit must beat a shorter one
 _SLOW = 0.5  # of the typical speed: a corner or a turn-back
+_CLOSING_SHARE = 0.1  # of the size of a small track
+_CRUISE_PERCENTILE = 75
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,8 @@ def route_flown(log: Track, radius_m: float) -> FlownRoute:
         shape = "shuttle" if _is_shuttle(trial) else "circuit"
         which = f"one lap of the {shape} that it repeats, without the ways there and back"
     else:
-        closed = bool(norm(flight.ned_m[-1] - flight.ned_m[0]) < min(_CLOSING_M, size_m / 10))
+        closing_m = min(_CLOSING_M, _CLOSING_SHARE * size_m)
+        closed = bool(norm(flight.ned_m[-1] - flight.ned_m[0]) < closing_m)
         trial = _Trial.of(flight, closed, flight, radius_m)
         which = "its track, without the take-off and the landing"
     count = len(_whole_laps(log, trial.line))
@@ -242,7 +245,9 @@ def _from_a_corner(trial: _Trial, flight: Track, radius_m: float) -> _Trial:
     """The circuit begun where the vehicle slows anyway, if that loses no lap."""
     speed_mps, first = norm(flight.v_mps[:, :2]), trial.laps[0].rows
     flown_m = running_total(norm(np.diff(flight.ned_m, axis=0)))
-    slow = runs(speed_mps[: first.stop] < _SLOW * np.percentile(speed_mps[first], 75))
+    slow = runs(
+        speed_mps[: first.stop] < _SLOW * np.percentile(speed_mps[first], _CRUISE_PERCENTILE)
+    )
     slow = [run for run in slow if flown_m[run[1] - 1] > flown_m[first.start] - NEAR_M[1]]
     for enter, leave in slow[:2]:
         corner = enter + int(speed_mps[enter:leave].argmin())

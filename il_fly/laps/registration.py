@@ -30,6 +30,7 @@ _CUT_OFF_MPS, _CUT_OFF_S = 3.0, 0.75  # a log that ends at speed must do so this
 _ATTEMPTS_AT_ONCE = 4  # a tangle passes the start again and again, and each pass is followed
 _LOOSE_END_S = 4.0
 _WEIGHTS = np.array([1, 1, HEIGHT_WEIGHT])
+_ENDED_MPS = 0.6  # a log that ends slower than this ends at rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +196,7 @@ class _Finder:
         if track.commands is not None:  # il-fly logs nothing but the lap, with its waits
             between_m = track.ned_m[min(row, end) : max(row, end) + 1]
             return end if soon or norm(between_m - track.ned_m[row]).max() < _SETTLING_M else row
-        resting = norm(track.v_mps[end]) < 1.5 * _REST_MPS
+        resting = norm(track.v_mps[end]) < _ENDED_MPS
         return end if soon and (resting or aborted) else row
 
     def _register(self, rows: slice, pairs: Pairs, offset_m: Floats) -> Floats:

@@ -26,6 +26,7 @@ _SHARED_NOISE = 0.3  # the correlation above which noise is shared, if chance ca
 _CHANCE_SIGMAS = 3.5  # chance gives n samples a correlation of about 1 / √n
 _SURELY_SHARED = 0.9  # however few the samples
 _NO_NOISE = 1e-3  # of the power
+_NUDGE_S = 0.05  # to each side, for the acceleration
 
 
 @dataclass(frozen=True)
@@ -169,8 +170,8 @@ def _one_flight(one: Track, other: Track, shift_s: float) -> bool:
 def _best_shift_s(ours: Floats, other: _Trace, t_s: Floats, shift_s: float) -> float:
     """Gauss-Newton on the velocities: δ = Σ a·(v₁ − v₂) / Σ a·a."""
     for _ in range(3):
-        before, after = (other.means(t_s + shift_s + side / 20)[:, :2] for side in (-1, 1))
-        a_mps2, apart_mps = (after - before) * 10, ours[:, :2] - (after + before) / 2
+        before, after = (other.means(t_s + shift_s + side * _NUDGE_S)[:, :2] for side in (-1, 1))
+        a_mps2, apart_mps = (after - before) / (2 * _NUDGE_S), ours[:, :2] - (after + before) / 2
         step_s = (a_mps2 * apart_mps).sum() / ((a_mps2**2).sum() + 1e-3)
         shift_s += float(np.clip(step_s, -_STEP_S, _STEP_S))
     return shift_s

@@ -22,6 +22,7 @@ _ROWS, _ROWS_A_FLIGHT, _NOISE = 200, 25, 0.1
 _WIND_CHANGE_PRICE = 25.0  # in χ²
 _USUAL_DRAG_PER_S, _LEAST_DRAG_PER_S = 0.2, 0.04
 _USUAL_DRAG_WEIGHT = 3.0  # in (m/s)², against the spread of the velocities flown
+_LEAST_READING = 0.1  # of the typical power, so that a dropout is not weighed as exact
 
 
 def first_guess(
@@ -79,7 +80,8 @@ class _PowerRows:
     def __init__(self, signal: Signal, prior: Aircraft, count: int) -> None:
         rows = slice(None, None, len(signal.t_s) // max(_ROWS, _ROWS_A_FLIGHT * count) + 1)
         self._motion = signal.motions(prior)[1].rows(rows)
-        self._noise_w: Floats = _NOISE * np.maximum(signal.measured[rows], 0.1 * prior.scale_w)
+        least_w = _LEAST_READING * prior.scale_w
+        self._noise_w: Floats = _NOISE * np.maximum(signal.measured[rows], least_w)
         self._prior, self._count = prior, count
         self._root = np.linalg.cholesky(prior.covariance[POWER, POWER])
         self.flight = signal.flight[rows]

@@ -31,6 +31,7 @@ _BATCH_FLIGHTS, _BATCH_S = 50, 10_000.0
 _ODD_SIGMAS = 2.5
 _FELT_MPS, _UNKNOWN_MPS = 1.0, 3.0  # doubts about a wind, above which it is rough, and unknown
 _CELLS, _COMPARED_LAPS = 16, 6
+_STATES = 500  # enough for the mean effect of each term
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +205,7 @@ def _about_a_typical_flight(fit: Fit) -> Fit:
 
     # However doubtful each term, power as it was flown is known to the scatter of the flights:
     # with a the terms' mean effect on log power, δc ← (1 − c aᵀ) δc + c δ(level).
-    some = slice(None, None, len(rows.flight) // 500 + 1)
+    some = slice(None, None, len(rows.flight) // _STATES + 1)
     motion = rows.motion.rows(some)
     felt = fit.place.felt(day_of(fit.days[:, rows.flight[some]]), motion)
     effect = aircraft.power_by_coefficient_w(motion, felt).sum(axis=1)

@@ -19,6 +19,7 @@ _LONGEST_PAUSE_S = 6.0  # a longer stop is a wait, not a way of turning
 _SLOWEST_CRUISE_MPS = 1.5
 _RECENT = 10
 _SAME_LINE_M = 0.4
+_CRUISE_PERCENTILE = 75  # of the speeds while moving: above the ramps, and below the gusts
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def pauses_s(t_s: Floats, speed_mps: Floats, accel_mps2: float) -> list[float]:
     """At each short stop: the time lost against cruising, less the V / a that its ramps take."""
     if not (moving := speed_mps > _SLOWEST_CRUISE_MPS).any():
         return []
-    cruise_mps = float(np.percentile(speed_mps[moving], 75))
+    cruise_mps = float(np.percentile(speed_mps[moving], _CRUISE_PERCENTILE))
     lost: Floats = np.maximum(1 - speed_mps / cruise_mps, 0) * np.gradient(t_s)
     step_s, found_s = median(np.diff(t_s)), []
     for first, end in runs(speed_mps < _CRUISING * cruise_mps):

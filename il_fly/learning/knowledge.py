@@ -20,6 +20,7 @@ UNTRIED = 0.03
 """The doubt about a way of flying that has not been flown: its ramps, turns and timing."""
 _UNSEEN_PER_MPS = 0.02  # the fit knows only the shapes that it can take, which matters beyond data
 _STATES = 300  # enough to compare winds, and to weigh doubts
+_GRID, _GRID_SPREADS = 80, 4  # points of the distribution, and how far out they reach
 
 
 class Estimate(NamedTuple):
@@ -106,7 +107,8 @@ def _thinned(motion: Motion, seconds: Floats) -> tuple[Motion, Floats]:
 
 def _interval(logs: Floats, weather: Weather, spread: float) -> tuple[float, float]:
     """Of a mixture of Student's t, one about each wind's log energy: scatter rests on few laps."""
-    grid = np.linspace(logs.min() - 4 * spread, logs.max() + 4 * spread, 80)
+    reach = _GRID_SPREADS * spread
+    grid = np.linspace(logs.min() - reach, logs.max() + reach, _GRID)
     below = stdtr(weather.freedom, (grid[:, None] - logs) / spread) @ weather.chances
     low, high = np.interp([(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], below, grid)
     return float(low), float(high)

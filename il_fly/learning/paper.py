@@ -32,6 +32,9 @@ _ROUTE_SPREAD, _LOCAL_SPREAD = np.array(
 _TERMS = len(_ROUTE_SPREAD)
 _MIN_NOISE = 0.002
 _FIRST_NOISE = 0.05  # of the power: a guess, until the first fit has measured it
+_WORK_UNIT, _PUSH_UNIT, _CLIMB_UNIT_MPS = 50, 96, 5  # g times that climb, and g²
+_NEAR_MINIMUM = 0.2  # of the speed: the most that Newton's step to the minimum may be
+_SPEED_TERMS = 8
 
 
 class Slopes(NamedTuple):
@@ -82,8 +85,8 @@ class SlopeFit:
         x = np.sqrt(vn * vn + ve * ve + vd * vd) / _UNIT_MPS
         north, east = vn / _UNIT_MPS, ve / _UNIT_MPS
         speed = (np.ones_like(x), x, x * x, x * x * x, north, east, north * x, east * x)
-        effort = ((an * vn + ae * ve) / 50, (an * an + ae * ae) / 96, vd / -5)
-        rows = np.array([*speed, *effort, power_w]).T
+        work, push = (an * vn + ae * ve) / _WORK_UNIT, (an * an + ae * ae) / _PUSH_UNIT
+        rows = np.array([*speed, work, push, vd / -_CLIMB_UNIT_MPS, power_w]).T
         cell = np.minimum((l_m * self._cells / self._line.length_m).astype(int), self._cells - 1)
         np.add.at(self._sums, cell + len(_NEARBY) // 2, rows[:, :, None] * rows[:, None])
 
@@ -96,7 +99,7 @@ class SlopeFit:
         # P/v = (c0/x + c1 + c2 x + c3 x²) / unit
         falling, rising = hover / (x * x), third * x
         slope, bend = second + 2 * rising - falling, 2 * (rising + falling)
-        near = np.abs(slope) < bend / 5
+        near = np.abs(slope) < _NEAR_MINIMUM * bend
         return Slopes(slope, float((bend / x)[near].max(initial=0.0)) / _UNIT_MPS)
 
     def _cubics_w(self) -> Floats:
@@ -113,5 +116,5 @@ class SlopeFit:
         nearby = np.sum([w * self._sums[k : k + self._cells] for k, w in enumerate(_NEARBY)], 0)
         lean = np.diag((noise_w / typical_w / _LOCAL_SPREAD) ** 2)
         pull = nearby[:, :-1, -1:] + lean @ route[:, None]
-        cubics_w: Floats = np.linalg.solve(nearby[:, :-1, :-1] + lean, pull)[:, :8, 0]
+        cubics_w: Floats = np.linalg.solve(nearby[:, :-1, :-1] + lean, pull)[:, :_SPEED_TERMS, 0]
         return cubics_w

@@ -1,4 +1,4 @@
-"""Power and lean as two signals of the same aircraft, day and place.
+"""What a guess at the aircraft, day and place leaves unexplained of two signals: power and lean.
 
 A gust from behind raises speed and lowers power at once, so plain least squares would find speed
 cheaper than it is. Errors are therefore measured against the motion flown, but weighed along the
@@ -22,6 +22,7 @@ from il_fly.learning.samples import LeanSamples, PowerSamples
 GAIN, LOAD, NORTH, EAST = range(4)
 """The rows of a table of days, which has a column for each flight. Gain and load are logarithms."""
 _NUDGE = 0.01  # of log load, and in m/s of wind
+_MOST_LAG_S = 5.0  # so that a wild step stays within the samples
 
 
 def day_of(days: Floats) -> Day:
@@ -64,7 +65,8 @@ class PowerSignal(Signal):
         self.t_s, self.flight, self.measured = samples.t_s, samples.flight, samples.power_w
 
     def motions(self, aircraft: Aircraft) -> tuple[Motion, Motion]:
-        return self._samples.motions(float(np.clip(aircraft.coefficients[LAG], -5, 5)))
+        lag_s = float(np.clip(aircraft.coefficients[LAG], -_MOST_LAG_S, _MOST_LAG_S))
+        return self._samples.motions(lag_s)
 
     def predict(self, aircraft: Aircraft, motion: Motion, felt: Day) -> Floats:
         return aircraft.power_w(motion, felt)

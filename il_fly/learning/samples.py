@@ -6,7 +6,7 @@ import numpy as np
 
 from il_fly.arrays import Floats, Ints, interp_rows
 from il_fly.laps.screening import GAP_S
-from il_fly.laps.track import Track
+from il_fly.laps.track import ACCEL_SPAN_S, Track
 from il_fly.learning import lean
 from il_fly.learning.flights import Flight
 from il_fly.learning.motion import Motion
@@ -19,6 +19,10 @@ _LEAD_IN_S, _LEAD_OUT_S = 1.0, 0.5
 _UPRIGHT_RAD = 1.1  # beyond this the aircraft is tumbling, not leaning
 _ENOUGH_PUSH = 10.0  # Σ a² in (m/s²)², to judge whether an attitude follows the motion
 _LEAST_FOLLOWING = 0.4
+_LEAST_LEANS = 8
+_SMOOTHING_S = (-0.27, 0, 0.27)  # the middles of the thirds of the acceleration's span
+_LEAN_COLUMNS = 18
+_LEAN, _PUSH = slice(1, 3), slice(8, 10)  # among those
 
 
 def _states(flight: Flight) -> Floats:
@@ -110,26 +114,25 @@ class LeanSamples:
 
 def _leans(flight: Flight) -> Floats:
     """Rows of time, lean north and east, the nose's direction, and the state."""
-    track, none = flight.track, np.empty((0, 18))
+    track, none = flight.track, np.empty((0, _LEAN_COLUMNS))
     if track.attitude_rad is None:
         return none
     known = (np.abs(track.attitude_rad[:, :2]) < _UPRIGHT_RAD).all(axis=1)
     known &= np.isfinite(track.attitude_rad[:, 2])
     # At either end, the acceleration is known from one side only.
-    known &= _between_fixes(track, track.t_s - 0.4) & _between_fixes(track, track.t_s + 0.4)
+    for side in (-1, 1):
+        known &= _between_fixes(track, track.t_s + side * ACCEL_SPAN_S / 2)
     known[:2] = known[-2:] = False
-    if known.sum() < 8:
+    if known.sum() < _LEAST_LEANS:
         return none
     t_s, attitude_rad = track.t_s[known], track.attitude_rad[known]
     lean_mps2 = lean.measured_mps2(attitude_rad, flight.track.a_mps2[known, 2])
     parts = np.column_stack([lean_mps2.real, lean_mps2.imag])
     # Smoothed as much as the acceleration is, or each sharp turn would leave an error.
-    parts = np.mean(
-        [interp_rows(t_s + shift_s, t_s, parts) for shift_s in (-0.27, 0, 0.27)], axis=0
-    )
+    parts = np.mean([interp_rows(t_s + shift_s, t_s, parts) for shift_s in _SMOOTHING_S], axis=0)
     nose = np.column_stack([np.cos(attitude_rad[:, 2]), np.sin(attitude_rad[:, 2])])
     table = _binned(t_s, np.column_stack([t_s, parts, nose, _states(flight)[known]]))
-    return table if _follows(table[:, 1:3], table[:, 8:10]) else none
+    return table if _follows(table[:, _LEAN], table[:, _PUSH]) else none
 
 
 def _follows(lean_mps2: Floats, a_mps2: Floats) -> bool:

@@ -20,13 +20,14 @@ from il_fly.learning.residuals import (
 )
 
 _ROUNDS = 8
-_SETTLED = 0.02  # a step smaller than this, in m/s of wind or tenths of log power, is the last
+_SETTLED = 0.02  # a step smaller than this, in m/s of wind, is the last
 _LONGEST_STEP_MPS, _NEAR_MPS = 3.0, 0.3
 _SAME_LOAD, _ANY_LOAD = 0.004, 0.3
 _DRIFT_IN_FLIGHT = 0.022
 _LULLS = 0.17  # of the wind: how far a lap's mean may be from that of the moments before it
 _OTHER_LOAD_SIGMAS = 2.5
 _GUSTS_MPS, _GUST_S = 1.0, 8.0  # a short look at the wind is wrong by its gusts, however clean
+_MPS_PER_LOG = 10  # a step of a tenth in log power counts as one of 1 m/s in wind
 
 
 def today(flight: Flight, expected: Knowledge) -> tuple[Knowledge, float]:
@@ -81,7 +82,7 @@ def _settle(
             slopes = errors.by_day()
             hessian, gradient = hessian + slopes @ slopes.T, gradient + slopes @ errors.white
         step = np.linalg.solve(hessian, gradient)
-        size = max(np.abs(step[NORTH:]).max(), 10 * np.abs(step[:NORTH]).max())
+        size = max(np.abs(step[NORTH:]).max(), _MPS_PER_LOG * np.abs(step[:NORTH]).max())
         day += step * min(_LONGEST_STEP_MPS / max(size, 1e-9), 1)
         if size < _SETTLED:
             break

@@ -21,6 +21,7 @@ _RECENT = 12
 _CLIMATE_FLIGHTS, _CLIMATE_MPS = 2, 2.5  # belief in winds from all sides, and their spread
 _LEAST_SPREAD_MPS = 0.15
 _CALM_MPS = 0.7  # planning for a smaller spread of winds changes nothing
+_RING_SIGMAS, _RING_WINDS = (0.615, 1.19, 2.05), 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,5 +160,5 @@ def _ring(centre_mps: tuple[float, ...], radius_mps: float, count: int, turn: fl
 
 def _scattered(centre_mps: tuple[float, ...], spread_mps: float) -> Floats:
     """Equally likely winds of a normal spread: three rings, each the rms of a third of them."""
-    rings = enumerate((0.615, 1.19, 2.05))
-    return np.vstack([_ring(centre_mps, size * spread_mps, 8, k / 3) for k, size in rings])
+    rings = enumerate(spread_mps * np.array(_RING_SIGMAS))
+    return np.vstack([_ring(centre_mps, size_mps, _RING_WINDS, k / 3) for k, size_mps in rings])

@@ -31,6 +31,7 @@ _RECENT_LAPS = 5
 _OTHER_WIND_MPS = 1.5  # a smaller difference may be the estimates' own
 _LEAST_ROOM_M = 0.1
 _NO_CAP_MPS = 1e3  # finite, so that it can be interpolated
+_STRETCH_M = 10.0  # to each side: a shortfall over less is a gust or a ramp
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +147,7 @@ def _reach_cap_mps(recent: Sequence[Lap], line: Line, air: Air) -> Floats:
     asked = [air.today_mps(lap, lap.plan_mps) for lap in recent if lap.plan_mps is not None]
     if asked:
         best_mps = np.max([air.today_mps(lap, lap.speed_mps) for lap in recent], axis=0)
-        half_width = round(10 / line.step_m.mean())
+        half_width = round(_STRETCH_M / line.step_m.mean())
         asked_mps = np.max(asked, axis=0)
         # Guidance itself cuts off a short crest, which is no fault of the vehicle's.
         later_mps = np.interp(line.l_m + CREST_S * asked_mps, line.l_m, asked_mps)

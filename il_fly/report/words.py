@@ -10,7 +10,7 @@ from il_fly.planning.summary import Outlook
 HOVER_MPS = 1.0
 """No pilot tells a lower airspeed from a hover."""
 _UNDER_WAY_MPS = 2.0  # a breeze alone gives a hovering aircraft nearly this airspeed
-ROUGH_WIND = "A wind marked ~ is rough: it comes from power, since no attitude showed it."
+ROUGH_WIND = "A wind marked ~ is rough: it rests on power, since the lean did not show it well."
 _NOTHING = 0.25  # percent: no prediction is this fine
 _SOURCES = {
     "measured": "Power was measured by the vehicle.",

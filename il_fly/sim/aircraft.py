@@ -17,6 +17,7 @@ STILL: Vector = (0.0, 0.0, 0.0)
 _PAPER_TAU_PER_S = 5.0
 _FULL_V, _EMPTY_V, _RESISTANCE_OHM = 16.8, 13.8, 0.02
 _IDLE_W, _ARMED_W = 8.0, 25.0
+_GUST_SHARE = 0.2  # of the wind, unless the mission says otherwise
 
 
 class Aircraft:
@@ -33,7 +34,9 @@ class Aircraft:
         """As the sensors read them."""
         self._capacity_as = AS_PER_MAH * setup.capacity_mah
         self._random = Random(sim.seed)
-        gust_mps = math.hypot(*sim.wind_mps) / 5 if sim.gust_mps is None else sim.gust_mps
+        gust_mps = sim.gust_mps
+        if gust_mps is None:
+            gust_mps = _GUST_SHARE * math.hypot(*sim.wind_mps)
         self._wind = Wind(sim.wind_mps, gust_mps, self._random)
         self._sensor = CurrentSensor(self._random)
         self.attitude_rad = STILL

@@ -14,6 +14,7 @@ _CLIMB_MPS, _DESCENT_MPS, _CRUISE_MPS = 3.0, 1.5, 5.0
 _UNFLOWN_S, _LANDED_S = 10.0, 2.0
 _TOUCHDOWN_MPS, _TOUCHDOWN_FROM_M, _OWN_CLIMB_MPS = 0.7, 5.0, 1.5
 _USUAL_TAKEOFF_M, _ARRIVED_M = 2.5, 0.8  # PX4's MIS_TAKEOFF_ALT and NAV_MC_ALT_RAD
+_BRAKING_MPS2 = 3.0
 
 
 class Autopilot(ABC):
@@ -99,7 +100,7 @@ class Autopilot(ABC):
         """The autopilot's own modes: stop and hold, climb, return or land."""
         ned_m, v_mps = self.aircraft.body.ned_m, self.aircraft.body.v_mps
         if self._held_m is None:
-            ahead_s = math.hypot(*v_mps) / 6
+            ahead_s = math.hypot(*v_mps) / (2 * _BRAKING_MPS2)
             self._held_m = [at + ahead_s * v for at, v in zip(ned_m, v_mps, strict=True)]
         if self.mode == self.returning:
             self._held_m[:2] = 0.0, 0.0

@@ -6,6 +6,7 @@ from random import Random
 from il_fly.arrays import Vector
 
 _GUST_MEMORY_S = 4.0
+_DRIFT_MEMORY_S = 300.0  # a sensor warms over a flight
 
 
 class Wander:
@@ -49,7 +50,7 @@ class CurrentSensor:
         lag_s: float = 0.5,
     ) -> None:
         self._noise = Wander(noise, memory_s, random)
-        self._drift = Wander(drift, 300.0, random)
+        self._drift = Wander(drift, _DRIFT_MEMORY_S, random)
         self._lag_s = lag_s
         self._filtered: float | None = None
 

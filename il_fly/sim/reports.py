@@ -14,14 +14,16 @@ from il_fly.sim.autopilot import Autopilot, Px4
 from il_fly.sim.setup import Setup
 from il_fly.tube.geodesy import autopilot_origin, from_autopilot
 
-_SENSORS = (
-    0x2F | 1 << 25 | 1 << 28
-)  # gyro, accelerometer, compass, barometer, GPS, battery, pre-arm
+# Gyro, accelerometer, compass, barometer and battery; and the GPS and the pre-arm checks.
+_AT_BOOT, _ONCE_LOCATED = 0xF | 1 << 25, 0x20 | 1 << 28
+_SENSORS = _AT_BOOT | _ONCE_LOCATED
 _GOOD_ESTIMATE, _BAD_ESTIMATE, _AT_REST = 0x33F, 0xA5, 0x80
 _VELOCITY_NOISE_MPS, _POSITION_NOISE_M = 0.03, 0.01
 _GIMBAL = 154
 Sent = list[tuple[Any, int]]
 """Messages, each with the component that sends it."""
+_FAR_HOME_M, _JUMP_M, _HEIGHT_JUMP_M = (1200.0, 1600.0, -30.0), 5.0, 7.0
+_TERMINATE = 6
 
 
 class Reports:
@@ -35,14 +37,14 @@ class Reports:
             faults,
         )
         self._px4, self._random = isinstance(autopilot, Px4), Random(setup.sim.seed)
-        self._home_m = (1200.0, 1600.0, -30.0) if "far-origin" in setup.faults else (0.0, 0.0, 0.0)
+        self._home_m = _FAR_HOME_M if "far-origin" in setup.faults else (0.0, 0.0, 0.0)
         self._origin = autopilot_origin(setup.place, *self._home_m[:2], px4=self._px4)
         values = self._pack_parameters() | autopilot.parameters
         self._parameters = {
             k: v for k, v in values.items() if setup.parameters.get(k, v) is not None
         }
         if "terminate" in setup.faults:
-            self._parameters["COM_OBL_RC_ACT"] = 6
+            self._parameters["COM_OBL_RC_ACT"] = _TERMINATE
         self._builders: dict[str, Callable[[], Any]] = {
             "HEARTBEAT": self._heartbeat,
             "AUTOPILOT_VERSION": self._version,
@@ -80,7 +82,8 @@ class Reports:
             return [(self._once_located[name](), 1)] if self.located and not silent else []
         sent = [(self._builders[name](), 1)] if name in self._builders else []
         if name == "HEARTBEAT" and "gimbal" in self._setup.faults:
-            return [(mavlink.MAVLink_heartbeat_message(26, 3, 0, 0, 4, 3), _GIMBAL), *sent]
+            beat = mavlink.MAVLink_heartbeat_message(mavlink.MAV_TYPE_GIMBAL, 3, 0, 0, 4, 3)
+            return [(beat, _GIMBAL), *sent]
         return sent
 
     def parameters(self, name: str | None = None) -> Sent:
@@ -89,7 +92,8 @@ class Reports:
         for index, (key, value) in enumerate(self._parameters.items()):
             whole = isinstance(value, int)
             value = struct.unpack("f", struct.pack("i", value))[0] if whole and self._px4 else value
-            fields = (key.encode(), value, 6 if whole else 9, len(self._parameters), index)
+            kind = mavlink.MAV_PARAM_TYPE_INT32 if whole else mavlink_codes.REAL32
+            fields = (key.encode(), value, kind, len(self._parameters), index)
             sent += (
                 [(mavlink.MAVLink_param_value_message(*fields), 1)] if name in (None, key) else []
             )
@@ -109,7 +113,8 @@ class Reports:
 
     def _heartbeat(self) -> Any:
         pilot, kind = self._pilot, 1 if "fixed-wing" in self._faults else 2
-        status = 5 if pilot.mode != pilot.intended else 4 if pilot.armed else 3
+        status = mavlink.MAV_STATE_ACTIVE if pilot.armed else mavlink.MAV_STATE_STANDBY
+        status = mavlink.MAV_STATE_CRITICAL if pilot.mode != pilot.intended else status
         flags = 0x1D | mavlink_codes.ARMED * pilot.armed
         return mavlink.MAVLink_heartbeat_message(kind, pilot.kind, flags, pilot.mode, status, 3)
 
@@ -123,7 +128,7 @@ class Reports:
         )
 
     def _status(self) -> Any:
-        health = _SENSORS if self.located else _SENSORS & ~(0x20 | 1 << 28)
+        health = _SENSORS if self.located else _AT_BOOT
         battery = (
             round(self._craft.voltage_v * 1e3),
             self._centiamps(1),
@@ -151,8 +156,8 @@ class Reports:
 
     def _estimate_m(self) -> list[float]:
         ned_m = [at + home for at, home in zip(self._craft.body.ned_m, self._home_m, strict=True)]
-        ned_m[1] += 5.0 * ("jump" in self._faults)
-        ned_m[2] -= 7.0 * ("height-jump" in self._faults)
+        ned_m[1] += _JUMP_M * ("jump" in self._faults)
+        ned_m[2] -= _HEIGHT_JUMP_M * ("height-jump" in self._faults)
         return ned_m
 
     def _local(self) -> Any:

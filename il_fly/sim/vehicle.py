@@ -26,6 +26,7 @@ _GAP_S = 0.6
 _DRAINED = 0.28  # of the charge: just above the default reserve
 _RESET_HZ, _RESET_EVERY_S = 2.0, 5.0
 _UNGROUPED = ("HEARTBEAT", "EXTENDED_SYS_STATE")  # REQUEST_DATA_STREAM leaves these alone
+_NO_VELOCITY, _NO_ACCELERATION = 0x38, 0x1C0  # of a setpoint's type mask
 
 
 class Vehicle:
@@ -106,7 +107,10 @@ class Vehicle:
             return north, east, down
 
         self.autopilot.receive(
-            (vector(0x38, (m.vx, m.vy, m.vz)), vector(0x1C0, (m.afx, m.afy, m.afz)))
+            (
+                vector(_NO_VELOCITY, (m.vx, m.vy, m.vz)),
+                vector(_NO_ACCELERATION, (m.afx, m.afy, m.afz)),
+            )
         )
         if math.isfinite(m.yaw) and self.autopilot.mode == self.autopilot.steered:
             self.aircraft.yaw_rad = m.yaw

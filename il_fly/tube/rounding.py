@@ -17,9 +17,7 @@ WORKING_ROOM_M = 0.25
 
 _STIFFNESS_RADII = 2.0  # h: longer gives wider turns, but leaves the legs earlier
 _MAX_STIFFNESS_M = 25.0
-_SHORT_ROUTE_SHARE = (
-    1 / 20
-)  # of its length, or a short route would shrink to nothing in a wide tube
+_SHORT_ROUTE_SHARE = 0.05  # of its length, or a short route would shrink in a wide tube
 _FORGOTTEN_STIFFNESSES = 20  # so many h away, a bend has no effect
 _ROUNDS = 30
 _AIM = 0.97  # of the room, so that the rounds end inside it

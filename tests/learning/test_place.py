@@ -8,8 +8,7 @@ from il_fly.learning import aircraft, place
 from il_fly.learning.aircraft import Aircraft
 from il_fly.learning.flights import Flight
 from il_fly.learning.place import Place
-from il_fly.learning.residuals import Testimony as Heard
-from il_fly.learning.residuals import witnesses_of
+from il_fly.learning.residuals import Residuals, signals_of
 from il_fly.planning.summary import peculiarities
 from il_fly.sim.airframes import AIRFRAMES, Multicopter
 from testbed.campaign import fly_campaign
@@ -55,21 +54,21 @@ def test_an_error_that_laps_repeat_by_place_is_told_from_noise(campaign):
 
 @pytest.mark.parametrize("kind", [0, 1], ids=["power", "lean"])
 def test_the_fits_slopes_match_finite_differences(campaign, kind):
-    witness = witnesses_of([Flight.of(campaign.laps[-1])])[kind]
+    signal = signals_of([Flight.of(campaign.laps[-1])])[kind]
     known, days, there = Aircraft(250.0), np.array([[0.02], [0.1], [1.0], [-2.0]]), Place(400.0)
-    heard, random = Heard(witness, known, there, days), np.random.default_rng(0)
+    errors, random = Residuals(signal, known, there, days), np.random.default_rng(0)
     by_aircraft = np.zeros(len(aircraft.TERMS))
-    by_aircraft[witness.terms] = random.normal(0, 1e-4, len(by_aircraft[witness.terms]))
+    by_aircraft[signal.terms] = random.normal(0, 1e-4, len(by_aircraft[signal.terms]))
     by_aircraft[aircraft.LAG] = 0
     by_place, by_day = random.normal(0, 1e-4, len(place.TERMS)), random.normal(0, 1e-4, (4, 1))
     for slopes, nudge, guess in (
         (
-            heard.by_aircraft(),
-            by_aircraft[witness.terms],
+            errors.by_aircraft(),
+            by_aircraft[signal.terms],
             (replace(known, coefficients=known.coefficients + by_aircraft), there, days),
         ),
-        (heard.by_place(), by_place, (known, Place(400.0, by_place), days)),
-        (heard.by_day(), by_day[:, 0], (known, there, days + by_day)),
+        (errors.by_place(), by_place, (known, Place(400.0, by_place), days)),
+        (errors.by_day(), by_day[:, 0], (known, there, days + by_day)),
     ):
-        drop = heard.white @ heard.white - heard.cost(*guess)
-        assert drop == pytest.approx(2 * nudge @ slopes @ heard.white, rel=0.05)
+        drop = errors.white @ errors.white - errors.cost(*guess)
+        assert drop == pytest.approx(2 * nudge @ slopes @ errors.white, rel=0.05)

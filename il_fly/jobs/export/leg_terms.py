@@ -13,6 +13,7 @@ from il_fly.plans.itinerary import Itinerary
 from il_fly.plans.route import Course, route_through
 
 _SLOWEST_DEFAULT_MPS = 5.0  # no release of either autopilot has come with less
+_ROUNDING_MPS = 0.01  # of the limits that `init` writes
 
 
 def terms_of(mission: Mission, source: Source, vehicle: Vehicle) -> Terms:
@@ -68,7 +69,7 @@ def _as_planned(
     paths = [(leg.item, leg.points_m) for leg in itinerary.legs]
     for path, one_mps in zip(paths, planned_mps, strict=True):
         least_mps[path] = min(least_mps.get(path, np.inf), one_mps)
-    unedited = np.isclose(limit_mps, [least_mps[path] for path in paths], atol=0.01)
+    unedited = np.isclose(limit_mps, [least_mps[path] for path in paths], atol=_ROUNDING_MPS)
     own_mps = np.array([leg.speed_mps or default_mps for leg in itinerary.legs])
     return np.where(unedited & np.isfinite(limit_mps), own_mps, limit_mps)
 

@@ -9,6 +9,7 @@ import numpy as np
 from il_fly.files.numbers import span
 from il_fly.planning.exporting.choice import Choice, Written
 from il_fly.planning.exporting.draft import FIXED
+from il_fly.planning.exporting.search import UPRIGHT
 from il_fly.plans.items import ChangeSpeed, Waypoint
 
 
@@ -49,7 +50,7 @@ class Exported:
 def speed_span_mps(written: Written) -> tuple[float, float]:
     """The least and the most speed in force on the legs that a mission can set."""
     course, setting = written.rehearsal.course, written.rehearsal.draft.setting
-    moving = (setting != FIXED) & (np.abs(course.direction[:, :2]).max(axis=1) > 0.01)
+    moving = (setting != FIXED) & (np.abs(course.direction[:, :2]).max(axis=1) > UPRIGHT)
     speed_mps = course.speed_mps[moving if moving.any() else setting == setting.max()]
     return float(speed_mps.min()), float(speed_mps.max())
 

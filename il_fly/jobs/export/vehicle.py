@@ -16,6 +16,7 @@ CRUISE_PARAMETERS = {"px4": ("MPC_XY_CRUISE",), "ardupilot": ("WPNAV_SPEED", "WP
 _AIRSPEEDS_MPS = np.arange(1.0, 60.0, 0.1)
 _CRUISING = 0.85  # the quantile of a lap's speeds that leaves out its corners and ends
 _FOR_STEERING = 0.95  # of the lean: an autopilot keeps the rest for its corrections
+_MOST_LEAN_DEG = 80.0  # whatever the parameter says, since its tangent runs away
 
 
 class Vehicle(NamedTuple):
@@ -39,7 +40,7 @@ def vehicle_of(known: Known, autopilot: Autopilot) -> Vehicle:
         rules = replace(rules, cruise_mps=flown_mps, return_mps=flown_mps)
     if aircraft.knows_drag:
         drag_mps2 = aircraft.drag_mps2(_AIRSPEEDS_MPS)
-        most_mps2 = _FOR_STEERING * G_MPS2 * np.tan(np.radians(min(rules.lean_deg, 80.0)))
+        most_mps2 = _FOR_STEERING * G_MPS2 * np.tan(np.radians(min(rules.lean_deg, _MOST_LEAN_DEG)))
         too_fast_mps = _AIRSPEEDS_MPS[drag_mps2 > most_mps2]
         reach_mps = max(float(too_fast_mps.min(initial=np.inf)), aircraft.top_mps)
         top_mps = max(aircraft.top_mps, 1.0)

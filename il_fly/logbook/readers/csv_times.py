@@ -29,6 +29,9 @@ _UNIX_S, _UNIX_STEP_S = (1e9, 4.2e9), 100  # microseconds since boot reach that 
 _TICKS_S = (0.45, 5.0)  # rows may share a stamp this coarse, and no coarser
 _ROWS_A_TICK = 1.2  # with fewer, shared stamps are slips and not a coarse clock
 _WRAP = 0.1  # how near a whole hour or day a step back must be, as a share of it
+_ROUNDED_STILL = 0.9  # of the rows, that repeat a day shown with few decimals
+_MINUTE_JUMP = (40, 45)  # from 59 s to the next 00, with a step of up to 5 s
+_HOUR_JUMP = 4000  # more, from 59 min
 
 
 @dataclass(eq=False)
@@ -157,7 +160,7 @@ def _is_days(values: Floats, step: float) -> bool:
     """A date since 1900, or a time of day, in steps too small for seconds."""
     if _within(values, _SPREADSHEET_DAYS):
         # Shown with few decimals, it stands still for most rows and then takes a larger step.
-        rounded = step < _ROUNDED_DAYS_STEP and np.mean(np.diff(values) == 0) > 0.9
+        rounded = step < _ROUNDED_DAYS_STEP and np.mean(np.diff(values) == 0) > _ROUNDED_STILL
         return step > 0 and bool(step < _DAYS_STEP or rounded)
     return 0 < step < _DAYS_STEP and bool(np.ptp(values[np.isfinite(values)]) < 1)
 
@@ -176,7 +179,9 @@ def _is_hhmmss(values: Floats) -> bool:
     known = values[np.isfinite(values)]
     jumps = np.diff(known)[np.diff(known // 100) != 0]
     possible = len(jumps) and known.min() >= 0 and known.max() < 24e4 and np.all(known % 100 < 60)
-    return bool(possible and typical(np.diff(known)) < 5 and 40 < np.median(jumps) % 4000 < 45)
+    least, most = _MINUTE_JUMP
+    steady = typical(np.diff(known)) < most - least
+    return bool(possible and steady and least < np.median(jumps) % _HOUR_JUMP < most)
 
 
 def _unwrapped(t_s: Floats) -> Floats:

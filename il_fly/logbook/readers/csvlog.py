@@ -68,6 +68,10 @@ _IDLE = 0.25  # of the current in flight
 _SAME_SAMPLE_S = 2e-3  # a row's time and a sample's age are each rounded to a millisecond
 _SCALED_DEG = 1e5  # no latitude in degrees is this large
 Table = dict[str, Column]
+_STEEP_PERCENTILE = 95  # of the angles, so that a glitch does not decide their unit
+_HELD_PERCENTILE = 40  # of the fixes: if more are new in the next row, none is being held
+_SETTING_OFF_FIXES = 1.5
+_DEGREES_SPAN, _DEGREES_SIZE = 0.5, 5  # metres that span less, so far from zero, are degrees
 
 
 def holds_flight(path: Path) -> bool:
@@ -111,7 +115,8 @@ def _attitude(table: Table, t_s: Floats) -> Floats | None:
     if not {"roll", "pitch", "yaw"} <= table.keys():
         return None
     roll, pitch, yaw = (table[key] for key in ("roll", "pitch", "yaw"))
-    steep = np.percentile(np.nan_to_num(np.abs([roll.values, pitch.values])), 95) > _STEEPEST_RAD
+    tilts = np.nan_to_num(np.abs([roll.values, pitch.values]))
+    steep = np.percentile(tilts, _STEEP_PERCENTILE) > _STEEPEST_RAD
     degrees = steep or (not yaw.unit and np.nan_to_num(np.abs(yaw.values)).max() > _TURN_RAD)
     angles = [
         np.radians(c.values) if c.unit.startswith("deg") or (degrees and not c.unit) else c.values
@@ -160,11 +165,13 @@ def _between_fixes(t_s: Floats, places: Floats) -> Floats:
     rows = np.flatnonzero(np.isfinite(t_s) & np.isfinite(places).all(axis=1) & places.any(axis=1))
     rows = rows[np.argsort(t_s[rows], kind="stable")]
     fresh = np.flatnonzero(np.any(np.diff(places[rows], axis=0, prepend=np.nan) != 0, axis=1))
-    if len(fresh) < 3 or np.percentile(np.diff(fresh), 40) < 2:
+    if len(fresh) < 3 or np.percentile(np.diff(fresh), _HELD_PERCENTILE) < 2:
         return places
     fixes_s, fixes = t_s[rows[fresh]], places[rows[fresh]]
     # After a rest, the vehicle sets off no sooner than one fix before the next.
-    left_s = np.maximum(fixes_s[1:] - 1.5 * np.median(np.diff(fixes_s)), fixes_s[:-1])
+    left_s = np.maximum(
+        fixes_s[1:] - _SETTING_OFF_FIXES * np.median(np.diff(fixes_s)), fixes_s[:-1]
+    )
     known_s = np.append(np.column_stack([fixes_s[:-1], left_s]), fixes_s[-1])
     moved = places.copy()
     for axis in range(2):
@@ -185,7 +192,8 @@ def _places(table: Table) -> tuple[Floats, bool, tuple[str, ...]]:
     if pairs[0][0] == "lat":
         return _degrees(places), True, ("vn", "ve", "vd")
     known = places[np.isfinite(places).all(axis=1)]
-    if len(known) and 0 < np.ptp(known, axis=0).max() < 0.5 < norm(known).min() / 10:
+    span = np.ptp(known, axis=0).max() if len(known) else 0
+    if 0 < span < _DEGREES_SPAN and norm(known).min() > _DEGREES_SIZE:
         raise ValueError(
             f"{' and '.join(pairs[0])} barely change, so they look like degrees. Name them lat "
             "and lon"

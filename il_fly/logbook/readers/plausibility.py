@@ -12,6 +12,13 @@ _KEPT_UP = 0.25  # of the time that it moves
 _OF_THE_LOG = 0.03  # less is a jump, in a log that mostly stands still
 _DISAGREE = 1.8  # between the logged speed and the positions': under the smallest slip of unit
 _SPEED_UNITS = {"km/h": 3.6, "mph": 2.237, "knots": 1.944, "ft/s": 3.281, "cm/s": 100, "mm/s": 1e3}
+_USUAL_MPS, _LEAST_COMPARED = 10.0, 10
+_SLIPS = (  # the most times too fast that each explains
+    (20, "its positions look like feet or decimetres, or its clock runs slow"),
+    (300, "its times look like minutes, or its positions like centimetres"),
+    (20_000, "its times look like hours, or its positions like millimetres"),
+    (np.inf, "its times look like days, or its degrees like metres"),
+)
 
 
 def velocity_mps(t_s: Floats, ned_m: Floats) -> Floats:
@@ -43,9 +50,9 @@ def check_speeds(t_s: Floats, ned_m: Floats, logged_mps: Floats) -> None:
     v_mps = velocity_mps(t_s, ned_m)
     ground_mps, told_mps = norm(v_mps[:, :2]), norm(logged_mps[:, :2])
     both = (ground_mps > 2 * _MOVING_MPS) & (told_mps > 0)
-    ratio = median(told_mps[both] / ground_mps[both]) if both.sum() > 10 else None
+    ratio = median(told_mps[both] / ground_mps[both]) if both.sum() > _LEAST_COMPARED else None
     if speed_mps := _kept_up_mps(ground_mps, _FASTEST_MPS):
-        cause = _slip(1 / ratio if ratio else speed_mps / 10)
+        cause = _slip(1 / ratio if ratio else speed_mps / _USUAL_MPS)
         raise ValueError(f"it implies {speed_mps:,.0f} m/s, which no multicopter flies: {cause}")
     if climb_mps := _kept_up_mps(np.abs(v_mps[:, 2]), _FASTEST_CLIMB_MPS):
         raise ValueError(
@@ -69,12 +76,5 @@ def _kept_up_mps(speed_mps: Floats, most_mps: float) -> float | None:
 
 def _slip(factor: float) -> str:
     """What makes a speed about this many times too high."""
-    if factor < 20:
-        cause = "its positions look like feet or decimetres, or its clock runs slow"
-    elif factor < 300:
-        cause = "its times look like minutes, or its positions like centimetres"
-    elif factor < 20_000:
-        cause = "its times look like hours, or its positions like millimetres"
-    else:
-        cause = "its times look like days, or its degrees like metres"
+    cause = next((cause for most, cause in _SLIPS if factor < most), _SLIPS[-1][1])
     return f"{cause}. Put the unit in the heading, as in time_min or north_cm"

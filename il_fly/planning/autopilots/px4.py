@@ -34,6 +34,8 @@ _TRACKING_M = 0.8  # from the path predicted; measured likewise
 _LAG_STEP_S = 0.5
 # The rows of a state. Vectors are columns here, which keeps each step quick.
 _PLACE, _VELOCITY, _ACCEL, _HELD = slice(0, 3), slice(3, 6), slice(6, 9), 9
+_LEAST_VERTICAL_MPS = 0.5  # below this, the vertical limit no longer holds back the rest
+_MOST_SLOWED = 0.5
 
 
 class _Legs(NamedTuple):
@@ -145,7 +147,7 @@ class Px4(Rules):
         speed_mps = _size(v_mps) + 1e-6
         lacking_mps2 = self.drag_per_s * ((v_mps - known_mps) * v_mps).sum(axis=0) / speed_mps
         behind_m = lacking_mps2 / _VELOCITY_GAIN / (_PLACE_GAIN + speed_mps / _MOST_BEHIND_M)
-        slowed = np.clip(behind_m / _MOST_BEHIND_M, 0, 0.5)
+        slowed = np.clip(behind_m / _MOST_BEHIND_M, 0, _MOST_SLOWED)
         real_s = np.interp(edges_s, t_s, running_total(_LAG_STEP_S / (1 - slowed[:-1])))
         pace = (flight.seconds + 1e-9) / (np.diff(real_s) + 1e-9)
         return flight._replace(seconds=np.diff(real_s), v_mps=flight.v_mps * pace[:, None])
@@ -237,8 +239,7 @@ class Px4(Rules):
 
         rate_mps = np.where(aim_m[2] > 0, self.down_mps, self.up_mps)
         levels_off = np.abs(after_m[2] - target_m[2]) < 1e-3
-        # Below half a metre a second, the vertical limit no longer holds back the rest.
-        braking_mps = np.maximum(self._braking_mps(np.abs(to_m[2]), 0.0), 0.5)
+        braking_mps = np.maximum(self._braking_mps(np.abs(to_m[2]), 0.0), _LEAST_VERTICAL_MPS)
         rate_mps = np.where(levels_off, np.minimum(rate_mps, braking_mps), rate_mps)
         per_s = np.minimum(
             (np.minimum(held_mps, allowed_mps) + 1e-3) / (np.hypot(aim_m[0], aim_m[1]) + 1e-9),

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, dot
-from il_fly.planning.exporting.draft import Version
+from il_fly.planning.exporting.draft import Version, in_tenths
 from il_fly.planning.exporting.rehearsal import Rehearsal, Stage
 from il_fly.planning.exporting.straying import room_m, stray_m
 from il_fly.planning.exporting.thinning import Thinner
@@ -60,7 +60,7 @@ class Corners:
         shorter_m = np.minimum(course.length_m, np.roll(course.length_m, -1))
         wide_m = np.minimum(_RADIUS_PER_CUT * spare_m[rows] / sin_half, _LEG_SHARE * shorter_m)
         wide_m = np.minimum(wide_m, _WIDEST_M) * boldness[rows]
-        wide_m = np.floor(10 * wide_m) / 10 * (draft.freedom[rows] >= Freedom.WIDEN)
+        wide_m = in_tenths(wide_m) * (draft.freedom[rows] >= Freedom.WIDEN)
         radius_m = version.radius_m.copy()
         radius_m[rows] = np.maximum(radius_m[rows], wide_m)
         return version._replace(radius_m=radius_m)
@@ -84,7 +84,7 @@ class Corners:
             reshaped = ~version.kept | (version.radius_m != own.radius_m)
             plain = ~(reshaped | np.roll(reshaped, 1) | np.roll(reshaped, -1))
             too_fast = (blamed > 1) & (plain | (left == 1))
-            slower_mps = np.floor(10 * speed_mps * _AIM / np.maximum(blamed, 1)) / 10 * (left > 1)
+            slower_mps = in_tenths(speed_mps * _AIM / np.maximum(blamed, 1)) * (left > 1)
             slower_mps = np.maximum(slower_mps, slowest_mps)
             speed_mps = np.where(too_fast, slower_mps, speed_mps)
             speed_mps[1:] = np.where(too_fast[:-1], slower_mps[:-1], np.inf).clip(

@@ -127,6 +127,11 @@ class Draft:
         )
 
 
+def in_tenths(values: Floats) -> Floats:
+    """Rounded down to one decimal, as speeds and radii are written."""
+    return np.floor(10 * values) / 10
+
+
 class _Row(NamedTuple):
     leg: int
     start_m: Vector

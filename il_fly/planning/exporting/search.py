@@ -9,7 +9,7 @@ from il_fly.arrays import Floats, Ints, norm
 from il_fly.guidance.limits import Limits
 from il_fly.learning.motion import Motion
 from il_fly.planning.exporting.corners import SHORTCUT_SHARES, Corners
-from il_fly.planning.exporting.draft import FIXED, Version
+from il_fly.planning.exporting.draft import FIXED, Version, in_tenths
 from il_fly.planning.exporting.leg_speeds import Bounds, Prices
 from il_fly.planning.exporting.rehearsal import Rehearsal, Stage
 
@@ -21,8 +21,10 @@ _OTHER_SHAPE = 1.08  # times the waypoints: with fewer more, a version is not wo
 _SURE = 1.28  # sigmas: nine times in ten
 _OVER_LIMIT_MPS = 0.3
 _LOOK_BACK = 4  # legs before a limit that may have to be slowed for it
-_UPRIGHT = 0.01  # a leg whose direction has less level part than this is a climb or a descent
+UPRIGHT = 0.01
+"""A leg whose direction has less level part than this is a climb or a descent."""
 _TRIED = np.linspace(0.3, 1, 15)  # shares of the fastest speed allowed
+_ROUNDING_MPS = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +61,8 @@ class Search:
         level = norm(course.direction[:, :2])
         sloped_mps = course.along(np.inf, limits.climb_mps, limits.descent_mps) * level
         most_mps = np.minimum(air.ground_mps(airspeed_mps, course.direction), sloped_mps)
-        most_mps = np.where(level > _UPRIGHT, most_mps, airspeed_mps + np.hypot(*air.wind_mps))
-        most_mps = np.floor(10 * np.minimum(most_mps, self.stage.rules.top_mps) + 0.01) / 10
+        most_mps = np.where(level > UPRIGHT, most_mps, airspeed_mps + np.hypot(*air.wind_mps))
+        most_mps = in_tenths(np.minimum(most_mps, self.stage.rules.top_mps) + _ROUNDING_MPS)
         most_mps = np.clip(most_mps, own_mps, self.hard_mps)
         fixed = draft.held | (draft.setting == FIXED)
         # Where a camera or a sprayer works, slower is another job too.
