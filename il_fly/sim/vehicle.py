@@ -52,6 +52,7 @@ class Vehicle:
         self._beats: dict[str, int] = {}
         self._departures, self._counted_s, self._reset_s = 0, 0.0, -math.inf
         self._shown = (self.autopilot.mode, False)
+        self._mind_faults()  # those from boot show in the first heartbeat
 
     def tick(self) -> None:
         """Obey what has arrived, fly, and report."""
