@@ -15,6 +15,7 @@ from il_fly.mavlink_codes import AUTOPILOT
 CONNECT_S = 15.0
 _POLL_S = 0.02
 _HEARTBEATS = 3  # by the first vehicle's third, any other has sent two
+_LEAST_S = 0.3  # on the wall clock, since a simulator that runs fast sends those in no time
 _NO_AUTOPILOT = 8
 # MAV_TYPE: antenna tracker, ground station, companion computer, gimbal, ADS-B, camera.
 _NOT_VEHICLES = (5, 6, 18, 26, 27, 30)
@@ -27,6 +28,7 @@ class Discovery:
         self._link, self._wanted = link, wanted
         self._names: dict[int, str] = {}
         self._heartbeats: Counter[int] = Counter()
+        self._began_s = time.monotonic()
         self._listen()
 
     async def choose(self, interrupted: Callable[[], bool]) -> int:
@@ -67,7 +69,8 @@ class Discovery:
     def _heard_enough(self) -> bool:
         if self._wanted:
             return self._wanted in self._names
-        return max(self._heartbeats.values(), default=0) >= _HEARTBEATS
+        most = max(self._heartbeats.values(), default=0)
+        return most >= _HEARTBEATS and time.monotonic() - self._began_s > _LEAST_S
 
     def _take(self, system: int, message: Message) -> None:
         """A gimbal's or a camera's heartbeat may name an autopilot too."""
