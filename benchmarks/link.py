@@ -53,8 +53,8 @@ class _TimedRadio(Radio):
         return setpoint
 
 
-def _flight(scratch: Path, laps: int) -> tuple[float, float, float]:
-    """Minutes flown, the 99th percentile in ms, and megabytes at the landing.
+def _flight(scratch: Path, laps: int) -> tuple[float, np.ndarray, float]:
+    """Minutes flown, the median and 99th percentile in ms, and megabytes at the landing.
 
     The laps do not stop and the wind is gusty, so learning and planning run beside the loop.
     """
@@ -86,16 +86,25 @@ def _flight(scratch: Path, laps: int) -> tuple[float, float, float]:
         raise RuntimeError(f"the flight ended with {run.returncode}")
     return (
         max(memory),
-        1e3 * np.percentile(radio.latencies_s, 99),
+        1e3 * np.percentile(radio.latencies_s, (50, 99)),
         memory[max(memory)],
     )
 
 
+def _stolen_and_all_ticks() -> np.ndarray:
+    """A virtual machine's host may run something else while a thread waits to be woken."""
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return np.array([ticks[-1], sum(ticks)])
+
+
 def measure() -> str:
+    before = _stolen_and_all_ticks()
     with tempfile.TemporaryDirectory() as scratch:
-        minutes, latency_ms, late_mb = _flight(Path(scratch), 2)
+        minutes, (usual_ms, latency_ms), late_mb = _flight(Path(scratch), 2)
+    stolen, every = _stolen_and_all_ticks() - before
     return (
         f"Over one flight of {minutes:.0f} simulated minutes, with learning and planning going on "
-        f"during the laps, a position was answered within {latency_ms:.1f} ms at the 99th "
-        f"percentile. The process that steers held {late_mb:.0f} MB at the landing."
+        f"during the laps, a position was answered in {usual_ms:.1f} ms (median), and within "
+        f"{latency_ms:.1f} ms at the 99th percentile. The host took {100 * stolen / every:.0f} % "
+        f"of the cores' time. The process that steers held {late_mb:.0f} MB at the landing."
     )

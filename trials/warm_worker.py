@@ -4,10 +4,13 @@ The worker is still a process of its own, with the same code and the same conver
 """
 
 import asyncio
+import multiprocessing
 import os
-import signal
 import socket
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
+from multiprocessing.context import ForkContext, ForkServerContext
+from multiprocessing.process import BaseProcess
 
 from il_fly.jobs import worker
 from il_fly.jobs.navigator import Navigator
@@ -17,30 +20,45 @@ from il_fly.jobs.navigator import Navigator
 class _Forked:
     """As much of `asyncio.subprocess.Process` as il-fly uses."""
 
-    pid: int
+    process: BaseProcess
     stdout: asyncio.StreamReader
     stdin: asyncio.StreamWriter
 
     def kill(self) -> None:
-        os.kill(self.pid, signal.SIGKILL)
+        self.process.kill()
 
     async def wait(self) -> None:
         self.stdin.close()
-        os.waitpid(self.pid, 0)
+        self.process.join()
 
 
 def fork_worker() -> None:
     """Call this in il-fly's process, before it has threads."""
+    vars(worker)["start_worker"] = _fork(multiprocessing.get_context("fork"))
+
+
+async def start_warm_worker() -> _Forked:
+    """In place of `start_worker`, for a process that has threads. A server does the forking."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__])
+    return await _fork(context)()
+
+
+def _fork(context: ForkContext | ForkServerContext) -> Callable[[], Awaitable[_Forked]]:
     ours, theirs = socket.socketpair()
-    if (pid := os.fork()) == 0:
-        try:
-            ours.close()
-            worker.serve(Navigator(), theirs.makefile("rb"), theirs.makefile("wb"))
-        finally:
-            os._exit(0)
+    process = context.Process(target=_serve, args=(ours, theirs), daemon=True)
+    process.start()
     theirs.close()
 
     async def start_worker() -> _Forked:
-        return _Forked(pid, *await asyncio.open_connection(sock=ours))
+        return _Forked(process, *await asyncio.open_connection(sock=ours))
 
-    vars(worker)["start_worker"] = start_worker
+    return start_worker
+
+
+def _serve(ours: socket.socket, theirs: socket.socket) -> None:
+    try:
+        ours.close()
+        worker.serve(Navigator(), theirs.makefile("rb"), theirs.makefile("wb"))
+    finally:
+        os._exit(0)

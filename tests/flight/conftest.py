@@ -1,11 +1,13 @@
 import pytest
 
 from tests.flight.rig import Rig
+from trials.warm_worker import start_warm_worker
 
 
 @pytest.fixture
-def rig(tmp_path):
+def rig(tmp_path, monkeypatch):
     """Makes rigs, and stops them afterwards."""
+    monkeypatch.setattr("il_fly.jobs.worker.start_worker", start_warm_worker)
     made = []
 
     def make(*arguments, **options):

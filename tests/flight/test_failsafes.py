@@ -114,7 +114,8 @@ def test_near_the_wall_it_slows_and_carries_on(rig):
     one = rig(faults={"gust": 4})
     assert one.run().exit_code == 0
     rows = one.rows()
-    pushed = rows[rows["wall_m"][: len(rows) // 3].argmin()]
+    rows = rows[rows["l_m"] < 30]  # the corner after it is rounded nearly as far
+    pushed = rows[rows["wall_m"].argmin()]
     assert pushed["pace_mps"] < pushed["plan_mps"] - 0.5
 
 
