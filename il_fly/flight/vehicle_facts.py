@@ -50,6 +50,14 @@ class Survey:
     """The link's round trip, in the vehicle's time."""
 
 
+class Trip(NamedTuple):
+    """A request and its answer: how long on our clock, and when on the vehicle's."""
+
+    ours_s: float
+    asked_s: float
+    answered_s: float
+
+
 class _Traffic(NamedTuple):
     """What came in some seconds of the vehicle's time."""
 
@@ -67,7 +75,7 @@ async def survey(
     telemetry = vehicle.telemetry
     await _greet(vehicle)
     await _wait_until_ready(vehicle, autopilot, announcer)
-    trip_s, clock_trip_s = await _round_trip_s(vehicle)
+    trips = await _time_trips(vehicle)
     traffic = await _count_traffic(vehicle)
     vehicle.streams.usual_hz = {name: n / traffic.seconds for name, n in traffic.counts.items()}
 
@@ -86,7 +94,7 @@ async def survey(
         position_hz=positions / traffic.seconds,
         battery_hz=readings / traffic.seconds,
         reversals_hz=traffic.reversals / traffic.seconds,
-        delay_s=min(traffic.speedup * trip_s, clock_trip_s + traffic.seconds / max(positions, 1)),
+        delay_s=round_trip_s(trips, traffic.speedup, traffic.seconds / max(positions, 1)),
     )
 
 
@@ -170,20 +178,30 @@ async def _ask_for_streams(vehicle: Vehicle) -> None:
         await vehicle.ask(request, tries=4)
 
 
-async def _round_trip_s(vehicle: Vehicle) -> tuple[float, float]:
-    """The quickest of some answers, on our clock and on the vehicle's coarser one.
-
-    Lost ones only take longer.
-    """
-    trips_s = []
+async def _time_trips(vehicle: Vehicle) -> list[Trip]:
+    trips = []
     for _ in range(_TRIPS):
-        started_s, clock_s = time.monotonic(), vehicle.telemetry.t_s
+        started_s, asked_s = time.monotonic(), vehicle.telemetry.t_s
         if await vehicle.ask(_ASK_VERSION, tries=3) is not None:
-            trips_s.append((time.monotonic() - started_s, vehicle.telemetry.t_s - clock_s))
+            trips.append(Trip(time.monotonic() - started_s, asked_s, vehicle.telemetry.t_s))
         if time.monotonic() - started_s > ANSWER_S:  # let the answers to its repeats pass
             await vehicle.pause(1.0)
-    ours_s, theirs_s = zip(*trips_s or [(0.0, 0.0)], strict=True)
-    return min(ours_s), min(theirs_s)
+    return trips
+
+
+def round_trip_s(trips: list[Trip], speedup: float, tick_s: float) -> float:
+    """The quickest trip, in the vehicle's time. A lost message only makes one longer.
+
+    A simulator's speedup varies, so its own clock bounds the answer too. That is read only once
+    a tick, and trips in a row share the one tick of doubt.
+    """
+    ours_s = [speedup * trip.ours_s for trip in trips]
+    theirs_s = [
+        (last.answered_s - first.asked_s + tick_s) / count
+        for start, first in enumerate(trips)
+        for count, last in enumerate(trips[start:], 1)
+    ]
+    return min(ours_s + theirs_s, default=0.0)
 
 
 def _identify(telemetry: Telemetry) -> tuple[int, str, str]:
