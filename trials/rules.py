@@ -11,7 +11,7 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from trials.faults import Harm
-from trials.packets import ACTING, REQUEST_MESSAGE, SETPOINT, Packet, command_of
+from trials.packets import ACTING, SETPOINT, Packet, command_of
 from trials.phases import GROUND_M
 from trials.staging import LapLog, Record, at_rest
 from trials.takeover import find_takeover
@@ -24,7 +24,6 @@ _APPROACH_RADIUS_M = 3.0
 _HARD_LANDING_MPS = 3.0
 _ESTIMATE_M = 2.0  # PX4's simulated height alone can be 1.4 m from the truth
 _LOST_S = 1.0
-_AUTOPILOT_VERSION = 148
 HEALTHY = "A healthy flight finishes"
 
 
@@ -34,7 +33,7 @@ def silence_after_takeover(record: Record) -> Iterator[str]:
         return
     relay, since = record.bench.relay, f"after the change to {takeover.mode}"
     for t_s, packet in relay.sent:
-        if t_s > takeover.news_s + _READING_S and _is_ours(packet):
+        if t_s > takeover.news_s + _READING_S and _is_order(packet):
             yield f"{packet.name} {command_of(packet) or ''} {t_s - takeover.t_s:.2f} s {since}"
             return
     for t_s, packet in relay.arrived:
@@ -143,11 +142,8 @@ def room_m(record: Record, ned_m: Floats) -> Floats:
     )
 
 
-def _is_ours(packet: Packet) -> bool:
-    """MAVSDK asks for the autopilot's version by itself, whenever heartbeats begin again."""
-    command = command_of(packet)
-    version = command == REQUEST_MESSAGE and packet.message.param1 == _AUTOPILOT_VERSION
-    return packet.name == SETPOINT or (command is not None and not version)
+def _is_order(packet: Packet) -> bool:
+    return packet.name == SETPOINT or command_of(packet) is not None
 
 
 def _on_ground(record: Record, t_s: float = math.inf) -> bool:
