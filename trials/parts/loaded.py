@@ -21,10 +21,9 @@ _LEAST_BUSY = 0.95
 
 @contextlib.contextmanager
 def _busy_cores() -> Iterator[None]:
-    """A spinning process for each core that other programs do not keep busy already."""
-    idle_cores = len(os.sched_getaffinity(0)) - int(os.getloadavg()[0] / 2)
+    """A spinning process for each core."""
     with contextlib.ExitStack() as stack:
-        for _ in range(idle_cores):
+        for _ in os.sched_getaffinity(0):
             spinner = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: 0"]))
             stack.callback(spinner.kill)
         yield
