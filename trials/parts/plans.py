@@ -23,7 +23,7 @@ from trials.truth import TrueTrack, distance_m
 
 SEEDS: dict[Autopilot, tuple[int, ...]] = {"px4": (0, 21), "ardupilot": (13, 14, 19, 21)}
 _PARAMETERS: dict[Autopilot, dict[str, float]] = {
-    "px4": {"SIH_KDV": 0.25},
+    "px4": {"SIH_KDV": 0.05},  # against more drag, PX4 flies well below the speed that it sets
     "ardupilot": {"MIS_OPTIONS": 4},  # go on after a landing, if a take-off follows
 }
 _ARRIVED_M = 4.0  # both cut corners, within an acceptance radius of 2 m
