@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test bench trials schema
+.PHONY: demo test lint pytest bench trials schema
 
 # Each demo starts from nothing, so that there is always something to learn.
 demo: $(VENV)/.installed
@@ -10,11 +10,17 @@ demo: $(VENV)/.installed
 	$(BIN)/il-fly run missions/patrol.yaml --laps 6 --logs build/demo
 	$(BIN)/il-fly plot build/demo
 
+# Side by side, since mypy alone would leave a core idle.
 test: $(VENV)/.installed-test
+	$(MAKE) --no-print-directory -j 2 lint pytest
+
+lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+pytest: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q il_fly
 	$(BIN)/pytest -n 4 --dist worksteal
 
