@@ -21,6 +21,7 @@ from il_fly.units import G_MPS2
 _STEP_S = 0.05
 _TILT_LAG_S = 0.1  # twice over: rate, then angle
 _SLIP_MEMORY_S = 8.0
+_JERK_MPS3 = 5.0
 
 
 @dataclass
@@ -38,16 +39,23 @@ class VelocityLoop:
         return Gains(max_lean_rad=self.max_lean_rad)
 
     def fly(
-        self, profile: Profile, gains: Gains | None = None, wind_mps: complex = 0, seed: int = 0
+        self,
+        profile: Profile,
+        gains: Gains | None = None,
+        wind_mps: complex = 0,
+        seed: int = 0,
+        limits: Limits | None = None,
+        first: int = 0,
     ) -> Track:
-        """One lap after a hover, in gusts of a fifth of the wind."""
-        random, (*start_m, down_m) = Random(seed), profile.line.ned_m[0].tolist()
+        """One lap after a hover at its `first` point, in gusts of a fifth of the wind."""
+        random, (*start_m, down_m) = Random(seed), profile.line.ned_m[first].tolist()
         wind = Wind((wind_mps.real, wind_mps.imag), abs(wind_mps) / 5, random)
         slips = [Wander(self.slip_mps, _SLIP_MEMORY_S, random) for _ in range(2)]
         self._begin(complex(*start_m))
         for _ in range(round(10 / _STEP_S)):
             self._step(0.6 * (complex(*start_m) - self.at_m), 0j, wind_mps)
-        follower, rows = Follower(profile, Limits(), gains or self.gains), []
+        from_m, rows = profile.line.l_m.item(first), []
+        follower = Follower(profile, limits or Limits(), gains or self.gains, start_l_m=from_m)
         while len(rows) * _STEP_S < 2 * profile.line.length_m:
             self.slip += 0.1 * (complex(*(slip.step(_STEP_S) for slip in slips)) - self.slip)
             t_s, at_m, v_mps = len(rows) * _STEP_S, self.at_m, self.v_mps - self.slip
@@ -106,7 +114,8 @@ class ShapedLoop(VelocityLoop):
 
     @property
     def gains(self) -> Gains:
-        return Gains(feedback_share=0.6, early_s=0.25, delay_s=0.1, max_lean_rad=self.max_lean_rad)
+        shaped = {"feedback_share": 0.6, "early_s": 0.25, "delay_s": 0.1, "jerk_mps3": _JERK_MPS3}
+        return Gains(max_lean_rad=self.max_lean_rad, **shaped)
 
     def _begin(self, at_m: complex) -> None:
         super()._begin(at_m)
@@ -120,7 +129,7 @@ class ShapedLoop(VelocityLoop):
         if min(dot(self._target_mps2, self._stuck), dot(error, self._stuck)) <= 0:
             self._target_mps += self._target_mps2 * _STEP_S
         shaped = capped(2 * (v_mps - self._target_mps), 2.5) + a_mps2
-        self._target_mps2 += capped(shaped - self._target_mps2, 5 * _STEP_S)
+        self._target_mps2 += capped(shaped - self._target_mps2, _JERK_MPS3 * _STEP_S)
 
         if dot(error, self._stuck) <= 0:
             self._integral += error * _STEP_S

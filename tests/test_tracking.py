@@ -48,6 +48,19 @@ def test_steering_learned_in_one_wind_holds_the_line_in_calm_air_and_in_the_oppo
     assert worst_m(vehicle.fly(steered, wind_mps=-6j, seed=1)) < 1
 
 
+@pytest.mark.parametrize("length_m", [9, 16, 28])
+@pytest.mark.parametrize("accel_mps2", [3, 4.5])
+@pytest.mark.parametrize("response", [None, Response(0.6)], ids=["unknown", "from a slow link"])
+def test_a_vehicle_that_limits_its_jerk_stops_at_the_end_from_anywhere(
+    length_m, accel_mps2, response
+):
+    line, limits = line_through([(0, 0), (length_m, 0)]), Limits(accel_mps2=accel_mps2)
+    fast = replace(Profile.plain(line, fastest_within(line, 12, limits)), response=response)
+    for first in (0, len(line.l_m) // 4, len(line.l_m) // 2):
+        north_m = ShapedLoop().fly(fast, limits=limits, first=first).ned_m[:, 0]
+        assert length_m - 0.3 < north_m[-1] <= north_m.max() < length_m + 0.3
+
+
 def test_a_vehicle_asked_for_more_than_its_lean_allows_keeps_enough_to_turn():
     vehicle, profile = ShapedLoop(), replace(FAST, response=Response(0.14, -0.03))
     minded = vehicle.fly(profile)

@@ -139,7 +139,7 @@ class Laps:
             flown, like = follower.profile, adapting.homing.back
             from_m = follower.length_m - last.command.place.l_m
             await pilot.follow(
-                lambda: transits.way_back(flown, self._limits, like, from_m), "returning", from_m
+                lambda: transits.way_back(flown, self._limits, like), "returning", from_m
             )
 
     def _begin_lap(self, follower: Follower) -> str:

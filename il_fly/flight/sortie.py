@@ -112,9 +112,7 @@ class Sortie:
         await self.laps.fly()
         # A loop's line, and so its start, may have moved.
         if back := transits.way_out(self._home_m, self.laps.line, limits):
-            await pilot.follow(
-                lambda: transits.way_back(back, limits, None, short_m), "to the landing", short_m
-            )
+            await pilot.follow(lambda: transits.way_back(back, limits), "to the landing", short_m)
 
     async def _land(self) -> None:
         self._tell("Landing.")

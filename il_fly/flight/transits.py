@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from il_fly.arrays import Vector
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
@@ -43,16 +41,12 @@ def way_out(home_m: Vector, line: Line, limits: Limits) -> Profile | None:
     return _straight((*home_m[:2], down_m), (north_m, east_m, down_m), _radius_m(line), limits)
 
 
-def way_back(
-    profile: Profile, limits: Limits, like: Profile | None = None, from_m: float = 0.0
-) -> Profile:
+def way_back(profile: Profile, limits: Limits, like: Profile | None = None) -> Profile:
     """The line in reverse, with gentle turns, and no faster than it was flown forwards.
 
-    Nor is it faster than `like`, a way back on any line in the same tube. It gathers speed
-    gently from `from_m`: after a start at the limit, an autopilot may overshoot the end.
+    Nor is it faster than `like`, a way back on any line in the same tube.
     """
     line, v_mps = profile.line.reversed(), profile.v_mps[::-1]
-    v_mps = np.where(line.l_m <= from_m, v_mps.clip(max=limits.min_mps), v_mps)
     if like:
         v_mps = v_mps.clip(max=line.carry(like.v_mps, like.line))
     return replace(Profile.steady(line, v_mps, limits), response=profile.response)

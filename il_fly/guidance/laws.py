@@ -28,11 +28,13 @@ class Gains:
     feedback_share: float = 1.0
     """Scales both gains, for an autopilot that closes a position loop of its own."""
     early_s: float = 0.0
-    """How much sooner to brake, for an autopilot that limits its jerk."""
+    """How much sooner an autopilot that limits its jerk must brake, at the usual `accel_mps2`."""
     delay_s: float = 0.0
     """From a position being measured to its setpoint taking effect."""
     max_lean_rad: float | None = None
     """The most that the autopilot will tilt the vehicle, if that is known."""
+    jerk_mps3: float | None = None
+    """The fastest that the autopilot changes its acceleration, if it limits that."""
 
 
 def error_gain_per_s(

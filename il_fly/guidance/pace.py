@@ -26,6 +26,8 @@ _WALL_HORIZONS_S = (0.0, 0.6, 1.2)
 _RECOVERY_PER_S = 0.15  # speed returns slowly after the wall, or the two would take turns
 _SLOW_FROM, _SLOWEST_AT = 0.5, 0.9  # shares of the room between line and wall
 _SLOWEST_SHARE = 0.25  # of the speed
+# Of an autopilot's jerk limit. It needs the rest to catch up, and is slower to ease off.
+_RISING_SHARE, _EASING_SHARE = 0.8, 0.3
 
 
 class Pace:
@@ -36,6 +38,8 @@ class Pace:
         self.share = 1.0
         """Of the plan's speed. It falls near the wall, and returns slowly."""
         self._limits, self._gains = limits, gains
+        self._early_s = gains.early_s * max(limits.accel_mps2 / Limits.accel_mps2, 1.0)
+        self._crest_mps = 0.0
 
     def mind_wall(self, now: Situation, dt_s: float) -> None:
         """Slow down if the error, as it is heading, takes much of the room here or just ahead."""
@@ -45,12 +49,13 @@ class Pace:
 
     def target_mps(self, now: Situation, plan_mps: Floats) -> float:
         """The speed to aim for."""
-        moving_mps, early_s = max(now.along_mps, 0.0), PREVIEW_S + self._gains.early_s
-        crest_s = max(CREST_S, PREVIEW_S + _REVERSAL_EARLIES * self._gains.early_s)
+        moving_mps, early_s = max(now.along_mps, 0.0), PREVIEW_S + self._early_s
+        crest_s = max(CREST_S, PREVIEW_S + _REVERSAL_EARLIES * self._early_s)
         near_mps, early_mps, later_mps = (
             between(plan_mps, *now.ahead(moving_mps * ahead_s))
             for ahead_s in (PREVIEW_S, early_s, crest_s)
         )
+        self._crest_mps = self.share * later_mps
         # Crests are cut off, since no vehicle can reverse its tilt at once.
         planned_mps = min(near_mps, early_mps, max(later_mps, self.speed_mps / self.share))
         return min(
@@ -69,10 +74,23 @@ class Pace:
         # Want of lean slows the vehicle, but never stops it or turns it back.
         lean_mps2 = max(lean_mps2, (self._limits.min_mps - self.speed_mps) / PREVIEW_S)
         wish = min((target_mps - self.speed_mps) / PREVIEW_S, lean_mps2)
+        wish = min(wish, self._smooth_mps2(max(target_mps, self._crest_mps), dt_s))
         late = now.along_mps > between(now.course.plan_mps, now.place.segment, now.place.share)
         slowing = max(spare * (_LATE_SHARE if late else 1), _SLOWING_SHARE * most)
         self.push_mps2 = min(max(wish, -slowing), spare)
         self.speed_mps += self.push_mps2 * dt_s
+
+    def _smooth_mps2(self, top_mps: float, dt_s: float) -> float:
+        """The most push that an autopilot with a jerk limit j can follow on its way to `top_mps`.
+
+        Asked for more, it falls behind, pushes harder to catch up, and cannot ease off in time.
+        Easing off a push a gains another a² / 2j of speed.
+        """
+        if (jerk_mps3 := self._gains.jerk_mps3) is None:
+            return math.inf
+        rising_mps2 = max(self.push_mps2, 0.0) + _RISING_SHARE * jerk_mps3 * dt_s
+        to_gain_mps = max(top_mps - self.speed_mps, 0.0)
+        return min(rising_mps2, math.sqrt(2 * _EASING_SHARE * jerk_mps3 * to_gain_mps))
 
     def _stopping_mps(self, left_m: float) -> float:
         """The speed from which to come to rest in this distance. Negative once it is passed."""

@@ -50,6 +50,7 @@ class Compensator:
         a_mps2: complex,
         behind_mps: complex,
         dt_s: float,
+        most_lead_s: float = math.inf,
     ) -> complex:
         """What to add to the command. Unless the response is known, it adapts to `behind_mps`."""
         self._settled_mps += (v_mps - self._settled_mps) * (1 - math.exp(-dt_s / MEMORY_S))
@@ -62,7 +63,7 @@ class Compensator:
             share += _DRAG_RATE_PER_S * _along(behind_mps, recent_mps) * dt_s
             self._response = bounded(lead_s, share, side_share)
         lead_s, share, side_share = self._response
-        return lead_s * a_mps2 + complex(share, side_share) * recent_mps
+        return min(lead_s, most_lead_s) * a_mps2 + complex(share, side_share) * recent_mps
 
 
 def _along(error: complex, cause: complex) -> float:

@@ -23,6 +23,7 @@ _MAX_CORRECTION_MPS = 3.0
 _CHANGE_SHARE = 1.5  # of the acceleration limit, since the plan alone may use all of it
 _VERTICAL_SPARE_MPS = 0.5
 _LEAST_LEVEL_MPS = 0.5  # so that a climb at the speed limit still holds its line
+_MOST_SHAPED_LEAD_S = 0.1  # a jerk limit looks like lag, but leading it only makes it overshoot
 _FED_DELAYS = 0.7  # the mean age of the setpoints on their way, and a little more
 
 
@@ -113,7 +114,8 @@ class Helm:
         if response:  # a learned lead includes the delay, which the forecast now covers
             response = response._replace(lead_s=response.lead_s - self._gains.delay_s)
         pace_mps, behind_mps = pace.speed_mps * level(now.way), self._sent_mps - level(now.v_mps)
-        return self._compensator.extra_mps(response, pace_mps, a_mps2, behind_mps, dt_s)
+        lead_s = math.inf if self._gains.jerk_mps3 is None else _MOST_SHAPED_LEAD_S
+        return self._compensator.extra_mps(response, pace_mps, a_mps2, behind_mps, dt_s, lead_s)
 
     def _down_mps(self, now: Situation, pace: Pace) -> float:
         down_mps = pace.speed_mps * now.way[2] + self._gains.height_per_s * now.place.error_m[2]

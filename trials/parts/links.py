@@ -1,4 +1,4 @@
-"""Poor links, and a route far from the autopilot's origin."""
+"""Poor links, a line that is all ramp, and a route far from the autopilot's origin."""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,6 +19,7 @@ from trials.truth import distance_m
 
 _LAPS = 4
 _FAR_M, _SIDE_M, _MOST_OFFSET_M = 2000.0, 60.0, 0.5
+_SHORT_M, _HARD_MPS2, _MOST_OVERSHOOT_M = 16.0, 4.5, 1.0
 Trial = Callable[[Bench[Sitl]], tuple[str, bool]]
 """Gives the table's cell, and whether it passed."""
 
@@ -52,6 +53,19 @@ def _slow_position(bench: Bench[Sitl]) -> tuple[str, bool]:
     return _nearest_wall(bench)
 
 
+def _short_line(bench: Bench[Sitl]) -> tuple[str, bool]:
+    """The vehicle must brake as soon as it has gathered speed, out and back."""
+    speed = {"start_mps": 8, "accel_mps2": _HARD_MPS2}
+    path = {"points": [[0, 0], [_SHORT_M, 0]], "closed": False}
+    mission = bench.folder / "short.yaml"
+    mission.write_text(yaml.dump({"path": path, "speed": speed}))
+    run = bench.fly(mission, "--laps", _LAPS)
+    if run.exit_code:
+        return f"exit {run.exit_code}: {run.result.get('detail') or run.said[-200:]}", False
+    beyond_m = max(0.0, *(lap.ned_m[:, 0].max() - _SHORT_M for lap in bench.laps()))
+    return f"{beyond_m:.2f} m", beyond_m < _MOST_OVERSHOOT_M
+
+
 def _far_route(bench: Bench[Sitl]) -> tuple[str, bool]:
     """A square to the east, where the autopilots' flat and round worlds differ most from WGS 84."""
     corners_m = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * _SIDE_M + (0, _FAR_M)
@@ -76,6 +90,7 @@ def _far_route(bench: Bench[Sitl]) -> tuple[str, bool]:
 _TRIALS: dict[str, Trial] = {
     "150 ms of delay each way and 10 % loss: nearest to the wall": _late_and_lossy,
     "Position at 10 Hz: nearest to the wall": _slow_position,
+    "An open line of 16 m at 4.5 m/s²: furthest beyond its end": _short_line,
     "A square 2 km from take-off: the largest mean offset of a leg, by WGS 84": _far_route,
 }
 

@@ -122,9 +122,13 @@ class ArduCopter(Autopilot):
         """Guided limits jerk and holds a position target of its own. Full feedback on top of
         that swings ever wider after a tight turn."""
         gains = super().gains(gains, link_s)
-        early_s = _EARLY_S * max(_USUAL_JERK_MPS3 / self._jerk_mps3(), 1.0)
-        delay_s = gains.delay_s + _SHAPING_S
-        return replace(gains, feedback_share=_FEEDBACK_SHARE, early_s=early_s, delay_s=delay_s)
+        return replace(
+            gains,
+            feedback_share=_FEEDBACK_SHARE,
+            early_s=_EARLY_S * max(_USUAL_JERK_MPS3 / self._jerk_mps3(), 1.0),
+            delay_s=gains.delay_s + _SHAPING_S,
+            jerk_mps3=self._jerk_mps3(),
+        )
 
     async def take_off(self, route_m: float) -> None:
         """The height is above home, which arming sets to where the vehicle stands."""
@@ -152,7 +156,7 @@ class ArduCopter(Autopilot):
     def _jerk_mps3(self) -> float:
         return next(filter(None, map(self.parameters.get, _JERK_NAMES)), _USUAL_JERK_MPS3)
 
-    def _max_lean_deg(self) -> float | None:
+    def max_lean_deg(self) -> float | None:
         """ANGLE_MAX, in hundredths, became ATC_ANGLE_MAX in 4.7. Zero is no limit of its own."""
         per_degree = {"ANGLE_MAX": 100, "ATC_ANGLE_MAX": 1, "PSC_ANGLE_MAX": 1}
         limits_deg = (self.parameters.get(name, 0) / unit for name, unit in per_degree.items())

@@ -99,7 +99,8 @@ class Autopilot(ABC):
         """Leave the vehicle stopping or stopped in its own care, and say whether that worked."""
 
     @abstractmethod
-    def _max_lean_deg(self) -> float | None: ...
+    def max_lean_deg(self) -> float | None:
+        """The most that it tilts the vehicle, if that is known."""
 
     @abstractmethod
     def _mode_values(self, mode: int) -> tuple[int, int]: ...
@@ -137,7 +138,7 @@ class Autopilot(ABC):
 
     def gains(self, gains: Gains, link_s: float) -> Gains:
         """The mission's gains, for this autopilot on a link with this round trip."""
-        lean_deg = self._max_lean_deg()
+        lean_deg = self.max_lean_deg()
         return replace(
             gains,
             delay_s=link_s if link_s > _PROMPT_S else 0.0,

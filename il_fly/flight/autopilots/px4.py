@@ -166,7 +166,7 @@ class Px4(Autopilot):
         finally:
             choosing.cancel()
 
-    def _max_lean_deg(self) -> float | None:
+    def max_lean_deg(self) -> float | None:
         return self.parameters.get("MPC_TILTMAX_AIR")
 
     def _mode_values(self, mode: int) -> tuple[int, int]:
