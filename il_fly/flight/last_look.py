@@ -7,11 +7,13 @@ MAVSDK's C library lets that thread ask before it sends. Its Python binding does
 
 import contextlib
 import ctypes
+import json
 import math
 import time
 from typing import Any
 
 _LATE_S = 0.2
+_COMMAND = "COMMAND_LONG"
 
 
 class _Outgoing(ctypes.Structure):
@@ -31,7 +33,7 @@ class LastLook:
     """Keep it for as long as the `Mavsdk` lives, whose thread calls into it."""
 
     def __init__(self, mavsdk: Any) -> None:
-        self._due_s = {b"HEARTBEAT": math.inf}
+        self._due_s = {_kind("HEARTBEAT", ""): math.inf}
         self._callback = _Asked(self._may_leave)
         # A binding that keeps these elsewhere still flies, with the gate alone.
         with contextlib.suppress(AttributeError):
@@ -40,10 +42,18 @@ class LastLook:
             subscribe.restype = ctypes.c_void_p
             subscribe(mavsdk._handle, self._callback, None)
 
-    def expect(self, name: str, cleared_s: float) -> None:
-        """A message of this name was found fit to send at this time, on `time.monotonic`."""
-        self._due_s[name.encode()] = cleared_s + _LATE_S
+    def expect(self, name: str, fields_json: str, cleared_s: float) -> None:
+        """A message like this was found fit to send at this time, on `time.monotonic`."""
+        self._due_s[_kind(name, fields_json)] = cleared_s + _LATE_S
 
     def _may_leave(self, message: _Outgoing, _: object) -> bool:
-        due_s = self._due_s.get(message.name, -math.inf)
+        due_s = self._due_s.get(_kind(message.name.decode(), message.fields_json), -math.inf)
         return time.monotonic() < due_s
+
+
+def _kind(name: str, fields_json: str | bytes) -> tuple[object, ...]:
+    """MAVSDK greets every system that it hears with commands, which must not pass for ours."""
+    if name != _COMMAND:
+        return (name,)
+    fields = json.loads(fields_json)
+    return name, fields["target_system"], fields["command"]

@@ -101,10 +101,10 @@ class Link:
 
         None stands for "unset"; any other NaN raises ValueError.
         """
-        self._last_look.expect(name, cleared_s)
         text = json.dumps(
             {"target_system": system, "target_component": component, **fields}, allow_nan=False
         )
+        self._last_look.expect(name, text, cleared_s)
         # A link that is down shows as missing answers, which every caller already handles.
         with contextlib.suppress(mavsdk.MavsdkError):
             self._plugins[system].send_message(MavlinkMessage(name, 0, 0, system, component, text))

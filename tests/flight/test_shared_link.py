@@ -10,7 +10,7 @@ from tests.flight.rig import HOP
 def test_of_two_vehicles_only_the_chosen_one_is_flown(rig):
     other = rig("px4")
     crowd = {"gimbal": 0, "sum-monitor": 0, "rate-reset": 0}
-    changed = {"GUID_TIMEOUT": 2.0, "BATT_FS_LOW_ACT": 2}
+    changed = {"GUID_TIMEOUT": 2.0, "BATT_FS_LOW_ACT": 2, "ANGLE_MAX": 1600}
     one = rig("ardupilot", crowd, HOP, port=other.port, system_id=2, parameters=changed)
     listed = r"system 1 \(PX4\), system 2 \(ArduPilot\).*--system"
     with pytest.raises(il_fly.VehicleError, match=listed):
@@ -18,13 +18,14 @@ def test_of_two_vehicles_only_the_chosen_one_is_flown(rig):
 
     flown = one.run(system=2)
     assert (flown.exit_code, one.is_home()) == (0, True)
-    assert {m.command for m in other.sent("COMMAND_LONG")} <= {512}, "only MAVSDK's greeting"
+    assert {m.get_type() for _, m in other.vehicle.heard} == {"HEARTBEAT"}
     assert {m.type for m in one.sent("HEARTBEAT")} == {18}, "a companion computer"
     assert np.diff(one.rows()["t_s"]).mean() < 0.06, "20 Hz, though it is reset to 2 Hz"
     lap = flown.laps[0]
     assert lap.energy_j / lap.duration_s == pytest.approx(250, rel=0.15), "the sum counts once"
     assert "runs on for 2 s (GUID_TIMEOUT)" in one.said()
     assert "Below 14 V, ArduPilot takes over and returns" in one.said()
+    assert "leans 16° at most, which gives 2.8 m/s²" in one.said()
     assert "WPNAV" not in one.said()
 
 

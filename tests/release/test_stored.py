@@ -127,8 +127,9 @@ def test_export_gives_back_the_plan_that_the_mission_holds(hedge, tmp_path):
 
 def test_run_flies_on_from_the_stored_profile(hedge):
     flown = il_fly.run(RELEASE / "hedge.yaml", logs=hedge)
+    assert flown.outcome == "completed", flown.detail
     (lap,) = flown.laps
-    assert (flown.outcome, lap.file, lap.used) == ("completed", "lap_003.csv", True)
+    assert (lap.file, lap.used) == ("lap_003.csv", True)
     assert read_note(hedge / lap.file).profile == "profile_003.yaml"
     assert lap.energy_j < 0.9 * il_fly.inspect(hedge / "lap_001.csv").energy_j
     assert holds(content(hedge / "mission.yaml"), content(RELEASE / "hedge" / "mission.yaml"))
