@@ -9,10 +9,12 @@ import contextlib
 import ctypes
 import json
 import math
+import threading
 import time
 from typing import Any
 
 _LATE_S = 0.2
+_PATIENCE_S = 0.002
 _COMMAND = "COMMAND_LONG"
 
 
@@ -34,6 +36,7 @@ class LastLook:
 
     def __init__(self, mavsdk: Any) -> None:
         self._due_s = {_kind("HEARTBEAT", ""): math.inf}
+        self._asked = threading.Event()
         self._callback = _Asked(self._may_leave)
         # A binding that keeps these elsewhere still flies, with the gate alone.
         with contextlib.suppress(AttributeError):
@@ -45,9 +48,15 @@ class LastLook:
     def expect(self, name: str, fields_json: str, cleared_s: float) -> None:
         """A message like this was found fit to send at this time, on `time.monotonic`."""
         self._due_s[_kind(name, fields_json)] = cleared_s + _LATE_S
+        self._asked.clear()
+
+    def give_way(self) -> None:
+        """Wait a moment for MAVSDK's thread to ask. It would otherwise queue for the GIL."""
+        self._asked.wait(_PATIENCE_S)
 
     def _may_leave(self, message: _Outgoing, _: object) -> bool:
         due_s = self._due_s.get(_kind(message.name.decode(), message.fields_json), -math.inf)
+        self._asked.set()
         return time.monotonic() < due_s
 
 

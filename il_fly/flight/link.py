@@ -108,6 +108,7 @@ class Link:
         # A link that is down shows as missing answers, which every caller already handles.
         with contextlib.suppress(mavsdk.MavsdkError):
             self._plugins[system].send_message(MavlinkMessage(name, 0, 0, system, component, text))
+            self._last_look.give_way()
 
     def close(self) -> None:
         """Release the connection. This sends nothing."""
