@@ -67,18 +67,22 @@ def _short_line(bench: Bench[Sitl]) -> tuple[str, bool]:
 
 
 def _far_route(bench: Bench[Sitl]) -> tuple[str, bool]:
-    """A square to the east, where the autopilots' flat and round worlds differ most from WGS 84."""
+    """A square to the east, where the autopilots' flat and round worlds differ most from WGS 84.
+
+    An error of projection survives the mean over the laps, and the estimator's wander does not.
+    """
     corners_m = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * _SIDE_M + (0, _FAR_M)
     path = {"points": corners_m[:4].tolist(), "closed": True, "approach_m": 2 * _FAR_M}
     mission = bench.folder / "far.yaml"
     mission.write_text(yaml.dump({"path": path, "speed": {"start_mps": 8}}))
-    run, note = bench.start(mission), bench.folder / "logs" / "lap_001.yaml"
-    bench.until(lambda: note.exists() or not bench.running, 600)
+    run = bench.start(mission, "--laps", _LAPS)
+    note = bench.folder / "logs" / f"lap_{_LAPS:03d}.yaml"
+    bench.until(lambda: note.exists() or not bench.running, 900)
     if not bench.until(lambda: not bench.running or "completed" in note.read_text(), 120):
         return "the lap did not end", False
     if not bench.running:
         return f"exit {run.exit_code}: {run.said[-200:]}", False
-    offsets_m, flown_m = [], bench.laps()[0].ned_m[:, :2]
+    offsets_m, flown_m = [], np.vstack([lap.ned_m[:, :2] for lap in bench.laps()])
     for start_m, leg_m in zip(corners_m, np.diff(corners_m, axis=0), strict=False):
         along_m = (flown_m - start_m) @ leg_m / _SIDE_M
         across_m = (flown_m - start_m) @ (-leg_m[1], leg_m[0]) / _SIDE_M
