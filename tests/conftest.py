@@ -1,6 +1,6 @@
+import gc
 import os
 import subprocess
-import sys
 import threading
 import time
 from itertools import pairwise
@@ -11,6 +11,9 @@ from hypothesis import settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 ROOT = Path(__file__).resolve().parent.parent
+
+# Searching all that pytest holds for garbage is slow, and looks to a flight like a pause.
+gc.set_threshold(50_000, 20, 100)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -54,20 +57,22 @@ def missions():
     return ROOT / "missions"
 
 
+@pytest.fixture(autouse=True)
+def _forked_worker(monkeypatch):
+    from tests.forked import start_worker
+
+    monkeypatch.setattr("il_fly.jobs.worker.start_worker", start_worker)
+
+
 @pytest.fixture
 def command(tmp_path):
     """Runs the command as a user would, in an empty folder."""
+    from tests.forked import Command
 
     def run(*arguments, timeout=120):
-        words = [sys.executable, "-m", "il_fly", *map(str, arguments)]
-        return subprocess.run(
-            words,
-            cwd=tmp_path,
-            capture_output=True,
-            text=True,
-            timeout=timeout,
-            stdin=subprocess.DEVNULL,
-        )
+        process = Command(*arguments, cwd=tmp_path)
+        printed = process.communicate(timeout)
+        return subprocess.CompletedProcess(arguments, process.returncode, *printed)
 
     return run
 

@@ -48,7 +48,7 @@ def anchors(page):
 def follow(command):
     """Types a page's il-fly commands in an empty folder, and gives what they printed."""
 
-    def follow_page(page, before=lambda words: words):
+    def follow_page(page, before=lambda words: words, command=command):
         printed = ""
         for line in "".join(blocks(page, "sh")).splitlines():
             if line.startswith("il-fly "):
@@ -61,7 +61,18 @@ def follow(command):
 
 
 def test_the_readme(follow, tmp_path):
-    printed = follow("README.md")
+    def afresh(*words, timeout):
+        line = [sys.executable, "-m", "il_fly", *words]
+        return subprocess.run(
+            line,
+            cwd=tmp_path,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=timeout,
+        )
+
+    printed = follow("README.md", command=afresh)
     laps = il_fly.learn(tmp_path / "logs").laps
     assert re.search(
         r"Lap 1 \(1 of 6\) +\d+ % .* m/s .* W .* kJ \(simulated\) +wall .* battery", printed

@@ -34,17 +34,11 @@ class _Forked:
 
 def fork_worker() -> None:
     """Call this in il-fly's process, before it has threads."""
-    vars(worker)["start_worker"] = _fork(multiprocessing.get_context("fork"))
+    vars(worker)["start_worker"] = forked_worker(multiprocessing.get_context("fork"))
 
 
-async def start_warm_worker() -> _Forked:
-    """In place of `start_worker`, for a process that has threads. A server does the forking."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__])
-    return await _fork(context)()
-
-
-def _fork(context: ForkContext | ForkServerContext) -> Callable[[], Awaitable[_Forked]]:
+def forked_worker(context: ForkContext | ForkServerContext) -> Callable[[], Awaitable[_Forked]]:
+    """Start a worker now, and give what stands in for `start_worker`."""
     ours, theirs = socket.socketpair()
     process = context.Process(target=_serve, args=(ours, theirs), daemon=True)
     process.start()

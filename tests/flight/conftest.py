@@ -1,13 +1,11 @@
 import pytest
 
 from tests.flight.rig import Rig
-from trials.warm_worker import start_warm_worker
 
 
 @pytest.fixture
-def rig(tmp_path, monkeypatch):
+def rig(tmp_path):
     """Makes rigs, and stops them afterwards."""
-    monkeypatch.setattr("il_fly.jobs.worker.start_worker", start_warm_worker)
     made = []
 
     def make(*arguments, **options):

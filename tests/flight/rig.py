@@ -1,8 +1,6 @@
 """The built-in vehicle on a thread of the test, where the test can watch it."""
 
 import math
-import subprocess
-import sys
 import threading
 import time
 from dataclasses import replace
@@ -15,6 +13,7 @@ from il_fly.jobs.sim import free_port, setup_for
 from il_fly.mission.file import load_mission
 from il_fly.sim.server import serve
 from il_fly.sim.vehicle import Vehicle
+from tests.forked import Command
 
 SETPOINT = "SET_POSITION_TARGET_LOCAL_NED"
 PATH = {"points": [[0, 0], [40, 0], [40, 20]], "origin": [47.4, 8.5], "height_m": 4, "closed": True}
@@ -65,21 +64,10 @@ class Rig:
         options = {"connect": self.url, "logs": self.logs, "watch": self.events.append} | options
         return il_fly.run(self.mission, **options)
 
-    def start(self, **popen):
+    def start(self):
         """Runs the command, and returns once the lap is well under way."""
-        words = [
-            sys.executable,
-            "-m",
-            "il_fly",
-            "run",
-            self.mission,
-            "--connect",
-            self.url,
-            "--logs",
-            self.logs,
-        ]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
-        self.processes.append(subprocess.Popen(words, text=True, **pipes | popen))
+        words = ("run", self.mission, "--connect", self.url, "--logs", self.logs)
+        self.processes.append(Command(*words, cwd=self.logs.parent))
         self.wait_for(lambda: self.vehicle.aircraft.body.ned_m[0] > 12)
         return self.processes[-1]
 

@@ -3,8 +3,6 @@ import math
 import os
 import select
 import socket
-import subprocess
-import sys
 import threading
 import tty
 from datetime import UTC, datetime
@@ -16,7 +14,8 @@ import yaml
 import il_fly
 from il_fly.logbook.note import read_note
 from il_fly.tube.geodesy import to_geodetic
-from tests.flight.rig import PATH, SETPOINT
+from tests.flight.rig import HOP, PATH, SETPOINT
+from tests.forked import Command
 
 
 def test_two_laps_from_the_ground_to_the_ground(rig, autopilot):
@@ -94,7 +93,7 @@ def test_the_first_take_off_fixes_the_origin_for_the_next(rig):
 
 
 def test_a_hovering_vehicle_is_taken_over(rig, autopilot):
-    one = rig(autopilot, {"hovering": 0})
+    one = rig(autopilot, {"hovering": 0}, HOP)
     assert one.run().exit_code == 0
     assert not one.commands(22) + one.commands(400)
     assert np.abs(one.rows()["down_m"] + 4).max() < 0.5
@@ -116,7 +115,7 @@ def test_modelled_power_flies_and_is_labelled(rig):
 
 
 def test_a_serial_port(rig):
-    one, done = rig(), threading.Event()
+    one, done = rig(sections=HOP), threading.Event()
     ours, theirs = os.openpty()
     tty.setraw(theirs)
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as radio:
@@ -143,13 +142,7 @@ def test_a_serial_port(rig):
 
 def test_two_runs_at_once_with_one_seed_agree(write, tmp_path):
     mission = write("m.yaml", yaml.dump({"path": PATH, "sim": {"wind_mps": [3, 0], "seed": 5}}))
-    words = [sys.executable, "-m", "il_fly", "run", mission, "--json", "--logs"]
-    runs = [
-        subprocess.Popen(
-            [*words, tmp_path / name], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-        )
-        for name in "ab"
-    ]
+    runs = [Command("run", mission, "--json", "--logs", name, cwd=tmp_path) for name in "ab"]
     first, second = (
         json.loads(run.communicate(timeout=100)[0])["laps"][0]["energy_j"] for run in runs
     )

@@ -10,6 +10,7 @@ from il_fly.flight.packs import Packs
 from il_fly.flight.telemetry import Telemetry
 from il_fly.jobs.sim import free_port
 from il_fly.sim import reports
+from tests.flight.rig import HOP
 
 
 @pytest.fixture
@@ -82,7 +83,7 @@ def test_a_reason_that_comes_in_chunks_is_joined():
 
 
 def test_a_real_vehicle_flies_only_once_confirmed(rig, as_if_real, command):
-    one = rig()
+    one = rig(sections=HOP)
     done = command("run", one.mission, "--connect", one.url)
     assert done.returncode == 3
     assert "--yes" in done.stderr
