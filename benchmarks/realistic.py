@@ -141,8 +141,8 @@ def _honesty(groups: list[Results]) -> str:
         f"{100 * held.mean():.1f} % of {len(held):,} laps. `learn` said that it had converged "
         f"{len(converged):,} times: its profile was then {np.median(converged):.2f} % above the "
         f"optimum (median), and {converged.max():.2f} % at worst. "
-        f"{_every(results, 'left out').sum():.0f} laps were taken for another aircraft's, and none "
-        f"came nearer the wall than {_every(results, 'wall').min():.2f} m."
+        f"{_every(results, 'left out').sum():.0f} laps were taken for another aircraft's. "
+        f"The least distance inside the wall was {_every(results, 'wall').min():.2f} m."
     )
 
 

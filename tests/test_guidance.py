@@ -11,6 +11,7 @@ from il_fly.guidance.follower import Follower
 from il_fly.guidance.laws import Gains, error_gain_per_s
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
+from il_fly.guidance.response import Response
 from il_fly.laps.lap import cut_laps
 from il_fly.sim.airframes import AIRFRAMES, Cubic
 from il_fly.sim.body import Body
@@ -18,7 +19,7 @@ from il_fly.tube.duties import Duties
 from il_fly.tube.line import Line
 from il_fly.tube.tube import Tube
 from testbed.flying import World
-from testbed.plants import line_through, oval
+from testbed.plants import UNSEEN, line_through, loaded, oval
 
 ZIGZAG = line_through([(0, 0), (60, 0), (60, 20), (0, 25, 28), (40, 25, 28)])
 STRAIGHT = line_through([(0, 0), (200, 0)])
@@ -223,9 +224,20 @@ def test_a_loops_last_lap_ends_gently():
 def test_an_overshot_end_is_backed_up_to_slowly():
     follower, body = Follower(flat_out(STRAIGHT), Limits(), Gains(), 0, 199), body_on(STRAIGHT)
     body.ned_m[0], body.v_mps[0] = 199, 8
-    commands = fly(follower, body)
-    assert min(c.pace_mps for c in commands) == pytest.approx(-1, abs=0.05)
+    speeds_mps = []
+    fly(follower, body, lambda _: speeds_mps.append(body.v_mps[0]))
+    assert -1.3 < min(speeds_mps) < -0.8
     assert math.dist(body.ned_m, STRAIGHT.ned_m[-1]) < 0.5
+
+
+def test_a_velocity_loop_that_still_pushes_against_the_cruises_drag_is_stopped_in_the_tube():
+    line = line_through([(0, 0), (150, 0)])
+    fast = Profile.plain(line, fastest_within(line, 9, Limits()))
+    misjudged = replace(fast, response=Response(0.4, -0.1))
+    body, norths_m = body_on(line), []
+    body.airframe = loaded(UNSEEN["2 kg boxy"][0], 2 / 3)
+    fly(Follower(misjudged, Limits(), Gains()), body, lambda _: norths_m.append(body.ned_m[0]))
+    assert 150 < max(norths_m) < 151.3
 
 
 def test_told_to_finish_too_late_it_ends_the_lap_and_then_brakes():

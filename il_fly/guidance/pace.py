@@ -61,7 +61,7 @@ class Pace:
         return min(
             self.share * planned_mps,
             now.course.line.limit_mps.item(now.place.segment),
-            self._stopping_mps(now.until_m - now.run_m - moving_mps * early_s),
+            self._stopping_mps(now.until_m - now.run_m - moving_mps * early_s, now.along_mps),
             moving_mps + _MAX_AHEAD_MPS,
         )
 
@@ -92,12 +92,17 @@ class Pace:
         to_gain_mps = max(top_mps - self.speed_mps, 0.0)
         return min(rising_mps2, math.sqrt(2 * _EASING_SHARE * jerk_mps3 * to_gain_mps))
 
-    def _stopping_mps(self, left_m: float) -> float:
+    def _stopping_mps(self, left_m: float, along_mps: float) -> float:
         """The speed from which to come to rest in this distance. Negative once it is passed."""
         braking_mps = math.sqrt(2 * _STOPPING_SHARE * self._limits.accel_mps2 * abs(left_m))
         settling_mps = abs(left_m) / (_SETTLING_S + _SETTLING_DELAYS * self._gains.delay_s)
         speed_mps = min(braking_mps, settling_mps)
-        return speed_mps if left_m >= 0 else -min(speed_mps, _BACKING_MPS)
+        if left_m >= 0:
+            return speed_mps
+        # A velocity loop that has learned the drag of the cruise pushes on, so ask for what is
+        # lacking again. An autopilot that limits its jerk has a position loop, which does that.
+        lacking_mps = 0.0 if self._gains.jerk_mps3 else max(along_mps + _BACKING_MPS, 0.0)
+        return -min(speed_mps, _BACKING_MPS + lacking_mps)
 
 
 def _room_taken(now: Situation, ahead_s: float) -> float:
