@@ -25,17 +25,23 @@ class MachinePaused(Exception):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call():
-    done, ticks_s = threading.Event(), [time.monotonic()]
+    """A virtual machine's host may hold up one core alone, so each has a clock."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else [None]
+    done, clocks = threading.Event(), {core: [time.monotonic()] for core in cores}
 
-    def tick():
+    def tick(core):
+        if core is not None:
+            os.sched_setaffinity(0, {core})
         while not done.wait(0.05):
-            ticks_s.append(time.monotonic())
+            clocks[core].append(time.monotonic())
 
-    threading.Thread(target=tick, daemon=True).start()
+    for core in cores:
+        threading.Thread(target=tick, args=[core], daemon=True).start()
     try:
         return (yield)
     except (Exception, pytest.fail.Exception) as error:
-        pause_s = max(b - a for a, b in pairwise([*ticks_s, time.monotonic()]))
+        now_s = time.monotonic()
+        pause_s = max(b - a for ticks_s in clocks.values() for a, b in pairwise([*ticks_s, now_s]))
         if pause_s > 0.4:
             raise MachinePaused(f"for {pause_s:.1f} s") from error
         raise
