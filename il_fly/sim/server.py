@@ -7,6 +7,7 @@ position. A client that falls silent is not waited for, so failsafes fire as the
 import time
 from collections.abc import Callable
 
+from il_fly.mavlink_codes import Px4Mode
 from il_fly.sim.vehicle import TICK_S, Vehicle
 
 _PATIENCE_S = 0.3
@@ -33,7 +34,6 @@ def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
                 continue
             vehicle.tick()
             expected = radio.flush(pilot.t_s) and answering and vehicle.setup.sim.speedup > 1
-            expected = expected and pilot.mode != pilot.landing
             speedup = _speedup(vehicle, answering, pilot.t_s - answered_s)
             now_s = time.monotonic()
             # A little lateness is made up; more would come out as a burst.
@@ -59,4 +59,5 @@ def _speedup(vehicle: Vehicle, answering: bool, unanswered_s: float) -> float:
     if not vehicle.reports.located:
         return most
     silent = unanswered_s < _SILENCE_S and pilot.awaits_setpoints
-    return 1.0 if silent else min(most, _UNSTEERED_SPEEDUP)
+    # PX4's take-off ends in Hold within seconds, and the client must have taken control by then.
+    return 1.0 if silent or pilot.mode == Px4Mode.TAKEOFF else min(most, _UNSTEERED_SPEEDUP)

@@ -2,9 +2,11 @@
 
 import os
 import signal
+import time
 
 import pytest
 
+from il_fly.flight.telemetry import Telemetry
 from il_fly.tube.geodesy import to_geodetic
 from tests.flight.rig import HOP, SETPOINT
 
@@ -59,6 +61,18 @@ def test_no_landing_overrides_a_takeover_that_only_the_heartbeat_shows(rig):
     assert (flown.exit_code, flown.outcome, flown.laps[0].used) == (4, "taken over", True)
     assert not one.commands(LAND)
     assert "a second late" in one.said()
+
+
+@pytest.mark.parametrize("command", [TAKEOFF, LAND])
+def test_a_fast_simulator_does_not_magnify_a_short_wait_for_a_core(rig, monkeypatch, command):
+    take = Telemetry._take_result
+
+    def late(self, fields):
+        time.sleep(0.28 * (fields["command"] == command))
+        take(self, fields)
+
+    monkeypatch.setattr(Telemetry, "_take_result", late)
+    assert rig(sections=HOP).run().outcome == "completed"
 
 
 def test_low_charge_on_the_way_to_the_route_turns_back(rig):
