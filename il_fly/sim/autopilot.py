@@ -15,6 +15,7 @@ _UNFLOWN_S, _LANDED_S = 10.0, 2.0
 _TOUCHDOWN_MPS, _TOUCHDOWN_FROM_M, _OWN_CLIMB_MPS = 0.7, 5.0, 1.5
 _USUAL_TAKEOFF_M, _ARRIVED_M = 2.5, 0.8  # PX4's MIS_TAKEOFF_ALT and NAV_MC_ALT_RAD
 _BRAKING_MPS2 = 3.0
+_LEVELLING_M = 0.5
 
 
 class Autopilot(ABC):
@@ -48,6 +49,11 @@ class Autopilot(ABC):
     def awaits_setpoints(self) -> bool:
         """Whether it is meant to be steered, or is taking off for that."""
         return self.intended == self.steered or self._takeoff_m is not None
+
+    @property
+    @abstractmethod
+    def handover_is_near(self) -> bool:
+        """Whether a take-off has come to where a client takes control."""
 
     def select(self, mode: int) -> None:
         """Change mode, as a command or the pilot's switch does."""
@@ -138,6 +144,11 @@ class Px4(Autopilot):
     returning, landing, holding = Px4Mode.RETURN, Px4Mode.LAND, Px4Mode.HOLD
 
     @property
+    def handover_is_near(self) -> bool:
+        """All through the climb, since it ends in Hold."""
+        return self.mode == Px4Mode.TAKEOFF
+
+    @property
     def _fresh(self) -> bool:
         return self.t_s - self.setpoint_s < self.parameters["COM_OF_LOSS_T"]
 
@@ -198,6 +209,11 @@ class ArduCopter(Autopilot):
         super().__init__(aircraft)
         self._shaped: tuple[complex, complex, complex] | None = None
         """Position, velocity and acceleration, with east as the imaginary part."""
+
+    @property
+    def handover_is_near(self) -> bool:
+        """As it levels off."""
+        return -self.aircraft.body.ned_m[2] > (self._takeoff_m or math.inf) - _LEVELLING_M
 
     def receive(self, setpoint: Setpoint) -> None:
         """Outside Guided a setpoint is dropped; inside, it cancels a take-off."""

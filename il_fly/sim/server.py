@@ -7,7 +7,6 @@ position. A client that falls silent is not waited for, so failsafes fire as the
 import time
 from collections.abc import Callable
 
-from il_fly.mavlink_codes import Px4Mode
 from il_fly.sim.vehicle import TICK_S, Vehicle
 
 _PATIENCE_S = 0.3
@@ -59,5 +58,5 @@ def _speedup(vehicle: Vehicle, answering: bool, unanswered_s: float) -> float:
     if not vehicle.reports.located:
         return most
     silent = unanswered_s < _SILENCE_S and pilot.awaits_setpoints
-    # PX4's take-off ends in Hold within seconds, and the client must have taken control by then.
-    return 1.0 if silent or pilot.mode == Px4Mode.TAKEOFF else min(most, _UNSTEERED_SPEEDUP)
+    # A client that had fallen behind would take control late, and from an old position.
+    return 1.0 if silent or pilot.handover_is_near else min(most, _UNSTEERED_SPEEDUP)

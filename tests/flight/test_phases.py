@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from il_fly.flight import transits
 from il_fly.flight.telemetry import Telemetry
 from il_fly.tube.geodesy import to_geodetic
 from tests.flight.rig import HOP, SETPOINT
@@ -63,16 +64,25 @@ def test_no_landing_overrides_a_takeover_that_only_the_heartbeat_shows(rig):
     assert "a second late" in one.said()
 
 
-@pytest.mark.parametrize("command", [TAKEOFF, LAND])
-def test_a_fast_simulator_does_not_magnify_a_short_wait_for_a_core(rig, monkeypatch, command):
-    take = Telemetry._take_result
+@pytest.mark.parametrize(
+    ("autopilot", "answer"), [("px4", TAKEOFF), ("px4", LAND), ("ardupilot", None)]
+)
+def test_a_fast_simulator_does_not_magnify_a_wait_for_a_core(rig, monkeypatch, autopilot, answer):
+    """The wait comes with the answer to a command, or just before control is taken."""
+    take_result, standstill = Telemetry._take_result, transits.standstill
 
-    def late(self, fields):
-        time.sleep(0.28 * (fields["command"] == command))
-        take(self, fields)
+    def answered_late(self, fields):
+        time.sleep(0.28 * (fields["command"] == answer))
+        take_result(self, fields)
 
-    monkeypatch.setattr(Telemetry, "_take_result", late)
-    assert rig(sections=HOP).run().outcome == "completed"
+    def taking_control_late(*arguments):
+        time.sleep(0.2 * (answer is None))
+        return standstill(*arguments)
+
+    monkeypatch.setattr(Telemetry, "_take_result", answered_late)
+    monkeypatch.setattr(transits, "standstill", taking_control_late)
+    one = rig(autopilot, sections=HOP, parameters={"GUID_TIMEOUT": 1.0})
+    assert one.run().outcome == "completed"
 
 
 def test_low_charge_on_the_way_to_the_route_turns_back(rig):
