@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from il_fly.arrays import Floats
+from il_fly.arrays import Floats, norm
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile, gentle
 from il_fly.laps.lap import Lap
@@ -32,6 +32,7 @@ _MOVED_MPS, _MOVED_SIGMAS, _MOVED_LOAD = 0.5, 1.5, 0.04
 _WORTH_CHANGING = 0.001  # of the lap's energy
 _FELT_MPS = 1.0
 _ROUNDING_MPS = 0.05
+_HOVER_MPS = 1.0  # slower than this, a lean cannot tell drag from wind
 _MOST_HOVER_TILT_DEG = 24.0  # leaves gusts and turns a fifth of ArduCopter's 30°
 _HIGH_SIGMAS = 1.0  # safety is judged by a wind this much above the estimate
 
@@ -166,7 +167,7 @@ def _same_speeds(one: Profile, other: Profile) -> bool:
 
 def _from_nothing(flight: Flight) -> Advice:
     """An aircraft's very first flight shows the wind, once it has shown the drag."""
-    if flight.track.attitude_rad is None:
+    if flight.track.attitude_rad is None or norm(flight.track.v_mps[:, :2]).max() < _HOVER_MPS:
         return Advice()
     fit = fit_flights([flight])
     return Advice() if fit.rough(0) else Advice(fit.wind_mps(0), rough=False)
