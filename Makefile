@@ -20,8 +20,10 @@ lint: $(VENV)/.installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The tests start many processes, which must not each compile the source.
+pytest: export PYTHONDONTWRITEBYTECODE =
 pytest: $(VENV)/.installed-test
-	$(BIN)/python -m compileall -q il_fly
+	$(BIN)/python -m compileall -q il_fly testbed trials
 	$(BIN)/pytest -n 4 --dist worksteal
 
 bench: $(VENV)/.installed-bench

@@ -1,9 +1,6 @@
 import gc
 import os
 import subprocess
-import threading
-import time
-from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -17,36 +14,6 @@ gc.set_threshold(50_000, 20, 100)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
-
-
-class MachinePaused(Exception):
-    """A flight rightly ends if its computer freezes, so such a test, and no other, is run again."""
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_call():
-    """A virtual machine's host may hold up one core alone, so each has a clock."""
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else [None]
-    done, clocks = threading.Event(), {core: [time.monotonic()] for core in cores}
-
-    def tick(core):
-        if core is not None:
-            os.sched_setaffinity(0, {core})
-        while not done.wait(0.05):
-            clocks[core].append(time.monotonic())
-
-    for core in cores:
-        threading.Thread(target=tick, args=[core], daemon=True).start()
-    try:
-        return (yield)
-    except (Exception, pytest.fail.Exception) as error:
-        now_s = time.monotonic()
-        pause_s = max(b - a for ticks_s in clocks.values() for a, b in pairwise([*ticks_s, now_s]))
-        if pause_s > 0.4:
-            raise MachinePaused(f"for {pause_s:.1f} s") from error
-        raise
-    finally:
-        done.set()
 
 
 @pytest.fixture(scope="session")

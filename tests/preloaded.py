@@ -3,9 +3,8 @@
 import gc
 from importlib import import_module
 
-from trials.companion import import_everything
-
+gc.disable()  # imports leave little garbage, and searching for it takes a tenth of their time
 for name in ("tests.forked", "il_fly.jobs.plot", "pandas"):
     import_module(name)
-import_everything()
-gc.freeze()
+import_module("trials.companion").import_everything()
+gc.enable()

@@ -20,7 +20,9 @@ from il_fly.guidance.profile import Profile
 from il_fly.jobs.sim import free_port
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
+from il_fly.plans.commands import return_home
 from il_fly.sim.airframes import AIRFRAMES
+from testbed.exports import waypoints, write_plan
 from testbed.flying import World
 from testbed.folders import mission_of, write_folder
 
@@ -94,6 +96,10 @@ def test_an_example_never_stands_in_for_a_users_file(command, tmp_path):
 
 
 def test_first_flight(follow, tmp_path):
+    """With a user's own plan, which is short. The README flies the example."""
+    (tmp_path / "missions").mkdir()
+    items = [*waypoints([(0, 0), (30, 0), (30, 10)]), return_home()]
+    write_plan(tmp_path / "missions" / "field.plan", "px4", items)
     port, stop = free_port(), threading.Event()
 
     def with_a_simulator(words):

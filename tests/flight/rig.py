@@ -11,7 +11,9 @@ import yaml
 import il_fly
 from il_fly.jobs.sim import free_port, setup_for
 from il_fly.mission.file import load_mission
+from il_fly.sim.autopilot import Px4
 from il_fly.sim.server import serve
+from il_fly.sim.setup import Setup
 from il_fly.sim.vehicle import Vehicle
 from tests.forked import Command
 
@@ -19,6 +21,9 @@ SETPOINT = "SET_POSITION_TARGET_LOCAL_NED"
 PATH = {"points": [[0, 0], [40, 0], [40, 20]], "origin": [47.4, 8.5], "height_m": 4, "closed": True}
 
 HOP = {"path": PATH | {"points": [[0, 0], [15, 0]], "closed": False}}
+# A flight's cost is in its messages. So unless a test asks for `FULL_RATE`, position comes as over
+# a telemetry radio, which is also the harder case.
+RADIO_RATE, FULL_RATE = {"position_hz": 10.0}, {"position_hz": Setup.position_hz}
 
 
 class Watched(Vehicle):
@@ -38,17 +43,23 @@ class Watched(Vehicle):
 
 
 class Rig:
-    def __init__(self, folder, autopilot="px4", faults=None, sections=None, port=None, **setup):
+    def __init__(
+        self, folder, autopilot="px4", faults=None, sections=None, port=None, cold=False, **setup
+    ):
+        """Only a `cold` ArduCopter takes its real 41 s to find its position."""
         self.mission, self.logs = folder / "mission.yaml", folder / "logs"
         self.port = port or free_port()
         self.url = f"udp:127.0.0.1:{self.port}"
         content = {"path": PATH, "speed": {"start_mps": 6}, "sim": {"autopilot": autopilot}}
         self.mission.write_text(yaml.dump(content | (sections or {})))
         self.vehicle = Watched(
-            replace(setup_for(load_mission(self.mission)), faults=faults or {}, **setup),
+            replace(
+                setup_for(load_mission(self.mission)), faults=faults or {}, **RADIO_RATE | setup
+            ),
             [self.port],
         )
         self.pilot, self.events, self.processes = self.vehicle.autopilot, [], []
+        self.pilot.boot_s = self.pilot.boot_s if cold else Px4.boot_s
         self._stop = threading.Event()
         self._thread = threading.Thread(target=serve, args=(self.vehicle, self._stop.is_set))
         self._thread.start()
@@ -67,9 +78,10 @@ class Rig:
     def start(self):
         """Runs the command, and returns once the lap is well under way."""
         words = ("run", self.mission, "--connect", self.url, "--logs", self.logs)
-        self.processes.append(Command(*words, cwd=self.logs.parent))
-        self.wait_for(lambda: self.vehicle.aircraft.body.ned_m[0] > 12)
-        return self.processes[-1]
+        self.processes.append(process := Command(*words, cwd=self.logs.parent))
+        self.wait_for(lambda: self.vehicle.aircraft.body.ned_m[0] > 12 or process.returncode)
+        assert process.returncode is None, process.communicate()
+        return process
 
     def when(self, happened, act):
         """Act on the vehicle's own tick. Each trigger waits for the one before it."""
@@ -90,7 +102,7 @@ class Rig:
         deadline = time.monotonic() + seconds
         while not done():
             assert time.monotonic() < deadline, "the vehicle never got there"
-            time.sleep(0.002)
+            time.sleep(0.005)
 
     def pass_seconds(self, seconds):
         until_s = self.pilot.t_s + seconds

@@ -53,7 +53,8 @@ def test_a_named_profile_is_never_adapted(write, tmp_path, fixed):
 
 
 def test_in_too_much_wind_it_lands_before_the_lap(rig):
-    one = rig(sections={"sim": {"wind_mps": [13, 0], "gust_mps": 0}})
+    wide = {"tube": {"radius_m": 5}}  # the take-off itself drifts by 3 m
+    one = rig(sections=wide | {"sim": {"wind_mps": [13, 0], "gust_mps": 0}})
     flown = one.run()
     assert (flown.exit_code, flown.outcome, flown.laps) == (4, "too windy", ())
     assert not one.pilot.armed

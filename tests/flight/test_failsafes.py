@@ -11,7 +11,7 @@ from mavsdk.plugins.mavlink_direct import MavlinkDirect
 import il_fly
 from il_fly.guidance.follower import Follower
 from il_fly.sim.aircraft import STILL, Aircraft
-from tests.flight.rig import HOP, PATH, SETPOINT
+from tests.flight.rig import FULL_RATE, HOP, PATH, SETPOINT
 
 
 @pytest.mark.parametrize("fault", ["pilot", "failsafe"])
@@ -198,7 +198,7 @@ def test_a_dropped_terminal_does_the_same(rig):
 
 def test_a_pause_and_a_gap_on_a_straight_are_survived(rig):
     straight = {"path": PATH | {"points": [[0, 0], [70, 0]], "closed": False}}
-    one = rig(faults={"gap": 7}, sections=straight)
+    one = rig(faults={"gap": 7}, sections=straight, **FULL_RATE)
     process = one.start()
     process.send_signal(signal.SIGSTOP)
     one.wait_for(lambda: one.pilot.t_s - one.pilot.setpoint_s > 0.4)

@@ -14,12 +14,12 @@ import yaml
 import il_fly
 from il_fly.logbook.note import read_note
 from il_fly.tube.geodesy import to_geodetic
-from tests.flight.rig import HOP, PATH, SETPOINT
+from tests.flight.rig import FULL_RATE, HOP, PATH, SETPOINT
 from tests.forked import Command
 
 
 def test_two_laps_from_the_ground_to_the_ground(rig, autopilot):
-    one = rig(autopilot, {"idle-zero": 0})
+    one = rig(autopilot, {"idle-zero": 0}, cold=True, **FULL_RATE)
     flown = one.run(laps=2)
     assert (flown.exit_code, flown.profile.name, flown.power_source) == (
         0,
@@ -101,14 +101,14 @@ def test_a_hovering_vehicle_is_taken_over(rig, autopilot):
 
 @pytest.mark.parametrize(("ids", "watts"), [(None, 240), ([1], 120)])
 def test_flight_packs_are_summed_and_a_gimbals_is_not(rig, ids, watts):
-    one = rig(faults={"two-packs": 0}, sections={"battery": {"ids": ids}})
+    one = rig(faults={"two-packs": 0}, sections=HOP | {"battery": {"ids": ids}})
     (lap,) = one.run().laps
     assert lap.energy_j / lap.duration_s == pytest.approx(watts, rel=0.1)
     assert one.rows()["voltage_v"].min() > 70
 
 
 def test_modelled_power_flies_and_is_labelled(rig):
-    one = rig(faults={"no-current": 0}, sections={"battery": {"source": "model"}})
+    one = rig(faults={"no-current": 0}, sections=HOP | {"battery": {"source": "model"}})
     (lap,) = one.run().laps
     assert lap.energy_j / lap.duration_s == pytest.approx(240, rel=0.1)
     assert one.note()["power_source"] == il_fly.learn(one.logs).power_source == "modelled"

@@ -95,7 +95,7 @@ def test_a_real_vehicle_flies_only_once_confirmed(rig, as_if_real, command):
 
 
 def test_a_simulated_profile_reaches_a_real_vehicle_only_by_name(rig, as_if_real, tmp_path):
-    one = rig()
+    one = rig(sections=HOP)
     il_fly.run(one.mission, logs=one.logs)
     profile = il_fly.learn(one.logs).profile
     with pytest.raises(il_fly.InputError, match=r"built-in quad.*--logs"):

@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 
 import il_fly
-from tests.flight.rig import HOP
+from tests.flight.rig import FULL_RATE, HOP
 
 
 def test_of_two_vehicles_only_the_chosen_one_is_flown(rig):
     other = rig("px4")
     crowd = {"gimbal": 0, "sum-monitor": 0, "rate-reset": 0}
     changed = {"GUID_TIMEOUT": 2.0, "BATT_FS_LOW_ACT": 2, "ANGLE_MAX": 1600}
-    one = rig("ardupilot", crowd, HOP, port=other.port, system_id=2, parameters=changed)
+    one = rig(
+        "ardupilot", crowd, HOP, port=other.port, system_id=2, parameters=changed, **FULL_RATE
+    )
     listed = r"system 1 \(PX4\), system 2 \(ArduPilot\).*--system"
     with pytest.raises(il_fly.VehicleError, match=listed):
         one.run()
