@@ -16,7 +16,7 @@ from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.laps.track import Commands, Track
 from il_fly.sim.noise import Wander, Wind
-from il_fly.units import G_MPS2
+from il_fly.units import G_MPS2, push_at_tilt_mps2
 
 _STEP_S = 0.05
 _TILT_LAG_S = 0.1  # twice over: rate, then angle
@@ -78,7 +78,7 @@ class VelocityLoop:
         )
 
     def _begin(self, at_m: complex) -> None:
-        self.at_m, self._most_mps2 = at_m, G_MPS2 * math.tan(self.max_lean_rad)
+        self.at_m, self._most_mps2 = at_m, push_at_tilt_mps2(self.max_lean_rad)
         self.v_mps = self.a_mps2 = self.slip = self._integral = self._tilting = self._thrust = 0j
 
     def _attitude_rad(self) -> tuple[float, float, float]:

@@ -15,13 +15,11 @@ from pathlib import Path
 from il_fly.cli.main import main
 from trials.warm_worker import fork_worker, forked_worker
 
-ROOT = Path(__file__).resolve().parent.parent
-
 
 @cache
 def _server():
     forkserver.set_forkserver_preload(["tests.preloaded"])
-    with contextlib.chdir(ROOT):
+    with contextlib.chdir(Path(__file__).parents[1]):
         forkserver.ensure_running()
     return multiprocessing.get_context("forkserver")
 

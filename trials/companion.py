@@ -67,6 +67,11 @@ class Companion:
         """What it told the pilot, with lines joined."""
         return " ".join(self._said.read_text().split())
 
+    @property
+    def ending(self) -> str:
+        """Its exit code and its last words, for a trial that failed."""
+        return f"exit {self.exit_code}: {self.said[-200:]}"
+
     def signal(self, number: signal.Signals) -> None:
         """Send it a signal, if it still runs."""
         if self.exit_code is None:

@@ -83,7 +83,7 @@ def fly_drill(drills: Callable[[], Sequence[Drill]], folder: Path, case: tuple[i
     (own / "story.txt").write_text(record.story())
     try:
         code = record.run.exit_code
-        expect(code in np.atleast_1d(drill.exit_code), f"exit {code}: {record.run.said[-160:]}")
+        expect(code in np.atleast_1d(drill.exit_code), record.run.ending)
         expect(all(cue.fault in record.faults_s for cue in drill.cues), "the fault never began")
         for rule, how in broken(record):
             expect(rule == HEALTHY, how)

@@ -197,12 +197,12 @@ class Follower:
         pace.mind_wall(now, dt_s)
         self._nose.turn(now, dt_s)
         plan_mps = course.last_lap_mps if place.lap == self._stops.last_lap else course.plan_mps
-        target_mps = pace.target_mps(now, plan_mps)
+        target = pace.target(now, plan_mps)
         if self.braking:
-            target_mps = 0.0
+            target = target._replace(now_mps=0.0)
         elif resting and self._nose.astray:
-            target_mps = min(target_mps, 0.0)
-        return self._helm.steer(now, pace, target_mps, dt_s)
+            target = target._replace(now_mps=min(target.now_mps, 0.0))
+        return self._helm.steer(now, pace, target, dt_s)
 
     def _wait(self, t_s: float, arrived: bool) -> None:
         """Once a wait is over, count its stop as passed."""

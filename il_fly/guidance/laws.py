@@ -36,6 +36,11 @@ class Gains:
     jerk_mps3: float | None = None
     """The fastest that the autopilot changes its acceleration, if it limits that."""
 
+    @property
+    def holds_position(self) -> bool:
+        """Whether the autopilot closes a position loop, as each that limits its jerk does."""
+        return self.jerk_mps3 is not None
+
 
 def error_gain_per_s(
     gains: Gains, pace_mps: float, error_m: float, room_m: float, response: Response | None = None

@@ -1,6 +1,7 @@
 """The speed to ask for along the line: the plan's, unless a stop or the wall is near."""
 
 import math
+from typing import NamedTuple
 
 from il_fly.arrays import Floats
 from il_fly.guidance.course import Situation, between
@@ -30,6 +31,13 @@ _SLOWEST_SHARE = 0.25  # of the speed
 _RISING_SHARE, _EASING_SHARE = 0.8, 0.3
 
 
+class Target(NamedTuple):
+    """The speed to aim for, and the plan's a crest later, which a rising push may run on to."""
+
+    now_mps: float
+    later_mps: float
+
+
 class Pace:
     """Moves towards a target speed within the acceleration limit."""
 
@@ -39,7 +47,6 @@ class Pace:
         """Of the plan's speed. It falls near the wall, and returns slowly."""
         self._limits, self._gains = limits, gains
         self._early_s = gains.early_s * max(limits.accel_mps2 / Limits.accel_mps2, 1.0)
-        self._crest_mps = 0.0
 
     def mind_wall(self, now: Situation, dt_s: float) -> None:
         """Slow down if the error, as it is heading, takes much of the room here or just ahead."""
@@ -47,34 +54,34 @@ class Pace:
         slowing = min(max((worst - _SLOW_FROM) / (_SLOWEST_AT - _SLOW_FROM), 0.0), 1.0)
         self.share = min(1 - slowing * (1 - _SLOWEST_SHARE), self.share + _RECOVERY_PER_S * dt_s)
 
-    def target_mps(self, now: Situation, plan_mps: Floats) -> float:
-        """The speed to aim for."""
+    def target(self, now: Situation, plan_mps: Floats) -> Target:
+        """What the plan, the route's limit and the next stop ask for."""
         moving_mps, early_s = max(now.along_mps, 0.0), PREVIEW_S + self._early_s
         crest_s = max(CREST_S, PREVIEW_S + _REVERSAL_EARLIES * self._early_s)
         near_mps, early_mps, later_mps = (
             between(plan_mps, *now.ahead(moving_mps * ahead_s))
             for ahead_s in (PREVIEW_S, early_s, crest_s)
         )
-        self._crest_mps = self.share * later_mps
         # Crests are cut off, since no vehicle can reverse its tilt at once.
         planned_mps = min(near_mps, early_mps, max(later_mps, self.speed_mps / self.share))
-        return min(
+        now_mps = min(
             self.share * planned_mps,
             now.course.line.limit_mps.item(now.place.segment),
             self._stopping_mps(now.until_m - now.run_m - moving_mps * early_s, now.along_mps),
             moving_mps + _MAX_AHEAD_MPS,
         )
+        return Target(now_mps, self.share * later_mps)
 
     def advance(
-        self, now: Situation, target_mps: float, turn_mps2: float, lean_mps2: float, dt_s: float
+        self, now: Situation, target: Target, turn_mps2: float, lean_mps2: float, dt_s: float
     ) -> None:
         """Move towards the target, with what the turn leaves over and the lean allows."""
         most = self._limits.accel_mps2
         spare = math.sqrt(max(most * most - turn_mps2 * turn_mps2, 0.0))
         # Want of lean slows the vehicle, but never stops it or turns it back.
         lean_mps2 = max(lean_mps2, (self._limits.min_mps - self.speed_mps) / PREVIEW_S)
-        wish = min((target_mps - self.speed_mps) / PREVIEW_S, lean_mps2)
-        wish = min(wish, self._smooth_mps2(max(target_mps, self._crest_mps), dt_s))
+        wish = min((target.now_mps - self.speed_mps) / PREVIEW_S, lean_mps2)
+        wish = min(wish, self._smooth_mps2(max(target.now_mps, target.later_mps), dt_s))
         late = now.along_mps > between(now.course.plan_mps, now.place.segment, now.place.share)
         slowing = max(spare * (_LATE_SHARE if late else 1), _SLOWING_SHARE * most)
         self.push_mps2 = min(max(wish, -slowing), spare)
@@ -100,8 +107,8 @@ class Pace:
         if left_m >= 0:
             return speed_mps
         # A velocity loop that has learned the drag of the cruise pushes on, so ask for what is
-        # lacking again. An autopilot that limits its jerk has a position loop, which does that.
-        lacking_mps = 0.0 if self._gains.jerk_mps3 else max(along_mps + _BACKING_MPS, 0.0)
+        # lacking again. A position loop does that by itself.
+        lacking_mps = 0.0 if self._gains.holds_position else max(along_mps + _BACKING_MPS, 0.0)
         return -min(speed_mps, _BACKING_MPS + lacking_mps)
 
 

@@ -13,7 +13,7 @@ from il_fly.guidance.laws import Gains, error_gain_per_s
 from il_fly.guidance.lean import Lean
 from il_fly.guidance.level import capped, capped_along, dot, level
 from il_fly.guidance.limits import Limits
-from il_fly.guidance.pace import PREVIEW_S, Pace
+from il_fly.guidance.pace import PREVIEW_S, Pace, Target
 from il_fly.guidance.response import Compensator
 from il_fly.guidance.slip import Slip
 
@@ -65,12 +65,12 @@ class Helm:
         return (n, e, d), later_mps
 
     def steer(
-        self, now: Situation, pace: Pace, target_mps: float, dt_s: float
+        self, now: Situation, pace: Pace, target: Target, dt_s: float
     ) -> tuple[Vector, Vector]:
         """Advance the pace, and return the velocity and acceleration to send."""
         turn = _turn_ahead(now, pace.push_mps2, PREVIEW_S)
         lean_mps2 = self._most_push_mps2(now, pace, turn)
-        pace.advance(now, target_mps, abs(turn.level_mps2), lean_mps2, dt_s)
+        pace.advance(now, target, abs(turn.level_mps2), lean_mps2, dt_s)
         a_mps2 = turn.level_mps2 + pace.push_mps2 * turn.way
         a_mps2 = capped_along(a_mps2, turn.way, self._limits.accel_mps2)
         # The mean of what is on its way. The newest alone would feed back on itself, and chatter.
@@ -114,8 +114,10 @@ class Helm:
         if response:  # a learned lead includes the delay, which the forecast now covers
             response = response._replace(lead_s=response.lead_s - self._gains.delay_s)
         pace_mps, behind_mps = pace.speed_mps * level(now.way), self._sent_mps - level(now.v_mps)
-        lead_s = math.inf if self._gains.jerk_mps3 is None else _MOST_SHAPED_LEAD_S
-        return self._compensator.extra_mps(response, pace_mps, a_mps2, behind_mps, dt_s, lead_s)
+        most_lead_s = math.inf if self._gains.jerk_mps3 is None else _MOST_SHAPED_LEAD_S
+        return self._compensator.extra_mps(
+            response, pace_mps, a_mps2, behind_mps, dt_s, most_lead_s
+        )
 
     def _down_mps(self, now: Situation, pace: Pace) -> float:
         down_mps = pace.speed_mps * now.way[2] + self._gains.height_per_s * now.place.error_m[2]

@@ -12,7 +12,7 @@ from il_fly.learning.handling import Handling
 from il_fly.learning.motion import Motion, Power
 from il_fly.learning.samples import USUAL_LAG_S
 from il_fly.learning.terms import Term, priors
-from il_fly.units import G_MPS2
+from il_fly.units import push_at_tilt_mps2
 
 TERMS = (*power.TERMS, Term("sensor lag in seconds", USUAL_LAG_S, 0.3, least=-0.5), *lean.TERMS)
 POWER, LAG, LEAN = slice(len(power.TERMS)), len(power.TERMS), slice(len(power.TERMS) + 1, None)
@@ -119,6 +119,6 @@ class Aircraft:
         drag is unknown. It is never less than it has flown.
         """
         if self.knows_drag:
-            too_fast = self.drag_mps2(AIRSPEEDS_MPS) > G_MPS2 * np.tan(_MOST_TILT_RAD)
+            too_fast = self.drag_mps2(AIRSPEEDS_MPS) > push_at_tilt_mps2(_MOST_TILT_RAD)
             presumed_mps = AIRSPEEDS_MPS[too_fast.argmax()] if too_fast.any() else presumed_mps
         return max(float(presumed_mps), self.top_mps)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 from il_fly.arrays import Vector
 from il_fly.sim.airframes import Airframe
-from il_fly.units import G_MPS2
+from il_fly.units import push_at_tilt_mps2
 
 # PX4's default velocity loop.
 _GAIN_PER_S = (1.8, 1.8, 4.0)
 _INTEGRAL_PER_S2 = (0.4, 0.4, 2.0)
-_MAX_TILT_RAD = math.radians(45)
+_MOST_PUSH_MPS2 = push_at_tilt_mps2(math.radians(45))
 _TILT_LAG_S = 0.12
 
 
@@ -60,7 +60,7 @@ class Body:
     ) -> list[float]:
         error = [v_mps[i] - self.v_mps[i] for i in range(3)]
         wish = [a_mps2[i] + _GAIN_PER_S[i] * error[i] + self._integral_mps2[i] for i in range(3)]
-        over = math.hypot(wish[0], wish[1]) / (G_MPS2 * math.tan(_MAX_TILT_RAD))
+        over = math.hypot(wish[0], wish[1]) / _MOST_PUSH_MPS2
         if over > 1:
             wish[0], wish[1], error[0], error[1] = wish[0] / over, wish[1] / over, 0.0, 0.0
         share = 1 - math.exp(-dt_s / _TILT_LAG_S)

@@ -28,7 +28,7 @@ def _nearest_wall(bench: Bench[Sitl]) -> tuple[str, bool]:
     mission = MISSIONS / "figure8.yaml"
     run, tube = bench.fly(mission, "--laps", _LAPS), load_mission(mission).shape
     if run.exit_code:
-        return f"exit {run.exit_code}: {run.result.get('detail') or run.said[-200:]}", False
+        return run.ending, False
     off_m = max(distance_m(lap.ned_m, tube.ned_m).max() for lap in bench.laps())
     return f"{tube.radius_m[0] - off_m:.2f} m", bool(off_m < tube.radius_m[0])
 
@@ -61,7 +61,7 @@ def _short_line(bench: Bench[Sitl]) -> tuple[str, bool]:
     mission.write_text(yaml.dump({"path": path, "speed": speed}))
     run = bench.fly(mission, "--laps", _LAPS)
     if run.exit_code:
-        return f"exit {run.exit_code}: {run.result.get('detail') or run.said[-200:]}", False
+        return run.ending, False
     beyond_m = max(0.0, *(lap.ned_m[:, 0].max() - _SHORT_M for lap in bench.laps()))
     return f"{beyond_m:.2f} m", beyond_m < _MOST_OVERSHOOT_M
 
@@ -81,7 +81,7 @@ def _far_route(bench: Bench[Sitl]) -> tuple[str, bool]:
     if not bench.until(lambda: not bench.running or "completed" in note.read_text(), 120):
         return "the lap did not end", False
     if not bench.running:
-        return f"exit {run.exit_code}: {run.said[-200:]}", False
+        return run.ending, False
     offsets_m, flown_m = [], np.vstack([lap.ned_m[:, :2] for lap in bench.laps()])
     for start_m, leg_m in zip(corners_m, np.diff(corners_m, axis=0), strict=False):
         along_m = (flown_m - start_m) @ leg_m / _SIDE_M

@@ -10,7 +10,7 @@ from il_fly.planning.autopilots import rules_of
 from il_fly.planning.autopilots.rules import Rules
 from il_fly.planning.exporting.rehearsal import Air
 from il_fly.plans.plan import Autopilot
-from il_fly.units import G_MPS2
+from il_fly.units import push_at_tilt_mps2
 
 CRUISE_PARAMETERS = {"px4": ("MPC_XY_CRUISE",), "ardupilot": ("WPNAV_SPEED", "WP_SPD")}
 _AIRSPEEDS_MPS = np.arange(1.0, 60.0, 0.1)
@@ -40,7 +40,8 @@ def vehicle_of(known: Known, autopilot: Autopilot) -> Vehicle:
         rules = replace(rules, cruise_mps=flown_mps, return_mps=flown_mps)
     if aircraft.knows_drag:
         drag_mps2 = aircraft.drag_mps2(_AIRSPEEDS_MPS)
-        most_mps2 = _FOR_STEERING * G_MPS2 * np.tan(np.radians(min(rules.lean_deg, _MOST_LEAN_DEG)))
+        lean_rad = np.radians(min(rules.lean_deg, _MOST_LEAN_DEG))
+        most_mps2 = _FOR_STEERING * push_at_tilt_mps2(lean_rad)
         too_fast_mps = _AIRSPEEDS_MPS[drag_mps2 > most_mps2]
         reach_mps = max(float(too_fast_mps.min(initial=np.inf)), aircraft.top_mps)
         top_mps = max(aircraft.top_mps, 1.0)
