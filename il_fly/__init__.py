@@ -11,7 +11,8 @@ from il_fly.errors import IlFlyError, InputError, VehicleError
 
 if TYPE_CHECKING:
     from il_fly.flight.events import Check, Status
-    from il_fly.jobs.check import Checked, check
+    from il_fly.jobs.check import check
+    from il_fly.jobs.description import Checked
     from il_fly.jobs.export import Exported, export
     from il_fly.jobs.init import init
     from il_fly.jobs.inspect import Inspected, inspect, read_log
@@ -45,7 +46,8 @@ __all__ = [
 
 _HOMES = {
     "flight.events": ("Check", "Status"),
-    "jobs.check": ("Checked", "check"),
+    "jobs.check": ("check",),
+    "jobs.description": ("Checked",),
     "jobs.export": ("Exported", "export"),
     "jobs.init": ("init",),
     "jobs.inspect": ("Inspected", "inspect", "read_log"),

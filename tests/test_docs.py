@@ -62,8 +62,11 @@ def follow(command):
     return follow_page
 
 
-def test_the_readme(follow, tmp_path):
-    def afresh(*words, timeout):
+def test_the_readme(follow, command, tmp_path):
+    def first_afresh(*words, timeout):
+        """The first also starts its simulator and its worker as they are for a user."""
+        if any(tmp_path.iterdir()):
+            return command(*words, timeout=timeout)
         line = [sys.executable, "-m", "il_fly", *words]
         return subprocess.run(
             line,
@@ -74,7 +77,7 @@ def test_the_readme(follow, tmp_path):
             timeout=timeout,
         )
 
-    printed = follow("README.md", command=afresh)
+    printed = follow("README.md", command=first_afresh)
     laps = il_fly.learn(tmp_path / "logs").laps
     assert re.search(
         r"Lap 1 \(1 of 6\) +\d+ % .* m/s .* W .* kJ \(simulated\) +wall .* battery", printed

@@ -9,7 +9,7 @@ from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, print_json, 
 from il_fly.files.numbers import span
 
 if TYPE_CHECKING:
-    from il_fly.jobs.check import Checked
+    from il_fly.jobs.description import Checked
 
 
 def command(

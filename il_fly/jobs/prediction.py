@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from il_fly.jobs.check import Checked
+from il_fly.jobs.description import Checked
 from il_fly.jobs.study import know
 from il_fly.mission.model import Mission
 from il_fly.planning.battery import laps_that_fit, milliamp_hours
