@@ -24,7 +24,7 @@ lint: $(VENV)/.installed-test
 pytest: export PYTHONDONTWRITEBYTECODE =
 pytest: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q il_fly testbed trials
-	$(BIN)/pytest -n 4 --dist worksteal
+	$(BIN)/pytest -n 5 --dist worksteal
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks

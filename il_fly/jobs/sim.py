@@ -71,10 +71,11 @@ def free_port() -> int:
 def private_vehicle(setup: Setup) -> Iterator[str]:
     """A vehicle in a process of its own, as a real one is, and the URL that reaches it."""
     port = free_port()
-    # In its own session, so that Ctrl-C stops the flight and not the vehicle.
+    # In its own group, so that Ctrl-C stops the flight and not the vehicle. Not its own session,
+    # which Linux would schedule apart from the flight that waits for it.
     command = [sys.executable, "-P", "-m", __name__]
     with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, process_group=0
     ) as process:
         try:
             if process.stdin:
