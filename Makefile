@@ -20,11 +20,13 @@ lint: $(VENV)/.installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The tests start many processes, which must not each compile the source.
+# The tests start many processes, which must not each compile the source. Plugins are named,
+# since pytest would rewrite all the source of those that it finds itself.
 pytest: export PYTHONDONTWRITEBYTECODE =
 pytest: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q il_fly testbed trials
-	$(BIN)/pytest -n 5 --dist worksteal
+	$(BIN)/pytest --disable-plugin-autoload -p xdist -p rerunfailures -p hypothesispytest \
+		-n 5 --dist worksteal
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks

@@ -65,18 +65,19 @@ def test_no_landing_overrides_a_takeover_that_only_the_heartbeat_shows(rig):
 
 
 @pytest.mark.parametrize(
-    ("autopilot", "answer"), [("px4", TAKEOFF), ("px4", LAND), ("ardupilot", None)]
+    ("autopilot", "answer", "wait_s"),
+    [("px4", TAKEOFF, 0.3), ("px4", LAND, 0.15), ("ardupilot", None, 0.2)],
 )
-def test_a_fast_simulator_does_not_magnify_a_wait_for_a_core(rig, monkeypatch, autopilot, answer):
+def test_a_fast_simulator_does_not_magnify_a_wait(rig, monkeypatch, autopilot, answer, wait_s):
     """The wait comes with the answer to a command, or just before control is taken."""
     take_result, standstill = Telemetry._take_result, transits.standstill
 
     def answered_late(self, fields):
-        time.sleep(0.28 * (fields["command"] == answer))
+        time.sleep(wait_s * (fields["command"] == answer))
         take_result(self, fields)
 
     def taking_control_late(*arguments):
-        time.sleep(0.2 * (answer is None))
+        time.sleep(wait_s * (answer is None))
         return standstill(*arguments)
 
     monkeypatch.setattr(Telemetry, "_take_result", answered_late)
