@@ -70,7 +70,7 @@ class Companion:
     @property
     def ending(self) -> str:
         """Its exit code and its last words, for a trial that failed."""
-        return f"exit {self.exit_code}: {self.said[-200:]}"
+        return f"exit {self.exit_code}: {self.said[-300:]}"
 
     def signal(self, number: signal.Signals) -> None:
         """Send it a signal, if it still runs."""

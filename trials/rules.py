@@ -113,7 +113,7 @@ def finishes_if_healthy(record: Record) -> Iterator[str]:
     right = (0, 3) if "second-vehicle" in record.faults_s else (0,)
     harmed = record.harmed_s(*set(Harm) - {Harm.NONE}) < math.inf
     if not harmed and record.run.exit_code not in right:
-        yield f"exit {record.run.exit_code}: {record.run.said[-200:]}"
+        yield record.run.ending
 
 
 RULES: dict[str, Callable[[Record], Iterator[str]]] = {
@@ -185,7 +185,7 @@ def _false_exit(record: Record) -> Iterator[str]:
         ):
             yield "SIGTERM ended it in flight"
     elif code != 4:
-        yield f"exit {code}: {record.run.said[-200:]}"
+        yield record.run.ending
 
 
 def _false_words(record: Record) -> Iterator[str]:

@@ -38,7 +38,7 @@ def flight():
         vehicle=vehicle,
         relay=SimpleNamespace(sent=sent, arrived=sent, delivered=[], delay_s=0.0),
         state=State(18, (0, 0, 0), (0, 0, 0), (0, 0, 0), 0, "land", False, 0),
-        companion=SimpleNamespace(exit_code=0, said="Landed and disarmed.", result={}),
+        companion=SimpleNamespace(exit_code=0, said="Landed and disarmed.", result={}, ending="…"),
     )
     staging = Staging("ardupilot", [(0, 0, 4), (20, 0, 4)])
     record = Record(staging, bench, {"arming": 0, "climb": 0.2, "lap": 2}, ended_s=17.5)

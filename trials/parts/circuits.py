@@ -61,7 +61,7 @@ def _fly(folder: Path, case: tuple[str, str]) -> _Flown:
         (own / "mission.yaml").write_text(yaml.dump(content))
         run = bench.fly(own / "mission.yaml", "--laps", _LAPS, *flags)
     if run.exit_code:
-        return _Flown(math.nan, math.nan, math.nan, f"{case}: {run.said[-300:]}")
+        return _Flown(math.nan, math.nan, math.nan, f"{case}: {run.ending}")
     laps, tube = bench.laps(), load_mission(own / "mission.yaml").shape
     off_m = max(distance_m(lap.estimate_m, tube.ned_m).max() for lap in laps)
     true_off_m = max(distance_m(lap.ned_m, tube.ned_m).max() for lap in laps)

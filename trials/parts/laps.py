@@ -32,7 +32,7 @@ def _fly(folder: Path, case: tuple[str, str]) -> _Flown:
     with boot(autopilot, own, own_log=False, **conditions) as bench:
         run = bench.fly(mission, "--laps", LAPS)
     if run.exit_code:
-        return _Flown([vehicle, f"`{name}`", *["—"] * 6], [f"{vehicle}, {name}: {run.said[-300:]}"])
+        return _Flown([vehicle, f"`{name}`", *["—"] * 6], [f"{vehicle}, {name}: {run.ending}"])
 
     laps, tube = bench.laps(), load_mission(mission).shape
     off_m = max(distance_m(lap.ned_m, tube.ned_m).max() for lap in laps)

@@ -66,7 +66,7 @@ def _fly(folder: Path, case: tuple[str, bool]) -> _Flown:
             mission.write_text(yaml.dump(_FREE))
         run = bench.fly(mission, "--laps", _LAPS)
     if sum(lap["used"] for lap in run.result.get("laps", ())) < _LAPS:
-        return _Flown([name, route, *["—"] * 4], [f"{name}, {route}: {run.said[-300:]}"])
+        return _Flown([name, route, *["—"] * 4], [f"{name}, {route}: {run.ending}"])
 
     logged = [_logged_m(log) for log in sorted(own.glob("logs/lap_*.csv"))]
     off_m = [float(norm(at_m - line_m).max()) for at_m, line_m in logged]

@@ -45,7 +45,7 @@ def _fly(folder: Path, case: tuple[str, str, float, list[object]]) -> _Day:
         [lap.energy_j for lap in flown],
         [float(tube.radius_m[0] - distance_m(lap.ned_m, tube.ned_m).max()) for lap in flown],
         run.result.get("profile"),
-        run.said[-300:] if run.exit_code else "",
+        run.ending if run.exit_code else "",
     )
 
 
