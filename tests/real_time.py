@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 FLYING = [Path(__file__).parent / name for name in ("flight", "release", "trials", "test_docs.py")]
-TICK_S, PAUSE_S = 0.1, 0.4
+TICK_S, PAUSE_S = 0.05, 0.4
 
 
 class MachinePaused(Exception):
