@@ -1,6 +1,6 @@
 """il-fly's processes, forked from a server that has done the imports.
 
-Starting each afresh would take a third of the tests' time. The README's first still does.
+Imports are most of what a short command costs. The README's first command still starts afresh.
 """
 
 import contextlib
