@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 import il_fly
-from il_fly.plans.commands import return_home
-from il_fly.plans.plan import AUTOPILOT_NAMES
+from il_fly.waypoints.commands import return_home
+from il_fly.waypoints.plan import AUTOPILOT_NAMES
 from testbed import exports
 from testbed.manual import table
 

@@ -10,15 +10,15 @@ import numpy as np
 from benchmarks.optimal import Optimum, best_in_tube
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.learning.knowledge import Knowledge
-from il_fly.learning.motion import Power, Segments
 from il_fly.methods import Settings
+from il_fly.model.model import Knowledge
+from il_fly.model.motion import Power, Segments
 from il_fly.planning.line.checker import faults
 from il_fly.planning.line.margin import proven_margin
 from il_fly.planning.line.plan import plan_line
 from il_fly.planning.line.solver import NoLine
 from il_fly.planning.speeds import plan_speeds
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 from testbed import random_routes
 from testbed.campaign import fly_campaign
 from testbed.flying import World

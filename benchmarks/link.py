@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from il_fly.jobs.sim import free_port, setup_for
+from il_fly.commands.sim import free_port, setup_for
 from il_fly.mission.file import save_mission
 from il_fly.sim.radio import Radio
 from il_fly.sim.server import serve

@@ -9,8 +9,8 @@ import numpy as np
 from il_fly.arrays import Floats, interp_rows, midpoints, running_total
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.learning.motion import Motion, Power
-from il_fly.tube.line import Line
+from il_fly.model.motion import Motion, Power
+from il_fly.route.line import Line
 
 _OPTIONS = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
 _OPTIONS |= {"ipopt.mu_strategy": "adaptive", "ipopt.tol": 1e-6, "ipopt.max_iter": 300}

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from il_fly.guidance.limits import Limits, fastest_within
+from il_fly.route.line import Line
 from il_fly.sim.noise import CurrentSensor, Wind
-from il_fly.tube.line import Line
 from testbed.flying import World
 
 GAIN = 0.7

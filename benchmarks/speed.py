@@ -13,14 +13,14 @@ import numpy as np
 
 import il_fly
 from benchmarks.timing import median_s
-from il_fly.laps.lap import cut_laps
-from il_fly.laps.track import Track
-from il_fly.learning import paper
+from il_fly.logs.laps.lap import cut_laps
+from il_fly.logs.laps.track import Track
 from il_fly.methods import Settings
 from il_fly.mission.file import save_mission
+from il_fly.model import paper
 from il_fly.planning.adapting import Adapter
 from il_fly.planning.update import learn_lesson
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 from testbed.campaign import fly_campaign
 from testbed.flying import World
 from testbed.folders import mission_of, write_folder

@@ -15,16 +15,16 @@ from il_fly.arrays import Floats
 from il_fly.guidance.laws import Gains, error_gain_per_s
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.laps.lap import cut_laps
-from il_fly.laps.track import Commands, Track
-from il_fly.learning import paper
+from il_fly.logs.laps.lap import cut_laps
+from il_fly.logs.laps.track import Commands, Track
 from il_fly.methods import Settings
 from il_fly.mission.file import load_mission
+from il_fly.model import paper
 from il_fly.planning.line.margin import WALL_M
 from il_fly.planning.update import learn_lesson
+from il_fly.route.line import Line
+from il_fly.route.tube import Tube
 from il_fly.sim.airframes import Cubic
-from il_fly.tube.line import Line
-from il_fly.tube.tube import Tube
 from testbed.manual import table
 
 POINTS, START_MPS, MAX_MPS = 10_000, 4.0, 20.0

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 from il_fly.errors import IlFlyError, InputError, VehicleError
 
 if TYPE_CHECKING:
+    from il_fly.commands.check import check
+    from il_fly.commands.description import Checked
+    from il_fly.commands.export import Exported, export
+    from il_fly.commands.init import init
+    from il_fly.commands.inspect import Inspected, inspect, read_log
+    from il_fly.commands.learn import Learned, learn
+    from il_fly.commands.plot import Plotted, plot
+    from il_fly.commands.run import Flown, run
+    from il_fly.commands.sim import simulate
     from il_fly.flight.events import Check, Status
-    from il_fly.jobs.check import check
-    from il_fly.jobs.description import Checked
-    from il_fly.jobs.export import Exported, export
-    from il_fly.jobs.init import init
-    from il_fly.jobs.inspect import Inspected, inspect, read_log
-    from il_fly.jobs.learn import Learned, learn
-    from il_fly.jobs.plot import Plotted, plot
-    from il_fly.jobs.run import Flown, run
-    from il_fly.jobs.sim import simulate
 
 __all__ = [
     "Check",
@@ -46,15 +46,15 @@ __all__ = [
 
 _HOMES = {
     "flight.events": ("Check", "Status"),
-    "jobs.check": ("check",),
-    "jobs.description": ("Checked",),
-    "jobs.export": ("Exported", "export"),
-    "jobs.init": ("init",),
-    "jobs.inspect": ("Inspected", "inspect", "read_log"),
-    "jobs.learn": ("Learned", "learn"),
-    "jobs.plot": ("Plotted", "plot"),
-    "jobs.run": ("Flown", "run"),
-    "jobs.sim": ("simulate",),
+    "commands.check": ("check",),
+    "commands.description": ("Checked",),
+    "commands.export": ("Exported", "export"),
+    "commands.init": ("init",),
+    "commands.inspect": ("Inspected", "inspect", "read_log"),
+    "commands.learn": ("Learned", "learn"),
+    "commands.plot": ("Plotted", "plot"),
+    "commands.run": ("Flown", "run"),
+    "commands.sim": ("simulate",),
 }
 
 

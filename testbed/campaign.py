@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.laps.lap import Lap, cut_laps
+from il_fly.logs.laps.lap import Lap, cut_laps
 from il_fly.methods import Settings
 from il_fly.planning.update import Lesson, learn_lesson
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 from testbed.flying import World
 
 

@@ -7,14 +7,14 @@ from typing import Literal, NamedTuple
 
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.laps.lap import Lap, cut_laps
-from il_fly.learning.fit import fit_flights
-from il_fly.learning.flights import Flight
-from il_fly.learning.knowledge import Estimate
+from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.lap import Lap, cut_laps
 from il_fly.methods import Settings
+from il_fly.model.fit import fit_flights
+from il_fly.model.model import Estimate
 from il_fly.planning.adapting import Adapter
 from il_fly.planning.update import learn_lesson
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 from testbed.flying import World
 
 Use = Literal["adapting", "told", "untold"]

@@ -10,13 +10,13 @@ import il_fly
 from il_fly.arrays import Floats, interp_rows, norm, running_total
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.plans import commands as codes
-from il_fly.plans.commands import change_speed, land, make_item, return_home, takeoff, waypoint
-from il_fly.plans.formats.qgc import plan_text
-from il_fly.plans.items import FRAME_NONE, Item
-from il_fly.plans.plan import Autopilot, Plan
+from il_fly.route.geodesy import Origin, to_geodetic
 from il_fly.sim.airframes import AIRFRAMES
-from il_fly.tube.geodesy import Origin, to_geodetic
+from il_fly.waypoints import commands as codes
+from il_fly.waypoints.commands import change_speed, land, make_item, return_home, takeoff, waypoint
+from il_fly.waypoints.formats.qgc import plan_text
+from il_fly.waypoints.items import FRAME_NONE, Item
+from il_fly.waypoints.plan import Autopilot, Plan
 from testbed.flying import World
 from testbed.folders import mission_of, write_folder
 from testbed.plans import HOME, HOME_AMSL_M

@@ -12,7 +12,7 @@ from il_fly.guidance.follower import Follower
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.laps.track import Commands, Track
+from il_fly.logs.laps.track import Commands, Track
 from il_fly.sim.airframes import Airframe
 from il_fly.sim.attitude import AttitudeSensor
 from il_fly.sim.body import Body

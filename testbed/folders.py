@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from il_fly.laps.track import Track
-from il_fly.logbook import columns
-from il_fly.logbook.folder import Folder
-from il_fly.logbook.note import COMPLETED, LapNote, write_note
+from il_fly.logs import columns
+from il_fly.logs.folder import Folder
+from il_fly.logs.laps.track import Track
+from il_fly.logs.note import COMPLETED, LapNote, write_note
 from il_fly.mission.file import save_mission
 from il_fly.mission.model import Mission
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 
 def mission_of(line: Line, **sections: object) -> Mission:

@@ -7,9 +7,9 @@ import numpy as np
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.learning.motion import Power, Segments
+from il_fly.model.motion import Power, Segments
 from il_fly.planning.speeds import plan_speeds
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 
 class Judge:

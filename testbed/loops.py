@@ -14,7 +14,7 @@ from il_fly.guidance.laws import Gains
 from il_fly.guidance.level import capped, capped_along, dot
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.laps.track import Commands, Track
+from il_fly.logs.laps.track import Commands, Track
 from il_fly.sim.noise import Wander, Wind
 from il_fly.units import G_MPS2, push_at_tilt_mps2
 

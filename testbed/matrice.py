@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import il_fly
-from il_fly.learning.fit import fit_flights
-from il_fly.learning.knowledge import Estimate, Knowledge
-from il_fly.logbook.folder import Folder
-from il_fly.logbook.laps import log_files, read_logbook
+from il_fly.logs.folder import Folder
+from il_fly.logs.logbook import log_files, read_logbook
 from il_fly.mission.file import load_mission
+from il_fly.model.fit import fit_flights
+from il_fly.model.model import Estimate, Knowledge
 from il_fly.planning.unflown import predict
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from il_fly.arrays import Floats, interp_rows, moving_mean, norm, running_total
-from il_fly.laps.track import Track
+from il_fly.logs.laps.track import Track
 
 _CLIMB_MPS = 2.0
 _STEP_S = 0.2

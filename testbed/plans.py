@@ -3,11 +3,11 @@
 import math
 import random
 
-from il_fly.plans import commands as codes
-from il_fly.plans.commands import change_speed, jump, land, make_item, takeoff, waypoint
-from il_fly.plans.items import FRAME_HOME, FRAME_NONE, Item, Waypoint
-from il_fly.plans.plan import Autopilot, Plan
-from il_fly.tube.geodesy import Origin, to_geodetic
+from il_fly.route.geodesy import Origin, to_geodetic
+from il_fly.waypoints import commands as codes
+from il_fly.waypoints.commands import change_speed, jump, land, make_item, takeoff, waypoint
+from il_fly.waypoints.items import FRAME_HOME, FRAME_NONE, Item, Waypoint
+from il_fly.waypoints.plan import Autopilot, Plan
 
 HOME, HOME_AMSL_M = (47.397742, 8.545594), 488.0
 WAYPOINT, CIRCLE, SPLINE, PLACE_PAYLOAD = 16, 18, 82, 94

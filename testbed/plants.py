@@ -8,10 +8,10 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits
-from il_fly.learning.motion import Motion, Power
+from il_fly.model.motion import Motion, Power
+from il_fly.route.line import Line
+from il_fly.route.tube import Tube
 from il_fly.sim.airframes import AIRFRAMES, Airframe, Multicopter, Triple
-from il_fly.tube.line import Line
-from il_fly.tube.tube import Tube
 
 
 @dataclass(frozen=True)

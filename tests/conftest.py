@@ -35,7 +35,7 @@ def missions():
 def _forked_worker(monkeypatch):
     from tests.forked import start_worker
 
-    monkeypatch.setattr("il_fly.jobs.worker.start_worker", start_worker)
+    monkeypatch.setattr("il_fly.commands.worker.start_worker", start_worker)
 
 
 @pytest.fixture

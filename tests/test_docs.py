@@ -16,12 +16,12 @@ from typer.main import get_command
 
 import il_fly
 from il_fly.cli.main import app
+from il_fly.commands.sim import free_port
 from il_fly.guidance.profile import Profile
-from il_fly.jobs.sim import free_port
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
-from il_fly.plans.commands import return_home
 from il_fly.sim.airframes import AIRFRAMES
+from il_fly.waypoints.commands import return_home
 from testbed.exports import waypoints, write_plan
 from testbed.flying import World
 from testbed.folders import mission_of, write_folder

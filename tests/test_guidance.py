@@ -12,12 +12,12 @@ from il_fly.guidance.laws import Gains, error_gain_per_s
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Response
-from il_fly.laps.lap import cut_laps
+from il_fly.logs.laps.lap import cut_laps
+from il_fly.route.duties import Duties
+from il_fly.route.line import Line
+from il_fly.route.tube import Tube
 from il_fly.sim.airframes import AIRFRAMES, Cubic
 from il_fly.sim.body import Body
-from il_fly.tube.duties import Duties
-from il_fly.tube.line import Line
-from il_fly.tube.tube import Tube
 from testbed.flying import World
 from testbed.plants import UNSEEN, line_through, loaded, oval
 

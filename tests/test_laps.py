@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from il_fly.laps.flown_route import route_flown
-from il_fly.laps.lap import cut_laps
-from il_fly.laps.same_flight import find_repeats
-from il_fly.laps.track import Commands
-from il_fly.tube.line import Line
-from il_fly.tube.tube import Tube
+from il_fly.logs.laps.flown_route import route_flown
+from il_fly.logs.laps.lap import cut_laps
+from il_fly.logs.laps.same_flight import find_repeats
+from il_fly.logs.laps.track import Commands
+from il_fly.route.line import Line
+from il_fly.route.tube import Tube
 from testbed.pilots import Pilot, random_route_m
 
 

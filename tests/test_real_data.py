@@ -9,12 +9,12 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.laps.flown_route import route_flown
-from il_fly.laps.lap import cut_laps
-from il_fly.logbook.readers import read_log
+from il_fly.logs.laps.flown_route import route_flown
+from il_fly.logs.laps.lap import cut_laps
+from il_fly.logs.readers import read_log
 from il_fly.mission.file import load_mission
-from il_fly.tube.line import Line
-from il_fly.tube.tube import Tube
+from il_fly.route.line import Line
+from il_fly.route.tube import Tube
 
 
 def copied(source, tmp_path, *names):

@@ -8,12 +8,12 @@ import yaml
 from matplotlib.image import imread
 
 import il_fly
+from il_fly.commands.fitting import mission_if_any, study
+from il_fly.commands.plot import findings
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.jobs.plot import findings
-from il_fly.jobs.study import mission_if_any, study
-from il_fly.learning.curve import Performance
-from il_fly.logbook.folder import Folder
+from il_fly.logs.folder import Folder
+from il_fly.model.curve import Performance
 from il_fly.report import words
 from il_fly.report.compose import compose
 from il_fly.report.maps import PLANNED

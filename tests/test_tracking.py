@@ -4,14 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from il_fly.guidance.lean import Lean
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Response
 from il_fly.guidance.slip import Slip
-from il_fly.laps.lap import cut_laps
-from il_fly.learning.steering import learn_response, steer, tracking_error_m
-from il_fly.tube.line import Line
+from il_fly.guidance.tilt import Lean
+from il_fly.logs.laps.lap import cut_laps
+from il_fly.model.steering import learn_response, steer, tracking_error_m
+from il_fly.route.line import Line
 from testbed.loops import ShapedLoop, VelocityLoop
 from testbed.plants import line_through
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from random import Random
 from typing import NamedTuple
 
-from il_fly.jobs.sim import free_port
+from il_fly.commands.sim import free_port
 from trials.namespace import LOOPBACK
 from trials.packets import POSITION, Packet, packets_in
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import norm
-from il_fly.logbook import columns
-from il_fly.logbook.readers import read_log
+from il_fly.logs import columns
+from il_fly.logs.readers import read_log
 from trials.auto import fly_auto, read_items
 from trials.autopilots import boot
 from trials.truth import TrueTrack

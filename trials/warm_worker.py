@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from multiprocessing.context import ForkContext, ForkServerContext
 from multiprocessing.process import BaseProcess
 
-from il_fly.jobs import worker
-from il_fly.jobs.navigator import Navigator
+from il_fly.commands import worker
+from il_fly.commands.navigator import Navigator
 
 
 @dataclass

@@ -9,7 +9,7 @@ from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, print_json, 
 from il_fly.files.numbers import span
 
 if TYPE_CHECKING:
-    from il_fly.jobs.description import Checked
+    from il_fly.commands.description import Checked
 
 
 def command(
@@ -30,7 +30,7 @@ def command(
     Example:
       il-fly check missions/survey.yaml --plot
     """
-    from il_fly.jobs.check import check
+    from il_fly.commands.check import check
 
     picture = Path(f"{mission.stem}.png") if plot else None
     checked = check(mission, plot=picture, aircraft=aircraft, wind=wind)
@@ -66,7 +66,7 @@ def show(checked: "Checked") -> None:
 
 
 def _show_prediction(checked: "Checked") -> None:
-    from il_fly.learning.wind import wind_words
+    from il_fly.model.wind import wind_words
     from il_fly.report.words import kilojoules, source_sentence
 
     joules = (checked.predicted_energy_j, checked.predicted_low_j, checked.predicted_high_j)

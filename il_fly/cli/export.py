@@ -17,7 +17,7 @@ from il_fly.cli.output import (
 from il_fly.files.numbers import span
 
 if TYPE_CHECKING:
-    from il_fly.jobs.export import Exported
+    from il_fly.commands.export import Exported
 
 
 def command(
@@ -47,7 +47,7 @@ def command(
       il-fly export logs -o better.plan
       il-fly export --mission new.yaml --aircraft logs/aircraft.yaml --wind 5@270 -o new.plan
     """
-    from il_fly.jobs.export import export
+    from il_fly.commands.export import export
 
     done = export(
         logs,
@@ -67,8 +67,8 @@ def command(
 
 
 def _show(done: "Exported") -> None:
-    from il_fly.learning.wind import wind_words
-    from il_fly.plans.plan import AUTOPILOT_NAMES
+    from il_fly.model.wind import wind_words
+    from il_fly.waypoints.plan import AUTOPILOT_NAMES
 
     flown = f"as {AUTOPILOT_NAMES[done.autopilot]} flies it in {wind_words(done.wind_mps)}"
     say(f"The whole flight, {flown}, predicted from {done.power_source or 'logged'} power:")

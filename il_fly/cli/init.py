@@ -40,7 +40,7 @@ def command(
     Example:
       il-fly init field.plan -o field.yaml
     """
-    from il_fly.jobs.init import init
+    from il_fly.commands.init import init
 
     checked = init(
         route,

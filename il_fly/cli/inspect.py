@@ -22,7 +22,7 @@ def command(
     Example:
       il-fly inspect logs/lap_001.csv
     """
-    from il_fly.jobs.inspect import inspect
+    from il_fly.commands.inspect import inspect
     from il_fly.report import words
 
     with progress() as show:

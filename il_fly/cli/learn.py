@@ -36,7 +36,7 @@ def command(
     Example:
       il-fly learn logs
     """
-    from il_fly.jobs.learn import learn
+    from il_fly.commands.learn import learn
 
     with progress() as shown:
         learned = learn(

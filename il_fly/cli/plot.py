@@ -16,7 +16,7 @@ def command(logs: LogsArgument = Path("logs"), json: JsonFlag = False) -> None:
     Example:
       il-fly plot logs
     """
-    from il_fly.jobs.plot import plot
+    from il_fly.commands.plot import plot
 
     with progress() as shown:
         plotted = plot(logs, on_progress=shown)

@@ -11,7 +11,7 @@ import typer
 from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, print_json, say
 
 if TYPE_CHECKING:
-    from il_fly.jobs.run import Flown
+    from il_fly.commands.run import Flown
 
 
 def command(
@@ -45,7 +45,7 @@ def command(
       il-fly run missions/figure8.yaml --laps 6
     """
     from il_fly.cli.display import Display
-    from il_fly.jobs.run import run
+    from il_fly.commands.run import run
 
     confirm = (lambda: True) if yes else _ask if sys.stdin and sys.stdin.isatty() else None
     display = Display(stderr=json)

@@ -35,7 +35,7 @@ def command(
     From boot: no-current, zero-current, idle-zero, two-packs, sum-monitor, half-used, gimbal, deaf,
     no-current-mode, terminate, fixed-wing, no-arm, hovering, landing, far-origin.
     """
-    from il_fly.jobs.sim import PORTS, simulate
+    from il_fly.commands.sim import PORTS, simulate
 
     ports = port or PORTS
     urls = " and ".join(f"udpin://127.0.0.1:{number}" for number in ports)

@@ -7,9 +7,9 @@ from rich import box
 from rich.table import Table
 
 from il_fly.cli.output import console, say
+from il_fly.commands.learn import Learned
 from il_fly.files.numbers import span
 from il_fly.files.text import printable
-from il_fly.jobs.learn import Learned
 from il_fly.planning.limiting_causes import Stretch
 from il_fly.planning.summary import LapSummary
 from il_fly.report import words

@@ -13,7 +13,7 @@ from il_fly.flight.pilot import Pilot, Step
 from il_fly.flight.power import Meter
 from il_fly.guidance.follower import Follower
 from il_fly.guidance.profile import Profile
-from il_fly.learning.wind import wind_words
+from il_fly.model.wind import wind_words
 
 _ROW_S = 0.095  # the learner needs no more than 10 Hz
 _FIRST_LOOKS_S, _LATER_LOOKS_S, _LOOKS_AT_FIRST = 5.0, 10.0, 6

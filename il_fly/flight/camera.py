@@ -5,15 +5,15 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from il_fly.flight.autopilots import Autopilot
-from il_fly.flight.commands import Request
+from il_fly.flight.link.commands import Request
+from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.pilot import Step
-from il_fly.flight.vehicle import Vehicle
+from il_fly.flight.supported import Autopilot
 from il_fly.guidance.follower import Command
 from il_fly.mavlink_codes import Result
-from il_fly.mission.cues import Cue
+from il_fly.mission.camera_commands import Cue
 from il_fly.mission.model import Mission
-from il_fly.plans.commands import DIGICAM_CONTROL, START_PHOTOS
+from il_fly.waypoints.commands import DIGICAM_CONTROL, START_PHOTOS
 
 _AT_WAIT_M, _NEAR_M = 0.05, 1.0
 _ANSWER_S, _TRIES = 0.6, 3

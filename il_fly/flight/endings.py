@@ -1,6 +1,6 @@
 """The ways in which a flight ends early. Each is also an outcome in a lap's note."""
 
-from il_fly.logbook.note import LEFT_TUBE
+from il_fly.logs.note import LEFT_TUBE
 
 TAKEN_OVER = "taken over"
 STALLED = "stalled"

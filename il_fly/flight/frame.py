@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from il_fly.arrays import Vector
-from il_fly.flight.link import Fields
-from il_fly.flight.positions import Fix
-from il_fly.tube.geodesy import Origin, autopilot_origin, from_autopilot, to_local
+from il_fly.flight.link.connection import Fields
+from il_fly.flight.link.positions import Fix
+from il_fly.route.geodesy import Origin, autopilot_origin, from_autopilot, to_local
 
 _RENEW_M = 200.0  # over this distance the two frames differ from linear by a few millimetres
 

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from il_fly.arrays import Vector
 from il_fly.flight import endings
 from il_fly.flight.endings import Ended
-from il_fly.flight.positions import Fix
-from il_fly.flight.telemetry import MODE, STALE_S
-from il_fly.flight.vehicle import Vehicle
+from il_fly.flight.link.positions import Fix
+from il_fly.flight.link.telemetry import MODE, STALE_S
+from il_fly.flight.link.vehicle import Vehicle
 
 BLIND_S = 1.5
 """The longest that the vehicle flies on with no position."""

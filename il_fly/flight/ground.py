@@ -3,11 +3,11 @@
 import math
 
 from il_fly.flight import endings
-from il_fly.flight.autopilots import Autopilot
 from il_fly.flight.endings import Ended
 from il_fly.flight.frame import Frame
 from il_fly.flight.gaps import BLIND_S
-from il_fly.flight.vehicle import Vehicle
+from il_fly.flight.link.vehicle import Vehicle
+from il_fly.flight.supported import Autopilot
 
 _TAKEOFF_S, _DISARM_S = 40.0, 15.0
 _SLOWEST_LANDING_MPS, _TOUCHDOWN_S = 0.25, 60.0

@@ -10,7 +10,7 @@ from il_fly.arrays import Floats, Vector
 from il_fly.flight import transits
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.learning.motion import Motion, Power, Segments
+from il_fly.model.motion import Motion, Power, Segments
 from il_fly.planning.speeds import plan_speeds
 
 _LANDING_MPS, _LANDING_S = 0.7, 8.0

@@ -7,8 +7,8 @@ from il_fly.arrays import Vector
 from il_fly.flight.homing import Homing
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.profile import Profile
-from il_fly.logbook.folder import Folder
-from il_fly.logbook.note import LapNote
+from il_fly.logs.folder import Folder
+from il_fly.logs.note import LapNote
 from il_fly.mission.model import Mission
 
 Row = tuple[float, ...]

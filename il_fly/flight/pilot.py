@@ -7,19 +7,19 @@ from typing import NamedTuple, TypeVar
 
 from il_fly.arrays import Vector
 from il_fly.flight import endings
-from il_fly.flight.autopilots.common import heading_rad
+from il_fly.flight.autopilot import heading_rad
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer, Status
 from il_fly.flight.frame import Frame
 from il_fly.flight.gaps import Gaps
+from il_fly.flight.link.positions import Fix
+from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.orders import Orders
-from il_fly.flight.positions import Fix
 from il_fly.flight.power import Meter
-from il_fly.flight.vehicle import Vehicle
 from il_fly.guidance.follower import Command, Follower
 from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Compensator
-from il_fly.logbook.note import LEFT_TUBE
+from il_fly.logs.note import LEFT_TUBE
 
 T = TypeVar("T")
 _STUCK_S, _STUCK_M = 30.0, 0.5

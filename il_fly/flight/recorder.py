@@ -8,13 +8,13 @@ from pathlib import Path
 
 from il_fly.flight import endings
 from il_fly.flight.endings import Ended
-from il_fly.flight.packs import Reading
+from il_fly.flight.link.packs import Reading
 from il_fly.flight.pilot import State, Step
 from il_fly.flight.power import Meter
 from il_fly.guidance.follower import Command
-from il_fly.logbook.folder import Folder
-from il_fly.logbook.note import COMPLETED, LapNote
-from il_fly.logbook.writer import LapWriter
+from il_fly.logs.folder import Folder
+from il_fly.logs.note import COMPLETED, LapNote
+from il_fly.logs.writer import LapWriter
 
 _UNKNOWN = (math.nan, math.nan, math.nan)
 

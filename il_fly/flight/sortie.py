@@ -5,17 +5,17 @@ import math
 from il_fly.errors import VehicleError
 from il_fly.flight import endings, ground, transits
 from il_fly.flight.adapting import Adapting
-from il_fly.flight.autopilots import Autopilot
 from il_fly.flight.camera import Camera
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer
 from il_fly.flight.frame import Frame
 from il_fly.flight.laps import Laps
+from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.orders import Orders
 from il_fly.flight.pilot import Pilot, Step
 from il_fly.flight.power import Meter
 from il_fly.flight.stopping import Stopper
-from il_fly.flight.vehicle import Vehicle
+from il_fly.flight.supported import Autopilot
 
 _PRIME_S = 0.5
 _LOAD_S = 4.0  # of hover, which shows the load and the wind

@@ -3,11 +3,11 @@
 import contextlib
 
 from il_fly.flight import endings
-from il_fly.flight.autopilots import Autopilot
 from il_fly.flight.camera import Camera
 from il_fly.flight.endings import Ended
+from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.pilot import Pilot
-from il_fly.flight.vehicle import Vehicle
+from il_fly.flight.supported import Autopilot
 
 _BRAKE_S = 30.0
 _SILENT = "il-fly sends nothing more."

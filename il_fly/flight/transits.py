@@ -6,8 +6,8 @@ from dataclasses import replace
 from il_fly.arrays import Vector
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.tube.line import Line
-from il_fly.tube.tube import Tube
+from il_fly.route.line import Line
+from il_fly.route.tube import Tube
 
 _MIN_RADIUS_M = 3.0
 _CLIMBING_ON_M = 10.0

@@ -9,7 +9,7 @@ import numpy as np
 from il_fly.arrays import Floats, Vector, midpoints
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.tube.projection import TURN_BACK, Place, Ruler
+from il_fly.route.projection import TURN_BACK, Place, Ruler
 
 # Of the acceleration limit. A loop may end in a bend, and a vehicle that lags would swing wide.
 _LAST_STOP_SHARE = 0.4

@@ -19,7 +19,7 @@ from il_fly.guidance.response import Compensator
 from il_fly.guidance.resuming import stays_inside
 from il_fly.guidance.setpoint import Helm
 from il_fly.guidance.stops import Stops
-from il_fly.tube.projection import Place, Projector
+from il_fly.route.projection import Place, Projector
 
 _MAX_STEP_S = 0.2  # after a gap in position, limits still apply as if to one short step
 _GAP_S = 0.5  # after this, the vehicle's own motion says more than the last setpoint does

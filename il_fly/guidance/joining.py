@@ -15,7 +15,7 @@ from il_fly.arrays import Floats, norm
 from il_fly.guidance.course import Course
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 _DURATIONS_S = (2.0, 3.0, 4.0, 6.0, 8.0)
 _SIDESTEP_SHARE = 0.4  # of the acceleration limit, for moving across

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.tube.line import Line
-from il_fly.tube.tube import least_beside
+from il_fly.route.line import Line
+from il_fly.route.tube import least_beside
 
 
 @dataclass(frozen=True)

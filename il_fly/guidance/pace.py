@@ -7,7 +7,7 @@ from il_fly.arrays import Floats
 from il_fly.guidance.course import Situation, between
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
-from il_fly.tube.tube import SAME_POINT_M
+from il_fly.route.tube import SAME_POINT_M
 
 PREVIEW_S = 0.25
 """A multicopter must tilt before it accelerates."""

@@ -7,7 +7,7 @@ import numpy as np
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.response import Response
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 MAX_TRIM_MPS = 1.0
 _UNTRIED_SHARE = 0.5  # of the acceleration limit, while the vehicle's tracking is unknown

@@ -10,12 +10,12 @@ from typing import NamedTuple
 from il_fly.arrays import Vector
 from il_fly.guidance.course import Situation, between
 from il_fly.guidance.laws import Gains, error_gain_per_s
-from il_fly.guidance.lean import Lean
 from il_fly.guidance.level import capped, capped_along, dot, level
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.pace import PREVIEW_S, Pace, Target
 from il_fly.guidance.response import Compensator
 from il_fly.guidance.slip import Slip
+from il_fly.guidance.tilt import Lean
 
 _TURN_SPAN_S = 0.5  # a turn is averaged over this: it moves the path by a T²/24, a few centimetres
 _LEAN_PREVIEW_S = 0.65  # time to ease off before a turn needs the lean

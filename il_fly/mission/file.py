@@ -63,7 +63,7 @@ def _validated(path: Path, content: dict[str, Any]) -> Mission:
 
 def _with_route_file(source: Path, mission: Mission) -> tuple[Mission, tuple[str, ...]]:
     from il_fly.mission.from_route import mission_keys
-    from il_fly.plans.formats import read_route
+    from il_fly.waypoints.formats import read_route
 
     content, remarks = mission_keys(source, read_route(source), mission)
     return _validated(source, content), remarks

@@ -10,13 +10,13 @@ from il_fly.errors import InputError
 from il_fly.mission.ground_ends import airborne, ground_level_m
 from il_fly.mission.model import MAX_LENGTH_M, Mission, PathSection, SpeedSection
 from il_fly.mission.stored_plan import plan_keys
-from il_fly.plans.formats.rows import on_earth
-from il_fly.plans.intent import starting_mps
-from il_fly.plans.interpreter import interpret
-from il_fly.plans.items import Datum
-from il_fly.plans.plan import Plan
-from il_fly.plans.route import Route, route_through
-from il_fly.tube.geodesy import Origin, apart_m, looks_swapped, to_local
+from il_fly.route.geodesy import Origin, apart_m, looks_swapped, to_local
+from il_fly.waypoints.formats.rows import on_earth
+from il_fly.waypoints.intent import starting_mps
+from il_fly.waypoints.interpreter import interpret
+from il_fly.waypoints.items import Datum
+from il_fly.waypoints.plan import Plan
+from il_fly.waypoints.route import Route, route_through
 
 _HIGHEST_UNSTATED_M = 150.0  # few fly higher, so greater figures are taken as above sea level
 _SLOWEST_MPS, _FASTEST_MPS = 0.2, 40.0  # the bounds of speed.start_mps

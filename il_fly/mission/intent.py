@@ -8,10 +8,10 @@ from typing import NamedTuple
 from il_fly.arrays import Vector
 from il_fly.mission.duties import MAX_LIMIT_MPS, MAX_WAIT_S, MIN_LIMIT_MPS, Duty
 from il_fly.mission.model import Mission
-from il_fly.plans.intent import Kept, kept_by_plan
-from il_fly.plans.items import Delay, Loiter
-from il_fly.plans.itinerary import Itinerary, Leg
-from il_fly.plans.route import Course
+from il_fly.waypoints.intent import Kept, kept_by_plan
+from il_fly.waypoints.items import Delay, Loiter
+from il_fly.waypoints.itinerary import Itinerary, Leg
+from il_fly.waypoints.route import Course
 
 _Passes = dict[tuple[int, tuple[Vector, ...]], list[int]]
 

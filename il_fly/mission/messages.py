@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from il_fly.mission.duties import Duty
 from il_fly.mission.model import Mission
 from il_fly.mission.stored_plan import PlanSection
-from il_fly.plans.route import MAX_POINTS
+from il_fly.waypoints.route import MAX_POINTS
 
 _SHOWN = 4
 _SECTIONS: dict[str, list[str]] = {

@@ -10,20 +10,20 @@ from il_fly.arrays import Floats
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
 from il_fly.methods import Method, Settings
-from il_fly.mission.cues import Cue, place_cues
+from il_fly.mission.camera_commands import Cue, place_cues
 from il_fly.mission.duties import Duty, duties_by_leg
 from il_fly.mission.not_done import not_done
 from il_fly.mission.placed_plan import PlacedPlan, find_points
 from il_fly.mission.section import Latitude, Longitude, Section, key
 from il_fly.mission.stored_plan import Fence, PlanSection
-from il_fly.plans.interpreter import interpret
-from il_fly.plans.itinerary import Itinerary
-from il_fly.plans.plan import Autopilot as Autopilot
-from il_fly.plans.plan import Plan, PlanError
-from il_fly.plans.route import MAX_POINTS, route_through
-from il_fly.tube.geodesy import to_local
-from il_fly.tube.line import Line
-from il_fly.tube.tube import Tube
+from il_fly.route.geodesy import to_local
+from il_fly.route.line import Line
+from il_fly.route.tube import Tube
+from il_fly.waypoints.interpreter import interpret
+from il_fly.waypoints.itinerary import Itinerary
+from il_fly.waypoints.plan import Autopilot as Autopilot
+from il_fly.waypoints.plan import Plan, PlanError
+from il_fly.waypoints.route import MAX_POINTS, route_through
 
 MAX_LENGTH_M = 100_000.0
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from il_fly.mission.placed_plan import PlacedPlan
-from il_fly.plans import items as kinds
-from il_fly.plans.commands import name_of
+from il_fly.waypoints import items as kinds
+from il_fly.waypoints.commands import name_of
 
 _NEAR_M = 5.0  # a landing this close to home is where `run` lands anyway
 _LISTED = 5

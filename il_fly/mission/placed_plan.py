@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Vector, norm
-from il_fly.plans.itinerary import Itinerary
-from il_fly.plans.route import Course
+from il_fly.waypoints.itinerary import Itinerary
+from il_fly.waypoints.route import Course
 
 _SAME_M = 0.1
 _COMPARED = 100  # moved points; a reordering shows among the first of them

@@ -7,8 +7,8 @@ import numpy as np
 from il_fly.mission.duties import duties_by_leg, legs_between
 from il_fly.mission.intent import plan_duties
 from il_fly.mission.model import Mission
-from il_fly.plans.itinerary import Itinerary
-from il_fly.plans.plan import AUTOPILOT_NAMES
+from il_fly.waypoints.itinerary import Itinerary
+from il_fly.waypoints.plan import AUTOPILOT_NAMES
 
 _LISTED = 6
 

@@ -6,7 +6,7 @@ from il_fly.arrays import Floats
 from il_fly.errors import InputError
 from il_fly.mission.duties import check_duties
 from il_fly.mission.model import MAX_LENGTH_M, Mission
-from il_fly.tube.fence import breach_m
+from il_fly.route.fence import breach_m
 
 MIN_LENGTH_M = 2.0
 MIN_HEIGHT_M, MAX_HEIGHT_M = 1.0, 1000.0

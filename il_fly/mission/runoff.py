@@ -8,9 +8,9 @@ import numpy as np
 from il_fly.arrays import Floats, norm, running_total
 from il_fly.guidance.limits import fastest_within
 from il_fly.mission.model import Mission
-from il_fly.tube.fence import breach_m
-from il_fly.tube.line import Line
-from il_fly.tube.tube import Tube
+from il_fly.route.fence import breach_m
+from il_fly.route.line import Line
+from il_fly.route.tube import Tube
 
 LONGEST_DEFAULT_S = 3.0
 """ArduCopter's timeout. PX4's is 1 s."""

@@ -5,11 +5,11 @@ from typing import Any
 from pydantic import Field
 
 from il_fly.mission.section import Latitude, Longitude, Section, key
-from il_fly.plans import plan as plans
-from il_fly.plans.commands import make_item
-from il_fly.plans.items import Parameter
-from il_fly.plans.plan import Autopilot, Plan
-from il_fly.tube.geodesy import Origin
+from il_fly.route.geodesy import Origin
+from il_fly.waypoints import plan as plans
+from il_fly.waypoints.commands import make_item
+from il_fly.waypoints.items import Parameter
+from il_fly.waypoints.plan import Autopilot, Plan
 
 Row = tuple[int, int, Parameter, Parameter, Parameter, Parameter, Parameter, Parameter, Parameter]
 """Command, frame and MAVLink's seven parameters. A jump's target counts items from 1."""

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from il_fly.mission.intent import plan_duties
 from il_fly.mission.model import Mission
-from il_fly.plans.commands import known
+from il_fly.waypoints.commands import known
 
 _SHOWN = {
     "path": ("origin", "takeoff_amsl_m", "closed", "line", "points"),

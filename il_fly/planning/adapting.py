@@ -9,22 +9,22 @@ import numpy as np
 from il_fly.arrays import Floats, norm
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile, gentle
-from il_fly.laps.lap import Lap
-from il_fly.laps.track import Track
-from il_fly.learning.day import Wind
-from il_fly.learning.fit import fit_flights
-from il_fly.learning.flights import Flight, flight_so_far
-from il_fly.learning.knowledge import Estimate, Knowledge
-from il_fly.learning.lean import held_tilt_deg
-from il_fly.learning.motion import Power, Segments
-from il_fly.learning.today import today
+from il_fly.logs.laps.flights import Flight, flight_so_far
+from il_fly.logs.laps.lap import Lap
+from il_fly.logs.laps.track import Track
+from il_fly.model.day import Wind
+from il_fly.model.fit import fit_flights
+from il_fly.model.model import Estimate, Knowledge
+from il_fly.model.motion import Power, Segments
+from il_fly.model.tilt import held_tilt_deg
+from il_fly.model.today import today
 from il_fly.planning.bounds import bounds_after
 from il_fly.planning.forecast import Trailing, expected
 from il_fly.planning.speeds import plan_speeds
 from il_fly.planning.unflown import first_bounds
 from il_fly.planning.update import Lesson, air_of
 from il_fly.planning.winds import too_strong
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 Caps = Callable[[Knowledge, Line], tuple[Floats, Limits]]
 """The fastest speeds that every cap allows on a day and a line, and the limits to plan within."""

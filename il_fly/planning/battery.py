@@ -4,10 +4,10 @@ import numpy as np
 
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.learning.knowledge import Knowledge
-from il_fly.learning.motion import Motion, Segments
+from il_fly.model.model import Knowledge
+from il_fly.model.motion import Motion, Segments
 from il_fly.planning.unflown import Prediction
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 from il_fly.units import AS_PER_MAH
 
 _CLIMB_MPS, _LANDING_MPS = 1.5, 0.7  # PX4's defaults, which are the slower of the two autopilots'

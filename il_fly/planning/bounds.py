@@ -10,10 +10,10 @@ import numpy as np
 from il_fly.arrays import Floats, midpoints, moving_mean, norm, windows
 from il_fly.guidance.limits import Limits, fastest_within, slope_cap_mps, turn_cap_mps
 from il_fly.guidance.pace import CREST_S
-from il_fly.laps.lap import SAMPLE_S, Lap
-from il_fly.learning.day import Wind
-from il_fly.tube.line import Line
-from il_fly.tube.tube import least_beside
+from il_fly.logs.laps.lap import SAMPLE_S, Lap
+from il_fly.model.day import Wind
+from il_fly.route.line import Line
+from il_fly.route.tube import least_beside
 
 SPEED_LIMIT, TURN, TUBE = "speed limit", "turn", "tube"
 LEG_LIMIT = "leg's limit"

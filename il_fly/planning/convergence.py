@@ -7,12 +7,12 @@ import numpy as np
 
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.laps.lap import Lap
-from il_fly.learning.day_to_day import levels
-from il_fly.learning.fit import Fit
-from il_fly.learning.handling import own_plan
-from il_fly.learning.knowledge import Knowledge
-from il_fly.learning.motion import Segments
+from il_fly.logs.laps.lap import Lap
+from il_fly.model.day_to_day import levels
+from il_fly.model.fit import Fit
+from il_fly.model.handling import own_plan
+from il_fly.model.model import Knowledge
+from il_fly.model.motion import Segments
 from il_fly.planning.bounds import STEP, TUBE, Bounds
 from il_fly.planning.pilots_speeds import as_flown_mps
 

@@ -9,12 +9,12 @@ from numpy.polynomial import Polynomial
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.laps.lap import Lap
-from il_fly.learning.fit import Fit
-from il_fly.learning.handling import own_plan
-from il_fly.learning.knowledge import Estimate, Knowledge
-from il_fly.learning.motion import Segments
-from il_fly.tube.line import Line
+from il_fly.logs.laps.lap import Lap
+from il_fly.model.fit import Fit
+from il_fly.model.handling import own_plan
+from il_fly.model.model import Estimate, Knowledge
+from il_fly.model.motion import Segments
+from il_fly.route.line import Line
 
 CRUISE_MPS = 5.0
 """PX4's default mission speed: what a user would fly without il-fly."""

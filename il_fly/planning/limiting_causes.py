@@ -6,7 +6,7 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.planning.bounds import ENDS, Bounds
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 ENERGY = "energy minimum"
 _AT_CAP = 0.96  # of the ceiling: a speed this near it is set by it

@@ -7,9 +7,9 @@ import numpy as np
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.laps.lap import Lap
-from il_fly.learning.knowledge import Knowledge
-from il_fly.learning.motion import Segments
+from il_fly.logs.laps.lap import Lap
+from il_fly.model.model import Knowledge
+from il_fly.model.motion import Segments
 
 _RECENT_LAPS = 20
 _CRUISE_PERCENTILE = 80

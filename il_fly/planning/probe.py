@@ -5,8 +5,8 @@ import numpy as np
 from il_fly.arrays import Floats, running_total
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.learning.knowledge import Knowledge
-from il_fly.learning.motion import Motion, Segments
+from il_fly.model.model import Knowledge
+from il_fly.model.motion import Motion, Segments
 
 _SHARE, _LEAST_SHARE = 0.12, 0.02  # of the speed
 _PERIOD_S = 14.0  # slow enough for the sensor, quick enough to average over gusts

@@ -14,9 +14,9 @@ import numpy as np
 
 from il_fly.arrays import Floats, midpoints
 from il_fly.guidance.limits import Limits, fastest_within
-from il_fly.learning.motion import Power, Segments
+from il_fly.model.motion import Power, Segments
 from il_fly.planning.banded import Banded
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 _BARRIERS: tuple[float, ...] = (2e-2, 2e-3, 2e-4)  # μ, as shares of a segment's energy
 _STEPS = 12  # for each

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from il_fly.laps.lap import Lap
-from il_fly.learning.day import Wind
-from il_fly.learning.knowledge import COVERAGE
-from il_fly.learning.place import Place
+from il_fly.logs.laps.lap import Lap
+from il_fly.model.day import Wind
+from il_fly.model.model import COVERAGE
+from il_fly.model.place import Place
 from il_fly.planning.like_for_like import compare
 from il_fly.planning.update import Lesson
 from il_fly.units import AS_PER_MAH, HOUR_S

@@ -10,15 +10,15 @@ import numpy as np
 from il_fly.arrays import Floats, dot, interp_rows, norm, running_total
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile, gentle
-from il_fly.laps.lap import SAMPLE_S, Lap
-from il_fly.learning.handling import Handling, pauses_s
-from il_fly.learning.knowledge import Estimate, Knowledge
-from il_fly.learning.motion import Motion, Segments
+from il_fly.logs.laps.lap import SAMPLE_S, Lap
+from il_fly.model.handling import Handling, pauses_s
+from il_fly.model.model import Estimate, Knowledge
+from il_fly.model.motion import Motion, Segments
 from il_fly.planning.bounds import STEP, Air, Bounds, bounds_after
 from il_fly.planning.line.choice import Chooser
 from il_fly.planning.line.margin import WALL_M
 from il_fly.planning.speeds import plan_speeds
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 _SHARP_RAD = np.radians(50)  # a pilot or autopilot that stops at corners does so for these
 _CORNER_M, _PILOTS_ROOM_M = 8.0, 2.5

@@ -9,15 +9,15 @@ import numpy as np
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.laps.lap import Lap
-from il_fly.learning import paper
-from il_fly.learning.day import Wind
-from il_fly.learning.fit import Fit, fit_flights
-from il_fly.learning.flights import Flight
-from il_fly.learning.knowledge import Knowledge
-from il_fly.learning.motion import Segments
-from il_fly.learning.steering import steer
+from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.lap import Lap
 from il_fly.methods import Settings
+from il_fly.model import paper
+from il_fly.model.day import Wind
+from il_fly.model.fit import Fit, fit_flights
+from il_fly.model.model import Knowledge
+from il_fly.model.motion import Segments
+from il_fly.model.steering import steer
 from il_fly.planning.bounds import STEP, Air, Bounds, bounds_after
 from il_fly.planning.convergence import arrived, converged
 from il_fly.planning.forecast import Forecast, Trailing, forecast
@@ -25,7 +25,7 @@ from il_fly.planning.limiting_causes import ENERGY, Stretch, name_stretches
 from il_fly.planning.line.choice import Choice, Chooser
 from il_fly.planning.pilots_speeds import as_flown_mps, levelled_off, outflown
 from il_fly.planning.probe import doubt, probe_mps
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 MAX_NOISE = 0.3
 """Power that scatters by more than this share about the fit cannot support a change."""

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from il_fly.guidance.limits import Limits
-from il_fly.learning.day import Wind
-from il_fly.learning.knowledge import Knowledge
-from il_fly.learning.motion import Segments
-from il_fly.learning.wind import wind_words
+from il_fly.model.day import Wind
+from il_fly.model.model import Knowledge
+from il_fly.model.motion import Segments
+from il_fly.model.wind import wind_words
 from il_fly.planning.speeds import plan_speeds
 from il_fly.planning.unflown import first_bounds
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 _GUST_SHARE = 1.2  # gusts that last long enough to carry a vehicle out of its tube
 _WORTH_SAYING = 0.02

@@ -3,11 +3,11 @@
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.learning.aircraft import AIRSPEED_STEP_MPS, AIRSPEEDS_MPS, LEAN, Aircraft
-from il_fly.learning.curve import Z, curve_w, performance, steady_readings
-from il_fly.learning.day import Day
-from il_fly.learning.fit import Fit
-from il_fly.learning.motion import Motion
+from il_fly.model.aircraft import AIRSPEED_STEP_MPS, AIRSPEEDS_MPS, LEAN, Aircraft
+from il_fly.model.curve import Z, curve_w, performance, steady_readings
+from il_fly.model.day import Day
+from il_fly.model.fit import Fit
+from il_fly.model.motion import Motion
 from il_fly.report import content as c
 from il_fly.report.content import Chart, Series, Span, spread
 from il_fly.report.words import HOVER_MPS

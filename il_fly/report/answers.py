@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from il_fly.learning.aircraft import Aircraft
-from il_fly.learning.curve import Performance, Z, curve_w, performance
-from il_fly.learning.knowledge import COVERAGE, Estimate, Knowledge
 from il_fly.mission.model import Mission
+from il_fly.model.aircraft import Aircraft
+from il_fly.model.curve import Performance, Z, curve_w, performance
+from il_fly.model.model import COVERAGE, Estimate, Knowledge
 from il_fly.planning.battery import laps_that_fit, milliamp_hours
 from il_fly.planning.forecast import CRUISE_MPS
 from il_fly.planning.summary import Outlook

@@ -1,9 +1,9 @@
 """Chooses what a report shows, and in which order."""
 
 from il_fly.files.text import printable
-from il_fly.learning.curve import performance
-from il_fly.learning.knowledge import Knowledge
 from il_fly.mission.model import Mission
+from il_fly.model.curve import performance
+from il_fly.model.model import Knowledge
 from il_fly.planning.unflown import first_profile
 from il_fly.report import routecharts, trendcharts, words
 from il_fly.report.aircraftcharts import aircraft_charts

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from il_fly.laps.lap import Lap
-from il_fly.learning.fit import Fit
-from il_fly.learning.knowledge import Knowledge
-from il_fly.logbook.entries import Logbook
-from il_fly.logbook.summaries import summaries
+from il_fly.logs.entries import Logbook
+from il_fly.logs.laps.lap import Lap
 from il_fly.mission.model import Mission
+from il_fly.model.fit import Fit
+from il_fly.model.model import Knowledge
 from il_fly.planning.like_for_like import like_for_like_j, what_changed
 from il_fly.planning.summary import LapSummary, Outlook, outlook_of
 from il_fly.planning.update import Lesson
+from il_fly.report.summaries import summaries
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ import numpy as np
 
 from il_fly.arrays import Floats, moving_mean, norm
 from il_fly.guidance.profile import Profile
-from il_fly.laps.lap import Lap
-from il_fly.learning.day import Wind
-from il_fly.learning.knowledge import Knowledge
-from il_fly.learning.wind import from_deg, wind_words
+from il_fly.logs.laps.lap import Lap
+from il_fly.model.day import Wind
+from il_fly.model.model import Knowledge
+from il_fly.model.wind import from_deg, wind_words
 from il_fly.planning.summary import LapSummary
 from il_fly.report.content import Map, MapWind, Scale, Trace, spread
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 PLANNED, SPEED, _ENERGY = "Planned speed, m/s", "Speed, m/s", "Energy, J/m"
 _MOST_POINTS, _ARROWS = 1500, 7

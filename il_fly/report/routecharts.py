@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from il_fly.arrays import Floats, runs
-from il_fly.laps.lap import Lap
-from il_fly.laps.screening import GAP_S
+from il_fly.logs.laps.lap import Lap
+from il_fly.logs.laps.screening import GAP_S
 from il_fly.planning import bounds, limiting_causes
 from il_fly.planning.update import Lesson
 from il_fly.report import content as c
 from il_fly.report.content import Chart, Series, Span, spread
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 ALONG = "Distance along the line, m"
 _ERROR = "Cross-track error, m"

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from il_fly.learning.wind import from_deg
+from il_fly.model.wind import from_deg
 from il_fly.planning.forecast import Forecast
 from il_fly.report import content as c
 from il_fly.report.content import Chart, Series

@@ -2,9 +2,9 @@
 
 import math
 
-from il_fly.learning.curve import Performance
-from il_fly.learning.day import Wind
-from il_fly.learning.wind import from_deg, wind_words
+from il_fly.model.curve import Performance
+from il_fly.model.day import Wind
+from il_fly.model.wind import from_deg, wind_words
 from il_fly.planning.summary import Outlook
 
 HOVER_MPS = 1.0

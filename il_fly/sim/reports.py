@@ -10,9 +10,9 @@ from pymavlink.dialects.v20 import all as mavlink
 
 from il_fly import mavlink_codes
 from il_fly.mavlink_codes import LandedState
+from il_fly.route.geodesy import autopilot_origin, from_autopilot
 from il_fly.sim.autopilot import Autopilot, Px4
 from il_fly.sim.setup import Setup
-from il_fly.tube.geodesy import autopilot_origin, from_autopilot
 
 # Gyro, accelerometer, compass, barometer and battery; and the GPS and the pre-arm checks.
 _AT_BOOT, _ONCE_LOCATED = 0xF | 1 << 25, 0x20 | 1 << 28

@@ -5,7 +5,7 @@ from typing import Literal
 
 from il_fly.errors import InputError
 from il_fly.mission.model import SimSection
-from il_fly.tube.geodesy import Origin
+from il_fly.route.geodesy import Origin
 
 DEFAULT_ORIGIN = (47.397742, 8.545594)
 GROUND_AMSL_M = 488.0

@@ -8,13 +8,13 @@ from pymavlink.dialects.v20 import all as mavlink
 
 from il_fly.arrays import Vector
 from il_fly.mavlink_codes import Command, CopterMode, Px4Mode, Result
-from il_fly.plans.commands import make_item
-from il_fly.plans.items import Camera, Gimbal
 from il_fly.sim.aircraft import Aircraft
 from il_fly.sim.autopilot import ArduCopter, Px4
 from il_fly.sim.radio import Radio
 from il_fly.sim.reports import Reports, Sent
 from il_fly.sim.setup import Setup
+from il_fly.waypoints.commands import make_item
+from il_fly.waypoints.items import Camera, Gimbal
 
 TICK_S = 0.025
 _MAX_BATTERY_HZ = 5.0  # as slow as the real sensors that the learner must cope with

@@ -8,7 +8,7 @@ import zipfile
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
-from il_fly.tube.geodesy import to_geodetic
+from il_fly.route.geodesy import to_geodetic
 
 ORIGIN = (47.4, 8.5)
 PLACES = np.column_stack(to_geodetic([0, 100, 100], [0, 0, 100], ORIGIN)).round(8).tolist()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
-from il_fly.logbook.readers import framing, read_log
+from il_fly.logs.readers import framing, read_log
 from testbed.logfiles import DataFlash, tlog_record
 
 UTC_S = 1_700_000_000

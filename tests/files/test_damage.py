@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import il_fly
-from il_fly.logbook.note import read_note
-from il_fly.logbook.profiles import read_profile
+from il_fly.logs.note import read_note
+from il_fly.logs.profiles import read_profile
 from il_fly.mission.file import load_mission
 from testbed.folders import write_ulog
 from tests.files.samples import LOG, ROUTES, dataflash, tlog

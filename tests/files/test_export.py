@@ -7,13 +7,13 @@ import yaml
 from pymavlink import mavwp
 
 import il_fly
-from il_fly.plans import commands as codes
-from il_fly.plans.commands import change_speed, jump, land, return_home, takeoff
-from il_fly.plans.formats import read_route
-from il_fly.plans.formats.qgc import plan_text
-from il_fly.plans.interpreter import interpret
-from il_fly.plans.items import ChangeSpeed, Move, Waypoint
-from il_fly.plans.rewriting.equivalence import difference
+from il_fly.exporting.rewriting.equivalence import difference
+from il_fly.waypoints import commands as codes
+from il_fly.waypoints.commands import change_speed, jump, land, return_home, takeoff
+from il_fly.waypoints.formats import read_route
+from il_fly.waypoints.formats.qgc import plan_text
+from il_fly.waypoints.interpreter import interpret
+from il_fly.waypoints.items import ChangeSpeed, Move, Waypoint
 from testbed import exports
 from testbed.exports import do, place, waypoints, write_plan
 from testbed.plans import HOME, WITHIN_DISTANCE, random_plan
@@ -204,7 +204,7 @@ def test_nothing_is_written_if_the_meaning_would_change(export, tmp_path, monkey
     def without_its_stop(plan):
         return plan_text(plan).replace('"command": 20', '"command": 21')
 
-    monkeypatch.setattr("il_fly.jobs.export.writing.plan_text", without_its_stop)
+    monkeypatch.setattr("il_fly.commands.export.writing.plan_text", without_its_stop)
     with pytest.raises(il_fly.InputError, match="was not written"):
         export("px4", [*waypoints(FIELD), return_home()])
     assert not (tmp_path / "out.plan").exists()

@@ -7,8 +7,8 @@ import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
 import il_fly
-from il_fly.logbook.readers import read_log
-from il_fly.tube.geodesy import to_geodetic
+from il_fly.logs.readers import read_log
+from il_fly.route.geodesy import to_geodetic
 from testbed.folders import write_ulog
 from tests.files.samples import LOG, LOG_HEADER, ORIGIN, dataflash, log_rows, tlog
 

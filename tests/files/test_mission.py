@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.flight.address import parse_connection
+from il_fly.flight.link.address import parse_connection
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
 

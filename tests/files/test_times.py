@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import il_fly
-from il_fly.logbook.readers import read_log
-from il_fly.logbook.readers.log import start_times_s
+from il_fly.logs.readers import read_log
+from il_fly.logs.readers.log import start_times_s
 
 EVENING = datetime(2021, 5, 19, 19, 48, 3, 400_000, UTC)
 MIDNIGHT = datetime(2021, 5, 9, 23, 59, 55, 400_000, UTC)

@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 
 import il_fly
-from il_fly.jobs.sim import free_port, setup_for
+from il_fly.commands.sim import free_port, setup_for
 from il_fly.mission.file import load_mission
 from il_fly.sim.autopilot import Px4
 from il_fly.sim.server import serve

@@ -9,18 +9,18 @@ import pytest
 import yaml
 
 import il_fly
+from il_fly.commands import worker
+from il_fly.commands.briefing import Task, brief
+from il_fly.commands.navigator import Navigator
 from il_fly.flight.homing import Homing
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.jobs import worker
-from il_fly.jobs.briefing import Task, brief
-from il_fly.jobs.navigator import Navigator
-from il_fly.logbook.folder import Folder
-from il_fly.logbook.profiles import StoredProfile, write_profile
+from il_fly.logs.folder import Folder
+from il_fly.logs.profiles import StoredProfile, write_profile
 from il_fly.mission.file import load_mission
 from il_fly.planning.adapting import Advice
+from il_fly.route.line import Line
 from il_fly.sim.airframes import AIRFRAMES
-from il_fly.tube.line import Line
 from testbed.plants import line_through
 from tests.flight.rig import HOP, PATH
 

@@ -8,10 +8,10 @@ import yaml
 
 import il_fly
 from il_fly.flight.camera import Camera
-from il_fly.flight.commands import plain
-from il_fly.flight.telemetry import Telemetry
-from il_fly.mission.cues import Cue
-from il_fly.tube.geodesy import to_geodetic
+from il_fly.flight.link.commands import plain
+from il_fly.flight.link.telemetry import Telemetry
+from il_fly.mission.camera_commands import Cue
+from il_fly.route.geodesy import to_geodetic
 from testbed.plants import line_through
 
 VIDEO, STOP_VIDEO, PICTURE, SERVO, LOOK_AT = 2500, 2501, 203, 183, 195

@@ -12,8 +12,8 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.logbook.note import read_note
-from il_fly.tube.geodesy import to_geodetic
+from il_fly.logs.note import read_note
+from il_fly.route.geodesy import to_geodetic
 from tests.flight.rig import FULL_RATE, HOP, PATH, SETPOINT
 from tests.forked import Command
 

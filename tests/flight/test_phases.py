@@ -7,8 +7,8 @@ import time
 import pytest
 
 from il_fly.flight import transits
-from il_fly.flight.telemetry import Telemetry
-from il_fly.tube.geodesy import to_geodetic
+from il_fly.flight.link.telemetry import Telemetry
+from il_fly.route.geodesy import to_geodetic
 from tests.flight.rig import HOP, SETPOINT
 
 ARM, LAND, TAKEOFF = 400, 21, 22

@@ -4,11 +4,11 @@ import pytest
 
 import il_fly
 from il_fly import mavlink_codes
-from il_fly.flight import discovery
-from il_fly.flight.link import Message
-from il_fly.flight.packs import Packs
-from il_fly.flight.telemetry import Telemetry
-from il_fly.jobs.sim import free_port
+from il_fly.commands.sim import free_port
+from il_fly.flight.link import discovery
+from il_fly.flight.link.connection import Message
+from il_fly.flight.link.packs import Packs
+from il_fly.flight.link.telemetry import Telemetry
 from il_fly.sim import reports
 from tests.flight.rig import HOP
 
@@ -55,8 +55,8 @@ def as_if_real(monkeypatch):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_an_unfit_vehicle_is_never_armed(rig, monkeypatch, options, message):
-    monkeypatch.setattr("il_fly.flight.vehicle_facts.READY_S", 5)
-    monkeypatch.setattr("il_fly.flight.vehicle_facts._GREETINGS", 3)
+    monkeypatch.setattr("il_fly.flight.preflight.survey.READY_S", 5)
+    monkeypatch.setattr("il_fly.flight.preflight.survey._GREETINGS", 3)
     one = rig(**options)
     with pytest.raises(il_fly.VehicleError, match=message):
         one.run()
@@ -65,7 +65,7 @@ def test_an_unfit_vehicle_is_never_armed(rig, monkeypatch, options, message):
 
 
 def test_the_autopilots_own_reason_is_shown(rig, autopilot, monkeypatch):
-    monkeypatch.setattr("il_fly.flight.autopilots.common.ARMING_S", 3)
+    monkeypatch.setattr("il_fly.flight.autopilot.ARMING_S", 3)
     one = rig(autopilot, {"no-arm": 0})
     with pytest.raises(il_fly.VehicleError, match=r"refused to arm.*PreArm: Compass not"):
         one.run()

@@ -3,7 +3,7 @@ from random import Random
 
 import pytest
 
-from il_fly.flight.vehicle_facts import Trip, round_trip_s
+from il_fly.flight.preflight.survey import Trip, round_trip_s
 
 
 def timed(trips_s, tick_s, start_s=0.0, speedup=1.0):

@@ -10,17 +10,17 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.flight import charge, pauses
-from il_fly.flight.autopilots import autopilot_of, px4_events
-from il_fly.flight.link import Message
-from il_fly.flight.streams import StreamKeeper
-from il_fly.flight.takeover import ModeWatch
-from il_fly.flight.telemetry import POSITION, Telemetry
+from il_fly.flight import charge, pauses, px4_events
+from il_fly.flight.link.connection import Message
+from il_fly.flight.link.streams import StreamKeeper
+from il_fly.flight.link.takeover import ModeWatch
+from il_fly.flight.link.telemetry import POSITION, Telemetry
+from il_fly.flight.supported import autopilot_of
 from il_fly.guidance.laws import Gains
-from il_fly.logbook.note import LapNote
-from il_fly.logbook.writer import LapWriter
+from il_fly.logs.note import LapNote
+from il_fly.logs.writer import LapWriter
 from il_fly.mavlink_codes import CopterMode, Px4Mode
-from il_fly.tube.geodesy import to_geodetic
+from il_fly.route.geodesy import to_geodetic
 
 PX4, ARDUPILOT = 12, 3
 

@@ -7,12 +7,12 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.laps.track import Track
-from il_fly.learning.curve import curve_w, performance
-from il_fly.learning.fit import fit_flights
-from il_fly.learning.flights import cut_flights
-from il_fly.learning.motion import Motion
-from il_fly.logbook.aircraft import read_aircraft
+from il_fly.logs.laps.flights import cut_flights
+from il_fly.logs.laps.track import Track
+from il_fly.model.curve import curve_w, performance
+from il_fly.model.file import read_aircraft
+from il_fly.model.fit import fit_flights
+from il_fly.model.motion import Motion
 from il_fly.sim.airframes import AIRFRAMES
 from testbed.matrice import held_out
 from testbed.plants import loaded, true_power
@@ -169,7 +169,7 @@ def test_a_damaged_or_newer_file_is_named_and_left_as_it_is(logs, damage, messag
 
 
 def test_many_flights_are_fitted_in_batches_to_the_same_aircraft(monkeypatch, learned_by_hand):
-    monkeypatch.setattr("il_fly.learning.fit._BATCH_FLIGHTS", 1)
+    monkeypatch.setattr("il_fly.model.fit._BATCH_FLIGHTS", 1)
     fit = fit_flights([f for seed in range(3) for f in cut_flights("", by_hand(seed, 17))])
     whole, speeds = read_aircraft(learned_by_hand.aircraft).aircraft, np.arange(15.0)
     assert fit.days.shape == (4, 3)

@@ -7,8 +7,8 @@ import pytest
 import il_fly
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.laps.lap import cut_laps
-from il_fly.laps.track import Track
+from il_fly.logs.laps.lap import cut_laps
+from il_fly.logs.laps.track import Track
 from il_fly.sim.airframes import Cubic
 from testbed.flying import World
 from testbed.plants import line_through

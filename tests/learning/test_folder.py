@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.logbook.profiles import read_profile
+from il_fly.logs.profiles import read_profile
 from il_fly.mission.file import load_mission
 
 FORMAT_1 = Path(__file__).parents[1] / "release" / "609cd5e" / "short"

@@ -5,11 +5,11 @@ import pytest
 
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.laps.lap import cut_laps
-from il_fly.learning import paper
-from il_fly.learning.day_to_day import level_steps
-from il_fly.learning.motion import Segments
+from il_fly.logs.laps.lap import cut_laps
 from il_fly.methods import Settings
+from il_fly.model import paper
+from il_fly.model.day_to_day import level_steps
+from il_fly.model.motion import Segments
 from il_fly.planning.speeds import plan_speeds
 from il_fly.planning.update import learn_lesson
 from il_fly.sim.airframes import AIRFRAMES, Cubic

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from il_fly.guidance.limits import Limits
-from il_fly.learning import aircraft, place
-from il_fly.learning.aircraft import Aircraft
-from il_fly.learning.flights import Flight
-from il_fly.learning.place import Place
-from il_fly.learning.residuals import Residuals, signals_of
+from il_fly.logs.laps.flights import Flight
+from il_fly.model import aircraft, place
+from il_fly.model.aircraft import Aircraft
+from il_fly.model.place import Place
+from il_fly.model.residuals import Residuals, signals_of
 from il_fly.planning.summary import peculiarities
 from il_fly.sim.airframes import AIRFRAMES, Multicopter
 from testbed.campaign import fly_campaign

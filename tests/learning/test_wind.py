@@ -7,13 +7,13 @@ import pytest
 
 import il_fly
 from il_fly.guidance.limits import Limits
-from il_fly.laps.lap import cut_laps
-from il_fly.learning import lean
-from il_fly.learning.aircraft import LEAN
-from il_fly.learning.fit import fit_flights
-from il_fly.learning.flights import Flight
-from il_fly.learning.wind import parse_wind
+from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.lap import cut_laps
 from il_fly.methods import Settings
+from il_fly.model import tilt as lean
+from il_fly.model.aircraft import LEAN
+from il_fly.model.fit import fit_flights
+from il_fly.model.wind import parse_wind
 from il_fly.planning.adapting import Adapter
 from il_fly.planning.update import learn_lesson
 from il_fly.planning.winds import other_way_round

@@ -8,16 +8,16 @@ import pytest
 from il_fly.arrays import interp_rows, midpoints, norm, running_total
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.learning.motion import Segments
+from il_fly.model.motion import Segments
 from il_fly.planning.line.checker import faults
 from il_fly.planning.line.plan import plan_line
 from il_fly.planning.line.solver import NoLine
 from il_fly.planning.line.spline import Spline, neighbours
 from il_fly.planning.speeds import plan_speeds
+from il_fly.route.duties import Duties
+from il_fly.route.line import Line
+from il_fly.route.tube import Tube
 from il_fly.sim.airframes import AIRFRAMES, Cubic
-from il_fly.tube.duties import Duties
-from il_fly.tube.line import Line
-from il_fly.tube.tube import Tube
 from testbed.plants import line_through, true_power
 from testbed.random_routes import any_problem
 

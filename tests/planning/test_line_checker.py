@@ -10,13 +10,13 @@ from il_fly import InputError
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Response
-from il_fly.logbook.profiles import StoredProfile, read_profile, write_profile
+from il_fly.logs.profiles import StoredProfile, read_profile, write_profile
 from il_fly.planning.line.checker import faults, fit_to_fly
 from il_fly.planning.line.plan import plan_line
+from il_fly.route.duties import Duties
+from il_fly.route.line import Line
+from il_fly.route.tube import Tube
 from il_fly.sim.airframes import AIRFRAMES
-from il_fly.tube.duties import Duties
-from il_fly.tube.line import Line
-from il_fly.tube.tube import Tube
 from testbed.plants import true_power
 
 LIMITS = Limits()

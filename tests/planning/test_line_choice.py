@@ -8,12 +8,12 @@ import pytest
 
 import il_fly
 from il_fly.guidance.limits import Limits
-from il_fly.laps.lap import cut_laps
-from il_fly.learning.motion import Segments
-from il_fly.logbook.profiles import read_profile
+from il_fly.logs.laps.lap import cut_laps
+from il_fly.logs.profiles import read_profile
 from il_fly.methods import Settings
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
+from il_fly.model.motion import Segments
 from il_fly.planning.bounds import TUBE, bounds_after
 from il_fly.planning.line import choice
 from il_fly.planning.line.checker import faults

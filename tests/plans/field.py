@@ -1,8 +1,8 @@
 """Plans over a field: 300 m north, 60 m east and 300 m south."""
 
-from il_fly.plans.commands import make_item, return_home, takeoff, waypoint
-from il_fly.plans.plan import Plan
-from il_fly.tube.geodesy import to_geodetic
+from il_fly.route.geodesy import to_geodetic
+from il_fly.waypoints.commands import make_item, return_home, takeoff, waypoint
+from il_fly.waypoints.plan import Plan
 
 HOME = (47.4, 8.5)
 

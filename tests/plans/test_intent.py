@@ -10,9 +10,9 @@ import yaml
 import il_fly
 from il_fly.mission.file import load_mission, save_mission
 from il_fly.mission.remarks import duty_remarks, plan_remarks
-from il_fly.plans.commands import change_speed, jump, land, takeoff
-from il_fly.plans.formats.qgc import plan_text
-from il_fly.plans.formats.wpl import wpl_text
+from il_fly.waypoints.commands import change_speed, jump, land, takeoff
+from il_fly.waypoints.formats.qgc import plan_text
+from il_fly.waypoints.formats.wpl import wpl_text
 from tests.plans.field import HOMEWARD, PHOTO, A, B, C, D, at, do, move, plan, point
 
 FREE = math.inf

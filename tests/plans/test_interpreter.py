@@ -4,13 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from il_fly.plans.commands import change_speed, jump, land, make_item, takeoff, waypoint
-from il_fly.plans.formats import read_route
-from il_fly.plans.formats.qgc import plan_text
-from il_fly.plans.formats.wpl import wpl_text
-from il_fly.plans.interpreter import interpret
-from il_fly.plans.plan import PlanError
-from il_fly.plans.route import route_through
+from il_fly.waypoints.commands import change_speed, jump, land, make_item, takeoff, waypoint
+from il_fly.waypoints.formats import read_route
+from il_fly.waypoints.formats.qgc import plan_text
+from il_fly.waypoints.formats.wpl import wpl_text
+from il_fly.waypoints.interpreter import interpret
+from il_fly.waypoints.plan import PlanError
+from il_fly.waypoints.route import route_through
 from testbed.plans import random_plan
 from tests.plans.field import HOME, HOMEWARD, PHOTO, A, B, C, D, at, do, move, plan, point
 

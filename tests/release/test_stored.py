@@ -12,12 +12,12 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.logbook.aircraft import read_aircraft, write_aircraft
-from il_fly.logbook.folder import Folder
-from il_fly.logbook.note import read_note
-from il_fly.logbook.profiles import read_profile
-from il_fly.logbook.timings import read_timings
+from il_fly.logs.folder import Folder
+from il_fly.logs.note import read_note
+from il_fly.logs.profiles import read_profile
+from il_fly.logs.timings import read_timings
 from il_fly.mission.file import load_mission
+from il_fly.model.file import read_aircraft, write_aircraft
 
 RELEASE = Path(__file__).parent / "609cd5e"
 AIRCRAFT = Path(__file__).parent / "format_1" / "aircraft.yaml"

@@ -8,13 +8,13 @@ import numpy as np
 
 import il_fly
 from il_fly.guidance.limits import fastest_within
-from il_fly.learning.motion import Segments
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
+from il_fly.model.motion import Segments
 from il_fly.planning.speeds import plan_speeds
-from il_fly.plans.commands import change_speed, return_home
-from il_fly.plans.plan import AUTOPILOT_NAMES, Autopilot
 from il_fly.sim.airframes import AIRFRAMES
+from il_fly.waypoints.commands import change_speed, return_home
+from il_fly.waypoints.plan import AUTOPILOT_NAMES, Autopilot
 from testbed import exports
 from testbed.manual import table
 from testbed.plants import true_power

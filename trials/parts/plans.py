@@ -9,11 +9,11 @@ import numpy as np
 from pyulog import ULog
 
 from il_fly.arrays import Floats, norm
-from il_fly.plans.formats.qgc import plan_text
-from il_fly.plans.interpreter import interpret
-from il_fly.plans.items import Camera, Payload
-from il_fly.plans.itinerary import Itinerary, Leg
-from il_fly.plans.plan import AUTOPILOT_NAMES, DEFAULT_SPEED_MPS, Autopilot, Plan
+from il_fly.waypoints.formats.qgc import plan_text
+from il_fly.waypoints.interpreter import interpret
+from il_fly.waypoints.items import Camera, Payload
+from il_fly.waypoints.itinerary import Itinerary, Leg
+from il_fly.waypoints.plan import AUTOPILOT_NAMES, DEFAULT_SPEED_MPS, Autopilot, Plan
 from testbed.manual import table
 from testbed.plans import HOME, awkward_plan, random_plan
 from trials.auto import fly_auto

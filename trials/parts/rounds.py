@@ -6,7 +6,7 @@ from pathlib import Path
 import il_fly
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_mission
-from il_fly.plans.commands import return_home
+from il_fly.waypoints.commands import return_home
 from testbed import exports
 from testbed.manual import table
 from trials.parts import Findings

@@ -1,10 +1,10 @@
 """il-fly's own simulated vehicle, stepped in this process, behind the same relay as a real one."""
 
 from il_fly.mission.model import Autopilot, SimSection
+from il_fly.route.geodesy import to_geodetic
 from il_fly.sim.reports import Sent
 from il_fly.sim.setup import Setup
 from il_fly.sim.vehicle import Vehicle
-from il_fly.tube.geodesy import to_geodetic
 from trials.packets import Packet
 from trials.simulators import arducopter, px4
 from trials.simulators.simulator import GROUND_AMSL_M, Conditions, Simulator

@@ -20,7 +20,7 @@ import numpy as np
 from pymavlink.dialects.v20 import all as mavlink
 
 from il_fly.arrays import Vector
-from il_fly.tube.geodesy import to_geodetic, to_local
+from il_fly.route.geodesy import to_geodetic, to_local
 from trials.namespace import start_isolated
 from trials.packets import POSITION, Packet, packets_in
 from trials.simulators.simulator import GROUND_AMSL_M, Conditions, Simulator

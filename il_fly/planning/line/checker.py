@@ -15,10 +15,10 @@ from il_fly.arrays import Floats, interp_rows, midpoints, moving_max, norm
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.planning.line.margin import LEAST_ROOM_M, WALL_M
-from il_fly.tube.fence import breach_m
-from il_fly.tube.line import Line, spacing_m
-from il_fly.tube.rounding import WORKING_ROOM_M
-from il_fly.tube.tube import Tube
+from il_fly.route.fence import breach_m
+from il_fly.route.line import Line, spacing_m
+from il_fly.route.rounding import WORKING_ROOM_M
+from il_fly.route.tube import Tube
 
 Fence = tuple[Floats, float, bool]
 """Corners (north, east), a circle's radius, and whether the vehicle must stay inside."""

@@ -9,15 +9,15 @@ import numpy as np
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.laps.lap import Lap
-from il_fly.learning.motion import Power, Segments
+from il_fly.logs.laps.lap import Lap
+from il_fly.model.motion import Power, Segments
 from il_fly.planning.bounds import Bounds
 from il_fly.planning.line.checker import faults
 from il_fly.planning.line.margin import LEAST_ROOM_M, final_margin_m, proven_margin
 from il_fly.planning.line.plan import plan_line
 from il_fly.planning.line.solver import NoLine
 from il_fly.planning.speeds import plan_speeds
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 UNPROVEN = "The line stays as drawn until il-fly has flown a whole lap inside the tube."
 _WORTH_FLYING = 0.002  # of a lap's energy. Less is not worth being nearer the wall

@@ -3,7 +3,7 @@
 import numpy as np
 
 from il_fly.arrays import Floats, dot
-from il_fly.learning.motion import Motion, Power
+from il_fly.model.motion import Motion, Power
 from il_fly.planning.line.spline import ACCEL, MEAN_V, Quadratic, Spline
 
 _NUDGE = 0.25  # m/s and m/s²: wide enough to step over the kinks of a power that is a table

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.laps.lap import Lap
-from il_fly.learning.steering import tracking_error_m
-from il_fly.tube.line import Line
-from il_fly.tube.rounding import ROOM
+from il_fly.logs.laps.lap import Lap
+from il_fly.model.steering import tracking_error_m
+from il_fly.route.line import Line
+from il_fly.route.rounding import ROOM
 
 WALL_M = 1.0
 """The least distance from a free line to the wall, where the tube is that wide."""

@@ -5,13 +5,13 @@ import numpy as np
 from il_fly.arrays import Bools, Floats, interp_rows, midpoints, norm, running_total
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.learning.motion import Power
+from il_fly.model.motion import Power
 from il_fly.planning.line.margin import WALL_M
 from il_fly.planning.line.room import Cells, cut_cells
 from il_fly.planning.line.solver import solve
 from il_fly.planning.line.spline import ACCEL, KNOT, KNOT_V, Spline, bezier
 from il_fly.planning.speeds import plan_speeds
-from il_fly.tube.line import Line, spacing_m
+from il_fly.route.line import Line, spacing_m
 
 _SAMPLES = 16  # of each piece, for its length
 _LEAST_STEPS = 2  # along a leg, which may run between two stops

@@ -13,9 +13,9 @@ import numpy as np
 from il_fly.arrays import Bools, Floats, Ints, dot, interp_rows, midpoints, norm, running_total
 from il_fly.guidance.profile import Profile
 from il_fly.planning.line.margin import LEAST_ROOM_M
-from il_fly.tube.line import Line
-from il_fly.tube.rounding import WORKING_ROOM_M
-from il_fly.tube.tube import Tube, least_beside
+from il_fly.route.line import Line
+from il_fly.route.rounding import WORKING_ROOM_M
+from il_fly.route.tube import Tube, least_beside
 
 _MOST_ROOM = 0.1  # of the route's length, or a small route in a wide tube would shrink to nothing
 _SPARE_M = 0.02  # for the solver's tolerance

@@ -12,7 +12,7 @@ import numpy as np
 from il_fly.arrays import Floats, dot, interp_rows, midpoints, running_total
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.learning.motion import Motion, Power
+from il_fly.model.motion import Motion, Power
 from il_fly.planning.banded import Banded
 from il_fly.planning.line.barriers import Barriers
 from il_fly.planning.line.energy import add_energy

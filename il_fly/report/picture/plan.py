@@ -21,7 +21,7 @@ from il_fly.report.picture.chart import draw_chart
 from il_fly.report.picture.map import draw_map, widths_pt
 from il_fly.report.picture.sheet import Box, new_sheet
 from il_fly.report.routecharts import ALONG
-from il_fly.tube.line import Line
+from il_fly.route.line import Line
 
 _RUN_OFF_COLOUR, _FENCE_COLOUR = "#fdeedd", "#c0392b"
 _MAP, _HEIGHT, _SPEED = Box(90, 150, 680, 630), Box(870, 150, 494, 250), Box(870, 530, 494, 250)

@@ -1,0 +1,113 @@
+"""`inspect`: summarises one flight log, or gives it as a table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from il_fly.arrays import norm
+from il_fly.errors import InputError
+from il_fly.files.atomic import write_atomically
+from il_fly.files.text import read_head
+from il_fly.logs import columns, readers
+from il_fly.logs.note import PowerSource, read_note
+from il_fly.logs.readers.log import Log
+from il_fly.route.geodesy import Origin
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_EITHER_ORDER = (
+    "Its day and month could be the other way round. Only the order flown depends on it."
+)
+
+
+@dataclass(frozen=True)
+class Inspected:
+    """A whole log, in figures."""
+
+    format: str
+    duration_s: float
+    distance_m: float
+    """Horizontal."""
+    energy_j: float | None
+    """None if the log has no current."""
+    battery_hz: float | None
+    power_source: str
+    top_speed_mps: float
+    top_height_m: float
+    origin: Origin | None
+    remarks: tuple[str, ...]
+    started_s: float | None = None
+    """When it began by its own clock, in seconds since 1970."""
+    has_attitude: bool = False
+    csv: Path | None = None
+    """The table that was written."""
+
+
+def inspect(
+    log: Path | str,
+    *,
+    csv: Path | str | None = None,
+    on_progress: Callable[[str, float], None] | None = None,
+) -> Inspected:
+    """Summarise a ULog, DataFlash, tlog or CSV file. No mission is needed.
+
+    `csv` is where to write it as a table. `on_progress` is told the share that has been read.
+    """
+    target = None if csv is None else Path(csv)
+    if target:
+        _check_replaceable(target, Path(log))
+    found, source = _read(Path(log), on_progress and partial(on_progress, "Reading"))
+    if target:
+        from il_fly.logs.readers.tidy import csv_text, tidy_table  # pandas is slow to load
+
+        write_atomically(target, csv_text(tidy_table(found, source)))
+    track, times_s = found.track, found.track.battery_t_s
+    return Inspected(
+        format=found.format,
+        duration_s=found.duration_s,
+        distance_m=track.distance_m,
+        energy_j=found.energy_j,
+        battery_hz=(len(times_s) - 1) / float(np.ptp(times_s)) if len(times_s) > 1 else None,
+        power_source=source or "unknown",
+        top_speed_mps=float(norm(track.v_mps[:, :2]).max(initial=0)),
+        top_height_m=float((-track.ned_m[:, 2]).max(initial=0)),
+        origin=found.origin,
+        remarks=(*found.remarks, *([_EITHER_ORDER] if found.other_started_s else [])),
+        started_s=found.started_s,
+        has_attitude=track.attitude_rad is not None,
+        csv=target,
+    )
+
+
+def read_log(path: Path | str) -> "pd.DataFrame":
+    """A ULog, DataFlash, tlog or CSV file as a table with the lap columns."""
+    from il_fly.logs.readers.tidy import tidy_table
+
+    return tidy_table(*_read(Path(path), None))
+
+
+def _read(path: Path, progress: Callable[[float], None] | None) -> tuple[Log, PowerSource | None]:
+    log, note = readers.read_log(path, progress=progress), read_note(path)
+    if log.duration_s == 0:
+        raise InputError(f"{path}: it holds no positions and no battery data.")
+    return log, note.power_source if note else log.power_source
+
+
+def _check_replaceable(target: Path, log: Path) -> None:
+    """A table may replace an earlier table, but never the record of a flight."""
+    if not target.is_file():
+        return
+    own = log.is_file() and target.samefile(log)
+    if own or (readers.holds_flight(target) and not _is_table(target)):
+        raise InputError(f"{target} is a flight log. Choose another name for the table.")
+
+
+def _is_table(path: Path) -> bool:
+    """Whether it starts as the tables that `inspect` writes do."""
+    header = ",".join([*columns.NEEDED, columns.BATTERY_AGE, *columns.ATTITUDE]).encode()
+    return read_head(path, len(header)) == header

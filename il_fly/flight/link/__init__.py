@@ -1,0 +1,1 @@
+"""MAVSDK, what the vehicle reports, and the one gate for all that is sent."""

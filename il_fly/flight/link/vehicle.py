@@ -1,0 +1,234 @@
+"""Talks to the autopilot: commands, setpoints and waits.
+
+Everything that is sent passes one gate, which shuts for good when someone else takes over.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+
+from il_fly.arrays import Vector
+from il_fly.errors import VehicleError
+from il_fly.flight import endings
+from il_fly.flight.endings import Ended
+from il_fly.flight.link.commands import Request, plain
+from il_fly.flight.link.connection import Fields, Link, Message
+from il_fly.flight.link.positions import Fix
+from il_fly.flight.link.streams import StreamKeeper
+from il_fly.flight.link.takeover import ModeWatch
+from il_fly.flight.link.telemetry import KEPT, MODE, Telemetry
+from il_fly.flight.pauses import Pauses
+from il_fly.mavlink_codes import AUTOPILOT, Command, Result
+
+ANSWER_S = 0.35
+_POLL_S = 0.05
+_TRIES = 8
+_FRESH_S = 0.075
+_MODE_REPORT_S = 3.5  # three heartbeats
+_VELOCITY_ACCELERATION_YAW = 0x807  # position and yaw rate are ignored
+_LOCAL_NED = 1
+
+
+class Vehicle:
+    """One autopilot on one link."""
+
+    def __init__(self, link: Link, system: int, interrupted: Callable[[], bool]) -> None:
+        self.telemetry = Telemetry(link.own_address)
+        self.watch, self.streams = ModeWatch(self.telemetry), StreamKeeper(self.telemetry)
+        self.pauses = Pauses()
+        self.interrupted = interrupted
+        self.silenced: Ended | None = None
+        self.streams_hz: dict[int, float] = {}
+        """What to ask for, by message id."""
+        self.timeout_s = math.inf
+        """While we steer: how long the autopilot waits for a setpoint before its failsafe acts."""
+        self.real_time = True
+        """False for a simulator, whose clock may run slower than ours."""
+        self.grace_s = 0.0
+        """How long the vehicle itself may stand still, which only a program can."""
+        self.heard_s = time.monotonic()
+        self._link, self._system = link, system
+        self._news = asyncio.Event()
+        self._steered = (time.monotonic(), 0.0)
+        link.listen(system, KEPT, self._receive)
+
+    @property
+    def fix(self) -> Fix:
+        """The newest position, of which the pre-flight checks make sure."""
+        if self.telemetry.positions.newest is None:
+            raise VehicleError("The vehicle reports no position.")
+        return self.telemetry.positions.newest
+
+    @property
+    def position_age_s(self) -> float:
+        """How long no position has come, not counting our own pauses."""
+        return self._position_age_s(self.grace_s)
+
+    def _position_age_s(self, grace_s: float) -> float:
+        fix = self.telemetry.positions.newest
+        if fix is None or self.pauses.behind:
+            return 0.0
+        waited_s = time.monotonic() - max(fix.received_s, self.pauses.woke_s) - grace_s
+        return max(waited_s, self.telemetry.t_s - fix.t_s)
+
+    @property
+    def unsteered_s(self) -> float:
+        """How long the autopilot has been without a setpoint."""
+        wall_s, vehicle_s = self._steered
+        return max(self.telemetry.t_s - vehicle_s, (time.monotonic() - wall_s) * self.real_time)
+
+    def begin_watch(self) -> None:
+        """The checks have passed. From here on a takeover or a fault of position counts."""
+        self.telemetry.positions.trust()
+        if self.telemetry.armed:
+            self.watch.expect(self.telemetry.mode)
+            self.watch.armed = True
+
+    def silence(self, why: Ended) -> None:
+        """Send nothing more, ever."""
+        self.silenced = self.silenced or why
+
+    def _receive(self, message: Message) -> None:
+        self.pauses.tick(self.telemetry.t_s)
+        self.telemetry.take(message)
+        self.heard_s = message.received_s
+        if takeover := self.watch.takeover():
+            self.silence(Ended(endings.TAKEN_OVER, takeover))
+        self._news.set()
+
+    def send(self, name: str, fields: Fields, component: int = AUTOPILOT) -> bool:
+        """The gate. False if nothing was sent, because we have paused and must first catch up."""
+        if self.silenced:
+            raise self.silenced
+        self.pauses.tick(self.telemetry.t_s)
+        if not self.pauses.behind:
+            self._link.send(self._system, component, name, fields, self.pauses.awake_s)
+        return not self.pauses.behind
+
+    def setpoint(self, v_mps: Vector, a_mps2: Vector, yaw_rad: float) -> bool:
+        """Send one setpoint, in the autopilot's frame, as `send` does. Nothing repeats it."""
+        if (lapse_s := self.unsteered_s) >= self.timeout_s:  # it would undo the failsafe
+            self.silence(Ended(endings.STALLED, f"setpoints stopped for {lapse_s:.1f} s"))
+        fields = {
+            "time_boot_ms": round(self.telemetry.t_s * 1e3),
+            "coordinate_frame": _LOCAL_NED,
+            "type_mask": _VELOCITY_ACCELERATION_YAW,
+            **dict(zip(("vx", "vy", "vz", "afx", "afy", "afz"), (*v_mps, *a_mps2), strict=True)),
+            "yaw": yaw_rad,
+        }
+        if sent := self.send("SET_POSITION_TARGET_LOCAL_NED", fields):
+            self._steered = (self.pauses.awake_s, self.telemetry.t_s)
+        return sent
+
+    async def news(self) -> None:
+        """Wait for the next message, or for a moment. Every wait is made of this."""
+        age_s = self._position_age_s(0.0)
+        last_s = self.telemetry.positions.newest.t_s if self.telemetry.positions.newest else 0.0
+        if not (self.silenced or self.pauses.behind) and self.streams.due(age_s, last_s + age_s):
+            for request in self.stream_requests():
+                self.send(*request)
+
+        self._news.clear()
+        timer = asyncio.get_running_loop().call_later(_POLL_S, self._news.set)
+        try:
+            await self._news.wait()
+        finally:
+            timer.cancel()
+        self.pauses.tick(self.telemetry.t_s)
+
+    def stream_requests(self) -> list[Request]:
+        """The commands that set the rates."""
+        return [
+            plain(Command.SET_MESSAGE_INTERVAL, message, round(1e6 / hz))
+            for message, hz in self.streams_hz.items()
+        ]
+
+    async def wait_until(
+        self, done: Callable[[], object], seconds: float, patient: bool = False
+    ) -> bool:
+        """Whether `done` came true in time. Unless `patient`, Ctrl-C ends the wait.
+
+        The seconds are the vehicle's, or the wall clock's if those run out first.
+        """
+        started_s, clock_s = time.monotonic(), self.telemetry.t_s
+        while self.pauses.behind or not done():
+            if self.silenced:
+                raise self.silenced
+            if self.interrupted() and not patient:
+                raise endings.told_to_stop()
+            waited_s = time.monotonic() - max(started_s, self.pauses.woke_s)
+            clock_s = clock_s or self.telemetry.t_s
+            # A fast simulator's seconds can pass before an answer has crossed the link.
+            if waited_s > seconds or (self.telemetry.t_s - clock_s > seconds and waited_s > 2):
+                return False
+            await self.news()
+        return True
+
+    async def pause(self, seconds: float) -> None:
+        """Let this much of the vehicle's time pass."""
+        until_s = self.telemetry.t_s + seconds
+        await self.wait_until(lambda: self.telemetry.t_s >= until_s, seconds + 1)
+
+    async def answer(self, arrived: Callable[[], object]) -> None:
+        """Wait for as long as an answer may take."""
+        started_s = time.monotonic()
+        while self.pauses.behind or (not arrived() and time.monotonic() - started_s < ANSWER_S):
+            await self.news()
+
+    async def report(self, name: str = MODE) -> bool:
+        """Wait for the next report of the mode, or for another message. False if none comes."""
+        await self.answer(lambda: True)  # what queued during a pause is no news
+        count = self.telemetry.counts[name]
+        return await self.wait_until(
+            lambda: self.telemetry.counts[name] > count, _MODE_REPORT_S, patient=True
+        )
+
+    async def ask(self, request: Request, tries: int = _TRIES) -> int | None:
+        """Send a command that moves nothing. Gives MAV_RESULT, or None if it is never answered."""
+        results, command = self.telemetry.results, request.command
+        results.pop(command, None)
+        for _ in range(tries):
+            if command not in results:
+                self.send(*request)
+            await self.answer(lambda: self._is_answered(command))
+            if self._is_answered(command):
+                return results[command]
+        return None
+
+    async def order(
+        self,
+        request: Request,
+        obeyed: Callable[[], object],
+        check: Callable[[], None] | None = None,
+        tries: int = _TRIES,
+    ) -> bool:
+        """Send a command that acts on the vehicle, and say whether it was accepted.
+
+        The mode may come only once a second, so each try goes out straight after a report of it.
+        `obeyed` shows that a try worked though its answer was lost. `check` may raise instead.
+        """
+        results, command = self.telemetry.results, request.command
+        results.pop(command, None)
+        for _ in range(tries):
+            if not (self._mode_is_fresh() or await self.report()):
+                return False
+            if not (obeyed() or command in results):
+                if check:
+                    check()
+                self.send(*request)
+            await self.answer(lambda: obeyed() or self._is_answered(command))
+            if obeyed() or self._is_answered(command):
+                return bool(obeyed()) or results[command] == Result.ACCEPTED
+        return False
+
+    def _mode_is_fresh(self) -> bool:
+        self.pauses.tick(self.telemetry.t_s)
+        age_s = max(
+            time.monotonic() - self.telemetry.mode_heard_s,
+            self.telemetry.t_s - self.telemetry.mode_s,
+        )
+        return age_s < _FRESH_S and not self.pauses.behind
+
+    def _is_answered(self, command: int) -> bool:
+        return self.telemetry.results.get(command, Result.IN_PROGRESS) != Result.IN_PROGRESS

@@ -1,0 +1,264 @@
+"""Makes a route of a flown track: the circuit or shuttle that it repeats, or else all of it."""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from il_fly.arrays import Floats, Ints, median, moving_max, norm, running_total, runs
+from il_fly.logs.laps.lap import SAMPLE_S
+from il_fly.logs.laps.registration import Passage, find_passages
+from il_fly.logs.laps.revisits import NEAR_M, returns
+from il_fly.logs.laps.stations import Stations, smoothed_m
+from il_fly.logs.laps.track import Track
+from il_fly.route.line import Line
+from il_fly.route.simplify import simplify
+from il_fly.route.tube import Tube
+
+_AIRBORNE_M = 1.5
+_MOVING_MPS = 0.4
+_STEP_M = 2.0  # between the stations by which a climb is told from travel
+_SIMPLIFIED_M = 0.3  # the route's points stay this near the track
+_CLOSING_M = 3.0
+_ROOMY_RADII = 4  # across: a smaller track may lose its shape to the rounding of corners
+_SMALLEST_M = 5.0  # across: less is a hover's drift
+_REPEAT_M, _REPEAT_HEIGHT_M = 3.0, 5.0  # a larger offset is a survey's next line, or a scan's tier
+_REPEAT_DRIFT = 0.002  # of a lap's length: a long one is repeated less closely
+_REPEAT_LENGTH = 0.12  # the share by which one lap may be longer than another
+_REPEATS_SHARE = 0.75  # of the laps found
+_LEAST_SHARE, _PLAIN_SHARE = 0.5, 0.85  # of the track in laps: to count at all, and to settle it
+_LONGEST_SHARE = 0.72  # a little over the two trips in three of the shortest shuttle
+_WHOLE_SHARE = 0.85  # of the track that a route was made from, which its lap must cover
+_MOST_TRIALS = 20  # a tangle comes round everywhere
+_BETTER_SHARE = 0.1  # by which a longer circuit must beat a shorter one
+_SLOW = 0.5  # of the typical speed: a corner or a turn-back
+_CLOSING_SHARE = 0.1  # of the size of a small track
+_CRUISE_PERCENTILE = 75
+
+
+@dataclass(frozen=True, eq=False)
+class FlownRoute:
+    """A route of which the log is at least one lap."""
+
+    ned_m: Floats
+    """North, east and down. A closed route's first point is not repeated."""
+    closed: bool
+    laps: int
+    """How many times the log flies it."""
+    remark: str
+    """What part of the log it is."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """Positions tried as a route, and the whole laps that a track flies of it."""
+
+    path: Track
+    ned_m: Floats
+    closed: bool
+    line: Line
+    laps: list[Passage]
+
+    @classmethod
+    def of(cls, path: Track, closed: bool, track: Track, radius_m: float) -> "_Trial":
+        ned_m = smoothed_m(path.t_s, path.ned_m) if _is_noisy(path) else path.ned_m
+        # A hover's drift is no part of a route.
+        moving = moving_max(norm(path.v_mps), 1) >= min(_MOVING_MPS, median(norm(path.v_mps)))
+        moving[[0, -1]] = True
+        ned_m = ned_m[moving]
+        if closed:  # spread the gap over the lap, so that it makes no kink
+            flown_m = running_total(norm(np.diff(ned_m, axis=0)))
+            ned_m = ned_m - np.outer(flown_m / flown_m[-1], ned_m[-1] - ned_m[0])
+        ned_m = ned_m[simplify(ned_m, _SIMPLIFIED_M)][: -1 if closed else None].round(2)
+        line = Line.inside(Tube.through(ned_m, radius_m, closed))
+        return cls(path, ned_m, closed, line, _whole_laps(track, line))
+
+    def repeats(self) -> list[Passage]:
+        """The laps, if nearly all are in the same place; otherwise none."""
+        near_m = _REPEAT_M + _REPEAT_DRIFT * self.line.length_m
+        same = [
+            lap
+            for lap in self.laps
+            if norm(lap.offset_m[:2]) < near_m + lap.wander_m
+            and abs(lap.offset_m[2]) < _REPEAT_HEIGHT_M
+            and abs(lap.length_ratio - 1) < _REPEAT_LENGTH
+        ]
+        return same if len(same) > 1 and len(same) >= _REPEATS_SHARE * len(self.laps) else []
+
+
+def route_flown(log: Track, radius_m: float) -> FlownRoute:
+    """The route of the log's longest flight. ValueError says why, if there can be none."""
+    if len(log.t_s) < 4:
+        raise ValueError("it holds no valid positions, so it has no track")
+    log = log.thinned(SAMPLE_S)
+    flight = _between_climb_and_descent(_longest_flight(log))
+    if (size_m := _size_m(flight.ned_m)) < max(_SMALLEST_M, 2 * radius_m):
+        raise ValueError(
+            f"its track is only {size_m:.0f} m across, which is too small for a tube of radius "
+            f"{radius_m:g} m"
+        )
+    if trial := _repeated(flight, radius_m):
+        shape = "shuttle" if _is_shuttle(trial) else "circuit"
+        which = f"one lap of the {shape} that it repeats, without the ways there and back"
+    else:
+        closing_m = min(_CLOSING_M, _CLOSING_SHARE * size_m)
+        closed = bool(norm(flight.ned_m[-1] - flight.ned_m[0]) < closing_m)
+        trial = _Trial.of(flight, closed, flight, radius_m)
+        which = "its track, without the take-off and the landing"
+    count = len(_whole_laps(log, trial.line))
+    if count == 0 or not _keeps_its_shape(trial, flight, radius_m):
+        raise ValueError(
+            f"its track is too small or too tangled for a tube of radius {radius_m:g} m, which "
+            "would smooth it into another route. Give a smaller radius"
+        )
+    laps = f" The log holds {count} laps." if count > 1 else ""
+    return FlownRoute(trial.ned_m, trial.closed, count, f"The route is {which}.{laps}")
+
+
+def _keeps_its_shape(trial: _Trial, flight: Track, radius_m: float) -> bool:
+    """Whether a lap covers the track that the route was made from, and the line is like it."""
+    lapped_m = max((flight.with_motion(lap.rows).distance_m for lap in trial.laps), default=0)
+    roomy = _size_m(flight.ned_m) >= _ROOMY_RADII * radius_m
+    covered = lapped_m >= _WHOLE_SHARE * trial.path.distance_m
+    return covered and (roomy or trial.line.length_m >= _WHOLE_SHARE * lapped_m)
+
+
+def _whole_laps(track: Track, line: Line) -> list[Passage]:
+    return [passage for passage in find_passages(track, line) if passage.fault is None]
+
+
+def _size_m(ned_m: Floats) -> float:
+    return float(norm(np.ptp(ned_m[:, :2], axis=0)))
+
+
+def _is_noisy(track: Track) -> bool:
+    """Whether positions jitter by so much that each would become a point of the route."""
+    jitter_m = norm(track.ned_m - smoothed_m(track.t_s, track.ned_m))
+    return median(jitter_m) > _SIMPLIFIED_M / 2
+
+
+def _longest_flight(log: Track) -> Track:
+    """Of the stretches off the ground, the one that goes furthest."""
+    flown_m = running_total(norm(np.diff(log.ned_m[:, :2], axis=0)))
+    airborne = [run for run in runs(-log.ned_m[:, 2] > _AIRBORNE_M) if run[1] - run[0] > 3]
+    if not airborne:
+        raise ValueError(f"it never flies over {_AIRBORNE_M} m above take-off, so it has no track")
+    first, last = max(airborne, key=lambda run: flown_m[run[1] - 1] - flown_m[run[0]])
+    return log.with_motion(slice(first, last))
+
+
+def _between_climb_and_descent(flight: Track) -> Track:
+    """From the rest before it first goes somewhere, to the rest after it last does."""
+    stations = Stations.along(flight.t_s, flight.ned_m, _STEP_M)
+    # Two stations on, it has moved more over the ground than in height: not a climb, nor drift.
+    moved_m = stations.ned_m[2:] - stations.ned_m[:-2]
+    going = np.flatnonzero(norm(moved_m[:, :2]) > np.maximum(np.abs(moved_m[:, 2]), _STEP_M))
+    if len(going) == 0:
+        raise ValueError("the vehicle never flies anywhere in it, so it has no track")
+    # Each rest is sought a few stations to either side, or as far as the log's own end.
+    times_s = np.concatenate(([-np.inf], stations.t_s, [np.inf]))
+    around_s = times_s[[going[0], going[0] + 3, going[-1] + 1, going[-1] + 4]]
+    rows = flight.t_s.searchsorted(around_s).clip(max=len(flight.t_s) - 1)
+    first = _first_rest(flight, np.arange(rows[1], rows[0] - 1, -1))
+    last = _first_rest(flight, np.arange(rows[2], rows[3] + 1))
+    return flight.with_motion(slice(min(first, last), max(first, last) + 1))
+
+
+def _first_rest(flight: Track, outward: Ints) -> int:
+    """The first of these samples that is at rest, or else the slowest, or the log's own end."""
+    speed_mps = norm(flight.v_mps[outward, :2])
+    on_the_way = speed_mps.min() > _MOVING_MPS and outward[-1] in (0, len(flight.t_s) - 1)
+    return int(outward[-1 if on_the_way else np.maximum(speed_mps, _MOVING_MPS).argmin()])
+
+
+def _repeated(flight: Track, radius_m: float) -> _Trial | None:
+    """The shortest circuit or shuttle whose laps explain about as much of the flight as any."""
+    best, best_share = None, _LEAST_SHARE - _BETTER_SHARE
+    for start_s, end_s in islice(returns(flight), _MOST_TRIALS):
+        path = flight.between(start_s - SAMPLE_S / 2, end_s + SAMPLE_S / 2)
+        if path.distance_m > _LONGEST_SHARE * flight.distance_m or not _comes_round(path, radius_m):
+            continue
+        trial = _circuit(path, flight, radius_m)
+        laps = trial.repeats()
+        if len(trial.laps) == 1:
+            trial, laps = _one_way(trial, flight, radius_m)
+        share = sum(flight.with_motion(lap.rows).distance_m for lap in laps) / flight.distance_m
+        if share > best_share + _BETTER_SHARE:
+            best, best_share = trial, share
+        if best_share > _PLAIN_SHARE:
+            break
+    if best is None or not best.closed:
+        return best
+    return _from_a_corner(_once_round(best, flight, radius_m), flight, radius_m)
+
+
+def _once_round(trial: _Trial, flight: Track, radius_m: float) -> _Trial:
+    """The circuit, or the shorter one of which it is itself several laps."""
+    inner = _repeated(trial.path, radius_m)
+    if inner is None or not inner.closed:
+        return trial
+    once = _circuit(inner.path, flight, radius_m)
+    explained = len(once.laps) * once.line.length_m / (len(trial.laps) * trial.line.length_m)
+    return once if explained > _PLAIN_SHARE and once.repeats() else trial
+
+
+def _comes_round(path: Track, radius_m: float) -> bool:
+    """Whether it is large enough for a circuit, and ends near where it began."""
+    if len(path.t_s) < 4 or (size_m := _size_m(path.ned_m)) < max(_SMALLEST_M, 2 * radius_m):
+        return False
+    return bool(norm(path.ned_m[-1, :2] - path.ned_m[0, :2]) < min(NEAR_M[1], size_m / 4))
+
+
+def _circuit(path: Track, flight: Track, radius_m: float) -> _Trial:
+    """The circuit, redrawn from the middle lap: that is the least likely to be still climbing."""
+    trial = _Trial.of(path, True, flight, radius_m)
+    if len(trial.laps) < 3:
+        return trial
+    middle = flight.with_motion(trial.laps[len(trial.laps) // 2].rows)
+    gap_m = norm(middle.ned_m[-1, :2] - middle.ned_m[0, :2])
+    if gap_m > NEAR_M[0] or not _comes_round(middle, radius_m):
+        return trial
+    redrawn = _Trial.of(middle, True, flight, radius_m)
+    return redrawn if len(redrawn.laps) >= len(trial.laps) else trial
+
+
+def _one_way(trial: _Trial, flight: Track, radius_m: float) -> tuple[_Trial, list[Passage]]:
+    """For a shuttle flown there, back and there again: the way there, and every trip along it."""
+    path = trial.path
+    out = path.with_motion(slice(int(norm(path.ned_m - path.ned_m[0]).argmax()) + 1))
+    if abs(2 * out.distance_m / path.distance_m - 1) > _REPEAT_LENGTH or not _is_shuttle(trial):
+        return trial, []
+    there = _Trial.of(out, False, flight, radius_m)
+    laps = there.repeats()
+    return there, laps and laps + _whole_laps(flight, there.line.reversed())
+
+
+def _is_shuttle(trial: _Trial) -> bool:
+    """Whether it comes back the way that it went, so that it encloses next to nothing."""
+    north_m, east_m, _ = trial.line.ned_m.T
+    swept_m2 = north_m[:-1] * east_m[1:] - north_m[1:] * east_m[:-1]
+    thin = abs(swept_m2.sum()) / trial.line.length_m < _REPEAT_M
+    return not trial.closed or bool(thin and _whole_laps(trial.path, trial.line.reversed()))
+
+
+def _from_a_corner(trial: _Trial, flight: Track, radius_m: float) -> _Trial:
+    """The circuit begun where the vehicle slows anyway, if that loses no lap."""
+    speed_mps, first = norm(flight.v_mps[:, :2]), trial.laps[0].rows
+    flown_m = running_total(norm(np.diff(flight.ned_m, axis=0)))
+    slow = runs(
+        speed_mps[: first.stop] < _SLOW * np.percentile(speed_mps[first], _CRUISE_PERCENTILE)
+    )
+    slow = [run for run in slow if flown_m[run[1] - 1] > flown_m[first.start] - NEAR_M[1]]
+    for enter, leave in slow[:2]:
+        corner = enter + int(speed_mps[enter:leave].argmin())
+        laps_on = (flown_m - flown_m[corner]) / trial.line.length_m
+        later = np.flatnonzero(np.abs(laps_on - 1) < _REPEAT_LENGTH)
+        apart_m = norm(flight.ned_m[later] - flight.ned_m[corner])
+        if apart_m.min(initial=np.inf) > NEAR_M[0]:
+            continue
+        path = flight.with_motion(slice(corner, later[apart_m.argmin()] + 1))
+        if _comes_round(path, radius_m):
+            begun = _circuit(path, flight, radius_m)
+            if len(begun.laps) >= len(trial.laps):
+                return begun
+    return trial

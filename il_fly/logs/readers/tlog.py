@@ -1,0 +1,174 @@
+"""A ground station's telemetry log. Others share its link, so only one autopilot's part is read."""
+
+from pathlib import Path
+
+import numpy as np
+
+from il_fly import mavlink_codes
+from il_fly.arrays import Floats, interp_rows, running_total
+from il_fly.logs.readers.attitude import euler_rad
+from il_fly.logs.readers.framing import Progress
+from il_fly.logs.readers.log import Recording, parameters_of
+from il_fly.logs.readers.tlog_records import Messages, read_messages
+from il_fly.mavlink_codes import AUTOPILOT, REAL32
+from il_fly.route.geodesy import autopilot_origin, from_autopilot
+
+_LOCAL, _WORLD = "LOCAL_POSITION_NED", "GLOBAL_POSITION_INT"
+_FLIGHT = (_LOCAL, _WORLD, "BATTERY_STATUS", "SYS_STATUS")
+_WANTED = (
+    *(*_FLIGHT, "ATTITUDE", "ATTITUDE_QUATERNION", "GPS_GLOBAL_ORIGIN"),
+    *("HEARTBEAT", "AUTOPILOT_VERSION", "PARAM_VALUE", "SIMSTATE"),
+)
+_ENOUGH_HZ = 3.0
+_REBOOT_S = 5.0  # clocks that part by more than this between two messages have been reset
+_FASTEST_SIMULATION = 200
+_JITTER_S = 1.0  # the most that a link delays one message more than its neighbour
+Heard = dict[str, Messages]
+
+
+def read(path: Path, progress: Progress) -> Recording:
+    """Read what the autopilot sent. Of several, take the one that flew most."""
+    everyone = read_messages(path, _WANTED, progress)
+    sender, remarks = _choose_vehicle(everyone)
+    heard = {name: sent.only(sent.sender == sender) for name, sent in everyone.items()}
+    named = (
+        mavlink_codes.AUTOPILOTS.get(n) for n in np.unique(heard["HEARTBEAT"].fields["autopilot"])
+    )
+    autopilot = next(filter(None, named), None)
+    uids = set(heard["AUTOPILOT_VERSION"].fields["uid"].tolist())
+    simulated = len(heard["SIMSTATE"].fields) or uids & {
+        mavlink_codes.PX4_SITL_UID,
+        mavlink_codes.BUILT_IN_UID,
+    }
+    clock = _VehicleClock(max(heard[_LOCAL], heard[_WORLD], key=lambda sent: len(sent.fields)))
+    return Recording(
+        "MAVLink tlog",
+        *_motion(heard, clock, autopilot == "px4"),
+        _packs(heard, clock),
+        "simulated" if simulated else "measured",
+        autopilot,
+        remarks=remarks,
+        attitude=_attitude(heard, clock),
+        utc_offset_s=clock.utc_offset_s,
+        parameters=_parameters(heard["PARAM_VALUE"], autopilot == "px4"),
+    )
+
+
+def _choose_vehicle(everyone: Heard) -> tuple[int, list[str]]:
+    """The sender to read. A gimbal or a camera may name an autopilot, but is not component 1."""
+    senders = np.unique(np.concatenate([everyone[name].sender for name in _FLIGHT])).tolist()
+    if not senders:
+        raise ValueError("it holds no MAVLink messages from a vehicle")
+    autopilots = [sender for sender in senders if sender % 256 == AUTOPILOT]
+
+    def movement(sender: int) -> tuple[int, int]:
+        speeds_mps = np.concatenate(
+            [
+                np.hypot(sent.fields["vx"], sent.fields["vy"])[sent.sender == sender] * scale
+                for sent, scale in ((everyone[_LOCAL], 1.0), (everyone[_WORLD], 0.01))
+            ]
+        )
+        return int((speeds_mps > 1).sum()), len(speeds_mps)
+
+    chosen = max(autopilots or senders, key=movement)
+    systems = ", ".join(str(sender // 256) for sender in autopilots)
+    remark = f"It holds vehicles {systems}. Only {chosen // 256}, which flew most, was read."
+    return chosen, [remark] if len(autopilots) > 1 else []
+
+
+class _VehicleClock:
+    """The vehicle's time, run on across reboots. Battery messages carry only the recorder's."""
+
+    def __init__(self, timed: Messages) -> None:
+        self._recorded_s = np.maximum.accumulate(timed.recorded_s)
+        self._boot_s = timed.fields["time_boot_ms"] / 1e3
+        waited_s, ticked_s = np.diff(self._recorded_s), np.diff(self._boot_s)
+        # Across a reboot only the recorder knows how much time passed.
+        rebooted = (ticked_s < 0) | (waited_s > ticked_s + _REBOOT_S)
+        rebooted |= ticked_s > _FASTEST_SIMULATION * waited_s + _REBOOT_S
+        passed_s = running_total(np.where(rebooted, waited_s, ticked_s))
+        self._vehicle_s: Floats = self._boot_s[:1] + passed_s
+        self._timed = timed
+
+    @property
+    def utc_offset_s(self) -> float:
+        """What to add to the vehicle's time, at the log's start."""
+        return float(self._recorded_s[0] - self._vehicle_s[0]) if len(self._boot_s) else 0.0
+
+    def of(self, sent: Messages) -> Floats:
+        """When each message was sent."""
+        if sent is self._timed:
+            return self._vehicle_s
+        if len(self._boot_s) == 0:
+            return sent.recorded_s
+        within_s = np.clip(sent.recorded_s, self._recorded_s[0], self._recorded_s[-1])
+        t_s: Floats = np.interp(within_s, self._recorded_s, self._vehicle_s)
+        t_s += sent.recorded_s - within_s
+        if "time_boot_ms" not in (sent.fields.dtype.names or ()):
+            return t_s
+        since_reboot_s = np.interp(within_s, self._recorded_s, self._vehicle_s - self._boot_s)
+        own_s = sent.fields["time_boot_ms"] / 1e3 + since_reboot_s
+        return np.where(np.abs(own_s - t_s) < _JITTER_S, own_s, t_s)
+
+    def rows(self, sent: Messages, *fields: str) -> Floats:
+        """Rows of time and these fields."""
+        return np.column_stack([self.of(sent), *(sent.fields[name] for name in fields)])
+
+
+def _packs(heard: Heard, clock: _VehicleClock) -> dict[int, Floats]:
+    """Each pack by its id, or else the one pack that the system's status gives."""
+    sent = heard["BATTERY_STATUS"]
+    if len(sent.fields):
+        ids, fields = sent.fields["id"], sent.fields
+        volts = _volts(fields["voltages"]) + _volts(fields["voltages_ext"])
+    else:
+        sent = heard["SYS_STATUS"]
+        ids, volts = np.zeros(len(sent.fields)), _volts(sent.fields["voltage_battery"][:, None])
+    centiamps, which = np.unique(sent.fields["current_battery"], return_inverse=True)
+    amps = np.array([mavlink_codes.pack_amps(value) for value in centiamps.tolist()])[which]
+    rows = np.column_stack([clock.of(sent), volts, amps])
+    return {int(n): rows[ids == n] for n in np.unique(ids)}
+
+
+def _volts(cells_mv: Floats) -> Floats:
+    """`mavlink_codes.pack_volts` for a row of cells at a time."""
+    known = np.logical_and.accumulate(cells_mv != mavlink_codes.UNKNOWN_MV, axis=1)
+    volts: Floats = (cells_mv * known).sum(axis=1) / 1e3
+    return volts
+
+
+def _attitude(heard: Heard, clock: _VehicleClock) -> Floats:
+    angles = clock.rows(heard["ATTITUDE"], "roll", "pitch", "yaw")
+    turns = clock.rows(heard["ATTITUDE_QUATERNION"], "q1", "q2", "q3", "q4")
+    if len(angles) >= len(turns):
+        return angles
+    return np.column_stack([turns[:, 0], euler_rad(turns[:, 1:])])
+
+
+def _parameters(sent: Messages, px4: bool) -> dict[str, float]:
+    values = sent.fields["param_value"].copy()
+    # PX4 sends an integer's own bytes in the float's place. ArduPilot converts it.
+    as_bytes = px4 & (sent.fields["param_type"] != REAL32)
+    return parameters_of(sent.fields["param_id"], np.where(as_bytes, values.view("<i4"), values))
+
+
+def _motion(heard: Heard, clock: _VehicleClock, px4: bool) -> tuple[Floats, bool]:
+    """The global position, unless only the local one comes often enough."""
+    local = clock.rows(heard[_LOCAL], "x", "y", "z", "vx", "vy", "vz") * (1, 1, 1, -1, 1, 1, 1)
+    world = clock.rows(heard[_WORLD], "lat", "lon", "relative_alt", "vx", "vy", "vz")
+    world = world[world[:, 1:3].any(axis=1)] / (1, 1e7, 1e7, 1e3, 100, 100, 100)
+    if len(world) >= len(local) or (len(world) and len(world) >= _ENOUGH_HZ * np.ptp(local[:, 0])):
+        return world, True
+    if len(world):
+        there = interp_rows(world[:, 0], local[:, 0], local[:, 1:4])
+        slowest = int(np.abs(world[:, 4:7]).sum(axis=1).argmin())
+        origin = autopilot_origin(
+            (world[slowest, 1], world[slowest, 2]), there[slowest, 0], there[slowest, 1], px4=px4
+        )
+        local[:, 3] += np.median(world[:, 3] - there[:, 2])
+    elif len(origins := heard["GPS_GLOBAL_ORIGIN"].fields):
+        origin = (origins["latitude"][-1] / 1e7, origins["longitude"][-1] / 1e7)
+    else:
+        return local, False
+    local[:, 1:3] = np.column_stack(from_autopilot(local[:, 1], local[:, 2], *origin, px4=px4))
+    return local, True

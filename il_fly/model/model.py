@@ -1,0 +1,114 @@
+"""The aircraft, the place and the weather together: what any way of flying will cost."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from il_fly.arrays import Floats
+from il_fly.model.aircraft import Aircraft
+from il_fly.model.day import Day, Wind
+from il_fly.model.fit import Fit
+from il_fly.model.motion import Motion
+from il_fly.model.place import Place
+from il_fly.model.weather import Weather, weather_after, weather_anywhere
+
+COVERAGE = 0.9
+"""The share of flights that an interval should hold."""
+UNTRIED = 0.03
+"""The doubt about a way of flying that has not been flown: its ramps, turns and timing."""
+_UNSEEN_PER_MPS = 0.02  # the fit knows only the shapes that it can take, which matters beyond data
+_STATES = 300  # enough to compare winds, and to weigh doubts
+_GRID, _GRID_SPREADS = 80, 4  # points of the distribution, and how far out they reach
+
+
+class Estimate(NamedTuple):
+    """An energy, and an interval that should hold in `COVERAGE` of flights."""
+
+    energy_j: float
+    low_j: float
+    high_j: float
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """All that is known of the next flight."""
+
+    aircraft: Aircraft
+    weather: Weather
+    place: Place = field(default_factory=Place)
+
+    @classmethod
+    def of(cls, aircraft: Aircraft) -> "Knowledge":
+        """For a route that this aircraft has never flown."""
+        return cls(aircraft, weather_anywhere(aircraft))
+
+    @classmethod
+    def after(cls, fit: Fit) -> "Knowledge":
+        """For the route of the fit's laps, or for any if it has none."""
+        if not any(flight.lap for flight in fit.flights):
+            return cls.of(fit.aircraft)
+        return cls(fit.aircraft, weather_after(fit), fit.place)
+
+    def in_wind(self, wind_mps: Wind | None) -> "Knowledge":
+        """With a forecast wind, if there is one."""
+        return self if wind_mps is None else replace(self, weather=self.weather.in_wind(wind_mps))
+
+    @property
+    def wind_mps(self) -> Wind:
+        """The mean wind that is planned for."""
+        return self.weather.wind_mps
+
+    def power_on(self, day: Day, motion: Motion) -> Floats:
+        """Watts in each state on one day."""
+        return self.aircraft.power_w(motion, self.place.felt(day, motion))
+
+    def power(self, motion: Motion) -> Floats:
+        """Watts in each state, as a mean over the winds that are planned for."""
+        days = self.weather.planned_days
+        total_w = self.power_on(days[0], motion)
+        for day in days[1:]:
+            total_w = total_w + self.power_on(day, motion)
+        return total_w / len(days)
+
+    def doubt_j(self, motion: Motion, seconds: Floats) -> float:
+        """How far the fit's own doubt may move an energy, as one sigma.
+
+        With negative seconds for one of two flights, that of their difference.
+        """
+        felt = self.place.felt(self.weather.day, motion)
+        change_j = self.aircraft.power_by_coefficient_w(motion, felt) @ seconds
+        return float(np.sqrt(self.aircraft.variance(change_j)))
+
+    def energy(self, motion: Motion, seconds: Floats, untried: float = UNTRIED) -> Estimate:
+        """The energy of these states, each held for its seconds."""
+        energy_j = float(self.power(motion) @ seconds)
+        motion, seconds = _thinned(motion, seconds)
+        planned_j, weather = float(self.power(motion) @ seconds), self.weather
+        north, east = weather.winds_mps.T[:, :, None]
+        each_j = self.power_on(weather.day._replace(wind_mps=(north, east)), motion) @ seconds
+
+        felt = self.place.felt(weather.day, motion)
+        airspeed_mps = motion.airspeed_mps(felt.wind_mps)
+        beyond_mps = np.average(np.maximum(airspeed_mps - self.aircraft.top_mps, 0), None, seconds)
+        doubts = (self.doubt_j(motion, seconds) / planned_j, _UNSEEN_PER_MPS * beyond_mps, untried)
+        spread = float(np.linalg.norm((weather.scatter, *doubts)))
+        low, high = _interval(np.log(each_j / planned_j), weather, spread)
+        return Estimate(energy_j, energy_j * np.exp(min(low, 0)), energy_j * np.exp(max(high, 0)))
+
+
+def _thinned(motion: Motion, seconds: Floats) -> tuple[Motion, Floats]:
+    """States at even steps of time."""
+    clock_s = seconds.cumsum()
+    rows = clock_s.searchsorted((np.arange(_STATES) + 0.5) * clock_s[-1] / _STATES)
+    return motion.rows(rows), np.full(_STATES, clock_s[-1] / _STATES)
+
+
+def _interval(logs: Floats, weather: Weather, spread: float) -> tuple[float, float]:
+    """Of a mixture of Student's t, one about each wind's log energy: scatter rests on few laps."""
+    reach = _GRID_SPREADS * spread
+    grid = np.linspace(logs.min() - reach, logs.max() + reach, _GRID)
+    below = stdtr(weather.freedom, (grid[:, None] - logs) / spread) @ weather.chances
+    low, high = np.interp([(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], below, grid)
+    return float(low), float(high)

@@ -1,0 +1,155 @@
+"""One regression of power and lean over some flights, for the aircraft, the place and each day."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from il_fly.arrays import Bools, Floats, Ints
+from il_fly.logs.laps.flights import Flight
+from il_fly.model import aircraft, place
+from il_fly.model.aircraft import Aircraft
+from il_fly.model.day_to_day import day_precisions
+from il_fly.model.first_guess import first_guess
+from il_fly.model.newton import newton_step
+from il_fly.model.place import Place
+from il_fly.model.residuals import NORTH, Residuals, signals_of
+from il_fly.model.terms import priors
+
+_ROUNDS, _LEAST_ROUNDS, _LOOSE_ROUNDS = 14, 5, 2
+_SETTLED = 0.1  # the drop in χ² for each flight at which a round has gained nothing
+_SHARES = (1.0, 0.4, 0.1)  # of a step, tried in turn
+_AGEING = 0.01  # of each term's first spread: what an aircraft may have changed since it was fitted
+# What a term of the place must gain in χ². One lap cannot tell a place from a moment, so the price
+# starts doubled; and many laps make every small misfit significant, so it grows with the rows.
+_PRICE, _PRICE_A_ROW = 20.0, 0.025
+# A term that is missing swells the noise that it is judged by, so at first each is cheaper.
+_ON_TRIAL, _TRIAL_ROUNDS = 0.35, 3
+_STRONG_MPS = 3.0
+_AIRCRAFT = slice(len(aircraft.TERMS))
+_PLACE = slice(_AIRCRAFT.stop, _AIRCRAFT.stop + len(place.TERMS))
+
+
+def regress(flights: Sequence[Flight], prior: Aircraft) -> "Regression":
+    """The better of two starts, where power alone could take a place for a wind."""
+    first = Regression(flights, prior)
+    strong = np.hypot(*first.days[NORTH:]).max() > _STRONG_MPS
+    peculiar = first.place.coefficients[place.OPTIONAL].any()
+    lapped = any(flight.lap for flight in flights)
+    if not lapped or not (strong or peculiar) or first.leaned.all():
+        return first
+    second = Regression(flights, prior, calm=True)
+
+    def cost(found: Regression) -> float:
+        whites = (judge.power.noise.whiten(found.power.error) for judge in (first, second))
+        return sum(float(white @ white) for white in whites) / 2 + found.penalty
+
+    return min(first, second, key=cost)
+
+
+class Regression:
+    """Gauss-Newton, with the noise and the size of each jump estimated again as it goes.
+
+    The unknowns are the aircraft's terms, the place's, and then the table of days, row by row.
+    """
+
+    def __init__(self, flights: Sequence[Flight], prior: Aircraft, calm: bool = False) -> None:
+        self._prior, self._count = prior, len(flights)
+        self._signals = signals_of(flights)
+        laps = [flight.lap for flight in flights if flight.lap]
+        self._length_m = laps[0].line.tube.length_m if laps else None
+        rows = sum(len(signal.t_s) for signal in self._signals)
+        self._price = max(_PRICE * (1 + 1 / max(len(laps), 1)), _PRICE_A_ROW * rows)
+
+        coefficients, days = first_guess(self._signals, prior, self._count, calm)
+        self._x = np.concatenate([coefficients, np.zeros(len(place.TERMS)), days.ravel()])
+        self._mean, self._least = np.zeros(len(self._x)), np.full(len(self._x), -np.inf)
+        self._mean[_AIRCRAFT], self._least[_AIRCRAFT] = prior.coefficients, aircraft.LEAST
+        self._optional = np.zeros(len(self._x), bool)
+        self._optional[_PLACE][place.OPTIONAL] = True
+        aged = prior.covariance + np.diag((_AGEING * aircraft.PRIOR_SPREAD) ** 2)
+        self._lasting = (np.linalg.inv(aged), np.diag(priors(place.TERMS)[1] ** -2.0))
+
+        self.penalty = 0.0
+        """What the priors add to χ²."""
+        for round_ in range(_ROUNDS):
+            if self._improve(round_) < _SETTLED * self._count and round_ + 1 >= _LEAST_ROUNDS:
+                break
+        self.aircraft, self.place, self.days = self._unpack(self._x)
+        self.power = Residuals(self._signals[0], self.aircraft, self.place, self.days)
+        """What the fit makes of each power reading."""
+        self.leaned = np.zeros(self._count, bool)
+        """Which flights had a lean."""
+        for signal in self._signals[1:]:
+            self.leaned[signal.flight] = True
+
+    def doubts(self) -> tuple[Floats, Floats]:
+        """The covariance of the aircraft's terms, and the table of the days' spreads."""
+        # A bound is left out: to be held at one is not to be known.
+        covariance = np.linalg.inv(self._hessian[np.ix_(self._used, self._used)])
+        spreads = np.sqrt(np.diag(covariance)[-4 * self._count :])
+        return covariance[_AIRCRAFT, _AIRCRAFT], spreads.reshape(4, self._count)
+
+    def _unpack(self, x: Floats) -> tuple[Aircraft, Place, Floats]:
+        return (
+            replace(self._prior, coefficients=x[_AIRCRAFT]),
+            Place(self._length_m or 1.0, x[_PLACE]),
+            x[_PLACE.stop :].reshape(4, self._count),
+        )
+
+    def _improve(self, round_: int) -> float:
+        """Take one step, and return the drop in χ²."""
+        guess = self._unpack(self._x)
+        errors = [Residuals(signal, *guess) for signal in self._signals]
+        days = day_precisions(guess[2], bool(self._prior.flights), round_ < _LOOSE_ROUNDS)
+        precision = block_diag(*self._lasting, *days)
+        self._hessian, gradient = precision.copy(), precision @ (self._mean - self._x)
+        for residuals in errors:
+            self._add(residuals, self._hessian, gradient)
+        price = self._price * (_ON_TRIAL if round_ < _TRIAL_ROUNDS else 1)
+        step, self._used = newton_step(
+            self._hessian, gradient, self._x, self._least, self._optional, price
+        )
+
+        def penalty(x: Floats, terms: Floats | Bools) -> float:
+            away = x - self._mean
+            return float(away @ precision @ away + price * np.count_nonzero(terms))
+
+        before = self.penalty = penalty(self._x, self._x[self._optional])
+        before += sum(float(residuals.white @ residuals.white) for residuals in errors)
+        for share in _SHARES:
+            x = self._x + share * step
+            after = penalty(x, self._optional[self._used])
+            guess = self._unpack(x)
+            after += sum(residuals.cost(*guess) for residuals in errors)
+            if after < before:
+                self._x = x
+                return before - after
+        return 0.0
+
+    def _add(self, residuals: Residuals, hessian: Floats, gradient: Floats) -> None:
+        """Add JᵀJ and Jᵀr, using that a row touches only its own flight's day."""
+        index = np.arange(len(self._x))
+        shared, columns = residuals.by_aircraft(), index[_AIRCRAFT][residuals.signal.terms]
+        if self._length_m:
+            shared = np.vstack([shared, residuals.by_place()])
+            columns = np.concatenate([columns, index[_PLACE]])
+        hessian[np.ix_(columns, columns)] += shared @ shared.T
+        gradient[columns] += shared @ residuals.white
+
+        own, flight = residuals.by_day(), residuals.signal.flight
+        cross = np.zeros((len(self._x), len(columns)))
+        for first, end in pairwise(_edges(flight)):
+            mine, rows = slice(_PLACE.stop + flight[first], None, self._count), own[:, first:end]
+            hessian[mine, mine] += rows @ rows.T
+            gradient[mine] += rows @ residuals.white[first:end]
+            cross[mine] += rows @ shared[:, first:end].T
+        hessian[:, columns] += cross
+        hessian[columns] += cross.T
+
+
+def _edges(flight: Ints) -> list[int]:
+    """Where each run of one flight's rows starts, and where the last ends."""
+    return [*np.flatnonzero(np.diff(flight, prepend=-1)).tolist(), len(flight)]

@@ -1,0 +1,96 @@
+"""Which commands set a camera or payload working, and which stop it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from il_fly.waypoints import commands as codes
+from il_fly.waypoints.commands import make_item, name_of
+from il_fly.waypoints.items import FRAME_NONE, Item
+
+_OUTPUTS = (codes.RELAY, codes.SERVO, codes.ACTUATOR)
+
+
+class Switch(NamedTuple):
+    """One thing that can work, and the value that an item gives it."""
+
+    name: str
+    channel: tuple[int, float]
+    value: float
+
+
+def switches(item: Item) -> Iterator[Switch]:
+    """What the item sets. For a camera or sprayer, 0 is off."""
+    name, command = name_of(item), item.command
+    match command:
+        case codes.RELAY | codes.SERVO:
+            yield Switch(name, (command, item.param(1)), item.param(2))
+        case codes.ACTUATOR:
+            for number, value in enumerate(item.params[:6]):
+                if value is not None:
+                    yield Switch(name, (command, 6 * item.param(7) + number), value)
+        case codes.SPRAYER:
+            yield Switch(name, (command, 0), item.param(1) > 0)
+        case codes.PHOTOS_BY_DISTANCE | codes.OBLIQUE_SURVEY | codes.PHOTOS_BY_TIME:
+            yield Switch(name, (codes.TRIGGER_CONTROL, 0), item.param(1) > 0)
+        case codes.TRIGGER_CONTROL if item.param(1) >= 0:
+            yield Switch(name, (command, 0), item.param(1) > 0 and item.param(3) != 1)
+        case codes.START_PHOTOS if item.param(3) != 1 and item.param(2) > 0:
+            yield Switch(name, (command, 0), 1)
+        case codes.STOP_PHOTOS:
+            yield Switch(name, (codes.START_PHOTOS, 0), 0)
+        case codes.START_VIDEO | codes.STOP_VIDEO:
+            yield Switch(name, (codes.START_VIDEO, 0), command == codes.START_VIDEO)
+        case codes.VIDEO_CONTROL:
+            yield Switch(name, (command, 0), item.param(4) > 0)
+
+
+def stop_for(item: Item) -> Item | None:
+    """The command that stops the camera, if this item sets it running."""
+    if not any(switch.value for switch in switches(item)):
+        return None
+    match item.command:
+        case codes.PHOTOS_BY_DISTANCE | codes.OBLIQUE_SURVEY:
+            return make_item(codes.PHOTOS_BY_DISTANCE, FRAME_NONE)
+        case codes.PHOTOS_BY_TIME | codes.TRIGGER_CONTROL:
+            return make_item(codes.TRIGGER_CONTROL, FRAME_NONE, (0, -1, -1))
+        case codes.START_PHOTOS:
+            return make_item(codes.STOP_PHOTOS, FRAME_NONE, item.params[:1])
+        case codes.START_VIDEO:
+            return make_item(codes.STOP_VIDEO, FRAME_NONE, item.params[:1])
+        case codes.VIDEO_CONTROL:
+            return item.with_param(4, 0)
+    return None
+
+
+class Equipment:
+    """What is working, as a plan's commands are run one by one.
+
+    A plan does not say which value of a servo or relay is "on". The one that it ends with is
+    taken as rest, so a servo that is set once is a release, and not a spreader left running.
+    """
+
+    def __init__(self, items: Sequence[Item]) -> None:
+        values: dict[tuple[int, float], list[float]] = defaultdict(list)
+        for item in items:
+            for switch in switches(item) if item.command in _OUTPUTS else ():
+                values[switch.channel].append(switch.value)
+        self._rest = {
+            channel: given[-1]
+            for channel, given in values.items()
+            if channel[0] != codes.RELAY or len(set(given)) > 1
+        }
+        self._working: dict[tuple[int, float], str] = {}
+
+    def run(self, item: Item) -> None:
+        """Take in a command."""
+        for name, channel, value in switches(item):
+            if value == self._rest.get(channel, 0):
+                self._working.pop(channel, None)
+            else:
+                self._working[channel] = name
+
+    @property
+    def working(self) -> set[str]:
+        """The names of what works now."""
+        return set(self._working.values())
