@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.optimal import best_speeds
 from benchmarks.seeking import seek
 from il_fly.guidance.limits import Limits
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.methods import Settings
 from il_fly.model.other_aircraft import strangers
 from il_fly.sim.airframes import Airframe
@@ -70,15 +70,15 @@ HARD = {
 
 def _scored(judge: Judge, done: Campaign, first: int = 0) -> dict[str, list]:
     """`above` is for each lap from `first` on, and the rest for the lessons that planned them."""
-    lessons = done.lessons[max(first - 1, 0) : -1]
+    updates = done.updates[max(first - 1, 0) : -1]
     laps = done.laps[max(first, 1) :]
     return {
         "above": [judge(profile.v_mps) for profile in done.profiles[first:-1]],
         "held": [
-            lesson.forecast.low_j <= lap.energy_j <= lesson.forecast.high_j
-            for lesson, lap in zip(lessons, laps, strict=True)
+            update.forecast.low_j <= lap.energy_j <= update.forecast.high_j
+            for update, lap in zip(updates, laps, strict=True)
         ],
-        "converged at": [judge(lesson.profile.v_mps) for lesson in lessons if lesson.converged],
+        "converged at": [judge(update.profile.v_mps) for update in updates if update.converged],
         "wall": [lap.clearance_m[1].min() for lap in done.laps],
     }
 
@@ -86,7 +86,7 @@ def _scored(judge: Judge, done: Campaign, first: int = 0) -> dict[str, list]:
 def hard(case: Case) -> dict[str, list]:
     judge = case.judge()
     done = fly_campaign(case.world(), judge.line, case.limits, LAPS)
-    left_out = strangers([Flight.of(lap) for lap in done.laps])
+    left_out = strangers([LoggedFlight.of(lap) for lap in done.laps])
     return _scored(judge, done) | {"constant": [judge.best_constant()], "left out": [len(left_out)]}
 
 
@@ -99,7 +99,7 @@ def steady(case: Case, thorough: bool) -> dict[str, list]:
     more = (LONG_LAPS if thorough else LAPS) - CHANGE_AFTER
     done = fly_campaign(world, line, limits, more, after=early)
     found |= _scored(judge, done)
-    found["first converged"] = [n for n, s in enumerate(done.lessons, 1) if s.converged][:1]
+    found["first converged"] = [n for n, s in enumerate(done.updates, 1) if s.converged][:1]
     found["probe"] = [
         100 * (judge.energy_j(each.v_mps + each.probe_mps) / judge.energy_j(each.v_mps) - 1)
         for each in done.profiles[:-1]

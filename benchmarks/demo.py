@@ -44,7 +44,7 @@ def measure() -> str:
     mission = load_mission(_MISSION)
     world = _world(mission, mission.sim.seed)
     done = fly_campaign(world, mission.line, mission.limits, _LAPS_BEFORE, mission.settings)
-    learned, ahead = done.profiles[-1], done.lessons[-1].forecast
+    learned, ahead = done.profiles[-1], done.updates[-1].forecast
     tried_j = np.array([_true_j(mission, _constant(mission, learned, v)) for v in _TRIED_MPS])
     best, learned_j = tried_j.mean(axis=1).argmin(), _true_j(mission, learned)
     pairs = {

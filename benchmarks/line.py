@@ -11,7 +11,7 @@ from benchmarks.optimal import Optimum, best_in_tube
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.methods import Settings
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.model.motion import Power, Segments
 from il_fly.planning.line.checker import faults
 from il_fly.planning.line.margin import proven_margin
@@ -121,7 +121,7 @@ def _long_routes() -> str:
     airframe, limits = VEHICLES["quad"]
     site = random_routes.level_line(random_routes.polygon(np.random.default_rng(_FIRST_SEED)), 5)
     done = fly_campaign(World(airframe, _FIRST_SEED, (3.0, 0.0), 0.6), site, limits, 4)
-    power = Knowledge.of(done.lessons[-1].fit.aircraft).in_wind((3.0, 0.0)).power
+    power = Model.of(done.updates[-1].fit.aircraft).in_wind((3.0, 0.0)).power
     rows = []
     for km in _LENGTHS_KM:
         headings_rad = np.random.default_rng(km).uniform(-2, 2, 10 * km).cumsum()

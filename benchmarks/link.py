@@ -17,7 +17,7 @@ from il_fly.mission.file import save_mission
 from il_fly.sim.radio import Radio
 from il_fly.sim.server import serve
 from il_fly.sim.setup import Setup
-from il_fly.sim.vehicle import Vehicle
+from il_fly.sim.vehicle import SimVehicle
 from testbed.folders import mission_of
 from testbed.plants import oval
 
@@ -62,7 +62,7 @@ def _flight(scratch: Path, laps: int) -> tuple[float, np.ndarray, float]:
     mission, port = mission_of(oval(3000), **sections), free_port()
     save_mission(scratch / "flight.yaml", mission)
     setup = setup_for(mission)
-    vehicle, memory = Vehicle(setup, [port]), {}
+    vehicle, memory = SimVehicle(setup, [port]), {}
     vehicle.radio.close()
     vehicle.radio = radio = _TimedRadio(setup, [port])
     options = ["--connect", f"udpin://127.0.0.1:{port}", "--laps", str(laps), "--non-stop"]

@@ -19,7 +19,7 @@ from il_fly.methods import Settings
 from il_fly.mission.file import save_mission
 from il_fly.model import paper
 from il_fly.planning.adapting import Adapter
-from il_fly.planning.update import learn_lesson
+from il_fly.planning.update import next_update
 from il_fly.route.line import Line
 from testbed.campaign import fly_campaign
 from testbed.flying import World
@@ -53,7 +53,7 @@ def update(line: Line, tracks: list[Track]) -> None:
     laps = [
         lap for number, track in enumerate(tracks) for lap in cut_laps(str(number), track, line)
     ]
-    learn_lesson(laps, line, LIMITS, Settings())
+    next_update(laps, line, LIMITS, Settings())
 
 
 def _update_cost(line: Line, tracks: list[Track], times: int) -> tuple[float, float]:
@@ -102,11 +102,11 @@ def _hours_folder(path: Path, line: Line, tracks: list[Track], flights: int) -> 
 def _planning_again_s(line: Line, tracks: list[Track]) -> float:
     """Today's wind from a hover, and new speeds for it."""
     laps = [lap for track in tracks for lap in cut_laps("", track, line)]
-    lesson, hovers = learn_lesson(laps, line, LIMITS, Settings()), []
-    World(AIRFRAME, 1, (3, -4), 1.0).fly(lesson.profile, LIMITS, lambda *seen: hovers.append(seen))
+    update, hovers = next_update(laps, line, LIMITS, Settings()), []
+    World(AIRFRAME, 1, (3, -4), 1.0).fly(update.profile, LIMITS, lambda *seen: hovers.append(seen))
 
     def advise() -> None:
-        assert Adapter.after(lesson, laps, LIMITS).advise(*hovers[0]).profile
+        assert Adapter.after(update, laps, LIMITS).advise(*hovers[0]).profile
 
     return median_s(advise, 21)
 

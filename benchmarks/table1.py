@@ -21,7 +21,7 @@ from il_fly.methods import Settings
 from il_fly.mission.file import load_mission
 from il_fly.model import paper
 from il_fly.planning.line.margin import WALL_M
-from il_fly.planning.update import learn_lesson
+from il_fly.planning.update import next_update
 from il_fly.route.line import Line
 from il_fly.route.tube import Tube
 from il_fly.sim.airframes import Cubic
@@ -132,7 +132,7 @@ def learn_pooled(tube: Tube, tau_per_s: float, free_line: bool) -> Learning:
         track = fly(profile, probing=True)
         flown_s = time.process_time()
         laps += cut_laps("", track, drawn)
-        profile = learn_lesson(laps, drawn, limits, Settings(free_line=free_line)).profile
+        profile = next_update(laps, drawn, limits, Settings(free_line=free_line)).profile
         learning_s += time.process_time() - flown_s
     return Learning(energy_j(fly(profile, probing=False)), learning_s, _POOLED_LAPS)
 

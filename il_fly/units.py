@@ -8,6 +8,6 @@ AS_PER_MAH = 3.6
 """Ampere-seconds in a mAh."""
 
 
-def push_at_tilt_mps2(tilt_rad: float) -> float:
+def accel_at_tilt_mps2(tilt_rad: float) -> float:
     """The level acceleration that a tilt gives while height is held: g tan(tilt)."""
     return G_MPS2 * math.tan(tilt_rad)

@@ -6,7 +6,7 @@ from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.logs.laps.lap import Lap, cut_laps
 from il_fly.methods import Settings
-from il_fly.planning.update import Lesson, learn_lesson
+from il_fly.planning.update import Update, next_update
 from il_fly.route.line import Line
 from testbed.flying import World
 
@@ -17,7 +17,7 @@ class Campaign:
 
     profiles: list[Profile] = field(default_factory=list)
     laps: list[Lap] = field(default_factory=list)
-    lessons: list[Lesson] = field(default_factory=list)
+    updates: list[Update] = field(default_factory=list)
     true_j: list[float] = field(default_factory=list)
 
 
@@ -36,6 +36,6 @@ def fly_campaign(
     for number in range(len(done.laps) + 1, len(done.laps) + count + 1):
         done.laps += cut_laps(f"lap {number}", world.fly(done.profiles[-1], limits), line)
         done.true_j.append(world.true_energy_j)
-        done.lessons.append(learn_lesson(done.laps, line, limits, settings or Settings()))
-        done.profiles.append(done.lessons[-1].profile)
+        done.updates.append(next_update(done.laps, line, limits, settings or Settings()))
+        done.profiles.append(done.updates[-1].profile)
     return done

@@ -7,13 +7,13 @@ from typing import Literal, NamedTuple
 
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap, cut_laps
 from il_fly.methods import Settings
 from il_fly.model.fit import fit_flights
 from il_fly.model.model import Estimate
 from il_fly.planning.adapting import Adapter
-from il_fly.planning.update import learn_lesson
+from il_fly.planning.update import next_update
 from il_fly.route.line import Line
 from testbed.flying import World
 
@@ -49,20 +49,20 @@ def fly_days(
     for wind_mps in winds_mps:
         world.wind_mps, world.gust_mps = wind_mps, GUST_SHARE * math.hypot(*wind_mps)
         profile, advise, predicted = Profile.steady(line, limits.start_mps, limits), None, []
-        lesson = None
+        update = None
         if fit:
             forecast_mps = tuple(part + random.choice((-1, 1)) * FORECAST_MPS for part in wind_mps)
-            lesson = learn_lesson(
+            update = next_update(
                 laps, line, limits, Settings(), fit, forecast_mps if use == "told" else None
             )
-            profile, ahead = lesson.profile, lesson.forecast
+            profile, ahead = update.profile, update.forecast
             if use == "adapting":
-                advise = _advising(Adapter.after(lesson, laps, limits), predicted)
+                advise = _advising(Adapter.after(update, laps, limits), predicted)
             else:
                 predicted.append(Estimate(ahead.energy_j, ahead.low_j, ahead.high_j))
         laps = laps + cut_laps(f"day {len(laps) + 1}", world.fly(profile, limits, advise), line)
-        fit = fit_flights([Flight.of(lap) for lap in laps if lap.used])
-        converged = bool(lesson and lesson.converged)
+        fit = fit_flights([LoggedFlight.of(lap) for lap in laps if lap.used])
+        converged = bool(update and update.converged)
         yield Day(
             wind_mps,
             world.profiles,

@@ -16,7 +16,7 @@ from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.logs.laps.track import Commands, Track
 from il_fly.sim.noise import Wander, Wind
-from il_fly.units import G_MPS2, push_at_tilt_mps2
+from il_fly.units import G_MPS2, accel_at_tilt_mps2
 
 _STEP_S = 0.05
 _TILT_LAG_S = 0.1  # twice over: rate, then angle
@@ -30,13 +30,13 @@ class VelocityLoop:
 
     drag_per_s: float = 1.0
     drag_per_m: float = 0.0
-    max_lean_rad: float = math.radians(45)
+    max_tilt_rad: float = math.radians(45)
     slip_mps: float = 0.0
     """Rms error of its estimate of velocity."""
 
     @property
     def gains(self) -> Gains:
-        return Gains(max_lean_rad=self.max_lean_rad)
+        return Gains(max_tilt_rad=self.max_tilt_rad)
 
     def fly(
         self,
@@ -78,7 +78,7 @@ class VelocityLoop:
         )
 
     def _begin(self, at_m: complex) -> None:
-        self.at_m, self._most_mps2 = at_m, push_at_tilt_mps2(self.max_lean_rad)
+        self.at_m, self._most_mps2 = at_m, accel_at_tilt_mps2(self.max_tilt_rad)
         self.v_mps = self.a_mps2 = self.slip = self._integral = self._tilting = self._thrust = 0j
 
     def _attitude_rad(self) -> tuple[float, float, float]:
@@ -110,12 +110,12 @@ class ShapedLoop(VelocityLoop):
 
     drag_per_s: float = 0.15
     drag_per_m: float = 0.04
-    max_lean_rad: float = math.radians(30)
+    max_tilt_rad: float = math.radians(30)
 
     @property
     def gains(self) -> Gains:
         shaped = {"feedback_share": 0.6, "early_s": 0.25, "delay_s": 0.1, "jerk_mps3": _JERK_MPS3}
-        return Gains(max_lean_rad=self.max_lean_rad, **shaped)
+        return Gains(max_tilt_rad=self.max_tilt_rad, **shaped)
 
     def _begin(self, at_m: complex) -> None:
         super()._begin(at_m)

@@ -8,7 +8,7 @@ import yaml
 from matplotlib.image import imread
 
 import il_fly
-from il_fly.commands.fitting import mission_if_any, study
+from il_fly.commands.fitting import fit_folder, mission_if_any
 from il_fly.commands.plot import findings
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
@@ -30,7 +30,7 @@ QUAD = AIRFRAMES["quad"]
 
 def report_on(path):
     folder = Folder(path)
-    return compose(findings(study(folder, mission_if_any(folder))))
+    return compose(findings(fit_folder(folder, mission_if_any(folder))))
 
 
 def charts_of(report):

@@ -66,7 +66,7 @@ def test_a_vehicle_asked_for_more_than_its_lean_allows_keeps_enough_to_turn():
     minded = vehicle.fly(profile)
     assert worst_m(minded) < 0.5
     assert np.linalg.norm(minded.v_mps, axis=1).max() > 9.5  # of the 10.2 that it can reach
-    assert worst_m(vehicle.fly(profile, replace(vehicle.gains, max_lean_rad=None))) > 1
+    assert worst_m(vehicle.fly(profile, replace(vehicle.gains, max_tilt_rad=None))) > 1
 
 
 def test_an_estimate_of_velocity_that_wanders_does_not_move_the_vehicle_off_its_line():

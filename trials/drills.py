@@ -78,13 +78,22 @@ def fly_drill(drills: Callable[[], Sequence[Drill]], folder: Path, case: tuple[i
     conditions = Conditions(
         parameters=drill.parameters.get(autopilot, {}), own_log=False, transmitter=drill.transmitter
     )
-    staging = Staging(autopilot, ROUTE_M, flags=drill.flags, conditions=conditions, cues=drill.cues)
+    staging = Staging(
+        autopilot,
+        ROUTE_M,
+        flags=drill.flags,
+        conditions=conditions,
+        cues=drill.cues,
+    )
     record = stage(staging, own, drill.prepare, drill.script)
     (own / "story.txt").write_text(record.story())
     try:
         code = record.run.exit_code
         expect(code in np.atleast_1d(drill.exit_code), record.run.ending)
-        expect(all(cue.fault in record.faults_s for cue in drill.cues), "the fault never began")
+        expect(
+            all(cue.fault in record.faults_s for cue in drill.cues),
+            "the fault never began",
+        )
         for rule, how in broken(record):
             expect(rule == HEALTHY, how)
         return drill.observe(record)

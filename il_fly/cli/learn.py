@@ -47,7 +47,7 @@ def command(
     if json:
         print_json(learned)
     else:
-        from il_fly.cli.tables import show_laps, show_lesson
+        from il_fly.cli.tables import show_laps, show_update
 
         show_laps(learned.laps, learned.power_source)
-        show_lesson(learned)
+        show_update(learned)

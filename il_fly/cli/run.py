@@ -71,7 +71,7 @@ def command(
 
 
 def _show(flown: "Flown", logs: Path, json: bool) -> None:
-    from il_fly.cli.tables import show_laps, show_lesson
+    from il_fly.cli.tables import show_laps, show_update
 
     try:
         if json:
@@ -79,7 +79,7 @@ def _show(flown: "Flown", logs: Path, json: bool) -> None:
         elif flown.laps:
             show_laps(flown.laps, flown.power_source)
             if flown.learned:
-                show_lesson(flown.learned)
+                show_update(flown.learned)
             elif flown.exit_code == 0:
                 say(f"Next: il-fly learn {logs}")
         sys.stdout.flush()

@@ -64,7 +64,7 @@ def _table(laps: Sequence[LapSummary], power_source: str) -> Table:
     return table
 
 
-def show_lesson(learned: Learned) -> None:
+def show_update(learned: Learned) -> None:
     """The aircraft, savings, predictions, and what limits the speed."""
     if learned.performance:
         for sentence in words.aircraft_sentences(learned.performance, learned.power_source):

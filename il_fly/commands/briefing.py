@@ -87,7 +87,7 @@ class Briefing:
         if task.wind is not None and self.speeds == _STARTING_SPEED:
             warnings.append("--wind cannot be planned for until the aircraft is known.")
         checks = [Check("warn" if warnings else "ok", "Plan", " ".join([text, *warnings]))]
-        if count := len(mission.cues):
+        if count := len(mission.camera_commands):
             text = f"Each lap sends {count} camera or gimbal command{'s' * (count > 1)}."
             checks.append(Check("ok", "Camera", text))
         return checks + [Check("warn", "Left out", text) for text in mission.undone]

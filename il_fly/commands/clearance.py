@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from il_fly.commands.briefing import Briefing, Task, charge_needed
 from il_fly.commands.remote_planner import RemotePlanner
 from il_fly.errors import VehicleError
+from il_fly.flight.discovery import Discovery
 from il_fly.flight.events import Announcer, Check
 from il_fly.flight.frame import Frame
-from il_fly.flight.link.discovery import Discovery
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.orders import Orders
 from il_fly.flight.power import Meter

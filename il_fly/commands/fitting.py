@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 
-from il_fly.commands.starting_aircraft import AircraftFiles, given_aircraft
+from il_fly.commands.starting_aircraft import AircraftFiles, given_aircraft, of_one_aircraft
 from il_fly.errors import InputError
 from il_fly.guidance.limits import Limits
 from il_fly.logs.entries import Logbook
@@ -19,9 +19,9 @@ from il_fly.mission.model import Autopilot, Mission
 from il_fly.model.day import Wind
 from il_fly.model.file import StoredAircraft
 from il_fly.model.fit import Fit, fit_flights
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.model.wind import parse_wind
-from il_fly.planning.update import MAX_NOISE, Lesson, learn_lesson
+from il_fly.planning.update import MAX_NOISE, Update, next_update
 from il_fly.planning.winds import too_strong
 from il_fly.route.line import Line
 
@@ -29,7 +29,7 @@ _REASONS_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class FittedFolder:
     """A folder's logs, and what they teach."""
 
     folder: Folder
@@ -39,9 +39,9 @@ class Study:
     """The aircraft as it now stands."""
     fit: Fit | None
     """None if no log holds a flight."""
-    knowledge: Knowledge | None
+    model: Model | None
     """None if there is no aircraft file to start from either."""
-    lesson: Lesson | None
+    update: Update | None
     """None if no lap is used."""
     displaced: str | None
     """Why the folder's own aircraft file is not built on, if it cannot be."""
@@ -59,11 +59,11 @@ class Study:
 class Known:
     """What is known, and where it came from."""
 
-    knowledge: Knowledge
+    model: Model
     power_source: PowerSource
     autopilot: Autopilot | None
     parameters: Mapping[str, float]
-    found: Study | None
+    found: FittedFolder | None
     """The folder's study, if it has logs."""
 
 
@@ -90,7 +90,7 @@ def mission_if_any(folder: Folder, mission_file: Path | str | None = None) -> Mi
     return load_mission(folder.mission) if folder.mission.exists() else None
 
 
-def study(
+def fit_folder(
     folder: Folder,
     mission: Mission | None,
     aircraft: Path | str | None = None,
@@ -98,7 +98,7 @@ def study(
     progress: Progress | None = None,
     non_stop: bool = False,
     may_be_empty: bool = False,
-) -> Study:
+) -> FittedFolder:
     """Learn from every log in the folder, starting from an `aircraft` file, for a given `wind`."""
     wind_mps = None if wind is None else parse_wind(wind)
     on_file = AircraftFiles.of(folder, aircraft)
@@ -111,20 +111,22 @@ def study(
     logbook = read_logbook(folder, mission, files, progress)
     started_s = time.perf_counter()
     start = on_file.start_for(logbook)
-    logbook = logbook.of_one_aircraft(start.aircraft)
+    logbook = of_one_aircraft(logbook, start.aircraft)
 
-    fit, lesson, known = None, None, Knowledge.of(start.aircraft) if start.aircraft else None
+    fit, update, known = None, None, Model.of(start.aircraft) if start.aircraft else None
     if logbook.flights:
         learning = progress and partial(progress, "Learning")
         fit = fit_flights(logbook.flights, start.aircraft, learning)
-        known = Knowledge.after(fit)
+        known = Model.after(fit)
     known = known and in_wind(known, wind_mps, mission.limits if mission else Limits())
     if mission and any(lap.used for lap in logbook.laps):
         line, limits, settings = _line(mission, non_stop), mission.limits, mission.settings
-        lesson = learn_lesson(logbook.laps, line, limits, settings, fit, wind_mps)
+        update = next_update(logbook.laps, line, limits, settings, fit, wind_mps)
     stored, displaced = start.with_fit(fit, logbook), start.displaced
     seconds = time.perf_counter() - started_s
-    return Study(folder, mission, logbook, stored, fit, known, lesson, displaced, seconds, non_stop)
+    return FittedFolder(
+        folder, mission, logbook, stored, fit, known, update, displaced, seconds, non_stop
+    )
 
 
 def know(
@@ -136,12 +138,12 @@ def know(
     """What a folder's logs and an aircraft file say of this route. Either will do."""
     found = None
     if folder and (log_files(folder) or aircraft is None):
-        found = study(folder, mission, aircraft, wind)
-        if not found.knowledge:
+        found = fit_folder(folder, mission, aircraft, wind)
+        if not found.model:
             raise nothing_usable(folder, found.logbook)
         if found.fit and found.fit.noise > MAX_NOISE:
             raise too_noisy(folder, found.fit)
-        known, stored = found.knowledge, found.stored
+        known, stored = found.model, found.stored
     elif aircraft is None:
         raise InputError(
             "Nothing is learned yet. Give --aircraft FILE, which `il-fly learn` writes."
@@ -149,11 +151,11 @@ def know(
     else:
         wind_mps, stored = None if wind is None else parse_wind(wind), given_aircraft(aircraft)
         assert stored.aircraft
-        known = in_wind(Knowledge.of(stored.aircraft), wind_mps, mission.limits)
+        known = in_wind(Model.of(stored.aircraft), wind_mps, mission.limits)
     return Known(known, stored.power_source, stored.autopilot, stored.parameters, found)
 
 
-def in_wind(known: Knowledge, wind_mps: Wind | None, limits: Limits) -> Knowledge:
+def in_wind(known: Model, wind_mps: Wind | None, limits: Limits) -> Model:
     """With the wind of `--wind`, which is refused if the aircraft cannot fly in it."""
     if wind_mps is not None and (why := too_strong(known, wind_mps, limits)):
         raise InputError(f"--wind: {why}.")

@@ -7,7 +7,13 @@ from typing import get_args
 
 import numpy as np
 
-from il_fly.commands.fitting import Study, mission_if_any, nothing_usable, study, too_noisy
+from il_fly.commands.fitting import (
+    FittedFolder,
+    fit_folder,
+    mission_if_any,
+    nothing_usable,
+    too_noisy,
+)
 from il_fly.errors import InputError
 from il_fly.files.atomic import write_atomically
 from il_fly.guidance.limits import fastest_within
@@ -23,14 +29,14 @@ from il_fly.mission.model import Mission
 from il_fly.model.curve import Performance, performance
 from il_fly.model.day import Wind
 from il_fly.model.file import write_aircraft
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.planning.bounds import wall_cap_mps
 from il_fly.planning.limiting_causes import Stretch
 from il_fly.planning.line.checker import fit_to_fly
 from il_fly.planning.line.choice import UNPROVEN
 from il_fly.planning.summary import LapSummary, Outlook, outlook_of, peculiarities
 from il_fly.planning.unflown import first_profile, predict
-from il_fly.planning.update import MAX_NOISE, Lesson, air_of
+from il_fly.planning.update import MAX_NOISE, Update, air_of
 from il_fly.planning.winds import other_way_round
 from il_fly.report.summaries import summaries
 
@@ -78,14 +84,14 @@ def learn(
     folder = Folder(Path(logs))
     stored = mission_if_any(folder, mission)
     chosen = stored.changed(learning={"method": method}) if stored and method else stored
-    found = study(folder, chosen, aircraft, wind, on_progress)
+    found = fit_folder(folder, chosen, aircraft, wind, on_progress)
     learned = write_up(found, stored, keep_it=mission is not None)
     if wind is not None and stored is None:
         return replace(learned, warnings=(*learned.warnings, _NO_USE_FOR_WIND))
     return learned
 
 
-def write_up(found: Study, mission: Mission | None, keep_it: bool) -> Learned:
+def write_up(found: FittedFolder, mission: Mission | None, keep_it: bool) -> Learned:
     """Store what was found in its folder, and the mission too if `keep_it`."""
     folder, learned = found.folder, _of_the_aircraft(found)
     logbook = found.logbook
@@ -103,7 +109,7 @@ def write_up(found: Study, mission: Mission | None, keep_it: bool) -> Learned:
     return learned
 
 
-def _of_the_aircraft(found: Study) -> Learned:
+def _of_the_aircraft(found: FittedFolder) -> Learned:
     folder, aircraft = found.folder, found.stored.aircraft
     displaced = (
         f"{folder.aircraft.name} was not built on, as {found.displaced}. "
@@ -124,7 +130,7 @@ def _of_the_aircraft(found: Study) -> Learned:
     )
 
 
-def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool) -> Learned:
+def _with_the_route(learned: Learned, found: FittedFolder, mission: Mission, keep: bool) -> Learned:
     """Write the profile, and the mission if it is new."""
     profile, learned = _planned(learned, found, mission)
     if profile.line is not found.line:
@@ -136,10 +142,10 @@ def _with_the_route(learned: Learned, found: Study, mission: Mission, keep: bool
     return replace(learned, profile=_store(profile, learned, found))
 
 
-def _planned(learned: Learned, found: Study, mission: Mission) -> tuple[Profile, Learned]:
+def _planned(learned: Learned, found: FittedFolder, mission: Mission) -> tuple[Profile, Learned]:
     """The next profile: from the laps, or else from the aircraft alone, or else as it was."""
-    lesson, known, laps = found.lesson, found.knowledge, found.logbook.laps
-    if not known or not (lesson or knows_other_routes(found)):
+    update, known, laps = found.update, found.model, found.logbook.laps
+    if not known or not (update or knows_other_routes(found)):
         why = "no lap can be learned from yet"
         return _as_it_was(found, mission), replace(learned, unchanged_because=why)
     learned = replace(
@@ -147,24 +153,24 @@ def _planned(learned: Learned, found: Study, mission: Mission) -> tuple[Profile,
         wind_mps=None if known.weather.changeable else known.wind_mps,
         advice=advice(found, mission, known),
     )
-    if lesson is None:
+    if update is None:
         return first_profile(known, found.line, mission.limits, laps), replace(
             learned,
             predicted_energy_j=predict(known, found.line, mission.limits).energy.energy_j,
             warnings=(*learned.warnings, *[_FROM_THE_AIRCRAFT] * bool(laps)),
         )
-    return lesson.profile, replace(
+    return update.profile, replace(
         learned,
-        converged=lesson.converged,
-        predicted_energy_j=lesson.forecast.energy_j,
-        outlook=outlook_of(lesson, laps, mission.battery.usable_mah),
-        stretches=tuple(lesson.stretches),
-        unchanged_because=lesson.held or _adds_nothing(found),
-        warnings=(*learned.warnings, *lesson.warnings),
+        converged=update.converged,
+        predicted_energy_j=update.forecast.energy_j,
+        outlook=outlook_of(update, laps, mission.battery.usable_mah),
+        stretches=tuple(update.stretches),
+        unchanged_because=update.held or _adds_nothing(found),
+        warnings=(*learned.warnings, *update.warnings),
     )
 
 
-def _store(profile: Profile, learned: Learned, found: Study) -> Path:
+def _store(profile: Profile, learned: Learned, found: FittedFolder) -> Path:
     folder = found.folder
     flown = max(folder.last_lap(), sum(lap.used for lap in found.logbook.laps))
     # Never below an existing profile, which `run` would take for the newest.
@@ -175,33 +181,32 @@ def _store(profile: Profile, learned: Learned, found: Study) -> Path:
     return folder.profile(number)
 
 
-def advice(found: Study, mission: Mission, known: Knowledge) -> tuple[str, ...]:
+def advice(found: FittedFolder, mission: Mission, known: Model) -> tuple[str, ...]:
     """What else a pilot should hear of the route: its line, its places, and which way round."""
-    if found.lesson:
-        said = [*_of_the_line(found.lesson, found.logbook.laps), *peculiarities(known.place)]
+    if found.update:
+        said = [*_of_the_line(found.update, found.logbook.laps), *peculiarities(known.place)]
     else:
         said = [UNPROVEN] * mission.settings.free_line
     return (*said, *other_way_round(known, found.line, mission.limits))
 
 
-def _of_the_line(lesson: Lesson, laps: Sequence[Lap]) -> list[str]:
+def _of_the_line(update: Update, laps: Sequence[Lap]) -> list[str]:
     """Which line was chosen or, if none was to be, what a free one would save."""
-    if lesson.line_note:
-        return [lesson.line_note]
-    return [] if lesson.held else lesson.chooser.would_save(laps)
+    if update.line_note:
+        return [update.line_note]
+    return [] if update.held else update.chooser.would_save(laps)
 
 
-def knows_other_routes(found: Study) -> bool:
+def knows_other_routes(found: FittedFolder) -> bool:
     """Whether more is known than what il-fly's own broken-off laps showed."""
-    if found.fit and found.knowledge:
+    if found.fit and found.model:
         return (
-            found.fit.noise <= MAX_NOISE
-            and air_of(found.fit, found.knowledge).proven_mps is not None
+            found.fit.noise <= MAX_NOISE and air_of(found.fit, found.model).proven_mps is not None
         )
-    return found.knowledge is not None
+    return found.model is not None
 
 
-def _adds_nothing(found: Study) -> str | None:
+def _adds_nothing(found: FittedFolder) -> str | None:
     last = found.logbook.entries[-1]
     lap = last.laps[-1]
     if lap.aborted and not lap.left_tube and not last.flights:
@@ -209,7 +214,7 @@ def _adds_nothing(found: Study) -> str | None:
     return None
 
 
-def _as_it_was(found: Study, mission: Mission) -> Profile:
+def _as_it_was(found: FittedFolder, mission: Mission) -> Profile:
     """With no usable lap: the last profile, slowed only where a flight left the tube."""
     line, limits, laps = mission.line, mission.limits, found.logbook.laps
     if not any(

@@ -3,7 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from il_fly.commands.fitting import Study, mission_if_any, nothing_usable, study, too_noisy
+from il_fly.commands.fitting import (
+    FittedFolder,
+    fit_folder,
+    mission_if_any,
+    nothing_usable,
+    too_noisy,
+)
 from il_fly.commands.learn import advice, knows_other_routes
 from il_fly.files.atomic import write_atomically
 from il_fly.logs.folder import Folder
@@ -33,7 +39,7 @@ class Plotted:
 def plot(logs: Path | str = "logs", *, on_progress: Progress | None = None) -> Plotted:
     """Write `summary.png` and `report.html` into the log folder, which needs no mission."""
     folder = Folder(Path(logs))
-    report = compose(findings(study(folder, mission_if_any(folder), progress=on_progress)))
+    report = compose(findings(fit_folder(folder, mission_if_any(folder), progress=on_progress)))
     plotted = Plotted(
         folder.path / "summary.png",
         folder.path / "report.html",
@@ -49,16 +55,16 @@ def plot(logs: Path | str = "logs", *, on_progress: Progress | None = None) -> P
     return plotted
 
 
-def findings(found: Study) -> Findings:
+def findings(found: FittedFolder) -> Findings:
     """What can be shown, or the error that says why nothing can."""
     folder, mission, logbook, fit = found.folder, found.mission, found.logbook, found.fit
     noisy = fit is not None and fit.noise > MAX_NOISE
-    known = None if noisy else found.knowledge
+    known = None if noisy else found.model
     followed = any(lap.l_m is not None for lap in logbook.laps)
     if known is None and not followed:
         raise too_noisy(folder, fit) if fit and noisy else nothing_usable(folder, logbook)
     name = mission.name if mission else folder.path.resolve().name
-    if not (found.lesson or knows_other_routes(found)):
+    if not (found.update or knows_other_routes(found)):
         # `learn` plans nothing from such logs, so the route and the aircraft are not joined.
         mission, known = (mission, None) if followed else (None, known)
     return Findings(
@@ -68,7 +74,7 @@ def findings(found: Study) -> Findings:
         power_source=found.stored.power_source,
         fit=None if noisy else fit,
         known=known,
-        lesson=None if noisy else found.lesson,
+        update=None if noisy else found.update,
         noise=fit.noise if fit and noisy else None,
         advice=advice(found, mission, known) if mission and known else (),
         timings_s=read_timings(folder),

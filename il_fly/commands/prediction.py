@@ -16,7 +16,7 @@ def predicted(
 ) -> Checked:
     """The description, with the predictions."""
     found = know(None, mission, aircraft, wind)
-    known, line, limits = found.knowledge, mission.line, mission.limits
+    known, line, limits = found.model, mission.line, mission.limits
     lap, handling = (
         predict(known, line, limits, mission.settings.free_line),
         known.aircraft.handling,

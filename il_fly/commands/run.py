@@ -8,18 +8,18 @@ from pathlib import Path
 
 from il_fly.commands.briefing import Briefing, Task, brief
 from il_fly.commands.clearance import Clearance
-from il_fly.commands.fitting import folder_mission, study
+from il_fly.commands.fitting import fit_folder, folder_mission
 from il_fly.commands.learn import Learned, learn
 from il_fly.commands.remote_planner import RemotePlanner
 from il_fly.commands.sim import private_vehicle, setup_for
 from il_fly.commands.worker import running_worker
 from il_fly.errors import InputError
 from il_fly.flight import endings
+from il_fly.flight.discovery import Discovery
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer, Event
 from il_fly.flight.link.address import SIM, parse_connection
 from il_fly.flight.link.connection import Link
-from il_fly.flight.link.discovery import Discovery
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.process import flying_process
 from il_fly.flight.sortie import Sortie
@@ -197,6 +197,6 @@ class _Flight:
         folder = self.task.folder
         if not hurry:
             with contextlib.suppress(InputError):
-                found = study(folder, folder_mission(folder), self.task.aircraft)
+                found = fit_folder(folder, folder_mission(folder), self.task.aircraft)
                 return summaries(found.logbook, found.fit)
         return summaries(read_logbook(folder, self.task.mission, self.logs))

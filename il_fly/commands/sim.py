@@ -55,9 +55,9 @@ def simulate(
 
 def _serve(setup: Setup, ports: Sequence[int], stop: threading.Event) -> None:
     from il_fly.sim.server import serve
-    from il_fly.sim.vehicle import Vehicle
+    from il_fly.sim.vehicle import SimVehicle
 
-    serve(Vehicle(setup, ports), stop.is_set)
+    serve(SimVehicle(setup, ports), stop.is_set)
 
 
 def free_port() -> int:

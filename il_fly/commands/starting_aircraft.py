@@ -10,6 +10,7 @@ from il_fly.logs.folder import Folder
 from il_fly.model.aircraft import Aircraft
 from il_fly.model.file import StoredAircraft, read_aircraft
 from il_fly.model.fit import Fit
+from il_fly.model.other_aircraft import strangers
 from il_fly.planning.autopilots import PARAMETERS
 
 
@@ -110,7 +111,7 @@ def _why_not_build_on(kept: StoredAircraft, logbook: Logbook) -> str | None:
         return None
     if kept.power_source != logbook.power_source:
         return f"its power is {kept.power_source}, and the logs' is {logbook.power_source}"
-    if not logbook.of_one_aircraft(start).flights:
+    if not of_one_aircraft(logbook, start).flights:
         return "the logs are plainly from another aircraft"
     return None
 
@@ -121,3 +122,11 @@ def _mostly_gone(kept: StoredAircraft, logbook: Logbook) -> str | None:
     if 0 < len(here) < len(own) / 2:
         return f"only {len(here)} of its {len(own)} logs are still here"
     return None
+
+
+def of_one_aircraft(logbook: Logbook, known: Aircraft | None) -> Logbook:
+    """Without the logs that are plainly not the `known` aircraft's, or the commonest's."""
+    flights = logbook.flights
+    reasons = {flights[i].file: why for i, why in strangers(flights, known).items()}
+    entries = [e.without(reasons[e.file]) if e.file in reasons else e for e in logbook.entries]
+    return replace(logbook, entries=entries)

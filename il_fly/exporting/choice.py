@@ -8,7 +8,7 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.exporting.draft import FIXED, Draft, Terms
-from il_fly.exporting.rehearsal import Air, Rehearsal, Stage
+from il_fly.exporting.rehearsal import Pricing, Rehearsal, Rehearser
 from il_fly.exporting.rewriting.equivalence import difference
 from il_fly.exporting.rewriting.freedom import can_split
 from il_fly.exporting.rewriting.revision import Revision, revised, with_run_ins
@@ -33,7 +33,7 @@ class Written(NamedTuple):
     rehearsal: Rehearsal
 
 
-class Choice(NamedTuple):
+class PlanChoice(NamedTuple):
     """The plan as it came, and the one chosen."""
 
     before: Written
@@ -45,18 +45,18 @@ class Choice(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Chooser:
+class PlanChooser:
     """Who flies what, and within which limits."""
 
     rules: Rules
-    air: Air
+    air: Pricing
     limits: Limits
     flown_mps: float
     """The fastest airspeed that the aircraft has flown."""
     origin: Origin
     max_items: int
 
-    def choose(self, itinerary: Itinerary, terms: Terms) -> Choice:
+    def choose(self, itinerary: Itinerary, terms: Terms) -> PlanChoice:
         """The cheapest plan found that does the same. If none fits `max_items`, the shortest."""
         search = self._search(itinerary, terms)
         before = Written(itinerary, search.stage.before)
@@ -70,12 +70,14 @@ class Chooser:
             if written.rehearsal.energy_j > (1 - LEAST_SAVING) * bound.rehearsal.energy_j:
                 continue
             if _items(written) <= self.max_items:
-                return Choice(before, written, True, slowed)
+                return PlanChoice(before, written, True, slowed)
             shortest = min(shortest, written, key=_items)
-        return Choice(before, bound if _items(bound) <= self.max_items else shortest, False, slowed)
+        return PlanChoice(
+            before, bound if _items(bound) <= self.max_items else shortest, False, slowed
+        )
 
     def _search(self, itinerary: Itinerary, terms: Terms) -> Search:
-        stage = Stage(Draft.of(itinerary, terms, self.rules), self.rules, self.air)
+        stage = Rehearser(Draft.of(itinerary, terms, self.rules), self.rules, self.air)
         return Search(stage, self.limits, self.flown_mps)
 
     def _candidates(self, itinerary: Itinerary, terms: Terms, search: Search) -> Iterator[Written]:
@@ -104,7 +106,9 @@ class Chooser:
         last = np.unique(rehearsal.draft.leg[rehearsal.rows])
         left = terms.only(last)
         left.axis_m[:, 0] = terms.axis_m[np.append(0, last[:-1] + 1), 0]
-        return Written(after, Stage(Draft.of(after, left, self.rules), self.rules, self.air).before)
+        return Written(
+            after, Rehearser(Draft.of(after, left, self.rules), self.rules, self.air).before
+        )
 
     def _revision(self, itinerary: Itinerary, rehearsal: Rehearsal) -> Revision:
         draft, version = rehearsal.draft, rehearsal.version

@@ -9,10 +9,10 @@ import numpy as np
 
 from il_fly.arrays import Bools, Floats, dot
 from il_fly.exporting.draft import Version, in_tenths
-from il_fly.exporting.rehearsal import Rehearsal, Stage
+from il_fly.exporting.rehearsal import Rehearsal, Rehearser
 from il_fly.exporting.rewriting.freedom import Freedom
 from il_fly.exporting.thinning import Thinner
-from il_fly.exporting.tracking import room_m, stray_m
+from il_fly.exporting.tracking import room_m, tracking_error_m
 
 SHORTCUT_SHARES = (0.9, 0.6, 0.3)
 """Of the room, for dropping waypoints. What a shortcut takes is lost to the corner beside it."""
@@ -28,7 +28,7 @@ _NO_WORSE_M = 0.1
 class Corners:
     """Shapes the versions of one stage."""
 
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, stage: Rehearser) -> None:
         self._stage, self._draft = stage, stage.draft
 
     @cached_property
@@ -38,11 +38,11 @@ class Corners:
     @cached_property
     def _allowed_m(self) -> Floats:
         """Where the plan as it came strays beyond the room, no more is asked than of it."""
-        return np.maximum(room_m(self._stage), stray_m(self._stage.before) + _NO_WORSE_M)
+        return np.maximum(room_m(self._stage), tracking_error_m(self._stage.before) + _NO_WORSE_M)
 
     def overrun(self, rehearsal: Rehearsal) -> Floats:
         """For each row, how far the flight strays, as a share of what is allowed."""
-        return stray_m(rehearsal) / self._allowed_m
+        return tracking_error_m(rehearsal) / self._allowed_m
 
     def shaped(self, speed_mps: Floats, share: float, boldness: Floats | float = 1.0) -> Version:
         """The version at these speeds. Where boldness is 0, the waypoints are as they came."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from il_fly.arrays import Floats, Ints, cheapest_path
 from il_fly.exporting.draft import FIXED, Version
-from il_fly.exporting.rehearsal import Stage
+from il_fly.exporting.rehearsal import Rehearser
 
 _LEVELS = 8
 _FINE_MPS = 0.5
@@ -15,7 +15,7 @@ _SLOWER_WINS = 1e-6  # for each m/s, so that a leg too short to reach its speed 
 _OWN_WINS = 0.998  # and one on which the speed hardly matters keeps its own
 
 
-class Bounds(NamedTuple):
+class SpeedRange(NamedTuple):
     """The speeds that each row of a draft may be given."""
 
     least_mps: Floats
@@ -25,7 +25,7 @@ class Bounds(NamedTuple):
 class Prices:
     """What each setting's legs cost at each speed, from rehearsals of the whole at one speed."""
 
-    def __init__(self, stage: Stage, version: Version, bounds: Bounds) -> None:
+    def __init__(self, stage: Rehearser, version: Version, bounds: SpeedRange) -> None:
         self._free, self._own_mps = stage.draft.setting != FIXED, stage.draft.course.speed_mps
         top_mps = bounds.most_mps[self._free].max()
         own_mps = np.minimum(self._own_mps, bounds.most_mps)[self._free]
@@ -40,7 +40,9 @@ class Prices:
         self._cost_j *= 1 + _SLOWER_WINS * self._speeds_mps
         self._cost_j[self._place, self._speeds_mps.searchsorted(own_mps)] *= _OWN_WINS
 
-    def _rehearse(self, stage: Stage, version: Version, levels_mps: Floats) -> tuple[Ints, Floats]:
+    def _rehearse(
+        self, stage: Rehearser, version: Version, levels_mps: Floats
+    ) -> tuple[Ints, Floats]:
         """Each free row's place among the settings, and each setting's energy at each speed."""
         setting = stage.draft.setting
         rehearsals = stage.rehearse(
@@ -60,7 +62,7 @@ class Prices:
         level_j = [np.bincount(of_legs, one.leg_j[priced], len(numbers)) for one in rehearsals]
         return of_rows, np.array(level_j, float)
 
-    def cheapest(self, bounds: Bounds, change_j: float) -> Floats:
+    def cheapest(self, bounds: SpeedRange, change_j: float) -> Floats:
         """Each row's speed, if a change of speed must save `change_j`."""
         count = len(self._cost_j)
         least_mps, most_mps = np.zeros(count), np.full(count, np.inf)

@@ -14,14 +14,14 @@ from il_fly.planning.autopilots.course import Course, Flight
 from il_fly.planning.autopilots.rules import Rules
 
 
-class Air(NamedTuple):
+class Pricing(NamedTuple):
     """The aircraft on the day."""
 
     power: Power
     wind_mps: tuple[float, float]
     reach_mps: float
     """The airspeed at which it leans as far as its autopilot lets it; infinite if unknown."""
-    doubt_j: Callable[[Motion, Floats], float]
+    sigma_j: Callable[[Motion, Floats], float]
     """One sigma of the energy of these states. Negative seconds give that of a difference."""
 
     def ground_mps(self, airspeed_mps: float, direction: Floats) -> Floats:
@@ -94,12 +94,12 @@ class Rehearsal:
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class Rehearser:
     """A draft, and who flies it in what air."""
 
     draft: Draft
     rules: Rules
-    air: Air
+    air: Pricing
 
     def rehearse(self, *versions: Version) -> Sequence[Rehearsal]:
         """One rehearsal for each version."""
@@ -116,10 +116,10 @@ class Stage:
             rehearsals.append(Rehearsal(self.draft, version, course, part, self.air.power))
         return rehearsals
 
-    def doubt_j(self, one: Rehearsal, other: Rehearsal) -> float:
+    def sigma_j(self, one: Rehearsal, other: Rehearsal) -> float:
         """One sigma of the difference between two flights' energies."""
         seconds = np.append(one.flight.seconds, -other.flight.seconds)
-        return self.air.doubt_j(Motion.joined([one.motion, other.motion]), seconds)
+        return self.air.sigma_j(Motion.joined([one.motion, other.motion]), seconds)
 
     @cached_property
     def before(self) -> Rehearsal:

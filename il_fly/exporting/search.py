@@ -8,8 +8,8 @@ import numpy as np
 from il_fly.arrays import Floats, Ints, norm
 from il_fly.exporting.corners import SHORTCUT_SHARES, Corners
 from il_fly.exporting.draft import FIXED, Version, in_tenths
-from il_fly.exporting.leg_speeds import Bounds, Prices
-from il_fly.exporting.rehearsal import Rehearsal, Stage
+from il_fly.exporting.leg_speeds import Prices, SpeedRange
+from il_fly.exporting.rehearsal import Rehearsal, Rehearser
 from il_fly.guidance.limits import Limits
 from il_fly.model.motion import Motion
 
@@ -31,7 +31,7 @@ _ROUNDING_MPS = 0.001
 class Search:
     """One stage, under the mission's limits."""
 
-    stage: Stage
+    stage: Rehearser
     limits: Limits
     flown_mps: float
     """The fastest airspeed that the aircraft has flown."""
@@ -53,7 +53,7 @@ class Search:
         return self.stage.rehearse(slowed)[0]
 
     @cached_property
-    def bounds(self) -> Bounds:
+    def bounds(self) -> SpeedRange:
         """A leg may always keep its speed. It is not made faster than the aircraft is known."""
         draft, air, limits = self.stage.draft, self.stage.air, self.limits
         course, own_mps = draft.course, self.bound.version.speed_mps
@@ -67,7 +67,9 @@ class Search:
         fixed = draft.held | (draft.setting == FIXED)
         # Where a camera or a sprayer works, slower is another job too.
         kept = fixed | np.isfinite(draft.terms.limit_mps)
-        return Bounds(np.where(kept, own_mps, limits.min_mps), np.where(fixed, own_mps, most_mps))
+        return SpeedRange(
+            np.where(kept, own_mps, limits.min_mps), np.where(fixed, own_mps, most_mps)
+        )
 
     @cached_property
     def corners(self) -> Corners:
@@ -85,7 +87,7 @@ class Search:
         if (found[0].version.speed_mps < np.minimum(own_mps, most_mps)).any():
             no_slower = self._speeds(version, prices, self.bounds._replace(least_mps=own_mps))
             saved_j = (1 - WORTH) * no_slower[0][0].energy_j - found[0].energy_j
-            if saved_j < _SURE * self.stage.doubt_j(found[0], no_slower[0][0]):
+            if saved_j < _SURE * self.stage.sigma_j(found[0], no_slower[0][0]):
                 found, most_mps = no_slower
         if self.corners.overrun(found[0]).max() > 1:
             mended = self.corners.within_tube(found[0].version.speed_mps, share)
@@ -93,7 +95,7 @@ class Search:
         return found, most_mps
 
     def _speeds(
-        self, version: Version, prices: Prices, bounds: Bounds
+        self, version: Version, prices: Prices, bounds: SpeedRange
     ) -> tuple[list[Rehearsal], Floats]:
         """The version with several sets of speeds, best first; and the bound that limits left."""
         change_j = _CHANGE_S * self.bound.energy_j / self.bound.flight.seconds.sum()
@@ -158,7 +160,7 @@ class Search:
         most_mps = np.maximum(limit_mps, self.bound.top_mps) + _OVER_LIMIT_MPS
         return np.flatnonzero(rehearsal.top_mps > most_mps)
 
-    def _slowed_before(self, rushed: Ints, version: Version, bounds: Bounds) -> Bounds:
+    def _slowed_before(self, rushed: Ints, version: Version, bounds: SpeedRange) -> SpeedRange:
         """The nearest faster leg before each goes back to its own speed, or else to the limit."""
         most_mps, own_mps = bounds.most_mps.copy(), self.bound.version.speed_mps
         for row in rushed:

@@ -3,19 +3,19 @@
 import numpy as np
 
 from il_fly.arrays import Floats, dot, interp_rows, norm, running_total
-from il_fly.exporting.rehearsal import Rehearsal, Stage
+from il_fly.exporting.rehearsal import Rehearsal, Rehearser
 
 _MARGIN_SHARE = 0.1  # of the radius, for the model's error, which grows with the corner cut
 _MOST_POINTS = 40_000
 
 
-def room_m(stage: Stage) -> Floats:
+def room_m(stage: Rehearser) -> Floats:
     """How far from the legs a predicted flight may go, at each row's end."""
     tube_m = stage.draft.terms.tube_m
     return np.maximum((1 - _MARGIN_SHARE) * tube_m - stage.rules.tracking_m, tube_m / 3)
 
 
-def stray_m(rehearsal: Rehearsal) -> Floats:
+def tracking_error_m(rehearsal: Rehearsal) -> Floats:
     """Round each row's end: the furthest from the legs, or by how much the waypoint is missed."""
     return np.maximum(_aside_m(rehearsal), _missed_m(rehearsal))
 

@@ -156,7 +156,7 @@ class ArduCopter(Autopilot):
     def _jerk_mps3(self) -> float:
         return next(filter(None, map(self.parameters.get, _JERK_NAMES)), _USUAL_JERK_MPS3)
 
-    def max_lean_deg(self) -> float | None:
+    def max_tilt_deg(self) -> float | None:
         """ANGLE_MAX, in hundredths, became ATC_ANGLE_MAX in 4.7. Zero is no limit of its own."""
         per_degree = {"ANGLE_MAX": 100, "ATC_ANGLE_MAX": 1, "PSC_ANGLE_MAX": 1}
         limits_deg = (self.parameters.get(name, 0) / unit for name, unit in per_degree.items())

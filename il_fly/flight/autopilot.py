@@ -16,7 +16,7 @@ from il_fly.flight.link.parameters import Parameters, read_parameters
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.guidance.laws import Gains
 from il_fly.mavlink_codes import Command, LandedState, MessageId
-from il_fly.mission.camera_commands import Cue
+from il_fly.mission.camera_commands import CameraCommand
 
 STILL = (0.0, 0.0, 0.0)
 STREAMS_HZ: dict[int, float] = {
@@ -99,7 +99,7 @@ class Autopilot(ABC):
         """Leave the vehicle stopping or stopped in its own care, and say whether that worked."""
 
     @abstractmethod
-    def max_lean_deg(self) -> float | None:
+    def max_tilt_deg(self) -> float | None:
         """The most that it tilts the vehicle, if that is known."""
 
     @abstractmethod
@@ -114,7 +114,7 @@ class Autopilot(ABC):
         """With each position of the take-off, get ready to take control."""
         return
 
-    def cue_requests(self, cue: Cue, takeoff_amsl_m: float) -> list[Request]:
+    def camera_requests(self, cue: CameraCommand, takeoff_amsl_m: float) -> list[Request]:
         """The commands that do in flight what a camera or gimbal item does in a mission."""
         # Only this command gives "unset" a meaning that zero does not have.
         unset = None if cue.command == Command.GIMBAL_PITCH_YAW else 0.0
@@ -138,11 +138,11 @@ class Autopilot(ABC):
 
     def gains(self, gains: Gains, link_s: float) -> Gains:
         """The mission's gains, for this autopilot on a link with this round trip."""
-        lean_deg = self.max_lean_deg()
+        lean_deg = self.max_tilt_deg()
         return replace(
             gains,
             delay_s=link_s if link_s > _PROMPT_S else 0.0,
-            max_lean_rad=math.radians(lean_deg) if lean_deg else None,
+            max_tilt_rad=math.radians(lean_deg) if lean_deg else None,
         )
 
     async def read_parameters(self) -> None:

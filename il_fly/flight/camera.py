@@ -9,9 +9,9 @@ from il_fly.flight.link.commands import Request
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.pilot import Step
 from il_fly.flight.supported import Autopilot
-from il_fly.guidance.follower import Command
+from il_fly.guidance.follower import Demand
 from il_fly.mavlink_codes import Result
-from il_fly.mission.camera_commands import Cue
+from il_fly.mission.camera_commands import CameraCommand
 from il_fly.mission.model import Mission
 from il_fly.waypoints.commands import DIGICAM_CONTROL, START_PHOTOS
 
@@ -20,13 +20,13 @@ _ANSWER_S, _TRIES = 0.6, 3
 
 
 class _Sent(NamedTuple):
-    cue: Cue
+    cue: CameraCommand
     request: Request
     t_s: float
     tries: int
 
 
-class Camera:
+class CameraSender:
     """The camera and the gimbal, for one flight."""
 
     def __init__(
@@ -38,11 +38,11 @@ class Camera:
         tell: Callable[[str], None],
     ) -> None:
         self._vehicle, self._autopilot, self._tell = vehicle, autopilot, tell
-        self._cues, self._waits_m = mission.cues, mission.line.tube.stops_m.tolist()
+        self._cues, self._waits_m = mission.camera_commands, mission.line.tube.stops_m.tolist()
         self._takeoff_amsl_m = takeoff_amsl_m
-        self._ahead: deque[Cue] = deque()
+        self._ahead: deque[CameraCommand] = deque()
         self._waited_m = -math.inf
-        self._stops: dict[int, Cue] = {}
+        self._stops: dict[int, CameraCommand] = {}
         """What would end each thing that is running, by command."""
         self._unanswered: dict[int, _Sent] = {}
         self._refused: set[int] = set()
@@ -62,7 +62,7 @@ class Camera:
         while self._ahead:
             self._send(self._ahead.popleft())
 
-    def follow(self, command: Command) -> None:
+    def follow(self, command: Demand) -> None:
         """With each step of a lap: send what is due."""
         if command.waiting:
             self._waited_m = command.place.axis_m
@@ -84,11 +84,11 @@ class Camera:
         """The same once no more steps follow, waiting for the answers."""
         self._ahead.clear()
         for cue in list(self._stops.values()):
-            for request in self._autopilot.cue_requests(cue, self._takeoff_amsl_m):
+            for request in self._autopilot.camera_requests(cue, self._takeoff_amsl_m):
                 if await self._vehicle.order(request, lambda: False, tries=_TRIES):
                     self._stops.pop(cue.command, None)
 
-    def _is_due(self, cue: Cue, command: Command) -> bool:
+    def _is_due(self, cue: CameraCommand, command: Demand) -> bool:
         axis_m = command.place.axis_m
         if axis_m > cue.axis_m + _NEAR_M or axis_m < cue.axis_m - _NEAR_M:
             return axis_m > cue.axis_m
@@ -97,7 +97,7 @@ class Camera:
             return arrived and not (cue.after_wait and command.waiting)
         return axis_m >= cue.axis_m
 
-    def _send(self, cue: Cue) -> None:
+    def _send(self, cue: CameraCommand) -> None:
         if cue.stop:
             self._stops[cue.stop.command] = cue.stop
             self._unanswered.pop(cue.stop.command, None)
@@ -107,7 +107,7 @@ class Camera:
             for number, sent in self._unanswered.items()
             if not (sent.cue.stop and sent.cue.stop.command == cue.command)
         }
-        for request in self._autopilot.cue_requests(cue, self._takeoff_amsl_m):
+        for request in self._autopilot.camera_requests(cue, self._takeoff_amsl_m):
             self._try(_Sent(cue, request, 0.0, 0))
 
     def _try(self, sent: _Sent) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from il_fly.flight import endings, transits
 from il_fly.flight.adapting import Adapting
-from il_fly.flight.camera import Camera
+from il_fly.flight.camera import CameraSender
 from il_fly.flight.endings import Ended
 from il_fly.flight.homing import NOTHING, Cost
 from il_fly.flight.orders import Orders
@@ -30,7 +30,7 @@ class Laps:
         pilot: Pilot,
         meter: Meter,
         adapting: Adapting,
-        camera: Camera,
+        camera: CameraSender,
         tell: Callable[[str], None],
     ) -> None:
         self.recorder = Recorder(orders.folder, orders.note, meter)

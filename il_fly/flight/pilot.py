@@ -16,7 +16,7 @@ from il_fly.flight.link.positions import Fix
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.orders import Orders
 from il_fly.flight.power import Meter
-from il_fly.guidance.follower import Command, Follower
+from il_fly.guidance.follower import Demand, Follower
 from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Compensator
 from il_fly.logs.note import LEFT_TUBE
@@ -40,7 +40,7 @@ class Step(NamedTuple):
     """One turn of the loop."""
 
     state: State
-    command: Command
+    command: Demand
     missed: list[State]
     """What was reported during a pause just before, and never answered."""
 

@@ -10,7 +10,7 @@ from il_fly.flight.events import Check
 from il_fly.flight.link.commands import Request, placed, plain
 from il_fly.flight.link.download import download
 from il_fly.mavlink_codes import PX4_SITL_UID, Command, MessageId, Px4Mode
-from il_fly.mission.camera_commands import Cue
+from il_fly.mission.camera_commands import CameraCommand
 from il_fly.waypoints.commands import DIGICAM_CONTROL, START_PHOTOS
 
 # A take-off ends in Hold, which could not be told from the pilot choosing Hold. So control is taken
@@ -108,9 +108,9 @@ class Px4(Autopilot):
             return f"in a failsafe ({self._vehicle.watch.mode_name})"
         return super().busy()
 
-    def cue_requests(self, cue: Cue, takeoff_amsl_m: float) -> list[Request]:
+    def camera_requests(self, cue: CameraCommand, takeoff_amsl_m: float) -> list[Request]:
         """In a mission PX4 itself passes these on to the camera, and takes charge of the gimbal."""
-        requests = super().cue_requests(cue, takeoff_amsl_m)
+        requests = super().camera_requests(cue, takeoff_amsl_m)
         if cue.command == START_PHOTOS and cue.params[2] == 1:
             return [plain(DIGICAM_CONTROL, 0, 0, 0, 0, 1)]
         if cue.command in _CAMERA_COMMANDS:
@@ -166,7 +166,7 @@ class Px4(Autopilot):
         finally:
             choosing.cancel()
 
-    def max_lean_deg(self) -> float | None:
+    def max_tilt_deg(self) -> float | None:
         return self.parameters.get("MPC_TILTMAX_AIR")
 
     def _mode_values(self, mode: int) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from il_fly.flight.endings import Ended
 from il_fly.flight.link.packs import Reading
 from il_fly.flight.pilot import State, Step
 from il_fly.flight.power import Meter
-from il_fly.guidance.follower import Command
+from il_fly.guidance.follower import Demand
 from il_fly.logs.folder import Folder
 from il_fly.logs.note import COMPLETED, LapNote
 from il_fly.logs.writer import LapWriter
@@ -92,7 +92,7 @@ def _not_written(writer: LapWriter) -> Ended:
     return Ended(endings.DISK, f"{writer.path} cannot be written: {writer.error}")
 
 
-def _row(state: State, command: Command, reading: Reading | None) -> tuple[float, ...]:
+def _row(state: State, command: Demand, reading: Reading | None) -> tuple[float, ...]:
     """In the order of `columns.WRITTEN`."""
     place, battery = command.place, (math.nan,) * 4
     if reading:

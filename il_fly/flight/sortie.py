@@ -5,7 +5,7 @@ import math
 from il_fly.errors import VehicleError
 from il_fly.flight import endings, ground, transits
 from il_fly.flight.adapting import Adapting
-from il_fly.flight.camera import Camera
+from il_fly.flight.camera import CameraSender
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer
 from il_fly.flight.frame import Frame
@@ -41,7 +41,7 @@ class Sortie:
         self._found_hovering = vehicle.telemetry.airborne
 
         self._pilot = pilot = Pilot(vehicle, frame, meter, announcer, orders)
-        camera = Camera(vehicle, autopilot, orders.mission, frame.takeoff_amsl_m, tell)
+        camera = CameraSender(vehicle, autopilot, orders.mission, frame.takeoff_amsl_m, tell)
         pilot.observers.append(camera.follow_up)
         self._adapting = Adapting(orders, pilot, meter, self._home_m, tell)
         self._stopper = Stopper(vehicle, autopilot, pilot, camera)

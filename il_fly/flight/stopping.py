@@ -3,7 +3,7 @@
 import contextlib
 
 from il_fly.flight import endings
-from il_fly.flight.camera import Camera
+from il_fly.flight.camera import CameraSender
 from il_fly.flight.endings import Ended
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.pilot import Pilot
@@ -18,7 +18,7 @@ class Stopper:
     """Made before take-off, and used at most once."""
 
     def __init__(
-        self, vehicle: Vehicle, autopilot: Autopilot, pilot: Pilot, camera: Camera
+        self, vehicle: Vehicle, autopilot: Autopilot, pilot: Pilot, camera: CameraSender
     ) -> None:
         self._vehicle, self._autopilot, self._pilot = vehicle, autopilot, pilot
         self._camera = camera

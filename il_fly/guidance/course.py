@@ -9,7 +9,7 @@ import numpy as np
 from il_fly.arrays import Floats, Vector, midpoints
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.route.projection import TURN_BACK, Place, Ruler
+from il_fly.route.projection import TURN_BACK, Projection, Ruler
 
 # Of the acceleration limit. A loop may end in a bend, and a vehicle that lags would swing wide.
 _LAST_STOP_SHARE = 0.4
@@ -17,7 +17,7 @@ JUST_M = 1e-6
 """Takes a run to one side of a path point."""
 
 
-class Course(Ruler):
+class ProfileTable(Ruler):
     """Slow to make, quick to ask, and never changed: so it can be made on another thread."""
 
     def __init__(self, profile: Profile, limits: Limits) -> None:
@@ -41,7 +41,7 @@ class Course(Ruler):
         self._heading_rad = line.tube.asked.heading_rad[legs]
         self._at_rest = line.at_rest.data
 
-    def run_m(self, place: Place) -> float:
+    def run_m(self, place: Projection) -> float:
         """The distance to a place, with the laps before it."""
         return place.lap * self.length_m + place.l_m
 
@@ -72,8 +72,8 @@ class Course(Ruler):
 class Situation(NamedTuple):
     """How the vehicle stands on its course, when the next setpoint reaches it."""
 
-    course: Course
-    place: Place
+    course: ProfileTable
+    place: Projection
     run_m: float
     until_m: float
     """The run at which it must next be at rest."""
@@ -84,7 +84,9 @@ class Situation(NamedTuple):
     """Its speed in that direction."""
 
     @classmethod
-    def of(cls, course: Course, place: Place, until_m: float, v_mps: Vector) -> "Situation":
+    def of(
+        cls, course: ProfileTable, place: Projection, until_m: float, v_mps: Vector
+    ) -> "Situation":
         """For a vehicle at this place and velocity."""
         way = course.tangent(place.segment, place.share)
         along_mps = v_mps[0] * way[0] + v_mps[1] * way[1] + v_mps[2] * way[2]

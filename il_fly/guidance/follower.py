@@ -8,7 +8,7 @@ from copy import copy
 from typing import NamedTuple
 
 from il_fly.arrays import Vector
-from il_fly.guidance.course import JUST_M, Course, Situation, between
+from il_fly.guidance.course import JUST_M, ProfileTable, Situation, between
 from il_fly.guidance.joining import Change, Stage, plan_change
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
@@ -19,7 +19,7 @@ from il_fly.guidance.response import Compensator
 from il_fly.guidance.resuming import stays_inside
 from il_fly.guidance.setpoint import Helm
 from il_fly.guidance.stops import Stops
-from il_fly.route.projection import Place, Projector
+from il_fly.route.projection import Projection, Projector
 
 _MAX_STEP_S = 0.2  # after a gap in position, limits still apply as if to one short step
 _GAP_S = 0.5  # after this, the vehicle's own motion says more than the last setpoint does
@@ -30,13 +30,13 @@ _LATE_MPS = 0.5  # above the speed from which the lap's end can be stopped at
 _TRAILING_M = 1.0  # the most that the measured place may trail its forecast, beyond the delay
 
 
-class Command(NamedTuple):
+class Demand(NamedTuple):
     """A setpoint (north, east, down), and what it was made from."""
 
     v_mps: Vector
     a_mps2: Vector
     yaw_rad: float
-    place: Place
+    place: Projection
     v_star_mps: float
     plan_mps: float
     """v* with the probe."""
@@ -66,7 +66,7 @@ class Follower:
     ) -> None:
         self.braking = False
         self._limits, self._gains = limits, gains
-        self._course = course = Course(profile, limits)
+        self._course = course = ProfileTable(profile, limits)
         self._stages: list[Stage] = []
         self._stops, self._pace = Stops(course, start_l_m), Pace(limits, gains)
         self._helm = Helm(limits, gains, compensator or Compensator())
@@ -144,7 +144,7 @@ class Follower:
 
     def step(
         self, t_s: float, ned_m: Vector, v_mps: Vector, attitude_rad: Vector | None = None
-    ) -> Command:
+    ) -> Demand:
         """The setpoint for this state. Time is the vehicle's; attitude is roll, pitch and yaw."""
         gap_s, self._t_s = 0.0 if self._t_s is None else max(t_s - self._t_s, 0.0), t_s
         dt_s, lap_before = min(gap_s, _MAX_STEP_S), self._place.lap
@@ -166,7 +166,7 @@ class Follower:
             self._wait(t_s, arrived)
 
         n, e, d = (at + off for at, off in zip(ned_m, place.error_m, strict=True))
-        return Command(
+        return Demand(
             set_mps,
             set_mps2,
             self._nose.yaw_rad,

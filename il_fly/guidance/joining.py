@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Floats, norm
-from il_fly.guidance.course import Course
+from il_fly.guidance.course import ProfileTable
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.route.line import Line
@@ -31,19 +31,19 @@ class Stage(NamedTuple):
 
     lap: int
     axis_m: float
-    course: Course
+    course: ProfileTable
 
 
 class Change(NamedTuple):
     """The way from the course being flown to a new one."""
 
-    old: Course
+    old: ProfileTable
     stages: list[Stage]
     latest: tuple[float, float]
     """The lap, and the distance along the legs, at which the way leaves the old line."""
 
 
-def plan_change(old: Course, profile: Profile, limits: Limits, from_m: float) -> Change:
+def plan_change(old: ProfileTable, profile: Profile, limits: Limits, from_m: float) -> Change:
     """The change to `profile` that stays on the old line until the run `from_m` at least.
 
     If the lines cannot be joined, the new speeds are flown on the old line.
@@ -53,19 +53,19 @@ def plan_change(old: Course, profile: Profile, limits: Limits, from_m: float) ->
         raise ValueError("a new profile must be for the same tube, and a loop only if the old is")
     same_size = before.ned_m.shape == after.ned_m.shape
     if same_size and norm(before.ned_m - after.ned_m).max() < _SAME_LINE_M:
-        return Change(old, [Stage(0, 0.0, Course(profile, limits))], never)
+        return Change(old, [Stage(0, 0.0, ProfileTable(profile, limits))], never)
 
-    meanwhile = Stage(0, 0.0, Course(profile.on(before).within(limits), limits))
+    meanwhile = Stage(0, 0.0, ProfileTable(profile.on(before).within(limits), limits))
     for lap, first in _starts(meanwhile.course, from_m):
         if joined := _join(before, first, profile, limits):
             line, end_m = joined
-            bridge = Course(profile.on(line).within(limits), limits)
-            stages = [Stage(lap, 0.0, bridge), Stage(lap, end_m, Course(profile, limits))]
+            bridge = ProfileTable(profile.on(line).within(limits), limits)
+            stages = [Stage(lap, 0.0, bridge), Stage(lap, end_m, ProfileTable(profile, limits))]
             return Change(old, [meanwhile, *stages], (lap, before.axis_m.item(first)))
     return Change(old, [meanwhile], never)
 
 
-def _starts(old: Course, from_m: float) -> Iterator[tuple[int, int]]:
+def _starts(old: ProfileTable, from_m: float) -> Iterator[tuple[int, int]]:
     """Laps and points at which a join might begin: one for each second, for a lap."""
     run_m, end_m = from_m, from_m + old.length_m if old.line.loop else old.length_m
     for _ in range(_MAX_STARTS):

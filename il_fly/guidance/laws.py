@@ -31,7 +31,7 @@ class Gains:
     """How much sooner an autopilot that limits its jerk must brake, at the usual `accel_mps2`."""
     delay_s: float = 0.0
     """From a position being measured to its setpoint taking effect."""
-    max_lean_rad: float | None = None
+    max_tilt_rad: float | None = None
     """The most that the autopilot will tilt the vehicle, if that is known."""
     jerk_mps3: float | None = None
     """The fastest that the autopilot changes its acceleration, if it limits that."""

@@ -73,14 +73,14 @@ class Pace:
         return Target(now_mps, self.share * later_mps)
 
     def advance(
-        self, now: Situation, target: Target, turn_mps2: float, lean_mps2: float, dt_s: float
+        self, now: Situation, target: Target, turn_mps2: float, tilt_mps2: float, dt_s: float
     ) -> None:
         """Move towards the target, with what the turn leaves over and the lean allows."""
         most = self._limits.accel_mps2
         spare = math.sqrt(max(most * most - turn_mps2 * turn_mps2, 0.0))
         # Want of lean slows the vehicle, but never stops it or turns it back.
-        lean_mps2 = max(lean_mps2, (self._limits.min_mps - self.speed_mps) / PREVIEW_S)
-        wish = min((target.now_mps - self.speed_mps) / PREVIEW_S, lean_mps2)
+        tilt_mps2 = max(tilt_mps2, (self._limits.min_mps - self.speed_mps) / PREVIEW_S)
+        wish = min((target.now_mps - self.speed_mps) / PREVIEW_S, tilt_mps2)
         wish = min(wish, self._smooth_mps2(max(target.now_mps, target.later_mps), dt_s))
         late = now.along_mps > between(now.course.plan_mps, now.place.segment, now.place.share)
         slowing = max(spare * (_LATE_SHARE if late else 1), _SLOWING_SHARE * most)

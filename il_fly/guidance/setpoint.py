@@ -40,7 +40,7 @@ class Helm:
 
     def __init__(self, limits: Limits, gains: Gains, compensator: Compensator | None) -> None:
         self._limits, self._gains, self._compensator = limits, gains, compensator
-        self._slip, self._lean = Slip(), Lean(gains.max_lean_rad)
+        self._slip, self._lean = Slip(), Lean(gains.max_tilt_rad)
         self._sent_mps = self._fed_mps2 = 0j
 
     def resume(self, v_mps: Vector) -> None:
@@ -69,8 +69,8 @@ class Helm:
     ) -> tuple[Vector, Vector]:
         """Advance the pace, and return the velocity and acceleration to send."""
         turn = _turn_ahead(now, pace.push_mps2, PREVIEW_S)
-        lean_mps2 = self._most_push_mps2(now, pace, turn)
-        pace.advance(now, target, abs(turn.level_mps2), lean_mps2, dt_s)
+        tilt_mps2 = self._most_push_mps2(now, pace, turn)
+        pace.advance(now, target, abs(turn.level_mps2), tilt_mps2, dt_s)
         a_mps2 = turn.level_mps2 + pace.push_mps2 * turn.way
         a_mps2 = capped_along(a_mps2, turn.way, self._limits.accel_mps2)
         # The mean of what is on its way. The newest alone would feed back on itself, and chatter.

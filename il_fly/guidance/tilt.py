@@ -17,7 +17,7 @@ import math
 
 from il_fly.arrays import Vector
 from il_fly.guidance.level import LEVEL_ENOUGH, dot
-from il_fly.units import G_MPS2, push_at_tilt_mps2
+from il_fly.units import G_MPS2, accel_at_tilt_mps2
 
 _DRAG_LAG_S = 0.3  # averages the noise of differencing velocity
 _SWING_S = 1.5  # what changes faster than this is a swing, of speed or of the wind
@@ -30,7 +30,7 @@ class Lean:
     """Measures drag, its slope against velocity, and the gusts."""
 
     def __init__(self, most_rad: float | None) -> None:
-        self._most_mps2 = push_at_tilt_mps2(most_rad) if most_rad else None
+        self._most_mps2 = accel_at_tilt_mps2(most_rad) if most_rad else None
         self.known = False
         """Whether both the lean and its limit are."""
         self._drag_mps2 = self._mean_drag_mps2 = 0j

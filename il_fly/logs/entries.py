@@ -3,13 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap
 from il_fly.logs.laps.track import Track
 from il_fly.logs.note import PowerSource
 from il_fly.mission.model import Autopilot
-from il_fly.model.aircraft import Aircraft
-from il_fly.model.other_aircraft import strangers
 from il_fly.route.geodesy import Origin
 
 
@@ -21,7 +19,7 @@ class Entry:
     track: Track | None = None
     laps: tuple[Lap, ...] = ()
     """With a route there is always one, if only to say why none was found."""
-    flights: tuple[Flight, ...] = ()
+    flights: tuple[LoggedFlight, ...] = ()
     reason: str | None = None
     """Why it has no flights."""
     remarks: tuple[str, ...] = ()
@@ -34,7 +32,9 @@ class Entry:
     started_s: tuple[float | None, float | None] = (None, None)
     """By its own clock, and the same with day and month swapped if that may be meant."""
 
-    def without(self, reason: str, unwanted: Callable[[Flight], bool] | None = None) -> "Entry":
+    def without(
+        self, reason: str, unwanted: Callable[[LoggedFlight], bool] | None = None
+    ) -> "Entry":
         """The log less these flights, or less all. Their laps say why."""
         gone = [flight for flight in self.flights if unwanted is None or unwanted(flight)]
         lost = [flight.lap for flight in gone]
@@ -67,7 +67,7 @@ class Logbook:
         return [lap for entry in self.entries for lap in entry.laps]
 
     @property
-    def flights(self) -> list[Flight]:
+    def flights(self) -> list[LoggedFlight]:
         """All that teaches the aircraft."""
         return [flight for entry in self.entries for flight in entry.flights]
 
@@ -83,10 +83,3 @@ class Logbook:
 
     def _telling(self) -> list[Entry]:
         return [entry for entry in self.entries[::-1] if entry.flights] or self.entries[::-1]
-
-    def of_one_aircraft(self, known: Aircraft | None = None) -> "Logbook":
-        """Without the logs that are plainly not the `known` aircraft's, or the commonest's."""
-        flights = self.flights
-        reasons = {flights[i].file: why for i, why in strangers(flights, known).items()}
-        entries = [e.without(reasons[e.file]) if e.file in reasons else e for e in self.entries]
-        return replace(self, entries=entries)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from il_fly.logs.entries import Entry
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.same_flight import find_repeats
 from il_fly.logs.note import PowerSource
 from il_fly.logs.readers.log import start_times_s
@@ -56,7 +56,7 @@ def once_each(entries: list[Entry]) -> list[Entry]:
         index, original = order[repeat.track], kept[order[repeat.original]]
 
         def repeated(
-            flight: Flight, span_s: tuple[float, float] = (repeat.start_s, repeat.end_s)
+            flight: LoggedFlight, span_s: tuple[float, float] = (repeat.start_s, repeat.end_s)
         ) -> bool:
             t_s = (flight.lap.flown if flight.lap else flight.track).t_s
             return bool(np.mean((span_s[0] <= t_s) & (t_s <= span_s[1])) > 0.5)

@@ -15,7 +15,7 @@ from il_fly.waypoints.itinerary import Action
 _SAME_M = 0.1
 
 
-class Cue(NamedTuple):
+class CameraCommand(NamedTuple):
     """A camera or gimbal command, and its place on the route."""
 
     axis_m: float
@@ -24,18 +24,20 @@ class Cue(NamedTuple):
     params: tuple[float, ...]
     """All seven; NaN where one is not set."""
     name: str
-    stop: "Cue | None" = None
+    stop: "CameraCommand | None" = None
     """The command that ends what this one starts."""
     after_wait: bool = True
     """At a point with a wait: whether it is sent as the wait ends, or on arrival."""
 
 
-def place_cues(placed: PlacedPlan, ned_m: list[Vector], closed: bool) -> dict[int, Cue]:
+def place_camera_commands(
+    placed: PlacedPlan, ned_m: list[Vector], closed: bool
+) -> dict[int, CameraCommand]:
     """The cues of one lap, in order, by the index of their action."""
     itinerary, course, numbers = placed
     vertex_m = running_total(norm(np.diff(np.array(ned_m + ned_m[:1] * closed), axis=0)))
     point_m = np.append(vertex_m[numbers], vertex_m[-1])
-    cues, cued, reached_m = {}, set[int](), 0.0
+    camera_commands, cued, reached_m = {}, set[int](), 0.0
     for number, action in enumerate(itinerary.actions):
         item = itinerary.plan.items[action.item]
         if not isinstance(item, kinds.Camera | kinds.Gimbal):
@@ -48,9 +50,9 @@ def place_cues(placed: PlacedPlan, ned_m: list[Vector], closed: bool) -> dict[in
             leg = itinerary.legs[action.leg]
             during_wait = leg.kind == "wait" or action.leg <= course.legs[0]
             during_wait |= 0 < leg.length_m <= action.along_m and action.after_s > 0
-            cues[number] = _cue(item, reached_m)._replace(after_wait=not during_wait)
+            camera_commands[number] = _cue(item, reached_m)._replace(after_wait=not during_wait)
             cued.add(action.item)
-    return cues
+    return camera_commands
 
 
 def _axis_m(action: Action, placed: PlacedPlan, point_m: Floats) -> float | None:
@@ -81,8 +83,8 @@ def _ends_route(action: Action, item: kinds.Item, placed: PlacedPlan) -> bool:
     return there and not placed.course.closed and stop_for(item) is None
 
 
-def _cue(item: kinds.Item, axis_m: float) -> Cue:
+def _cue(item: kinds.Item, axis_m: float) -> CameraCommand:
     params = tuple(math.nan if value is None else float(value) for value in item.params)
     stopping = stop_for(item)
     stop = _cue(stopping, axis_m) if stopping else None
-    return Cue(axis_m, item.command, item.frame, params, name_of(item), stop)
+    return CameraCommand(axis_m, item.command, item.frame, params, name_of(item), stop)

@@ -11,7 +11,7 @@ from il_fly.mission.model import Mission
 from il_fly.waypoints.intent import Kept, kept_by_plan
 from il_fly.waypoints.items import Delay, Loiter
 from il_fly.waypoints.itinerary import Itinerary, Leg
-from il_fly.waypoints.route import Course
+from il_fly.waypoints.route import PlanRoute
 
 _Passes = dict[tuple[int, tuple[Vector, ...]], list[int]]
 
@@ -55,7 +55,7 @@ def _passes(itinerary: Itinerary) -> _Passes:
     return passes
 
 
-def _asked_of_legs(itinerary: Itinerary, course: Course) -> dict[int, _Asked]:
+def _asked_of_legs(itinerary: Itinerary, course: PlanRoute) -> dict[int, _Asked]:
     """For each leg of the route, the strictest of its passes."""
     kept, passes, asked = kept_by_plan(itinerary, course), _passes(itinerary), {}
     for index, (first, last) in course.spans.items():
@@ -68,12 +68,12 @@ def _asked_of_legs(itinerary: Itinerary, course: Course) -> dict[int, _Asked]:
     return asked
 
 
-def _between(legs: list[int], course: Course, numbers: list[int]) -> tuple[int, int]:
+def _between(legs: list[int], course: PlanRoute, numbers: list[int]) -> tuple[int, int]:
     first, last = course.spans[legs[0]][0], course.spans[legs[-1]][1]
     return numbers[first] + 1, numbers[last % len(numbers)] + 1
 
 
-def _waits(itinerary: Itinerary, course: Course, numbers: list[int]) -> list[tuple[Duty, str]]:
+def _waits(itinerary: Itinerary, course: PlanRoute, numbers: list[int]) -> list[tuple[Duty, str]]:
     found = []
     for index, (_, last) in course.spans.items():
         leg = itinerary.legs[index]

@@ -10,12 +10,12 @@ from il_fly.arrays import Floats
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
 from il_fly.methods import Method, Settings
-from il_fly.mission.camera_commands import Cue, place_cues
+from il_fly.mission.camera_commands import CameraCommand, place_camera_commands
 from il_fly.mission.duties import Duty, duties_by_leg
 from il_fly.mission.not_done import not_done
 from il_fly.mission.placed_plan import PlacedPlan, find_points
 from il_fly.mission.section import Latitude, Longitude, Section, key
-from il_fly.mission.stored_plan import Fence, PlanSection
+from il_fly.mission.stored_plan import PlanSection, StoredFence
 from il_fly.route.geodesy import to_local
 from il_fly.route.line import Line
 from il_fly.route.tube import Tube
@@ -190,7 +190,7 @@ class Mission(Section):
         return Settings(**self.learning.model_dump(), free_line=self.path.line == "free")
 
     @property
-    def fences(self) -> list[tuple[Fence, Floats]]:
+    def fences(self) -> list[tuple[StoredFence, Floats]]:
         """Each part of the plan's geofence, with its corners as north and east."""
         if self.plan is None or (origin := self.path.origin) is None:
             return []
@@ -222,7 +222,7 @@ class Mission(Section):
         return None if numbers is None else PlacedPlan(self.itinerary, course, numbers)
 
     @property
-    def cues(self) -> tuple[Cue, ...]:
+    def camera_commands(self) -> tuple[CameraCommand, ...]:
         """The plan's camera and gimbal commands, in order, with their places."""
         return tuple(self._cues().values())
 
@@ -235,6 +235,6 @@ class Mission(Section):
             return ("`run` will send none of the plan's commands: it does not fit path.points.",)
         return ()
 
-    def _cues(self) -> dict[int, Cue]:
+    def _cues(self) -> dict[int, CameraCommand]:
         placed = self.placed_plan
-        return place_cues(placed, self.path.ned_m, self.path.closed) if placed else {}
+        return place_camera_commands(placed, self.path.ned_m, self.path.closed) if placed else {}

@@ -7,7 +7,7 @@ import numpy as np
 
 from il_fly.arrays import Vector, norm
 from il_fly.waypoints.itinerary import Itinerary
-from il_fly.waypoints.route import Course
+from il_fly.waypoints.route import PlanRoute
 
 _SAME_M = 0.1
 _COMPARED = 100  # moved points; a reordering shows among the first of them
@@ -17,12 +17,12 @@ class PlacedPlan(NamedTuple):
     """A plan's route, found among a mission's points."""
 
     itinerary: Itinerary
-    course: Course
+    course: PlanRoute
     numbers: list[int]
     """For each point of the course, its index among the mission's."""
 
 
-def find_points(course: Course, ned_m: list[Vector]) -> list[int] | None:
+def find_points(course: PlanRoute, ned_m: list[Vector]) -> list[int] | None:
     """Where the plan's points are among these. They may be moved or added to, but not both."""
     if len(course.points_m) == len(ned_m):
         return None if _reordered(course.points_m, ned_m) else list(range(len(ned_m)))

@@ -60,7 +60,7 @@ def plan_remarks(mission: Mission) -> tuple[str, ...]:
         remarks.append(f"{AUTOPILOT_NAMES[itinerary.autopilot]} never runs {labels}.")
     remarks += itinerary.refusals[:_LISTED]
     remarks += _loosened(mission)
-    if count := len(mission.cues):
+    if count := len(mission.camera_commands):
         remarks.append(f"`run` sends {count} camera or gimbal command{'s' * (count > 1)} a lap.")
     return (*remarks, *mission.undone)
 

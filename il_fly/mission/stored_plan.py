@@ -15,7 +15,7 @@ Row = tuple[int, int, Parameter, Parameter, Parameter, Parameter, Parameter, Par
 """Command, frame and MAVLink's seven parameters. A jump's target counts items from 1."""
 
 
-class Fence(Section):
+class StoredFence(Section):
     """One part of a geofence."""
 
     inclusion: bool = key(True, "Whether the vehicle must stay in it, or out of it.")
@@ -33,7 +33,7 @@ class PlanSection(Section):
     hover_mps: float | None = key(None, "The speed expected where no item sets one.", gt=0)
     items: tuple[Row, ...] = key((), "Command, frame and seven parameters for each item.")
     pauses: tuple[int, ...] = key((), "The items, from 1, whose autoContinue is off.")
-    fences: tuple[Fence, ...] = key((), "The geofence, which the tube must respect.")
+    fences: tuple[StoredFence, ...] = key((), "The geofence, which the tube must respect.")
     rally: tuple[tuple[float, float, float], ...] = key((), "Rally points.")
 
     def typed(self, origin: Origin | None, home_amsl_m: float | None) -> Plan:

@@ -13,10 +13,10 @@ from il_fly.model.handling import Handling
 from il_fly.model.motion import Motion, Power
 from il_fly.model.samples import USUAL_LAG_S
 from il_fly.model.terms import Term, priors
-from il_fly.units import push_at_tilt_mps2
+from il_fly.units import accel_at_tilt_mps2
 
 TERMS = (*power.TERMS, Term("sensor lag in seconds", USUAL_LAG_S, 0.3, least=-0.5), *lean.TERMS)
-POWER, LAG, LEAN = slice(len(power.TERMS)), len(power.TERMS), slice(len(power.TERMS) + 1, None)
+POWER, LAG, TILT = slice(len(power.TERMS)), len(power.TERMS), slice(len(power.TERMS) + 1, None)
 PRIOR_MEAN, PRIOR_SPREAD, LEAST = priors(TERMS)
 DRIFT = 0.025
 """The usual scatter of power between flights flown alike."""
@@ -71,11 +71,11 @@ class Aircraft:
         """How the watts change with each of power's terms: a row for each."""
         return self.scale_w * power.by_coefficient(motion, self._laden(day))
 
-    def lean_mps2(self, motion: Motion, nose: lean.Level, day: Day) -> lean.Level:
+    def tilt_mps2(self, motion: Motion, nose: lean.Level, day: Day) -> lean.Level:
         """The lean that the autopilot would report in each state."""
-        return lean.predicted_mps2(self.coefficients[LEAN], motion, nose, self._laden(day))
+        return lean.predicted_mps2(self.coefficients[TILT], motion, nose, self._laden(day))
 
-    def lean_by_coefficient(self, motion: Motion, nose: lean.Level, day: Day) -> lean.Level:
+    def tilt_by_coefficient(self, motion: Motion, nose: lean.Level, day: Day) -> lean.Level:
         """How the lean changes with each of its terms: a row for each."""
         return lean.by_coefficient(motion, nose, self._laden(day))
 
@@ -86,18 +86,18 @@ class Aircraft:
 
     def _drag_by_coefficient(self, airspeed_mps: Floats) -> Floats:
         no_nose = np.zeros(len(airspeed_mps), complex)
-        return self.lean_by_coefficient(Motion.level(airspeed_mps), no_nose, Day()).real
+        return self.tilt_by_coefficient(Motion.level(airspeed_mps), no_nose, Day()).real
 
     def drag_mps2(self, airspeed_mps: Floats) -> Floats:
         """The lean that holds each airspeed in level flight. See `knows_drag`."""
-        return self.coefficients[LEAN] @ self._drag_by_coefficient(airspeed_mps)
+        return self.coefficients[TILT] @ self._drag_by_coefficient(airspeed_mps)
 
     @cached_property
     def knows_drag(self) -> bool:
         """Whether attitudes have shown its drag, so that it can feel the wind."""
         at_mps = np.array([_DRAG_JUDGED_MPS])
-        doubt_mps2 = np.sqrt(self.variance(self._drag_by_coefficient(at_mps), LEAN))
-        return bool(doubt_mps2[0] < _DRAG_KNOWN * self.drag_mps2(at_mps)[0])
+        sigma_mps2 = np.sqrt(self.variance(self._drag_by_coefficient(at_mps), TILT))
+        return bool(sigma_mps2[0] < _DRAG_KNOWN * self.drag_mps2(at_mps)[0])
 
     @cached_property
     def covered_mps(self) -> tuple[float, float]:
@@ -120,6 +120,6 @@ class Aircraft:
         drag is unknown. It is never less than it has flown.
         """
         if self.knows_drag:
-            too_fast = self.drag_mps2(AIRSPEEDS_MPS) > push_at_tilt_mps2(_MOST_TILT_RAD)
+            too_fast = self.drag_mps2(AIRSPEEDS_MPS) > accel_at_tilt_mps2(_MOST_TILT_RAD)
             presumed_mps = AIRSPEEDS_MPS[too_fast.argmax()] if too_fast.any() else presumed_mps
         return max(float(presumed_mps), self.top_mps)

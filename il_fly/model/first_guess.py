@@ -8,7 +8,7 @@ from il_fly.arrays import Floats, Ints, cheapest_path
 from il_fly.model.aircraft import LEAST, POWER, Aircraft
 from il_fly.model.day import Day
 from il_fly.model.day_to_day import WIND_MPS
-from il_fly.model.residuals import GAIN, NORTH, LeanSignal, Signal
+from il_fly.model.residuals import GAIN, NORTH, Signal, TiltSignal
 
 _WINDS_MPS = np.array(
     [(0.0, 0.0)]
@@ -35,7 +35,7 @@ def first_guess(
     power = _PowerRows(signals[0], prior, count)
     days = np.zeros((4, count))
     days[NORTH:] = np.nan
-    if isinstance(signals[-1], LeanSignal):
+    if isinstance(signals[-1], TiltSignal):
         days[NORTH:] = _winds_from_lean(signals[-1], count)
     if np.isnan(days).any():
         days[NORTH:] = np.where(
@@ -56,12 +56,12 @@ def _means(values: Floats, flight: Ints, count: int, empty: float) -> Floats:
     return np.where(rows, np.bincount(flight, values, count) / np.maximum(rows, 1), empty)
 
 
-def _winds_from_lean(signal: LeanSignal, count: int) -> Floats:
+def _winds_from_lean(signal: TiltSignal, count: int) -> Floats:
     """With lean − a = k (v − wind). NaN where a flight has no lean, or if k is too small to use."""
     samples, motion = signal.samples, signal.samples.flown
     eastward = samples.toward.imag > 0
     v_mps = np.where(eastward, motion.ve_mps, motion.vn_mps)
-    drag_mps2 = samples.lean_mps2 - np.where(eastward, motion.ae_mps2, motion.an_mps2)
+    drag_mps2 = samples.tilt_mps2 - np.where(eastward, motion.ae_mps2, motion.an_mps2)
     group = samples.flight + count * eastward
     mean_mps, mean_mps2 = (_means(x, group, 2 * count, np.nan) for x in (v_mps, drag_mps2))
     off_mps = v_mps - mean_mps[group]

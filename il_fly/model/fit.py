@@ -7,7 +7,7 @@ import numpy as np
 
 from il_fly.arrays import Bools, Floats, median
 from il_fly.errors import InputError
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap
 from il_fly.model.aircraft import (
     AIRSPEED_STEP_MPS,
@@ -51,10 +51,10 @@ class Fit:
 
     aircraft: Aircraft
     place: Place
-    flights: tuple[Flight, ...]
+    flights: tuple[LoggedFlight, ...]
     days: Floats
     """A column for each flight; see `residuals.day_of`."""
-    wind_doubts_mps: Floats
+    wind_sigmas_mps: Floats
     leaned: Bools
     noise: float
     """Scatter of the power readings about the fit, as a share."""
@@ -70,14 +70,14 @@ class Fit:
 
     def wind_mps(self, index: int) -> Wind | None:
         """One flight's wind, if anything is known of it."""
-        if self.wind_doubts_mps[index] > _UNKNOWN_MPS:
+        if self.wind_sigmas_mps[index] > _UNKNOWN_MPS:
             return None
         return float(self.days[NORTH, index]), float(self.days[EAST, index])
 
     def rough(self, index: int) -> bool:
         """Whether that wind comes from power alone, or from a lean that said little."""
         felt = self.leaned[index] and self.aircraft.knows_drag
-        return not felt or bool(self.wind_doubts_mps[index] > _FELT_MPS)
+        return not felt or bool(self.wind_sigmas_mps[index] > _FELT_MPS)
 
     def power_w(self, motion: Motion, day: Day) -> Floats:
         """Watts in each state, at its place."""
@@ -104,7 +104,7 @@ class Fit:
 
 
 def fit_flights(
-    flights: Sequence[Flight],
+    flights: Sequence[LoggedFlight],
     start: Aircraft | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Fit:
@@ -129,7 +129,7 @@ def fit_flights(
     return fit
 
 
-def _batches(flights: Sequence[Flight]) -> list[Sequence[Flight]]:
+def _batches(flights: Sequence[LoggedFlight]) -> list[Sequence[LoggedFlight]]:
     """Oldest first, and of like size."""
     seconds = sum(flight.track.duration_s for flight in flights)
     count = int(np.ceil(max(len(flights) / _BATCH_FLIGHTS, seconds / _BATCH_S)))
@@ -137,7 +137,7 @@ def _batches(flights: Sequence[Flight]) -> list[Sequence[Flight]]:
     return [flights[part[0] : part[-1] + 1] for part in parts]
 
 
-def _fit_batch(flights: Sequence[Flight], prior: Aircraft, counted: frozenset[str]) -> Fit:
+def _fit_batch(flights: Sequence[LoggedFlight], prior: Aircraft, counted: frozenset[str]) -> Fit:
     found = regress(flights, prior)
     covariance, spreads = found.doubts()
     days, errors = found.days.copy(), found.power
@@ -150,7 +150,7 @@ def _fit_batch(flights: Sequence[Flight], prior: Aircraft, counted: frozenset[st
         place=found.place,
         flights=tuple(flights),
         days=days,
-        wind_doubts_mps=np.hypot(*spreads[NORTH:]) / np.sqrt(2),
+        wind_sigmas_mps=np.hypot(*spreads[NORTH:]) / np.sqrt(2),
         leaned=found.leaned,
         noise=errors.noise.size,
         readings=Readings(flight, errors.flown, measured_w, errors.expected * ratio[flight]),
@@ -234,7 +234,7 @@ def _joined(older: Fit | None, newer: Fit) -> Fit:
         newer,
         flights=older.flights + newer.flights,
         days=np.hstack([days, newer.days]),
-        wind_doubts_mps=np.append(older.wind_doubts_mps, newer.wind_doubts_mps),
+        wind_sigmas_mps=np.append(older.wind_sigmas_mps, newer.wind_sigmas_mps),
         leaned=np.append(older.leaned, newer.leaned),
         readings=replace(newer.readings, flight=newer.readings.flight + len(older.flights)),
     )

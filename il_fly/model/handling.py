@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from il_fly.arrays import Floats, interp_rows, median, norm, running_total, runs
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap
 from il_fly.model.motion import Segments
 from il_fly.route.line import Line
@@ -34,7 +34,7 @@ class Handling:
     """How much longer than its plan a lap takes, as the vehicle trails it and settles."""
 
 
-def handling_of(flights: Sequence[Flight], before: Handling) -> Handling:
+def handling_of(flights: Sequence[LoggedFlight], before: Handling) -> Handling:
     """What these flights show, or else what was known `before`."""
     laps = [flight.lap for flight in flights if flight.lap and flight.track.commands]
     if laps:
@@ -55,7 +55,7 @@ def handling_of(flights: Sequence[Flight], before: Handling) -> Handling:
     return Handling(accel_mps2, max(float(np.median(found_s)), 0.0) if stops else None, 0.0)
 
 
-def _cruises(flight: Flight) -> bool:
+def _cruises(flight: LoggedFlight) -> bool:
     """Whether it flies legs, as a route does. Play by hand says nothing of how one is flown."""
     moving = norm(flight.track.v_mps[:, :2]) > _SLOWEST_CRUISE_MPS
     steady = moving & (norm(flight.track.a_mps2[:, :2]) < _PUSHING_MPS2)

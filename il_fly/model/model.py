@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Knowledge:
+class Model:
     """All that is known of the next flight."""
 
     aircraft: Aircraft
@@ -40,18 +40,18 @@ class Knowledge:
     place: Place = field(default_factory=Place)
 
     @classmethod
-    def of(cls, aircraft: Aircraft) -> "Knowledge":
+    def of(cls, aircraft: Aircraft) -> "Model":
         """For a route that this aircraft has never flown."""
         return cls(aircraft, weather_anywhere(aircraft))
 
     @classmethod
-    def after(cls, fit: Fit) -> "Knowledge":
+    def after(cls, fit: Fit) -> "Model":
         """For the route of the fit's laps, or for any if it has none."""
         if not any(flight.lap for flight in fit.flights):
             return cls.of(fit.aircraft)
         return cls(fit.aircraft, weather_after(fit), fit.place)
 
-    def in_wind(self, wind_mps: Wind | None) -> "Knowledge":
+    def in_wind(self, wind_mps: Wind | None) -> "Model":
         """With a forecast wind, if there is one."""
         return self if wind_mps is None else replace(self, weather=self.weather.in_wind(wind_mps))
 
@@ -72,7 +72,7 @@ class Knowledge:
             total_w = total_w + self.power_on(day, motion)
         return total_w / len(days)
 
-    def doubt_j(self, motion: Motion, seconds: Floats) -> float:
+    def sigma_j(self, motion: Motion, seconds: Floats) -> float:
         """How far the fit's own doubt may move an energy, as one sigma.
 
         With negative seconds for one of two flights, that of their difference.
@@ -92,7 +92,7 @@ class Knowledge:
         felt = self.place.felt(weather.day, motion)
         airspeed_mps = motion.airspeed_mps(felt.wind_mps)
         beyond_mps = np.average(np.maximum(airspeed_mps - self.aircraft.top_mps, 0), None, seconds)
-        doubts = (self.doubt_j(motion, seconds) / planned_j, _UNSEEN_PER_MPS * beyond_mps, untried)
+        doubts = (self.sigma_j(motion, seconds) / planned_j, _UNSEEN_PER_MPS * beyond_mps, untried)
         spread = float(np.linalg.norm((weather.scatter, *doubts)))
         low, high = _interval(np.log(each_j / planned_j), weather, spread)
         return Estimate(energy_j, energy_j * np.exp(min(low, 0)), energy_j * np.exp(max(high, 0)))

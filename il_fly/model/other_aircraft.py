@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from il_fly.arrays import Floats, median, norm
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model.aircraft import Aircraft
 from il_fly.model.curve import curve_w
 
@@ -17,7 +17,7 @@ _ON_ANOTHER_PACK, _OTHER_VOLTS = 1.35, 1.25  # less will do with another number 
 _LAP_VOTES = 1000  # the aircraft that flew the route outvotes any that did not
 
 
-def strangers(flights: Sequence[Flight], known: Aircraft | None = None) -> dict[int, str]:
+def strangers(flights: Sequence[LoggedFlight], known: Aircraft | None = None) -> dict[int, str]:
     """Why each is left out, by index. The aircraft is the `known` one, or else the commonest."""
     if not flights:
         return {}
@@ -46,7 +46,7 @@ def strangers(flights: Sequence[Flight], known: Aircraft | None = None) -> dict[
     }
 
 
-def _log_power_by_speed(flights: Sequence[Flight]) -> Floats:
+def _log_power_by_speed(flights: Sequence[LoggedFlight]) -> Floats:
     """The median in each band of ground speed; NaN where there is too little."""
     tracks = [flight.track for flight in flights]
     speeds_mps = [np.interp(t.battery_t_s, t.t_s, norm(t.v_mps[:, :2])) for t in tracks]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Floats, interp_rows
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap
 from il_fly.methods import Settings
 from il_fly.model.samples import USUAL_LAG_S, readings
@@ -79,7 +79,7 @@ class SlopeFit:
         """Take in a used lap."""
         t_s, power_w = readings(lap.flown)
         # Without what gusts add to the motion, or speed would seem cheaper than it is.
-        v_mps, a_mps2 = Flight.of(lap).intended
+        v_mps, a_mps2 = LoggedFlight.of(lap).intended
         states = np.column_stack([v_mps, a_mps2[:, :2], lap.along_m])
         vn, ve, vd, an, ae, l_m = interp_rows(t_s - USUAL_LAG_S, lap.flown.t_s, states).T
         x = np.sqrt(vn * vn + ve * ve + vd * vd) / _UNIT_MPS

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from il_fly.arrays import Bools, Floats, Ints
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model import aircraft, place
 from il_fly.model.aircraft import Aircraft
 from il_fly.model.day_to_day import day_precisions
@@ -32,7 +32,7 @@ _AIRCRAFT = slice(len(aircraft.TERMS))
 _PLACE = slice(_AIRCRAFT.stop, _AIRCRAFT.stop + len(place.TERMS))
 
 
-def regress(flights: Sequence[Flight], prior: Aircraft) -> "Regression":
+def regress(flights: Sequence[LoggedFlight], prior: Aircraft) -> "Regression":
     """The better of two starts, where power alone could take a place for a wind."""
     first = Regression(flights, prior)
     strong = np.hypot(*first.days[NORTH:]).max() > _STRONG_MPS
@@ -55,7 +55,9 @@ class Regression:
     The unknowns are the aircraft's terms, the place's, and then the table of days, row by row.
     """
 
-    def __init__(self, flights: Sequence[Flight], prior: Aircraft, calm: bool = False) -> None:
+    def __init__(
+        self, flights: Sequence[LoggedFlight], prior: Aircraft, calm: bool = False
+    ) -> None:
         self._prior, self._count = prior, len(flights)
         self._signals = signals_of(flights)
         laps = [flight.lap for flight in flights if flight.lap]

@@ -11,13 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from il_fly.arrays import Floats, Ints
-from il_fly.logs.laps.flights import Flight
-from il_fly.model.aircraft import LAG, LEAN, Aircraft
+from il_fly.logs.laps.flights import LoggedFlight
+from il_fly.model.aircraft import LAG, TILT, Aircraft
 from il_fly.model.day import Day
 from il_fly.model.motion import Motion
 from il_fly.model.noise import Noise
 from il_fly.model.place import Place
-from il_fly.model.samples import LeanSamples, PowerSamples
+from il_fly.model.samples import PowerSamples, TiltSamples
 
 GAIN, LOAD, NORTH, EAST = range(4)
 """The rows of a table of days, which has a column for each flight. Gain and load are logarithms."""
@@ -60,7 +60,7 @@ class PowerSignal(Signal):
 
     terms, least_noise, relative = slice(LAG + 1), 0.004, True
 
-    def __init__(self, flights: Sequence[Flight]) -> None:
+    def __init__(self, flights: Sequence[LoggedFlight]) -> None:
         self._samples = samples = PowerSamples(flights)
         self.t_s, self.flight, self.measured = samples.t_s, samples.flight, samples.power_w
 
@@ -76,29 +76,29 @@ class PowerSignal(Signal):
         return np.vstack([aircraft.power_by_coefficient_w(motion, felt), by_lag])
 
 
-class LeanSignal(Signal):
+class TiltSignal(Signal):
     """The attitude's lean."""
 
-    terms, least_noise, relative = LEAN, 0.03, False
+    terms, least_noise, relative = TILT, 0.03, False
 
-    def __init__(self, flights: Sequence[Flight]) -> None:
-        self.samples = samples = LeanSamples(flights)
-        self.t_s, self.flight, self.measured = samples.t_s, samples.flight, samples.lean_mps2
+    def __init__(self, flights: Sequence[LoggedFlight]) -> None:
+        self.samples = samples = TiltSamples(flights)
+        self.t_s, self.flight, self.measured = samples.t_s, samples.flight, samples.tilt_mps2
 
     def motions(self, aircraft: Aircraft) -> tuple[Motion, Motion]:
         return self.samples.flown, self.samples.intended
 
     def predict(self, aircraft: Aircraft, motion: Motion, felt: Day) -> Floats:
-        return (aircraft.lean_mps2(motion, self.samples.nose, felt) / self.samples.toward).real
+        return (aircraft.tilt_mps2(motion, self.samples.nose, felt) / self.samples.toward).real
 
     def by_aircraft(self, aircraft: Aircraft, motion: Motion, felt: Day, value: Floats) -> Floats:
-        change = aircraft.lean_by_coefficient(motion, self.samples.nose, felt)
+        change = aircraft.tilt_by_coefficient(motion, self.samples.nose, felt)
         return (change * self.samples.toward.conj()).real
 
 
-def signals_of(flights: Sequence[Flight]) -> list[Signal]:
+def signals_of(flights: Sequence[LoggedFlight]) -> list[Signal]:
     """Power, and then lean if any flight has it."""
-    return [each for each in (PowerSignal(flights), LeanSignal(flights)) if len(each.t_s)]
+    return [each for each in (PowerSignal(flights), TiltSignal(flights)) if len(each.t_s)]
 
 
 class Residuals:

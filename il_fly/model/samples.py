@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from il_fly.arrays import Floats, Ints, interp_rows
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.screening import GAP_S
 from il_fly.logs.laps.track import ACCEL_SPAN_S, Track
 from il_fly.model import tilt as lean
@@ -25,7 +25,7 @@ _LEAN_COLUMNS = 18
 _LEAN, _PUSH = slice(1, 3), slice(8, 10)  # among those
 
 
-def _states(flight: Flight) -> Floats:
+def _states(flight: LoggedFlight) -> Floats:
     """A row for each position: the motion flown, then the velocity and acceleration intended."""
     return np.column_stack(
         [flight.track.v_mps, flight.track.a_mps2, flight.axis_m, *flight.intended]
@@ -59,7 +59,7 @@ def readings(track: Track) -> tuple[Floats, Floats]:
     return (t_s[known], power_w[known]) if known.any() else (t_s, power_w)
 
 
-def _clocks_s(flights: Sequence[Flight]) -> Floats:
+def _clocks_s(flights: Sequence[LoggedFlight]) -> Floats:
     """What to add to each flight's times, to lay the flights end to end."""
     spans_s = np.array([flight.track.duration_s + _APART_S for flight in flights])
     starts_s: Floats = spans_s.cumsum() - spans_s - [flight.track.t_s[0] for flight in flights]
@@ -69,7 +69,7 @@ def _clocks_s(flights: Sequence[Flight]) -> Floats:
 class PowerSamples:
     """Battery readings, with the flights laid end to end on one clock."""
 
-    def __init__(self, flights: Sequence[Flight]) -> None:
+    def __init__(self, flights: Sequence[LoggedFlight]) -> None:
         times, powers, clocks, states = [], [], [], []
         for flight, shift_s in zip(flights, _clocks_s(flights), strict=True):
             t_s, power_w = readings(flight.track)
@@ -94,10 +94,10 @@ class PowerSamples:
         )
 
 
-class LeanSamples:
+class TiltSamples:
     """Leans, from the flights whose attitude can be believed: the north parts, then the east."""
 
-    def __init__(self, flights: Sequence[Flight]) -> None:
+    def __init__(self, flights: Sequence[LoggedFlight]) -> None:
         tables = [_leans(flight) for flight in flights]
         flight = np.repeat(np.arange(len(flights)), [len(table) for table in tables])
         t_s, north, east, *rest = np.vstack(tables).T
@@ -105,14 +105,14 @@ class LeanSamples:
         cos_yaw, sin_yaw, *states = np.tile(rest, 2)
         self.flight: Ints = np.tile(flight, 2)
         self.t_s = np.concatenate([t_s, t_s + t_s.max(initial=0) + _APART_S])
-        self.lean_mps2 = np.concatenate([north, east])
+        self.tilt_mps2 = np.concatenate([north, east])
         self.toward: lean.Level = np.repeat([1, 1j], len(north))
         """The direction in which each row is measured."""
         self.nose: lean.Level = cos_yaw + 1j * sin_yaw
         self.flown, self.intended = _motions(np.array(states))
 
 
-def _leans(flight: Flight) -> Floats:
+def _leans(flight: LoggedFlight) -> Floats:
     """Rows of time, lean north and east, the nose's direction, and the state."""
     track, none = flight.track, np.empty((0, _LEAN_COLUMNS))
     if track.attitude_rad is None:
@@ -126,8 +126,8 @@ def _leans(flight: Flight) -> Floats:
     if known.sum() < _LEAST_LEANS:
         return none
     t_s, attitude_rad = track.t_s[known], track.attitude_rad[known]
-    lean_mps2 = lean.measured_mps2(attitude_rad, flight.track.a_mps2[known, 2])
-    parts = np.column_stack([lean_mps2.real, lean_mps2.imag])
+    tilt_mps2 = lean.measured_mps2(attitude_rad, flight.track.a_mps2[known, 2])
+    parts = np.column_stack([tilt_mps2.real, tilt_mps2.imag])
     # Smoothed as much as the acceleration is, or each sharp turn would leave an error.
     parts = np.mean([interp_rows(t_s + shift_s, t_s, parts) for shift_s in _SMOOTHING_S], axis=0)
     nose = np.column_stack([np.cos(attitude_rad[:, 2]), np.sin(attitude_rad[:, 2])])
@@ -135,9 +135,9 @@ def _leans(flight: Flight) -> Floats:
     return table if _follows(table[:, _LEAN], table[:, _PUSH]) else none
 
 
-def _follows(lean_mps2: Floats, a_mps2: Floats) -> bool:
+def _follows(tilt_mps2: Floats, a_mps2: Floats) -> bool:
     """Whether the lean changes as the acceleration does. A gimbal's attitude does not."""
-    leaning, pushing = np.diff(lean_mps2, axis=0), np.diff(a_mps2, axis=0)
+    leaning, pushing = np.diff(tilt_mps2, axis=0), np.diff(a_mps2, axis=0)
     push = (pushing * pushing).sum(axis=0)
     follows = (leaning * pushing).sum(axis=0) > _LEAST_FOLLOWING * push
     return bool(np.all(follows | (push < _ENOUGH_PUSH)) and np.any(leaning))

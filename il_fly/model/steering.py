@@ -95,8 +95,8 @@ def _doubt_m(lap: Lap) -> Floats:
     reckoned_m = np.append(0, np.cumsum((v_mps[1:] + v_mps[:-1]) / 2 * np.diff(t_s)))
     slipped_m = _level(lap.flown.ned_m) - reckoned_m
     pulled_m = np.interp(t_s + _PULL_S, t_s, slipped_m) - slipped_m
-    doubt_m: Floats = np.minimum(np.abs((pulled_m * _onto_path(v_mps)).imag), _MOST_DOUBT_M)
-    return doubt_m
+    sigma_m: Floats = np.minimum(np.abs((pulled_m * _onto_path(v_mps)).imag), _MOST_DOUBT_M)
+    return sigma_m
 
 
 def _newest_steered(laps: Sequence[Lap]) -> list[tuple[Lap, Commands]]:

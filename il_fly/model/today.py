@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model.aircraft import DRIFT
 from il_fly.model.day_to_day import POWER_PER_LOAD, WIND_MPS, levels
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.model.residuals import (
     LOAD,
     NORTH,
-    LeanSignal,
     Residuals,
     Signal,
+    TiltSignal,
     day_of,
     signals_of,
 )
@@ -30,15 +30,15 @@ _GUSTS_MPS, _GUST_S = 1.0, 8.0  # a short look at the wind is wrong by its gusts
 _MPS_PER_LOG = 10  # a step of a tenth in log power counts as one of 1 m/s in wind
 
 
-def today(flight: Flight, expected: Knowledge) -> tuple[Knowledge, float]:
+def today(flight: LoggedFlight, expected: Model) -> tuple[Model, float]:
     """What is known now, and the doubt about the wind on each axis."""
     weather, aircraft = expected.weather, expected.aircraft
     signals = signals_of([flight])
     if not aircraft.knows_drag:
-        signals = [each for each in signals if not isinstance(each, LeanSignal)]
+        signals = [each for each in signals if not isinstance(each, TiltSignal)]
     mean = np.array([np.log(weather.day.gain), np.log(weather.day.load), *weather.wind_mps])
     # The lean will overrule any expectation. Power alone is too weak to be left without one.
-    wind_mps = WIND_MPS if len(signals) > 1 else max(weather.doubt_mps, 1.0)
+    wind_mps = WIND_MPS if len(signals) > 1 else max(weather.sigma_mps, 1.0)
     spread = np.array([DRIFT, _ANY_LOAD, wind_mps, wind_mps])
     day, covariance = _settle(signals, expected, mean, spread, _roughly(signals, expected, mean))
     # What drift can explain is no change of load.
@@ -47,16 +47,16 @@ def today(flight: Flight, expected: Knowledge) -> tuple[Knowledge, float]:
         day, covariance = _settle(signals, expected, mean, spread, day)
 
     gusts2 = _GUSTS_MPS**2 * _GUST_S / (_GUST_S + flight.track.duration_s) / 4
-    doubt_mps = float(np.sqrt(np.trace(covariance[NORTH:, NORTH:]) / 2 + gusts2))
+    sigma_mps = float(np.sqrt(np.trace(covariance[NORTH:, NORTH:]) / 2 + gusts2))
     north, east = day[NORTH:].tolist()
-    lap_doubt_mps = float(np.hypot(doubt_mps, _LULLS * np.hypot(north, east)))
+    lap_sigma_mps = float(np.hypot(sigma_mps, _LULLS * np.hypot(north, east)))
     level_doubt = np.sqrt(levels(levels(covariance)))
     scatter = float(np.hypot(level_doubt, _DRIFT_IN_FLIGHT))
-    found = replace(weather, day=day_of(day), scatter=scatter).in_wind((north, east), lap_doubt_mps)
-    return replace(expected, weather=found), doubt_mps
+    found = replace(weather, day=day_of(day), scatter=scatter).in_wind((north, east), lap_sigma_mps)
+    return replace(expected, weather=found), sigma_mps
 
 
-def _roughly(signals: list[Signal], known: Knowledge, expected: Floats) -> Floats:
+def _roughly(signals: list[Signal], known: Model, expected: Floats) -> Floats:
     """A day to start from, with no weights: they would take a large, steady error for noise."""
     (power, *leans), day = signals, expected.copy()
     for lean in leans * _ROUNDS:
@@ -71,7 +71,7 @@ def _roughly(signals: list[Signal], known: Knowledge, expected: Floats) -> Float
 
 
 def _settle(
-    signals: list[Signal], known: Knowledge, mean: Floats, spread: Floats, start: Floats
+    signals: list[Signal], known: Model, mean: Floats, spread: Floats, start: Floats
 ) -> tuple[Floats, Floats]:
     """The day and its covariance, by Gauss-Newton."""
     day = start.copy()

@@ -47,7 +47,7 @@ class Weather:
         return float(self.day.wind_mps[0]), float(self.day.wind_mps[1])
 
     @property
-    def doubt_mps(self) -> float:
+    def sigma_mps(self) -> float:
         """How far the wind may be from the mean, on each axis."""
         return float(np.sqrt(self.chances @ np.mean((self.winds_mps - self.wind_mps) ** 2, axis=1)))
 
@@ -64,9 +64,9 @@ class Weather:
         winds_mps = _ring(self.wind_mps, np.sqrt(2) * self.spread_mps, 4)
         return [self.day._replace(wind_mps=(north, east)) for north, east in winds_mps]
 
-    def in_wind(self, wind_mps: Wind, doubt_mps: float = FORECAST_MPS) -> "Weather":
+    def in_wind(self, wind_mps: Wind, sigma_mps: float = FORECAST_MPS) -> "Weather":
         """The same load and air, in a wind that is known."""
-        winds_mps = _scattered(wind_mps, doubt_mps)
+        winds_mps = _scattered(wind_mps, sigma_mps)
         return replace(
             self,
             day=self.day._replace(wind_mps=wind_mps),

@@ -9,12 +9,12 @@ import numpy as np
 from il_fly.arrays import Floats, norm
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile, gentle
-from il_fly.logs.laps.flights import Flight, flight_so_far
+from il_fly.logs.laps.flights import LoggedFlight, flight_so_far
 from il_fly.logs.laps.lap import Lap
 from il_fly.logs.laps.track import Track
 from il_fly.model.day import Wind
 from il_fly.model.fit import fit_flights
-from il_fly.model.model import Estimate, Knowledge
+from il_fly.model.model import Estimate, Model
 from il_fly.model.motion import Power, Segments
 from il_fly.model.tilt import held_tilt_deg
 from il_fly.model.today import today
@@ -22,11 +22,11 @@ from il_fly.planning.bounds import bounds_after
 from il_fly.planning.forecast import Trailing, expected
 from il_fly.planning.speeds import plan_speeds
 from il_fly.planning.unflown import first_bounds
-from il_fly.planning.update import Lesson, air_of
+from il_fly.planning.update import Update, air_of
 from il_fly.planning.winds import too_strong
 from il_fly.route.line import Line
 
-Caps = Callable[[Knowledge, Line], tuple[Floats, Limits]]
+Caps = Callable[[Model, Line], tuple[Floats, Limits]]
 """The fastest speeds that every cap allows on a day and a line, and the limits to plan within."""
 _MOVED_MPS, _MOVED_SIGMAS, _MOVED_LOAD = 0.5, 1.5, 0.04
 _WORTH_CHANGING = 0.001  # of the lap's energy
@@ -59,7 +59,7 @@ class Adapter:
 
     def __init__(
         self,
-        known: Knowledge | None,
+        known: Model | None,
         limits: Limits,
         caps: Caps | None = None,
         planned_mps: Wind | None = None,
@@ -76,22 +76,22 @@ class Adapter:
 
     @classmethod
     def after(
-        cls, lesson: Lesson, laps: Sequence[Lap], limits: Limits, planned_mps: Wind | None = None
+        cls, update: Update, laps: Sequence[Lap], limits: Limits, planned_mps: Wind | None = None
     ) -> "Adapter":
         """For the lap that follows these."""
 
-        def caps(today: Knowledge, line: Line) -> tuple[Floats, Limits]:
-            return bounds_after(laps, line, limits, air_of(lesson.fit, today)).ceiling_mps, limits
+        def caps(today: Model, line: Line) -> tuple[Floats, Limits]:
+            return bounds_after(laps, line, limits, air_of(update.fit, today)).ceiling_mps, limits
 
-        return cls(lesson.knowledge, limits, caps, planned_mps, lesson.trailing)
+        return cls(update.model, limits, caps, planned_mps, update.trailing)
 
     @classmethod
     def before_any(
-        cls, known: Knowledge, laps: Sequence[Lap], limits: Limits, planned_mps: Wind | None = None
+        cls, known: Model, laps: Sequence[Lap], limits: Limits, planned_mps: Wind | None = None
     ) -> "Adapter":
         """For a known aircraft's first lap of a route. Any `laps` were broken off."""
 
-        def caps(today: Knowledge, line: Line) -> tuple[Floats, Limits]:
+        def caps(today: Model, line: Line) -> tuple[Floats, Limits]:
             return first_bounds(today, line, gentle(limits), laps).ceiling_mps, gentle(limits)
 
         return cls(known, limits, caps, planned_mps)
@@ -107,15 +107,15 @@ class Adapter:
             )
         if self._expected is None:
             return replace(_from_nothing(flight), refusal=self._leaning_too_far(track))
-        known, doubt_mps = today(flight, self._expected)
-        felt = doubt_mps < _FELT_MPS and known.aircraft.knows_drag
+        known, sigma_mps = today(flight, self._expected)
+        felt = sigma_mps < _FELT_MPS and known.aircraft.knows_drag
         refusal = self._leaning_too_far(track)
         if felt:
-            more = 1 + _HIGH_SIGMAS * doubt_mps / (math.hypot(*known.wind_mps) + 1e-6)
+            more = 1 + _HIGH_SIGMAS * sigma_mps / (math.hypot(*known.wind_mps) + 1e-6)
             high_mps = (more * known.wind_mps[0], more * known.wind_mps[1])
             if too_strong(known, high_mps, self._limits):
                 refusal = too_strong(known, known.wind_mps, self._limits) or refusal
-        better = self._better(known, flying) if self._moved(known, doubt_mps) else None
+        better = self._better(known, flying) if self._moved(known, sigma_mps) else None
         energy = expected(known, self._trailing, better or flying)[0] if self._trailing else None
         return Advice(known.wind_mps, not felt, known.power, better, refusal, energy)
 
@@ -129,19 +129,19 @@ class Adapter:
             "too little to hold the tube or make headway"
         )
 
-    def _moved(self, known: Knowledge, doubt_mps: float) -> bool:
+    def _moved(self, known: Model, sigma_mps: float) -> bool:
         if self._planned_for is None:
             return False
         then, now = self._planned_for.weather, known.weather
-        if then.changeable and now.doubt_mps < then.spread_mps / 2:
+        if then.changeable and now.sigma_mps < then.spread_mps / 2:
             return True
         moved_mps = math.dist(then.wind_mps, now.wind_mps)
         heavier = abs(np.log(now.day.load / then.day.load)) > _MOVED_LOAD
         return bool(
-            heavier or moved_mps > max(_MOVED_MPS, _MOVED_SIGMAS * math.sqrt(2) * doubt_mps)
+            heavier or moved_mps > max(_MOVED_MPS, _MOVED_SIGMAS * math.sqrt(2) * sigma_mps)
         )
 
-    def _better(self, known: Knowledge, flying: Profile) -> Profile | None:
+    def _better(self, known: Model, flying: Profile) -> Profile | None:
         if self._caps is None:
             return None
         line, segments = flying.line, Segments(flying.line)
@@ -165,7 +165,7 @@ def _same_speeds(one: Profile, other: Profile) -> bool:
     return bool(np.abs(apart_mps).mean() < _ROUNDING_MPS)
 
 
-def _from_nothing(flight: Flight) -> Advice:
+def _from_nothing(flight: LoggedFlight) -> Advice:
     """An aircraft's very first flight shows the wind, once it has shown the drag."""
     if flight.track.attitude_rad is None or norm(flight.track.v_mps[:, :2]).max() < _HOVER_MPS:
         return Advice()

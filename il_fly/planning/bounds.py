@@ -51,7 +51,7 @@ class Bounds:
         return least_mps
 
 
-class Air(NamedTuple):
+class Airspeeds(NamedTuple):
     """What lets the caps follow the wind, since a vehicle feels only its speed through the air."""
 
     wind_mps: Wind = (0.0, 0.0)
@@ -82,9 +82,11 @@ def ground_speed_mps(line: Line, airspeed_mps: float | Floats, wind_mps: Wind) -
     return least_beside(np.maximum(along_mps + np.sqrt(np.maximum(room, 0)), 0) * (room > 0))
 
 
-def bounds_after(laps: Sequence[Lap], line: Line, limits: Limits, air: Air | None = None) -> Bounds:
+def bounds_after(
+    laps: Sequence[Lap], line: Line, limits: Limits, air: Airspeeds | None = None
+) -> Bounds:
     """The bounds after these laps, which may be none."""
-    used, air = [lap for lap in laps if lap.used], air or Air()
+    used, air = [lap for lap in laps if lap.used], air or Airspeeds()
     drawn = laps[0].line if laps else line
     learned_mps = {
         STEP: _step_cap_mps(used, line, limits, air),
@@ -103,7 +105,7 @@ def bounds_after(laps: Sequence[Lap], line: Line, limits: Limits, air: Air | Non
     return Bounds(caps_mps, fastest_within(line, np.min(list(caps_mps.values()), axis=0), limits))
 
 
-def _step_cap_mps(used: Sequence[Lap], line: Line, limits: Limits, air: Air) -> Floats:
+def _step_cap_mps(used: Sequence[Lap], line: Line, limits: Limits, air: Airspeeds) -> Floats:
     """A step above the fastest flown at each point. A kinder wind may add one step more."""
     caps_mps = [] if used else [np.full(len(line.l_m), limits.start_mps)]
     for lap in used:
@@ -141,7 +143,7 @@ def _room_m(lap: Lap) -> Floats:
     return np.maximum(line.tube.clearance(meant_m, lap.axis_m)[1], _LEAST_ROOM_M)
 
 
-def _reach_cap_mps(recent: Sequence[Lap], line: Line, air: Air) -> Floats:
+def _reach_cap_mps(recent: Sequence[Lap], line: Line, air: Airspeeds) -> Floats:
     """Where the vehicle fell short of its command, ask for little more than its best."""
     cap_mps = np.full(len(line.l_m), np.inf)
     asked = [air.today_mps(lap, lap.plan_mps) for lap in recent if lap.plan_mps is not None]

@@ -11,7 +11,7 @@ from il_fly.logs.laps.lap import Lap
 from il_fly.model.day_to_day import levels
 from il_fly.model.fit import Fit
 from il_fly.model.handling import own_plan
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.model.motion import Segments
 from il_fly.planning.bounds import STEP, TUBE, Bounds
 from il_fly.planning.pilots_speeds import as_flown_mps
@@ -34,7 +34,7 @@ def arrived(profile: Profile, best: Profile) -> bool:
 
 def converged(
     fit: Fit,
-    known: Knowledge,
+    known: Model,
     used: Sequence[Lap],
     profile: Profile,
     bounds: Bounds,
@@ -58,7 +58,7 @@ def _held_back(profile: Profile, bounds: Bounds) -> bool:
     )
 
 
-def _came_out_as_predicted(fit: Fit, known: Knowledge, last: Lap) -> bool:
+def _came_out_as_predicted(fit: Fit, known: Model, last: Lap) -> bool:
     """The fit's doubt counts only noise. A wrong shape shows as errors, in all or by place."""
     weather, index = known.weather, fit.index(last)
     # A strong wind that only power shows is as often the fit's way of bending its curve.
@@ -70,7 +70,7 @@ def _came_out_as_predicted(fit: Fit, known: Knowledge, last: Lap) -> bool:
 
 
 def _already_flown(
-    fit: Fit, known: Knowledge, used: Sequence[Lap], profile: Profile, limits: Limits
+    fit: Fit, known: Model, used: Sequence[Lap], profile: Profile, limits: Limits
 ) -> bool:
     """Whether the new profile saves next to nothing against what has been flown."""
     last = used[-1]

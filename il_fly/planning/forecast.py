@@ -12,7 +12,7 @@ from il_fly.guidance.profile import Profile
 from il_fly.logs.laps.lap import Lap
 from il_fly.model.fit import Fit
 from il_fly.model.handling import own_plan
-from il_fly.model.model import Estimate, Knowledge
+from il_fly.model.model import Estimate, Model
 from il_fly.model.motion import Segments
 from il_fly.route.line import Line
 
@@ -79,7 +79,7 @@ class Trailing:
         return float(joules), float(seconds), doubt
 
 
-def expected(known: Knowledge, trailing: Trailing, profile: Profile) -> tuple[Estimate, float]:
+def expected(known: Model, trailing: Trailing, profile: Profile) -> tuple[Estimate, float]:
     """The energy and the seconds of a lap of this profile, probe included."""
     total_mps = profile.v_mps + profile.probe_mps
     motion, seconds = Segments(profile.line).lap(total_mps)
@@ -91,7 +91,7 @@ def expected(known: Knowledge, trailing: Trailing, profile: Profile) -> tuple[Es
 
 
 def forecast(
-    known: Knowledge,
+    known: Model,
     trailing: Trailing,
     profile: Profile,
     drawn: Line,

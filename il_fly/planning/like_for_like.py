@@ -15,7 +15,7 @@ from il_fly.logs.laps.lap import Lap
 from il_fly.model.aircraft import DRIFT, DRIFT_FLIGHTS
 from il_fly.model.curve import Z
 from il_fly.model.fit import Fit
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.model.motion import Motion
 from il_fly.model.residuals import GAIN
 
@@ -34,7 +34,7 @@ class Comparison(NamedTuple):
     """Half the width of a 90 % interval of `last_j / first_j`."""
 
 
-def like_for_like_j(lap: Lap, fit: Fit, known: Knowledge) -> float:
+def like_for_like_j(lap: Lap, fit: Fit, known: Model) -> float:
     """What a used lap would have cost in the wind and with the load that are planned for."""
     track = lap.flown
     rows = slice(None, None, len(track.t_s) // _STATES + 1)
@@ -55,7 +55,7 @@ def what_changed(fit: Fit, one: Lap, other: Lap) -> tuple[str, ...]:
     return tuple(what for what, so in differs.items() if so)
 
 
-def compare(used: Sequence[Lap], fit: Fit, known: Knowledge) -> Comparison:
+def compare(used: Sequence[Lap], fit: Fit, known: Model) -> Comparison:
     """The first and the last of these laps."""
     ends = (used[0], used[-1])
     first_j, last_j = (like_for_like_j(lap, fit, known) for lap in ends)

@@ -8,7 +8,7 @@ from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.logs.laps.lap import Lap
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.model.motion import Segments
 
 _RECENT_LAPS = 20
@@ -17,7 +17,7 @@ _ABOVE_MPS, _DEARER = 0.3, 0.005  # less than either is noise
 _LEVEL_MPS, _APART_MPS = 0.3, 1.0
 
 
-def as_flown_mps(used: Sequence[Lap], known: Knowledge, wish_mps: Floats) -> Floats | None:
+def as_flown_mps(used: Sequence[Lap], known: Model, wish_mps: Floats) -> Floats | None:
     """The cheapest speeds that the pilot already flies, by the fit. None once il-fly steers."""
     if used[-1].plan_mps is not None:
         return None
@@ -26,7 +26,7 @@ def as_flown_mps(used: Sequence[Lap], known: Knowledge, wish_mps: Floats) -> Flo
     return min(plans_mps, key=lambda v_mps: segments.energy_j(known.power, v_mps))
 
 
-def outflown(used: Sequence[Lap], known: Knowledge, profile: Profile, limits: Limits) -> list[str]:
+def outflown(used: Sequence[Lap], known: Model, profile: Profile, limits: Limits) -> list[str]:
     """A warning if the mission's speed limit forbids what the pilot does for less."""
     drawn = used[-1].line
     flown_mps = as_flown_mps(used, known, drawn.carry(profile.v_mps, profile.line))

@@ -5,7 +5,7 @@ import numpy as np
 from il_fly.arrays import Floats, running_total
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.model.motion import Motion, Segments
 
 _SHARE, _LEAST_SHARE = 0.12, 0.02  # of the speed
@@ -21,7 +21,7 @@ _LEAST_FREE = 0.05  # of the route, so that a few free points do not make a larg
 _SIZES = (1.0, 0.6, 0.3)  # of the wave, tried in turn until one is within the budget
 
 
-def doubt(known: Knowledge, profile: Profile, ceiling_mps: Floats) -> float:
+def doubt(known: Model, profile: Profile, ceiling_mps: Floats) -> float:
     """The share of energy that is expected to be lost because the best speed is uncertain."""
     v_mps, segments = profile.v_mps, Segments(profile.line)
     free = np.clip((ceiling_mps / v_mps - 1) / (2 * _NUDGE), 0, 1)
@@ -30,14 +30,14 @@ def doubt(known: Knowledge, profile: Profile, ceiling_mps: Floats) -> float:
     (slow, slow_s), (fast, fast_s) = (
         segments.flying(v_mps * (1 + nudge * free)) for nudge in (-_NUDGE, _NUDGE)
     )
-    change_j = known.doubt_j(Motion.joined([slow, fast]), np.append(-slow_s, fast_s))
+    change_j = known.sigma_j(Motion.joined([slow, fast]), np.append(-slow_s, fast_s))
     slope = change_j / (2 * _NUDGE * segments.energy_j(known.power, v_mps))
     # A slope that is wrong by this moves the minimum by slope / 2f, which costs slope² / 4f.
     return slope**2 / (4 * _FLATNESS * max(float(np.mean(free**2)), _LEAST_FREE))
 
 
 def probe_mps(
-    known: Knowledge, best: Profile, ceiling_mps: Floats, limits: Limits, lost: float, laps: int
+    known: Model, best: Profile, ceiling_mps: Floats, limits: Limits, lost: float, laps: int
 ) -> Floats:
     """The probe after `laps` laps, given the doubt. It obeys the ceiling and the limits."""
     line, v_mps, steady = best.line, best.v_mps, known.weather.steady_flights

@@ -10,7 +10,7 @@ from il_fly.model.day import Wind
 from il_fly.model.model import COVERAGE
 from il_fly.model.place import Place
 from il_fly.planning.like_for_like import compare
-from il_fly.planning.update import Lesson
+from il_fly.planning.update import Update
 from il_fly.units import AS_PER_MAH, HOUR_S
 
 
@@ -98,14 +98,14 @@ def peculiarities(place: Place) -> tuple[str, ...]:
     return tuple(f"{sentence} The speeds allow for that." for sentence in found)
 
 
-def outlook_of(lesson: Lesson, laps: Sequence[Lap], usable_mah: float | None) -> Outlook:
+def outlook_of(update: Update, laps: Sequence[Lap], usable_mah: float | None) -> Outlook:
     """The last used lap against the first, and the next against what else could be flown."""
     used = [lap for lap in laps if lap.used]
-    first, last, ahead = used[0].flown, used[-1].flown, lesson.forecast
+    first, last, ahead = used[0].flown, used[-1].flown, update.forecast
     first_j, last_j = first.integral(first.power_w), last.integral(last.power_w)
     last_mah = last.integral(last.current_a) / AS_PER_MAH
-    route_km = lesson.profile.line.length_m / 1e3
-    alike = compare(used, lesson.fit, lesson.knowledge)
+    route_km = update.profile.line.length_m / 1e3
+    alike = compare(used, update.fit, update.model)
     return Outlook(
         first_energy_j=first_j,
         last_energy_j=last_j,

@@ -12,10 +12,10 @@ from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile, gentle
 from il_fly.logs.laps.lap import SAMPLE_S, Lap
 from il_fly.model.handling import Handling, pauses_s
-from il_fly.model.model import Estimate, Knowledge
+from il_fly.model.model import Estimate, Model
 from il_fly.model.motion import Motion, Segments
-from il_fly.planning.bounds import STEP, Air, Bounds, bounds_after
-from il_fly.planning.line.choice import Chooser
+from il_fly.planning.bounds import STEP, Airspeeds, Bounds, bounds_after
+from il_fly.planning.line.choice import LineChooser
 from il_fly.planning.line.margin import WALL_M
 from il_fly.planning.speeds import plan_speeds
 from il_fly.route.line import Line
@@ -36,20 +36,20 @@ class Prediction(NamedTuple):
     """Whether the speeds stop at a step above those flown, and faster might cost less."""
 
 
-def first_bounds(known: Knowledge, line: Line, limits: Limits, laps: Sequence[Lap] = ()) -> Bounds:
+def first_bounds(known: Model, line: Line, limits: Limits, laps: Sequence[Lap] = ()) -> Bounds:
     """The bounds before any lap is used: a step above the airspeeds flown elsewhere."""
-    return bounds_after(laps, line, limits, Air(known.wind_mps, proven_mps=known.aircraft.top_mps))
+    return bounds_after(
+        laps, line, limits, Airspeeds(known.wind_mps, proven_mps=known.aircraft.top_mps)
+    )
 
 
-def first_profile(
-    known: Knowledge, line: Line, limits: Limits, laps: Sequence[Lap] = ()
-) -> Profile:
+def first_profile(known: Model, line: Line, limits: Limits, laps: Sequence[Lap] = ()) -> Profile:
     """Near the best speeds, but with gentle turns and ramps, since tracking is still unknown."""
     ceiling_mps = first_bounds(known, line, gentle(limits), laps).ceiling_mps
     return Profile.plain(line, plan_speeds(line, known.power, ceiling_mps, gentle(limits)))
 
 
-def predict(known: Knowledge, line: Line, limits: Limits, free_line: bool = False) -> Prediction:
+def predict(known: Model, line: Line, limits: Limits, free_line: bool = False) -> Prediction:
     """The lap with ramps and corners as this aircraft has flown them, which may be slower than
     the limits allow. The interval reaches down to a lap at the limits.
 
@@ -58,7 +58,9 @@ def predict(known: Knowledge, line: Line, limits: Limits, free_line: bool = Fals
     handling = known.aircraft.handling
     best = line
     if free_line:
-        chooser = Chooser(line, known.power, limits, partial(first_bounds, known, limits=limits))
+        chooser = LineChooser(
+            line, known.power, limits, partial(first_bounds, known, limits=limits)
+        )
         best = chooser.within(WALL_M).profile.line
     if handling.accel_mps2 is None:
         return _predict(known, best, limits, handling)
@@ -69,7 +71,7 @@ def predict(known: Knowledge, line: Line, limits: Limits, free_line: bool = Fals
     return found._replace(energy=found.energy._replace(low_j=min(found.energy.low_j, keenest)))
 
 
-def _predict(known: Knowledge, line: Line, limits: Limits, handling: Handling) -> Prediction:
+def _predict(known: Model, line: Line, limits: Limits, handling: Handling) -> Prediction:
     limits = replace(limits, accel_mps2=min(limits.accel_mps2, handling.accel_mps2 or np.inf))
     bounds = first_bounds(known, line, limits)
     corners_m = _sharp_corners_m(line) if handling.pause_s is not None else np.zeros(0)

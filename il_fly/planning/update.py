@@ -9,20 +9,20 @@ import numpy as np
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap
 from il_fly.methods import Settings
 from il_fly.model import paper
 from il_fly.model.day import Wind
 from il_fly.model.fit import Fit, fit_flights
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.model.motion import Segments
 from il_fly.model.steering import steer
-from il_fly.planning.bounds import STEP, Air, Bounds, bounds_after
+from il_fly.planning.bounds import STEP, Airspeeds, Bounds, bounds_after
 from il_fly.planning.convergence import arrived, converged
 from il_fly.planning.forecast import Forecast, Trailing, forecast
 from il_fly.planning.limiting_causes import ENERGY, Stretch, name_stretches
-from il_fly.planning.line.choice import Choice, Chooser
+from il_fly.planning.line.choice import LineChoice, LineChooser
 from il_fly.planning.pilots_speeds import as_flown_mps, levelled_off, outflown
 from il_fly.planning.probe import doubt, probe_mps
 from il_fly.route.line import Line
@@ -32,12 +32,12 @@ MAX_NOISE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class Update:
     """What the laps teach."""
 
     profile: Profile
     fit: Fit
-    knowledge: Knowledge
+    model: Model
     bounds: Bounds
     trailing: Trailing
     forecast: Forecast
@@ -46,28 +46,28 @@ class Lesson:
     held: str | None
     """Why the speeds were left as they were, if they were."""
     warnings: tuple[str, ...]
-    chooser: Chooser
+    chooser: LineChooser
     line_note: str | None
     """Which line the profile is on and why, if a free line was asked for."""
 
 
-def learn_lesson(
+def next_update(
     laps: Sequence[Lap],
     line: Line,
     limits: Limits,
     settings: Settings,
     fit: Fit | None = None,
     wind_mps: Wind | None = None,
-) -> Lesson:
+) -> Update:
     """Learn from laps in the order flown, of which at least one is used.
 
     `fit` may rest on more flights than these laps. `wind_mps` is a forecast to plan for.
     """
     used = [lap for lap in laps if lap.used]
-    fit = fit or fit_flights([Flight.of(lap) for lap in used])
-    known = Knowledge.after(fit).in_wind(wind_mps)
+    fit = fit or fit_flights([LoggedFlight.of(lap) for lap in used])
+    known = Model.after(fit).in_wind(wind_mps)
     bounds_on = partial(bounds_after, laps, limits=limits, air=air_of(fit, known))
-    chooser = Chooser(line, known.power, limits, bounds_on)
+    chooser = LineChooser(line, known.power, limits, bounds_on)
     held = _why_held(fit)
     choice = _choose(chooser, laps, settings, held=held is not None)
     best, bounds = choice.profile, choice.bounds
@@ -81,10 +81,10 @@ def learn_lesson(
     trailing = Trailing(fit, used, used[-1].line.carry(profile.v_mps, profile.line))
     beyond_limits, there = outflown(used, known, profile, limits), arrived(profile, best)
     settled = there and not (held or beyond_limits or choice.opening)
-    return Lesson(
+    return Update(
         profile=steer(profile, laps),
         fit=fit,
-        knowledge=known,
+        model=known,
         bounds=bounds,
         trailing=trailing,
         forecast=forecast(known, trailing, profile, line, limits, bounds.learned_mps),
@@ -97,13 +97,13 @@ def learn_lesson(
     )
 
 
-def air_of(fit: Fit, known: Knowledge) -> Air:
+def air_of(fit: Fit, known: Model) -> Airspeeds:
     """The laps' winds, and the airspeed that other flights than this route's have shown."""
     here = sum(bool(flight.lap or flight.track.commands) for flight in fit.flights)
     felt = (
         (flight.lap, fit.wind_mps(i)) for i, flight in enumerate(fit.flights) if not fit.rough(i)
     )
-    return Air(
+    return Airspeeds(
         known.wind_mps,
         {lap: wind_mps for lap, wind_mps in felt if lap and wind_mps},
         fit.aircraft.top_mps if fit.aircraft.flights > here else None,
@@ -116,7 +116,9 @@ def _why_held(fit: Fit) -> str | None:
     return None
 
 
-def _choose(chooser: Chooser, laps: Sequence[Lap], settings: Settings, held: bool) -> Choice:
+def _choose(
+    chooser: LineChooser, laps: Sequence[Lap], settings: Settings, held: bool
+) -> LineChoice:
     if not settings.free_line:
         return chooser.as_drawn
     if held or settings.method == "paper":
@@ -127,8 +129,8 @@ def _choose(chooser: Chooser, laps: Sequence[Lap], settings: Settings, held: boo
 
 def _next_profile(
     used: Sequence[Lap],
-    known: Knowledge,
-    choice: Choice,
+    known: Model,
+    choice: LineChoice,
     limits: Limits,
     settings: Settings,
     lost: float,
@@ -144,7 +146,7 @@ def _next_profile(
     return _no_worse_than_the_pilot(profile, best, used, known, limits), warnings
 
 
-def _allowed(v_mps: Floats, lap: Lap, choice: Choice, limits: Limits) -> Profile:
+def _allowed(v_mps: Floats, lap: Lap, choice: LineChoice, limits: Limits) -> Profile:
     """Speeds at a lap's path points, on the chosen line and within its bounds."""
     line = choice.profile.line
     wish_mps = np.clip(line.carry(v_mps, lap.line), limits.min_mps, choice.bounds.ceiling_mps)
@@ -152,7 +154,7 @@ def _allowed(v_mps: Floats, lap: Lap, choice: Choice, limits: Limits) -> Profile
 
 
 def _by_the_paper(
-    used: Sequence[Lap], known: Knowledge, settings: Settings
+    used: Sequence[Lap], known: Model, settings: Settings
 ) -> tuple[Floats, list[str]]:
     """One step of the published law, from the last v* or else from the pilot's best speeds."""
     base, line = used[-1], used[-1].line
@@ -172,7 +174,7 @@ def _no_worse_than_the_pilot(
     profile: Profile,
     best: Profile,
     used: Sequence[Lap],
-    known: Knowledge,
+    known: Model,
     limits: Limits,
 ) -> Profile:
     """The profile, or failing that without its probe, or failing that the pilot's own speeds."""

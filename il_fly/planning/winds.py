@@ -6,7 +6,7 @@ import numpy as np
 
 from il_fly.guidance.limits import Limits
 from il_fly.model.day import Wind
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.model.motion import Segments
 from il_fly.model.wind import wind_words
 from il_fly.planning.speeds import plan_speeds
@@ -18,7 +18,7 @@ _WORTH_SAYING = 0.02
 _FELT_MPS = 1.5  # in less wind the two ways round cost the same
 
 
-def too_strong(known: Knowledge, wind_mps: Wind, limits: Limits) -> str | None:
+def too_strong(known: Model, wind_mps: Wind, limits: Limits) -> str | None:
     """Why the aircraft cannot hold the tube and make headway in this wind, if it cannot."""
     reach_mps = known.aircraft.reach_mps(limits.max_mps)
     needed_mps = _GUST_SHARE * math.hypot(*wind_mps) + limits.min_mps
@@ -30,13 +30,13 @@ def too_strong(known: Knowledge, wind_mps: Wind, limits: Limits) -> str | None:
     )
 
 
-def other_way_round(known: Knowledge, line: Line, limits: Limits) -> list[str]:
+def other_way_round(known: Model, line: Line, limits: Limits) -> list[str]:
     """Advice to fly a closed route backwards, if that saves enough in the wind planned for."""
     # A load that is dropped, or a shelter, belongs to the route as it is flown now.
     peculiar = known.place.changes_load or known.place.shelters
     if not line.tube.closed or peculiar or math.hypot(*known.wind_mps) < _FELT_MPS:
         return []
-    anywhere, costs_j = Knowledge(known.aircraft, known.weather), []
+    anywhere, costs_j = Model(known.aircraft, known.weather), []
     for way in (line, line.reversed()):
         v_mps = plan_speeds(
             way, anywhere.power, first_bounds(known, way, limits).ceiling_mps, limits

@@ -3,7 +3,7 @@
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.model.aircraft import AIRSPEED_STEP_MPS, AIRSPEEDS_MPS, LEAN, Aircraft
+from il_fly.model.aircraft import AIRSPEED_STEP_MPS, AIRSPEEDS_MPS, TILT, Aircraft
 from il_fly.model.curve import Z, curve_w, performance, steady_readings
 from il_fly.model.day import Day
 from il_fly.model.fit import Fit
@@ -96,9 +96,9 @@ def _covered(aircraft: Aircraft) -> list[Span]:
 def _drag_chart(aircraft: Aircraft) -> Chart:
     speed_mps = np.linspace(0, max(aircraft.top_mps, HOVER_MPS), _POINTS)
     no_nose = np.zeros(_POINTS, complex)
-    change = aircraft.lean_by_coefficient(Motion.level(speed_mps), no_nose, Day()).real
+    change = aircraft.tilt_by_coefficient(Motion.level(speed_mps), no_nose, Day()).real
     drag_mps2 = aircraft.drag_mps2(speed_mps)
-    margin_mps2 = Z * np.sqrt(aircraft.variance(change, LEAN))
+    margin_mps2 = Z * np.sqrt(aircraft.variance(change, TILT))
     y, low, high = (_tilt_deg(drag_mps2 + side * margin_mps2) for side in (0, -1, 1))
     return Chart(
         "drag",
@@ -110,8 +110,8 @@ def _drag_chart(aircraft: Aircraft) -> Chart:
     )
 
 
-def _tilt_deg(lean_mps2: Floats) -> Floats:
-    return np.degrees(np.arctan(lean_mps2 / G_MPS2))
+def _tilt_deg(tilt_mps2: Floats) -> Floats:
+    return np.degrees(np.arctan(tilt_mps2 / G_MPS2))
 
 
 def _coverage_chart(aircraft: Aircraft) -> Chart:

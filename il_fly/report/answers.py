@@ -5,12 +5,12 @@ import numpy as np
 from il_fly.mission.model import Mission
 from il_fly.model.aircraft import Aircraft
 from il_fly.model.curve import Performance, Z, curve_w, performance
-from il_fly.model.model import COVERAGE, Estimate, Knowledge
+from il_fly.model.model import COVERAGE, Estimate, Model
 from il_fly.planning.battery import laps_that_fit, milliamp_hours
 from il_fly.planning.forecast import CRUISE_MPS
 from il_fly.planning.summary import Outlook
 from il_fly.planning.unflown import Prediction, predict
-from il_fly.planning.update import Lesson
+from il_fly.planning.update import Update
 from il_fly.report import words
 from il_fly.report.content import Answer, Opening
 from il_fly.report.findings import Findings
@@ -24,8 +24,8 @@ _INTERVAL = f"{100 * COVERAGE:.0f} % interval"
 def opening(found: Findings) -> Opening:
     """As much as the folder can answer."""
     mission, known = found.mission, found.known
-    if mission and found.lesson and found.outlook:
-        return _after_laps(found, mission, found.lesson, found.outlook)
+    if mission and found.update and found.outlook:
+        return _after_laps(found, mission, found.update, found.outlook)
     if found.noise:
         headline = (
             f"Power scatters by {100 * found.noise:.0f} % about any fit, so nothing is claimed."
@@ -37,16 +37,16 @@ def opening(found: Findings) -> Opening:
     return Opening("No lap can be learned from yet.", [fix])
 
 
-def _after_laps(found: Findings, mission: Mission, lesson: Lesson, outlook: Outlook) -> Opening:
-    used, ahead = [lap for lap in found.laps.values() if lap.used], lesson.forecast
+def _after_laps(found: Findings, mission: Mission, update: Update, outlook: Outlook) -> Opening:
+    used, ahead = [lap for lap in found.laps.values() if lap.used], update.forecast
     energy = Estimate(ahead.energy_j, ahead.low_j, ahead.high_j)
-    predicted = Prediction(energy, ahead.duration_s, float(lesson.profile.v_mps.max()), False)
+    predicted = Prediction(energy, ahead.duration_s, float(update.profile.v_mps.max()), False)
     answers = [
         _saved(outlook, len(used)),
         _sure_of_the_saving(outlook, predicted)
         if len(used) > 1 and words.has_saved(outlook)
         else _sure_of_the_lap(predicted),
-        *_battery_then(_next_step(lesson, used[-1].steered), mission, lesson.knowledge, predicted),
+        *_battery_then(_next_step(update, used[-1].steered), mission, update.model, predicted),
     ]
     return Opening(words.headline(outlook, len(used)), answers)
 
@@ -87,7 +87,7 @@ def _between(energy: Estimate) -> str:
 
 
 def _battery_then(
-    step: Answer, mission: Mission, known: Knowledge, predicted: Prediction
+    step: Answer, mission: Mission, known: Model, predicted: Prediction
 ) -> tuple[Answer, Answer]:
     """The laps that fit, and the next step, which is never to fly a lap that does not."""
     battery, energy = mission.battery, predicted.energy
@@ -107,19 +107,19 @@ def _battery_then(
     return fit, step if laps else Answer(_NEXT, "Shorten the route", "or fit a larger battery")
 
 
-def _next_step(lesson: Lesson, steered: bool) -> Answer:
+def _next_step(update: Update, steered: bool) -> Answer:
     how = (
         "`il-fly run` flies the learned speeds."
         if steered
         else "`il-fly export` writes the learned speeds into a mission, if that would save energy."
     )
-    if lesson.converged:
+    if update.converged:
         gist = "Learning has converged: more laps will change little."
         return Answer(_NEXT, "Use these speeds", gist, how)
     return Answer(_NEXT, "Fly another lap", "Learning has not converged yet.", how)
 
 
-def _before_laps(mission: Mission, known: Knowledge) -> Opening:
+def _before_laps(mission: Mission, known: Model) -> Opening:
     predicted = predict(known, mission.line, mission.limits, mission.settings.free_line)
     step = Answer(
         _NEXT,
@@ -139,7 +139,7 @@ def _before_laps(mission: Mission, known: Knowledge) -> Opening:
     return Opening(headline, answers)
 
 
-def _of_the_aircraft(known: Knowledge) -> Opening:
+def _of_the_aircraft(known: Model) -> Opening:
     aircraft, found = known.aircraft, performance(known.aircraft)
     hover_min = 60 * aircraft.volts / found.hover_w  # on one amp-hour
     if words.only_hovered(found):
@@ -159,7 +159,7 @@ def _of_the_aircraft(known: Knowledge) -> Opening:
 def _best_speed(aircraft: Aircraft, found: Performance) -> tuple[Answer, Answer]:
     """The speed for most range, and how well the power there is known."""
     best_mps = found.range_mps or aircraft.top_mps
-    (best_w, cruise_w), (doubt_w, _) = curve_w(aircraft, np.array([best_mps, CRUISE_MPS]))
+    (best_w, cruise_w), (sigma_w, _) = curve_w(aircraft, np.array([best_mps, CRUISE_MPS]))
     saving = 100 * (1 - best_w / best_mps * CRUISE_MPS / cruise_w)
     against = (
         f"At {best_mps:.1f} m/s a kilometre is predicted to take {change(saving)} energy than at "
@@ -173,7 +173,7 @@ def _best_speed(aircraft: Aircraft, found: Performance) -> tuple[Answer, Answer]
     )
     sure = Answer(
         _SURE,
-        f"± {percent(100 * doubt_w / best_w)}",
+        f"± {percent(100 * sigma_w / best_w)}",
         f"is the {_INTERVAL} of a typical flight's power at {best_mps:.1f} m/s",
         f"One flight may differ from that by {percent(100 * Z * aircraft.scatter)}, with its "
         "load and its air.",

@@ -128,7 +128,7 @@ class Opening(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class Chapter:
     """Charts on one subject."""
 
     title: str
@@ -169,7 +169,7 @@ class Report:
     advice: list[str]
     warnings: list[str]
     left_out: list[str]
-    sections: list[Section]
+    sections: list[Chapter]
     table: Table
     glance: list[Map | Chart]
     """What the picture shows: one large, and two beside it."""

@@ -7,10 +7,10 @@ from il_fly.logs.entries import Logbook
 from il_fly.logs.laps.lap import Lap
 from il_fly.mission.model import Mission
 from il_fly.model.fit import Fit
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.planning.like_for_like import like_for_like_j, what_changed
 from il_fly.planning.summary import LapSummary, Outlook, outlook_of
-from il_fly.planning.update import Lesson
+from il_fly.planning.update import Update
 from il_fly.report.summaries import summaries
 
 
@@ -23,9 +23,9 @@ class Findings:
     logbook: Logbook
     power_source: str
     fit: Fit | None
-    known: Knowledge | None
+    known: Model | None
     """None unless there is enough to describe the aircraft."""
-    lesson: Lesson | None
+    update: Update | None
     noise: float | None
     """The scatter of power, as a share, if it is too wide for anything to be claimed."""
     advice: tuple[str, ...]
@@ -53,15 +53,15 @@ class Findings:
     @cached_property
     def alike_j(self) -> dict[int, float]:
         """Each used lap's energy, like for like."""
-        if self.lesson is None:
+        if self.update is None:
             return {}
-        fit, known = self.lesson.fit, self.lesson.knowledge
+        fit, known = self.update.fit, self.update.model
         return {n: like_for_like_j(lap, fit, known) for n, lap in self.laps.items() if lap.used}
 
     @cached_property
     def outlook(self) -> Outlook | None:
         """Savings and predictions, once a lap is used."""
-        return outlook_of(self.lesson, self.logbook.laps, None) if self.lesson else None
+        return outlook_of(self.update, self.logbook.laps, None) if self.update else None
 
     @cached_property
     def days_differ(self) -> bool:

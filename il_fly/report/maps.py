@@ -8,7 +8,7 @@ from il_fly.arrays import Floats, moving_mean, norm
 from il_fly.guidance.profile import Profile
 from il_fly.logs.laps.lap import Lap
 from il_fly.model.day import Wind
-from il_fly.model.model import Knowledge
+from il_fly.model.model import Model
 from il_fly.model.wind import from_deg, wind_words
 from il_fly.planning.summary import LapSummary
 from il_fly.report.content import Map, MapWind, Scale, Trace, spread
@@ -23,7 +23,7 @@ _SMOOTHED_SAMPLES = 5
 _DRAWN_WIND_MPS = 1.0  # the direction of a lighter wind is mostly doubt
 
 
-def planned_trace(label: str, profile: Profile, known: Knowledge | None = None) -> Trace:
+def planned_trace(label: str, profile: Profile, known: Model | None = None) -> Trace:
     """A profile's own line, with the wind that it is planned for."""
     rows = spread(len(profile.v_mps), _MOST_POINTS)
     north_m, east_m, _ = profile.line.ned_m[rows].T

@@ -9,7 +9,7 @@ from il_fly.arrays import Floats, runs
 from il_fly.logs.laps.lap import Lap
 from il_fly.logs.laps.screening import GAP_S
 from il_fly.planning import bounds, limiting_causes
-from il_fly.planning.update import Lesson
+from il_fly.planning.update import Update
 from il_fly.report import content as c
 from il_fly.report.content import Chart, Series, Span, spread
 from il_fly.route.line import Line
@@ -65,7 +65,7 @@ class Drawn:
         return Series(label, x[rows], y[rows], colour, kind, number, width=width)
 
 
-def speed_chart(drawn: Drawn, lesson: Lesson | None) -> Chart:
+def speed_chart(drawn: Drawn, update: Update | None) -> Chart:
     """Speeds planned and flown, and what limits the next lap's."""
     line, series, spans = drawn.line, [], []
     for number, lap in drawn.laps.items():
@@ -74,12 +74,12 @@ def speed_chart(drawn: Drawn, lesson: Lesson | None) -> Chart:
             series.append(drawn.curve(number, "v*", line.l_m[flown], lap.v_star_mps[flown], True))
         series.append(drawn.curve(number, "flown", line.l_m[flown], lap.speed_mps[flown]))
     caption = "Solid is what each lap flew, and dashed what it was to fly."
-    if lesson:
-        own = lesson.profile.line
+    if update:
+        own = update.profile.line
         l_m = own.carry(line.l_m, line)  # a free line is shown at the drawn line's distances
         rows = spread(len(l_m), _MOST_POINTS)
-        series.append(Series("next lap", l_m[rows], lesson.profile.v_mps[rows], c.INK, width=2.0))
-        for part in lesson.stretches:
+        series.append(Series("next lap", l_m[rows], update.profile.v_mps[rows], c.INK, width=2.0))
+        for part in update.stretches:
             from_m, to_m = np.interp((part.from_m, part.to_m), own.l_m, l_m).tolist()
             spans.append(Span(part.limit, from_m, to_m, _LIMIT_COLOURS[part.limit]))
         caption += " The strip shows what limits the next lap."
@@ -87,7 +87,7 @@ def speed_chart(drawn: Drawn, lesson: Lesson | None) -> Chart:
     return Chart("speed", title, caption, ALONG, "Speed, m/s", series, spans, wide=True)
 
 
-def error_chart(drawn: Drawn, lesson: Lesson | None) -> Chart:
+def error_chart(drawn: Drawn, update: Update | None) -> Chart:
     """Distance from the drawn legs along the route, beside the wall and the next lap's line."""
     line, series = drawn.line, []
     for number, lap in drawn.laps.items():
@@ -96,8 +96,8 @@ def error_chart(drawn: Drawn, lesson: Lesson | None) -> Chart:
         worst_m = np.maximum.reduceat(lap.clearance_m[0], rows)
         series.append(drawn.curve(number, "error", lap.along_m[rows], worst_m))
     rows = spread(len(line.l_m), _MOST_POINTS)
-    if lesson:
-        own = lesson.profile.line
+    if update:
+        own = update.profile.line
         planned_m = line.carry(own.tube.clearance(own.ned_m, own.axis_m)[0], own)
         series.append(Series("next lap's line", line.l_m[rows], planned_m[rows], c.GREEN, "dashed"))
     series.append(Series("wall", line.l_m[rows], line.radius_m[rows], c.INK, width=2.0))

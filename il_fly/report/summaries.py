@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from il_fly.logs.entries import Entry, Logbook
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model.fit import Fit
 from il_fly.planning.summary import LapSummary, summarise
 
@@ -14,7 +14,7 @@ def summaries(logbook: Logbook, fit: Fit | None = None) -> tuple[LapSummary, ...
     """The rows, with the winds that `fit` found."""
     indices = {flight: index for index, flight in enumerate(fit.flights)} if fit else {}
 
-    def with_wind(row: LapSummary, flight: Flight | None) -> LapSummary:
+    def with_wind(row: LapSummary, flight: LoggedFlight | None) -> LapSummary:
         if fit is None or flight not in indices:
             return row
         index = indices[flight]

@@ -31,8 +31,8 @@ def energy_chart(found: Findings) -> Chart:
         series = _marks("lap flown", used_j, c.BLUE, "bars")
     unused_j = {n: energy_j for n, energy_j in flown_j.items() if n not in used_j}
     series += _marks("lap not used", unused_j, c.GREY, "dots")
-    if found.lesson:
-        series += _predictions(found.lesson.forecast, max(found.laps) + 1)
+    if found.update:
+        series += _predictions(found.update.forecast, max(found.laps) + 1)
     unit = f"Energy, kJ ({found.power_source})"
     return Chart("energy", "Energy, lap by lap", caption, _LAP, unit, series, whole_x=True)
 

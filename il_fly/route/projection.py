@@ -16,7 +16,7 @@ TURN_BACK = -0.8
 """Where the cosine between two segments is below this, the line reverses rather than turns."""
 
 
-class Place(NamedTuple):
+class Projection(NamedTuple):
     """Where a position is, relative to the line and the tube."""
 
     l_m: float
@@ -106,7 +106,7 @@ class Projector:
         there = lap, ruler.locate(run_m)[0]
         self._lap, self._segment = max(there, (self._lap, self._segment))
 
-    def place(self, ned_m: Vector, until_m: float = math.inf) -> Place:
+    def place(self, ned_m: Vector, until_m: float = math.inf) -> Projection:
         """Project the next position, on no segment that begins at the run `until_m` or later."""
         ruler, (north, east, down) = self._ruler, ned_m
         lap, i = self._lap, self._segment
@@ -127,7 +127,7 @@ class Projector:
         share = min(along_m / step_m, 1.0)
         axis_m = ruler.axis_m[i] + share * (ruler.axis_m[i + 1] - ruler.axis_m[i])
         clearance_m = ruler.clearance(ned_m, i)
-        return Place(ruler.l_m[i] + along_m, i, share, error_m, *clearance_m, axis_m, lap)
+        return Projection(ruler.l_m[i] + along_m, i, share, error_m, *clearance_m, axis_m, lap)
 
     def _cuts_corner(self, ned_m: Vector, segment: int) -> bool:
         """Whether a position is past the plane that halves the turn at a segment's end."""

@@ -20,7 +20,7 @@ _IDLE_W, _ARMED_W = 8.0, 25.0
 _GUST_SHARE = 0.2  # of the wind, unless the mission says otherwise
 
 
-class Aircraft:
+class SimAircraft:
     """Positions are from the take-off point."""
 
     def __init__(self, setup: Setup) -> None:

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from il_fly.arrays import Vector
 from il_fly.mavlink_codes import Command, CopterMode, Px4Mode, Result, copter_pack_parameter
-from il_fly.sim.aircraft import STILL, Aircraft
+from il_fly.sim.aircraft import STILL, SimAircraft
 
 Setpoint = tuple[Vector, Vector]
 """Velocity and acceleration."""
@@ -18,7 +18,7 @@ _BRAKING_MPS2 = 3.0
 _LEVELLING_M = 0.5
 
 
-class Autopilot(ABC):
+class SimAutopilot(ABC):
     """What the two have in common."""
 
     kind: ClassVar[int]
@@ -33,7 +33,7 @@ class Autopilot(ABC):
     landing: ClassVar[int]
     first_mode: ClassVar[int]
 
-    def __init__(self, aircraft: Aircraft) -> None:
+    def __init__(self, aircraft: SimAircraft) -> None:
         self.aircraft, self.parameters = aircraft, dict(self.defaults)
         self.mode = self.intended = self.first_mode
         self.armed = False
@@ -127,7 +127,7 @@ class Autopilot(ABC):
         return v_mps[0] / over, v_mps[1] / over, min(max(v_mps[2], -_CLIMB_MPS), _DESCENT_MPS)
 
 
-class Px4(Autopilot):
+class SimPx4(SimAutopilot):
     """Offboard falls back to Position without a fresh setpoint, and resumes by itself."""
 
     kind, boot_s = 12, 2.0
@@ -187,7 +187,7 @@ class Px4(Autopilot):
         return self._own_flying()
 
 
-class ArduCopter(Autopilot):
+class SimArduCopter(SimAutopilot):
     """Silent until asked, slow to start, and it shapes each setpoint before following it."""
 
     kind, boot_s = 3, 41.0
@@ -205,7 +205,7 @@ class ArduCopter(Autopilot):
     returning, landing, holding = CopterMode.RTL, CopterMode.LAND, CopterMode.BRAKE
     _ACCEL_MPS2, _JERK_MPS3, _GAIN_PER_S = 2.5, 5.0, 2.0
 
-    def __init__(self, aircraft: Aircraft) -> None:
+    def __init__(self, aircraft: SimAircraft) -> None:
         super().__init__(aircraft)
         self._shaped: tuple[complex, complex, complex] | None = None
         """Position, velocity and acceleration, with east as the imaginary part."""

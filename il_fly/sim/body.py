@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 from il_fly.arrays import Vector
 from il_fly.sim.airframes import Airframe
-from il_fly.units import push_at_tilt_mps2
+from il_fly.units import accel_at_tilt_mps2
 
 # PX4's default velocity loop.
 _GAIN_PER_S = (1.8, 1.8, 4.0)
 _INTEGRAL_PER_S2 = (0.4, 0.4, 2.0)
-_MOST_PUSH_MPS2 = push_at_tilt_mps2(math.radians(45))
+_MOST_PUSH_MPS2 = accel_at_tilt_mps2(math.radians(45))
 _TILT_LAG_S = 0.12
 
 

@@ -11,7 +11,7 @@ from pymavlink.dialects.v20 import all as mavlink
 from il_fly import mavlink_codes
 from il_fly.mavlink_codes import LandedState
 from il_fly.route.geodesy import autopilot_origin, from_autopilot
-from il_fly.sim.autopilot import Autopilot, Px4
+from il_fly.sim.autopilot import SimAutopilot, SimPx4
 from il_fly.sim.setup import Setup
 
 # Gyro, accelerometer, compass, barometer and battery; and the GPS and the pre-arm checks.
@@ -29,14 +29,14 @@ _TERMINATE = 6
 class Reports:
     """Builds each message from the vehicle's state. `faults` holds those that have begun."""
 
-    def __init__(self, setup: Setup, autopilot: Autopilot, faults: set[str]) -> None:
+    def __init__(self, setup: Setup, autopilot: SimAutopilot, faults: set[str]) -> None:
         self._setup, self._pilot, self._craft, self._faults = (
             setup,
             autopilot,
             autopilot.aircraft,
             faults,
         )
-        self._px4, self._random = isinstance(autopilot, Px4), Random(setup.sim.seed)
+        self._px4, self._random = isinstance(autopilot, SimPx4), Random(setup.sim.seed)
         self._home_m = _FAR_HOME_M if "far-origin" in setup.faults else (0.0, 0.0, 0.0)
         self._origin = autopilot_origin(setup.place, *self._home_m[:2], px4=self._px4)
         values = self._pack_parameters() | autopilot.parameters

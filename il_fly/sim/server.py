@@ -7,7 +7,7 @@ position. A client that falls silent is not waited for, so failsafes fire as the
 import time
 from collections.abc import Callable
 
-from il_fly.sim.vehicle import TICK_S, Vehicle
+from il_fly.sim.vehicle import TICK_S, SimVehicle
 
 _PATIENCE_S = 0.3
 _UNSTEERED_SPEEDUP = 10.0  # nothing then holds the vehicle back for a slow client
@@ -20,7 +20,7 @@ _MADE_UP_S = 0.01
 _TIMING_S = 0.15  # in real time after a client's ping, or its wait for a core would read as delay
 
 
-def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
+def serve(vehicle: SimVehicle, stopped: Callable[[], bool]) -> None:
     """Serve until told to stop. The vehicle's clock starts when a client first answers."""
     radio, pilot = vehicle.radio, vehicle.autopilot
     answered_s, answering, due_s = -_SILENCE_S, False, time.monotonic()
@@ -48,7 +48,7 @@ def serve(vehicle: Vehicle, stopped: Callable[[], bool]) -> None:
         radio.close()
 
 
-def _speedup(vehicle: Vehicle, answering: bool, unanswered_s: float) -> float:
+def _speedup(vehicle: SimVehicle, answering: bool, unanswered_s: float) -> float:
     """How many times as fast as the wall clock the vehicle may run now."""
     pilot, most = vehicle.autopilot, vehicle.setup.sim.speedup
     if pilot.t_s - vehicle.timed_s < _TIMING_S:

@@ -8,8 +8,8 @@ from pymavlink.dialects.v20 import all as mavlink
 
 from il_fly.arrays import Vector
 from il_fly.mavlink_codes import Command, CopterMode, Px4Mode, Result
-from il_fly.sim.aircraft import Aircraft
-from il_fly.sim.autopilot import ArduCopter, Px4
+from il_fly.sim.aircraft import SimAircraft
+from il_fly.sim.autopilot import SimArduCopter, SimPx4
 from il_fly.sim.radio import Radio
 from il_fly.sim.reports import Reports, Sent
 from il_fly.sim.setup import Setup
@@ -29,13 +29,13 @@ _UNGROUPED = ("HEARTBEAT", "EXTENDED_SYS_STATE")  # REQUEST_DATA_STREAM leaves t
 _NO_VELOCITY, _NO_ACCELERATION = 0x38, 0x1C0  # of a setpoint's type mask
 
 
-class Vehicle:
+class SimVehicle:
     """Call `tick` for each `TICK_S` of the vehicle's time."""
 
     def __init__(self, setup: Setup, ports: Sequence[int]) -> None:
         self.setup, self.radio = setup, Radio(setup, ports)
-        self.aircraft = Aircraft(setup)
-        self.autopilot = (Px4 if setup.sim.autopilot == "px4" else ArduCopter)(self.aircraft)
+        self.aircraft = SimAircraft(setup)
+        self.autopilot = (SimPx4 if setup.sim.autopilot == "px4" else SimArduCopter)(self.aircraft)
         self.autopilot.parameters |= {k: v for k, v in setup.parameters.items() if v is not None}
         self.faults: set[str] = set()
         """Those in force."""
@@ -62,7 +62,7 @@ class Vehicle:
         self._count_motion()
         self._mind_faults()
         pilot.step(TICK_S)
-        if self._shown != (pilot.mode, pilot.armed) and isinstance(pilot, ArduCopter):
+        if self._shown != (pilot.mode, pilot.armed) and isinstance(pilot, SimArduCopter):
             self._beats.pop("HEARTBEAT", None)
         self._shown = (pilot.mode, pilot.armed)
         for name, period_s in self._periods_s.items():
@@ -90,7 +90,7 @@ class Vehicle:
             self.send(
                 [(mavlink.MAVLink_command_ack_message(message.command, result, 0, 0, *sender), 1)]
             )
-        elif kind == "REQUEST_DATA_STREAM" and isinstance(self.autopilot, ArduCopter):
+        elif kind == "REQUEST_DATA_STREAM" and isinstance(self.autopilot, SimArduCopter):
             self._set_all_rates(message.req_message_rate * message.start_stop)
         elif kind in ("PARAM_REQUEST_READ", "PARAM_REQUEST_LIST"):
             self.send(self.reports.parameters(getattr(message, "param_id", None)))
@@ -119,7 +119,7 @@ class Vehicle:
     def _command(self, command: int, values: list[float]) -> Result:
         if command in (Command.SET_MESSAGE_INTERVAL, Command.REQUEST_MESSAGE):
             name = self.reports.names.get(values[0])
-            if name is None or (name == "HEARTBEAT" and isinstance(self.autopilot, Px4)):
+            if name is None or (name == "HEARTBEAT" and isinstance(self.autopilot, SimPx4)):
                 return Result.DENIED
             if command == Command.REQUEST_MESSAGE:
                 self.timed_s = self.autopilot.t_s if name == "AUTOPILOT_VERSION" else self.timed_s
@@ -196,7 +196,7 @@ class Vehicle:
         elif fault == "drain":
             self.aircraft.charge = _DRAINED
         elif fault == "hovering":
-            pilot.select(Px4Mode.HOLD if isinstance(pilot, Px4) else CopterMode.POSHOLD)
+            pilot.select(Px4Mode.HOLD if isinstance(pilot, SimPx4) else CopterMode.POSHOLD)
             pilot.armed, body.ned_m[2] = True, -_HOVER_M
         elif fault in _PUSHES_MPS:
             body.v_mps[0] -= _PUSHES_MPS[fault] * math.sin(self.aircraft.yaw_rad)

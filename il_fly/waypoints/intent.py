@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from il_fly.waypoints.itinerary import Itinerary, Leg
-from il_fly.waypoints.route import Course
+from il_fly.waypoints.route import PlanRoute
 
 _SLOWER_MPS = 0.01
 
@@ -20,14 +20,14 @@ class Kept(NamedTuple):
     reason: str = ""
 
 
-def kept_by_plan(itinerary: Itinerary, course: Course) -> list[Kept]:
+def kept_by_plan(itinerary: Itinerary, course: PlanRoute) -> list[Kept]:
     """The limit of each of the itinerary's legs."""
     cruise_mps = _fastest_mps(itinerary, course)
     default_mps = itinerary.plan.default_mps(itinerary.autopilot)
     return [_kept(leg, cruise_mps, default_mps) for leg in itinerary.legs]
 
 
-def starting_mps(itinerary: Itinerary, course: Course) -> float | None:
+def starting_mps(itinerary: Itinerary, course: PlanRoute) -> float | None:
     """The plan's cruise speed on the route. None if it states none."""
     legs = [itinerary.legs[i] for i, (first, last) in course.spans.items() if last > first]
     stated = [speed for leg in legs for speed in _speeds(leg) if speed]
@@ -42,7 +42,7 @@ def _speeds(leg: Leg) -> list[float | None]:
     return [leg.speed_mps, *(speed for _, speed in leg.later_speeds)]
 
 
-def _fastest_mps(itinerary: Itinerary, course: Course) -> float:
+def _fastest_mps(itinerary: Itinerary, course: PlanRoute) -> float:
     """The highest speed in force up to the route's end.
 
     A faster way home slows nothing, and nor does a first speed that is set at the first waypoint.

@@ -16,7 +16,7 @@ _MAX_IDLE = 255  # items that jumps may add between two moves; ArduCopter gives 
 _TAG = 600
 
 
-class Step(NamedTuple):
+class ItemRun(NamedTuple):
     """A move, and the items that are started while it is under way. All are indices."""
 
     commands: tuple[int, ...]
@@ -27,14 +27,14 @@ class Step(NamedTuple):
 class Order(NamedTuple):
     """The steps of a flight."""
 
-    steps: list[Step]
+    steps: list[ItemRun]
     endless: bool
     nested: bool
 
 
 def flown_order(plan: Plan, autopilot: Autopilot) -> Order:
     """The steps up to the end of the mission, or until it is seen to have none."""
-    cursor, steps, index = _Cursor(plan), list[Step](), 0
+    cursor, steps, index = _Cursor(plan), list[ItemRun](), 0
     budget = len(plan.items) + MAX_REPEATED
     while budget > 0:
         commands, move = cursor.up_to_move(index, counting=True)
@@ -45,7 +45,7 @@ def flown_order(plan: Plan, autopilot: Autopilot) -> Order:
             # they see a jump's count already raised, and after the last move they never run.
             rest = [] if move is None else cursor.up_to_move(commands[0] + 1, counting=False)[0]
             commands = [commands[0], *rest]
-        steps.append(Step(tuple(commands), move))
+        steps.append(ItemRun(tuple(commands), move))
         if move is None or _ends_flight(plan, move, cursor, autopilot):
             return Order(steps, False, cursor.nested)
         index, budget = move + 1, budget - len(commands) - 1

@@ -44,7 +44,7 @@ class Route:
     remarks: tuple[str, ...] = ()
 
 
-class Course(NamedTuple):
+class PlanRoute(NamedTuple):
     """The part of an itinerary that is the route."""
 
     points_m: list[Vector]
@@ -91,7 +91,7 @@ def plan_route(plan: Plan, remarks: tuple[str, ...] = ()) -> Route:
     return Route(points, True, course.closed, plan.home, plan, (*left_out(others), *remarks))
 
 
-def route_through(itinerary: Itinerary) -> Course:
+def route_through(itinerary: Itinerary) -> PlanRoute:
     """From the first waypoint to the last, each once. A jump between those two closes it.
 
     With fewer than two waypoints, it runs from the take-off to above the landing.
@@ -99,7 +99,7 @@ def route_through(itinerary: Itinerary) -> Course:
     legs = itinerary.legs
     chosen = _first_visits(legs, *_ends(itinerary))
     if not chosen:
-        return Course([], [], False, {})
+        return PlanRoute([], [], False, {})
     closing = _closing_leg(legs, chosen)
     points_m: list[Vector] = []
     leading: list[int] = []
@@ -110,7 +110,7 @@ def route_through(itinerary: Itinerary) -> Course:
         points_m += added
         leading += [index] * len(added)
     count = len(points_m) - len(closing)
-    return Course(points_m[:count], leading[:count], bool(closing), spans)
+    return PlanRoute(points_m[:count], leading[:count], bool(closing), spans)
 
 
 def _ends(itinerary: Itinerary) -> tuple[int, set[int]]:

@@ -10,7 +10,7 @@ from il_fly.logs.readers import framing, read_log
 from testbed.logfiles import DataFlash, tlog_record
 
 UTC_S = 1_700_000_000
-LEAN = (0.1, -0.2, 3.1)
+TILT = (0.1, -0.2, 3.1)
 
 
 def flown(log, amps=(10,), steps=50):
@@ -77,7 +77,7 @@ def vehicle(k, speed=5, amps=(10,)):
     return [
         mavlink.MAVLink_heartbeat_message(2, 12, 0, 0, 0, 3),
         mavlink.MAVLink_local_position_ned_message(100 * k, speed * k / 10, 0, -15, speed, 0, 0),
-        mavlink.MAVLink_attitude_message(100 * k, *LEAN, 0, 0, 0),
+        mavlink.MAVLink_attitude_message(100 * k, *TILT, 0, 0, 0),
         *(
             mavlink.MAVLink_battery_status_message(n, 0, 0, 0, cells, 100 * a, 0, 0, 50)
             for n, a in enumerate(amps)
@@ -101,7 +101,7 @@ def test_a_gimbal_that_speaks_first_and_names_an_autopilot_is_not_the_vehicle(wr
     found = read_log(write("a.tlog", recorded({(1, 154): gimbal, (1, 1): vehicle})))
     assert (found.autopilot, found.started_s, found.remarks) == ("px4", UTC_S, ())
     assert (found.energy_j, found.track.distance_m) == pytest.approx((784, 24.5))
-    np.testing.assert_allclose(found.track.attitude_rad, [LEAN] * 50, atol=1e-6)
+    np.testing.assert_allclose(found.track.attitude_rad, [TILT] * 50, atol=1e-6)
 
 
 def test_of_two_vehicles_the_one_that_flew_is_read_and_its_sum_monitor_counts_once(write):

@@ -11,10 +11,10 @@ import yaml
 import il_fly
 from il_fly.commands.sim import free_port, setup_for
 from il_fly.mission.file import load_mission
-from il_fly.sim.autopilot import Px4
+from il_fly.sim.autopilot import SimPx4
 from il_fly.sim.server import serve
 from il_fly.sim.setup import Setup
-from il_fly.sim.vehicle import Vehicle
+from il_fly.sim.vehicle import SimVehicle
 from tests.forked import Command
 
 SETPOINT = "SET_POSITION_TARGET_LOCAL_NED"
@@ -26,7 +26,7 @@ HOP = {"path": PATH | {"points": [[0, 0], [15, 0]], "closed": False}}
 RADIO_RATE, FULL_RATE = {"position_hz": 10.0}, {"position_hz": Setup.position_hz}
 
 
-class Watched(Vehicle):
+class Watched(SimVehicle):
     def __init__(self, setup, ports):
         super().__init__(setup, ports)
         self.heard, self.track, self.triggers = [], [], []
@@ -59,7 +59,7 @@ class Rig:
             [self.port],
         )
         self.pilot, self.events, self.processes = self.vehicle.autopilot, [], []
-        self.pilot.boot_s = self.pilot.boot_s if cold else Px4.boot_s
+        self.pilot.boot_s = self.pilot.boot_s if cold else SimPx4.boot_s
         self._stop = threading.Event()
         self._thread = threading.Thread(target=serve, args=(self.vehicle, self._stop.is_set))
         self._thread.start()

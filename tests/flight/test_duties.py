@@ -7,10 +7,10 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.flight.camera import Camera
+from il_fly.flight.camera import CameraSender
 from il_fly.flight.link.commands import plain
 from il_fly.flight.link.telemetry import Telemetry
-from il_fly.mission.camera_commands import Cue
+from il_fly.mission.camera_commands import CameraCommand
 from il_fly.route.geodesy import to_geodetic
 from testbed.plants import line_through
 
@@ -69,12 +69,12 @@ def test_the_camera_works_at_its_places_and_the_servo_never(planned):
 
 
 def test_a_stop_that_is_answered_late_does_not_hide_the_next_start():
-    stop = Cue(90, STOP_VIDEO, 2, (0,) * 7, "camera")
-    start = Cue(0, VIDEO, 2, (0,) * 7, "camera", stop)
+    stop = CameraCommand(90, STOP_VIDEO, 2, (0,) * 7, "camera")
+    start = CameraCommand(0, VIDEO, 2, (0,) * 7, "camera", stop)
     vehicle = SimpleNamespace(telemetry=Telemetry(), send=lambda *_: True)
-    autopilot = SimpleNamespace(cue_requests=lambda cue, _: [plain(cue.command)])
-    mission = SimpleNamespace(cues=(stop, start), line=line_through([(0, 0), (90, 0)]))
-    camera = Camera(vehicle, autopilot, mission, 0, print)
+    autopilot = SimpleNamespace(camera_requests=lambda cue, _: [plain(cue.command)])
+    mission = SimpleNamespace(camera_commands=(stop, start), line=line_through([(0, 0), (90, 0)]))
+    camera = CameraSender(vehicle, autopilot, mission, 0, print)
     camera.begin_lap()
     camera.end_lap()
     vehicle.telemetry.results |= {STOP_VIDEO: 0, VIDEO: 0}

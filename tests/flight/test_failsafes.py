@@ -10,7 +10,7 @@ from mavsdk.plugins.mavlink_direct import MavlinkDirect
 
 import il_fly
 from il_fly.guidance.follower import Follower
-from il_fly.sim.aircraft import STILL, Aircraft
+from il_fly.sim.aircraft import STILL, SimAircraft
 from tests.flight.rig import FULL_RATE, HOP, PATH, SETPOINT
 
 
@@ -68,7 +68,7 @@ def test_a_landing_that_the_autopilot_does_not_notice_is_said_to_be_still_armed(
     one = rig("ardupilot", sections=HOP)
 
     def fail_to_notice():
-        monkeypatch.setattr(Aircraft, "landed", False)
+        monkeypatch.setattr(SimAircraft, "landed", False)
         monkeypatch.setattr(one.pilot, "_own_flying", lambda: (STILL, STILL))
 
     one.when(lambda: one.pilot.mode == one.pilot.landing and one.height_m < 0.1, fail_to_notice)

@@ -80,7 +80,7 @@ def test_a_missing_parameter_has_no_value():
 )
 def test_a_renamed_parameter_is_read_under_either_name(limits):
     copter, _ = autopilot_in(CopterMode.LOITER, ARDUPILOT, **limits)
-    assert copter.gains(Gains(), 0).max_lean_rad == pytest.approx(math.radians(30))
+    assert copter.gains(Gains(), 0).max_tilt_rad == pytest.approx(math.radians(30))
 
 
 def test_only_the_autopilot_is_heeded_and_only_its_answers_to_us():

@@ -126,13 +126,13 @@ def test_with_only_aborted_laps_the_profile_stays_and_learn_says_why(folder):
 
 def test_power_that_is_all_noise_changes_nothing(campaign):
     from il_fly.methods import Settings
-    from il_fly.planning.update import learn_lesson
+    from il_fly.planning.update import next_update
 
     lap, random = campaign.laps[0], np.random.default_rng(0)
     noise = np.repeat(random.uniform(2, 30, len(lap.flown.current_a)), 8)[
         : len(lap.flown.current_a)
     ]
     laps = cut_laps("x", replace(lap.flown, current_a=noise + random.random(len(noise))), lap.line)
-    lesson = learn_lesson(laps, lap.line, Limits(), Settings())
-    assert "cannot support" in lesson.held
-    assert lesson.profile.v_mps.max() == pytest.approx(4, abs=0.01)
+    update = next_update(laps, lap.line, Limits(), Settings())
+    assert "cannot support" in update.held
+    assert update.profile.v_mps.max() == pytest.approx(4, abs=0.01)

@@ -11,7 +11,7 @@ from il_fly.model import paper
 from il_fly.model.day_to_day import level_steps
 from il_fly.model.motion import Segments
 from il_fly.planning.speeds import plan_speeds
-from il_fly.planning.update import learn_lesson
+from il_fly.planning.update import next_update
 from il_fly.sim.airframes import AIRFRAMES, Cubic
 from testbed.campaign import fly_campaign
 from testbed.flying import World
@@ -48,7 +48,7 @@ def test_pooled_is_within_one_per_cent_by_lap_six(airframe, wind, gust):
     done = fly_campaign(World(AIRFRAMES[airframe], 7, wind, gust), OVAL, LIMITS, 5)
     assert excess(done.profiles[3], AIRFRAMES[airframe], wind, gust) < 2.5
     assert excess(done.profiles[5], AIRFRAMES[airframe], wind, gust) < 1
-    np.testing.assert_allclose(done.lessons[-1].knowledge.wind_mps, wind, atol=1.3)
+    np.testing.assert_allclose(done.updates[-1].model.wind_mps, wind, atol=1.3)
 
 
 def test_gusts_do_not_make_speed_look_cheap():
@@ -64,7 +64,7 @@ def test_it_follows_a_change_of_wind_or_payload():
         changed = replace(world, airframe=airframe, wind_mps=wind, seed=9)
         after = fly_campaign(changed, OVAL, LIMITS, 3, after=before)
         assert excess(after.profiles[-1], airframe, wind, 1) < 2
-        assert after.lessons[-1].forecast.energy_j == pytest.approx(after.true_j[-1], rel=0.08)
+        assert after.updates[-1].forecast.energy_j == pytest.approx(after.true_j[-1], rel=0.08)
 
 
 @pytest.mark.parametrize("method", ["pooled", "paper"])
@@ -95,7 +95,7 @@ def test_the_probe_is_cheap_and_fades_and_learning_converges():
     ]
     assert 1 < max(costs) < 1.03
     assert not done.profiles[-1].probe_mps.any()
-    assert [done.lessons[k].converged for k in (0, 1, -1)] == [False, False, True]
+    assert [done.updates[k].converged for k in (0, 1, -1)] == [False, False, True]
 
 
 def test_a_sluggish_vehicle_stays_in_a_narrow_tube_for_twenty_laps():
@@ -122,15 +122,15 @@ def test_it_slows_only_where_a_lap_came_near_the_wall():
     )
     swerve = 2.3 * np.exp(-(((track.ned_m[:, :1] - 150) / 8) ** 2)) * (0, 1, 0)
     swerved = replace(track, ned_m=track.ned_m + swerve)
-    lesson = learn_lesson(cut_laps("", swerved, STRAIGHT), STRAIGHT, Limits(), Settings())
-    there, elsewhere = np.interp([145, 60], STRAIGHT.l_m, lesson.profile.v_mps)
+    update = next_update(cut_laps("", swerved, STRAIGHT), STRAIGHT, Limits(), Settings())
+    there, elsewhere = np.interp([145, 60], STRAIGHT.l_m, update.profile.v_mps)
     assert there < 6.2 < 7 < elsewhere
-    assert [s.limit for s in lesson.stretches if s.from_m < 145 < s.to_m] == ["tube"]
+    assert [s.limit for s in update.stretches if s.from_m < 145 < s.to_m] == ["tube"]
 
     pilots = cut_laps("", replace(swerved, commands=None), STRAIGHT)
-    lesson = learn_lesson(pilots, STRAIGHT, Limits(), Settings())
-    assert np.interp(145, STRAIGHT.l_m, lesson.profile.v_mps) > 7
-    assert "tube" not in {stretch.limit for stretch in lesson.stretches}
+    update = next_update(pilots, STRAIGHT, Limits(), Settings())
+    assert np.interp(145, STRAIGHT.l_m, update.profile.v_mps) > 7
+    assert "tube" not in {stretch.limit for stretch in update.stretches}
 
 
 def test_it_does_not_wind_up_above_what_the_vehicle_can_do():
@@ -140,7 +140,7 @@ def test_it_does_not_wind_up_above_what_the_vehicle_can_do():
 
     done = fly_campaign(Capped(QUAD), STRAIGHT, LIMITS, 6)
     assert done.profiles[-1].v_mps.max() < 7.2
-    assert "vehicle" in {stretch.limit for stretch in done.lessons[-1].stretches}
+    assert "vehicle" in {stretch.limit for stretch in done.updates[-1].stretches}
 
 
 def test_chi_is_the_papers():
@@ -158,8 +158,8 @@ def test_the_papers_law_walks_to_its_optimum_and_warns_of_too_much_gain():
     middle = [np.median(profile.v_mps) for profile in done.profiles]
     assert middle[:4] == pytest.approx([4, 4.5, 5, 5.5], abs=0.03)
     assert middle[-1] == pytest.approx(7.937, abs=0.15)
-    assert not done.lessons[-1].warnings
-    assert "2/M" in learn_lesson(done.laps, STRAIGHT, LIMITS, replace(chi, chi_b=40)).warnings[0]
+    assert not done.updates[-1].warnings
+    assert "2/M" in next_update(done.laps, STRAIGHT, LIMITS, replace(chi, chi_b=40)).warnings[0]
 
 
 def test_a_tailwind_leg_does_not_teach_the_papers_law_that_speed_is_cheap():
@@ -174,13 +174,13 @@ def own_mission(speeds_mps, limits):
     for number, speed_mps in enumerate(speeds_mps):
         track = world.fly(Profile.plain(line, fastest_within(line, speed_mps, gentle)), gentle)
         laps += cut_laps(str(number), replace(track, commands=None), line)
-    return laps, learn_lesson(laps, line, limits, Settings())
+    return laps, next_update(laps, line, limits, Settings())
 
 
 def test_an_autopilots_own_mission_converges_and_is_predicted():
-    laps, lesson = own_mission([5, 8, 9, 9], Limits(max_mps=9))
-    assert lesson.converged
-    assert lesson.forecast.energy_j == pytest.approx(laps[-1].energy_j, rel=0.02)
+    laps, update = own_mission([5, 8, 9, 9], Limits(max_mps=9))
+    assert update.converged
+    assert update.forecast.energy_j == pytest.approx(laps[-1].energy_j, rel=0.02)
     assert not own_mission([5, 7], Limits(max_mps=9))[1].converged
 
 
@@ -200,5 +200,5 @@ def test_a_reversed_wind_is_not_fitted_as_a_calm():
     world = World(AIRFRAMES["lifting-wing"], 17000, (-3, 4), 1)
     early = fly_campaign(world, oval(800), LIMITS, 8)
     world.wind_mps = (3, -4)
-    for lesson in fly_campaign(world, early.laps[0].line, LIMITS, 3, after=early).lessons[8:]:
-        assert lesson.knowledge.wind_mps == pytest.approx((3, -4), abs=1.5)
+    for update in fly_campaign(world, early.laps[0].line, LIMITS, 3, after=early).updates[8:]:
+        assert update.model.wind_mps == pytest.approx((3, -4), abs=1.5)

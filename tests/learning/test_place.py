@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from il_fly.guidance.limits import Limits
-from il_fly.logs.laps.flights import Flight
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model import aircraft, place
 from il_fly.model.aircraft import Aircraft
 from il_fly.model.place import Place
@@ -29,7 +29,7 @@ QUAD, LIMITS, WIND = AIRFRAMES["quad"], Limits(start_mps=7, max_mps=16), (-3, 4)
 def test_what_differs_by_place_is_not_taken_for_wind(scene, line, attitude, said):
     done = fly_campaign(World(QUAD, 21, WIND, 1, attitude=attitude, scene=scene), line, LIMITS, 4)
     assert Judge(line, LIMITS, scene.power(QUAD, line, WIND, 1))(done.profiles[-1].v_mps) < 1
-    (sentence,) = peculiarities(done.lessons[-1].fit.place)
+    (sentence,) = peculiarities(done.updates[-1].fit.place)
     assert said in sentence
 
 
@@ -41,11 +41,11 @@ def test_gusts_that_throw_a_draggy_aircraft_about_do_not_make_speed_look_cheap()
 
 
 def test_a_uniform_route_is_given_nothing_peculiar(campaign):
-    assert all(np.abs(s.fit.place.coefficients).max() < 0.03 for s in campaign.lessons)
+    assert all(np.abs(s.fit.place.coefficients).max() < 0.03 for s in campaign.updates)
 
 
 def test_an_error_that_laps_repeat_by_place_is_told_from_noise(campaign):
-    fit = campaign.lessons[-1].fit
+    fit = campaign.updates[-1].fit
     rows = fit.readings
     wavy_w = rows.power_w * (1 + 0.06 * np.sin(rows.motion.axis_m / 20))
     assert fit.misfit < 0.015
@@ -54,7 +54,7 @@ def test_an_error_that_laps_repeat_by_place_is_told_from_noise(campaign):
 
 @pytest.mark.parametrize("kind", [0, 1], ids=["power", "lean"])
 def test_the_fits_slopes_match_finite_differences(campaign, kind):
-    signal = signals_of([Flight.of(campaign.laps[-1])])[kind]
+    signal = signals_of([LoggedFlight.of(campaign.laps[-1])])[kind]
     known, days, there = Aircraft(250.0), np.array([[0.02], [0.1], [1.0], [-2.0]]), Place(400.0)
     errors, random = Residuals(signal, known, there, days), np.random.default_rng(0)
     by_aircraft = np.zeros(len(aircraft.TERMS))

@@ -99,7 +99,7 @@ def test_parameters_come_in_either_unit_and_unusable_ones_are_ignored():
     new = {"WP_SPD": 7, "WP_ACC": 1, "ATC_ANGLE_MAX": 20, "RTL_ALT_M": 0}
     rules = rules_of("ardupilot", old)
     assert rules == rules_of("ardupilot", new)
-    assert (rules.cruise_mps, rules.lean_deg, rules.return_height_m) == (7, 20, 0)
+    assert (rules.cruise_mps, rules.max_tilt_deg, rules.return_height_m) == (7, 20, 0)
     assert all(name.startswith(PARAMETERS) for name in old | new)
     assert rules_of("px4", {"MPC_ACC_HOR": np.nan, "MPC_JERK_AUTO": 0, "NAV_ACC_RAD": -1}) == PX4
     gentle = rules_of("px4", {"MPC_ACC_HOR": 1.0})

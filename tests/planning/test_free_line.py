@@ -12,7 +12,7 @@ from il_fly.model.motion import Segments
 from il_fly.planning.line.checker import faults
 from il_fly.planning.line.plan import plan_line
 from il_fly.planning.line.solver import NoLine
-from il_fly.planning.line.spline import Spline, neighbours
+from il_fly.planning.line.spline import BSpline, neighbours
 from il_fly.planning.speeds import plan_speeds
 from il_fly.route.duties import Duties
 from il_fly.route.line import Line
@@ -171,7 +171,7 @@ def test_speeds_on_a_loop_do_not_depend_on_where_it_starts():
 def test_the_splines_jacobian_matches_differences(loop):
     random = np.random.default_rng(1)
     near, plane = neighbours(6, loop), random.normal(size=(6, 3, 2))
-    spline = Spline(random.normal(0, 5, (6, 3)), random.uniform(0.5, 1, 6), near, plane)
+    spline = BSpline(random.normal(0, 5, (6, 3)), random.uniform(0.5, 1, 6), near, plane)
     step = random.normal(0, 1e-6, (6, 3))
     change = spline.moved(step).vectors - spline.moved(-step).vectors
     assert spline.change(2 * step) == pytest.approx(change, abs=1e-11)

@@ -20,7 +20,7 @@ from il_fly.planning.line.checker import faults
 from il_fly.planning.line.margin import proven_margin
 from il_fly.planning.line.plan import plan_line
 from il_fly.planning.line.solver import NoLine
-from il_fly.planning.update import learn_lesson
+from il_fly.planning.update import next_update
 from il_fly.sim.airframes import AIRFRAMES
 from testbed.campaign import fly_campaign
 from testbed.flying import World
@@ -50,7 +50,7 @@ def test_laps_move_outward_and_the_sixth_is_near_the_optimum(flown):
     for profile, margin_m in zip(flown.profiles[1:], [3.6, 2.1, 1.2, 1, 1], strict=True):
         assert faults(profile, DRAWN, LIMITS, margin_m=margin_m) == []
     assert min(lap.clearance_m[1].min() for lap in flown.laps) > 0.5
-    assert not any(lesson.converged for lesson in flown.lessons[:3])
+    assert not any(update.converged for update in flown.updates[:3])
 
     sixth_j, best_j, drawn_j = (
         Segments(profile.line).energy_j(TRUTH, profile.v_mps)
@@ -61,7 +61,7 @@ def test_laps_move_outward_and_the_sixth_is_near_the_optimum(flown):
         )
     )
     assert sixth_j < 1.01 * best_j < 0.96 * drawn_j
-    assert flown.lessons[3].forecast.energy_j == pytest.approx(flown.true_j[4], rel=0.04)
+    assert flown.updates[3].forecast.energy_j == pytest.approx(flown.true_j[4], rel=0.04)
 
 
 def test_a_lap_on_its_line_is_not_slowed_for_being_near_the_wall(flown):
@@ -80,15 +80,15 @@ def test_the_line_is_as_drawn_until_tracking_is_proven(flown):
     pilots = [replace(lap, track=replace(lap.flown, commands=None)) for lap in flown.laps]
     left = [*flown.laps, replace(flown.laps[-1], reason="it left the tube", left_tube=True)]
     for laps in (pilots, left):
-        lesson = learn_lesson(laps, DRAWN, LIMITS, FREE)
-        assert lesson.profile.line is DRAWN
-        assert lesson.line_note == choice.UNPROVEN
+        update = next_update(laps, DRAWN, LIMITS, FREE)
+        assert update.profile.line is DRAWN
+        assert update.line_note == choice.UNPROVEN
 
 
 def test_the_papers_method_keeps_the_drawn_line(flown):
-    lesson = learn_lesson(flown.laps[:1], DRAWN, LIMITS, replace(FREE, method="paper"))
-    assert lesson.profile.line is DRAWN
-    assert "paper's method" in lesson.line_note
+    update = next_update(flown.laps[:1], DRAWN, LIMITS, replace(FREE, method="paper"))
+    assert update.profile.line is DRAWN
+    assert "paper's method" in update.line_note
 
 
 def test_a_free_line_that_does_no_better_is_not_flown(flown):

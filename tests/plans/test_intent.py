@@ -82,7 +82,7 @@ def test_a_mission_from_before_duties_has_those_of_its_plan(made):
 def test_a_stored_plan_that_init_would_refuse_still_opens(write):
     stored = SQUARE + "plan: {items: [[92, 2, 1, 0, 0, 0, 0, 0, 0]]}"
     mission = load_mission(write("m.yaml", stored))
-    assert (mission.cues, len(mission.undone), len(mission.plan.items)) == ((), 1, 1)
+    assert (mission.camera_commands, len(mission.undone), len(mission.plan.items)) == ((), 1, 1)
 
 
 def test_a_linked_plan_gives_its_duties_and_keeps_within_the_users_speeds(write):
@@ -140,20 +140,23 @@ def test_a_mistake_in_a_duty_is_named(write, duty, message):
 def test_cues_are_camera_and_gimbal_commands_at_their_places(made):
     items = (do(205, -90), A, do(206, 8), B, do(114, 20), PHOTO, do(183, 9, 1900), C, D)
     mission = made(*items, do(206, 0), HOMEWARD)
-    cues = [(round(cue.axis_m), cue.command, cue.stop and cue.stop[1:4]) for cue in mission.cues]
+    camera_commands = [
+        (round(cue.axis_m), cue.command, cue.stop and cue.stop[1:4])
+        for cue in mission.camera_commands
+    ]
     stop = (206, 2, (0,) * 7)
-    assert cues == [(0, 205, None), (0, 206, stop), (340, 203, None), (660, 206, None)]
+    assert camera_commands == [(0, 205, None), (0, 206, stop), (340, 203, None), (660, 206, None)]
     assert mission.undone == ("`run` will not work the servo (item 8 of the plan).",)
 
 
 def test_a_cue_keeps_its_side_of_a_wait(made):
     mission = made(A, B, do(2500), do(93, 10), do(2501), C)
-    assert [cue.after_wait for cue in mission.cues] == [False, True]
+    assert [cue.after_wait for cue in mission.camera_commands] == [False, True]
 
 
 def test_a_circuits_cues_come_once_a_lap(made):
     mission = made(A, do(206, 8), B, PHOTO, C, D, jump(2, 3), do(206, 0), HOMEWARD)
-    assert [round(cue.axis_m) for cue in mission.cues] == [0, 300, 720]
+    assert [round(cue.axis_m) for cue in mission.camera_commands] == [0, 300, 720]
 
 
 @pytest.mark.parametrize(
@@ -168,7 +171,7 @@ def test_a_circuits_cues_come_once_a_lap(made):
 def test_cues_follow_an_edited_route_or_are_given_up(made, change, places_m):
     mission = made(A, B, PHOTO, C, D)
     edited = mission.changed(path={"points": change(list(mission.path.points))})
-    assert [round(cue.axis_m) for cue in edited.cues] == places_m
+    assert [round(cue.axis_m) for cue in edited.camera_commands] == places_m
     assert bool(edited.undone) == (not places_m)
 
 

@@ -102,7 +102,10 @@ def test_djis_speeds_waits_and_pictures(made):
     mission = made(waylines(extras=extras))
     assert mission.shape.duties.limit_mps.tolist() == [8, FREE, 2]
     assert mission.shape.duties.wait_s.tolist() == [0, 7, 0, 0]
-    assert [(round(cue.axis_m), cue.params[0]) for cue in mission.cues] == [(0, 12), (300, 0)]
+    assert [(round(cue.axis_m), cue.params[0]) for cue in mission.camera_commands] == [
+        (0, 12),
+        (300, 0),
+    ]
 
 
 def litchi(*rows, unit="m"):

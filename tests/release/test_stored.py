@@ -140,10 +140,10 @@ def test_a_mission_with_no_plan_keeps_the_folders_and_its_limits(hedge, write):
     bare = {key: value for key, value in content(hedge / "mission.yaml").items() if key != "plan"}
     il_fly.learn(hedge, mission=write("bare.yaml", yaml.dump(bare)))
     kept = load_mission(hedge / "mission.yaml")
-    assert (len(kept.cues), [duty.limit_mps for duty in kept.duties]) == (2, [5])
+    assert (len(kept.camera_commands), [duty.limit_mps for duty in kept.duties]) == (2, [5])
     il_fly.learn(hedge, mission=write("none.yaml", yaml.dump(bare | {"plan": {}})))
     kept = load_mission(hedge / "mission.yaml")
-    assert (kept.cues, kept.duties) == ((), ())
+    assert (kept.camera_commands, kept.duties) == ((), ())
 
 
 def test_an_aircraft_opens_whole_and_its_terms_mean_what_they_did(tmp_path):

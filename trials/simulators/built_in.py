@@ -4,7 +4,7 @@ from il_fly.mission.model import Autopilot, SimSection
 from il_fly.route.geodesy import to_geodetic
 from il_fly.sim.reports import Sent
 from il_fly.sim.setup import Setup
-from il_fly.sim.vehicle import Vehicle
+from il_fly.sim.vehicle import SimVehicle
 from trials.packets import Packet
 from trials.simulators import arducopter, px4
 from trials.simulators.simulator import GROUND_AMSL_M, Conditions, Simulator
@@ -13,7 +13,7 @@ from trials.truth import State
 _TICKS_PER_STATE = 2
 
 
-class _Wired(Vehicle):
+class _Wired(SimVehicle):
     """Keeps what it would transmit."""
 
     def __init__(self, setup: Setup) -> None:
@@ -29,11 +29,11 @@ class BuiltIn(Simulator):
 
     name = "built-in"
 
-    def __init__(self, manners: Autopilot, conditions: Conditions) -> None:
+    def __init__(self, behaviour: Autopilot, conditions: Conditions) -> None:
         super().__init__(conditions)
-        self.modes = px4.MODES if manners == "px4" else arducopter.MODES
+        self.modes = px4.MODES if behaviour == "px4" else arducopter.MODES
         sim = SimSection(
-            autopilot=manners,
+            autopilot=behaviour,
             wind_mps=conditions.wind_mps,
             gust_mps=conditions.gust_mps,
             seed=conditions.seed,

@@ -11,12 +11,12 @@ from il_fly.commands.export import outcome
 from il_fly.commands.export.leg_terms import terms_of
 from il_fly.commands.export.outcome import Exported
 from il_fly.commands.export.source import Source, source_of
-from il_fly.commands.export.vehicle import Vehicle, pilots_mps, vehicle_of
-from il_fly.commands.export.warnings import cautions
+from il_fly.commands.export.vehicle import MissionVehicle, pilots_mps, vehicle_of
+from il_fly.commands.export.warnings import flight_warnings
 from il_fly.commands.export.writing import SUFFIXES, checked_text
 from il_fly.commands.fitting import Known, folder_mission, know
 from il_fly.errors import InputError
-from il_fly.exporting.choice import Choice, Chooser
+from il_fly.exporting.choice import PlanChoice, PlanChooser
 from il_fly.files.atomic import write_atomically
 from il_fly.logs.folder import Folder
 from il_fly.logs.profiles import read_profile
@@ -70,7 +70,7 @@ def export(
     write_atomically(target, checked_text(target, choice, origin))
 
     warnings = (
-        *cautions(choice, source, vehicle, flown.speed.max_mps),
+        *flight_warnings(choice, source, vehicle, flown.speed.max_mps),
         *_about_the_file(target, choice, known),
     )
     done = _exported(target, choice, known, source, warnings)
@@ -110,10 +110,10 @@ def _choose(
     mission: Mission,
     origin: Origin,
     source: Source,
-    vehicle: Vehicle,
+    vehicle: MissionVehicle,
     known: Known,
     max_items: int | None,
-) -> Choice:
+) -> PlanChoice:
     rules, air, itinerary = vehicle.rules, vehicle.air, source.itinerary
     if np.hypot(*air.wind_mps) + _LEAST_HEADWAY_MPS > air.reach_mps:
         raise InputError(
@@ -123,8 +123,8 @@ def _choose(
     if max_items is None:
         max_items = max(MAX_ITEMS, (len(itinerary.plan.items) + _SPARE_ITEMS) * source.own)
     terms = terms_of(mission, source, vehicle)
-    flown_mps = known.knowledge.aircraft.top_mps
-    chooser = Chooser(rules, air, mission.limits, flown_mps, origin, max_items)
+    flown_mps = known.model.aircraft.top_mps
+    chooser = PlanChooser(rules, air, mission.limits, flown_mps, origin, max_items)
     choice = chooser.choose(itinerary, terms)
     if (items := len(choice.after.itinerary.plan.items)) > max_items:
         raise InputError(
@@ -134,7 +134,7 @@ def _choose(
     return choice
 
 
-def _about_the_file(target: Path, choice: Choice, known: Known) -> Iterator[str]:
+def _about_the_file(target: Path, choice: PlanChoice, known: Known) -> Iterator[str]:
     plan = choice.after.itinerary.plan
     if known.power_source in ("simulated", "modelled"):
         yield (
@@ -146,10 +146,10 @@ def _about_the_file(target: Path, choice: Choice, known: Known) -> Iterator[str]
 
 
 def _exported(
-    target: Path, choice: Choice, known: Known, source: Source, warnings: tuple[str, ...]
+    target: Path, choice: PlanChoice, known: Known, source: Source, warnings: tuple[str, ...]
 ) -> Exported:
     before, after = choice.before.rehearsal, choice.after.rehearsal
-    was, now = (known.knowledge.energy(one.motion, one.flight.seconds) for one in (before, after))
+    was, now = (known.model.energy(one.motion, one.flight.seconds) for one in (before, after))
     in_lap = after.draft.terms.in_lap
     carried = [f"Carried over from the mission: {', '.join(source.edits)}."] * bool(source.edits)
     return Exported(
@@ -176,7 +176,7 @@ def _exported(
         from_plan=source.own,
         saves=choice.saves,
         changes=(*carried, *outcome.changes(choice)),
-        wind_mps=known.knowledge.wind_mps,
+        wind_mps=known.model.wind_mps,
     )
 
 
@@ -190,5 +190,5 @@ def _above_profile_percent(
         profile = read_profile(profiles[-1], mission.line).profile.within(mission.limits)
     except InputError:  # the export does not rest on it
         return None
-    profile_j = Segments(profile.line).energy_j(known.knowledge.power, profile.v_mps)
+    profile_j = Segments(profile.line).energy_j(known.model.power, profile.v_mps)
     return 100 * (done.predicted_energy_j / profile_j - 1)

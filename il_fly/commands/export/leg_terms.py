@@ -4,19 +4,19 @@ import numpy as np
 
 from il_fly.arrays import Bools, Floats, Ints, norm, running_total
 from il_fly.commands.export.source import Source
-from il_fly.commands.export.vehicle import Vehicle
+from il_fly.commands.export.vehicle import MissionVehicle
 from il_fly.exporting.draft import Terms
 from il_fly.mission.duties import duties_by_leg
 from il_fly.mission.model import Mission
 from il_fly.waypoints.intent import kept_by_plan
 from il_fly.waypoints.itinerary import Itinerary
-from il_fly.waypoints.route import Course, route_through
+from il_fly.waypoints.route import PlanRoute, route_through
 
 _SLOWEST_DEFAULT_MPS = 5.0  # no release of either autopilot has come with less
 _ROUNDING_MPS = 0.01  # of the limits that `init` writes
 
 
-def terms_of(mission: Mission, source: Source, vehicle: Vehicle) -> Terms:
+def terms_of(mission: Mission, source: Source, vehicle: MissionVehicle) -> Terms:
     """Off the route, the plan's own limits hold, and the tube is as wide as at the route's ends."""
     itinerary = source.itinerary
     course, legs = route_through(itinerary), itinerary.legs
@@ -46,7 +46,7 @@ def terms_of(mission: Mission, source: Source, vehicle: Vehicle) -> Terms:
     return Terms(limit_mps, tube_m, axis_m, in_lap, pinned=np.zeros(len(legs), bool), held=held)
 
 
-def _held(itinerary: Itinerary, limit_mps: Floats, vehicle: Vehicle) -> Bools:
+def _held(itinerary: Itinerary, limit_mps: Floats, vehicle: MissionVehicle) -> Bools:
     """The legs up to the last whose limit is an unknown default, if guessing it would be unsafe.
 
     Once a mission has set a speed, it can go back to the default only by naming it.
@@ -74,7 +74,7 @@ def _as_planned(
     return np.where(unedited & np.isfinite(limit_mps), own_mps, limit_mps)
 
 
-def _vertices(course: Course, points_m: Floats) -> Ints:
+def _vertices(course: PlanRoute, points_m: Floats) -> Ints:
     """The mission's point for each of the plan's route, and one more for the leg that closes it."""
     count, own = len(points_m), len(course.points_m)
     if own in (count, count + 1) and norm(points_m[-1, :2] - course.points_m[count - 1][:2]) < 1:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from il_fly.exporting.choice import Choice, Written
+from il_fly.exporting.choice import PlanChoice, Written
 from il_fly.exporting.draft import FIXED
 from il_fly.exporting.search import UPRIGHT
 from il_fly.files.numbers import span
@@ -60,7 +60,7 @@ def speed_changes(written: Written) -> int:
     return sum(isinstance(item, ChangeSpeed) for item in written.itinerary.plan.items)
 
 
-def changes(choice: Choice) -> Iterator[str]:
+def changes(choice: PlanChoice) -> Iterator[str]:
     """What differs between the two plans."""
     before, after = choice.before, choice.after
     was, now = (

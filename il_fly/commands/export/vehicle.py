@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.commands.fitting import Known
-from il_fly.exporting.rehearsal import Air
+from il_fly.exporting.rehearsal import Pricing
 from il_fly.planning.autopilots import rules_of
 from il_fly.planning.autopilots.rules import Rules
-from il_fly.units import push_at_tilt_mps2
+from il_fly.units import accel_at_tilt_mps2
 from il_fly.waypoints.plan import Autopilot
 
 CRUISE_PARAMETERS = {"px4": ("MPC_XY_CRUISE",), "ardupilot": ("WPNAV_SPEED", "WP_SPD")}
@@ -19,18 +19,18 @@ _FOR_STEERING = 0.95  # of the lean: an autopilot keeps the rest for its correct
 _MOST_LEAN_DEG = 80.0  # whatever the parameter says, since its tangent runs away
 
 
-class Vehicle(NamedTuple):
+class MissionVehicle(NamedTuple):
     """What flies the mission."""
 
     rules: Rules
-    air: Air
+    air: Pricing
     cruise_known: bool
     """Whether the logs give the speed that the autopilot flies where a plan sets none."""
 
 
-def vehicle_of(known: Known, autopilot: Autopilot) -> Vehicle:
+def vehicle_of(known: Known, autopilot: Autopilot) -> MissionVehicle:
     """Another autopilot's logs say nothing of this one's parameters."""
-    knowledge, aircraft = known.knowledge, known.knowledge.aircraft
+    model, aircraft = known.model, known.model.aircraft
     parameters = known.parameters if known.autopilot in (None, autopilot) else {}
     rules, reach_mps = rules_of(autopilot, parameters), np.inf
     cruise_known = any(parameters.get(name) for name in CRUISE_PARAMETERS[autopilot])
@@ -40,14 +40,14 @@ def vehicle_of(known: Known, autopilot: Autopilot) -> Vehicle:
         rules = replace(rules, cruise_mps=flown_mps, return_mps=flown_mps)
     if aircraft.knows_drag:
         drag_mps2 = aircraft.drag_mps2(_AIRSPEEDS_MPS)
-        lean_rad = np.radians(min(rules.lean_deg, _MOST_LEAN_DEG))
-        most_mps2 = _FOR_STEERING * push_at_tilt_mps2(lean_rad)
+        lean_rad = np.radians(min(rules.max_tilt_deg, _MOST_LEAN_DEG))
+        most_mps2 = _FOR_STEERING * accel_at_tilt_mps2(lean_rad)
         too_fast_mps = _AIRSPEEDS_MPS[drag_mps2 > most_mps2]
         reach_mps = max(float(too_fast_mps.min(initial=np.inf)), aircraft.top_mps)
         top_mps = max(aircraft.top_mps, 1.0)
         rules = replace(rules, drag_per_s=np.interp(top_mps, _AIRSPEEDS_MPS, drag_mps2) / top_mps)
-    air = Air(knowledge.power, knowledge.wind_mps, reach_mps, knowledge.doubt_j)
-    return Vehicle(rules, air, cruise_known)
+    air = Pricing(model.power, model.wind_mps, reach_mps, model.sigma_j)
+    return MissionVehicle(rules, air, cruise_known)
 
 
 def pilots_mps(known: Known) -> float | None:

@@ -6,10 +6,10 @@ import numpy as np
 
 from il_fly.commands.export.outcome import speed_span_mps
 from il_fly.commands.export.source import Source
-from il_fly.commands.export.vehicle import CRUISE_PARAMETERS, Vehicle
-from il_fly.exporting.choice import Choice, Written
+from il_fly.commands.export.vehicle import CRUISE_PARAMETERS, MissionVehicle
+from il_fly.exporting.choice import PlanChoice, Written
 from il_fly.exporting.draft import FIXED
-from il_fly.exporting.tracking import stray_m
+from il_fly.exporting.tracking import tracking_error_m
 from il_fly.waypoints.items import Datum
 from il_fly.waypoints.itinerary import Itinerary, Leg
 from il_fly.waypoints.plan import AUTOPILOT_NAMES
@@ -23,7 +23,9 @@ _LONG_RETURN_M = 100.0
 _OVER_MPS, _BEYOND_M = 0.3, 0.1  # a smaller excess is within the prediction's error
 
 
-def cautions(choice: Choice, source: Source, vehicle: Vehicle, max_mps: float) -> Iterator[str]:
+def flight_warnings(
+    choice: PlanChoice, source: Source, vehicle: MissionVehicle, max_mps: float
+) -> Iterator[str]:
     """About the flight itself."""
     after = choice.after
     yield from after.itinerary.refusals
@@ -41,7 +43,7 @@ def _about_the_plan(itinerary: Itinerary) -> Iterator[str]:
         yield "PX4 takes a waypoint's yaw of 0 as north, where ArduCopter's nose follows the path."
 
 
-def _about_speeds(choice: Choice, vehicle: Vehicle, max_mps: float) -> Iterator[str]:
+def _about_speeds(choice: PlanChoice, vehicle: MissionVehicle, max_mps: float) -> Iterator[str]:
     after, autopilot = choice.after, choice.after.itinerary.autopilot
     top_mps, (usual_mps, usual) = speed_span_mps(after)[1], _USUAL_TOP_MPS[autopilot]
     if top_mps > usual_mps and np.isinf(vehicle.air.reach_mps):
@@ -81,7 +83,7 @@ def _is_flown(leg: Leg) -> bool:
 
 def _about_the_tube(after: Written) -> Iterator[str]:
     draft = after.rehearsal.draft
-    beyond_m = (stray_m(after.rehearsal) - draft.terms.tube_m) * draft.terms.in_lap
+    beyond_m = (tracking_error_m(after.rehearsal) - draft.terms.tube_m) * draft.terms.in_lap
     if beyond_m.max() > _BEYOND_M:
         row = int(beyond_m.argmax())
         yield (
@@ -91,7 +93,7 @@ def _about_the_tube(after: Written) -> Iterator[str]:
         )
 
 
-def _about_the_end(after: Written, source: Source, vehicle: Vehicle) -> Iterator[str]:
+def _about_the_end(after: Written, source: Source, vehicle: MissionVehicle) -> Iterator[str]:
     itinerary, return_mps = after.itinerary, vehicle.rules.return_mps
     if itinerary.ending == "endless":
         yield "The plan never ends, so its figures are for the flight until it repeats."

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from il_fly.errors import InputError
-from il_fly.exporting.choice import Choice
+from il_fly.exporting.choice import PlanChoice
 from il_fly.exporting.rewriting.equivalence import difference
 from il_fly.route.geodesy import Origin
 from il_fly.waypoints.formats.qgc import plan_text, read_plan
@@ -16,7 +16,7 @@ from il_fly.waypoints.plan import Plan
 SUFFIXES = (".plan", ".waypoints")
 
 
-def checked_text(target: Path, choice: Choice, origin: Origin) -> str:
+def checked_text(target: Path, choice: PlanChoice, origin: Origin) -> str:
     """Raises InputError unless the text, when read back, does what the plan did."""
     before, autopilot = choice.before.itinerary, choice.before.itinerary.autopilot
     plan = choice.after.itinerary.plan

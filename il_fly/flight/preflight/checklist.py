@@ -14,7 +14,7 @@ from il_fly.flight.supported import Autopilot
 from il_fly.mission.model import Mission
 from il_fly.mission.runoff import RunOff
 from il_fly.route.geodesy import apart_m, looks_swapped
-from il_fly.units import push_at_tilt_mps2
+from il_fly.units import accel_at_tilt_mps2
 
 _GOOD_DELAY_S, _MAX_DELAY_S = 0.1, 0.4
 _MIN_BATTERY_HZ, _GOOD_BATTERY_HZ = 0.3, 2.0
@@ -178,8 +178,8 @@ class Checklist:
 
     def _lean(self) -> Iterator[Check]:
         """A plan that brakes harder than the vehicle can would overshoot every stop."""
-        lean_deg, accel_mps2 = self.autopilot.max_lean_deg(), self.mission.speed.accel_mps2
-        if lean_deg and accel_mps2 > (most_mps2 := push_at_tilt_mps2(math.radians(lean_deg))):
+        lean_deg, accel_mps2 = self.autopilot.max_tilt_deg(), self.mission.speed.accel_mps2
+        if lean_deg and accel_mps2 > (most_mps2 := accel_at_tilt_mps2(math.radians(lean_deg))):
             text = (
                 f"The autopilot leans {lean_deg:g}° at most, which gives {most_mps2:.1f} m/s². "
                 f"Lower speed.accel_mps2 from {accel_mps2:g}, or it may overshoot turns and stops."

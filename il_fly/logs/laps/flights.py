@@ -27,7 +27,7 @@ _STEADY_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
-class Flight:
+class LoggedFlight:
     """Airborne time whose power can be trusted. It holds one used lap, or none."""
 
     file: str
@@ -39,7 +39,7 @@ class Flight:
     """The place of each position, for a lap that is still being flown."""
 
     @classmethod
-    def of(cls, lap: Lap) -> "Flight":
+    def of(cls, lap: Lap) -> "LoggedFlight":
         """A used lap, with nothing before or after it."""
         return cls(lap.file, lap.flown, lap)
 
@@ -76,7 +76,7 @@ def _unless_near(flown: Floats, steady: Floats, near: float) -> Floats:
     return kept
 
 
-def cut_flights(file: str, track: Track, laps: Sequence[Lap] = ()) -> list[Flight]:
+def cut_flights(file: str, track: Track, laps: Sequence[Lap] = ()) -> list[LoggedFlight]:
     """A log's flights, in order. Each of its used `laps` is in one."""
     laps = [lap for lap in laps if lap.used]
     if len(track.t_s) < 2:
@@ -102,11 +102,11 @@ def cut_flights(file: str, track: Track, laps: Sequence[Lap] = ()) -> list[Fligh
             before[1] = last_s
     for lap, span_s, (first_s, last_s) in zip(laps, spans_s, grown_s, strict=True):
         grown = None if span_s == (first_s, last_s) else _flight(file, track, first_s, last_s, lap)
-        found.append(grown or Flight.of(lap))
+        found.append(grown or LoggedFlight.of(lap))
     return sorted(filter(None, found), key=lambda flight: flight.track.t_s[0])
 
 
-def flight_so_far(track: Track, axis_m: Floats) -> Flight | None:
+def flight_so_far(track: Track, axis_m: Floats) -> LoggedFlight | None:
     """The recent part of a flight that is going on, once there is enough of it."""
     spans_s = _airborne_s(track.thinned(SAMPLE_S)) if len(track.t_s) > 1 else []
     if not spans_s:
@@ -115,7 +115,9 @@ def flight_so_far(track: Track, axis_m: Floats) -> Flight | None:
     part = track.between(first_s, last_s)
     if part.duration_s < _SHORTEST_LOOK_S or (screened := screen(part.thinned(SAMPLE_S))).reason:
         return None
-    return Flight("", screened.track, placed_m=np.interp(screened.track.t_s, track.t_s, axis_m))
+    return LoggedFlight(
+        "", screened.track, placed_m=np.interp(screened.track.t_s, track.t_s, axis_m)
+    )
 
 
 def why_no_flight(track: Track) -> str:
@@ -132,12 +134,12 @@ def why_no_flight(track: Track) -> str:
 
 def _flight(
     file: str, track: Track, first_s: float, last_s: float, lap: Lap | None = None
-) -> Flight | None:
+) -> LoggedFlight | None:
     part = track.between(first_s, last_s)
     if part.duration_s < _SHORTEST_S:
         return None
     screened = screen(part)
-    return None if screened.reason else Flight(file, screened.track, lap)
+    return None if screened.reason else LoggedFlight(file, screened.track, lap)
 
 
 def _off_the_ground(track: Track) -> np.ndarray:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from il_fly.arrays import Floats, interp_rows
-from il_fly.logs.readers.dataflash_records import Layout, Table, read_tables
+from il_fly.logs.readers.dataflash_records import RecordLayout, Table, read_tables
 from il_fly.logs.readers.framing import Progress
 from il_fly.logs.readers.log import Recording, parameters_of
 from il_fly.mavlink_codes import FIX_3D
@@ -74,7 +74,7 @@ def _timed(table: Table, *columns: str) -> Floats:
     return np.column_stack([t_s, *(numbers.get(name, np.nan * t_s) for name in columns)])
 
 
-def _packs(layout: Layout, table: Table) -> dict[int, Floats]:
+def _packs(layout: RecordLayout, table: Table) -> dict[int, Floats]:
     rows = _timed(table, "Volt", "Curr", "Inst" if "Inst" in table else "Instance")
     for place, column in enumerate(("Volt", "Curr"), 1):
         if column in table and layout.letter(column) in "hH":

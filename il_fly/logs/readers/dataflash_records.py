@@ -34,7 +34,7 @@ _SCALES = {"c": 0.01, "C": 0.01, "e": 0.01, "E": 0.01, "L": 1e-7}
 _TEXTS = "nNZa"
 
 
-class Layout(NamedTuple):
+class RecordLayout(NamedTuple):
     """What a FMT record declares: a letter for each column's type, and the columns' names."""
 
     name: str
@@ -57,7 +57,9 @@ class Layout(NamedTuple):
         return np.dtype([(column, _STORED[self.letter(column)]) for column in self.columns])
 
 
-def read_tables(path: Path, wanted: Wanted, progress: Progress) -> dict[str, tuple[Layout, Table]]:
+def read_tables(
+    path: Path, wanted: Wanted, progress: Progress
+) -> dict[str, tuple[RecordLayout, Table]]:
     """The wanted kinds of record that the log holds."""
     binary = read_head(path, 2) == bytes(_MARKER)
     reader = _Binary(wanted) if binary else _Text(wanted)
@@ -75,18 +77,18 @@ def read_tables(path: Path, wanted: Wanted, progress: Progress) -> dict[str, tup
 class _Reader:
     def __init__(self, wanted: Wanted) -> None:
         self._wanted = wanted
-        self.layouts: dict[str, Layout] = {}
+        self.layouts: dict[str, RecordLayout] = {}
         self.parts: dict[str, defaultdict[str, list[NDArray[Any]]]] = {}
 
-    def _declare(self, layout: Layout) -> bool:
+    def _declare(self, layout: RecordLayout) -> bool:
         """Whether its records are wanted. The first sound layout of a name stands."""
         usable = layout.name in self._wanted and layout.sound
         return usable and self.layouts.setdefault(layout.name, layout) == layout
 
-    def _kept(self, layout: Layout) -> list[str]:
+    def _kept(self, layout: RecordLayout) -> list[str]:
         return [column for column in layout.columns if column in self._wanted[layout.name]]
 
-    def _add(self, layout: Layout, column: str, values: NDArray[Any]) -> None:
+    def _add(self, layout: RecordLayout, column: str, values: NDArray[Any]) -> None:
         self.parts.setdefault(layout.name, defaultdict(list))[column].append(values)
 
 
@@ -95,7 +97,7 @@ class _Binary(_Reader):
         super().__init__(wanted)
         self._lengths = np.zeros(256, np.intp)
         self._lengths[_FMT] = _FMT_BYTES
-        self._numbered: dict[int, Layout] = {}
+        self._numbered: dict[int, RecordLayout] = {}
 
     def read(self, path: Path, progress: Progress) -> None:
         for data, starts in records(path, self._candidates, progress):
@@ -120,11 +122,11 @@ class _Binary(_Reader):
         if self._lengths[number] or not re.fullmatch(r"\w+ [a-zA-Z]+", f"{name} {letters}", re.A):
             return
         self._lengths[number] = length
-        layout = Layout(name, letters, columns.split(","))
+        layout = RecordLayout(name, letters, columns.split(","))
         if self._declare(layout) and layout.stored.itemsize + _HEADER_BYTES <= length:
             self._numbered[number] = layout
 
-    def _unpack(self, layout: Layout, rows: Bytes) -> None:
+    def _unpack(self, layout: RecordLayout, rows: Bytes) -> None:
         fields = rows.view(layout.stored).ravel()
         for column in self._kept(layout):
             letter, values = layout.letter(column), fields[column]
@@ -146,13 +148,13 @@ class _Text(_Reader):
                         rows[name].append(cells)
                 for cells in rows.pop("FMT", []):
                     if len(cells) > 4:
-                        self._declare(Layout(cells[2], cells[3], cells[4:]))
+                        self._declare(RecordLayout(cells[2], cells[3], cells[4:]))
                 for name in rows.keys() & self.layouts.keys():
                     self._parse(self.layouts[name], rows[name])
                 done += sum(map(len, lines))
                 progress(min(done / size, 1.0))
 
-    def _parse(self, layout: Layout, rows: list[list[str]]) -> None:
+    def _parse(self, layout: RecordLayout, rows: list[list[str]]) -> None:
         rows = [cells for cells in rows if len(cells) == len(layout.columns)]
         for column in self._kept(layout) if rows else ():
             place = layout.columns.index(column)

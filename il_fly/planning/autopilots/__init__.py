@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from il_fly.planning.autopilots.arducopter import ArduCopter
-from il_fly.planning.autopilots.px4 import Px4
+from il_fly.planning.autopilots.arducopter import ArduCopterRules
+from il_fly.planning.autopilots.px4 import Px4Rules
 from il_fly.planning.autopilots.rules import Rules
 
 PARAMETERS = (
@@ -12,7 +12,7 @@ PARAMETERS = (
     *("WPNAV_", "WP_", "LAND_SP", "ANGLE_MAX", "ATC_ANGLE_MAX"),
 )
 """How the names begin of the parameters that the models read."""
-_MODELS = {"px4": Px4.from_parameters, "ardupilot": ArduCopter.from_parameters}
+_MODELS = {"px4": Px4Rules.from_parameters, "ardupilot": ArduCopterRules.from_parameters}
 
 
 def rules_of(autopilot: str, parameters: Mapping[str, float]) -> Rules:

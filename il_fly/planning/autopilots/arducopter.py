@@ -72,7 +72,7 @@ class _Curves(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ArduCopter(Rules):
+class ArduCopterRules(Rules):
     """The parameters that shape its flight."""
 
     accel_mps2: float
@@ -99,7 +99,7 @@ class ArduCopter(Rules):
             return_wait_s=parameters.get("RTL_LOIT_TIME", 5000) / 1000 + _RETURN_S,
             top_mps=np.inf,
             radius_m=metres("WPNAV_RADIUS", "WP_RADIUS_M", 2.0),
-            lean_deg=metres("ANGLE_MAX", "ATC_ANGLE_MAX", 30.0),
+            max_tilt_deg=metres("ANGLE_MAX", "ATC_ANGLE_MAX", 30.0),
             tracking_m=_TRACKING_M,
             take_off_s=_TAKE_OFF_S,
             landing_s=_LANDING_S,

@@ -56,7 +56,7 @@ class _Legs(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Px4(Rules):
+class Px4Rules(Rules):
     """The parameters that shape its flight."""
 
     accel_mps2: float
@@ -85,7 +85,7 @@ class Px4(Rules):
             return_wait_s=parameters.get("RTL_LAND_DELAY", 0.0),
             top_mps=get("MPC_XY_VEL_MAX", 12.0),
             radius_m=get("NAV_ACC_RAD", 2.0),
-            lean_deg=get("MPC_TILTMAX_AIR", 45.0),
+            max_tilt_deg=get("MPC_TILTMAX_AIR", 45.0),
             tracking_m=_TRACKING_M,
             take_off_s=_TAKE_OFF_S,
             landing_s=_LANDING_S,

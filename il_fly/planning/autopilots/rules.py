@@ -30,7 +30,7 @@ class Rules(ABC):
     """The most that a mission may ask for."""
     radius_m: float
     """The acceptance radius, where a waypoint sets none."""
-    lean_deg: float
+    max_tilt_deg: float
     """The most that the vehicle may lean, which bounds its airspeed."""
     own_radii: bool
     """Whether a waypoint can set its acceptance radius."""

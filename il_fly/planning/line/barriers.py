@@ -14,7 +14,7 @@ import numpy as np
 from il_fly.arrays import Floats, dot, norm
 from il_fly.guidance.limits import Limits
 from il_fly.planning.line.room import Cells
-from il_fly.planning.line.spline import ACCEL, CONTROL, KNOT, KNOT_V, Quadratic, Spline
+from il_fly.planning.line.spline import ACCEL, CONTROL, KNOT, KNOT_V, BSpline, Quadratic
 
 _PUSH, _SPEED, _KNOT_ROOM, _ROOM, _SLIDE, _CLIMB = range(6)
 _VECTORS = [ACCEL, KNOT_V, KNOT, CONTROL, CONTROL, KNOT_V]  # what each of those holds
@@ -34,7 +34,7 @@ _OUTSIDE_M, _OVER = 0.005, 0.05  # what counts as kept. Speeds are planned again
 class Barriers:
     """The limits on a spline, with their slacks and prices."""
 
-    def __init__(self, cells: Cells, cap_mps: Floats, limits: Limits, spline: Spline) -> None:
+    def __init__(self, cells: Cells, cap_mps: Floats, limits: Limits, spline: BSpline) -> None:
         shape = (len(cap_mps), len(_VECTORS))
         # A segment runs from its origin along its way. A plane is square to it.
         origin, way = self._origin, self._way = np.zeros((2, *shape, 3))
@@ -58,7 +58,7 @@ class Barriers:
         self._mu = np.full((len(cap_mps), 1), _FIRST_MU)
         self._price = self._mu / self._slack
 
-    def measure(self, spline: Spline) -> None:
+    def measure(self, spline: BSpline) -> None:
         """Find how near this spline is to each limit."""
         off = spline.vectors[:, _VECTORS] - self._origin
         along = dot(off, self._way)

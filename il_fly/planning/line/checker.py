@@ -106,10 +106,10 @@ def _line_breaches(line: Line, drawn: Line, margin_m: float | Floats) -> Iterato
 
     working = tube.asked.working
     pinned = working[tube.leg_at(axis_m)] | working[tube.leg_at(np.nextafter(axis_m, np.inf))]
-    strays_m = np.where(pinned, apart_m - WORKING_ROOM_M, 0)
+    tracking_errors_m = np.where(pinned, apart_m - WORKING_ROOM_M, 0)
     yield (
         axis_m,
-        strays_m,
+        tracking_errors_m,
         "the line is {:.2f} m too far from a leg where a camera or payload works",
     )
 

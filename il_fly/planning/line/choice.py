@@ -25,7 +25,7 @@ _WORTH_SAYING = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class LineChoice:
     """A line with its best speeds."""
 
     profile: Profile
@@ -40,7 +40,7 @@ class Choice:
 
 
 @dataclass(frozen=True, eq=False)
-class Chooser:
+class LineChooser:
     """Plans one route for one power. `bounds_on` gives the bounds on any line in its tube."""
 
     drawn: Line
@@ -49,17 +49,17 @@ class Chooser:
     bounds_on: Callable[[Line], Bounds]
 
     @cached_property
-    def as_drawn(self) -> Choice:
+    def as_drawn(self) -> LineChoice:
         """The best speeds on the drawn line."""
         bounds = self.bounds_on(self.drawn)
         v_mps = plan_speeds(self.drawn, self.power, bounds.ceiling_mps, self.limits)
-        return Choice(Profile.plain(self.drawn, v_mps), bounds)
+        return LineChoice(Profile.plain(self.drawn, v_mps), bounds)
 
-    def kept(self, why: str) -> Choice:
+    def kept(self, why: str) -> LineChoice:
         """The drawn line, though a free one was asked for."""
         return replace(self.as_drawn, note=f"The line stays as drawn, since {why}.")
 
-    def as_proven(self, laps: Sequence[Lap]) -> Choice:
+    def as_proven(self, laps: Sequence[Lap]) -> LineChoice:
         """A free line as far out as these laps' tracking allows, or else the drawn one."""
         margin = proven_margin(laps, self.drawn)
         if margin is None:
@@ -70,7 +70,7 @@ class Chooser:
         note = f"{choice.note} Later laps may go further out, as tracking proves itself."
         return replace(choice, note=note, opening=True)
 
-    def within(self, margin_m: float | Floats) -> Choice:
+    def within(self, margin_m: float | Floats) -> LineChoice:
         """A free line that keeps this margin, if one is found that is fit and does better."""
         drawn, limits, plain = self.drawn, self.limits, self.as_drawn
         spare_m = drawn.radius_m - margin_m
@@ -98,7 +98,7 @@ class Chooser:
             f"The free line keeps {np.min(margin_m):.1f} m or more from the wall{narrows}. It is "
             f"predicted to save {100 * saving:.1f} % against the best speeds on the drawn line."
         )
-        return Choice(free, bounds, saving, note)
+        return LineChoice(free, bounds, saving, note)
 
     def would_save(self, laps: Sequence[Lap]) -> list[str]:
         """A sentence for a mission on its drawn line, if a free one would save enough."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from il_fly.arrays import Floats, dot
 from il_fly.model.motion import Motion, Power
-from il_fly.planning.line.spline import ACCEL, MEAN_V, Quadratic, Spline
+from il_fly.planning.line.spline import ACCEL, MEAN_V, BSpline, Quadratic
 
 _NUDGE = 0.25  # m/s and m/s²: wide enough to step over the kinks of a power that is a table
 # Velocity ahead, to the right and down, then acceleration north, east and down. What is level
@@ -17,7 +17,7 @@ _LEAST_CURVATURE = 0.5
 _SLOW_MPS = 2.0
 
 
-def add_energy(cost: Quadratic, spline: Spline, power: Power, axis_m: Floats) -> Floats:
+def add_energy(cost: Quadratic, spline: BSpline, power: Power, axis_m: Floats) -> Floats:
     """Add Σ h P(v, a) to the cost, in one call of `power`, and return each piece's energy."""
     v_mps, a_mps2 = spline.vectors[:, MEAN_V], spline.vectors[:, ACCEL]
     heading_rad = np.arctan2(v_mps[:, 1], v_mps[:, 0])

@@ -9,7 +9,7 @@ from il_fly.model.motion import Power
 from il_fly.planning.line.margin import WALL_M
 from il_fly.planning.line.room import Cells, cut_cells
 from il_fly.planning.line.solver import solve
-from il_fly.planning.line.spline import ACCEL, KNOT, KNOT_V, Spline, bezier
+from il_fly.planning.line.spline import ACCEL, KNOT, KNOT_V, BSpline, bezier
 from il_fly.planning.speeds import plan_speeds
 from il_fly.route.line import Line, spacing_m
 
@@ -46,7 +46,7 @@ def plan_line(
     return Profile.plain(line, plan_speeds(line, power, ceiling_mps, limits, near_mps))
 
 
-def _sampled(spline: Spline, cells: Cells, drawn: Line) -> tuple[Line, Floats]:
+def _sampled(spline: BSpline, cells: Cells, drawn: Line) -> tuple[Line, Floats]:
     """The line along the spline, and the spline's speed at its points."""
     tube, control_m, count = drawn.tube, spline.control_m, len(spline.seconds)
     knot_m, knot_mps = spline.vectors[:, KNOT], spline.vectors[:, KNOT_V]
@@ -62,7 +62,7 @@ def _sampled(spline: Spline, cells: Cells, drawn: Line) -> tuple[Line, Floats]:
     return line, norm(interp_rows(at, np.arange(count + 1.0), knot_mps))
 
 
-def _path_points(spline: Spline, knot_mps: Floats, first: Bools, usual_m: float) -> Floats:
+def _path_points(spline: BSpline, knot_mps: Floats, first: Bools, usual_m: float) -> Floats:
     """Where the path points lie, counted in pieces.
 
     Each leg's first knot is one, so that no chord cuts a waypoint. They are closer in a slow,

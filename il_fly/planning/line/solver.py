@@ -17,7 +17,7 @@ from il_fly.planning.banded import Banded
 from il_fly.planning.line.barriers import Barriers
 from il_fly.planning.line.energy import add_energy
 from il_fly.planning.line.room import Cells
-from il_fly.planning.line.spline import ACCEL, MEAN_V, Quadratic, Spline, neighbours
+from il_fly.planning.line.spline import ACCEL, MEAN_V, BSpline, Quadratic, neighbours
 
 # Prices are in seconds of flight.
 _JERK = 5e-4  # per (m/s²)²: a power curve can reward surging, and a vehicle must tilt to turn
@@ -44,7 +44,7 @@ class NoLine(ArithmeticError):
     """The solver found no line. The message says why."""
 
 
-def solve(cells: Cells, power: Power, cap_mps: Floats, limits: Limits, start: Profile) -> Spline:
+def solve(cells: Cells, power: Power, cap_mps: Floats, limits: Limits, start: Profile) -> BSpline:
     """The best spline near `start`, with a cap on the speed at each knot."""
     try:
         with np.errstate(all="ignore"):
@@ -73,7 +73,7 @@ class _Descent:
         typical_w = float(np.mean(power(flown)))
         self._power: Power = lambda motion: power(motion) / typical_w
 
-    def finish(self) -> Spline:
+    def finish(self) -> BSpline:
         """Step until the limits hold and the energy has settled."""
         totals: list[float] = []
         for number in range(_MOST_STEPS):
@@ -129,7 +129,7 @@ class _Descent:
         return share
 
 
-def _first_guess(cells: Cells, start: Profile) -> Spline:
+def _first_guess(cells: Cells, start: Profile) -> BSpline:
     """The spline that roughly flies `start`."""
     line = start.line
     clock_s = running_total(line.step_m / midpoints(start.v_mps))
@@ -141,14 +141,14 @@ def _first_guess(cells: Cells, start: Profile) -> Spline:
     along_m[leaving], along_m[arriving], across_m[cells.held] = 0, cells.length_m[arriving], 0
     control_m = cells.start_m + dot(cells.plane, np.column_stack([along_m, across_m])[:, None])
     seconds = np.maximum(np.diff(knot_s), _SHORTEST_S)
-    return Spline(control_m, seconds, neighbours(len(seconds), cells.loop), cells.plane)
+    return BSpline(control_m, seconds, neighbours(len(seconds), cells.loop), cells.plane)
 
 
-def _log_ratio(spline: Spline) -> Floats:
+def _log_ratio(spline: BSpline) -> Floats:
     return np.log(spline.seconds / spline.seconds[spline.near[:, 0]])
 
 
-def _add_jerk(cost: Quadratic, spline: Spline) -> None:
+def _add_jerk(cost: Quadratic, spline: BSpline) -> None:
     """Its true curvature would widen the band, so one on each piece's own a stands in for it."""
     before, own, after = spline.vectors[:, ACCEL][spline.near.T]
     cost.slope[:, ACCEL] += 2 * _JERK * (2 * own - before - after)

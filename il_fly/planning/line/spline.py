@@ -27,7 +27,7 @@ def neighbours(count: int, loop: bool, reach: int = 1) -> Ints:
     return near % count if loop else near.clip(0, count - 1)
 
 
-class Spline:
+class BSpline:
     """The pieces that control points (north, east, down) and durations make."""
 
     def __init__(self, control_m: Floats, seconds: Floats, near: Ints, plane: Floats) -> None:
@@ -44,10 +44,10 @@ class Spline:
         self.vectors: Floats = w @ control_m[near]
         """Piece, kind, axis."""
 
-    def moved(self, step: Floats) -> "Spline":
+    def moved(self, step: Floats) -> "BSpline":
         """The spline after a change of each piece's unknowns."""
         control_m = self.control_m + (self._plane @ step[:, :2, None])[..., 0]
-        return Spline(control_m, self.seconds * np.exp(step[:, 2]), self.near, self._plane)
+        return BSpline(control_m, self.seconds * np.exp(step[:, 2]), self.near, self._plane)
 
     def change(self, step: Floats) -> Floats:
         """What that does to `vectors`, to first order."""
@@ -88,7 +88,7 @@ class Quadratic:
         """No cost, for terms to be added to."""
         return cls(np.zeros((pieces, 5, 3)), np.zeros((pieces, 5, 3, 3)))
 
-    def in_unknowns(self, spline: Spline) -> tuple[Floats, Floats]:
+    def in_unknowns(self, spline: BSpline) -> tuple[Floats, Floats]:
         """Each piece's gradient Jᵀ slope, and Gauss-Newton Hessian Jᵀ curvature J."""
         jacobian = spline.jacobian
         bent = (self.curvature @ jacobian.reshape(-1, 5, 3, 9)).reshape(-1, 15, 9)
