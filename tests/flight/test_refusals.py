@@ -5,7 +5,7 @@ import pytest
 import il_fly
 from il_fly import mavlink_codes
 from il_fly.commands.sim import free_port
-from il_fly.flight.link import discovery
+from il_fly.flight import discovery
 from il_fly.flight.link.connection import Message
 from il_fly.flight.link.packs import Packs
 from il_fly.flight.link.telemetry import Telemetry
