@@ -7,11 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.exporting.draft import FIXED, Draft, Terms
-from il_fly.exporting.rehearsal import Pricing, Rehearsal, Rehearser
-from il_fly.exporting.rewriting.equivalence import difference
-from il_fly.exporting.rewriting.freedom import can_split
-from il_fly.exporting.rewriting.revision import Revision, revised, with_run_ins
+from il_fly.exporting.draft import FIXED, Draft, Pricing, Rehearsal, Rehearser, Terms
+from il_fly.exporting.rewriting import Revision, can_split, difference, revised, with_run_ins
 from il_fly.exporting.search import WORTH, Search
 from il_fly.guidance.limits import Limits
 from il_fly.planning.autopilots.rules import Rules

@@ -1,19 +1,23 @@
 """Fewer waypoints and wider acceptance radii, as far as the tube allows.
 
-It starts bold everywhere, rehearses, and is more careful wherever the flight strayed too far.
+It starts bold everywhere, predicts the flight, and backs off where the tracking error is too great.
 """
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from il_fly.arrays import Bools, Floats, dot
-from il_fly.exporting.draft import Version, in_tenths
-from il_fly.exporting.rehearsal import Rehearsal, Rehearser
-from il_fly.exporting.rewriting.freedom import Freedom
-from il_fly.exporting.thinning import Thinner
-from il_fly.exporting.tracking import room_m, tracking_error_m
+from il_fly.arrays import Bools, Floats, dot, interp_rows, norm, running_total
+from il_fly.exporting.draft import Draft, Rehearsal, Rehearser, Version, in_tenths
+from il_fly.exporting.rewriting import Freedom
+from il_fly.route.simplify import simplify
 
+_MARGIN_SHARE = 0.1  # of the radius, for the model's error, which grows with the corner cut
+_MOST_POINTS = 40_000
+_FINE = 0.01  # of the tube's radius: a waypoint this near to the line of others is no candidate
+_MOST_SKIPPED = 24
+_EVENNESS = 0.2  # in waypoints: the price of a leg that uses all its room
 SHORTCUT_SHARES = (0.9, 0.6, 0.3)
 """Of the room, for dropping waypoints. What a shortcut takes is lost to the corner beside it."""
 _RADIUS_PER_CUT = 1.6  # a turn by θ misses its waypoint by about r sin(θ/2) / 1.6
@@ -23,6 +27,103 @@ _RADII_FIRST = 0.5  # radii shrink to this share before any waypoint comes back
 _ROUNDS, _LAST_ROUNDS = 7, 2  # the last ones give a place back its own waypoints and speeds
 _AIM = 0.93  # of what is allowed, so that one more round is enough
 _NO_WORSE_M = 0.1
+
+
+def room_m(stage: Rehearser) -> Floats:
+    """How far from the legs a predicted flight may go, at each row's end."""
+    tube_m = stage.draft.terms.tube_m
+    return np.maximum((1 - _MARGIN_SHARE) * tube_m - stage.rules.tracking_m, tube_m / 3)
+
+
+def tracking_error_m(rehearsal: Rehearsal) -> Floats:
+    """Round each row's end: the furthest from the legs, or by how much the waypoint is missed."""
+    return np.maximum(_aside_m(rehearsal), _missed_m(rehearsal))
+
+
+def _aside_m(rehearsal: Rehearsal) -> Floats:
+    draft, ned_m = rehearsal.draft, rehearsal.flight.ned_m
+    # Cruising has few samples, and may pass dropped waypoints between them.
+    flown_m = running_total(norm(np.diff(ned_m, axis=0)))
+    passed_m = draft.along_m[1:][~rehearsal.version.kept][:_MOST_POINTS]
+    passed_m = np.interp(passed_m, np.maximum.accumulate(rehearsal.along_m), flown_m)
+    places = np.column_stack([ned_m, rehearsal.along_m])
+    places = np.vstack([places, interp_rows(passed_m, flown_m, places)])
+
+    distance_m, _ = draft.tube.clearance(places[:, :3], places[:, 3])
+    nearest = ((draft.along_m[1:-1] + draft.along_m[2:]) / 2).searchsorted(places[:, 3])
+    aside_m = np.zeros(len(draft.leg))
+    np.maximum.at(aside_m, nearest, distance_m)
+    return aside_m
+
+
+def _missed_m(rehearsal: Rehearsal) -> Floats:
+    """A flight that turns back early is inside the tube, but has left part of the route out."""
+    flight, course = rehearsal.flight, rehearsal.course
+    half_m = flight.v_mps * flight.seconds[:, None] / 2
+    nearest_m = np.full(len(course) + 1, np.inf)
+    for waypoints_m, shift in (course.start_m, 0), (course.end_m, 1):
+        offset_m = waypoints_m[flight.leg] - flight.ned_m
+        share = np.clip(dot(offset_m, half_m) / (dot(half_m, half_m) + 1e-12), -1, 1)
+        np.minimum.at(nearest_m, flight.leg + shift, norm(offset_m - share[:, None] * half_m))
+    missed_m = np.zeros(len(rehearsal.version.kept))
+    # Where the vehicle stops, it goes on to the waypoint after that has been accepted.
+    missed_m[rehearsal.rows] = np.where(course.stops, 0.0, nearest_m[1:])
+    return missed_m
+
+
+class Thinner:
+    """Measures once how far each possible shortcut strays."""
+
+    def __init__(self, draft: Draft) -> None:
+        pinned = np.append(True, ~draft.droppable)
+        self._rows = len(draft.leg)
+        self._vertices = vertices = _candidates(draft, pinned)
+        points_m, along_m = draft.vertices_m[vertices], draft.along_m[vertices]
+        count, pins = len(vertices), np.cumsum(pinned[vertices])
+        self._strays_m = np.full((count, _MOST_SKIPPED + 1), np.inf)
+        """For the leg to each candidate, by how many it skips."""
+        self._strays_m[:, 0] = 0
+        for skipped in range(1, min(_MOST_SKIPPED + 1, count - 1)):
+            end = np.arange(skipped + 1, count)
+            end = end[pins[end - 1] == pins[end - skipped - 1]]
+            start = end - skipped - 1
+            between = start + np.arange(1, skipped + 1)[:, None]
+            # Against the point as far along the shortcut, so that no turning back is skipped.
+            share = (along_m[between] - along_m[start]) / (along_m[end] - along_m[start] + 1e-9)
+            on_leg_m = points_m[start] + share[..., None] * (points_m[end] - points_m[start])
+            self._strays_m[end, skipped] = norm(points_m[between] - on_leg_m).max(axis=0)
+
+    def kept(self, allowed_m: Floats) -> Bools:
+        """For each row, whether its waypoint stays, if no leg may stray further than allowed."""
+        vertices, count = self._vertices, len(self._vertices)
+        between_m = np.append(np.inf, np.minimum.reduceat(allowed_m, vertices[:-1]))
+        back = np.maximum(np.arange(count)[:, None] - np.arange(_MOST_SKIPPED + 1), 0)
+        used = self._strays_m / (np.minimum.accumulate(between_m[back], axis=1) + 1e-9).clip(
+            max=1e9
+        )
+        price = np.where(used <= 1, 1 + _EVENNESS * used.clip(max=1) ** 2, np.inf)
+
+        total, came_from = np.zeros(count), np.zeros(count, np.intp)
+        for end in range(1, count):
+            starts = np.maximum(back[end] - 1, 0)
+            totals = total[starts] + price[end]
+            came_from[end], total[end] = starts[best := totals.argmin()], totals[best]
+        kept, end = np.zeros(self._rows, bool), count - 1
+        while end > 0:
+            kept[vertices[end] - 1], end = True, came_from[end]
+        return kept | (allowed_m <= 0)
+
+
+def _candidates(draft: Draft, pinned: Bools) -> np.ndarray:
+    """The vertices that are pinned, or that give the legs their shape."""
+    chosen = pinned.copy()
+    # With the distance flown as a fourth coordinate, turning back counts as a bend.
+    points_m = np.column_stack([draft.vertices_m, draft.along_m])
+    for first, last in pairwise(np.flatnonzero(pinned)):
+        if last - first > 1:
+            tolerance_m = _FINE * draft.terms.tube_m[first:last].min()
+            chosen[first + simplify(points_m[first : last + 1], tolerance_m)] = True
+    return np.flatnonzero(chosen)
 
 
 class Corners:

@@ -7,7 +7,7 @@ import yaml
 from pymavlink import mavwp
 
 import il_fly
-from il_fly.exporting.rewriting.equivalence import difference
+from il_fly.exporting.rewriting import difference
 from il_fly.waypoints import commands as codes
 from il_fly.waypoints.commands import change_speed, jump, land, return_home, takeoff
 from il_fly.waypoints.formats import read_route
@@ -204,7 +204,7 @@ def test_nothing_is_written_if_the_meaning_would_change(export, tmp_path, monkey
     def without_its_stop(plan):
         return plan_text(plan).replace('"command": 20', '"command": 21')
 
-    monkeypatch.setattr("il_fly.commands.export.writing.plan_text", without_its_stop)
+    monkeypatch.setattr("il_fly.exporting.outcome.plan_text", without_its_stop)
     with pytest.raises(il_fly.InputError, match="was not written"):
         export("px4", [*waypoints(FIELD), return_home()])
     assert not (tmp_path / "out.plan").exists()

@@ -1,4 +1,4 @@
-"""The steps of an export: what is known, the plan to start from, the choice, and the file."""
+"""`export`: a mission that does the same job for less, for the autopilot to fly alone."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,16 +7,13 @@ from typing import get_args
 
 import numpy as np
 
-from il_fly.commands.export import outcome
-from il_fly.commands.export.leg_terms import terms_of
-from il_fly.commands.export.outcome import Exported
-from il_fly.commands.export.source import Source, source_of
-from il_fly.commands.export.vehicle import MissionVehicle, pilots_mps, vehicle_of
-from il_fly.commands.export.warnings import flight_warnings
-from il_fly.commands.export.writing import SUFFIXES, checked_text
 from il_fly.commands.fitting import Known, folder_mission, know
 from il_fly.errors import InputError
+from il_fly.exporting import outcome
 from il_fly.exporting.choice import PlanChoice, PlanChooser
+from il_fly.exporting.draft import CRUISE_PARAMETERS, MissionVehicle, Pricing
+from il_fly.exporting.outcome import SUFFIXES, Exported, checked_text, flight_warnings
+from il_fly.exporting.source import Source, source_of, terms_of
 from il_fly.files.atomic import write_atomically
 from il_fly.logs.folder import Folder
 from il_fly.logs.profiles import read_profile
@@ -25,13 +22,19 @@ from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
 from il_fly.model.motion import Segments
 from il_fly.model.wind import wind_words
+from il_fly.planning.autopilots import rules_of
 from il_fly.route.geodesy import Origin
+from il_fly.units import accel_at_tilt_mps2
 from il_fly.waypoints.plan import Autopilot, PlanError
 
 MAX_ITEMS = 500
 _SPARE_ITEMS = 20  # for speeds, in a plan that already has about as many items or more
 _USUAL_FOLDER = Path("logs")
 _LEAST_HEADWAY_MPS = 1.0
+_AIRSPEEDS_MPS = np.arange(1.0, 60.0, 0.1)
+_CRUISING = 0.85  # the quantile of a lap's speeds that leaves out its corners and ends
+_FOR_STEERING = 0.95  # of the lean: an autopilot keeps the rest for its corrections
+_MOST_LEAN_DEG = 80.0  # whatever the parameter says, since its tangent runs away
 
 
 def export(
@@ -192,3 +195,34 @@ def _above_profile_percent(
         return None
     profile_j = Segments(profile.line).energy_j(known.model.power, profile.v_mps)
     return 100 * (done.predicted_energy_j / profile_j - 1)
+
+
+def vehicle_of(known: Known, autopilot: Autopilot) -> MissionVehicle:
+    """Another autopilot's logs say nothing of this one's parameters."""
+    model, aircraft = known.model, known.model.aircraft
+    parameters = known.parameters if known.autopilot in (None, autopilot) else {}
+    rules, reach_mps = rules_of(autopilot, parameters), np.inf
+    cruise_known = any(parameters.get(name) for name in CRUISE_PARAMETERS[autopilot])
+    flown_mps = pilots_mps(known)
+    if not cruise_known and flown_mps and flown_mps < rules.cruise_mps:
+        # The laps flew this plan, and never as fast as the usual default.
+        rules = replace(rules, cruise_mps=flown_mps, return_mps=flown_mps)
+    if aircraft.knows_drag:
+        drag_mps2 = aircraft.drag_mps2(_AIRSPEEDS_MPS)
+        lean_rad = np.radians(min(rules.max_tilt_deg, _MOST_LEAN_DEG))
+        most_mps2 = _FOR_STEERING * accel_at_tilt_mps2(lean_rad)
+        too_fast_mps = _AIRSPEEDS_MPS[drag_mps2 > most_mps2]
+        reach_mps = max(float(too_fast_mps.min(initial=np.inf)), aircraft.top_mps)
+        top_mps = max(aircraft.top_mps, 1.0)
+        rules = replace(rules, drag_per_s=np.interp(top_mps, _AIRSPEEDS_MPS, drag_mps2) / top_mps)
+    air = Pricing(model.power, model.wind_mps, reach_mps, model.sigma_j)
+    return MissionVehicle(rules, air, cruise_known)
+
+
+def pilots_mps(known: Known) -> float | None:
+    """The fastest that someone else has cruised along this route. None if no one has."""
+    laps = known.found.logbook.laps if known.found else []
+    speeds_mps = [
+        np.quantile(lap.speed_mps, _CRUISING) for lap in laps if lap.used and not lap.steered
+    ]
+    return max(round(float(max(speeds_mps)), 1), 0.5) if speeds_mps else None

@@ -1,1 +1,0 @@
-"""Changes a plan without changing what it does."""
