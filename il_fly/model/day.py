@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from il_fly.arrays import Floats
+from il_fly.model.conditions import Wind
 
-Wind = tuple[float, float]
-"""North and east: where the air goes."""
+__all__ = ["Day", "Wind"]
 
 
 class Day(NamedTuple):

@@ -1,5 +1,6 @@
 """The aircraft, the place and the weather together: what any way of flying will cost."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -7,10 +8,15 @@ import numpy as np
 from scipy.special import stdtr
 
 from il_fly.arrays import Floats
+from il_fly.errors import InputError
+from il_fly.logs.note import PowerSource
+from il_fly.mission.model import Autopilot
 from il_fly.model.aircraft import Aircraft
+from il_fly.model.conditions import Conditions
 from il_fly.model.day import Day, Wind
 from il_fly.model.fit import Fit
 from il_fly.model.motion import Motion
+from il_fly.model.pack import Pack
 from il_fly.model.place import Place
 from il_fly.model.weather import Weather, weather_after, weather_anywhere
 
@@ -38,6 +44,14 @@ class Model:
     aircraft: Aircraft
     weather: Weather
     place: Place = field(default_factory=Place)
+    power_source: PowerSource = "measured"
+    autopilot: Autopilot | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    """The autopilot's limits, from the newest log that held them."""
+    conditions: Conditions = field(default_factory=Conditions)
+    """What `under` has applied."""
+    warnings: tuple[str, ...] = ()
+    """Sentences for the user: how those conditions go beyond the logs, and what the fit lacks."""
 
     @classmethod
     def of(cls, aircraft: Aircraft) -> "Model":
@@ -50,6 +64,22 @@ class Model:
         if not any(flight.lap for flight in fit.flights):
             return cls.of(fit.aircraft)
         return cls(fit.aircraft, weather_after(fit), fit.place)
+
+    def under(self, conditions: Conditions) -> "Model":
+        """The same aircraft in today's wind, mass and air."""
+        given = {key: value for key, value in vars(conditions).items() if value is not None}
+        if conditions.mass_kg is not None:
+            raise InputError(
+                "--mass: no mass is on record to compare it with. Give the take-off mass in the "
+                "logs with `il-fly learn --mass KG`."
+            )
+        known = replace(self.conditions, **given)
+        return replace(self.in_wind(conditions.wind_mps), conditions=known)
+
+    @property
+    def pack(self) -> Pack:
+        """The battery, as the logs showed it."""
+        return Pack(self.aircraft.volts)
 
     def in_wind(self, wind_mps: Wind | None) -> "Model":
         """With a forecast wind, if there is one."""

@@ -37,6 +37,10 @@ class LoggedFlight:
     """The mark of the log that it is from."""
     placed_m: Floats | None = None
     """The place of each position, for a lap that is still being flown."""
+    mass_kg: float | None = None
+    """At take-off, if it is stated."""
+    elevation_m: float | None = None
+    """Of the take-off point above sea level, if the log has it."""
 
     @classmethod
     def of(cls, lap: Lap) -> "LoggedFlight":
