@@ -4,15 +4,17 @@ Command modules import the heavy libraries only when they run, so that `--help` 
 """
 
 import io
+import json
 import os
 import sys
+from itertools import takewhile
 from typing import Annotated
 
 import typer
 
 from il_fly.cli import check, export, init, inspect, learn, plot, run, sim
 from il_fly.cli.output import say
-from il_fly.errors import IlFlyError
+from il_fly.errors import ErrorKind, IlFlyError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -71,4 +73,21 @@ def main() -> None:
         app(prog_name="il-fly")
     except IlFlyError as error:
         say(f"Error: {error}", stderr=True, style="red")
+        _print_failure(error.kind, str(error), error.exit_code)
         sys.exit(error.exit_code)
+    except SystemExit as ending:  # typer has shown its own errors, and exits while handling them
+        cause = ending.__context__
+        if format_message := getattr(cause, "format_message", None):
+            _print_failure("usage", format_message(), ending.code)
+        elif cause and isinstance(cause.__context__, KeyboardInterrupt):
+            _print_failure("interrupted", "Stopped by Ctrl-C.", ending.code)
+        raise
+    except Exception as error:
+        _print_failure("internal", f"{type(error).__name__}: {error}", IlFlyError.exit_code)
+        raise
+
+
+def _print_failure(kind: ErrorKind, message: str, exit_code: object) -> None:
+    """The object that `--json` promises. The flag is read here, since parsing may have failed."""
+    if "--json" in takewhile("--".__ne__, sys.argv[1:]):
+        print(json.dumps({"error": {"kind": kind, "message": message}, "exit_code": exit_code}))

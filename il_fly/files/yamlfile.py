@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 
 from il_fly.errors import InputError
-from il_fly.files.atomic import write_atomically
 from il_fly.files.text import read_text
+from il_fly.files.writing import write_atomically
 
 MAX_BYTES = 30_000_000
 MAX_DEPTH = 20
