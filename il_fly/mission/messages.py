@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 from il_fly.mission.duties import Duty
 from il_fly.mission.model import Mission
 from il_fly.mission.stored_plan import PlanSection
+from il_fly.mission.zones import KeepOut
 from il_fly.waypoints.route import MAX_POINTS
 
 _SHOWN = 4
@@ -15,7 +16,11 @@ _SECTIONS: dict[str, list[str]] = {
     name: list(field.annotation.model_fields)
     for name, field in Mission.model_fields.items()
     if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
-} | {"duties": list(Duty.model_fields), "plan": list(PlanSection.model_fields)}
+} | {
+    "duties": list(Duty.model_fields),
+    "keep_out": list(KeepOut.model_fields),
+    "plan": list(PlanSection.model_fields),
+}
 _WANTED = {
     "float_parsing": "a number, with a decimal point and no unit",
     "float_type": "a number",
@@ -59,10 +64,13 @@ def _sentence(keys: list[str], problem: dict[str, Any]) -> str:
         )
     if key in ("path.origin", "sim.wind_mps", "duties.between") and kind in ("missing", "too_long"):
         return f"{key} is {_show(value)}. Give two numbers."
+    if key in ("keep_out.circle", "keep_out.polygon") and kind in ("missing", "too_long"):
+        return f"{key}, entry {places[0]}, has {_show(value)}. Give a place as [north, east]."
     wanted = _WANTED.get(kind)
     advice = (
         f"Give {wanted}." if wanted else problem["msg"].replace("Input should", "It must") + "."
     )
+    advice = advice.removeprefix("Value error, ")
     if key == "path.origin" and not wanted:
         advice += " Latitude comes first, then longitude, both in degrees."
     return f"{key}{f', entry {places[0]},' if places else ''} is {_show(value)}. {advice}"
@@ -71,7 +79,7 @@ def _sentence(keys: list[str], problem: dict[str, Any]) -> str:
 def _suggestion(keys: list[str]) -> str:
     allowed = _SECTIONS.get(keys[0], []) if len(keys) > 1 else list(Mission.model_fields)
     for section, names in _SECTIONS.items():
-        if keys[-1] in names and section != keys[0]:
+        if keys[-1] in names and section not in (keys[0], "keep_out"):
             return f"It belongs under {section}, indented."
     close = get_close_matches(keys[-1], allowed, 1, 0.5)
     return (f"Did you mean {close[0]}? " if close else "") + f"Allowed: {', '.join(allowed)}."

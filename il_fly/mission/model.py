@@ -1,10 +1,11 @@
 """The mission's keys, their defaults and their bounds."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from il_fly.arrays import Floats
 from il_fly.guidance.laws import Gains
@@ -16,16 +17,19 @@ from il_fly.mission.not_done import not_done
 from il_fly.mission.placed_plan import PlacedPlan, find_points
 from il_fly.mission.section import Latitude, Longitude, Section, key
 from il_fly.mission.stored_plan import PlanSection, StoredFence
+from il_fly.mission.zones import MAX_ZONES, KeepOut
 from il_fly.route.geodesy import to_local
 from il_fly.route.line import Line
 from il_fly.route.tube import Tube
 from il_fly.waypoints.interpreter import interpret
+from il_fly.waypoints.items import Datum, Move
 from il_fly.waypoints.itinerary import Itinerary
 from il_fly.waypoints.plan import Autopilot as Autopilot
 from il_fly.waypoints.plan import Plan, PlanError
 from il_fly.waypoints.route import MAX_POINTS, route_through
 
 MAX_LENGTH_M = 100_000.0
+AIRFRAMES = ("quad", "paper", "lifting-wing")
 
 Point = Annotated[tuple[float, ...], Field(min_length=2, max_length=3)]
 Radius = Annotated[float, Field(ge=0.3, le=500)]
@@ -54,6 +58,19 @@ class PathSection(Section):
         le=9000,
     )
     approach_m: float = key(300.0, "How far from the first point a flight may begin.", gt=0)
+    frame: Literal["global", "local"] = key(
+        "global", "local: points are in the autopilot's own local frame, and no GPS is needed."
+    )
+    datum: Literal["takeoff", "sea", "mixed"] | None = key(
+        None, "sea: heights stay above takeoff_amsl_m, wherever the vehicle takes off."
+    )
+    ceiling_m: float | None = key(
+        None, "Above take-off. Nothing goes above it, the take-off included.", gt=0, le=10_000
+    )
+    return_height_m: float | None = key(
+        None, "The height of the autopilot's return, where no log states it.", ge=0, le=1000
+    )
+    detour: bool = key(False, "Whether a leg that a zone blocks goes round it, or is refused.")
 
     @property
     def ned_m(self) -> list[tuple[float, float, float]]:
@@ -81,6 +98,7 @@ class SpeedSection(Section):
     )
     climb_mps: float = key(Limits.climb_mps, "The fastest climb planned.", ge=0.2, le=10)
     descent_mps: float = key(Limits.descent_mps, "The fastest descent planned.", ge=0.2, le=10)
+    deadline_s: float | None = key(None, "The longest that one lap may take.", gt=0, le=86_400)
 
 
 class GuidanceSection(Section):
@@ -119,6 +137,10 @@ class BatterySection(Section):
     capacity_mah: float | None = key(
         None, "Capacity of the flight packs together, for the laps that one charge gives.", gt=0
     )
+    cells: int | None = key(
+        None, "Cells in series. By default, found from the voltage.", ge=1, le=32
+    )
+    empty_cell_v: float = key(3.3, "A cell's voltage under load that ends a flight.", ge=2, le=4.2)
 
     @property
     def usable_mah(self) -> float | None:
@@ -129,8 +151,10 @@ class BatterySection(Section):
 class SimSection(Section):
     """The built-in simulated vehicle."""
 
-    airframe: Literal["quad", "paper", "lifting-wing"] = key("quad", "What is simulated.")
-    autopilot: Autopilot = key("px4", "Whose manners it copies.")
+    airframe: str = key(
+        "quad", "quad, paper, lifting-wing, an aircraft.yaml, or a CSV of airspeed_mps and power_w."
+    )
+    autopilot: Autopilot = key("px4", "Whose behaviour it copies.")
     wind_mps: tuple[WindPart, WindPart] = key((0.0, 0.0), "North, east: where the air goes.")
     gust_mps: float | None = key(None, "Gusts, rms. By default a fifth of the wind.", ge=0, le=10)
     tau_per_s: float | None = key(
@@ -138,6 +162,21 @@ class SimSection(Section):
     )
     seed: int = key(1, "Fixes the noise.")
     speedup: float = key(40.0, "How many times faster than real time it may run.", ge=1, le=200)
+    noise: float = key(1.0, "Scales all sensor noise. 0 turns it off.", ge=0, le=20)
+
+    @field_validator("airframe")
+    @classmethod
+    def _name_or_file(cls, given: str) -> str:
+        if (name := given.strip().lower()) in AIRFRAMES:
+            return name
+        if not Path(name).suffix:
+            raise ValueError(f"Give {', '.join(AIRFRAMES)}, or the name of a .yaml or .csv file")
+        return given.strip()
+
+    @property
+    def airframe_file(self) -> Path | None:
+        """The file that describes the airframe. None for a built-in one."""
+        return None if self.airframe in AIRFRAMES else Path(self.airframe)
 
 
 class Mission(Section):
@@ -153,6 +192,9 @@ class Mission(Section):
     battery: BatterySection = BatterySection()
     sim: SimSection = SimSection()
     duties: tuple[Duty, ...] = key((), "Speed limits, fixed headings and waits on the route.")
+    keep_out: tuple[KeepOut, ...] = key(
+        (), "Zones that no part of the flight may enter.", max_length=MAX_ZONES
+    )
     plan: PlanSection | None = None
 
     @property
@@ -175,9 +217,31 @@ class Mission(Section):
         return Mission.model_validate(content)
 
     @property
+    def datum(self) -> Literal["takeoff", "sea", "mixed"]:
+        """What the heights stay above. A mission that does not say has those of its plan."""
+        if self.path.datum or not self.source_plan or self.path.takeoff_amsl_m is None:
+            return self.path.datum or "takeoff"
+        items = self.source_plan.items
+        on_route = (
+            {self.itinerary.legs[i].item for i in self.placed_plan.course.spans}
+            if self.itinerary and self.placed_plan
+            else range(len(items))
+        )
+        sea = {
+            m.datum == Datum.SEA for i in on_route if isinstance(m := items[i], Move) and m.place
+        }
+        return "mixed" if len(sea) > 1 else "sea" if True in sea else "takeoff"
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The zone and airframe files that it names, which no output may replace."""
+        named = [zone.file for zone in self.keep_out] + [self.sim.airframe_file]
+        return tuple(Path(name) for name in named if name)
+
+    @property
     def limits(self) -> Limits:
         """The limits on motion."""
-        return Limits(**self.speed.model_dump())
+        return Limits(**self.speed.model_dump(exclude={"deadline_s"}))
 
     @property
     def gains(self) -> Gains:

@@ -10,7 +10,7 @@ from il_fly.files.numbers import parse_number
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 
-_FREE_TEXT = ("name", "connection", "file")
+_FREE_TEXT = ("name", "connection", "file", "airframe")
 
 
 def key(default: Any, description: str, **bounds: Any) -> Any:

@@ -29,7 +29,7 @@ def test_check_prints_its_object(command, write):
 
 def test_an_error_is_a_few_lines_and_exit_2(command, write):
     done = command("check", write("m.yaml", PATH + "speed: {max_msp: 9}"), "--json")
-    assert (done.returncode, done.stdout) == (2, "")
+    assert (done.returncode, json.loads(done.stdout)["error"]["kind"]) == (2, "input")
     assert "m.yaml: speed.max_msp is not a key. Did you mean max_mps?" in done.stderr
 
 
@@ -55,6 +55,11 @@ def test_an_error_is_a_few_lines_and_exit_2(command, write):
         (PATH + "max_mps: 5", "belongs under speed"),
         (PATH + "tube: {radius_m: [1, 2, 3]}", "3 values for 2 points"),
         (PATH + "tube: {radius_m: 0}", "radius_m is 0"),
+        (PATH + "battery: {capacity_mah: 5.000}", "is 5.000, and no flight pack holds 5 mAh"),
+        (PATH + "battery: {capacity_mah: 66.000}", "digits alone"),
+        (PATH + "battery: {capacity_mah: 1e308}", "no flight pack"),
+        (PATH + "sim: {airframe: qaud}", "is qaud. Give quad, paper"),
+        (PATH + "keep_out: [{circle: [1], radius_m: 3}]", r"entry 1, has \[1\]"),
         (PATH + "tube: 3", "keys below it"),
         (PATH + "guidance: {law: pid}", "'pd' or 'barrier'"),
         (PATH + "connection: wifi", "not understood"),
