@@ -11,7 +11,7 @@ from benchmarks.seeking import seek
 from il_fly.guidance.limits import Limits
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.methods import Settings
-from il_fly.model.other_aircraft import strangers
+from il_fly.model.history import strangers
 from il_fly.sim.airframes import Airframe
 from testbed.campaign import Campaign, fly_campaign
 from testbed.flying import World

@@ -6,17 +6,26 @@ from functools import cached_property
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.model import power
-from il_fly.model import tilt as lean
-from il_fly.model.day import Day
 from il_fly.model.handling import Handling
 from il_fly.model.motion import Motion, Power
-from il_fly.model.samples import USUAL_LAG_S
-from il_fly.model.terms import Term, priors
-from il_fly.units import accel_at_tilt_mps2
+from il_fly.model.terms import (
+    POWER_TERMS,
+    TILT_TERMS,
+    Day,
+    Level,
+    PowerShape,
+    Term,
+    power_by_coefficient,
+    predicted_tilt_mps2,
+    priors,
+    tilt_by_coefficient,
+)
+from il_fly.units import HOUR_S, accel_at_tilt_mps2
 
-TERMS = (*power.TERMS, Term("sensor lag in seconds", USUAL_LAG_S, 0.3, least=-0.5), *lean.TERMS)
-POWER, LAG, TILT = slice(len(power.TERMS)), len(power.TERMS), slice(len(power.TERMS) + 1, None)
+USUAL_LAG_S = 0.4
+"""How late a power reading is, between a raw sensor and PX4's half-second filter."""
+TERMS = (*POWER_TERMS, Term("sensor lag in seconds", USUAL_LAG_S, 0.3, least=-0.5), *TILT_TERMS)
+POWER, LAG, TILT = slice(len(POWER_TERMS)), len(POWER_TERMS), slice(len(POWER_TERMS) + 1, None)
 PRIOR_MEAN, PRIOR_SPREAD, LEAST = priors(TERMS)
 DRIFT = 0.025
 """The usual scatter of power between flights flown alike."""
@@ -27,12 +36,12 @@ AIRSPEEDS_MPS = np.arange(0, 60, AIRSPEED_STEP_MPS)
 _COVERED_S, _COVERED_SHARE = 4.0, 0.002  # less time at a speed is a gust or a glitch
 _MOST_TILT_RAD = np.radians(30)  # ArduCopter's default, and less than PX4's
 _DRAG_JUDGED_MPS = 4.0
-_DRAG_KNOWN = 0.25  # of itself, at most, is the doubt about a drag that counts as known
+_DRAG_KNOWN = 0.25  # drag counts as known once its sigma is under this share of it
 
 
 @dataclass(frozen=True, eq=False)
 class Aircraft:
-    """The fitted terms, their doubt, and the flights that they rest on."""
+    """The fitted terms, their uncertainty, and the flights that they rest on."""
 
     scale_w: float
     coefficients: Floats = field(default_factory=PRIOR_MEAN.copy)
@@ -53,8 +62,8 @@ class Aircraft:
     handling: Handling = field(default_factory=Handling)
 
     @cached_property
-    def _shape(self) -> power.Shape:
-        return power.Shape(self.coefficients[POWER])
+    def _shape(self) -> PowerShape:
+        return PowerShape(self.coefficients[POWER])
 
     def _laden(self, day: Day) -> Day:
         return day._replace(load=day.load * self.usual_load)
@@ -69,18 +78,18 @@ class Aircraft:
 
     def power_by_coefficient_w(self, motion: Motion, day: Day) -> Floats:
         """How the watts change with each of power's terms: a row for each."""
-        return self.scale_w * power.by_coefficient(motion, self._laden(day))
+        return self.scale_w * power_by_coefficient(motion, self._laden(day))
 
-    def tilt_mps2(self, motion: Motion, nose: lean.Level, day: Day) -> lean.Level:
-        """The lean that the autopilot would report in each state."""
-        return lean.predicted_mps2(self.coefficients[TILT], motion, nose, self._laden(day))
+    def tilt_mps2(self, motion: Motion, nose: Level, day: Day) -> Level:
+        """The tilt that the autopilot would report in each state."""
+        return predicted_tilt_mps2(self.coefficients[TILT], motion, nose, self._laden(day))
 
-    def tilt_by_coefficient(self, motion: Motion, nose: lean.Level, day: Day) -> lean.Level:
-        """How the lean changes with each of its terms: a row for each."""
-        return lean.by_coefficient(motion, nose, self._laden(day))
+    def tilt_by_coefficient(self, motion: Motion, nose: Level, day: Day) -> Level:
+        """How the tilt changes with each of its terms: a row for each."""
+        return tilt_by_coefficient(motion, nose, self._laden(day))
 
     def variance(self, change: Floats, terms: slice = POWER) -> Floats:
-        """The doubt about things that change with these terms as the columns of `change` do."""
+        """The variance of things that change with these terms as the columns of `change` do."""
         variance: Floats = np.sum(change * (self.covariance[terms, terms] @ change), axis=0)
         return variance
 
@@ -89,7 +98,7 @@ class Aircraft:
         return self.tilt_by_coefficient(Motion.level(airspeed_mps), no_nose, Day()).real
 
     def drag_mps2(self, airspeed_mps: Floats) -> Floats:
-        """The lean that holds each airspeed in level flight. See `knows_drag`."""
+        """The tilt that holds each airspeed in level flight. See `knows_drag`."""
         return self.coefficients[TILT] @ self._drag_by_coefficient(airspeed_mps)
 
     @cached_property
@@ -123,3 +132,68 @@ class Aircraft:
             too_fast = self.drag_mps2(AIRSPEEDS_MPS) > accel_at_tilt_mps2(_MOST_TILT_RAD)
             presumed_mps = AIRSPEEDS_MPS[too_fast.argmax()] if too_fast.any() else presumed_mps
         return max(float(presumed_mps), self.top_mps)
+
+
+Z = 1.645
+"""Sigmas to either side that hold 90 %."""
+_STEP_MPS = 0.1
+_INSIDE_MPS = 0.5  # a minimum nearer than this to the fastest speed flown may lie beyond it
+
+
+@dataclass(frozen=True)
+class Performance:
+    """What the flights say of the aircraft. Speeds are through the air."""
+
+    logs: int
+    hours: float
+    covered_mps: tuple[float, float]
+    """The slowest and the fastest speed that the flights cover."""
+    hover_w: float
+    range_mps: float | None
+    """The speed for most range. None if J/m is still falling at the fastest speed flown."""
+    endurance_mps: float | None
+    """The speed for longest endurance. None if power is still falling there."""
+    wh_per_km: float
+    """At `range_mps`, or else at the fastest speed flown."""
+    mah_per_km: float
+    feels_wind: bool
+    """Whether its drag is known from its attitude."""
+
+
+def curve_w(aircraft: Aircraft, airspeed_mps: Floats) -> tuple[Floats, Floats]:
+    """Watts at each airspeed, and the half-width of their 90 % band."""
+    motion = Motion.level(airspeed_mps)
+    variance = aircraft.variance(aircraft.power_by_coefficient_w(motion, Day()))
+    return aircraft.power_w(motion, Day()), Z * np.sqrt(variance)
+
+
+def performance(aircraft: Aircraft) -> Performance:
+    """Its best speeds, among those that it has flown."""
+    slowest_mps, fastest_mps = aircraft.covered_mps
+    speeds_mps = np.arange(0, max(fastest_mps, 1.0) + _STEP_MPS / 2, _STEP_MPS)
+    range_mps = _least(aircraft, speeds_mps[1:], 1 / speeds_mps[1:])
+    at_mps = range_mps or float(speeds_mps[-1])
+    hover_w, cruise_w = curve_w(aircraft, np.array([0.0, at_mps]))[0].tolist()
+    wh_per_km = cruise_w / at_mps / (HOUR_S / 1000)
+    return Performance(
+        logs=len(aircraft.logs),
+        hours=float(aircraft.seconds.sum() / HOUR_S),
+        covered_mps=(slowest_mps, fastest_mps),
+        hover_w=hover_w,
+        range_mps=range_mps,
+        endurance_mps=_least(aircraft, speeds_mps, np.ones_like(speeds_mps)),
+        wh_per_km=wh_per_km,
+        mah_per_km=1000 * wh_per_km / aircraft.volts,
+        feels_wind=aircraft.knows_drag,
+    )
+
+
+def _least(aircraft: Aircraft, speeds_mps: Floats, factor: Floats) -> float | None:
+    """Where power times `factor` is least, if it surely rises again before the fastest speed."""
+    motion = Motion.level(speeds_mps)
+    cost = factor * aircraft.power_w(motion, Day())
+    change = factor * aircraft.power_by_coefficient_w(motion, Day())
+    best = int(cost.argmin())
+    sigma = np.sqrt(aircraft.variance(change[:, -1] - change[:, best]))
+    inside = speeds_mps[best] <= speeds_mps[-1] - _INSIDE_MPS
+    return round(float(speeds_mps[best]), 1) if inside and cost[-1] - cost[best] > sigma else None

@@ -13,10 +13,17 @@ from il_fly.errors import InputError
 from il_fly.files.yamlfile import read_yaml, write_yaml
 from il_fly.logs.note import PowerSource
 from il_fly.mission.model import Autopilot
-from il_fly.model import tilt as lean
-from il_fly.model.aircraft import AIRSPEEDS_MPS, PRIOR_SPREAD, TERMS, TILT, Aircraft
-from il_fly.model.curve import curve_w, performance
+from il_fly.model.aircraft import (
+    AIRSPEEDS_MPS,
+    PRIOR_SPREAD,
+    TERMS,
+    TILT,
+    Aircraft,
+    curve_w,
+    performance,
+)
 from il_fly.model.handling import Handling
+from il_fly.model.terms import mounting_deg
 
 FORMAT = 1
 _CHOICES = ("power_source", "autopilot")
@@ -112,7 +119,7 @@ def _readable(aircraft: Aircraft) -> dict[str, Any]:
     }
     if aircraft.knows_drag:
         columns["drag_mps2"] = aircraft.drag_mps2(speeds_mps).round(2)
-        roll_deg, pitch_deg = np.round(lean.mounting_deg(aircraft.coefficients[TILT]), 2).tolist()
+        roll_deg, pitch_deg = np.round(mounting_deg(aircraft.coefficients[TILT]), 2).tolist()
         figures["mounting_error_deg"] = {"roll": roll_deg, "pitch": pitch_deg}
     rows = np.column_stack(list(columns.values())).tolist()
     return figures | {"table": [dict(zip(columns, row, strict=True)) for row in rows]}

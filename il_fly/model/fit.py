@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from il_fly.arrays import Bools, Floats, median
+from il_fly.arrays import Bools, Floats, median, norm
 from il_fly.errors import InputError
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap
@@ -17,19 +17,21 @@ from il_fly.model.aircraft import (
     POWER,
     Aircraft,
 )
-from il_fly.model.day import Day, Wind
-from il_fly.model.day_to_day import levels
+from il_fly.model.conditions import Wind
+from il_fly.model.days import levels
 from il_fly.model.handling import handling_of
 from il_fly.model.motion import Motion
 from il_fly.model.place import Place
 from il_fly.model.regression import regress
-from il_fly.model.residuals import EAST, GAIN, LOAD, NORTH, day_of
+from il_fly.model.signals import EAST, GAIN, LOAD, NORTH, day_of
+from il_fly.model.terms import Day
 
 # Flights are fitted in batches, each from the aircraft that the last left, so that time and memory
 # grow in proportion to the logs. The place is fitted in the newest batch.
 _BATCH_FLIGHTS, _BATCH_S = 50, 10_000.0
 _ODD_SIGMAS = 2.5
-_FELT_MPS, _UNKNOWN_MPS = 1.0, 3.0  # doubts about a wind, above which it is rough, and unknown
+_FELT_MPS, _UNKNOWN_MPS = 1.0, 3.0  # sigmas about a wind, above which it is rough, and unknown
+_STEADY_MPS2, _LEVEL_MPS = 1.0, 0.7
 _CELLS, _COMPARED_LAPS = 16, 6
 _STATES = 500  # enough for the mean effect of each term
 
@@ -55,7 +57,7 @@ class Fit:
     days: Floats
     """A column for each flight; see `residuals.day_of`."""
     wind_sigmas_mps: Floats
-    leaned: Bools
+    has_tilt: Bools
     noise: float
     """Scatter of the power readings about the fit, as a share."""
     readings: Readings
@@ -75,8 +77,8 @@ class Fit:
         return float(self.days[NORTH, index]), float(self.days[EAST, index])
 
     def rough(self, index: int) -> bool:
-        """Whether that wind comes from power alone, or from a lean that said little."""
-        felt = self.leaned[index] and self.aircraft.knows_drag
+        """Whether that wind comes from power alone, or from a tilt that said little."""
+        felt = self.has_tilt[index] and self.aircraft.knows_drag
         return not felt or bool(self.wind_sigmas_mps[index] > _FELT_MPS)
 
     def power_w(self, motion: Motion, day: Day) -> Floats:
@@ -139,7 +141,7 @@ def _batches(flights: Sequence[LoggedFlight]) -> list[Sequence[LoggedFlight]]:
 
 def _fit_batch(flights: Sequence[LoggedFlight], prior: Aircraft, counted: frozenset[str]) -> Fit:
     found = regress(flights, prior)
-    covariance, spreads = found.doubts()
+    covariance, spreads = found.sigmas()
     days, errors = found.days.copy(), found.power
     flight, measured_w = errors.signal.flight, errors.signal.measured
     # The prior shrinks each gain, but energies are predicted from the gains as measured.
@@ -151,7 +153,7 @@ def _fit_batch(flights: Sequence[LoggedFlight], prior: Aircraft, counted: frozen
         flights=tuple(flights),
         days=days,
         wind_sigmas_mps=np.hypot(*spreads[NORTH:]) / np.sqrt(2),
-        leaned=found.leaned,
+        has_tilt=found.has_tilt,
         noise=errors.noise.size,
         readings=Readings(flight, errors.flown, measured_w, errors.expected * ratio[flight]),
     )
@@ -203,7 +205,7 @@ def _about_a_typical_flight(fit: Fit) -> Fit:
     usual[GAIN] = np.clip(gains, np.median(gains) - reach, np.median(gains) + reach).mean()
     usual *= count / (count + np.clip(aircraft.flights - count, 0, _BATCH_FLIGHTS))
 
-    # However doubtful each term, power as it was flown is known to the scatter of the flights:
+    # However uncertain each term, power as it was flown is known to the scatter of the flights:
     # with a the terms' mean effect on log power, δc ← (1 − c aᵀ) δc + c δ(level).
     some = slice(None, None, len(rows.flight) // _STATES + 1)
     motion = rows.motion.rows(some)
@@ -235,6 +237,17 @@ def _joined(older: Fit | None, newer: Fit) -> Fit:
         flights=older.flights + newer.flights,
         days=np.hstack([days, newer.days]),
         wind_sigmas_mps=np.append(older.wind_sigmas_mps, newer.wind_sigmas_mps),
-        leaned=np.append(older.leaned, newer.leaned),
+        has_tilt=np.append(older.has_tilt, newer.has_tilt),
         readings=replace(newer.readings, flight=newer.readings.flight + len(older.flights)),
     )
+
+
+def steady_readings(fit: Fit) -> tuple[np.ndarray, Floats, Floats]:
+    """The flight, airspeed and watts of near-steady readings, as on a typical flight."""
+    rows, motion = fit.readings, fit.readings.motion
+    steady = norm(np.column_stack(motion[3:6])) < _STEADY_MPS2
+    steady &= np.abs(motion.vd_mps) < _LEVEL_MPS
+    felt = fit.place.felt(day_of(fit.days[:, rows.flight]), motion)
+    airspeed_mps = motion.airspeed_mps(felt.wind_mps) / np.sqrt(felt.load)
+    power_w = rows.power_w / (felt.gain * felt.load**1.5)
+    return rows.flight[steady], airspeed_mps[steady], power_w[steady]

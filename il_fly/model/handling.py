@@ -11,8 +11,8 @@ from il_fly.logs.laps.lap import Lap
 from il_fly.model.motion import Segments
 from il_fly.route.line import Line
 
-_PUSHING_MPS2 = 0.6  # less is noise, or the holding of a speed
-_ENOUGH_PUSHES = 12
+_RAMP_MPS2 = 0.6  # less is noise, or the holding of a speed
+_ENOUGH_SAMPLES = 12
 _STEADY_SHARE = 0.35
 _STOPPED, _CRUISING = 0.2, 0.8  # of the cruise speed
 _LONGEST_PAUSE_S = 6.0  # a longer stop is a wait, not a way of turning
@@ -40,12 +40,12 @@ def handling_of(flights: Sequence[LoggedFlight], before: Handling) -> Handling:
     if laps:
         return Handling(late_s=max(float(np.median([_late_s(lap) for lap in laps[-_RECENT:]])), 0))
     others = [flight for flight in flights if flight.track.commands is None and _cruises(flight)]
-    pushes_mps2 = np.concatenate([[], *(norm(flight.track.a_mps2[:, :2]) for flight in others)])
-    pushes_mps2 = pushes_mps2[pushes_mps2 > _PUSHING_MPS2]
-    if len(pushes_mps2) < _ENOUGH_PUSHES:
+    ramps_mps2 = np.concatenate([[], *(norm(flight.track.a_mps2[:, :2]) for flight in others)])
+    ramps_mps2 = ramps_mps2[ramps_mps2 > _RAMP_MPS2]
+    if len(ramps_mps2) < _ENOUGH_SAMPLES:
         return before
     # Weighed by itself, so that each change of speed counts, and not each second.
-    accel_mps2 = float(pushes_mps2 @ pushes_mps2 / pushes_mps2.sum())
+    accel_mps2 = float(ramps_mps2 @ ramps_mps2 / ramps_mps2.sum())
     found_s = [
         pause_s
         for track in (flight.track for flight in others)
@@ -58,7 +58,7 @@ def handling_of(flights: Sequence[LoggedFlight], before: Handling) -> Handling:
 def _cruises(flight: LoggedFlight) -> bool:
     """Whether it flies legs, as a route does. Play by hand says nothing of how one is flown."""
     moving = norm(flight.track.v_mps[:, :2]) > _SLOWEST_CRUISE_MPS
-    steady = moving & (norm(flight.track.a_mps2[:, :2]) < _PUSHING_MPS2)
+    steady = moving & (norm(flight.track.a_mps2[:, :2]) < _RAMP_MPS2)
     return bool(steady.sum() > _STEADY_SHARE * moving.sum())
 
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from il_fly.arrays import Floats, median, norm
 from il_fly.logs.laps.flights import LoggedFlight
-from il_fly.model.aircraft import Aircraft
-from il_fly.model.curve import curve_w
+from il_fly.model.aircraft import Aircraft, curve_w
 
 _BAND_MPS, _BANDS = 2.0, 16
 _READINGS = 5  # in a band of speed, for its median to count

@@ -59,12 +59,12 @@ class Segments:
         self._direction = line.direction.T.copy()
         self._curvature_per_m = midpoints(line.curvature_per_m).T.copy()
 
-    def motion(self, speed_mps: Floats, push_mps2: Floats) -> Motion:
+    def motion(self, speed_mps: Floats, along_mps2: Floats) -> Motion:
         """From each segment's speed and acceleration along the line."""
         square = speed_mps * speed_mps
         vn, ve, vd = (speed_mps * part for part in self._direction)
         an, ae, ad = (
-            push_mps2 * part + square * bend
+            along_mps2 * part + square * bend
             for part, bend in zip(self._direction, self._curvature_per_m, strict=True)
         )
         return Motion(vn, ve, vd, an, ae, ad, self._axis_m)

@@ -18,9 +18,8 @@ from functools import cached_property
 import numpy as np
 
 from il_fly.arrays import Bools, Floats
-from il_fly.model.day import Day
 from il_fly.model.motion import Motion
-from il_fly.model.terms import Term
+from il_fly.model.terms import Day, Term
 
 _CELLS, _HATS = 32, 9
 _NODES = np.linspace(0, 1, _CELLS + 1)

@@ -1,21 +1,19 @@
-"""One regression of power and lean over some flights, for the aircraft, the place and each day."""
+"""One regression of power and tilt over some flights, for the aircraft, the place and each day."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from il_fly.arrays import Bools, Floats, Ints
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model import aircraft, place
 from il_fly.model.aircraft import Aircraft
-from il_fly.model.day_to_day import day_precisions
-from il_fly.model.first_guess import first_guess
-from il_fly.model.newton import newton_step
+from il_fly.model.days import day_precisions, first_guess
 from il_fly.model.place import Place
-from il_fly.model.residuals import NORTH, Residuals, signals_of
+from il_fly.model.signals import NORTH, Residuals, signals_of
 from il_fly.model.terms import priors
 
 _ROUNDS, _LEAST_ROUNDS, _LOOSE_ROUNDS = 14, 5, 2
@@ -38,7 +36,7 @@ def regress(flights: Sequence[LoggedFlight], prior: Aircraft) -> "Regression":
     strong = np.hypot(*first.days[NORTH:]).max() > _STRONG_MPS
     peculiar = first.place.coefficients[place.OPTIONAL].any()
     lapped = any(flight.lap for flight in flights)
-    if not lapped or not (strong or peculiar) or first.leaned.all():
+    if not lapped or not (strong or peculiar) or first.has_tilt.all():
         return first
     second = Regression(flights, prior, calm=True)
 
@@ -82,12 +80,12 @@ class Regression:
         self.aircraft, self.place, self.days = self._unpack(self._x)
         self.power = Residuals(self._signals[0], self.aircraft, self.place, self.days)
         """What the fit makes of each power reading."""
-        self.leaned = np.zeros(self._count, bool)
-        """Which flights had a lean."""
+        self.has_tilt = np.zeros(self._count, bool)
+        """Which flights had a tilt."""
         for signal in self._signals[1:]:
-            self.leaned[signal.flight] = True
+            self.has_tilt[signal.flight] = True
 
-    def doubts(self) -> tuple[Floats, Floats]:
+    def sigmas(self) -> tuple[Floats, Floats]:
         """The covariance of the aircraft's terms, and the table of the days' spreads."""
         # A bound is left out: to be held at one is not to be known.
         covariance = np.linalg.inv(self._hessian[np.ix_(self._used, self._used)])
@@ -155,3 +153,83 @@ class Regression:
 def _edges(flight: Ints) -> list[int]:
     """Where each run of one flight's rows starts, and where the last ends."""
     return [*np.flatnonzero(np.diff(flight, prepend=-1)).tolist(), len(flight)]
+
+
+_STIFF = 1e9
+_MOST_TERMS = 8
+_TAKEN = 1e-3  # what is left of a term that is already in use is rounding
+
+
+def newton_step(
+    hessian: Floats, gradient: Floats, x: Floats, least: Floats, optional: Bools, price: float
+) -> tuple[Floats, Ints]:
+    """The step, and the unknowns that are in use after it.
+
+    An `optional` unknown is sent to zero unless it lowers χ² by more than `price`.
+    """
+    step = np.where(optional, -x, 0.0)
+    gradient = gradient - hessian @ step
+    used = ~optional
+    if optional.any():
+        # What the optional terms can still explain once the others have had their turn.
+        cross = hessian[np.ix_(used, optional)]
+        shadow = cho_solve(_factor(hessian[np.ix_(used, used)]), cross, check_finite=False)
+        left = hessian[np.ix_(optional, optional)] - cross.T @ shadow
+        chosen = _worth_having(left, gradient[optional] - gradient[used] @ shadow, price)
+        used[np.flatnonzero(optional)[chosen]] = True
+    step[used] += _bounded(hessian[np.ix_(used, used)], gradient[used], (least - x)[used])
+    return step, np.flatnonzero(used)
+
+
+def _factor(matrix: Floats) -> tuple[Floats, bool]:
+    factor: tuple[Floats, bool] = cho_factor(matrix, check_finite=False)
+    return factor
+
+
+def _worth_having(hessian: Floats, gradient: Floats, price: float) -> list[int]:
+    """Stepwise regression: take the best term while it pays, and drop any that it makes idle."""
+    chosen: list[int] = []
+    for _ in range(2 * _MOST_TERMS):
+        inverse = np.linalg.inv(hessian[np.ix_(chosen, chosen)])
+        sizes, shadow = inverse @ gradient[chosen], inverse @ hessian[chosen]
+        losses = sizes**2 / np.diag(inverse)
+        if len(chosen) and losses.min() < price:
+            del chosen[int(losses.argmin())]
+            continue
+        left = hessian - hessian[chosen].T @ shadow
+        more = _best_addition(left, gradient - sizes @ hessian[chosen], price)
+        if not more or len(chosen) >= _MOST_TERMS:
+            break
+        chosen += more
+    return chosen
+
+
+def _best_addition(hessian: Floats, gradient: Floats, price: float) -> list[int]:
+    """The best term or pair that pays. A stretch of shelter takes two, and either alone is idle."""
+    own = np.diag(hessian)
+    free = own > _TAKEN
+    singles = np.where(free, gradient**2 / np.maximum(own, _TAKEN), 0) - price
+    # gᵀ H⁻¹ g for every two terms.
+    determinant = np.outer(own, own) - hessian**2
+    squares = np.outer(gradient**2, own)
+    both = squares + squares.T - 2 * np.outer(gradient, gradient) * hessian
+    apart = np.outer(free, free) & (determinant > _TAKEN)
+    pairs = np.where(apart, both / np.maximum(determinant, _TAKEN), 0) - 2 * price
+    if max(singles.max(), pairs.max()) <= 0:
+        return []
+    if singles.max() >= pairs.max():
+        return [int(singles.argmax())]
+    return list(divmod(int(pairs.argmax()), len(own)))
+
+
+def _bounded(hessian: Floats, gradient: Floats, room: Floats) -> Floats:
+    """The step, with unknowns that would cross their bound held at it."""
+    held = np.zeros(len(room), bool)
+    while True:
+        stiff = _STIFF * held
+        pull = gradient + stiff * np.where(held, room, 0)
+        step: Floats = cho_solve(_factor(hessian + np.diag(stiff)), pull, check_finite=False)
+        crossing = (step < room) & ~held
+        if not crossing.any():
+            return step
+        held |= crossing

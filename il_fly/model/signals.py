@@ -1,4 +1,4 @@
-"""What a guess at the aircraft, day and place leaves unexplained of two signals: power and lean.
+"""What a guess at the aircraft, day and place leaves unexplained of two signals: power and tilt.
 
 A gust from behind raises speed and lowers power at once, so plain least squares would find speed
 cheaper than it is. Errors are therefore measured against the motion flown, but weighed along the
@@ -10,14 +10,183 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from il_fly.arrays import Floats, Ints
+from il_fly.arrays import Floats, Ints, interp_rows, median
 from il_fly.logs.laps.flights import LoggedFlight
-from il_fly.model.aircraft import LAG, TILT, Aircraft
-from il_fly.model.day import Day
+from il_fly.logs.laps.screening import GAP_S
+from il_fly.logs.laps.track import ACCEL_SPAN_S, Track
+from il_fly.model.aircraft import LAG, TILT, USUAL_LAG_S, Aircraft
 from il_fly.model.motion import Motion
-from il_fly.model.noise import Noise
 from il_fly.model.place import Place
-from il_fly.model.samples import PowerSamples, TiltSamples
+from il_fly.model.terms import Day, Level, measured_tilt_mps2
+
+_BIN_S = 0.95  # the noise is correlated over about this long, so more rows would add nothing
+_APART_S = 100.0
+_LEAD_IN_S, _LEAD_OUT_S = 1.0, 0.5
+_UPRIGHT_RAD = 1.1  # beyond this the aircraft is tumbling, not tilting
+_ENOUGH_ACCEL = 10.0  # Σ a² in (m/s²)², to judge whether an attitude follows the motion
+_LEAST_FOLLOWING = 0.4
+_LEAST_TILTS = 8
+_SMOOTHING_S = (-0.27, 0, 0.27)  # the middles of the thirds of the acceleration's span
+_TILT_COLUMNS = 18
+_TILT, _ACCEL = slice(1, 3), slice(8, 10)  # among those
+
+
+def _states(flight: LoggedFlight) -> Floats:
+    """A row for each position: the motion flown, then the velocity and acceleration intended."""
+    return np.column_stack(
+        [flight.track.v_mps, flight.track.a_mps2, flight.axis_m, *flight.intended]
+    )
+
+
+def _motions(states: Floats) -> tuple[Motion, Motion]:
+    """The motion flown and the motion intended, from a column for each state."""
+    return Motion._make(states[:7]), Motion._make((*states[7:13], states[6]))
+
+
+def _binned(t_s: Floats, values: Floats) -> Floats:
+    """The mean of each short bin's rows."""
+    starts = np.flatnonzero(np.diff((t_s - t_s[0]) // _BIN_S, prepend=-1))
+    means: Floats = np.add.reduceat(values, starts) / np.diff(starts, append=len(t_s))[:, None]
+    return means
+
+
+def _between_fixes(track: Track, t_s: Floats) -> np.ndarray:
+    """Motion inside a gap in position is a guess."""
+    after = np.clip(track.t_s.searchsorted(t_s), 1, len(track.t_s) - 1)
+    return track.t_s[after] - track.t_s[after - 1] <= GAP_S
+
+
+def readings(track: Track) -> tuple[Floats, Floats]:
+    """Times and watts, averaged over short bins."""
+    t_s, power_w = _binned(track.battery_t_s, np.column_stack([track.battery_t_s, track.power_w])).T
+    # The first readings are of motion from before the track, and the last lack its acceleration.
+    known = (t_s > track.t_s[0] + _LEAD_IN_S) & (t_s < track.t_s[-1] - _LEAD_OUT_S)
+    known &= _between_fixes(track, t_s)
+    return (t_s[known], power_w[known]) if known.any() else (t_s, power_w)
+
+
+def _clocks_s(flights: Sequence[LoggedFlight]) -> Floats:
+    """What to add to each flight's times, to lay the flights end to end."""
+    spans_s = np.array([flight.track.duration_s + _APART_S for flight in flights])
+    starts_s: Floats = spans_s.cumsum() - spans_s - [flight.track.t_s[0] for flight in flights]
+    return starts_s
+
+
+class PowerSamples:
+    """Battery readings, with the flights laid end to end on one clock."""
+
+    def __init__(self, flights: Sequence[LoggedFlight]) -> None:
+        times, powers, clocks, states = [], [], [], []
+        for flight, shift_s in zip(flights, _clocks_s(flights), strict=True):
+            t_s, power_w = readings(flight.track)
+            times.append(t_s + shift_s)
+            powers.append(power_w)
+            # Each flight's first and last state also hold beyond it, for any lag.
+            clock_s, state = flight.track.t_s + shift_s, _states(flight)
+            clocks += [clock_s[:1] - _APART_S / 4, clock_s, clock_s[-1:] + _APART_S / 4]
+            states += [state[:1], state, state[-1:]]
+        self.t_s, self.power_w = np.concatenate(times), np.concatenate(powers)
+        self.flight: Ints = np.repeat(np.arange(len(flights)), [len(t_s) for t_s in times])
+        """Which flight each row is from."""
+        self._clock_s, self._states = np.concatenate(clocks), np.vstack(states).T.copy()
+
+    def motions(self, lag_s: float = USUAL_LAG_S) -> tuple[Motion, Motion]:
+        """The motion that caused each reading if readings are `lag_s` late: flown, and intended."""
+        at_s = self.t_s - lag_s
+        i = self._clock_s.searchsorted(at_s)
+        share = (self._clock_s[i] - at_s) / (self._clock_s[i] - self._clock_s[i - 1])
+        return _motions(
+            self._states.take(i, axis=1) * (1 - share) + self._states.take(i - 1, axis=1) * share
+        )
+
+
+class TiltSamples:
+    """Tilts, from the flights whose attitude can be believed: the north parts, then the east."""
+
+    def __init__(self, flights: Sequence[LoggedFlight]) -> None:
+        tables = [_tilts(flight) for flight in flights]
+        flight = np.repeat(np.arange(len(flights)), [len(table) for table in tables])
+        t_s, north, east, *rest = np.vstack(tables).T
+        t_s = t_s + _clocks_s(flights)[flight]
+        cos_yaw, sin_yaw, *states = np.tile(rest, 2)
+        self.flight: Ints = np.tile(flight, 2)
+        self.t_s = np.concatenate([t_s, t_s + t_s.max(initial=0) + _APART_S])
+        self.tilt_mps2 = np.concatenate([north, east])
+        self.toward: Level = np.repeat([1, 1j], len(north))
+        """The direction in which each row is measured."""
+        self.nose: Level = cos_yaw + 1j * sin_yaw
+        self.flown, self.intended = _motions(np.array(states))
+
+
+def _tilts(flight: LoggedFlight) -> Floats:
+    """Rows of time, tilt north and east, the nose's direction, and the state."""
+    track, none = flight.track, np.empty((0, _TILT_COLUMNS))
+    if track.attitude_rad is None:
+        return none
+    known = (np.abs(track.attitude_rad[:, :2]) < _UPRIGHT_RAD).all(axis=1)
+    known &= np.isfinite(track.attitude_rad[:, 2])
+    # At either end, the acceleration is known from one side only.
+    for side in (-1, 1):
+        known &= _between_fixes(track, track.t_s + side * ACCEL_SPAN_S / 2)
+    known[:2] = known[-2:] = False
+    if known.sum() < _LEAST_TILTS:
+        return none
+    t_s, attitude_rad = track.t_s[known], track.attitude_rad[known]
+    tilt_mps2 = measured_tilt_mps2(attitude_rad, flight.track.a_mps2[known, 2])
+    parts = np.column_stack([tilt_mps2.real, tilt_mps2.imag])
+    # Smoothed as much as the acceleration is, or each sharp turn would leave an error.
+    parts = np.mean([interp_rows(t_s + shift_s, t_s, parts) for shift_s in _SMOOTHING_S], axis=0)
+    nose = np.column_stack([np.cos(attitude_rad[:, 2]), np.sin(attitude_rad[:, 2])])
+    table = _binned(t_s, np.column_stack([t_s, parts, nose, _states(flight)[known]]))
+    return table if _follows(table[:, _TILT], table[:, _ACCEL]) else none
+
+
+def _follows(tilt_mps2: Floats, a_mps2: Floats) -> bool:
+    """Whether the tilt changes as the acceleration does. A gimbal's attitude does not."""
+    tilting, speeding = np.diff(tilt_mps2, axis=0), np.diff(a_mps2, axis=0)
+    acceleration = (speeding * speeding).sum(axis=0)
+    follows = (tilting * speeding).sum(axis=0) > _LEAST_FOLLOWING * acceleration
+    return bool(np.all(follows | (acceleration < _ENOUGH_ACCEL)) and np.any(tilting))
+
+
+_MAD_TO_SIGMA = 1.48
+_WILD_SIGMAS = 4.0
+_MEMORY = (0.05, 0.85)  # the least and the most that one error says of the next
+_CLIPPED_SIGMAS, _TAME_SIGMAS = 5, 3  # so that no wild row sets the size, or the memory
+_LEAST_CALM = 0.2  # of the variance: the sensor's own, however gusty it is
+
+
+class Noise:
+    """Errors that last a while, grow with gusts, and are now and then wild.
+
+    Gusts add scatter where the reading is steep in airspeed, which is what `exposure` measures.
+    """
+
+    def __init__(self, t_s: Floats, error: Floats, exposure: Floats, least: float) -> None:
+        self.size = _MAD_TO_SIGMA * median(np.abs(error))
+        squares = np.minimum(error**2, (_CLIPPED_SIGMAS * self.size) ** 2)
+        centred = exposure - exposure.mean()
+        gusts = max(centred @ squares / (centred @ centred + 1e-9), 0.0)
+        calm = max(squares.mean() - gusts * exposure.mean(), _LEAST_CALM * squares.mean(), least**2)
+        self._scale = 1 / np.sqrt(calm + gusts * exposure)
+
+        scaled = error * self._scale
+        tame = np.clip(scaled, -_TAME_SIGMAS, _TAME_SIGMAS)
+        memory = np.clip(tame[1:] @ tame[:-1] / (tame @ tame + 1e-12), *_MEMORY)
+        steps_s = np.diff(t_s, prepend=-np.inf)
+        self._kept = memory ** (steps_s / median(steps_s) if len(t_s) > 2 else np.inf + t_s)
+
+        fresh = np.sqrt(1 - self._kept**2)
+        white = (scaled - self._kept * np.roll(scaled, 1)) / fresh
+        self._weight = 1 / (fresh * np.sqrt(1 + (white / _WILD_SIGMAS) ** 2))
+
+    def whiten(self, rows: Floats) -> Floats:
+        """Values along the last axis, less what each inherits from the one before, in sigmas."""
+        scaled: Floats = rows * self._scale
+        scaled[..., 1:] -= self._kept[1:] * scaled[..., :-1]
+        scaled *= self._weight
+        return scaled
+
 
 GAIN, LOAD, NORTH, EAST = range(4)
 """The rows of a table of days, which has a column for each flight. Gain and load are logarithms."""
@@ -77,7 +246,7 @@ class PowerSignal(Signal):
 
 
 class TiltSignal(Signal):
-    """The attitude's lean."""
+    """The attitude's tilt."""
 
     terms, least_noise, relative = TILT, 0.03, False
 
@@ -97,7 +266,7 @@ class TiltSignal(Signal):
 
 
 def signals_of(flights: Sequence[LoggedFlight]) -> list[Signal]:
-    """Power, and then lean if any flight has it."""
+    """Power, and then tilt if any flight has it."""
     return [each for each in (PowerSignal(flights), TiltSignal(flights)) if len(each.t_s)]
 
 

@@ -29,7 +29,7 @@ Vectors = NDArray[np.complex128]
 
 _LAPS = 4
 _FADE = 0.6  # the weight of a lap against the next: gusts average out, but speeds move on
-_STRAY_FADE = 0.8  # the same for a lap's worst error, which a like gust would make again
+_ERROR_FADE = 0.8  # the same for a lap's worst error, which a like gust would make again
 _GUST_SIGMAS = 4.0  # times the rms error: a lap that met no strong gust is no promise
 _LOOP_S = 0.5  # T: the time constant of both autopilots' velocity loops
 _ALONG_SHARE = 0.2  # error along the line takes no room, and a vehicle at its limit has much of it
@@ -37,7 +37,7 @@ _PRIOR = 0.1  # decides only what a lap with no turn or ramp leaves open
 _OUTLIER_MPS = 0.5
 _ROUNDS = 3
 _PULL_S = 1.0
-_MOST_DOUBT_M = 1.0  # more is a jump, or a gap in the log
+_MOST_SIGMA_M = 1.0  # more is a jump, or a gap in the log
 _CALM_MPS2 = 0.6  # a mounting error of a degree, and about 2 m/s of wind
 
 
@@ -63,7 +63,7 @@ def learn_response(laps: Sequence[Lap]) -> Response | None:
 
 
 def tracking_error_m(laps: Sequence[Lap]) -> float | None:
-    """How far the next lap may truly stray from its line, with the doubt of the position itself.
+    """The next lap's largest likely tracking error, with the error of the position itself.
 
     None until il-fly has steered a whole lap.
     """
@@ -72,9 +72,9 @@ def tracking_error_m(laps: Sequence[Lap]) -> float | None:
         return None
     offs_m = [off_line_m(lap) for lap in newest]
     # Steering improves from lap to lap, but neither gusts nor the estimator do.
-    worst_m = max(_STRAY_FADE**age * float(off_m.max()) for age, off_m in enumerate(offs_m))
+    worst_m = max(_ERROR_FADE**age * float(off_m.max()) for age, off_m in enumerate(offs_m))
     gust_m = _GUST_SIGMAS * math.sqrt(np.mean(offs_m[0] ** 2))
-    return max(worst_m, gust_m) + max(float(_doubt_m(lap).max()) for lap in newest)
+    return max(worst_m, gust_m) + max(float(_position_sigma_m(lap).max()) for lap in newest)
 
 
 def off_line_m(lap: Lap) -> Floats:
@@ -85,7 +85,7 @@ def off_line_m(lap: Lap) -> Floats:
     return norm((lap.flown.ned_m - interp_rows(lap.along_m, lap.line.l_m, lap.line.ned_m))[:, :2])
 
 
-def _doubt_m(lap: Lap) -> Floats:
+def _position_sigma_m(lap: Lap) -> Floats:
     """How wrong each position may be, across the path.
 
     An estimator pulls its position towards its fixes in about a second. So the distance that it
@@ -95,7 +95,7 @@ def _doubt_m(lap: Lap) -> Floats:
     reckoned_m = np.append(0, np.cumsum((v_mps[1:] + v_mps[:-1]) / 2 * np.diff(t_s)))
     slipped_m = _level(lap.flown.ned_m) - reckoned_m
     pulled_m = np.interp(t_s + _PULL_S, t_s, slipped_m) - slipped_m
-    sigma_m: Floats = np.minimum(np.abs((pulled_m * _onto_path(v_mps)).imag), _MOST_DOUBT_M)
+    sigma_m: Floats = np.minimum(np.abs((pulled_m * _onto_path(v_mps)).imag), _MOST_SIGMA_M)
     return sigma_m
 
 
@@ -112,13 +112,13 @@ def _equations(lap: Lap, asked: Commands) -> Floats:
     needed_mps = _level(asked.v_mps) - v_mps - _LOOP_S * unasked_mps2
     recent_mps = _recent_mps(t_s, v_mps)
     # A crosswind pushes sideways too, and may blow the other way next time.
-    aside_mps = recent_mps * (0 if _leans_into_wind(lap) else 1j)
+    aside_mps = recent_mps * (0 if _tilts_into_wind(lap) else 1j)
     rows = np.column_stack([a_mps2, recent_mps, aside_mps, needed_mps]) * _onto_path(v_mps)[:, None]
     return np.vstack([rows.imag, _ALONG_SHARE * rows.real])
 
 
-def _leans_into_wind(lap: Lap) -> bool:
-    """Whether its lean at the lap's end is more than braking explains, as it also is at speed."""
+def _tilts_into_wind(lap: Lap) -> bool:
+    """Whether its tilt at the lap's end is more than braking explains, as it also is at speed."""
     attitude_rad = lap.flown.attitude_rad
     if attitude_rad is None:
         return False

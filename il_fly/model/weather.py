@@ -6,10 +6,11 @@ import numpy as np
 
 from il_fly.arrays import Floats, norm
 from il_fly.model.aircraft import DRIFT, DRIFT_FLIGHTS, Aircraft
-from il_fly.model.day import Day, Wind
-from il_fly.model.day_to_day import level_steps, levels
+from il_fly.model.conditions import Wind
+from il_fly.model.days import level_steps, levels
 from il_fly.model.fit import Fit
-from il_fly.model.residuals import GAIN, LOAD, NORTH
+from il_fly.model.signals import GAIN, LOAD, NORTH
+from il_fly.model.terms import Day
 
 FORECAST_MPS = 0.8
 """How wrong a wind that the user gives is taken to be, on each axis."""

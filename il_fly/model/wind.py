@@ -1,4 +1,4 @@
-"""To be deleted: import these from `il_fly.model.conditions`."""
+"""To be deleted."""
 
 from il_fly.model.conditions import from_deg, parse_wind, wind_words
 

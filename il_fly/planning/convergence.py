@@ -8,7 +8,7 @@ import numpy as np
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.logs.laps.lap import Lap
-from il_fly.model.day_to_day import levels
+from il_fly.model.days import levels
 from il_fly.model.fit import Fit
 from il_fly.model.handling import own_plan
 from il_fly.model.model import Model
@@ -18,7 +18,7 @@ from il_fly.planning.pilots_speeds import as_flown_mps
 
 _LAPS = 3  # with the same wind and load: two to learn from, and one that came out as they said
 _GAIN, _GAIN_UNSTEERED = 0.005, 0.01  # of a lap's energy: what is left to gain
-_DOUBT = 0.003  # and what doubt about the best speeds may cost
+_DOUBT = 0.003  # and what uncertainty about the best speeds may cost
 _MISFIT = 0.02
 _UNFELT_MPS = 6.5
 _SURPRISE_SIGMAS = 2.5
@@ -41,7 +41,7 @@ def converged(
     limits: Limits,
     lost: float,
 ) -> bool:
-    """`lost` is the share of energy that doubt is expected to cost."""
+    """`lost` is the share of energy that uncertainty is expected to cost."""
     return (
         lost < _DOUBT
         and not _held_back(profile, bounds)
@@ -59,7 +59,7 @@ def _held_back(profile: Profile, bounds: Bounds) -> bool:
 
 
 def _came_out_as_predicted(fit: Fit, known: Model, last: Lap) -> bool:
-    """The fit's doubt counts only noise. A wrong shape shows as errors, in all or by place."""
+    """The covariance counts only noise. A wrong shape shows as errors, in all or by place."""
     weather, index = known.weather, fit.index(last)
     # A strong wind that only power shows is as often the fit's way of bending its curve.
     if fit.rough(index) and np.hypot(*weather.wind_mps) > _UNFELT_MPS:

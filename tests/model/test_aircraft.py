@@ -9,7 +9,7 @@ import yaml
 import il_fly
 from il_fly.logs.laps.flights import cut_flights
 from il_fly.logs.laps.track import Track
-from il_fly.model.curve import curve_w, performance
+from il_fly.model.aircraft import curve_w, performance
 from il_fly.model.file import read_aircraft
 from il_fly.model.fit import fit_flights
 from il_fly.model.motion import Motion

@@ -8,7 +8,7 @@ from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model import aircraft, place
 from il_fly.model.aircraft import Aircraft
 from il_fly.model.place import Place
-from il_fly.model.residuals import Residuals, signals_of
+from il_fly.model.signals import Residuals, signals_of
 from il_fly.planning.summary import peculiarities
 from il_fly.sim.airframes import AIRFRAMES, Multicopter
 from testbed.campaign import fly_campaign
@@ -52,7 +52,7 @@ def test_an_error_that_laps_repeat_by_place_is_told_from_noise(campaign):
     assert replace(fit, readings=replace(rows, power_w=wavy_w)).misfit > 0.03
 
 
-@pytest.mark.parametrize("kind", [0, 1], ids=["power", "lean"])
+@pytest.mark.parametrize("kind", [0, 1], ids=["power", "tilt"])
 def test_the_fits_slopes_match_finite_differences(campaign, kind):
     signal = signals_of([LoggedFlight.of(campaign.laps[-1])])[kind]
     known, days, there = Aircraft(250.0), np.array([[0.02], [0.1], [1.0], [-2.0]]), Place(400.0)

@@ -10,10 +10,10 @@ from il_fly.guidance.limits import Limits
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import cut_laps
 from il_fly.methods import Settings
-from il_fly.model import tilt as lean
 from il_fly.model.aircraft import TILT
+from il_fly.model.conditions import parse_wind
 from il_fly.model.fit import fit_flights
-from il_fly.model.wind import parse_wind
+from il_fly.model.terms import mounting_deg
 from il_fly.planning.adapting import Adapter
 from il_fly.planning.update import next_update
 from il_fly.planning.winds import other_way_round
@@ -81,7 +81,7 @@ def test_the_lean_shows_each_laps_wind_the_drag_and_the_mounting_error(days, upd
     true_mps2 = -QUAD.air_force_mps2((speeds, 0, 0))[0]
     assert fit.aircraft.drag_mps2(speeds) == pytest.approx(true_mps2, rel=0.12)
     mounted = AttitudeSensor(Random(0), 11, 0).step((0, 0, 0), (0, 0, 0), 0, 1)[:2]
-    assert lean.mounting_deg(fit.aircraft.coefficients[TILT]) == pytest.approx(
+    assert mounting_deg(fit.aircraft.coefficients[TILT]) == pytest.approx(
         np.degrees(mounted), abs=0.4
     )
 
