@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -16,11 +16,10 @@ from il_fly.logs.logbook import Progress, log_files, read_logbook
 from il_fly.logs.note import PowerSource
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Autopilot, Mission
-from il_fly.model.day import Wind
+from il_fly.model.conditions import Conditions, Wind, parse_wind
 from il_fly.model.file import StoredAircraft
 from il_fly.model.fit import Fit, fit_flights
 from il_fly.model.model import Model
-from il_fly.model.wind import parse_wind
 from il_fly.planning.update import MAX_NOISE, Update, next_update
 from il_fly.planning.winds import too_strong
 from il_fly.route.line import Line
@@ -153,6 +152,23 @@ def know(
         assert stored.aircraft
         known = in_wind(Model.of(stored.aircraft), wind_mps, mission.limits)
     return Known(known, stored.power_source, stored.autopilot, stored.parameters, found)
+
+
+def model_for(
+    folder: Folder | None,
+    mission: Mission,
+    aircraft: Path | str | None = None,
+    conditions: Conditions | None = None,
+) -> Model:
+    """What a folder's logs and an aircraft file say of this route today. Either will do."""
+    known, conditions = know(folder, mission, aircraft), conditions or Conditions()
+    model = replace(
+        in_wind(known.model, conditions.wind_mps, mission.limits),
+        power_source=known.power_source,
+        autopilot=known.autopilot,
+        parameters=known.parameters,
+    )
+    return model.under(conditions)
 
 
 def in_wind(known: Model, wind_mps: Wind | None, limits: Limits) -> Model:

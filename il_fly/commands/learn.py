@@ -15,7 +15,7 @@ from il_fly.commands.fitting import (
     too_noisy,
 )
 from il_fly.errors import InputError
-from il_fly.files.atomic import write_atomically
+from il_fly.files.writing import write_atomically
 from il_fly.guidance.limits import fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.logs.folder import Folder
@@ -26,8 +26,8 @@ from il_fly.logs.profiles import StoredProfile, read_profile, write_profile
 from il_fly.logs.timings import record_timing
 from il_fly.methods import Method
 from il_fly.mission.model import Mission
-from il_fly.model.curve import Performance, performance
-from il_fly.model.day import Wind
+from il_fly.model.aircraft import Performance, performance
+from il_fly.model.conditions import Wind
 from il_fly.model.file import write_aircraft
 from il_fly.model.model import Model
 from il_fly.planning.bounds import wall_cap_mps

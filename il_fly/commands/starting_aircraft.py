@@ -10,7 +10,7 @@ from il_fly.logs.folder import Folder
 from il_fly.model.aircraft import Aircraft
 from il_fly.model.file import StoredAircraft, read_aircraft
 from il_fly.model.fit import Fit
-from il_fly.model.other_aircraft import strangers
+from il_fly.model.history import strangers
 from il_fly.planning.autopilots import PARAMETERS
 
 

@@ -5,8 +5,8 @@ import contextlib
 import numpy as np
 
 from il_fly.errors import InputError
-from il_fly.files.atomic import write_atomically
 from il_fly.files.text import read_bytes
+from il_fly.files.writing import write_atomically
 from il_fly.files.yamlfile import MAX_BYTES
 from il_fly.logs.folder import Folder
 from il_fly.logs.logbook import log_files

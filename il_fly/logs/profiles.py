@@ -13,8 +13,8 @@ import numpy as np
 
 from il_fly.arrays import Floats, interp_rows, norm
 from il_fly.errors import InputError
-from il_fly.files.atomic import write_atomically
 from il_fly.files.numbers import finite
+from il_fly.files.writing import write_atomically
 from il_fly.files.yamlfile import read_yaml
 from il_fly.guidance.profile import MAX_TRIM_MPS, Profile
 from il_fly.guidance.response import BOUNDS, Response

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.logs.laps.lap import Lap
-from il_fly.model.aircraft import DRIFT, DRIFT_FLIGHTS
-from il_fly.model.curve import Z
+from il_fly.model.aircraft import DRIFT, DRIFT_FLIGHTS, Z
 from il_fly.model.fit import Fit
 from il_fly.model.model import Model
 from il_fly.model.motion import Motion
-from il_fly.model.residuals import GAIN
+from il_fly.model.signals import GAIN
 
 _STATES = 400  # enough for a ratio of two energies
 _OTHER_WIND_MPS, _OTHER_LOAD = 1.0, 0.04  # smaller changes are the doubt of the estimates

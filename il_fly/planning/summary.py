@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from il_fly.logs.laps.lap import Lap
-from il_fly.model.day import Wind
+from il_fly.model.conditions import Wind
 from il_fly.model.model import COVERAGE
 from il_fly.model.place import Place
 from il_fly.planning.like_for_like import compare

@@ -13,7 +13,7 @@ from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap
 from il_fly.methods import Settings
 from il_fly.model import paper
-from il_fly.model.day import Wind
+from il_fly.model.conditions import Wind
 from il_fly.model.fit import Fit, fit_flights
 from il_fly.model.model import Model
 from il_fly.model.motion import Segments

@@ -1,21 +1,36 @@
 """What the simulated airframes draw. The learner never sees any of this.
 
-The formulas use arithmetic alone, so they take floats, arrays and symbols alike.
+The built-in formulas use arithmetic alone, so they take floats, arrays and symbols alike.
 Vectors are north, east, down; `air` is the velocity through the air.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
+
+from il_fly.arrays import Floats
+from il_fly.errors import InputError
+from il_fly.files.table import read_table
 from il_fly.units import G_MPS2
+
+if TYPE_CHECKING:
+    from il_fly.model.aircraft import Aircraft
 
 AIR_KG_M3 = 1.225
 _INDUCED_LOSS = 1.15  # a real rotor's induced power, against the ideal
 _DOUBLING_SPEED2 = 1500.0  # the square of the airspeed that doubles the blades' drag
 _ROUNDING_W = 5.0  # of the corner where the air would begin to drive the rotors
 _INCH_M = 0.0254
+_TABLE_POINTS = 600  # of a smooth curve through a table: a tenth of a m/s apart, or less
+_FASTEST_MPS, _MOST_W = 100.0, 1e6  # beyond any multicopter
+_HEADINGS = {
+    "airspeed_mps": ("airspeed_mps", "airspeed", "speed", "velocity", "v"),
+    "power_w": ("power_w", "power", "power_watts", "watts", "p_w", "p"),
+}
 Triple = Sequence[Any]
 
 
@@ -74,10 +89,10 @@ class Multicopter:
     def power_w(self, air_mps: Triple, accel_mps2: Triple) -> Any:
         """Electrical power."""
         fn, fe, fd = self.air_force_mps2(air_mps)
-        push = (accel_mps2[0] - fn, accel_mps2[1] - fe, accel_mps2[2] - fd - G_MPS2)
-        push_mps2 = _size(push)
-        thrust_n = self.mass_kg * push_mps2
-        axial_mps = (push[0] * air_mps[0] + push[1] * air_mps[1] + push[2] * air_mps[2]) / push_mps2
+        force = (accel_mps2[0] - fn, accel_mps2[1] - fe, accel_mps2[2] - fd - G_MPS2)
+        specific_mps2 = _size(force)
+        thrust_n = self.mass_kg * specific_mps2
+        axial_mps = sum(force[i] * air_mps[i] for i in range(3)) / specific_mps2
         hover2 = thrust_n / (2 * AIR_KG_M3 * self.disc_m2)
         speed2 = _size(air_mps) ** 2
         # Glauert: vᵢ |air + vᵢ| = hover², by damped iteration from the level-flight solution.
@@ -88,8 +103,49 @@ class Multicopter:
         air_w = thrust_n * (_INDUCED_LOSS * induced_mps + axial_mps)
         # Propellers do not charge the battery.
         air_w = (air_w + (air_w * air_w + _ROUNDING_W**2) ** 0.5) / 2
-        blades_w = self.blade_w * (push_mps2 / G_MPS2) ** 1.5 * (1 + speed2 / _DOUBLING_SPEED2)
+        blades_w = self.blade_w * (specific_mps2 / G_MPS2) ** 1.5 * (1 + speed2 / _DOUBLING_SPEED2)
         return (air_w + blades_w) / self.efficiency + self.avionics_w
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """A point mass whose power follows its airspeed alone, as the paper's plant does."""
+
+    airspeed_mps: Floats
+    table_w: Floats
+
+    def power_w(self, air_mps: Triple, accel_mps2: Triple) -> Any:
+        """Past the table's end it rises as the cube of the airspeed, as drag's power does."""
+        speed_mps = _size(air_mps)
+        beyond = np.maximum(speed_mps / self.airspeed_mps[-1], 1)
+        return np.interp(speed_mps, self.airspeed_mps, self.table_w) * beyond**3
+
+    def air_force_mps2(self, air_mps: Triple) -> Triple:
+        """None."""
+        return 0.0, 0.0, 0.0
+
+
+class Fitted:
+    """The aircraft of an `aircraft.yaml`, at its usual load."""
+
+    def __init__(self, aircraft: "Aircraft") -> None:
+        from il_fly.model.motion import Motion
+        from il_fly.model.terms import Day
+
+        self._power, self._motion = aircraft.power(Day()), Motion._make
+        self._speeds_mps = np.linspace(0, _FASTEST_MPS, _TABLE_POINTS)
+        self._drag_mps2 = np.maximum(aircraft.drag_mps2(self._speeds_mps), 0) * aircraft.knows_drag
+
+    def power_w(self, air_mps: Triple, accel_mps2: Triple) -> Any:
+        """Electrical power, with climbs and turns."""
+        states = np.array(np.broadcast_arrays(*air_mps, *accel_mps2, np.nan), float)
+        return self._power(self._motion(states.reshape(7, -1))).reshape(states.shape[1:])[()]
+
+    def air_force_mps2(self, air_mps: Triple) -> Triple:
+        """Level drag for each kilogram, if the logs showed it."""
+        speed_mps = _size((*air_mps[:2], 0.0))
+        per_s = np.interp(speed_mps, self._speeds_mps, self._drag_mps2) / speed_mps
+        return -per_s * air_mps[0], -per_s * air_mps[1], 0.0
 
 
 def _size(vector: Triple) -> Any:
@@ -107,3 +163,38 @@ AIRFRAMES: dict[str, Airframe] = {
     # Illustrative: no complete set of published constants exists for this kind.
     "lifting-wing": Multicopter(2.0, _discs_m2(9), 0.09, 0.10, 35.0, 0.68, 12.0, wing_share=0.6),
 }
+
+
+def airframe_of(name: str) -> Airframe:
+    """That of `sim.airframe`: a built-in one, an aircraft file, or a table of power."""
+    if name in AIRFRAMES:
+        return AIRFRAMES[name]
+    if (path := Path(name)).suffix.lower() in (".yaml", ".yml"):
+        from il_fly.model.file import read_aircraft
+
+        if (aircraft := read_aircraft(path).aircraft) is None:
+            raise InputError(f"{path}: it rests on no flight yet, so it cannot be simulated.")
+        return Fitted(aircraft)
+    return _tabulated(path)
+
+
+def _tabulated(path: Path) -> Tabulated:
+    """A smooth curve through the rows, in any order. Rows of one airspeed are averaged."""
+    from scipy.interpolate import PchipInterpolator
+
+    table = read_table(path, _HEADINGS)
+    if missing := [key for key in _HEADINGS if key not in table]:
+        raise InputError(f"{path}: a table of power needs a column {missing[0]}.")
+    speed_mps, power_w = (table[key].values for key in _HEADINGS)
+    sound = (speed_mps >= 0) & (speed_mps <= _FASTEST_MPS) & (power_w > 0) & (power_w < _MOST_W)
+    for row in np.flatnonzero(~sound):
+        raise InputError(
+            f"{path}: row {row + 1} gives {power_w[row]:g} W at {speed_mps[row]:g} m/s. Give a "
+            f"power above zero, at an airspeed from 0 to {_FASTEST_MPS:g} m/s."
+        )
+    speed_mps, row = np.unique(speed_mps, return_inverse=True)
+    if len(speed_mps) < 2:
+        raise InputError(f"{path}: a table of power needs two airspeeds or more.")
+    curve = PchipInterpolator(speed_mps, np.bincount(row, power_w) / np.bincount(row))
+    fine_mps = np.linspace(speed_mps[0], speed_mps[-1], _TABLE_POINTS)
+    return Tabulated(fine_mps, curve(fine_mps))

@@ -8,7 +8,7 @@ from il_fly.guidance.profile import Profile
 from il_fly.logs.laps.lap import cut_laps
 from il_fly.methods import Settings
 from il_fly.model import paper
-from il_fly.model.day_to_day import level_steps
+from il_fly.model.days import level_steps
 from il_fly.model.motion import Segments
 from il_fly.planning.speeds import plan_speeds
 from il_fly.planning.update import next_update
