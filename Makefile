@@ -25,7 +25,7 @@ lint: $(VENV)/.installed-test
 pytest: export PYTHONDONTWRITEBYTECODE =
 pytest: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q il_fly testbed trials
-	$(BIN)/pytest --disable-plugin-autoload -p xdist -p rerunfailures -p hypothesispytest \
+	$(BIN)/pytest --disable-plugin-autoload -p xdist -p hypothesispytest \
 		-n 5 --dist worksteal
 
 bench: $(VENV)/.installed-bench
