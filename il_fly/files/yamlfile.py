@@ -13,6 +13,10 @@ from il_fly.files.writing import write_atomically
 
 MAX_BYTES = 30_000_000
 MAX_DEPTH = 20
+MAX_ENTRIES = 200_001
+"""In one list or mapping: the path points of the longest profile."""
+MAX_VALUES = 3_000_000
+"""In a file: that profile has a dozen such lists."""
 MAX_ALIASED = 10_000
 """Values that aliases may repeat, in all."""
 
@@ -22,16 +26,21 @@ _NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 _ODD_INDENT = re.compile(r"^[ \t\xa0]*[\t\xa0][ \t\xa0]*", re.MULTILINE)
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path, most_entries: int = MAX_ENTRIES) -> dict[str, Any]:
     """The file's mapping, with keys in lower case.
 
     Every value stays text for its reader to convert: YAML's own guesses would turn the name
     `no` into false and the number `010` into eight.
     """
     text = read_text(path, MAX_BYTES)
-    text = _ODD_INDENT.sub(lambda found: " " * len(found[0].expandtabs(2)), text)
+    if _too_many_values(text):
+        raise InputError(f"{path}: too large. The limit is {MAX_VALUES:,} values.")
+    if "\t" in text or "\xa0" in text:
+        text = _ODD_INDENT.sub(lambda found: " " * len(found[0].expandtabs(2)), text)
     try:
-        content = _Builder(yaml.parse(text.replace(":\xa0", ": "), _Loader)).document()
+        content = _Builder(
+            yaml.parse(text.replace(":\xa0", ": "), _Loader), most_entries
+        ).document()
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(
@@ -48,11 +57,16 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return content
 
 
+def _too_many_values(text: str) -> bool:
+    """Told by the marks that part them, since parsing a value takes a thousand times longer."""
+    return sum(map(text.count, (",", "- ", ": ", "[", "{"))) > MAX_VALUES
+
+
 class _Builder:
     """Builds from the parser's events, so that a hostile file is refused before it expands."""
 
-    def __init__(self, events: Iterator[Any]) -> None:
-        self._events = events
+    def __init__(self, events: Iterator[Any], most_entries: int) -> None:
+        self._events, self._most_entries = events, most_entries
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._values = self._aliased = 0
 
@@ -84,7 +98,11 @@ class _Builder:
         return value
 
     def _until_end(self) -> Iterator[Any]:
-        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+        for count, event in enumerate(self._events):
+            if isinstance(event, yaml.CollectionEndEvent):
+                return
+            if count == self._most_entries:
+                raise InputError(f"{_line(event)}: too many entries. The limit is {count:,}.")
             yield event
 
     def _alias(self, event: Any) -> Any:

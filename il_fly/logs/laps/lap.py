@@ -14,7 +14,7 @@ from il_fly.arrays import (
     norm,
 )
 from il_fly.logs.laps.offset import offset_words
-from il_fly.logs.laps.registration import Passage, find_passages, tolerance_m
+from il_fly.logs.laps.registration import Passage, at_heights_of, find_passages, tolerance_m
 from il_fly.logs.laps.screening import screen
 from il_fly.logs.laps.track import Track
 from il_fly.route.line import Line
@@ -129,16 +129,20 @@ class Lap:
         return np.interp(self.line.l_m, self.along_m, values)
 
 
-def cut_laps(file: str, flight: Track, line: Line) -> list[Lap]:
-    """The laps of a whole flight. There is always one, if only to say why none was found."""
+def cut_laps(file: str, flight: Track, line: Line, over_terrain: bool = False) -> list[Lap]:
+    """The laps of a whole flight. There is always one, if only to say why none was found.
+
+    `over_terrain` says that the plan's heights follow ground which the line does not know.
+    """
     if len(flight.t_s) < 4:
         return [Lap(file, line, None, reason="it holds no valid positions")]
     flight = flight.thinned(SAMPLE_S)
-    passages = find_passages(flight, line)
-    if all(passage.fault for passage in passages) and _flown_backwards(flight, line):
+    seen = at_heights_of(line, flight) if over_terrain else flight
+    passages = find_passages(seen, line)
+    if all(passage.fault for passage in passages) and _flown_backwards(seen, line):
         return [Lap(file, line, flight, reason="it flies this route the other way")]
     if not passages:
-        return [Lap(file, line, flight, reason=_why_never_begun(flight, line))]
+        return [Lap(file, line, flight, reason=_why_never_begun(seen, line))]
     return [_lap(file, flight, line, passage) for passage in _worth_listing(passages, line)]
 
 

@@ -55,6 +55,17 @@ def find_passages(track: Track, line: Line) -> list[Passage]:
     return _Finder(track, line).passages()
 
 
+def at_heights_of(line: Line, track: Track) -> Track:
+    """The track at the height of the nearest point of the line, unless il-fly steered it."""
+    from scipy.spatial import KDTree  # slow to load
+
+    if track.commands is not None:
+        return track
+    nearest = KDTree(line.ned_m[:, :2]).query(track.ned_m[:, :2])[1]
+    ned_m = np.column_stack([track.ned_m[:, :2], line.ned_m[nearest, 2]])
+    return replace(track, ned_m=ned_m, v_mps=track.v_mps * (1, 1, 0))
+
+
 def tolerance_m(line: Line) -> float:
     """How far over the ground a lap may ever be from this line."""
     size_m = float(norm(np.ptp(line.ned_m, axis=0)))

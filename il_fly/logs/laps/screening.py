@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, median, moving_median, norm, runs
-from il_fly.logs.laps.track import Track
+from il_fly.logs.laps.track import GAP_S, Track
 
-GAP_S = 3.0
-"""Samples further apart than this have a gap between them. Real logs pause for up to 2 s."""
+__all__ = ["GAP_S", "screen"]
+
 _MIN_SAMPLES = 6
 _MAX_MISSING = 0.3  # of a lap: beyond it, the energy is mostly a guess
 _STUCK_S, _STUCK_SHARE = 8.0, 0.8  # no live sensor is still for so long, or so much of a short lap

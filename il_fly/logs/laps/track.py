@@ -5,10 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from il_fly.arrays import Bools, Floats, Ints, interp_rows, norm
+from il_fly.arrays import Bools, Floats, Ints, interp_rows, midpoints, norm
 
 ACCEL_SPAN_S = 0.8
 """Acceleration is the change of velocity over this long, since over less it is mostly noise."""
+GAP_S = 3.0
+"""Samples further apart than this have a gap between them. Real logs pause for up to 2 s."""
+MAX_MISSING = 0.3
+"""The share of the time that gaps may cover. Beyond it, the energy is mostly a guess."""
+_BRIDGED_S = (20.0, 300.0)  # no pack is changed within the first, and no flight is hidden in less
+_CLEAR_M = (0.2, 2.0)  # motion capture is good to the first, and a barometer to the second
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +53,8 @@ class Track:
     commands: Commands | None = None
     attitude_rad: Floats | None = None
     """Roll, pitch and yaw at each position, if the log has them. NaN where they are unknown."""
+    power_only: bool = False
+    """Whether only watts were logged. They stand in `current_a`, at 1 V."""
 
     @cached_property
     def power_w(self) -> Floats:
@@ -59,6 +67,16 @@ class Track:
         t_s, v_mps = self.t_s, self.v_mps
         before, after = (interp_rows(t_s + side * ACCEL_SPAN_S / 2, t_s, v_mps) for side in (-1, 1))
         return (after - before) / ACCEL_SPAN_S
+
+    @cached_property
+    def aloft(self) -> Bools:
+        """Whether each position is clear of the ground: by 2 m, or by half a low flight's height.
+
+        A route may run downhill, so far below the take-off point counts too.
+        """
+        height_m = np.abs(self.ned_m[:, 2])
+        clear: Bools = height_m > np.clip(height_m.max(initial=0) / 2, *_CLEAR_M)
+        return clear
 
     @property
     def duration_s(self) -> float:
@@ -108,3 +126,17 @@ class Track:
         """The time integral of battery samples over the track. Gaps are bridged."""
         t_s = np.concatenate((self.t_s[:1], self.battery_t_s, self.t_s[-1:]))
         return float(np.trapezoid(np.concatenate((values[:1], values, values[-1:])), t_s))
+
+    def total(self, values: Floats) -> float:
+        """The time integral of battery samples over a whole log, less its `pauses`."""
+        steps_s = np.diff(self.battery_t_s)
+        return float(midpoints(values) @ np.where(pauses(steps_s), 0.0, steps_s))
+
+
+def pauses(steps_s: Floats) -> Bools:
+    """The steps between samples that are too long to bridge: the vehicle may have been off."""
+    least_s, most_s = _BRIDGED_S
+    paused: Bools = steps_s > np.clip(
+        MAX_MISSING * steps_s[steps_s <= least_s].sum(), least_s, most_s
+    )
+    return paused

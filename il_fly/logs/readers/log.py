@@ -69,6 +69,8 @@ class Log:
     """Why the track has no battery samples, if it has none: "its voltage is missing"."""
     other_started_s: float | None = None
     """`started_s` with day and month the other way round, where its dates allow both."""
+    elevation_m: float | None = None
+    """Of the take-off point above sea level, if the log has it."""
 
     @property
     def energy_j(self) -> float | None:
