@@ -7,9 +7,8 @@ import numpy as np
 from il_fly.arrays import Floats
 from il_fly.guidance.limits import Limits
 from il_fly.model.motion import Power
-from il_fly.route.duties import Duties
 from il_fly.route.line import Line
-from il_fly.route.tube import Tube
+from il_fly.route.tube import Duties, Tube
 from testbed.plants import VEHICLES, true_power
 
 

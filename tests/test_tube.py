@@ -5,14 +5,13 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from il_fly.route.duties import Duties
 from il_fly.route.fence import breach_m
 from il_fly.route.geodesy import apart_m, autopilot_origin, from_autopilot, to_geodetic, to_local
 from il_fly.route.line import Line
 from il_fly.route.projection import Projector
 from il_fly.route.rounding import ROOM, WORKING_ROOM_M
 from il_fly.route.simplify import simplify
-from il_fly.route.tube import Tube
+from il_fly.route.tube import Duties, Tube
 from testbed.plants import line_through
 
 POINT = st.tuples(st.integers(-60, 60), st.integers(-60, 60), st.integers(-30, -5))

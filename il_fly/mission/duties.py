@@ -8,7 +8,7 @@ import numpy as np
 from il_fly.arrays import Ints
 from il_fly.errors import InputError
 from il_fly.mission.section import Section, key
-from il_fly.route.duties import Duties
+from il_fly.route.tube import Duties
 
 MIN_LIMIT_MPS, MAX_LIMIT_MPS = 0.1, 40.0
 MAX_WAIT_S = 86_400.0

@@ -14,7 +14,8 @@ from il_fly.files.yamlfile import MAX_BYTES, read_yaml, write_yaml
 from il_fly.mission.intent import plan_duties
 from il_fly.mission.messages import explain
 from il_fly.mission.model import Mission
-from il_fly.mission.rules import check_rules
+from il_fly.mission.rules import check_plan_fences, check_rules
+from il_fly.waypoints.route import MAX_POINTS
 
 KEPT = "The mission as flown. il-fly keeps this file up to date."
 """The comment above a log folder's copy."""
@@ -35,7 +36,7 @@ def load_with_remarks(path: Path) -> tuple[Mission, tuple[str, ...]]:
             f"{path}: this is a route or a log, not a mission. Make one from it with: "
             f"il-fly init {path} -o mission.yaml"
         )
-    content = read_yaml(path)
+    content = read_yaml(path, most_entries=MAX_POINTS)
     mission = _validated(path, content)
     mission, remarks = _with_possible_capacity(path, content, mission)
     if mission.path.file is not None:
@@ -46,14 +47,14 @@ def load_with_remarks(path: Path) -> tuple[Mission, tuple[str, ...]]:
         if "duties" in content and plan_duties(mission):
             remarks += ("The mission's duties replace the limits and waits of its plan.",)
     mission = _with_files(mission, lambda name: str(_beside(path, name).resolve()))
-    _check(path, mission)
+    _check(path, mission, check_rules)
     return (mission if "duties" in content else _with_plan_duties(mission)), remarks
 
 
 def build_mission(source: Path, content: dict[str, Any]) -> Mission:
     """The checked mission with these keys. Errors name `source`."""
     mission = _validated(source, content)
-    _check(source, mission)
+    _check(source, mission, check_rules, check_plan_fences)
     return mission if "duties" in content else _with_plan_duties(mission)
 
 
@@ -120,8 +121,10 @@ def _with_plan_duties(mission: Mission) -> Mission:
     return mission.changed(duties=duties) if duties else mission
 
 
-def _check(path: Path, mission: Mission) -> None:
+def _check(path: Path, mission: Mission, *rules: Callable[[Mission], None]) -> None:
     try:
-        check_rules(mission)
+        for rule in rules:
+            rule(mission)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        message = str(error)
+        raise InputError(f"{path}: {message[0].lower()}{message[1:]}", kind=error.kind) from None

@@ -1,5 +1,7 @@
 """The mission's keys, their defaults and their bounds."""
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -17,12 +19,14 @@ from il_fly.mission.not_done import not_done
 from il_fly.mission.placed_plan import PlacedPlan, find_points
 from il_fly.mission.section import Latitude, Longitude, Section, key
 from il_fly.mission.stored_plan import PlanSection, StoredFence
-from il_fly.mission.zones import MAX_ZONES, KeepOut
+from il_fly.mission.zones import MAX_ZONES, KeepOut, fence_zones, keep_out_zones
+from il_fly.route.airspace import Airspace, Zone, least_clearance_m
+from il_fly.route.detour import Detoured, Performance, detoured, least_room_m, narrowed
 from il_fly.route.geodesy import to_local
 from il_fly.route.line import Line
 from il_fly.route.tube import Tube
 from il_fly.waypoints.interpreter import interpret
-from il_fly.waypoints.items import Datum, Move
+from il_fly.waypoints.items import Datum, Item, Waypoint
 from il_fly.waypoints.itinerary import Itinerary
 from il_fly.waypoints.plan import Autopilot as Autopilot
 from il_fly.waypoints.plan import Plan, PlanError
@@ -197,12 +201,61 @@ class Mission(Section):
     )
     plan: PlanSection | None = None
 
-    @property
-    def shape(self) -> Tube:
-        """The tube's geometry, with the route's duties."""
+    @cached_property
+    def drawn_shape(self) -> Tube:
+        """The tube as drawn, with the route's duties."""
         ned_m, closed = self.path.ned_m, self.path.closed
         duties = duties_by_leg(self.duties, len(ned_m), closed) if self.duties else None
         return Tube.through(ned_m, self.tube.radius_m, closed, duties)
+
+    @cached_property
+    def zones(self) -> tuple[Zone, ...]:
+        """Those of `keep_out`."""
+        return tuple(keep_out_zones(self.keep_out))
+
+    @cached_property
+    def plan_fences(self) -> tuple[Zone, ...]:
+        """The parts of the plan's geofence."""
+        if self.plan is None or (origin := self.path.origin or self.plan.home) is None:
+            return ()
+        return tuple(fence_zones(self.plan.fences, origin))
+
+    @cached_property
+    def airspace(self) -> Airspace:
+        """All that the mission knows to limit a flight."""
+        return Airspace((*self.plan_fences, *self.zones), self.path.ceiling_m or math.inf)
+
+    @property
+    def margin_m(self) -> float:
+        """The least distance that a drawn leg, or the way out or back, keeps from a zone."""
+        return least_room_m(float(np.min(self.tube.radius_m)))
+
+    @property
+    def performance(self) -> Performance:
+        """The limits on motion by which a detour is priced."""
+        speed = self.speed
+        return Performance(speed.max_mps, speed.accel_mps2, speed.climb_mps, speed.descent_mps)
+
+    @cached_property
+    def detours(self) -> Detoured:
+        """The drawn tube, with each blocked leg led round if `path.detour` says so."""
+        airspace = self.airspace if self.path.detour else Airspace()
+        return detoured(self.drawn_shape, airspace, self.performance)
+
+    @cached_property
+    def shape(self) -> Tube:
+        """The tube that is flown: with its detours, and narrower beside a zone."""
+        return narrowed(self.detours.tube, self.airspace)
+
+    @property
+    def detour_m(self) -> float:
+        """The length that detours add to a lap."""
+        return self.detours.tube.length_m - self.drawn_shape.length_m
+
+    @property
+    def clearance_m(self) -> float | None:
+        """The least distance from the line to a zone. None with no zone."""
+        return least_clearance_m(self.airspace, self.line.ned_m)
 
     @cached_property
     def line(self) -> Line:
@@ -221,15 +274,10 @@ class Mission(Section):
         """What the heights stay above. A mission that does not say has those of its plan."""
         if self.path.datum or not self.source_plan or self.path.takeoff_amsl_m is None:
             return self.path.datum or "takeoff"
-        items = self.source_plan.items
-        on_route = (
-            {self.itinerary.legs[i].item for i in self.placed_plan.course.spans}
-            if self.itinerary and self.placed_plan
-            else range(len(items))
-        )
-        sea = {
-            m.datum == Datum.SEA for i in on_route if isinstance(m := items[i], Move) and m.place
-        }
+        items: Sequence[Item] = self.source_plan.items
+        if placed := self.placed_plan:
+            items = [items[placed.itinerary.legs[i].item] for i in placed.course.spans]
+        sea = {item.datum == Datum.SEA for item in items if isinstance(item, Waypoint)}
         return "mixed" if len(sea) > 1 else "sea" if True in sea else "takeoff"
 
     @property
@@ -288,17 +336,20 @@ class Mission(Section):
     @property
     def camera_commands(self) -> tuple[CameraCommand, ...]:
         """The plan's camera and gimbal commands, in order, with their places."""
-        return tuple(self._cues().values())
+        return tuple(
+            command._replace(axis_m=self.detours.flown_m(command.axis_m))
+            for command in self._placed_commands().values()
+        )
 
     @property
     def undone(self) -> tuple[str, ...]:
         """What the plan does and `run` will not, in sentences."""
         if self.placed_plan:
-            return not_done(self.placed_plan, self._cues())
+            return not_done(self.placed_plan, self._placed_commands())
         if self.plan and self.plan.items:
             return ("`run` will send none of the plan's commands: it does not fit path.points.",)
         return ()
 
-    def _cues(self) -> dict[int, CameraCommand]:
+    def _placed_commands(self) -> dict[int, CameraCommand]:
         placed = self.placed_plan
         return place_camera_commands(placed, self.path.ned_m, self.path.closed) if placed else {}

@@ -1,20 +1,31 @@
-"""Checks that involve several keys of a mission."""
+"""Checks that involve several keys of a mission.
+
+`check_rules` holds for every mission that is opened. `check_airspace` holds only for one that is
+to be flown, so that the logs of a route can still be read once a zone has closed it.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from il_fly.arrays import Floats
+from il_fly.arrays import Floats, norm
 from il_fly.errors import InputError
 from il_fly.mission.duties import check_duties
 from il_fly.mission.model import MAX_LENGTH_M, Mission
-from il_fly.route.fence import breach_m
+from il_fly.mission.zones import MAX_ZONES, check_entries
+from il_fly.route.airspace import Airspace, place_words, violations
+from il_fly.route.tube import SAME_POINT_M, Tube
 
 MIN_LENGTH_M = 2.0
 MIN_HEIGHT_M, MAX_HEIGHT_M = 1.0, 1000.0
 _DEGREES_SPAN = 0.5  # a route that spans less was typed in degrees
+_NARROWER_M = 0.25  # less is not worth a remark
+_LISTED = 3
 
 
 def check_rules(mission: Mission) -> None:
     """Raise InputError for the first rule that the mission breaks."""
+    _check_frame(mission)
     speed = mission.speed
     if not speed.min_mps <= speed.start_mps <= speed.max_mps:
         raise InputError(
@@ -23,8 +34,9 @@ def check_rules(mission: Mission) -> None:
         )
     _check_points(mission, np.array(mission.path.ned_m).reshape(-1, 3))
     check_duties(mission.duties, len(mission.path.points), mission.path.closed)
-    _check_length(mission.shape.length_m)
-    _check_fences(mission)
+    _check_length(mission.drawn_shape.length_m)
+    check_entries(mission.keep_out)
+    _check_heights(mission)
 
 
 def _check_points(mission: Mission, ned_m: Floats) -> None:
@@ -65,12 +77,168 @@ def _check_length(length_m: float) -> None:
         )
 
 
-def _check_fences(mission: Mission) -> None:
-    for number, (fence, corners_m) in enumerate(mission.fences, 1):
-        depth_m, at_m = breach_m(mission.shape, corners_m, fence.radius_m, fence.inclusion)
-        if depth_m > 0:
+def _check_frame(mission: Mission) -> None:
+    """Raise InputError if a local mission names a place on Earth."""
+    path = mission.path
+    placed = {
+        "path.origin, or a route in degrees, gives it a latitude": path.origin,
+        "it has a plan, whose items have latitudes": mission.plan and mission.plan.items,
+        "it has a geofence, whose corners have latitudes": mission.plan and mission.plan.fences,
+        "keep_out names a file, whose zones have latitudes": any(z.file for z in mission.keep_out),
+        "path.datum puts its heights above sea level": path.datum in ("sea", "mixed"),
+    }
+    for problem in (problem for problem, found in placed.items() if found):
+        if path.frame == "local":
             raise InputError(
-                f"the tube {'leaves' if fence.inclusion else 'enters'} geofence area {number} by "
-                f"{depth_m:.1f} m, {at_m:.0f} m along the route. "
-                "Move the route, or narrow tube.radius_m (--radius)."
+                f"path.frame is local, but {problem}. A local mission has only metres in the "
+                "autopilot's own frame. Remove that, or set path.frame: global."
             )
+    if path.datum == "sea" and path.takeoff_amsl_m is None:
+        raise InputError(
+            "path.datum is sea, so give path.takeoff_amsl_m: the altitude of height 0."
+        )
+
+
+def _check_heights(mission: Mission) -> None:
+    height_m = -np.array(mission.path.ned_m)[:, 2]
+    radius_m = np.broadcast_to(mission.tube.radius_m, len(height_m))
+    ceiling_m = mission.path.ceiling_m or np.inf
+    floor_m = 0.0 if mission.path.frame == "local" else -np.inf  # outdoors the ground may fall away
+    narrow = "or narrow tube.radius_m"
+    for broken, problem in (
+        (height_m > ceiling_m, f"above path.ceiling_m of {ceiling_m:g} m. Lower the route"),
+        (
+            height_m + radius_m > ceiling_m + 1e-9,
+            f"so a tube of {{:g}} m passes path.ceiling_m of {ceiling_m:g} m. Lower it, {narrow}",
+        ),
+        (
+            height_m - radius_m <= floor_m,
+            f"so a tube of {{:g}} m reaches the floor. Raise it, {narrow}",
+        ),
+    ):
+        for i in np.flatnonzero(broken):
+            raise InputError(
+                f"path.points, entry {i + 1}, is {height_m[i]:g} m high, "
+                f"{problem.format(radius_m[i])}."
+            )
+
+
+def check_airspace(mission: Mission, home: bool = True) -> tuple[str, ...]:
+    """Raise InputError unless the route can be flown in its airspace. Returns what zones changed.
+
+    Give `home=False` where the vehicle's real place is checked instead.
+    """
+    if not (airspace := mission.airspace).zones:
+        return ()
+    if len(airspace.zones) > MAX_ZONES:
+        raise _refused(
+            f"There are {len(airspace.zones):,} fences and zones. The limit is {MAX_ZONES:,}."
+        )
+    for zone in (zone for zone in airspace.zones if zone.fault):
+        raise _refused(f"The edge of {zone.name} {zone.fault}. Draw it again.")
+    home_m = np.array(
+        [
+            mission.itinerary.legs[0].start_m
+            if mission.itinerary and mission.itinerary.legs
+            else (0.0, 0.0, 0.0)
+        ]
+    )
+    for found in violations(airspace, [("home", home_m, 0.0)] * home):
+        several = found.verb == "leaves" and len(airspace.only(inclusion=True).zones) > 1
+        rule = " The vehicle must be inside every inclusion fence." * several
+        raise _refused(f"Home, at {place_words(found.ned_m)}, is {found.state}.{rule}")
+    check_plan_fences(mission)
+    _check_waypoints(mission)
+    if mission.detours.refusal:
+        raise _refused(mission.detours.refusal)
+    tube = mission.detours.tube
+    for found in violations(airspace, [("route", tube.ned_m, mission.margin_m)]):
+        leg = _leg_words(
+            mission,
+            int(
+                mission.drawn_shape.leg_at(
+                    np.interp([found.along_m], tube.axis_m, mission.detours.drawn_m)
+                )[0]
+            ),
+        )
+        raise _refused(f"{found.sentence} Move {leg}, or set path.detour: true to go round.")
+    return tuple(_changes(mission))
+
+
+def check_plan_fences(mission: Mission) -> None:
+    """Raise InputError if a route with no detours breaks its own plan's geofence.
+
+    The whole tube must be within an inclusion fence. Beside any other it narrows.
+    """
+    fences = Airspace(tuple(zone for zone in mission.plan_fences if not zone.fault))
+    tube = mission.drawn_shape
+    for inclusion, margin_m in ((True, tube.radius_m), (False, mission.margin_m)):
+        paths = [("tube", tube.ned_m, margin_m)] * (not mission.path.detour)
+        for found in violations(fences.only(inclusion), paths):
+            depth_m = (
+                found.depth_m
+                - found.margin_m
+                + np.interp(found.along_m, tube.axis_m, tube.radius_m)
+            )
+            remedy = (
+                "narrow tube.radius_m (--radius)" if inclusion else "set path.detour (--detour)"
+            )
+            raise _refused(
+                f"The tube {found.verb} {found.zone} by {depth_m:.1f} m, {found.along_m:.0f} m "
+                f"along the route, at {place_words(found.ned_m)}. Move the route, or {remedy}."
+            )
+
+
+def _check_waypoints(mission: Mission) -> None:
+    ned_m, margin_m = np.array(mission.path.ned_m), mission.margin_m
+    for i in np.flatnonzero(mission.airspace.clearance_m(ned_m, margin_m) < margin_m):
+        for found in violations(mission.airspace, [("point", ned_m[i : i + 1], margin_m)]):
+            raise _refused(
+                f"Point {i + 1} of the route, at {place_words(ned_m[i])}, is {found.state}. "
+                "Move the point: no detour can reach it."
+            )
+
+
+def _changes(mission: Mission) -> Iterator[str]:
+    drawn, moved = mission.drawn_shape, mission.detours.moved
+    working = [leg for leg in moved if drawn.asked.working[leg]]
+    for leg in working:
+        off_m = Tube.through(drawn.ned_m[leg : leg + 2], 1.0).clearance(
+            moved[leg], np.zeros(len(moved[leg]))
+        )[0]
+        yield (
+            f"A camera or payload works on {_leg_words(mission, leg)}, and a detour moves it by up "
+            f"to {off_m.max():.0f} m, near {place_words(moved[leg][off_m.argmax()])}. Its job is "
+            "not done there as drawn."
+        )
+    if moved:
+        named = ", ".join(_leg_words(mission, leg) for leg in list(moved)[:_LISTED])
+        more = f" and {len(moved) - _LISTED} more" * (len(moved) > _LISTED)
+        yield f"Detours add {mission.detour_m:,.1f} m to a lap, on {named}{more}."
+    highest_m = {leg: -way_m[:, 2].min() for leg, way_m in moved.items()}
+    if over := [
+        m for leg, m in highest_m.items() if m > 0.01 - drawn.ned_m[leg : leg + 2, 2].min()
+    ]:
+        yield f"A detour climbs to {max(over):.1f} m, over the top of a zone."
+    tube = mission.shape
+    lost_m = (
+        np.interp(tube.axis_m, mission.detours.tube.axis_m, mission.detours.tube.radius_m)
+        - tube.radius_m
+    )
+    if lost_m.max() > _NARROWER_M:
+        i = lost_m.argmax()
+        at = place_words(tube.ned_m[i])
+        yield f"Beside a zone the tube narrows to {tube.radius_m[i]:.1f} m, at {at}."
+    if mission.zones:
+        yield "il-fly senses no obstacle. It keeps clear only of the zones that it is given."
+
+
+def _leg_words(mission: Mission, leg: int) -> str:
+    """A leg of the drawn tube, by the numbers of the mission's points, some of which may repeat."""
+    steps_m = norm(np.diff(mission.path.ned_m + mission.path.ned_m[:1], axis=0))
+    first = np.flatnonzero(steps_m > SAME_POINT_M)[leg]
+    return f"the leg from point {first + 1} to {(first + 1) % len(steps_m) + 1}"
+
+
+def _refused(message: str) -> InputError:
+    return InputError(message, kind="airspace")

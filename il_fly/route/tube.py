@@ -6,14 +6,47 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from il_fly.arrays import Floats, Ints, midpoints, norm, running_total
-from il_fly.route.duties import Duties
+from il_fly.arrays import Bools, Floats, Ints, interp_rows, midpoints, norm, running_total
 
 SAME_POINT_M = 1e-3
 # Legs tried for one position. Where more are in reach they are tiny, and a spread of them serves.
 LEGS_TRIED = 32
 REACH_RADII = 2
 """How far along the route, each way, a leg still counts as near a position."""
+
+
+@dataclass(frozen=True, eq=False)
+class Duties:
+    """What a route asks besides being followed: values for each leg, and each vertex's wait."""
+
+    limit_mps: Floats
+    """The most ground speed; infinite where there is no limit."""
+    heading_rad: Floats
+    """Where the nose must point; NaN where it follows the path."""
+    working: Bools
+    """Whether a camera or payload works, so that the line must keep to the drawn leg."""
+    wait_s: Floats
+
+    @classmethod
+    def none(cls, legs: int) -> "Duties":
+        """A route that is only to be flown."""
+        return cls(
+            np.full(legs, np.inf), np.full(legs, np.nan), np.zeros(legs, bool), np.zeros(legs + 1)
+        )
+
+    def merged(self, first: Ints) -> "Duties":
+        """For the route in which each run of repeated points is one, given where the runs begin."""
+        legs = first[1:] - 1
+        return Duties(
+            self.limit_mps[legs],
+            self.heading_rad[legs],
+            self.working[legs],
+            np.add.reduceat(self.wait_s, first),
+        )
+
+    def reversed(self) -> "Duties":
+        """For the same route, from its end to its start."""
+        return Duties(*(values[::-1] for values in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +96,24 @@ class Tube:
     def reversed(self) -> "Tube":
         """The same tube, from its end to its start."""
         return Tube(self.ned_m[::-1], self.radius_m[::-1], self.duties and self.duties.reversed())
+
+    def divided(
+        self, axis_m: Floats, ned_m: Floats | None = None, radius_m: Floats | None = None
+    ) -> "Tube":
+        """With a vertex for each of these distances, which include those of its own vertices.
+
+        The vertices may be given other places or radii. Each part of a leg keeps its duties.
+        """
+        if duties := self.duties:
+            legs, wait_s = self.leg_at(midpoints(axis_m)), np.zeros(len(axis_m))
+            wait_s[axis_m.searchsorted(self.axis_m)] = duties.wait_s
+            of_legs = duties.limit_mps[legs], duties.heading_rad[legs], duties.working[legs]
+            duties = Duties(*of_legs, wait_s)
+        return Tube(
+            interp_rows(axis_m, self.axis_m, self.ned_m) if ned_m is None else ned_m,
+            np.interp(axis_m, self.axis_m, self.radius_m) if radius_m is None else radius_m,
+            duties,
+        )
 
     @cached_property
     def asked(self) -> Duties:

@@ -14,9 +14,8 @@ from il_fly.planning.line.plan import plan_line
 from il_fly.planning.line.solver import NoLine
 from il_fly.planning.line.spline import BSpline, neighbours
 from il_fly.planning.speeds import plan_speeds
-from il_fly.route.duties import Duties
 from il_fly.route.line import Line
-from il_fly.route.tube import Tube
+from il_fly.route.tube import Duties, Tube
 from il_fly.sim.airframes import AIRFRAMES, Cubic
 from testbed.plants import line_through, true_power
 from testbed.random_routes import any_problem

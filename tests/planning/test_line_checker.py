@@ -13,9 +13,8 @@ from il_fly.guidance.response import Response
 from il_fly.logs.profiles import StoredProfile, read_profile, write_profile
 from il_fly.planning.line.checker import faults, fit_to_fly
 from il_fly.planning.line.plan import plan_line
-from il_fly.route.duties import Duties
 from il_fly.route.line import Line
-from il_fly.route.tube import Tube
+from il_fly.route.tube import Duties, Tube
 from il_fly.sim.airframes import AIRFRAMES
 from testbed.plants import true_power
 

@@ -1,0 +1,436 @@
+"""Fits a route to its airspace: the tube narrows beside a zone, and a blocked leg goes round.
+
+In a steady wind the cheapest way is a taut string: straight lines that touch the zones, each
+widened by the margin. It is the shortest path in the graph of their common tangents. A zone with
+a low top may be flown over instead, and a sharp turn is widened so that it can be taken faster.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from il_fly.arrays import Floats, Ints, dot, interp_rows, midpoints, norm, running_total, runs
+from il_fly.errors import InputError
+from il_fly.route.airspace import TOLERANCE_M, Airspace, place_words, segments, violations
+from il_fly.route.simplify import simplify
+from il_fly.route.tube import Tube
+
+Cost = Callable[[Floats], Floats]
+"""The price of each of some straight legs, given as rows of north, east and down."""
+
+HIGHEST_M = 120.0
+"""No detour climbs above this without a ceiling: it is the legal limit in most countries."""
+
+_USUAL_M = 2.5  # the default tube's radius, which both autopilots keep to in their trials
+# What a narrower margin must save, as a share of the leg: down to the usual one, and below it.
+_WORTH_USUAL, _WORTH_NARROW = 0.01, 0.1
+_SPARE = 0.08  # of the margin, added so that a widened zone can have few corners
+_BUFFER_ERROR = 0.015  # of the margin: GEOS draws arcs as chords, and smooths its input by 1 %
+_MOST_LEVELS = 4  # heights tried for a way over the top
+_WINDOW = 300  # a corner is paired with so many others, which keeps the search linear
+_CLIMB_S_PER_M = 0.05  # of hovering. A climb takes about 0.13, and the descent gives back the rest
+_TURN_STEP_M = 3.0  # the line rounds a corner over about this distance
+_EASINGS = (0.06, 0.12, 0.25, 0.5)  # lengths over which a turn is spread, as shares of v² / a
+_MOST_EASED = 300  # corners. A way with more runs through a field of zones, in gentle turns
+
+
+class Performance(NamedTuple):
+    """What the vehicle may do. A way is priced in seconds, as power changes little with speed."""
+
+    speed_mps: float = 10.0
+    accel_mps2: float = math.inf
+    """With a limit, turns are widened into curves of many points."""
+    climb_mps: float = 2.0
+    descent_mps: float = 1.2
+
+    def seconds(self, way_m: Floats) -> float:
+        """From rest to rest, with the extra cost of climbing."""
+        l_m = running_total(norm(np.diff(way_m, axis=0)))
+        even_m, step_m = np.linspace(0, l_m[-1], 9 + int(l_m[-1] / _TURN_STEP_M), retstep=True)
+        way = np.diff(interp_rows(even_m, l_m, way_m), axis=0) / step_m
+        rate_mps = np.where(way[:, 2] > 0, self.descent_mps, self.climb_mps)
+        squares = np.minimum(rate_mps / (np.abs(way[:, 2]) + 1e-9), self.speed_mps) ** 2
+        if self.accel_mps2 < math.inf:
+            bend_per_m = norm(np.gradient(way, step_m, axis=0)) + 1e-9
+            squares = np.minimum(squares, self.accel_mps2 / bend_per_m)
+            gain = 2 * self.accel_mps2 * midpoints(even_m)  # v² = v₀² + 2 a l, both ways
+            for _ in range(2):
+                squares = (gain + np.minimum.accumulate(np.minimum(squares - gain, 0)))[::-1]
+        climb_m = np.maximum(-np.diff(way_m[:, 2]), 0).sum()
+        return float((step_m / np.sqrt(squares)).sum() + _CLIMB_S_PER_M * climb_m)
+
+
+def least_room_m(radius_m: float) -> float:
+    """The narrowest that a tube of this radius may become: 1 m outdoors, and less in a room."""
+    return min(max(0.4 * radius_m, 0.3), 1.0, radius_m)
+
+
+def way_round(
+    airspace: Airspace,
+    start_m: ArrayLike,
+    end_m: ArrayLike,
+    margin_m: float,
+    least_m: float | None = None,
+    cost: Cost | None = None,
+    performance: Performance = Performance(),  # noqa: B008
+    working: bool = False,
+) -> Floats:
+    """The cheapest way between two points (north, east, down), never lower than the straight one.
+
+    That is the straight leg if it keeps `least_m` from every zone. Any other way keeps `margin_m`,
+    or down to `least_m` where there is no room for more. A `working` leg is left only near what
+    blocks it. Raises InputError, naming the place, if there is no way.
+    """
+    leg_m = np.array([start_m, end_m], float)
+    least_m = least_room_m(margin_m) if least_m is None else least_m
+    if not airspace.zones or _clear(airspace, leg_m, least_m):
+        return leg_m
+    if working:
+        marks_m = _near_blocks(airspace, leg_m, margin_m)
+        ways = (
+            way_round(airspace, *ends, margin_m, least_m, cost, performance)
+            for ends in pairwise(marks_m)
+        )
+        try:
+            return np.vstack([leg_m[:1], *(way_m[1:] for way_m in ways)])
+        except InputError:  # the leg may pass through a pocket that zones close off
+            pass
+
+    def price(way_m: Floats) -> float:
+        return float(cost(np.diff(way_m, axis=0)).sum()) if cost else performance.seconds(way_m)
+
+    best_m, best = None, math.inf
+    usual_m = min(max(_USUAL_M, least_m), margin_m)
+    for kept_m in dict.fromkeys((margin_m, usual_m, (usual_m + least_m) / 2, least_m)):
+        bar = best * (1 - (_WORTH_USUAL if kept_m >= usual_m else _WORTH_NARROW))
+        if best_m is not None and price(leg_m) >= bar:
+            break
+        for way_m in _Search(airspace, leg_m, kept_m, least_m, cost).ways(performance):
+            if (priced := price(way_m)) < bar:
+                best_m, best, bar = way_m, priced, priced
+    if best_m is None:
+        raise InputError(_cut_off(airspace, leg_m, least_m), kind="airspace")
+    return best_m
+
+
+def _clear(airspace: Airspace, way_m: Floats, margin_m: float) -> bool:
+    return not len(airspace.prisms.breaches(way_m, margin_m)[0])
+
+
+def _cut_off(airspace: Airspace, leg_m: Floats, least_m: float) -> str:
+    for end_m in leg_m:
+        for found in violations(Airspace(airspace.zones), [("leg", end_m[None], least_m)]):
+            return f"The point at {place_words(end_m)} is {found.state}."
+    found = violations(Airspace(airspace.zones), [("leg", leg_m, least_m)])[0]
+    return (
+        f"There is no way from {place_words(leg_m[0])} to {place_words(leg_m[1])}: {found.zone} "
+        f"blocks it at {place_words(found.ned_m)}, and no way round keeps {least_m:g} m from "
+        "every zone and fence."
+    )
+
+
+def _near_blocks(airspace: Airspace, leg_m: Floats, margin_m: float) -> Floats:
+    """The leg's ends, and where to leave and rejoin it: so far off that a circle is met at 30°."""
+    length_m = float(norm(leg_m[1] - leg_m[0]))
+    points_m = np.linspace(*leg_m, 2 + int(2 * length_m / margin_m))
+    near = airspace.clearance_m(points_m, margin_m) < margin_m
+    left = near.copy()
+    for first, stop in runs(near):
+        lead = 4 + (stop - first) // 2
+        left[max(first - lead, 0) : stop + lead] = True
+    rows = [row for first, stop in runs(left) for row in (first, stop - 1)]
+    marks_m: Floats = points_m[np.unique([0, *rows, len(points_m) - 1])]
+    return marks_m
+
+
+class _Search:
+    """The ways for one leg and one margin. It widens only the zones that some way has met."""
+
+    def __init__(
+        self, airspace: Airspace, leg_m: Floats, margin_m: float, least_m: float, cost: Cost | None
+    ) -> None:
+        self._airspace, self._prisms, self._leg_m = airspace, airspace.prisms, leg_m
+        self._margin_m, self._least_m, self._cost = margin_m, least_m, cost
+        self._widened = np.full(len(airspace.zones), None, object)
+
+    def ways(self, performance: Performance) -> Iterator[Floats]:
+        """Round everything, then over the zones up to each of a few heights. All are clear."""
+        prisms, (low_m, high_m) = self._prisms, np.sort(-self._leg_m[:, 2])
+        ceiling_m = self._airspace.ceiling_m
+        highest_m = max(HIGHEST_M if ceiling_m == math.inf else ceiling_m - self._margin_m, high_m)
+        over_m = prisms.top_m + self._margin_m
+        levels_m, tried = [low_m], 0
+        while tried < len(levels_m):
+            level_m = levels_m[tried]
+            walls = (over_m > level_m) & (prisms.bottom_m - self._margin_m < max(level_m, high_m))
+            if (flat_m := self._round(walls)) is not None:
+                kept_m = min(self._margin_m, *self._airspace.clearance_m(self._leg_m))
+                for eased_m in (flat_m, *_eased(flat_m, performance)):
+                    way_m = self._lifted(eased_m, (over_m > low_m) & (over_m <= level_m))
+                    wanted_m = self._least_m if eased_m is flat_m else kept_m * (1 - _SPARE)
+                    if _clear(self._airspace, way_m, max(wanted_m, self._least_m)):
+                        yield way_m
+            if not tried:
+                tops_m = np.unique(over_m[self._widened.astype(bool) & (over_m <= highest_m)])
+                spread = np.linspace(0, len(tops_m) - 1, min(len(tops_m), _MOST_LEVELS))
+                levels_m += tops_m[spread.round().astype(int)].tolist()
+            tried += 1
+
+    def _met(self, flat_m: Floats) -> Ints:
+        """The zones within the margin of a way on the map, which are widened if they were not."""
+        import shapely
+
+        reach_m = np.full(len(flat_m) - 1, self._margin_m)
+        met = np.unique(self._prisms.around(flat_m[:-1], flat_m[1:], reach_m)[1])
+        new = met[~self._widened[met].astype(bool)]
+        areas = self._prisms.areas[new]
+        # A zone is widened less if it would swallow an end of the leg.
+        room_m = shapely.distance(areas, shapely.multipoints(self._leg_m[:, :2])) * 0.999
+        outer_m = np.clip(room_m, self._least_m - TOLERANCE_M, self._margin_m * (1 + _SPARE))
+        spare_m = outer_m * (1 - _BUFFER_ERROR) - np.maximum(outer_m / (1 + _SPARE), self._least_m)
+        widened = shapely.buffer(areas, outer_m, quad_segs=12)
+        self._widened[new] = shapely.simplify(widened, np.maximum(spare_m, 0))
+        return met
+
+    def _round(self, walls: Any) -> Floats | None:
+        """The taut way on the map past these zones. Each round adds those that the last one met."""
+        flat_m: Floats | None = self._leg_m[:, :2]
+        known = np.zeros(len(walls), bool)
+        while flat_m is not None:
+            met = self._met(flat_m)
+            if not len(new := met[walls[met] & ~known[met]]):
+                break
+            known[new] = True
+            flat_m = _taut(self._widened[known], self._leg_m[:, :2], self._cost)
+        return flat_m
+
+    def _lifted(self, flat_m: Floats, low: Any) -> Floats:
+        """The way with its heights: a string pulled taut over the low zones that it crosses."""
+        import shapely
+
+        l_m = running_total(norm(np.diff(flat_m, axis=0)))
+        line, (start_m, end_m) = shapely.LineString(flat_m), -self._leg_m[:, 2]
+        met = self._met(flat_m) if low.any() else np.zeros(0, np.intp)
+        met = met[low[met]]
+        crossings = shapely.intersection(self._widened[met], line)
+        places_m, which = shapely.get_coordinates(crossings, return_index=True)
+        at_m = shapely.line_locate_point(line, shapely.points(places_m))
+        posts = sorted(zip(at_m, self._prisms.top_m[met[which]] + self._margin_m, strict=True))
+        hull = [(0.0, start_m)]
+        for post in (*posts, (l_m[-1], end_m)):
+            while len(hull) > 1 and _cross(*(np.array([hull[-1], post]) - hull[-2])) >= 0:
+                hull.pop()
+            hull.append(post)
+        at_m, height_m = np.array(hull).T
+        at_m = at_m + 1e-9 * np.arange(len(at_m))  # a climb may be straight up
+        all_m = np.union1d(at_m, l_m[1:-1])
+        way_m = np.column_stack(
+            [interp_rows(all_m, l_m, flat_m), -np.interp(all_m, at_m, height_m)]
+        )
+        way_m[-1] = self._leg_m[1]
+        return Tube.through(way_m, 1.0).ned_m  # which merges repeated points
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    product: Floats = a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+    return product
+
+
+def _taut(obstacles: Any, ends_m: Floats, cost: Cost | None) -> Floats | None:
+    """The cheapest way between two places on the map that enters none of these polygons."""
+    import shapely
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    whole = shapely.union_all(obstacles)
+    parts = shapely.get_parts(shapely.orient_polygons(whole))
+    around = shapely.envelope([shapely.union(whole.envelope, shapely.multipoints(ends_m))])[0]
+    free = shapely.get_parts(around.buffer(1).difference(whole))
+    if not shapely.intersects_xy(free[:, None], *ends_m.T).all(axis=1).any():
+        return None
+
+    corners = _outer_corners(shapely.get_rings(parts))
+    corners = corners[np.argsort(corners[:, 0] @ (ends_m[1] - ends_m[0]))]
+    corners = np.concatenate([np.repeat(ends_m[:, None], 3, axis=1), corners])
+    cores = shapely.buffer(parts, -1e-4, join_style="mitre")  # a way may touch, but not enter
+    shapely.prepare(cores)
+    tree, at_m, window = shapely.STRtree(cores), corners[:, 0], _WINDOW
+    while True:
+        one, other = _tangents(corners, window)
+        lines = segments(at_m[one], at_m[other])
+        row, part = tree.query(lines)
+        blocked = row[shapely.intersects(cores[part], lines[row])]
+        one, other = np.delete(one, blocked), np.delete(other, blocked)
+        one, other = np.append(one, other), np.append(other, one)
+        legs_m = np.pad(at_m[other] - at_m[one], ((0, 0), (0, 1)))
+        graph = csr_array(((cost or norm)(legs_m) + 1e-9, (one, other)), (len(at_m), len(at_m)))
+        came_from = dijkstra(graph, indices=0, return_predecessors=True)[1]
+        if came_from[1] >= 0:
+            rows = [1]
+            while rows[-1]:
+                rows.append(came_from[rows[-1]])
+            return at_m[rows[::-1]]
+        if window > len(at_m):
+            return None
+        window *= 4
+
+
+def _outer_corners(rings: Any) -> Floats:
+    """Each corner that a string can bend round, with the corners before and after it."""
+    import shapely
+
+    found = []
+    for ring in rings:
+        at_m = shapely.get_coordinates(ring)[:-1]
+        before_m, after_m = np.roll(at_m, 1, axis=0), np.roll(at_m, -1, axis=0)
+        convex = _cross(at_m - before_m, after_m - at_m) > 0
+        found.append(np.stack([at_m, before_m, after_m], axis=1)[convex])
+    return np.concatenate(found)
+
+
+def _tangents(corners: Floats, window: int) -> tuple[Ints, Ints]:
+    """The pairs of corners whose line touches both without cutting in. The first two are ends."""
+    count, sides_m = len(corners), corners[:, 1:] - corners[:, :1]
+
+    def touching(one: Ints, other: Ints) -> tuple[Ints, Ints]:
+        for _ in range(2):
+            way_m = corners[other, 0] - corners[one, 0]
+            kept = _cross(way_m, sides_m[one, 0]) * _cross(way_m, sides_m[one, 1]) >= -1e-9
+            one, other = other[kept], one[kept]
+        return one, other
+
+    pairs = [touching(np.full(count - 1 - end, end), np.arange(end + 1, count)) for end in (0, 1)]
+    for first in range(2, count, _WINDOW):
+        one = np.arange(first, min(first + _WINDOW, count)).repeat(window)
+        other = one + np.resize(np.arange(1, window + 1), len(one))
+        pairs.append(touching(one[other < count], other[other < count]))
+    return np.concatenate([p[0] for p in pairs]), np.concatenate([p[1] for p in pairs])
+
+
+def _eased(flat_m: Floats, performance: Performance) -> Iterator[Floats]:
+    """Curves round the same corners, with turns spread over several lengths h.
+
+    Each minimises ∫ (|p′|² + h² |p″|²) dl, and passes outside each corner. So p is the straight leg
+    plus Σ λ G(l, lᵢ) nᵢ, where G is the bent string's Green's function, nᵢ a corner's outward
+    normal, and the forces λ ≥ 0 solve a small least-squares problem.
+    """
+    from scipy.optimize import nnls
+
+    if performance.accel_mps2 == math.inf or not 2 < len(flat_m) <= _MOST_EASED:
+        return
+    steps_m = np.diff(flat_m, axis=0)
+    l_m = running_total(norm(steps_m))
+    outward = -np.diff(steps_m / norm(steps_m)[:, None], axis=0)
+    outward /= norm(outward)[:, None] + 1e-12
+    at_m = np.union1d(l_m, np.arange(0, l_m[-1], _TURN_STEP_M / 2))
+    straight_m = interp_rows(at_m, l_m[[0, -1]], flat_m[[0, -1]])
+    rows = at_m.searchsorted(l_m[1:-1])
+    wanted_m = dot(flat_m[1:-1] - straight_m[rows], outward)
+    near_m = np.minimum(at_m[:, None], l_m[1:-1])
+    far_m = l_m[-1] - np.maximum(at_m[:, None], l_m[1:-1])
+    for share in _EASINGS:
+        h_m = share * performance.speed_mps**2 / performance.accel_mps2
+        ends = (
+            np.expm1(-2 * near_m / h_m) * np.expm1(-2 * far_m / h_m) / np.expm1(-2 * l_m[-1] / h_m)
+        )
+        green_m = (
+            near_m * far_m / l_m[-1] + h_m / 2 * np.exp((near_m + far_m - l_m[-1]) / h_m) * ends
+        )
+        root = np.linalg.cholesky(green_m[rows] * (outward @ outward.T) + 1e-4 * np.eye(len(rows)))
+        forces = nnls(root.T, np.linalg.solve(root, wanted_m), maxiter=30 * len(rows))[0]
+        curve_m = straight_m + green_m @ (forces[:, None] * outward)
+        yield curve_m[simplify(curve_m, 2 * TOLERANCE_M)]
+
+
+class Detoured(NamedTuple):
+    """A tube with its detours."""
+
+    tube: Tube
+    drawn_m: Floats
+    """Where along the drawn legs each of its vertices belongs."""
+    moved: dict[int, Floats]
+    """For each drawn leg that goes round, its way."""
+    refusal: str | None = None
+    """Why a blocked leg has no way round. It and those after it stay as drawn."""
+
+    def flown_m(self, drawn_m: float) -> float:
+        """A distance along the drawn legs, as one along the tube's."""
+        return float(np.interp(drawn_m, self.drawn_m, self.tube.axis_m)) if self.moved else drawn_m
+
+
+def detoured(tube: Tube, airspace: Airspace, performance: Performance) -> Detoured:
+    """The tube with each blocked leg replaced by its way round."""
+    if not airspace.zones:
+        return Detoured(tube, tube.axis_m, {})
+    least_m = least_room_m(float(tube.radius_m.min()))
+    places_m, axis_m, moved, refusal = [tube.ned_m], [tube.axis_m], {}, None
+    for leg in _legs_within(tube, airspace, least_m):
+        ends, asked = slice(leg, leg + 2), tube.asked
+        speed_mps = min(performance.speed_mps, asked.limit_mps[leg])
+        try:
+            way_m = moved[leg] = way_round(
+                airspace,
+                tube.ned_m[leg],
+                tube.ned_m[leg + 1],
+                float(tube.radius_m[ends].min()),
+                least_m,
+                performance=performance._replace(speed_mps=speed_mps),
+                working=asked.working[leg],
+            )
+        except InputError as error:
+            refusal = str(error)
+            break
+        places_m.append(way_m[1:-1])
+        axis_m.append(tube.axis_m[leg] + _shares(way_m)[1:-1] * np.diff(tube.axis_m[ends]))
+    order = np.concatenate(axis_m).argsort(kind="stable")
+    drawn_m, ned_m = np.concatenate(axis_m)[order], np.concatenate(places_m)[order]
+    return Detoured(tube.divided(drawn_m, ned_m), drawn_m, moved, refusal)
+
+
+def _legs_within(tube: Tube, airspace: Airspace, margin_m: float | Floats) -> list[int]:
+    """The legs that come within the margin of a zone."""
+    if not airspace.zones:
+        return []
+    along_m = airspace.prisms.breaches(tube.ned_m, margin_m)[1][..., 4].mean(axis=1)
+    return sorted(set(tube.leg_at(along_m).tolist()))
+
+
+def _shares(way_m: Floats) -> Floats:
+    """How much of the straight leg is behind at each point of a way round it.
+
+    Points on the leg keep their own places, so that a camera command there does not move.
+    """
+    l_m, leg_m = running_total(norm(np.diff(way_m, axis=0))), way_m[-1] - way_m[0]
+    share = (way_m - way_m[0]) @ leg_m / (leg_m @ leg_m)
+    on_leg = norm(way_m - way_m[0] - share[:, None] * leg_m) < 1e-6
+    on_leg &= (share >= np.maximum.accumulate(np.where(on_leg, share, 0))) & (share < 1 + 1e-9)
+    shares: Floats = np.interp(l_m, l_m[on_leg], share[on_leg])
+    return shares
+
+
+def narrowed(tube: Tube, airspace: Airspace) -> Tube:
+    """The tube, narrower wherever it would touch a zone, though never below its least room."""
+    if not (legs := _legs_within(tube, airspace, tube.radius_m)):
+        return tube
+    least_m = least_room_m(float(tube.radius_m.min()))
+    step_m, axis_m, radius_m = least_m / 2, [tube.axis_m], [tube.radius_m.copy()]
+    for leg in legs:
+        first_m, last_m = tube.axis_m[leg : leg + 2]
+        at_m = np.linspace(first_m, last_m, 2 + int((last_m - first_m) / step_m))
+        drawn_m = np.interp(at_m, tube.axis_m, tube.radius_m)
+        room_m = airspace.clearance_m(interp_rows(at_m, tube.axis_m, tube.ned_m), drawn_m + step_m)
+        # A corner may lie between two samples, and the radius is then drawn with fewer points.
+        room_m = np.sqrt(np.maximum(np.maximum(room_m, 0) ** 2 - (step_m / 2) ** 2, 0))
+        slack_m = 0.05 * least_m
+        room_m = np.clip(room_m - 2 * slack_m, least_m - TOLERANCE_M / 2, drawn_m)
+        kept = simplify(np.column_stack([at_m, room_m]), slack_m)
+        radius_m[0][leg : leg + 2] = np.minimum(radius_m[0][leg : leg + 2], room_m[[0, -1]])
+        axis_m.append(at_m[kept[1:-1]])
+        radius_m.append(room_m[kept[1:-1]])
+    order = np.concatenate(axis_m).argsort()
+    at_m = np.concatenate(axis_m)[order]
+    return tube.divided(at_m, radius_m=np.concatenate(radius_m)[order])
