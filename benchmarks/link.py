@@ -14,9 +14,7 @@ import numpy as np
 
 from il_fly.commands.sim import free_port, setup_for
 from il_fly.mission.file import save_mission
-from il_fly.sim.radio import Radio
-from il_fly.sim.server import serve
-from il_fly.sim.setup import Setup
+from il_fly.sim.server import Server
 from il_fly.sim.vehicle import SimVehicle
 from testbed.folders import mission_of
 from testbed.plants import oval
@@ -25,14 +23,14 @@ _SIOCGSTAMPNS = 0x8907
 _RUN = [sys.executable, "-m", "il_fly", "run"]
 
 
-class _TimedRadio(Radio):
+class _TimedServer(Server):
     """Times each answer from outside, so MAVSDK's threads and the sockets count too.
 
     The kernel stamps the answer's arrival. Our own clock would add the simulator's waking up.
     """
 
-    def __init__(self, setup: Setup, ports: list[int]) -> None:
-        super().__init__(setup, ports)
+    def __init__(self, vehicle: SimVehicle, ports: list[int]) -> None:
+        super().__init__(vehicle, ports)
         self.latencies_s, self._sent_s = array("d"), 0.0
         with contextlib.suppress(FileNotFoundError):  # the first call turns stamping on
             self._arrived_s()
@@ -41,16 +39,16 @@ class _TimedRadio(Radio):
         seconds, nanos = struct.unpack("ll", fcntl.ioctl(self._socket, _SIOCGSTAMPNS, bytes(16)))
         return seconds + nanos / 1e9
 
-    def flush(self, t_s: float) -> bool:
+    def _transmit(self, sent: list) -> bool:
         now_s = time.time()
-        position = super().flush(t_s)
+        position = super()._transmit(sent)
         self._sent_s = now_s if position else self._sent_s
         return position
 
-    def listen(self, t_s: float, wait_s: float) -> bool:
-        if setpoint := super().listen(t_s, wait_s):
+    def _listen(self, wait_s: float) -> set[str]:
+        if "SET_POSITION_TARGET_LOCAL_NED" in (names := super()._listen(wait_s)):
             self.latencies_s.append(self._arrived_s() - self._sent_s)
-        return setpoint
+        return names
 
 
 def _flight(scratch: Path, laps: int) -> tuple[float, np.ndarray, float]:
@@ -61,10 +59,8 @@ def _flight(scratch: Path, laps: int) -> tuple[float, np.ndarray, float]:
     sections = {"battery": {"capacity_mah": 60_000}, "sim": {"wind_mps": (3, 3)}}
     mission, port = mission_of(oval(3000), **sections), free_port()
     save_mission(scratch / "flight.yaml", mission)
-    setup = setup_for(mission)
-    vehicle, memory = SimVehicle(setup, [port]), {}
-    vehicle.radio.close()
-    vehicle.radio = radio = _TimedRadio(setup, [port])
+    vehicle, memory = SimVehicle(setup_for(mission)), {}
+    server = _TimedServer(vehicle, [port])
     options = ["--connect", f"udpin://127.0.0.1:{port}", "--laps", str(laps), "--non-stop"]
     options += ["--logs", scratch / "flight"]
     with subprocess.Popen(
@@ -81,12 +77,12 @@ def _flight(scratch: Path, laps: int) -> tuple[float, np.ndarray, float]:
                 )
             return run.poll() is not None
 
-        serve(vehicle, finished)
+        server.serve(finished)
     if run.returncode:
         raise RuntimeError(f"the flight ended with {run.returncode}")
     return (
         max(memory),
-        1e3 * np.percentile(radio.latencies_s, (50, 99)),
+        1e3 * np.percentile(server.latencies_s, (50, 99)),
         memory[max(memory)],
     )
 

@@ -6,11 +6,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-pytest_plugins = ["tests.real_time"]
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 ROOT = Path(__file__).resolve().parent.parent
 
-# Searching all that pytest holds for garbage is slow, and looks to a flight like a pause.
+# Searching all that pytest holds for garbage is slow.
 gc.set_threshold(50_000, 20, 100)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -29,13 +28,6 @@ def data():
 @pytest.fixture(scope="session")
 def missions():
     return ROOT / "missions"
-
-
-@pytest.fixture(autouse=True)
-def _forked_worker(monkeypatch):
-    from tests.forked import start_worker
-
-    monkeypatch.setattr("il_fly.commands.worker.start_worker", start_worker)
 
 
 @pytest.fixture

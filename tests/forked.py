@@ -13,7 +13,6 @@ from multiprocessing import forkserver
 from pathlib import Path
 
 from il_fly.cli.main import main
-from trials.warm_worker import fork_worker, forked_worker
 
 
 @cache
@@ -22,11 +21,6 @@ def _server():
     with contextlib.chdir(Path(__file__).parents[1]):
         forkserver.ensure_running()
     return multiprocessing.get_context("forkserver")
-
-
-async def start_worker():
-    """In place of il-fly's own, for a flight in the test's process, which has threads."""
-    return await forked_worker(_server())()
 
 
 class Command:
@@ -77,7 +71,5 @@ def _run(words, cwd, out, err):
         for number, stream in enumerate((nothing, out, err)):
             os.dup2(stream.fileno(), number)
     sys.stdout, sys.stderr = (os.fdopen(number, "w", closefd=False) for number in (1, 2))
-    if words[0] == "run":
-        fork_worker()
     sys.argv = ["il-fly", *words]
     main()

@@ -13,9 +13,8 @@ from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Response
 from il_fly.logs.laps.lap import cut_laps
-from il_fly.route.duties import Duties
 from il_fly.route.line import Line
-from il_fly.route.tube import Tube
+from il_fly.route.tube import Duties, Tube
 from il_fly.sim.airframes import AIRFRAMES, Cubic
 from il_fly.sim.body import Body
 from testbed.flying import World

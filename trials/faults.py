@@ -66,7 +66,8 @@ def _freeze(seconds: float, bench: AnyBench) -> None:
 
 def _refuse_writes(bench: AnyBench) -> None:
     if bench.companion and bench.running:
-        resource.prlimit(bench.companion.pid, resource.RLIMIT_FSIZE, (_FILE_BYTES, _FILE_BYTES))
+        limits = (_FILE_BYTES, resource.getrlimit(resource.RLIMIT_FSIZE)[1])
+        resource.prlimit(bench.companion.pid, resource.RLIMIT_FSIZE, limits)
 
 
 def _filter(

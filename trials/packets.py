@@ -20,7 +20,7 @@ class Packet:
     """One whole packet."""
 
     def __init__(self, data: bytes) -> None:
-        self.data = data
+        vars(self)["data"] = data
         if data[0] == _VERSION_2:
             self.system, self.component, number = data[5], data[6], data[7:10]
         else:
@@ -29,10 +29,19 @@ class Packet:
 
     @classmethod
     def of(cls, message: Any, system: int = 1, component: int = 1) -> "Packet":
-        """A pymavlink message, as this sender would pack it."""
-        _codec.srcSystem, _codec.srcComponent = system, component
+        """A pymavlink message of this sender's, which is packed only if its bytes are needed."""
+        packet = cls.__new__(cls)
+        vars(packet).update(
+            message=message, system=system, component=component, name=message.msgname
+        )
+        return packet
+
+    @cached_property
+    def data(self) -> bytes:
+        """As it crosses a wire."""
+        _codec.srcSystem, _codec.srcComponent = self.system, self.component
         _codec.seq = (_codec.seq + 1) % 256
-        return cls(bytes(message.pack(_codec)))
+        return bytes(self.message.pack(_codec))
 
     @cached_property
     def message(self) -> Any:

@@ -64,10 +64,20 @@ class Relay:
         """Start a packet on its way to il-fly. Any sender's may be added so."""
         self._queue(t_s, packet, self.down, self._downward)
 
-    def deliver(self, t_s: float) -> bool:
-        """Hand il-fly what is due, and say whether a position was among it."""
+    def for_il_fly(self, t_s: float) -> list[Packet]:
+        """What has crossed the link from the vehicle."""
         due = _due(self._downward, t_s)
         self.delivered += [Passed(t_s, packet) for packet in due]
+        return due
+
+    def from_il_fly(self, t_s: float, packet: Packet) -> None:
+        """Start a packet on its way to the vehicle."""
+        self.sent.append(Passed(t_s, packet))
+        self._queue(t_s, packet, self.up, self._upward)
+
+    def deliver(self, t_s: float) -> bool:
+        """Send il-fly what is due, and say whether a position was among it."""
+        due = self.for_il_fly(t_s)
         for first in range(0, len(due), _PER_DATAGRAM):
             datagram = b"".join(packet.data for packet in due[first : first + _PER_DATAGRAM])
             with contextlib.suppress(OSError):  # il-fly may not be listening
@@ -80,8 +90,7 @@ class Relay:
         while select.select([self._socket], [], [], 0.0 if heard else wait_s)[0]:
             heard += packets_in(self._socket.recv(4096))
         for packet in heard:
-            self.sent.append(Passed(t_s, packet))
-            self._queue(t_s, packet, self.up, self._upward)
+            self.from_il_fly(t_s, packet)
         return heard
 
     def for_vehicle(self, t_s: float) -> list[Packet]:

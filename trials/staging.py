@@ -20,10 +20,9 @@ from trials.faults import FAULTS, AnyBench, Harm
 from trials.packets import SETPOINT, command_of
 from trials.phases import PhaseWatch
 from trials.relay import dropping
-from trials.simulators.built_in import BuiltIn
-from trials.simulators.simulator import Conditions, Simulator
+from trials.simulators.built_in import BuiltIn, VirtualBench
+from trials.simulators.simulator import Conditions
 from trials.truth import State, TrueTrack
-from trials.warm_worker import fork_worker
 
 STILL_MPS = 1.0  # PX4's simulator wanders at 0.6 m/s in a hover
 _REAL_TIME_S = 1.5  # after a fault, since il-fly times some things by the wall clock
@@ -58,6 +57,8 @@ class Staging:
     conditions: Conditions = field(default_factory=lambda: Conditions(own_log=False))
     delay_s: float = 0.0
     loss: float = 0.0
+    late_s: float = 0.0
+    """How late each plan and fit comes, on the built-in vehicle."""
     current_mode: bool = True
     """If not, PX4 is as before 1.15, and shows its mode only once a second."""
     cues: Sequence[Cue] = ()
@@ -157,7 +158,7 @@ def stage(
     script: Callable[[Record], None] | None = None,
 ) -> Record:
     """Fly it. `prepare` acts before il-fly starts, and `script` after the cues."""
-    with Bench(_vehicle(staging, folder), folder) as bench:
+    with _bench(staging, folder) as bench:
         record, mission = Record(staging, bench), folder / "mission.yaml"
         folder.mkdir(parents=True, exist_ok=True)
         mission.write_text(yaml.dump(staging.mission()))
@@ -167,7 +168,7 @@ def stage(
         if prepare:
             prepare(bench)
         bench.each_step.append(PhaseWatch(bench, record.began_s).look)
-        bench.start(mission, "--laps", staging.laps, *staging.flags, before=fork_worker)
+        bench.start(mission, "--laps", staging.laps, *staging.flags)
         for cue, following in zip_longest(staging.cues, staging.cues[1:]):
             same = following and following.phase == cue.phase
             play(record, cue, following.after_s - cue.after_s if same else math.inf)
@@ -202,10 +203,11 @@ def at_rest(state: State) -> bool:
     return math.hypot(*state.v_mps) < STILL_MPS
 
 
-def _vehicle(staging: Staging, folder: Path) -> Simulator:
+def _bench(staging: Staging, folder: Path) -> AnyBench:
     if staging.real:
-        return AUTOPILOTS[staging.autopilot](staging.conditions, folder / "vehicle")
-    return BuiltIn("px4" if staging.autopilot == "px4" else "ardupilot", staging.conditions)
+        return Bench(AUTOPILOTS[staging.autopilot](staging.conditions, folder / "vehicle"), folder)
+    vehicle = BuiltIn("px4" if staging.autopilot == "px4" else "ardupilot", staging.conditions)
+    return VirtualBench(vehicle, folder, staging.late_s)
 
 
 def _kept_waiting(record: Record) -> bool:

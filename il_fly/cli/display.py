@@ -10,7 +10,7 @@ from rich.text import Text
 from il_fly.cli.output import console
 from il_fly.files.text import printable
 from il_fly.flight.events import Check, Event, Status
-from il_fly.model.wind import from_deg
+from il_fly.model.conditions import from_deg
 
 _PLAIN_EVERY_S = 10.0
 _STYLES = {"ok": "green", "warn": "yellow", "fail": "bold red"}

@@ -1,21 +1,33 @@
-"""What `run` settles from files alone: the profile, the lap's number, and the charge needed."""
+"""What `run` settles from files: each lap's profile and number, and the replanner for it.
+
+`open_folder`, `learn_lap` and `replan` are the worker's jobs. They are slow.
+"""
 
 import contextlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
+from il_fly.arrays import Floats, Vector
+from il_fly.commands.fitting import FittedFolder, fit_folder, folder_mission
+from il_fly.commands.learn import knows_other_routes, write_up
 from il_fly.errors import InputError
 from il_fly.flight.events import Check
 from il_fly.flight.homing import Homing
-from il_fly.flight.orders import LapOrder
+from il_fly.flight.orders import LapOrder, Today
 from il_fly.guidance.profile import Profile
 from il_fly.logs.folder import Folder
 from il_fly.logs.folder_rules import ELSEWHERE
+from il_fly.logs.laps.track import Track
+from il_fly.logs.logbook import log_files
 from il_fly.logs.note import read_note
 from il_fly.logs.profiles import read_profile
 from il_fly.mission.model import Mission
+from il_fly.planning.adapting import Adapter
 from il_fly.planning.line.checker import fit_to_fly
+from il_fly.planning.unflown import first_profile
 from il_fly.route.line import Line
 
 _SLOWED_MPS = 0.1
@@ -33,6 +45,7 @@ class Task:
     aircraft: Path | None = None
     wind: str | None = None
     non_stop: bool = False
+    system: int | None = None
 
     @cached_property
     def drawn(self) -> Line:
@@ -122,8 +135,7 @@ def brief(task: Task, planned: tuple[Profile, str | None] | None = None) -> Brie
 
 def fit_for(task: Task, profile: Profile) -> tuple[Profile, str | None]:
     """Every profile passes here before it is flown. An unfit line gives way to the drawn one."""
-    fences = [(at_m, fence.radius_m, fence.inclusion) for fence, at_m in task.mission.fences]
-    return fit_to_fly(profile, task.drawn, task.mission.limits, fences)
+    return fit_to_fly(profile, task.drawn, task.mission.limits)
 
 
 def charge_needed(task: Task, lap: LapOrder) -> tuple[float, float] | None:
@@ -135,3 +147,69 @@ def charge_needed(task: Task, lap: LapOrder) -> tuple[float, float] | None:
             each, landing = (note.percent_per_s * c.seconds for c in (homing.lap, homing.after))
             return each + landing, task.laps * each + landing
     return None
+
+
+Kept = tuple[Task, Adapter]
+"""What the worker keeps from job to job."""
+
+
+def open_folder(_: object, task: Task) -> tuple[Kept, tuple[Briefing | None, str | None]]:
+    """A first lap that is better than the stored one, and the source of the power known."""
+    folder, mission, limits = task.folder, task.mission, task.mission.limits
+    if not (log_files(folder) or folder.aircraft.exists() or task.aircraft):
+        return (task, Adapter(None, limits)), (None, None)
+    found = fit_folder(
+        folder, mission, task.aircraft, task.wind, non_stop=task.non_stop, may_be_empty=True
+    )
+    told = task.aircraft is not None or task.wind is not None or task.non_stop
+    profiles, planned_mps, first = list(folder.profiles().values()), None, None
+    if profiles and not told:
+        planned_mps = read_profile(profiles[-1], mission.line).wind_mps
+    elif found.update:
+        first = found.update.profile if told else None
+    elif found.model and knows_other_routes(found):
+        first = first_profile(found.model, found.line, limits, found.logbook.laps)
+    source = found.stored.power_source if found.model else None
+    better = brief(task, (first, source)) if first and not task.profile else None
+    return (task, _replanner(task, found, planned_mps)), (better, source)
+
+
+def learn_lap(kept: Kept, power_source: str) -> tuple[Kept, LapOrder]:
+    """As `learn`, after a lap. Gives the next."""
+    task = kept[0]
+    mission = folder_mission(task.folder)
+    found = fit_folder(task.folder, mission, task.aircraft, non_stop=task.non_stop)
+    write_up(found, mission, keep_it=False)
+    lap = brief(task.after_first()).for_vehicle(power_source)
+    return (task, _replanner(task, found, None)), lap
+
+
+def replan(
+    kept: Kept, rows: Floats, plan: Profile, fixed: bool, home_m: Vector
+) -> tuple[Kept, Today]:
+    """What the flight so far says."""
+    (task, replanner), better = kept, None
+    advice = replanner.advise(*_track_of(rows), plan)
+    if advice.profile and not fixed:
+        better, _ = fit_for(task, advice.profile)
+    homing = advice.power and Homing.of(better or plan, task.mission.limits, home_m, advice.power)
+    return kept, Today(advice.wind_mps, better, homing, advice.refusal)
+
+
+def _replanner(task: Task, found: FittedFolder, planned_mps: tuple[float, float] | None) -> Adapter:
+    limits, update, laps = task.mission.limits, found.update, found.logbook.laps
+    if found.model and task.mission.settings.method == "pooled":
+        if update and not update.held:
+            return Adapter.after(update, laps, limits, planned_mps)
+        if not update and knows_other_routes(found):
+            return Adapter.before_any(found.model, laps, limits, planned_mps)
+    return Adapter(found.model, limits)
+
+
+def _track_of(rows: Floats) -> tuple[Track, Floats]:
+    t_s, ned_m, v_mps, attitude_rad, battery, axis_m = np.split(rows, [1, 4, 7, 10, 13], axis=1)
+    battery = battery[np.unique(battery[:, 0], return_index=True)[1]]
+    battery_t_s, voltage_v, current_a = battery[battery[:, 2] > 0].T
+    known_rad = attitude_rad if np.isfinite(attitude_rad).any() else None
+    track = Track(t_s[:, 0], ned_m, v_mps, battery_t_s, voltage_v, current_a, None, known_rad)
+    return track, axis_m[:, 0]

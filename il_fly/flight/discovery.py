@@ -1,13 +1,13 @@
 """Finds the vehicles on a link, and the one to fly."""
 
 import asyncio
-import time
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
 from il_fly.errors import VehicleError
 from il_fly.flight import endings
+from il_fly.flight.clock import now_s
 from il_fly.flight.link.connection import Link, Message
 from il_fly.flight.supported import name_of
 from il_fly.mavlink_codes import AUTOPILOT
@@ -15,7 +15,7 @@ from il_fly.mavlink_codes import AUTOPILOT
 CONNECT_S = 15.0
 _POLL_S = 0.02
 _HEARTBEATS = 3  # by the first vehicle's third, any other has sent two
-_LEAST_S = 0.3  # on the wall clock, since a simulator that runs fast sends those in no time
+_LEAST_S = 0.3  # on our clock, since a vehicle's may run faster and send those in no time
 _NO_AUTOPILOT = 8
 # MAV_TYPE: antenna tracker, ground station, companion computer, gimbal, ADS-B, camera.
 _NOT_VEHICLES = (5, 6, 18, 26, 27, 30)
@@ -28,13 +28,13 @@ class Discovery:
         self._link, self._wanted = link, wanted
         self._names: dict[int, str] = {}
         self._heartbeats: Counter[int] = Counter()
-        self._began_s = time.monotonic()
+        self._began_s = now_s()
         self._listen()
 
     async def choose(self, interrupted: Callable[[], bool]) -> int:
         """The system id of the wanted vehicle, or of the only one."""
-        deadline_s = time.monotonic() + CONNECT_S
-        while not self._heard_enough() and time.monotonic() < deadline_s:
+        deadline_s = now_s() + CONNECT_S
+        while not self._heard_enough() and now_s() < deadline_s:
             if interrupted():
                 raise endings.told_to_stop()
             await asyncio.sleep(_POLL_S)
@@ -42,7 +42,8 @@ class Discovery:
         if not self._names:
             raise VehicleError(
                 f"No vehicle answered on {self._link.url} within {CONNECT_S:.0f} s. Check that it "
-                "is powered and sends MAVLink there, and the port or baud rate."
+                "is powered and sends MAVLink there, and the port or baud rate.",
+                kind="no_vehicle",
             )
         if self._wanted and self._wanted not in self._names:
             raise VehicleError(f"System {self._wanted} is not on the link. Heard: {self._list()}.")
@@ -70,7 +71,7 @@ class Discovery:
         if self._wanted:
             return self._wanted in self._names
         most = max(self._heartbeats.values(), default=0)
-        return most >= _HEARTBEATS and time.monotonic() - self._began_s > _LEAST_S
+        return most >= _HEARTBEATS and now_s() - self._began_s > _LEAST_S
 
     def _take(self, system: int, message: Message) -> None:
         """A gimbal's or a camera's heartbeat may name an autopilot too."""

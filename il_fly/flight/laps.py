@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 
 from il_fly.flight import endings, transits
-from il_fly.flight.adapting import Adapting
 from il_fly.flight.camera import CameraSender
 from il_fly.flight.endings import Ended
 from il_fly.flight.homing import NOTHING, Cost
@@ -13,6 +12,7 @@ from il_fly.flight.orders import Orders
 from il_fly.flight.pilot import Pilot, Step
 from il_fly.flight.power import Meter
 from il_fly.flight.recorder import Recorder
+from il_fly.flight.replanning import Replanning
 from il_fly.guidance.follower import Follower
 from il_fly.guidance.profile import Profile
 
@@ -29,7 +29,7 @@ class Laps:
         orders: Orders,
         pilot: Pilot,
         meter: Meter,
-        adapting: Adapting,
+        replanning: Replanning,
         camera: CameraSender,
         tell: Callable[[str], None],
     ) -> None:
@@ -38,7 +38,7 @@ class Laps:
         self.line = orders.first.profile.line
         """The last that was flown."""
         self._orders, self._limits = orders, orders.mission.limits
-        self._pilot, self._meter, self._adapting = pilot, meter, adapting
+        self._pilot, self._meter, self._replanning = pilot, meter, replanning
         self._camera, self._tell = camera, tell
         self._begun, self._number = 0, 0
         self._last = True
@@ -49,14 +49,14 @@ class Laps:
 
     def may_start(self, before: Cost = NOTHING) -> bool:
         """Whether one more lap is safe, after spending `before`. If not, the flight is ending."""
-        adapting, homing = self._adapting, self._adapting.homing
+        replanning, homing = self._replanning, self._replanning.homing
         if self._meter.silent:
             self.end_early(_battery_lost())
-        if adapting.refusal:
-            self.end_early(Ended(endings.WIND, adapting.refusal.rstrip(".")))
+        if replanning.refusal:
+            self.end_early(Ended(endings.WIND, replanning.refusal.rstrip(".")))
         cost = before.plus(homing.lap).plus(homing.after)
         low = self._beyond_reserve(cost, f"lap {self._next_number()}")
-        self.end_early(adapting.failure or low)
+        self.end_early(replanning.failure or low)
         return self.ending is None
 
     def end_early(self, why: Ended | None) -> None:
@@ -70,7 +70,7 @@ class Laps:
         follower = await self._pilot.prepare(doing, make)
 
         def over(step: Step) -> bool:
-            if low := self._beyond_reserve(self._adapting.homing.after, "flying on"):
+            if low := self._beyond_reserve(self._replanning.homing.after, "flying on"):
                 self.end_early(low)
                 follower.brake()
             return step.command.done
@@ -93,15 +93,15 @@ class Laps:
 
     async def abandon(self, ended: Ended) -> None:
         """Close the logs of a flight that has stopped."""
-        self.recorder.detach()(ended)
+        await self.recorder.detach()(ended)
         await asyncio.gather(*self._closing, return_exceptions=True)
 
     async def _learn(self) -> None:
-        await asyncio.gather(self._adapting.learn(), self._pilot.wait(_SETTLE_S))
-        await self._adapting.look()
+        await asyncio.gather(self._replanning.learn(), self._pilot.wait(_SETTLE_S))
+        await self._replanning.look()
 
     def _mind_hover(self) -> None:
-        if low := self._beyond_reserve(self._adapting.homing.after.plus(_HOVER), "the hover"):
+        if low := self._beyond_reserve(self._replanning.homing.after.plus(_HOVER), "the hover"):
             raise low
 
     def _beyond_reserve(self, cost: Cost, what: str) -> Ended | None:
@@ -115,18 +115,18 @@ class Laps:
 
     async def _fly_from_rest(self) -> None:
         """One lap or, on a loop, as many as follow each other."""
-        pilot, adapting = self._pilot, self._adapting
-        follower = await pilot.prepare("hovering", lambda: adapting.plan)
+        pilot, replanning = self._pilot, self._replanning
+        follower = await pilot.prepare("hovering", lambda: replanning.plan)
         doing = self._begin_lap(follower)
-        await pilot.hover("hovering", asyncio.to_thread(self.recorder.wait_until_open))
+        await pilot.hover("hovering", self.recorder.wait_until_open())
 
-        with adapting.during(follower):
+        with replanning.during(follower):
             while (last := await pilot.fly(follower, doing, self._each)).command.lap_ended:
                 if self._last:  # it was too late to stop at the end, so it brakes beyond it
                     self._end_lap()
                     last = await pilot.fly(follower, "braking", lambda step: step.command.done)
                     break
-                self._end_lap(then=adapting.learn_soon)
+                self._end_lap(then=replanning.learn_soon)
                 doing = self._begin_lap(follower)
                 self.recorder.add(last._replace(missed=[]))
             else:
@@ -136,7 +136,7 @@ class Laps:
         await pilot.hover("hovering", asyncio.gather(*map(asyncio.shield, self._closing)))
 
         if follower.braking or not self.line.tube.closed:
-            flown, like = follower.profile, adapting.homing.back
+            flown, like = follower.profile, replanning.homing.back
             from_m = follower.length_m - last.command.place.l_m
             await pilot.follow(
                 lambda: transits.way_back(flown, self._limits, like), "returning", from_m
@@ -144,7 +144,7 @@ class Laps:
 
     def _begin_lap(self, follower: Follower) -> str:
         """Start the log and the cues, and give what to call the lap."""
-        lap, laps = self._adapting.lap, self._orders.laps
+        lap, laps = self._replanning.lap, self._orders.laps
         self._begun, self._number = self._begun + 1, self._next_number()
         self._spoiled, self._last = None, not follower.profile.line.loop or self._begun == laps
         self.recorder.open(self._number, lap.profile_name)
@@ -152,17 +152,17 @@ class Laps:
         return f"lap {self._number}" + f" ({self._begun} of {laps})" * (laps > 1)
 
     def _next_number(self) -> int:
-        return max(self._adapting.lap.number, self._number + 1)
+        return max(self._replanning.lap.number, self._number + 1)
 
     def _end_lap(self, then: Callable[[], None] | None = None) -> None:
-        """Close the log on another thread."""
+        """Close the log, while the flight goes on."""
         number, spoiled = self._number, self._spoiled
         seconds, energy_j = self.recorder.totals()
         close = self.recorder.detach()
         self._camera.end_lap()
 
         async def finish() -> None:
-            if ended := await asyncio.to_thread(close, spoiled):
+            if ended := await close(spoiled):
                 self.end_early(ended)
                 return
             source = self._orders.note.power_source
@@ -190,7 +190,7 @@ class Laps:
         return command.done
 
     def _mind_way_home(self, follower: Follower, axis_m: float) -> None:
-        cost, forwards = self._adapting.homing.cheapest(axis_m)
+        cost, forwards = self._replanning.homing.cheapest(axis_m)
         if low := self._beyond_reserve(cost, "flying on"):
             self.end_early(low)
             if not forwards and not follower.braking:
@@ -205,7 +205,7 @@ class Laps:
         left_m = follower.length_m - place.l_m
         braking_m = math.hypot(*step.state.v_mps) ** 2 / self._limits.accel_mps2
         if not self._last and braking_m < left_m < notice_m:
-            rest_of_lap = self._adapting.homing.to_end(place.axis_m)
+            rest_of_lap = self._replanning.homing.to_end(place.axis_m)
             self._last = not self.may_start(rest_of_lap)
         self._last |= self.ending is not None
         if self._last:

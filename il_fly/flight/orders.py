@@ -1,9 +1,10 @@
 """What a flight is told to do, and what it may ask of the learner on the way."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from il_fly.arrays import Vector
+from il_fly.arrays import Floats, Vector
 from il_fly.flight.homing import Homing
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.profile import Profile
@@ -11,7 +12,7 @@ from il_fly.logs.folder import Folder
 from il_fly.logs.note import LapNote
 from il_fly.mission.model import Mission
 
-Row = tuple[float, ...]
+ROW_WIDTH = 14
 """Time, position, velocity, attitude, the battery's time, volts and amps, and `axis_m`."""
 
 
@@ -39,16 +40,6 @@ class Today(NamedTuple):
     refusal: str | None = None
 
 
-class Planner(Protocol):
-    """Slow, and may fail."""
-
-    async def next_lap(self) -> LapOrder:
-        """Learn from the laps so far. Raises `Ended` if that fails."""
-
-    async def today(self, rows: list[Row], plan: Profile, fixed: bool, home_m: Vector) -> Today:
-        """From the rows since the last call, and the plan in force. Empty if that fails."""
-
-
 @dataclass(frozen=True)
 class Orders:
     """What to fly, and where its logs go."""
@@ -59,4 +50,7 @@ class Orders:
     note: LapNote
     first: LapOrder
     laps: int
-    planner: Planner
+    learn: Callable[[], LapOrder]
+    """The next lap, from the laps so far. Slow, and may fail."""
+    replan: Callable[[Floats, Profile, bool, Vector], Today] | None
+    """From the flight's rows, the plan in force, whether that is fixed, and home. Slow too."""

@@ -5,7 +5,8 @@ that burst, a takeover may be among what has not been read.
 """
 
 import math
-import time
+
+from il_fly.flight.clock import now_s
 
 _PAUSE_S = 0.25  # the loop turns at least every 0.05 s
 _BURST_S = 0.06  # reading what has queued takes less
@@ -20,22 +21,22 @@ class Pauses:
         self.behind = False
         """Whether what is known of the vehicle may be out of date."""
         self.woke_s = -math.inf
-        """When the last pause ended, on `time.monotonic`."""
-        self._ticked = self._before = (time.monotonic(), 0.0)
+        """When the last pause ended, on the flight's clock."""
+        self._ticked = self._before = (now_s(), 0.0)
 
     @property
     def awake_s(self) -> float:
-        """When `tick` was last called, on `time.monotonic`."""
+        """When `tick` was last called, on the flight's clock."""
         return self._ticked[0]
 
     def tick(self, vehicle_s: float) -> None:
         """Note that we are awake, and what the vehicle's clock last read."""
-        now_s = time.monotonic()
-        if now_s - self._ticked[0] > _PAUSE_S:
+        at_s = now_s()
+        if at_s - self._ticked[0] > _PAUSE_S:
             self._before = self._before if self.behind else self._ticked
-            self.behind, self.woke_s = True, now_s
+            self.behind, self.woke_s = True, at_s
         elif self.behind:
-            awake_s = now_s - self.woke_s
-            unread_s = (now_s - self._before[0]) - (vehicle_s - self._before[1])
+            awake_s = at_s - self.woke_s
+            unread_s = (at_s - self._before[0]) - (vehicle_s - self._before[1])
             self.behind = awake_s < (_BURST_S if unread_s < _LEVEL_S else _LONGEST_S)
-        self._ticked = (now_s, vehicle_s)
+        self._ticked = (at_s, vehicle_s)

@@ -1,11 +1,11 @@
 """PX4: arm, take off, stream setpoints, and only then ask for offboard."""
 
 import asyncio
-import time
 from typing import ClassVar
 
 from il_fly.flight import px4_events
 from il_fly.flight.autopilot import ABOVE_SEA, STILL, STREAMS_HZ, Autopilot, heading_rad
+from il_fly.flight.clock import now_s
 from il_fly.flight.events import Check
 from il_fly.flight.link.commands import Request, placed, plain
 from il_fly.flight.link.download import download
@@ -161,7 +161,7 @@ class Px4(Autopilot):
                 if heard and self._telemetry.mode == self.steered:
                     vehicle.setpoint(STILL, STILL, yaw_rad)
                 await asyncio.wait([choosing], timeout=_STILL_EVERY_S)
-                heard = time.monotonic() - vehicle.heard_s < _QUIET_S
+                heard = now_s() - vehicle.heard_s < _QUIET_S
             return choosing.result()
         finally:
             choosing.cancel()

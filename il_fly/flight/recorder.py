@@ -1,7 +1,8 @@
 """The logs of one flight's laps."""
 
+import asyncio
 import math
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -14,9 +15,11 @@ from il_fly.flight.power import Meter
 from il_fly.guidance.follower import Demand
 from il_fly.logs.folder import Folder
 from il_fly.logs.note import COMPLETED, LapNote
-from il_fly.logs.writer import LapWriter
+from il_fly.logs.writer import STUCK, LapWriter
 
 _UNKNOWN = (math.nan, math.nan, math.nan)
+_FLUSH_S = 0.2  # of the vehicle's time, so that a kill loses well under a second of log
+_DISK_S = 15.0  # a memory card may stall for several seconds while it erases
 
 
 class Recorder:
@@ -28,6 +31,7 @@ class Recorder:
         self._writer: LapWriter | None = None
         self._last: Step | None = None
         self._start = (math.nan, math.nan)
+        self._flushed_s = -math.inf
 
     @property
     def logs(self) -> list[Path]:
@@ -41,11 +45,13 @@ class Recorder:
         self._begun.append(self._writer)
         self._last = None
 
-    def wait_until_open(self) -> None:
+    async def wait_until_open(self) -> None:
         """Wait for the disk, and raise if the log cannot be begun."""
-        if (writer := self._writer) and not writer.wait_until_open():
-            self._writer = None
-            raise _not_written(writer)
+        if writer := self._writer:
+            await _on_disk(writer, writer.flush)
+            if writer.error:
+                self._writer = None
+                raise _not_written(writer)
 
     def add(self, step: Step) -> None:
         """Add a step to the open log. What it missed had the setpoint of the step before."""
@@ -62,13 +68,16 @@ class Recorder:
         reading = None if self._meter.silent else self._meter.reading
         self._writer.add(_row(step.state, step.command, reading))
         self._last = step
+        if step.state.t_s >= self._flushed_s + _FLUSH_S and not self._writer.busy:
+            self._flushed_s = step.state.t_s
+            asyncio.get_running_loop().run_in_executor(None, self._writer.flush)
 
     def totals(self) -> tuple[float, float]:
         """The seconds and the joules of the open log."""
         end_s = self._last.state.t_s if self._last else math.nan
         return end_s - self._start[0], self._meter.energy_j - self._start[1]
 
-    def detach(self) -> Callable[[Ended | None], Ended | None]:
+    def detach(self) -> Callable[[Ended | None], Awaitable[Ended | None]]:
         """Add no more to the open log, if there is one.
 
         The function that is returned waits for the disk, marks the log with how its lap ended,
@@ -78,14 +87,24 @@ class Recorder:
         return partial(_close, writer, round(self._meter.percent_per_s, 4))
 
 
-def _close(writer: LapWriter | None, percent_per_s: float, ended: Ended | None) -> Ended | None:
+async def _close(
+    writer: LapWriter | None, percent_per_s: float, ended: Ended | None
+) -> Ended | None:
     if writer is not None:
-        writer.finish()
+        await _on_disk(writer, partial(writer.flush, last=True))
         if ended is None and writer.error:
             ended = _not_written(writer)
         outcome, detail = (ended.outcome, ended.detail) if ended else (COMPLETED, "")
-        writer.mark(outcome=outcome, detail=detail, percent_per_s=percent_per_s)
+        about = {"outcome": outcome, "detail": detail, "percent_per_s": percent_per_s}
+        await _on_disk(writer, partial(writer.mark, **about))
     return ended
+
+
+async def _on_disk(writer: LapWriter, work: Callable[[], None]) -> None:
+    try:
+        await asyncio.wait_for(asyncio.to_thread(work), _DISK_S)
+    except TimeoutError:
+        writer.error = writer.error or STUCK
 
 
 def _not_written(writer: LapWriter) -> Ended:

@@ -4,7 +4,6 @@ import math
 
 from il_fly.errors import VehicleError
 from il_fly.flight import endings, ground, transits
-from il_fly.flight.adapting import Adapting
 from il_fly.flight.camera import CameraSender
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer
@@ -14,6 +13,7 @@ from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.orders import Orders
 from il_fly.flight.pilot import Pilot, Step
 from il_fly.flight.power import Meter
+from il_fly.flight.replanning import Replanning
 from il_fly.flight.stopping import Stopper
 from il_fly.flight.supported import Autopilot
 
@@ -43,11 +43,11 @@ class Sortie:
         self._pilot = pilot = Pilot(vehicle, frame, meter, announcer, orders)
         camera = CameraSender(vehicle, autopilot, orders.mission, frame.takeoff_amsl_m, tell)
         pilot.observers.append(camera.follow_up)
-        self._adapting = Adapting(orders, pilot, meter, self._home_m, tell)
+        self.replanning = Replanning(orders, pilot, meter, self._home_m, tell)
         self._stopper = Stopper(vehicle, autopilot, pilot, camera)
         self.left_armed: str | None = None
         """What to tell the pilot, if the landing did not end with the motors stopped."""
-        self.laps = Laps(orders, pilot, meter, self._adapting, camera, tell)
+        self.laps = Laps(orders, pilot, meter, self.replanning, camera, tell)
 
     async def fly(self) -> Ended | None:
         """Fly, and return why the flight ended early, if it did."""
@@ -96,11 +96,11 @@ class Sortie:
         pilot, doing = self._pilot, "feeling the load and the wind"
         await pilot.hover(doing, pilot.wait(_LOAD_S))
         if self._meter.loaded:
-            await pilot.hover(doing, self._adapting.look())
+            await pilot.hover(doing, self.replanning.look())
         else:
             why = "no current shows in the hover, so there is nothing to learn from"
             self.laps.end_early(Ended(endings.NO_CURRENT, why))
-        return self.laps.may_start(self._adapting.homing.out)
+        return self.laps.may_start(self.replanning.homing.out)
 
     async def _fly_route(self) -> None:
         pilot, limits = self._pilot, self._limits
@@ -108,7 +108,7 @@ class Sortie:
         if out := transits.way_out(self._home_m, self._line, limits):
             short_m = await self.laps.approach(lambda: out, "to the start")
         if out and not self.laps.ending:
-            await pilot.hover("hovering", self._adapting.look())
+            await pilot.hover("hovering", self.replanning.look())
         await self.laps.fly()
         # A loop's line, and so its start, may have moved.
         if back := transits.way_out(self._home_m, self.laps.line, limits):

@@ -12,12 +12,11 @@ from il_fly.guidance.profile import Profile, gentle
 from il_fly.logs.laps.flights import LoggedFlight, flight_so_far
 from il_fly.logs.laps.lap import Lap
 from il_fly.logs.laps.track import Track
-from il_fly.model.day import Wind
+from il_fly.model.conditions import Wind
 from il_fly.model.fit import fit_flights
-from il_fly.model.model import Estimate, Model
+from il_fly.model.model import Estimate, Model, today
 from il_fly.model.motion import Power, Segments
-from il_fly.model.tilt import held_tilt_deg
-from il_fly.model.today import today
+from il_fly.model.terms import held_tilt_deg
 from il_fly.planning.bounds import bounds_after
 from il_fly.planning.forecast import Trailing, expected
 from il_fly.planning.speeds import plan_speeds

@@ -1,75 +1,47 @@
-"""MAVLink over loopback UDP, with the delay and loss of a poor link if asked."""
+"""The simulated vehicle's radio, with the delay and loss of a poor link if asked."""
 
-import contextlib
-import select
-import socket
 from collections import deque
-from collections.abc import Iterator, Sequence
 from random import Random
 from typing import Any
 
-from pymavlink.dialects.v20 import all as mavlink
-
+from il_fly.sim.reports import Sent
 from il_fly.sim.setup import Setup
-
-LOOPBACK = "127.0.0.1"
-_PER_DATAGRAM = 8
 
 
 class Radio:
-    """Sends to ports on this machine, as PX4's simulator does, and hears their answers."""
+    """Carries pymavlink's messages both ways. Its times are the vehicle's."""
 
-    def __init__(self, setup: Setup, ports: Sequence[int]) -> None:
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.bind((LOOPBACK, 0))
-        self._socket.setblocking(False)
-        self._ports, self._setup, self._random = ports, setup, Random(setup.sim.seed)
-        self._codec = mavlink.MAVLink(None, srcSystem=setup.system_id, srcComponent=1)
-        self._codec.robust_parsing = True
-        self._outgoing: deque[tuple[float, bytes, bool]] = deque()
+    def __init__(self, setup: Setup) -> None:
+        self.delay_s = setup.delay_s
+        """The round trip."""
+        self._setup, self._random = setup, Random(setup.sim.seed)
+        self._outgoing: deque[tuple[float, Any]] = deque()
         self._incoming: deque[tuple[float, Any]] = deque()
-        self.heard = False
-
-    def close(self) -> None:
-        """Free the port."""
-        self._socket.close()
 
     def send(self, t_s: float, message: Any, component: int = 1) -> None:
-        """Queue a message."""
-        self._codec.srcComponent = component
-        data = message.pack(self._codec)
-        self._codec.seq = (self._codec.seq + 1) % 256
-        if self._random.random() >= self._setup.loss:
-            position = message.get_type() == "LOCAL_POSITION_NED"
-            self._outgoing.append((t_s + self._setup.delay_s / 2, data, position))
+        """Start a message on its way from the vehicle."""
+        self._queue(t_s, (message, component), self._outgoing)
 
-    def flush(self, t_s: float) -> bool:
-        """Transmit what is due, and say whether a position was among it."""
-        due = []
-        while self._outgoing and self._outgoing[0][0] <= t_s:
-            due.append(self._outgoing.popleft())
-        for first in range(0, len(due), _PER_DATAGRAM):
-            datagram = b"".join(data for _, data, _ in due[first : first + _PER_DATAGRAM])
-            for port in self._ports:
-                with contextlib.suppress(OSError):  # nobody may be listening yet
-                    self._socket.sendto(datagram, (LOOPBACK, port))
-        return any(position for _, _, position in due)
+    def hear(self, t_s: float, message: Any) -> None:
+        """Start a message on its way to the vehicle."""
+        if getattr(message, "target_system", 0) in (0, self._setup.system_id):
+            self._queue(t_s, message, self._incoming)
 
-    def listen(self, t_s: float, wait_s: float) -> bool:
-        """Take in what arrives within the wait, and say whether a setpoint was among it."""
-        any_setpoint = False
-        while select.select([self._socket], [], [], wait_s)[0]:
-            wait_s, self.heard = 0.0, True
-            with contextlib.suppress(OSError):
-                for message in self._codec.parse_buffer(self._socket.recv(4096)) or []:
-                    if getattr(message, "target_system", 0) not in (0, self._setup.system_id):
-                        continue
-                    any_setpoint |= message.get_type() == "SET_POSITION_TARGET_LOCAL_NED"
-                    if self._random.random() >= self._setup.loss:
-                        self._incoming.append((t_s + self._setup.delay_s / 2, message))
-        return any_setpoint
+    def transmitted(self, t_s: float) -> Sent:
+        """What has crossed the link from the vehicle."""
+        return _due(self._outgoing, t_s)
 
-    def received(self, t_s: float) -> Iterator[Any]:
-        """The messages that have reached the vehicle."""
-        while self._incoming and self._incoming[0][0] <= t_s:
-            yield self._incoming.popleft()[1]
+    def received(self, t_s: float) -> list[Any]:
+        """What has reached the vehicle."""
+        return _due(self._incoming, t_s)
+
+    def _queue(self, t_s: float, item: Any, queue: deque[tuple[float, Any]]) -> None:
+        if not self._setup.loss or self._random.random() >= self._setup.loss:
+            queue.append((t_s + self.delay_s / 2, item))
+
+
+def _due(queue: deque[tuple[float, Any]], t_s: float) -> list[Any]:
+    due = []
+    while queue and queue[0][0] <= t_s:
+        due.append(queue.popleft()[1])
+    return due

@@ -1,7 +1,6 @@
 """The simulated vehicle as MAVLink sees it: streams out, commands in."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from pymavlink.dialects.v20 import all as mavlink
@@ -32,8 +31,8 @@ _NO_VELOCITY, _NO_ACCELERATION = 0x38, 0x1C0  # of a setpoint's type mask
 class SimVehicle:
     """Call `tick` for each `TICK_S` of the vehicle's time."""
 
-    def __init__(self, setup: Setup, ports: Sequence[int]) -> None:
-        self.setup, self.radio = setup, Radio(setup, ports)
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.radio = setup, Radio(setup)
         self.aircraft = SimAircraft(setup)
         self.autopilot = (SimPx4 if setup.sim.autopilot == "px4" else SimArduCopter)(self.aircraft)
         self.autopilot.parameters |= {k: v for k, v in setup.parameters.items() if v is not None}

@@ -1,21 +1,21 @@
-"""The built-in vehicle on a thread of the test, where the test can watch it."""
+"""The built-in vehicle in virtual time, where a test can watch it and meddle with it."""
 
+import contextlib
 import math
 import threading
-import time
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import yaml
 
 import il_fly
-from il_fly.commands.sim import free_port, setup_for
+from il_fly.commands.sim import Simulation, free_port, setup_for
 from il_fly.mission.file import load_mission
 from il_fly.sim.autopilot import SimPx4
-from il_fly.sim.server import serve
+from il_fly.sim.server import Server
 from il_fly.sim.setup import Setup
 from il_fly.sim.vehicle import SimVehicle
-from tests.forked import Command
 
 SETPOINT = "SET_POSITION_TARGET_LOCAL_NED"
 PATH = {"points": [[0, 0], [40, 0], [40, 20]], "origin": [47.4, 8.5], "height_m": 4, "closed": True}
@@ -26,10 +26,14 @@ HOP = {"path": PATH | {"points": [[0, 0], [15, 0]], "closed": False}}
 RADIO_RATE, FULL_RATE = {"position_hz": 10.0}, {"position_hz": Setup.position_hz}
 
 
+class Killed(BaseException):
+    """Raise it in a trigger, and il-fly does nothing more."""
+
+
 class Watched(SimVehicle):
-    def __init__(self, setup, ports):
-        super().__init__(setup, ports)
-        self.heard, self.track, self.triggers = [], [], []
+    def __init__(self, setup):
+        super().__init__(setup)
+        self.heard, self.track, self.triggers, self.each_tick = [], [], [], []
 
     def handle(self, message):
         self.heard.append((self.autopilot.t_s, message))
@@ -38,50 +42,59 @@ class Watched(SimVehicle):
     def tick(self):
         super().tick()
         self.track.append(tuple(self.aircraft.body.ned_m))
+        for look in self.each_tick:
+            look()
         if self.triggers and self.triggers[0][0]():
             self.triggers.pop(0)[1]()
 
 
 class Rig:
-    def __init__(
-        self, folder, autopilot="px4", faults=None, sections=None, port=None, cold=False, **setup
-    ):
+    def __init__(self, folder, autopilot="px4", faults=None, sections=None, cold=False, **setup):
         """Only a `cold` ArduCopter takes its real 41 s to find its position."""
         self.mission, self.logs = folder / "mission.yaml", folder / "logs"
-        self.port = port or free_port()
-        self.url = f"udp:127.0.0.1:{self.port}"
         content = {"path": PATH, "speed": {"start_mps": 6}, "sim": {"autopilot": autopilot}}
         self.mission.write_text(yaml.dump(content | (sections or {})))
         self.vehicle = Watched(
             replace(
                 setup_for(load_mission(self.mission)), faults=faults or {}, **RADIO_RATE | setup
-            ),
-            [self.port],
+            )
         )
-        self.pilot, self.events, self.processes = self.vehicle.autopilot, [], []
+        self.simulation = Simulation(self.vehicle)
+        self.pilot, self.events, self.statuses = self.vehicle.autopilot, [], []
         self.pilot.boot_s = self.pilot.boot_s if cold else SimPx4.boot_s
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=serve, args=(self.vehicle, self._stop.is_set))
-        self._thread.start()
-
-    def close(self):
-        for process in self.processes:
-            process.kill()
-            process.communicate()
-        self._stop.set()
-        self._thread.join()
+        self.late_s = 0.0
 
     def run(self, **options):
-        options = {"connect": self.url, "logs": self.logs, "watch": self.events.append} | options
-        return il_fly.run(self.mission, **options)
+        """As over a radio, which is never opened: the link is in memory."""
+        options = {"logs": self.logs, "watch": self.events.append} | options
+        with mock.patch("il_fly.commands.run._fly_over_mavsdk", self._fly):
+            return il_fly.run(self.mission, connect="udp:127.0.0.1:14540", **options)
 
-    def start(self):
-        """Runs the command, and returns once the lap is well under way."""
-        words = ("run", self.mission, "--connect", self.url, "--logs", self.logs)
-        self.processes.append(process := Command(*words, cwd=self.logs.parent))
-        self.wait_for(lambda: self.vehicle.aircraft.body.ned_m[0] > 12 or process.returncode)
-        assert process.returncode is None, process.communicate()
-        return process
+    def _fly(self, clearance):
+        def flight(computer):
+            computer.late_s = self.late_s
+            return clearance.fly(lambda: computer.link, computer)
+
+        self.vehicle.each_tick[:] = [lambda: self.statuses.append(clearance.announcer.status)]
+        self.simulation.fly(flight)
+
+    @contextlib.contextmanager
+    def served(self, port=None):
+        """The vehicle on real UDP, in a thread. Gives its URL."""
+        port, stop = port or free_port(), threading.Event()
+        thread = threading.Thread(target=Server(self.vehicle, [port]).serve, args=[stop.is_set])
+        thread.start()
+        try:
+            yield f"udp:127.0.0.1:{port}"
+        finally:
+            stop.set()
+            thread.join()
+
+    def freeze(self, seconds):
+        self.simulation.computer.frozen_until_s = self.pilot.t_s + seconds
+
+    def under_way(self):
+        return self.vehicle.aircraft.body.ned_m[0] > 12
 
     def when(self, happened, act):
         """Act on the vehicle's own tick. Each trigger waits for the one before it."""
@@ -99,21 +112,19 @@ class Rig:
         return " ".join(lines + [c.text for e in self.events if isinstance(e, tuple) for c in e])
 
     def wait_for(self, done, seconds=60):
-        deadline = time.monotonic() + seconds
+        deadline_s = self.pilot.t_s + seconds
         while not done():
-            assert time.monotonic() < deadline, "the vehicle never got there"
-            time.sleep(0.005)
+            assert self.pilot.t_s < deadline_s, "the vehicle never got there"
+            self.simulation.step()
 
     def pass_seconds(self, seconds):
         until_s = self.pilot.t_s + seconds
         self.wait_for(lambda: self.pilot.t_s > until_s)
 
     def sent(self, *kinds, after_s=-1.0):
-        """What il-fly sent, by default all but MAVSDK's own heartbeats and greetings."""
+        """What il-fly sent, by default all of it."""
         heard = [m for t_s, m in list(self.vehicle.heard) if t_s > after_s]
-        if kinds:
-            return [m for m in heard if m.get_type() in kinds]
-        return [m for m in heard if m.get_type() != "HEARTBEAT" and getattr(m, "command", 0) != 512]
+        return [m for m in heard if m.get_type() in kinds or not kinds]
 
     def commands(self, number):
         return [m for m in self.sent("COMMAND_LONG", "COMMAND_INT") if m.command == number]

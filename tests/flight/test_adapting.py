@@ -1,18 +1,17 @@
 """Flying the day's wind, and laps that do not stop."""
 
-import asyncio
 import math
-import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import yaml
 
 import il_fly
-from il_fly.commands import worker
-from il_fly.commands.briefing import Task, brief
-from il_fly.commands.navigator import Navigator
+from il_fly.commands.briefing import Task, brief, replan
+from il_fly.commands.sim import VirtualComputer
 from il_fly.flight.homing import Homing
+from il_fly.flight.worker import WorkerError
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.logs.folder import Folder
@@ -33,7 +32,7 @@ def test_a_known_aircraft_starts_fast_and_plans_for_the_wind_that_it_feels(rig, 
     flown = one.run(aircraft=aircraft, logs=logs)
     assert (flown.exit_code, flown.profile) == (0, None)
     assert math.dist(flown.laps[0].wind_mps, (-5, 0)) < 1
-    winds = [e.wind_mps for e in one.events if isinstance(e, il_fly.Status) and e.wind_mps]
+    winds = [status.wind_mps for status in one.statuses if status and status.wind_mps]
     assert math.dist(winds[-1], (-5, 0)) < 1
     assert "Planned again, for a wind of" in one.said()
     vn_mps = np.genfromtxt(logs / "lap_001.csv", delimiter=",", names=True)["vn_mps"]
@@ -44,28 +43,25 @@ def test_a_known_aircraft_starts_fast_and_plans_for_the_wind_that_it_feels(rig, 
 def test_a_named_profile_is_never_adapted(write, tmp_path, fixed):
     mission = load_mission(write("m.yaml", yaml.dump({"path": PATH})))
     slow, fast = (Profile.steady(mission.line, mps, mission.limits) for mps in (3, 30))
-    navigator = Navigator()
-    navigator.open(Task(mission, Folder(tmp_path / "logs"), 1))
-    navigator._adviser.advise = lambda *_: Advice((3.0, 0.0), profile=fast)
-    navigator.hold(slow)
-    today = navigator.today([(t_s, *[0.0] * 9, t_s, 16, 15, 0) for t_s in (1, 2)], fixed, (0, 0, 0))
+    replanner = SimpleNamespace(advise=lambda *_: Advice((3.0, 0.0), profile=fast))
+    rows = np.array([(t_s, *[0.0] * 9, t_s, 16, 15, 0) for t_s in (1, 2)])
+    kept = Task(mission, Folder(tmp_path / "logs"), 1), replanner
+    _, today = replan(kept, rows, slow, fixed, (0, 0, 0))
     assert (today.wind_mps, today.better is None) == ((3, 0), fixed)
 
 
 def test_in_too_much_wind_it_lands_before_the_lap(rig):
-    wide = {"tube": {"radius_m": 5}}  # the take-off itself drifts by 3 m
-    one = rig(sections=wide | {"sim": {"wind_mps": [13, 0], "gust_mps": 0}})
+    one = rig(sections={"sim": {"wind_mps": [13, 0], "gust_mps": 0}})
     flown = one.run()
     assert (flown.exit_code, flown.outcome, flown.laps) == (4, "too windy", ())
     assert not one.pilot.armed
 
 
 def test_without_its_planner_the_old_plan_flies_on(rig, monkeypatch):
-    def dying():
-        pipes = {"stdin": asyncio.subprocess.PIPE, "stdout": asyncio.subprocess.PIPE}
-        return asyncio.create_subprocess_exec(sys.executable, "-c", "", **pipes)
+    def dead(*_):
+        raise WorkerError("the learner has stopped")
 
-    monkeypatch.setattr(worker, "start_worker", dying)
+    monkeypatch.setattr(VirtualComputer, "call", dead)
     one = rig(sections=HOP)
     flown = one.run(laps=2)
     assert (flown.outcome, [lap.used for lap in flown.laps]) == ("learning failed", [True])

@@ -1,17 +1,19 @@
 """One test for each row of the table in docs/safety.md."""
 
+import os
 import resource
 import signal
 import time
 
 import numpy as np
 import pytest
-from mavsdk.plugins.mavlink_direct import MavlinkDirect
+import yaml
 
 import il_fly
 from il_fly.guidance.follower import Follower
 from il_fly.sim.aircraft import STILL, SimAircraft
-from tests.flight.rig import FULL_RATE, HOP, PATH, SETPOINT
+from tests.flight.rig import FULL_RATE, HOP, PATH, SETPOINT, Killed
+from tests.forked import Command
 
 
 @pytest.mark.parametrize("fault", ["pilot", "failsafe"])
@@ -25,43 +27,11 @@ def test_after_a_takeover_nothing_is_sent(rig, autopilot, fault):
 
 def test_after_a_stall_beyond_the_autopilots_timeout_it_does_not_resume(rig, autopilot):
     one = rig(autopilot, parameters={"GUID_TIMEOUT": 1.0})
-    process = one.start()
-    process.send_signal(signal.SIGSTOP)
-    one.pass_seconds(1)
-    stopped_s = one.pilot.t_s
-    one.pass_seconds(0.5)
-    process.send_signal(signal.SIGCONT)
-    assert process.wait(20) == 4
-    assert not one.sent(after_s=stopped_s)
+    one.when(one.under_way, lambda: one.freeze(1.5))
+    assert one.run().exit_code == 4
+    assert one.pilot.t_s - one.vehicle.heard[-1][0] >= 1.45, "nothing was sent after the stall"
     assert one.note()["outcome"] in ("stalled", "taken over")
     assert one.pilot.mode == one.pilot.manual if autopilot == "px4" else one.is_holding()
-
-
-def test_a_setpoint_that_froze_beyond_the_gate_never_leaves(rig, monkeypatch):
-    one, send, woke_s = rig(), MavlinkDirect.send_message, []
-
-    def freezing(self, message):
-        if not woke_s and message.message_name == SETPOINT and one.pilot.setpoint[0][0] > 4:
-            one.wait_for(lambda: one.pilot.mode == one.pilot.manual)
-            woke_s.append(one.pilot.t_s)
-        return send(self, message)
-
-    monkeypatch.setattr(MavlinkDirect, "send_message", freezing)
-    assert one.run().exit_code == 4
-    one.pass_seconds(0.5)
-    assert not one.sent(after_s=woke_s[0])
-    assert one.pilot.mode == one.pilot.manual
-
-
-def test_a_busy_computer_does_not_read_as_a_slow_link_to_the_simulator(rig, monkeypatch):
-    one, send = rig(sections=HOP), MavlinkDirect.send_message
-
-    def late(self, message):
-        time.sleep(0.06 * ('"command": 512' in message.fields_json))
-        return send(self, message)
-
-    monkeypatch.setattr(MavlinkDirect, "send_message", late)
-    assert one.run().exit_code == 0
 
 
 def test_a_landing_that_the_autopilot_does_not_notice_is_said_to_be_still_armed(rig, monkeypatch):
@@ -90,9 +60,15 @@ def test_a_crash_stops_the_setpoints(rig, monkeypatch):
     assert all(m.yaw == m.yaw for m in one.sent(SETPOINT))
 
 
+def kill():
+    raise Killed
+
+
 def test_a_kill_loses_under_a_second_and_the_folder_carries_on(rig):
     one = rig()
-    one.start().kill()
+    one.when(one.under_way, kill)
+    with pytest.raises(Killed):
+        one.run()
     one.wait_for(lambda: one.pilot.mode == one.pilot.manual)
     assert one.sent(SETPOINT)[-1].time_boot_ms / 1e3 - one.rows()["t_s"][-1] <= 1
     kept = (one.logs / "lap_001.csv").read_bytes()
@@ -164,9 +140,13 @@ def test_with_no_current_under_load_no_lap_is_flown(rig):
 
 def test_on_a_full_disk_the_lap_is_finished_and_not_learned(rig):
     one = rig()
-    process = one.start()
-    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
-    assert (process.wait(60), one.note()["outcome"]) == (4, "log not written")
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    one.when(one.under_way, lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, usual[1])))
+    try:
+        flown = one.run()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert (flown.exit_code, one.note()["outcome"]) == (4, "log not written")
     assert max(east_m for _, east_m, _ in one.vehicle.track) > 18
     assert one.is_home()
     assert not il_fly.learn(one.logs).laps[0].used
@@ -178,33 +158,31 @@ def test_on_a_full_disk_the_lap_is_finished_and_not_learned(rig):
 )
 def test_told_to_stop_it_brakes_in_the_tube_and_holds(rig, autopilot, number):
     one = rig(autopilot)
-    process = one.start()
-    process.send_signal(number)
-    assert "is holding" in process.communicate(timeout=30)[1]
-    assert (process.returncode, one.note()["outcome"]) == (130, "interrupted")
+    one.when(one.under_way, lambda: os.kill(os.getpid(), number))
+    flown = one.run()
+    assert "is holding" in flown.detail
+    assert (flown.exit_code, one.note()["outcome"]) == (130, "interrupted")
     assert one.is_holding()
     assert one.worst_error_m() < 1.5
 
 
-def test_a_dropped_terminal_does_the_same(rig):
-    one = rig()
-    process = one.start()
+def test_a_dropped_terminal_does_the_same(write, tmp_path):
+    write("m.yaml", yaml.dump({"path": PATH, "battery": {"capacity_mah": 500_000}}))
+    process = Command("run", "m.yaml", "--laps", 2000, cwd=tmp_path)
+    while not (tmp_path / "logs/lap_001.yaml").exists() and process.returncode is None:
+        time.sleep(0.01)
     process.stdout.close()
     process.stderr.close()
     process.send_signal(signal.SIGHUP)
-    assert one.processes.pop().wait(30) == 130
-    assert one.is_holding()
+    assert process.wait(300) == 130
 
 
 def test_a_pause_and_a_gap_on_a_straight_are_survived(rig):
     straight = {"path": PATH | {"points": [[0, 0], [70, 0]], "closed": False}}
     one = rig(faults={"gap": 7}, sections=straight, **FULL_RATE)
-    process = one.start()
-    process.send_signal(signal.SIGSTOP)
-    one.wait_for(lambda: one.pilot.t_s - one.pilot.setpoint_s > 0.4)
-    process.send_signal(signal.SIGCONT)
-    said = process.communicate(timeout=60)[0]
-    assert (process.returncode, one.note()["outcome"]) == (0, "completed")
+    one.when(one.under_way, lambda: one.freeze(0.55))
+    assert (one.run().exit_code, one.note()["outcome"]) == (0, "completed")
+    said = one.said()
     assert "Going on after a pause" in said
     assert "Going on after a gap in position of 0.7 s" in said
     assert (np.diff(one.rows()["t_s"]) > 0.2).sum() == 1, "the pause costs no rows"
@@ -214,3 +192,10 @@ def test_a_pause_and_a_gap_on_a_straight_are_survived(rig):
 def test_a_gap_is_not_flown_through_if_the_tube_could_not_be_kept(rig, monkeypatch):
     monkeypatch.setattr(Follower, "can_resume", lambda *_: False)
     assert rig(faults={"gap": 1}).run().outcome == "position lost"
+
+
+def test_a_plan_that_comes_late_is_not_waited_for(rig):
+    one = rig(sections={"sim": {"wind_mps": [4, 0]}})
+    one.late_s = 12
+    assert one.run(laps=2).outcome == "completed"
+    assert one.worst_error_m() < 2

@@ -1,10 +1,7 @@
 import json
-import math
 import os
-import select
-import socket
-import threading
-import tty
+import signal
+import time
 from datetime import UTC, datetime
 
 import numpy as np
@@ -43,7 +40,6 @@ def test_two_laps_from_the_ground_to_the_ground(rig, autopilot):
     numbers = [
         v
         for m in one.sent(SETPOINT, "COMMAND_LONG")
-        if getattr(m, "command", 0) != 512  # MAVSDK's own greeting pads with NaN
         for v in m.to_dict().values()
         if isinstance(v, float)
     ]
@@ -114,39 +110,19 @@ def test_modelled_power_flies_and_is_labelled(rig):
     assert one.note()["power_source"] == il_fly.learn(one.logs).power_source == "modelled"
 
 
-def test_a_serial_port(rig):
-    one, done = rig(sections=HOP), threading.Event()
-    ours, theirs = os.openpty()
-    tty.setraw(theirs)
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as radio:
-        radio.bind(("127.0.0.1", one.port))
-
-        def bridge():
-            vehicle = None
-            while not done.is_set():
-                ready = select.select([radio, ours], [], [], 0.05)[0]
-                if radio in ready:
-                    data, vehicle = radio.recvfrom(4096)
-                    if select.select([], [ours], [], 0)[1]:
-                        os.write(ours, data)
-                if ours in ready and vehicle:
-                    radio.sendto(os.read(ours, 4096), vehicle)
-
-        (thread := threading.Thread(target=bridge, daemon=True)).start()
-        try:
-            assert one.run(connect=f"{os.ttyname(theirs)},57600").laps[0].used
-        finally:
-            done.set()
-            thread.join(5)
-
-
-def test_two_runs_at_once_with_one_seed_agree(write, tmp_path):
+def test_the_same_seed_gives_the_same_bytes_however_busy_the_machine(write, tmp_path):
+    """One flight is alone and unwatched. The other is paced for its viewer, and held up."""
     mission = write("m.yaml", yaml.dump({"path": PATH, "sim": {"wind_mps": [3, 0], "seed": 5}}))
-    runs = [Command("run", mission, "--json", "--logs", name, cwd=tmp_path) for name in "ab"]
-    first, second = (
-        json.loads(run.communicate(timeout=100)[0])["laps"][0]["energy_j"] for run in runs
-    )
-    assert math.isclose(first, second, rel_tol=0.005)
+    il_fly.run(mission, laps=2, logs=tmp_path / "a")
+    held_up = Command("run", mission, "--laps", 2, "--logs", "b", "--json", cwd=tmp_path)
+    while not (tmp_path / "b/lap_001.csv").exists() and held_up.returncode is None:
+        time.sleep(0.01)
+    held_up.send_signal(signal.SIGSTOP)
+    time.sleep(1.2)
+    held_up.send_signal(signal.SIGCONT)
+    assert json.loads(held_up.communicate(300)[0])["outcome"] == "completed"
+    for name in ("lap_001.csv", "lap_002.csv", "profile_003.yaml"):
+        assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
 
 
 @pytest.mark.skipif(

@@ -2,12 +2,9 @@
 
 import os
 import signal
-import time
 
 import pytest
 
-from il_fly.flight import transits
-from il_fly.flight.link.telemetry import Telemetry
 from il_fly.route.geodesy import to_geodetic
 from tests.flight.rig import HOP, SETPOINT
 
@@ -65,24 +62,13 @@ def test_no_landing_overrides_a_takeover_that_only_the_heartbeat_shows(rig):
 
 
 @pytest.mark.parametrize(
-    ("autopilot", "answer", "wait_s"),
-    [("px4", TAKEOFF, 0.3), ("px4", LAND, 0.15), ("ardupilot", None, 0.2)],
+    ("autopilot", "command", "wait_s"),
+    [("px4", TAKEOFF, 0.3), ("px4", LAND, 0.15), ("ardupilot", TAKEOFF, 3.2)],
 )
-def test_a_fast_simulator_does_not_magnify_a_wait(rig, monkeypatch, autopilot, answer, wait_s):
-    """The wait comes with the answer to a command, or just before control is taken."""
-    take_result, standstill = Telemetry._take_result, transits.standstill
-
-    def answered_late(self, fields):
-        time.sleep(wait_s * (fields["command"] == answer))
-        take_result(self, fields)
-
-    def taking_control_late(*arguments):
-        time.sleep(wait_s * (answer is None))
-        return standstill(*arguments)
-
-    monkeypatch.setattr(Telemetry, "_take_result", answered_late)
-    monkeypatch.setattr(transits, "standstill", taking_control_late)
+def test_a_short_freeze_at_a_handover_is_survived(rig, autopilot, command, wait_s):
+    """It comes with the answer to a command, and may last until control is to be taken."""
     one = rig(autopilot, sections=HOP, parameters={"GUID_TIMEOUT": 1.0})
+    one.when(lambda: one.commands(command), lambda: one.freeze(wait_s))
     assert one.run().outcome == "completed"
 
 

@@ -84,7 +84,8 @@ def test_a_reason_that_comes_in_chunks_is_joined():
 
 def test_a_real_vehicle_flies_only_once_confirmed(rig, as_if_real, command):
     one = rig(sections=HOP)
-    done = command("run", one.mission, "--connect", one.url)
+    with one.served() as url:
+        done = command("run", one.mission, "--connect", url)
     assert done.returncode == 3
     assert "--yes" in done.stderr
     assert "Taking over" in done.stdout
@@ -94,9 +95,11 @@ def test_a_real_vehicle_flies_only_once_confirmed(rig, as_if_real, command):
     assert one.run(confirm=lambda: True).power_source == "measured"
 
 
-def test_a_simulated_profile_reaches_a_real_vehicle_only_by_name(rig, as_if_real, tmp_path):
+def test_a_simulated_profile_reaches_a_real_vehicle_only_by_name(rig, request, tmp_path):
     one = rig(sections=HOP)
     il_fly.run(one.mission, logs=one.logs)
+    request.getfixturevalue("as_if_real")
+    one = rig(sections=HOP)
     profile = il_fly.learn(one.logs).profile
     with pytest.raises(il_fly.InputError, match=r"built-in quad.*--logs"):
         one.run(confirm=lambda: True)

@@ -124,11 +124,10 @@ def test_a_rate_that_falls_is_asked_for_again(hz, asks, too_slow):
 
 
 def test_after_a_pause_nothing_is_trusted_until_the_backlog_is_read(monkeypatch):
-    clock = SimpleNamespace(monotonic=lambda: 0.0)
-    monkeypatch.setattr(pauses, "time", clock)
+    monkeypatch.setattr(pauses, "now_s", lambda: 0.0)
     watch, behind = pauses.Pauses(), []
     for wall_s, vehicle_s in [(0.05, 10), (0.7, 10), (0.72, 10.1), (0.77, 10.3), (0.78, 10.7)]:
-        clock.monotonic = lambda wall_s=wall_s: wall_s
+        monkeypatch.setattr(pauses, "now_s", lambda wall_s=wall_s: wall_s)
         watch.tick(vehicle_s)
         behind.append(watch.behind)
     assert behind == [False, True, True, True, False]
@@ -148,7 +147,8 @@ def test_charge_is_held_against_voltage(cells):
 def test_a_log_that_cannot_be_begun_leaves_nothing_behind(tmp_path):
     (tmp_path / ".lap_001.spare").mkdir()
     writer = LapWriter(tmp_path / "lap_001.csv", LapNote())
-    assert (writer.wait_until_open(), writer.opened) == (False, False)
+    writer.flush()
+    assert (writer.error, writer.opened) == ("Is a directory", False)
     assert not list(tmp_path.glob("lap_*"))
 
 

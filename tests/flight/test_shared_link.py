@@ -11,17 +11,15 @@ def test_of_two_vehicles_only_the_chosen_one_is_flown(rig):
     other = rig("px4")
     crowd = {"gimbal": 0, "sum-monitor": 0, "rate-reset": 0}
     changed = {"GUID_TIMEOUT": 2.0, "BATT_FS_LOW_ACT": 2, "ANGLE_MAX": 1600}
-    one = rig(
-        "ardupilot", crowd, HOP, port=other.port, system_id=2, parameters=changed, **FULL_RATE
-    )
+    one = rig("ardupilot", crowd, HOP, system_id=2, parameters=changed, **FULL_RATE)
+    one.simulation.vehicles.append(other.vehicle)
     listed = r"system 1 \(PX4\), system 2 \(ArduPilot\).*--system"
     with pytest.raises(il_fly.VehicleError, match=listed):
         one.run()
 
     flown = one.run(system=2)
     assert (flown.exit_code, one.is_home()) == (0, True)
-    assert {m.get_type() for _, m in other.vehicle.heard} == {"HEARTBEAT"}
-    assert {m.type for m in one.sent("HEARTBEAT")} == {18}, "a companion computer"
+    assert not other.sent()
     assert np.diff(one.rows()["t_s"]).mean() < 0.06, "20 Hz, though it is reset to 2 Hz"
     lap = flown.laps[0]
     assert lap.energy_j / lap.duration_s == pytest.approx(250, rel=0.15), "the sum counts once"

@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from trials.campaign.draw import draw
+from trials.campaign.flying import fly_seed
 from trials.faults import FAULTS
 from trials.phases import PHASES
 
@@ -20,10 +23,9 @@ def run(*words, **environment):
     )
 
 
-def test_a_slice_breaks_no_rule(tmp_path):
-    done = run("trials.campaign", "built-in", "1-4,1490", "--at-once", 5, "--folder", tmp_path)
-    assert "0 of 5 flights broke a rule" in done.stdout, done.stdout + done.stderr
-    assert done.returncode == 0
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 5, 6, 1490])
+def test_a_slice_breaks_no_rule(tmp_path, seed):
+    assert not fly_seed("built-in", tmp_path, seed).broken
 
 
 def test_a_seed_decides_its_flight():

@@ -39,6 +39,7 @@ def draw(vehicle: str, seed: int) -> Staging:
         loss=random.choice((0.0, 0.02, 0.05)) * poor_link,
         current_mode=random.random() < 0.8,
         cues=_cues(random, laps),
+        late_s=random.choice((0.0, 0.0, 0.0, 1.0, 4.0, 15.0)),
     )
 
 

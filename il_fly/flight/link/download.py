@@ -2,8 +2,8 @@
 
 import itertools
 import struct
-import time
 
+from il_fly.flight.clock import now_s
 from il_fly.flight.link.vehicle import Vehicle
 
 _MESSAGE = "FILE_TRANSFER_PROTOCOL"
@@ -29,10 +29,10 @@ async def download(vehicle: Vehicle, path: str) -> bytes:
                 return given, answer[_HEAD.size :][: size * (result == _DONE)]
         return session, b""
 
-    content, deadline_s = b"", time.monotonic() + _LONGEST_S
+    content, deadline_s = b"", now_s() + _LONGEST_S
     session, more = await call(_OPEN, 0, 0, path.encode())
     if more:
-        while more and time.monotonic() < deadline_s and not vehicle.interrupted():
+        while more and now_s() < deadline_s and not vehicle.interrupted():
             _, more = await call(_READ, session, len(content), bytes(_CHUNK))
             content += more
         await call(_CLOSE, session, 0, b"")

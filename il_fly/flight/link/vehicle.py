@@ -5,12 +5,12 @@ Everything that is sent passes one gate, which shuts for good when someone else 
 
 import asyncio
 import math
-import time
 from collections.abc import Callable
 
 from il_fly.arrays import Vector
 from il_fly.errors import VehicleError
 from il_fly.flight import endings
+from il_fly.flight.clock import now_s
 from il_fly.flight.endings import Ended
 from il_fly.flight.link.commands import Request, plain
 from il_fly.flight.link.connection import Fields, Link, Message
@@ -43,15 +43,12 @@ class Vehicle:
         """What to ask for, by message id."""
         self.timeout_s = math.inf
         """While we steer: how long the autopilot waits for a setpoint before its failsafe acts."""
-        self.real_time = True
-        """False for a simulator, whose clock may run slower than ours."""
-        self.grace_s = 0.0
-        """How long the vehicle itself may stand still, which only a program can."""
-        self.heard_s = time.monotonic()
+        self.heard_s = now_s()
         self._link, self._system = link, system
         self._news = asyncio.Event()
-        self._steered = (time.monotonic(), 0.0)
+        self._steered = (now_s(), 0.0)
         link.listen(system, KEPT, self._receive)
+        self._poll()
 
     @property
     def fix(self) -> Fix:
@@ -63,20 +60,17 @@ class Vehicle:
     @property
     def position_age_s(self) -> float:
         """How long no position has come, not counting our own pauses."""
-        return self._position_age_s(self.grace_s)
-
-    def _position_age_s(self, grace_s: float) -> float:
         fix = self.telemetry.positions.newest
         if fix is None or self.pauses.behind:
             return 0.0
-        waited_s = time.monotonic() - max(fix.received_s, self.pauses.woke_s) - grace_s
+        waited_s = now_s() - max(fix.received_s, self.pauses.woke_s)
         return max(waited_s, self.telemetry.t_s - fix.t_s)
 
     @property
     def unsteered_s(self) -> float:
         """How long the autopilot has been without a setpoint."""
-        wall_s, vehicle_s = self._steered
-        return max(self.telemetry.t_s - vehicle_s, (time.monotonic() - wall_s) * self.real_time)
+        ours_s, vehicle_s = self._steered
+        return max(self.telemetry.t_s - vehicle_s, now_s() - ours_s)
 
     def begin_watch(self) -> None:
         """The checks have passed. From here on a takeover or a fault of position counts."""
@@ -108,6 +102,8 @@ class Vehicle:
 
     def setpoint(self, v_mps: Vector, a_mps2: Vector, yaw_rad: float) -> bool:
         """Send one setpoint, in the autopilot's frame, as `send` does. Nothing repeats it."""
+        if not math.isfinite(sum(v_mps) + sum(a_mps2) + yaw_rad):
+            raise ValueError("a setpoint is not a number")
         if (lapse_s := self.unsteered_s) >= self.timeout_s:  # it would undo the failsafe
             self.silence(Ended(endings.STALLED, f"setpoints stopped for {lapse_s:.1f} s"))
         fields = {
@@ -123,19 +119,21 @@ class Vehicle:
 
     async def news(self) -> None:
         """Wait for the next message, or for a moment. Every wait is made of this."""
-        age_s = self._position_age_s(0.0)
+        age_s = self.position_age_s
         last_s = self.telemetry.positions.newest.t_s if self.telemetry.positions.newest else 0.0
         if not (self.silenced or self.pauses.behind) and self.streams.due(age_s, last_s + age_s):
             for request in self.stream_requests():
                 self.send(*request)
 
         self._news.clear()
-        timer = asyncio.get_running_loop().call_later(_POLL_S, self._news.set)
-        try:
-            await self._news.wait()
-        finally:
-            timer.cancel()
+        await self._news.wait()
         self.pauses.tick(self.telemetry.t_s)
+
+    def _poll(self) -> None:
+        """Ends each wait in a moment, even on a silent link."""
+        if now_s() - self.heard_s >= _POLL_S / 2:
+            self._news.set()
+        asyncio.get_running_loop().call_later(_POLL_S, self._poll)
 
     def stream_requests(self) -> list[Request]:
         """The commands that set the rates."""
@@ -149,17 +147,17 @@ class Vehicle:
     ) -> bool:
         """Whether `done` came true in time. Unless `patient`, Ctrl-C ends the wait.
 
-        The seconds are the vehicle's, or the wall clock's if those run out first.
+        The seconds are the vehicle's, or ours if those run out first.
         """
-        started_s, clock_s = time.monotonic(), self.telemetry.t_s
+        started_s, clock_s = now_s(), self.telemetry.t_s
         while self.pauses.behind or not done():
             if self.silenced:
                 raise self.silenced
             if self.interrupted() and not patient:
                 raise endings.told_to_stop()
-            waited_s = time.monotonic() - max(started_s, self.pauses.woke_s)
+            waited_s = now_s() - max(started_s, self.pauses.woke_s)
             clock_s = clock_s or self.telemetry.t_s
-            # A fast simulator's seconds can pass before an answer has crossed the link.
+            # A vehicle's clock that runs fast can pass them before an answer has crossed the link.
             if waited_s > seconds or (self.telemetry.t_s - clock_s > seconds and waited_s > 2):
                 return False
             await self.news()
@@ -172,8 +170,8 @@ class Vehicle:
 
     async def answer(self, arrived: Callable[[], object]) -> None:
         """Wait for as long as an answer may take."""
-        started_s = time.monotonic()
-        while self.pauses.behind or (not arrived() and time.monotonic() - started_s < ANSWER_S):
+        started_s = now_s()
+        while self.pauses.behind or (not arrived() and now_s() - started_s < ANSWER_S):
             await self.news()
 
     async def report(self, name: str = MODE) -> bool:
@@ -225,7 +223,7 @@ class Vehicle:
     def _mode_is_fresh(self) -> bool:
         self.pauses.tick(self.telemetry.t_s)
         age_s = max(
-            time.monotonic() - self.telemetry.mode_heard_s,
+            now_s() - self.telemetry.mode_heard_s,
             self.telemetry.t_s - self.telemetry.mode_s,
         )
         return age_s < _FRESH_S and not self.pauses.behind

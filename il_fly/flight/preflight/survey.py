@@ -1,13 +1,13 @@
 """Learns what the vehicle is, and what its link carries."""
 
 import math
-import time
 from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from il_fly import mavlink_codes
 from il_fly.errors import VehicleError
+from il_fly.flight.clock import now_s
 from il_fly.flight.events import Announcer
 from il_fly.flight.frame import Frame
 from il_fly.flight.link.commands import plain
@@ -140,13 +140,13 @@ async def _greet(vehicle: Vehicle) -> None:
 
 async def _count_traffic(vehicle: Vehicle) -> _Traffic:
     telemetry = vehicle.telemetry
-    start_s, started_s = telemetry.t_s, time.monotonic()
+    start_s, started_s = telemetry.t_s, now_s()
     counts, packs = telemetry.counts.copy(), telemetry.packs.counts.copy()
     reversals = telemetry.positions.reversals
     await vehicle.pause(_MEASURE_S)
     return _Traffic(
         seconds=max(telemetry.t_s - start_s, _MEASURE_S),
-        speedup=(telemetry.t_s - start_s) / (time.monotonic() - started_s),
+        speedup=(telemetry.t_s - start_s) / (now_s() - started_s),
         counts=telemetry.counts - counts,
         packs=telemetry.packs.counts - packs,
         reversals=telemetry.positions.reversals - reversals,
@@ -181,10 +181,10 @@ async def _ask_for_streams(vehicle: Vehicle) -> None:
 async def _time_trips(vehicle: Vehicle) -> list[Trip]:
     trips = []
     for _ in range(_TRIPS):
-        started_s, asked_s = time.monotonic(), vehicle.telemetry.t_s
+        started_s, asked_s = now_s(), vehicle.telemetry.t_s
         if await vehicle.ask(_ASK_VERSION, tries=3) is not None:
-            trips.append(Trip(time.monotonic() - started_s, asked_s, vehicle.telemetry.t_s))
-        if time.monotonic() - started_s > ANSWER_S:  # let the answers to its repeats pass
+            trips.append(Trip(now_s() - started_s, asked_s, vehicle.telemetry.t_s))
+        if now_s() - started_s > ANSWER_S:  # let the answers to its repeats pass
             await vehicle.pause(1.0)
     return trips
 

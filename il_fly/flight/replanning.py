@@ -3,25 +3,33 @@
 import asyncio
 import contextlib
 import math
+from array import array
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from il_fly.arrays import Vector
+from il_fly.errors import InputError
+from il_fly.flight import endings
 from il_fly.flight.endings import Ended
 from il_fly.flight.homing import Homing
-from il_fly.flight.orders import LapOrder, Orders, Row
+from il_fly.flight.orders import ROW_WIDTH, LapOrder, Orders, Today
 from il_fly.flight.pilot import Pilot, Step
 from il_fly.flight.power import Meter
+from il_fly.flight.worker import WorkerError
 from il_fly.guidance.follower import Follower
 from il_fly.guidance.profile import Profile
-from il_fly.model.wind import wind_words
+from il_fly.model.conditions import wind_words
 
 _ROW_S = 0.095  # the learner needs no more than 10 Hz
 _FIRST_LOOKS_S, _LATER_LOOKS_S, _LOOKS_AT_FIRST = 5.0, 10.0, 6
-_BEFORE_LAP_S = 10.0  # on the wall clock. A longer hover costs more than the plan would save
+_KEPT_ROWS = 6000  # ten minutes, over which a wind is still the same wind
+_LEARN_S = 120.0  # several times the slowest fit measured, on a small computer
+_BEFORE_LAP_S = 10.0  # a longer hover costs more than the plan would save
 _JOIN_TRIES = 4
 
 
-class Adapting:
+class Replanning:
     """Holds the plan in force, and the price of the way home."""
 
     def __init__(
@@ -34,6 +42,8 @@ class Adapting:
     ) -> None:
         self.lap = orders.first
         """The newest that has been learned."""
+        self.written: str | None = None
+        """The name of the last profile that this flight learned."""
         self.plan = orders.first.profile
         self.homing = Homing.of(self.plan, orders.mission.limits, home_m)
         self.refusal: str | None = None
@@ -41,16 +51,16 @@ class Adapting:
         self.failure: Ended | None = None
         """Why a lap taught nothing, while the next was being flown."""
         self.on_route = False
-        self._planner, self._limits = orders.planner, orders.mission.limits
+        self._orders, self._limits = orders, orders.mission.limits
         self._pilot, self._meter, self._home_m, self._tell = pilot, meter, home_m, tell
-        self._rows: list[Row] = []
+        self._rows, self._failed = array("d"), False
         self._row_s, self._look_s, self._looks = -math.inf, math.inf, 0
-        self._due, self._lesson_due = asyncio.Event(), False
+        self._due, self._fit_due = asyncio.Event(), False
         pilot.observers.append(self._note)
 
     async def learn(self) -> None:
         """In a hover: take the next lap from the laps so far."""
-        lap = await self._planner.next_lap()
+        lap = await self._next_lap()
         await self._adopt(lap.profile)
         self._begin(lap)
 
@@ -61,7 +71,7 @@ class Adapting:
 
     def learn_soon(self) -> None:
         """In a lap: learn from the lap before, and blend in what that gives."""
-        self._lesson_due = True
+        self._fit_due = True
         self._due.set()
 
     @contextlib.contextmanager
@@ -82,7 +92,7 @@ class Adapting:
             self._row_s = state.t_s
             axis_m = step.command.place.axis_m if self.on_route else 0.0
             motion = (state.t_s, *state.ned_m, *state.v_mps, *state.attitude_rad)
-            self._rows.append((*motion, reading.t_s, reading.voltage_v, reading.current_a, axis_m))
+            self._rows.extend((*motion, reading.t_s, reading.voltage_v, reading.current_a, axis_m))
         if state.t_s >= self._look_s:
             self._due.set()
 
@@ -90,7 +100,7 @@ class Adapting:
         self._looks += 1
         early = self._looks <= _LOOKS_AT_FIRST
         self._look_s = self._row_s + (_FIRST_LOOKS_S if early else _LATER_LOOKS_S)
-        if not self._lesson_due:
+        if not self._fit_due:
             self._due.clear()
 
     async def _keep_planning(self, follower: Follower) -> None:
@@ -98,25 +108,42 @@ class Adapting:
             await self._due.wait()
             plan = self.plan
             try:
-                if self._lesson_due:
-                    self._lesson_due = False
-                    self._begin(await self._planner.next_lap())
+                if self._fit_due:
+                    self._fit_due = False
+                    self._begin(await self._next_lap())
                     plan = self.lap.profile
                 await self._plan_again(plan, follower)
             except Ended as failure:
                 self.failure = failure
             except Exception as error:  # a plan that cannot be joined is no reason to stop flying
-                self._tell(f"Planning failed, so the old plan flies on: {error!r}.")
+                self._report(repr(error))
             self._look_later()
 
+    async def _next_lap(self) -> LapOrder:
+        try:
+            return await asyncio.wait_for(asyncio.to_thread(self._orders.learn), _LEARN_S)
+        except (InputError, WorkerError, TimeoutError) as error:
+            why = str(error).rstrip(".") or "the learner did not answer"
+            raise Ended(endings.NOT_LEARNED, why) from None
+
+    def _report(self, why: str) -> None:
+        if not self._failed:
+            self._failed = True
+            self._tell(f"Planning failed, so the old plan flies on: {why.rstrip('.')}.")
+
     def _begin(self, lap: LapOrder) -> None:
-        self.lap = lap
+        self.lap, self.written = lap, lap.profile_name
         if lap.remark:
             self._tell(lap.remark)
 
     async def _plan_again(self, plan: Profile, follower: Follower | None) -> None:
-        rows, self._rows = self._rows, []
-        today = await self._planner.today(rows, plan, self.lap.fixed, self._home_m)
+        del self._rows[: -_KEPT_ROWS * ROW_WIDTH]
+        rows, today = np.array(self._rows).reshape(-1, ROW_WIDTH), Today()
+        if replan := self._orders.replan:
+            try:
+                today = await asyncio.to_thread(replan, rows, plan, self.lap.fixed, self._home_m)
+            except (InputError, WorkerError) as error:
+                self._report(str(error))
         self.refusal = today.refusal
         self._pilot.wind_mps = today.wind_mps or self._pilot.wind_mps
 
