@@ -3,14 +3,18 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from il_fly.arrays import Bools, Floats
 from il_fly.errors import InputError
-from il_fly.files.layout import Layout, Texts
 from il_fly.files.numbers import parse_number
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _BLANKS = frozenset(("", "-", "--", "--.--", "na", "n/a", "#n/a", "null", "none", "nan"))
 _SPREADSHEET_ERROR = r"#[A-Z/0]+[!?]|###+"
@@ -19,6 +23,26 @@ _SUMMARY = re.compile(r"\W*(totals?|sum|summe|gesamt|average|mean)\b", re.IGNORE
 _LOG_WIDTH = 4  # a narrower table is a route, whose last row is never a cut-off recording
 _SPARE_CELLS = 50  # beyond the headings: enough to tell that a row has too many
 _LINES_IN_A_CELL = 10
+
+
+class Texts(NamedTuple):
+    """Cells of one column, each with its row in the table and its line in the file."""
+
+    cells: list[str]
+    rows: list[int]
+    lines: list[int]
+
+
+class Layout(NamedTuple):
+    """How a file's rows are written, and which of their cells are wanted."""
+
+    path: Path
+    delimiter: str
+    decimal: str
+    headings: Sequence[str]
+    wanted: list[int]
+    textual: list[int]
+    """The wanted cells that may hold text."""
 
 
 def parse_rows(lines: list[str], first: int, layout: Layout) -> tuple[Floats, dict[int, Texts]]:
@@ -63,8 +87,10 @@ def _width(layout: Layout) -> int:
     return max(i for i, heading in enumerate(layout.headings) if heading.strip()) + 1
 
 
-def _frame(lines: list[str], layout: Layout) -> pd.DataFrame:
+def _frame(lines: list[str], layout: Layout) -> "pd.DataFrame":
     """A row of text cells for each line."""
+    import pandas as pd  # slow to load
+
     mark = layout.delimiter
     lines = [line.strip(" \n") if mark == " " else line.rstrip("\n") for line in lines]
     _close_quotes(lines, mark)
@@ -106,6 +132,8 @@ def _close_quotes(lines: list[str], mark: str) -> None:
 
 def _numbers(cells: "pd.Series[str]", decimal: str) -> Floats:
     """NaN where a cell is no number."""
+    import pandas as pd
+
     codes, typed = pd.factorize(cells)
     plain = typed if decimal == "." else typed.str.translate(str.maketrans(",.", ".,"))
     values: Floats = pd.to_numeric(plain.to_numpy(object), errors="coerce").astype(np.float64)
@@ -132,7 +160,7 @@ def _odd(cells: "pd.Series[str]", values: Floats) -> Bools:
 
 
 def _is_data(
-    lines: list[str], cells: pd.DataFrame, values: Floats, odd: Bools, layout: Layout
+    lines: list[str], cells: "pd.DataFrame", values: Floats, odd: Bools, layout: Layout
 ) -> Bools:
     """Not a comment, an empty row, a row of units, a repeated header, or a closing remark or sum.
 

@@ -13,8 +13,13 @@ from il_fly.arrays import (
     moving_mean,
     norm,
 )
-from il_fly.logs.laps.offset import offset_words
-from il_fly.logs.laps.registration import Passage, at_heights_of, find_passages, tolerance_m
+from il_fly.logs.laps.registration import (
+    Passage,
+    at_heights_of,
+    find_passages,
+    offset_words,
+    tolerance_m,
+)
 from il_fly.logs.laps.screening import screen
 from il_fly.logs.laps.track import Track
 from il_fly.route.line import Line

@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from il_fly.arrays import Floats, norm
-from il_fly.files.headings import PLACE
 from il_fly.files.numbers import parse_number
-from il_fly.files.table import Column, names_found, read_table
+from il_fly.files.table import PLACE, Column, names_found, read_table
 from il_fly.logs import columns
 from il_fly.logs.note import PowerSource
 from il_fly.logs.readers import csv_times

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from il_fly.arrays import Floats, Ints
+from il_fly.arrays import Floats, Ints, interp_rows
 from il_fly.logs.laps.track import Commands, Track
 from il_fly.logs.note import PowerSource
-from il_fly.logs.readers.attitude import attitude_at
+from il_fly.logs.readers.cleaning import check_speeds, glitches, velocity_mps
 from il_fly.logs.readers.packs import flight_battery
-from il_fly.logs.readers.plausibility import check_speeds, glitches, velocity_mps
 from il_fly.mission.model import Autopilot
 from il_fly.route.geodesy import Origin, apart_m, looks_swapped, to_local
 
@@ -22,6 +21,8 @@ _FAR_M = 1e6
 _DEGREE_M = 111e3
 # Beyond these a value is damage.
 _MOST_S, _MOST_VALUE, _MOST_MPS = 1e12, 1e7, 1e3
+
+_STALE_S = 0.75  # a lean measured further off in time than this says little; 1 Hz is still enough
 
 
 @dataclass(eq=False)
@@ -211,3 +212,25 @@ def _commands(asked: Floats) -> Commands | None:
 def _started_s(times_s: Floats, utc_offset_s: float | None) -> float | None:
     started_s = times_s[0] + utc_offset_s if len(times_s) and utc_offset_s is not None else 0
     return float(started_s) if _DATED_S[0] < started_s < _DATED_S[1] else None
+
+
+def euler_rad(quaternions: Floats) -> Floats:
+    """Rows of roll, pitch and yaw, from rows of w, x, y, z."""
+    w, x, y, z = quaternions.astype(float).T
+    roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+    pitch = np.arcsin(np.clip(2 * (w * y - z * x), -1, 1))
+    yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    return np.column_stack([roll, pitch, yaw])
+
+
+def attitude_at(t_s: Floats, rows: Floats) -> Floats | None:
+    """The angles at these times, from ordered rows of time and angles. NaN where none is near."""
+    if len(t_s) == 0 or not rows[:, 1:3].any():  # a source that knows no attitude sends zeros
+        return None
+    known_s = rows[:, 0]
+    angles = interp_rows(t_s, known_s, np.unwrap(rows[:, 1:], axis=0))
+    angles = (angles + np.pi) % (2 * np.pi) - np.pi
+    after = known_s.searchsorted(t_s)
+    apart_s = [np.abs(known_s.take(after + side, mode="clip") - t_s) for side in (-1, 0)]
+    angles[np.minimum(*apart_s) > _STALE_S] = np.nan
+    return angles if np.isfinite(angles).any() else None
