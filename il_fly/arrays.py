@@ -1,4 +1,7 @@
-"""Array types and the few array helpers that every numeric package needs."""
+"""Array types and the few array helpers that every numeric package needs.
+
+SciPy is imported late, since it adds a quarter of a second to the start of a command.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,12 +39,13 @@ def interp_rows(x: Floats, known_x: Floats, known_rows: Floats) -> Floats:
 
 
 def moving_mean(values: Floats, half_width: int) -> Floats:
-    """A centred box filter in linear time. The window shrinks at the ends."""
-    index = np.arange(len(values))
-    low = np.maximum(index - half_width, 0)
-    high = np.minimum(index + half_width + 1, len(values))
-    total = running_total(values)
-    mean: Floats = (total[high] - total[low]) / (high - low)
+    """A centred box filter. The window shrinks at the ends."""
+    from scipy.ndimage import uniform_filter1d
+
+    total, count = uniform_filter1d(
+        np.array([values, np.ones(len(values))], float), 2 * half_width + 1, mode="constant"
+    )
+    mean: Floats = total / count
     return mean
 
 
@@ -63,17 +67,21 @@ def windows(values: Floats, before: int, after: int) -> Floats:
 
 
 def moving_max(values: Floats, half_width: int) -> Floats:
-    """A centred maximum filter, whose reach doubles with each pass."""
-    index, reach = np.arange(len(values)), 0
-    while (step := min(reach + 1, half_width - reach)) > 0:
-        values = np.max([values.take(index + k, mode="clip") for k in (-step, 0, step)], axis=0)
-        reach += step
-    return values
+    """A centred maximum filter."""
+    from scipy.ndimage import maximum_filter1d
+
+    highest: Floats = maximum_filter1d(values, 2 * half_width + 1)
+    return highest
 
 
-def moving_median(values: Floats, half_width: int) -> Floats:
-    """A centred median filter."""
-    return np.sort(windows(values, half_width, half_width), axis=1)[:, half_width]
+def moving_median(values: Floats, half_width: int, mirrored: bool = False) -> Floats:
+    """A centred median filter. The ends repeat, unless `mirrored` keeps an outlier there from
+    vouching for itself."""
+    from scipy.ndimage import median_filter
+
+    size = 2 * min(half_width, max(len(values) - 1, 0)) + 1
+    middle: Floats = median_filter(values, size, mode="mirror" if mirrored else "nearest")
+    return middle
 
 
 def cheapest_path(loss: Floats, price: Floats) -> Ints:

@@ -46,6 +46,8 @@ def command(
             "from battery "
             f"samples at {found.battery_hz:.1f} Hz. {words.source_sentence(found.power_source)}"
         )
+    if found.lowest_cell_v is not None and found.used_mah is not None:
+        say(f"Drew {found.used_mah:,.0f} mAh, down to {found.lowest_cell_v:.2f} V a cell.")
     for remark in found.remarks:
         say(remark, style="yellow")
     if found.csv:

@@ -6,7 +6,7 @@ from typing import Any
 
 from il_fly.commands.description import Checked, describe
 from il_fly.errors import InputError
-from il_fly.files.atomic import write_atomically
+from il_fly.files.writing import write_atomically
 from il_fly.logs.laps.flown_route import route_flown
 from il_fly.logs.readers import holds_flight, read_log
 from il_fly.logs.readers.log import Log

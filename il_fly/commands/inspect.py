@@ -10,11 +10,13 @@ import numpy as np
 
 from il_fly.arrays import norm
 from il_fly.errors import InputError
-from il_fly.files.atomic import write_atomically
 from il_fly.files.text import read_head
+from il_fly.files.writing import check_output, write_output
 from il_fly.logs import columns, readers
 from il_fly.logs.note import PowerSource, read_note
+from il_fly.logs.readers.csvlog import csv_text, tidy_table
 from il_fly.logs.readers.log import Log
+from il_fly.model.pack import discharge_of, pack_remarks
 from il_fly.route.geodesy import Origin
 
 if TYPE_CHECKING:
@@ -46,6 +48,11 @@ class Inspected:
     has_attitude: bool = False
     csv: Path | None = None
     """The table that was written."""
+    lowest_cell_v: float | None = None
+    """Under load, smoothed over a few seconds."""
+    used_mah: float | None = None
+    elevation_m: float | None = None
+    """Of the take-off point above sea level, if the log has it."""
 
 
 def inspect(
@@ -58,36 +65,37 @@ def inspect(
 
     `csv` is where to write it as a table. `on_progress` is told the share that has been read.
     """
-    target = None if csv is None else Path(csv)
+    path, target = Path(log), None if csv is None else Path(csv)
+    inputs = (path, path.with_suffix(".yaml") if path.name else None)
     if target:
-        _check_replaceable(target, Path(log))
-    found, source = _read(Path(log), on_progress and partial(on_progress, "Reading"))
-    if target:
-        from il_fly.logs.readers.tidy import csv_text, tidy_table  # pandas is slow to load
-
-        write_atomically(target, csv_text(tidy_table(found, source)))
-    track, times_s = found.track, found.track.battery_t_s
+        _check_replaceable(target, inputs)
+    found, source = _read(path, on_progress and partial(on_progress, "Reading"))
+    kept = write_output(target, csv_text(tidy_table(found, source)), inputs) if target else ()
+    track, discharge = found.track, discharge_of(found.track)
+    logged_s = track.total(np.ones(len(track.battery_t_s)))
+    either_order = [_EITHER_ORDER] if found.other_started_s else []
     return Inspected(
         format=found.format,
         duration_s=found.duration_s,
         distance_m=track.distance_m,
         energy_j=found.energy_j,
-        battery_hz=(len(times_s) - 1) / float(np.ptp(times_s)) if len(times_s) > 1 else None,
+        battery_hz=(len(track.battery_t_s) - 1) / logged_s if logged_s else None,
         power_source=source or "unknown",
         top_speed_mps=float(norm(track.v_mps[:, :2]).max(initial=0)),
         top_height_m=float((-track.ned_m[:, 2]).max(initial=0)),
         origin=found.origin,
-        remarks=(*found.remarks, *([_EITHER_ORDER] if found.other_started_s else [])),
+        remarks=(*found.remarks, *pack_remarks([discharge])[0], *either_order, *kept),
         started_s=found.started_s,
         has_attitude=track.attitude_rad is not None,
         csv=target,
+        lowest_cell_v=discharge.lowest_cell_v if discharge else None,
+        used_mah=discharge.used_mah if discharge else None,
+        elevation_m=found.elevation_m,
     )
 
 
 def read_log(path: Path | str) -> "pd.DataFrame":
     """A ULog, DataFlash, tlog or CSV file as a table with the lap columns."""
-    from il_fly.logs.readers.tidy import tidy_table
-
     return tidy_table(*_read(Path(path), None))
 
 
@@ -98,13 +106,13 @@ def _read(path: Path, progress: Callable[[float], None] | None) -> tuple[Log, Po
     return log, note.power_source if note else log.power_source
 
 
-def _check_replaceable(target: Path, log: Path) -> None:
-    """A table may replace an earlier table, but never the record of a flight."""
-    if not target.is_file():
-        return
-    own = log.is_file() and target.samefile(log)
-    if own or (readers.holds_flight(target) and not _is_table(target)):
-        raise InputError(f"{target} is a flight log. Choose another name for the table.")
+def _check_replaceable(target: Path, inputs: tuple[Path | None, ...]) -> None:
+    """A table never takes the name of a flight's record, which a folder would then lose."""
+    if target.is_file() and readers.holds_flight(target) and not _is_table(target):
+        raise InputError(
+            f"{target} is a flight log. Choose another name for the table.", kind="output"
+        )
+    check_output(target, inputs)
 
 
 def _is_table(path: Path) -> bool:

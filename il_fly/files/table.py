@@ -43,15 +43,17 @@ PLACE = {
 UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "mps", "m_s"), 1.0),
-    **dict.fromkeys(("v", "volt", "volts", "a", "amp", "amps"), 1.0),
+    **dict.fromkeys(("v", "volt", "volts", "a", "amp", "amps", "w", "watt", "watts"), 1.0),
     **dict.fromkeys(("deg", "degrees", "rad", "radians"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds", "mm", "mv", "ma"), 1e-3),
+    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("mm", "mv", "ma", "mw"), 1e-3),
     **dict.fromkeys(("us", "µs", "μs", "usec", "microseconds"), 1e-6),
     **dict.fromkeys(("ft", "feet", "ft_s", "fps"), 0.3048),
     **dict.fromkeys(("kph", "km_h", "kmh"), 1 / 3.6),
     **dict.fromkeys(("kt", "kts", "knots"), 1852 / 3600),
     **dict.fromkeys(("min", "mins", "minutes"), 60.0),
-    **{"ns": 1e-9, "cm": 0.01, "cm_s": 0.01, "km": 1e3, "mph": 0.44704, "hours": 3600.0},
+    **dict.fromkeys(("km", "kw"), 1e3),
+    **{"ns": 1e-9, "cm": 0.01, "cm_s": 0.01, "mph": 0.44704, "hours": 3600.0},
 }
 """The units that a heading may end in, and their sizes in SI. Angles stay as they are."""
 

@@ -25,3 +25,7 @@ WRITTEN = (
     *ATTITUDE,
 )
 """What `run` writes."""
+REST = tuple(
+    name for name in WRITTEN if name not in (*NEEDED, BATTERY_AGE, *COMMANDS, *LINE, *ATTITUDE)
+)
+"""What `run` writes for its reader's sake, and learning does not need."""

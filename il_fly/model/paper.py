@@ -13,7 +13,8 @@ from il_fly.arrays import Floats, interp_rows
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap
 from il_fly.methods import Settings
-from il_fly.model.samples import USUAL_LAG_S, readings
+from il_fly.model.aircraft import USUAL_LAG_S
+from il_fly.model.signals import readings
 from il_fly.route.line import Line
 
 _CELL_M = 15.0
@@ -32,7 +33,7 @@ _ROUTE_SPREAD, _LOCAL_SPREAD = np.array(
 _TERMS = len(_ROUTE_SPREAD)
 _MIN_NOISE = 0.002
 _FIRST_NOISE = 0.05  # of the power: a guess, until the first fit has measured it
-_WORK_UNIT, _PUSH_UNIT, _CLIMB_UNIT_MPS = 50, 96, 5  # g times that climb, and g²
+_WORK_UNIT, _ACCEL_UNIT, _CLIMB_UNIT_MPS = 50, 96, 5  # g times that climb, and g²
 _NEAR_MINIMUM = 0.2  # of the speed: the most that Newton's step to the minimum may be
 _SPEED_TERMS = 8
 
@@ -85,8 +86,8 @@ class SlopeFit:
         x = np.sqrt(vn * vn + ve * ve + vd * vd) / _UNIT_MPS
         north, east = vn / _UNIT_MPS, ve / _UNIT_MPS
         speed = (np.ones_like(x), x, x * x, x * x * x, north, east, north * x, east * x)
-        work, push = (an * vn + ae * ve) / _WORK_UNIT, (an * an + ae * ae) / _PUSH_UNIT
-        rows = np.array([*speed, work, push, vd / -_CLIMB_UNIT_MPS, power_w]).T
+        work, accel = (an * vn + ae * ve) / _WORK_UNIT, (an * an + ae * ae) / _ACCEL_UNIT
+        rows = np.array([*speed, work, accel, vd / -_CLIMB_UNIT_MPS, power_w]).T
         cell = np.minimum((l_m * self._cells / self._line.length_m).astype(int), self._cells - 1)
         np.add.at(self._sums, cell + len(_NEARBY) // 2, rows[:, :, None] * rows[:, None])
 
@@ -103,18 +104,18 @@ class SlopeFit:
         return Slopes(slope, float((bend / x)[near].max(initial=0.0)) / _UNIT_MPS)
 
     def _cubics_w(self) -> Floats:
-        """Watts of each power of speed in each cell. Each cell's fit leans on the whole route's."""
+        """Watts of each power of speed in each cell. The whole route's fit is the prior."""
         whole = self._sums.sum(axis=0)
         count, typical_w = whole[0, 0], whole[0, -1] / whole[0, 0]
         route, noise_w = np.zeros(_TERMS), _FIRST_NOISE * typical_w
         for _ in range(2):
-            lean = np.diag((noise_w / typical_w / _ROUTE_SPREAD) ** 2)
-            route = np.linalg.solve(whole[:-1, :-1] + lean, whole[:-1, -1] + typical_w * lean[0])
+            prior = np.diag((noise_w / typical_w / _ROUTE_SPREAD) ** 2)
+            route = np.linalg.solve(whole[:-1, :-1] + prior, whole[:-1, -1] + typical_w * prior[0])
             error = np.append(route, -1)
             # Doubled, because neighbouring samples share their errors.
             noise_w = 2 * max(error @ whole @ error / count, (_MIN_NOISE * typical_w) ** 2) ** 0.5
         nearby = np.sum([w * self._sums[k : k + self._cells] for k, w in enumerate(_NEARBY)], 0)
-        lean = np.diag((noise_w / typical_w / _LOCAL_SPREAD) ** 2)
-        pull = nearby[:, :-1, -1:] + lean @ route[:, None]
-        cubics_w: Floats = np.linalg.solve(nearby[:, :-1, :-1] + lean, pull)[:, :_SPEED_TERMS, 0]
+        prior = np.diag((noise_w / typical_w / _LOCAL_SPREAD) ** 2)
+        pull = nearby[:, :-1, -1:] + prior @ route[:, None]
+        cubics_w: Floats = np.linalg.solve(nearby[:, :-1, :-1] + prior, pull)[:, :_SPEED_TERMS, 0]
         return cubics_w

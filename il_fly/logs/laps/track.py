@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from il_fly.arrays import Bools, Floats, Ints, interp_rows, midpoints, norm
+from il_fly.arrays import Bools, Floats, Ints, interp_rows, median, midpoints, norm
 
 ACCEL_SPAN_S = 0.8
 """Acceleration is the change of velocity over this long, since over less it is mostly noise."""
@@ -13,8 +13,14 @@ GAP_S = 3.0
 """Samples further apart than this have a gap between them. Real logs pause for up to 2 s."""
 MAX_MISSING = 0.3
 """The share of the time that gaps may cover. Beyond it, the energy is mostly a guess."""
-_BRIDGED_S = (20.0, 300.0)  # no pack is changed within the first, and no flight is hidden in less
+_BRIDGED_S = (
+    20.0,
+    300.0,
+)  # no pack is changed within the first, and a whole flight fits in the second
 _CLEAR_M = (0.2, 2.0)  # motion capture is good to the first, and a barometer to the second
+_LIFTING = 3.0  # times the idle power: a hover takes ten times or more
+_IDLE_PERCENTILE = 10  # of the power near the ground, some of which is the climb's
+_CREEPING_MPS = 0.25  # above the noise of a velocity at rest, and half the slowest flight
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +81,23 @@ class Track:
         A route may run downhill, so far below the take-off point counts too.
         """
         height_m = np.abs(self.ned_m[:, 2])
-        clear: Bools = height_m > np.clip(height_m.max(initial=0) / 2, *_CLEAR_M)
+        least_m, most_m = _CLEAR_M
+        clear_m = np.clip(height_m.max(initial=0) / 2, least_m, most_m)
+        if clear_m < most_m and not self._flies(height_m > clear_m):
+            clear_m = most_m
+        clear: Bools = height_m > clear_m
         return clear
+
+    def _flies(self, raised: Bools) -> bool:
+        """Whether a small rise is flight, and not a barometer's drift: it takes power or moves."""
+        if not raised.any() or self.commands is not None:
+            return True
+        if len(self.power_w) and not raised.all():
+            power_w = np.interp(self.t_s, self.battery_t_s, self.power_w)
+            idle_w = float(np.percentile(power_w[~raised], _IDLE_PERCENTILE))
+            if median(power_w[raised]) > _LIFTING * idle_w > 0:
+                return True
+        return median(norm(self.v_mps[raised, :2])) > _CREEPING_MPS
 
     @property
     def duration_s(self) -> float:

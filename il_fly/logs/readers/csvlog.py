@@ -1,25 +1,48 @@
-"""CSV logs: il-fly's own, and other programs' with the usual column names."""
+"""CSV logs: il-fly's own, other programs' with the usual headings, and any log as a table."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from il_fly.arrays import Floats, norm
+from il_fly.arrays import Floats, median, norm
 from il_fly.files.numbers import parse_number
 from il_fly.files.table import PLACE, Column, names_found, read_table
 from il_fly.logs import columns
 from il_fly.logs.note import PowerSource
 from il_fly.logs.readers import csv_times
+from il_fly.logs.readers.cleaning import mended_clock, rough_m
 from il_fly.logs.readers.csv_times import read_times, rescaled, typical
 from il_fly.logs.readers.framing import Progress
-from il_fly.logs.readers.log import Recording
+from il_fly.logs.readers.log import Log, Recording
+from il_fly.route.geodesy import to_geodetic
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SOURCE_COLUMNS: dict[PowerSource, str] = {
     "simulated": "power_simulated",
     "modelled": "power_modelled",
 }
 """Columns of ones that keep a table's power from passing for measured."""
+
+_POWER, _ELEVATION = "power_w", "takeoff_amsl_m"
+_PACK_NUMBERS = range(9)
+_READINGS = {
+    "volts": ("voltage", "volt", "volts", "vbat"),
+    "amps": ("current", "curr", "amps", "ibat"),
+}
+
+
+def _numbered(key: str, n: int) -> list[str]:
+    """The headings of a reading of pack `n`, such as battery1_voltage and Curr2."""
+    forms = ("{pack}{n}_{word}", "{pack}_{word}{n}", "{word}_{pack}{n}", "{word}{n}")
+    packs = ("battery", "batt", "bat", "pack")
+    names = (f.format(pack=p, word=w, n=n) for f in forms for p in packs for w in _READINGS[key])
+    return list(dict.fromkeys(names))
+
 
 _HEADINGS = {
     "t": csv_times.HEADINGS["t"],
@@ -43,48 +66,70 @@ _HEADINGS = {
     # On some radios RxBt is only the receiver's supply, so it comes last.
     "volts": (
         *("voltage", "battery_voltage", "voltage_battery", "volt", "volts", "vbat", "vbatt"),
-        *("batt_volt", "bat_voltage", "battery0_voltage", "vfas", "rxbt"),
+        *("batt_volt", "bat_voltage", "vfas", "rxbt"),
     ),
     "amps": (
         *("current", "battery_current", "current_battery", "curr", "amps", "ibat", "amperage"),
-        *("batt_curr", "bat_current", "battery0_current"),
+        *("batt_curr", "bat_current"),
     ),
+    "litchi_mv": ("current_voltage",),
+    "litchi_ma": ("current_current",),
+    "watts": ("power", "battery_power", "bat_power", "batt_power", "watts", "pwr"),
+    **{f"{key}{n}": _numbered(key, n) for key in _READINGS for n in _PACK_NUMBERS},
     **{
         name: (name,)
         for name in (
             columns.BATTERY_AGE,
             *columns.COMMANDS,
             *columns.LINE,
+            *columns.REST,
+            _ELEVATION,
             *SOURCE_COLUMNS.values(),
         )
     },
 }
 _HELD_S = 2.2  # a value repeated for longer than this is being measured, not held
-_MOST_VOLTS, _MOST_AMPS, _LEAST_VOLTS = 1000, 600, 2.5
-_STEEPEST_RAD, _TURN_RAD = 1.0, 6.3
+_MOST_VOLTS, _MOST_AMPS, _LEAST_VOLTS = 1000, 600, 2.5  # beyond these, the unit is another
+_LOADED_PERCENTILE = 90  # of the current, in a log that is mostly on the ground
+_STEEPEST_RAD, _TURN_RAD = 1.0, 6.3  # larger tilts and yaws are in degrees
 _HIGHEST_M = 150  # an altitude that is never below this is from sea level
 _IDLE = 0.25  # of the current in flight
 _SAME_SAMPLE_S = 2e-3  # a row's time and a sample's age are each rounded to a millisecond
 _SCALED_DEG = 1e5  # no latitude in degrees is this large
 Table = dict[str, Column]
 _STEEP_PERCENTILE = 95  # of the angles, so that a glitch does not decide their unit
+_FEW = 3  # rows, which may be glitches and so decide nothing
 _HELD_PERCENTILE = 40  # of the fixes: if more are new in the next row, none is being held
-_SETTING_OFF_FIXES = 1.5
+_LATE = 1.5  # usual steps of a sensor: the next sample is no later than this
 _DEGREES_SPAN, _DEGREES_SIZE = 0.5, 5  # metres that span less, so far from zero, are degrees
+_ABOVE_HEIGHT_M = 5.0  # an altitude that differs from the height by more is from sea level
+_DEGREES = ("lat_deg", "lon_deg")
+_DECIMALS, _DEGREE_DECIMALS = 6, 9  # a micrometre, and a tenth of a millimetre
 
 
 def holds_flight(path: Path) -> bool:
     """Whether the table's header is a log's, with a time and a battery, and not a route's."""
     found = names_found(path, _HEADINGS)
-    return bool(found & {"t", "date"} and found & {"volts", "amps"})
+    return bool(found & {"t", "date"} and any(map(_is_battery, found)))
+
+
+def _is_battery(key: str) -> bool:
+    return key.startswith((*_READINGS, "watts", "litchi"))
 
 
 def read(path: Path, progress: Progress) -> Recording:
     """Read a CSV log."""
-    table = read_table(path, _HEADINGS, textual=("t", "date", "gps"), progress=progress)
+    # A column that may be another thing of the same name is not worth an error.
+    optional = [key for key in _HEADINGS if _is_battery(key) and key not in _READINGS]
+    table = read_table(
+        path, _HEADINGS, textual=("t", "date", "gps", *columns.REST, *optional), progress=progress
+    )
     times = read_times(table)
-    t_s, remarks = times.t_s, times.remarks
+    remarks = times.remarks
     places, geographic, velocities = _places(table)
+    packs, power_only = _batteries(table, remarks)
+    height_m, elevations_m = _heights_m(table, packs[0][1])
+    t_s = mended_clock(times.t_s, rough_m(places, height_m, geographic), remarks)
     own = all(name in table for name in columns.COMMANDS)
     if not own:
         places = _between_fixes(t_s, places)
@@ -93,15 +138,19 @@ def read(path: Path, progress: Progress) -> Recording:
     marked = (source for source, name in SOURCE_COLUMNS.items() if name in table)
     return Recording(
         "CSV",
-        np.column_stack([t_s, places, _height_m(table), *v_mps]),
+        np.column_stack([t_s, places, height_m, *v_mps]),
         geographic,
-        _packs(table, t_s, remarks),
+        # A lone pack has an id that no mission can leave out.
+        {n - (len(packs) == 1): _samples(table, t_s, *pack) for n, pack in enumerate(packs)},
         power_source=next(marked, None if own else "measured"),
         commands=np.column_stack(asked) if own else None,
         remarks=remarks,
         attitude=_attitude(table, t_s),
         utc_offset_s=times.utc_offset_s,
         other_offset_s=times.other_offset_s,
+        elevations_m=elevations_m,
+        power_only=power_only,
+        columns={name: table[name].values for name in columns.REST if name in table},
     )
 
 
@@ -116,7 +165,7 @@ def _attitude(table: Table, t_s: Floats) -> Floats | None:
     roll, pitch, yaw = (table[key] for key in ("roll", "pitch", "yaw"))
     tilts = np.nan_to_num(np.abs([roll.values, pitch.values]))
     steep = np.percentile(tilts, _STEEP_PERCENTILE) > _STEEPEST_RAD
-    degrees = steep or (not yaw.unit and np.nan_to_num(np.abs(yaw.values)).max() > _TURN_RAD)
+    degrees = steep or (not yaw.unit and np.sum(np.abs(yaw.values) > _TURN_RAD) > _FEW)
     angles = [
         np.radians(c.values) if c.unit.startswith("deg") or (degrees and not c.unit) else c.values
         for c in (roll, pitch, yaw)
@@ -124,29 +173,71 @@ def _attitude(table: Table, t_s: Floats) -> Floats | None:
     return np.column_stack([t_s, *angles])
 
 
-def _packs(table: Table, t_s: Floats, remarks: list[str]) -> dict[int, Floats]:
-    """The one pack, with an id that no mission can leave out."""
-    readings = []
-    for key, name, most, unit in (
-        ("volts", "voltage_v", _MOST_VOLTS, "millivolts"),
-        ("amps", "current_a", _MOST_AMPS, "milliamps"),
-    ):
-        readings.append(_values(table, key, t_s))
-        if key not in table:
-            remarks.append(f"It has no {name} column.")
-        elif (size := typical(readings[-1])) > most:
-            readings[-1] = rescaled(table[key], 1e-3, unit, f"is about {size:g}", remarks)
-    volts, amps = readings
+def _batteries(table: Table, remarks: list[str]) -> tuple[list[tuple[Floats, Floats]], bool]:
+    """The volts and amps of each pack, and whether they are only watts, as amps at 1 V."""
+    found = {key: column for key, column in table.items() if _is_battery(key)}
+    filled = {key: column for key, column in found.items() if typical(column.values)}
+    for key, theirs in (("volts", "litchi_mv"), ("amps", "litchi_ma")):
+        if key not in filled and (column := filled.get(theirs)):
+            found[key] = filled[key] = replace(column, values=column.values / 1e3, unit="m")
+    numbers = [n for n in _PACK_NUMBERS if f"amps{n}" in filled]
+    if "amps" in filled:  # it is the total of packs from 0 or 1, or else the first of several
+        numbers = [n for n in numbers if f"volts{n}" in filled]
+        numbers = numbers if numbers[:1] > [1] or len(numbers) == 1 else []
+    shared = found.get("volts") or next((filled[k] for k in filled if k.startswith("volts")), None)
+    pairs = [(filled.get(f"volts{n}", shared), filled[f"amps{n}"]) for n in numbers]
+    if "amps" in filled or not pairs:
+        pairs = [(shared, found.get("amps")), *pairs]  # type: ignore[list-item]
+    unknown = np.full(len(next(iter(table.values())).values), np.nan)
+    packs = [
+        (_volts(volts, remarks) if volts else unknown, _amps(amps, remarks) if amps else unknown)
+        for volts, amps in pairs
+    ]
+    volts, amps = packs[0]
+    if len(packs) == 2 and np.array_equal(amps, packs[1][1], equal_nan=True) and len(numbers) == 1:
+        packs = packs[:1] if numbers[0] < 2 else packs  # one pack, under two names
+    watts = filled.get("watts")
+    if watts is None or "%" in watts.heading or (typical(volts) and typical(amps)):
+        lacking = (name for name, c in zip(columns.NEEDED[-2:], pairs[0], strict=True) if not c)
+        remarks += [f"It has no {name} column." for name in lacking]
+        return packs, False
+    if typical(volts):
+        return [(volts, watts.values / volts)], False
+    if typical(amps):
+        return [(watts.values / amps, amps)], False
+    remarks.append("It gives power alone, so its pack's voltage and charge are unknown.")
+    return [(np.ones(len(unknown)), watts.values)], True
+
+
+def _volts(column: Column, remarks: list[str]) -> Floats:
+    volts = column.values
+    if (size := typical(volts)) > _MOST_VOLTS:
+        volts = rescaled(column, 1e-3, "millivolts", f"is about {size:g}", remarks)
     if 0 < typical(volts) < _LEAST_VOLTS:
-        raise ValueError(
-            f"{table['volts'].heading} gives {typical(volts):.2g} V. Convert it to volts"
-        )
+        raise ValueError(f"{column.heading} gives {typical(volts):.2g} V. Convert it to volts")
+    return volts
+
+
+def _amps(column: Column, remarks: list[str]) -> Floats:
+    """With no unit, the current in flight tells milliamps, though the idle current may not."""
+    amps, size = column.values, typical(column.values)
+    if size > _MOST_AMPS / 10 and not column.unit:
+        size = np.nanpercentile(np.abs(amps), _LOADED_PERCENTILE, method="lower")
+    if size > _MOST_AMPS:
+        amps = rescaled(column, 1e-3, "milliamps", f"is about {size:g}", remarks)
+    return amps
+
+
+def _samples(table: Table, t_s: Floats, volts: Floats, amps: Floats) -> Floats:
+    """A pack's rows of time, volts and amps: one for each time that it was measured."""
     pack = np.column_stack([t_s, volts, np.where(amps == -1, np.nan, amps)])
     if columns.BATTERY_AGE in table:
         pack[:, 0] -= np.nan_to_num(table[columns.BATTERY_AGE].values)
-        return {-1: pack[np.abs(np.diff(pack[:, 0], prepend=-np.inf)) > _SAME_SAMPLE_S]}
-    whole = np.isfinite(pack).all(axis=1)
-    return {-1: _fresh(pack[whole]) if whole.any() else pack}
+        pack = pack[np.isfinite(t_s)]
+        fresh = np.abs(np.diff(pack[:, 0], prepend=-np.inf)) > _SAME_SAMPLE_S
+        return np.compress(fresh, pack, axis=0)
+    whole = ~np.isnan(pack).any(axis=1)
+    return _fresh(pack[whole]) if whole.any() else pack
 
 
 def _fresh(pack: Floats) -> Floats:
@@ -155,6 +246,9 @@ def _fresh(pack: Floats) -> Floats:
     fresh = np.any(np.diff(pack[:, 1:], axis=0, prepend=np.nan) != 0, axis=1)
     since_s = pack[:, 0] - np.maximum.accumulate(np.where(fresh, pack[:, 0], -np.inf))
     kept = fresh | (np.diff(np.floor(since_s / _HELD_S), prepend=0) > 0)
+    if fresh.sum() > 1:  # a value that outlasts its usual hold was measured again before it changed
+        hold_s = median(np.diff(pack[fresh, 0])) - median(np.diff(pack[:, 0]))
+        kept[:-1] |= fresh[1:] & (since_s[:-1] > _LATE * hold_s)
     kept[-1:] = True
     return np.compress(kept, pack, axis=0)
 
@@ -168,9 +262,7 @@ def _between_fixes(t_s: Floats, places: Floats) -> Floats:
         return places
     fixes_s, fixes = t_s[rows[fresh]], places[rows[fresh]]
     # After a rest, the vehicle sets off no sooner than one fix before the next.
-    left_s = np.maximum(
-        fixes_s[1:] - _SETTING_OFF_FIXES * np.median(np.diff(fixes_s)), fixes_s[:-1]
-    )
+    left_s = np.maximum(fixes_s[1:] - _LATE * np.median(np.diff(fixes_s)), fixes_s[:-1])
     known_s = np.append(np.column_stack([fixes_s[:-1], left_s]), fixes_s[-1])
     moved = places.copy()
     for axis in range(2):
@@ -199,7 +291,7 @@ def _places(table: Table) -> tuple[Floats, bool, tuple[str, ...]]:
         )
     if pairs[0][0] == "north":
         return places, False, ("vn", "ve", "vd")
-    if "z" not in table or np.nansum(table["z"].values) >= 0:
+    if "z" not in table or not _downward(table["z"].values):
         raise ValueError(
             "x, y and an upward z do not say which way is north. Name the columns north_m, "
             "east_m and height_m"
@@ -235,25 +327,87 @@ def _degrees(places: Floats) -> Floats:
     return places
 
 
-def _height_m(table: Table) -> Floats:
+def _downward(z_m: Floats) -> bool:
+    """Whether it reaches further below zero than above, a few glitches aside."""
+    known_m = np.sort(z_m[np.isfinite(z_m)])
+    few = min(_FEW, len(known_m) // 4)
+    return bool(len(known_m) and known_m[few] + known_m[-1 - few] < 0)
+
+
+def _heights_m(table: Table, amps: Floats) -> tuple[Floats, Floats | None]:
+    """Heights above take-off, and readings of that point's elevation if it has any."""
     key = next((key for key in ("down", "height", "alt", "amsl", "z") if key in table), None)
     if key is None:
         raise ValueError("it has no height. Name a column down_m or height_m")
-    height_m = table[key].values
+    height_m, ground_m = table[key].values, None
     known_m = height_m[np.isfinite(height_m)]
-    if key in ("down", "z"):
-        return -height_m if key == "down" or np.sum(known_m) < 0 else height_m
-    if key == "height" or len(known_m) == 0:
-        return height_m
-    # An altitude may be from sea level. A log that starts on the ground shows where that is.
-    amps = table["amps"].values if "amps" in table else np.empty(0)
-    amps = amps[np.isfinite(amps)]
-    grounded = len(amps) > 0 and amps[0] < _IDLE * np.percentile(amps, 90)
-    from_sea = key == "amsl" or known_m.min() > _HIGHEST_M
-    if from_sea and not grounded and np.ptp(known_m) < 2:
-        raise ValueError(
-            f"{table[key].heading} is above sea level and the ground is not in the log. "
-            "Give height_m"
-        )
-    from_ground_m: Floats = height_m - known_m[0]
-    return from_ground_m if grounded or from_sea else height_m
+    if key == "down" or (key == "z" and _downward(height_m)):
+        height_m = -height_m
+    elif key in ("alt", "amsl") and len(known_m):
+        # An altitude may be from sea level. A log that starts on the ground shows where that is.
+        amps = np.abs(amps[np.isfinite(amps)])
+        grounded = len(amps) > 0 and amps[:_FEW].min() < _IDLE * np.percentile(amps, 90)
+        from_sea = key == "amsl" or np.sum(known_m <= _HIGHEST_M) <= min(_FEW, len(known_m) // 4)
+        if from_sea and not grounded and np.ptp(known_m) < 2:
+            raise ValueError(
+                f"{table[key].heading} is above sea level and the ground is not in the log. "
+                "Give height_m"
+            )
+        first_m = median(known_m[:_FEW])
+        first_m = known_m[0] if abs(known_m[0] - first_m) < _ABOVE_HEIGHT_M else first_m
+        height_m = height_m - first_m if grounded or from_sea else height_m
+        ground_m = np.array([first_m]) if from_sea else None
+    for other in ("alt", "amsl"):
+        if other != key and other in table:
+            above_m = table[other].values - height_m
+            ground_m = (
+                above_m if other == "amsl" or typical(above_m) > _ABOVE_HEIGHT_M else ground_m
+            )
+    return height_m, table[_ELEVATION].values if _ELEVATION in table else ground_m
+
+
+def tidy_table(log: Log, source: PowerSource | None) -> "pd.DataFrame":
+    """A row for each position, with the latest battery sample. What is unknown is NaN."""
+    import pandas as pd  # slow to load
+
+    track = log.track
+    t_s, count = track.t_s, len(track.t_s)
+    motion = np.column_stack([track.ned_m, track.v_mps])
+    if count == 0:  # with no position, the battery samples are the rows
+        t_s, motion = track.battery_t_s, np.full((len(track.battery_t_s), 6), np.nan)
+    angles = np.full((len(t_s), 3), np.nan) if track.attitude_rad is None else track.attitude_rad
+    names = [*columns.NEEDED, columns.BATTERY_AGE, *columns.ATTITUDE]
+    parts = [t_s, motion, _latest_battery(log, t_s), angles]
+    if count and (asked := track.commands):
+        names += [*columns.COMMANDS, *(() if asked.line_m is None else columns.LINE)]
+        parts += [values for values in vars(asked).values() if values is not None]
+    table = pd.DataFrame(np.column_stack(parts), columns=names)
+    if track.power_only:
+        table[_POWER], table[list(columns.NEEDED[-2:])] = table["current_a"], np.nan
+    if count:
+        table = table.assign(**log.columns)
+    if log.origin:
+        table[list(_DEGREES)] = np.column_stack(to_geodetic(motion[:, 0], motion[:, 1], log.origin))
+    if log.started_s is not None:
+        table["utc_s"] = log.started_s + t_s - t_s[:1]
+    if log.elevation_m is not None:
+        table[_ELEVATION] = log.elevation_m
+    if source in SOURCE_COLUMNS:
+        table[SOURCE_COLUMNS[source]] = 1
+    return table
+
+
+def csv_text(table: "pd.DataFrame") -> str:
+    """The table as a lap log, to a micrometre."""
+    decimals = dict.fromkeys(table.columns, _DECIMALS) | dict.fromkeys(_DEGREES, _DEGREE_DECIMALS)
+    return (table.round(decimals) + 0).to_csv(index=False, lineterminator="\n")
+
+
+def _latest_battery(log: Log, t_s: Floats) -> Floats:
+    """Volts, amps and the sample's age at each time."""
+    track = log.track
+    samples = np.column_stack([track.voltage_v, track.current_a, track.battery_t_s])
+    latest = track.battery_t_s.searchsorted(t_s, side="right")
+    held: Floats = np.vstack([np.full(3, np.nan), samples])[latest]
+    held[:, 2] = t_s - held[:, 2]
+    return held

@@ -45,8 +45,8 @@ _CLOCKS = ("TimeUS", "T", "TimeMS")
 _COLUMNS = {
     **dict.fromkeys(_FILTERS, ("C", *_LOCAL, *_ANGLES)),
     **dict.fromkeys(_BATTERIES, ("Inst", "Instance", "Volt", "Curr")),
-    "POS": ("Lat", "Lng", "RelHomeAlt", "RelAlt"),
-    "GPS": ("I", "Status", "Lat", "Lng", "RelAlt", "GMS", "GWk", "Week"),
+    "POS": ("Lat", "Lng", "Alt", "RelHomeAlt", "RelAlt"),
+    "GPS": ("I", "Status", "Lat", "Lng", "Alt", "RelAlt", "GMS", "GWk", "Week"),
     "ATT": _ANGLES,
     "PARM": ("Name", "Value"),
 }
@@ -212,7 +212,16 @@ def read(path: Path, progress: Progress) -> Recording:
         attitude=_attitude(tables),
         utc_offset_s=_utc_offset_s(tables.get("GPS", {})),
         parameters=parameters,
+        elevations_m=_elevations_m(tables),
     )
+
+
+def _elevations_m(tables: dict[str, Table]) -> Floats | None:
+    for kind, height in (("POS", "RelHomeAlt"), ("POS", "RelAlt"), ("GPS", "RelAlt")):
+        _, amsl_m, height_m = _timed(tables.get(kind, {}), "Alt", height).T
+        if np.isfinite(elevations_m := amsl_m - height_m).any():
+            return np.array(elevations_m)
+    return None
 
 
 def _first_instance(kind: str, table: Table) -> Table:

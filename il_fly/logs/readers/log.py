@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,23 @@ from numpy.typing import NDArray
 from il_fly.arrays import Floats, Ints, interp_rows
 from il_fly.logs.laps.track import Commands, Track
 from il_fly.logs.note import PowerSource
-from il_fly.logs.readers.cleaning import check_speeds, glitches, velocity_mps
+from il_fly.logs.readers.cleaning import (
+    MOST_VALUE,
+    check_speeds,
+    glitches,
+    in_order,
+    rough_m,
+    velocities_mps,
+)
 from il_fly.logs.readers.packs import flight_battery
 from il_fly.mission.model import Autopilot
 from il_fly.route.geodesy import Origin, apart_m, looks_swapped, to_local
 
 _DATED_S = (1.1e9, 4.1e9)  # 2004 to 2099: a clock that was never set reads 1970, 1980 or 2000
-_FAR_M = 1e6
-_DEGREE_M = 111e3
-# Beyond these a value is damage.
-_MOST_S, _MOST_VALUE, _MOST_MPS = 1e12, 1e7, 1e3
-
-_STALE_S = 0.75  # a lean measured further off in time than this says little; 1 Hz is still enough
+_FAR_M = 1e6  # beyond this, a plane at the origin no longer describes the place
+_MOST_MPS = 1e3  # a larger command is damage
+_ELEVATIONS_M = (-450, 9000)  # from the Dead Sea to Everest
+_STALE_S = 0.75  # a tilt measured further off in time than this says little; 1 Hz is still enough
 
 
 @dataclass(eq=False)
@@ -48,6 +53,12 @@ class Recording:
     other_offset_s: float | None = None
     """The same if day and month are the other way round, where its dates allow both."""
     parameters: dict[str, float] = field(default_factory=dict)
+    elevations_m: Floats | None = None
+    """Readings of the take-off point's height above sea level."""
+    power_only: bool = False
+    """Whether its packs hold watts, as amps at 1 V."""
+    columns: dict[str, Floats] = field(default_factory=dict)
+    """The rest of what il-fly logged in its own lap, for each row of `motion`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +83,8 @@ class Log:
     """`started_s` with day and month the other way round, where its dates allow both."""
     elevation_m: float | None = None
     """Of the take-off point above sea level, if the log has it."""
+    columns: Mapping[str, Floats] = field(default_factory=dict)
+    """The rest of what il-fly logged in its own lap, for each position."""
 
     @property
     def energy_j(self) -> float | None:
@@ -79,43 +92,49 @@ class Log:
         track = self.track
         if len(track.power_w) < 2 or not np.any(track.power_w > 0):
             return None
-        return float(np.trapezoid(track.power_w, track.battery_t_s))
+        return track.total(track.power_w)
 
 
 def assemble(found: Recording, origin: Origin | None, ids: tuple[int, ...] | None) -> Log:
     """The log in the frame of `origin`, or of its own first position."""
-    rows, ned_m, origin, remarks = _positions(found, origin)
-    t_s = found.motion[rows, 0]
+    remarks = list(found.remarks)
+    rows, ned_m, origin = _positions(found, origin, remarks)
+    t_s, logged_mps = found.motion[rows, 0], found.motion[rows, 4:7]
     if found.format == "CSV":  # only there can a unit be wrong
-        check_speeds(t_s, ned_m, found.motion[rows, 4:7])
-    packs = {n: _timely(pack) for n, pack in found.packs.items()}
-    battery, no_power, pack_remarks = flight_battery(packs, ids, found.parameters)
-    if no_power:
-        pack_remarks.append(f"It has no energy, because {no_power}.")
-    angles = found.attitude
-    track = Track(
+        check_speeds(t_s, ned_m, logged_mps)
+    angles, none = found.attitude, np.empty(0)
+    motion = Track(
         t_s,
         ned_m,
-        _velocities_mps(t_s, ned_m, found.motion[rows, 4:7]),
-        battery[:, 0],
-        battery[:, 1],
-        battery[:, 2],
+        velocities_mps(t_s, ned_m, logged_mps, remarks),
+        none,
+        none,
+        none,
         None if found.commands is None else _commands(found.commands[rows]),
-        None if angles is None else attitude_at(t_s, angles[_in_order(angles)]),
+        None if angles is None else _attitude_at(t_s, angles[in_order(angles, [])]),
+        found.power_only,
     )
+    packs = {n: pack[in_order(pack[:, :1], remarks)] for n, pack in found.packs.items()}
+    battery, no_power = flight_battery(packs, ids, found.parameters, motion, remarks)
+    if no_power:
+        remarks.append(f"It has no energy, because {no_power}.")
     times_s = np.concatenate([t_s, *(pack[:, 0] for pack in packs.values())])
     return Log(
-        track,
+        replace(
+            motion, battery_t_s=battery[:, 0], voltage_v=battery[:, 1], current_a=battery[:, 2]
+        ),
         found.format,
         origin,
         found.power_source,
         found.autopilot,
         float(np.ptp(times_s)) if len(times_s) else 0.0,
-        (*found.remarks, *pack_remarks, *remarks),
+        tuple(dict.fromkeys(remarks)),
         _started_s(times_s, found.utc_offset_s),
         found.parameters,
         no_power,
         _started_s(times_s, found.other_offset_s),
+        _elevation_m(none if found.elevations_m is None else found.elevations_m),
+        {name: values[rows] for name, values in found.columns.items()},
     )
 
 
@@ -143,27 +162,24 @@ def parameters_of(names: NDArray[Any], values: NDArray[Any]) -> dict[str, float]
 
 
 def _positions(
-    found: Recording, origin: Origin | None
-) -> tuple[Ints, Floats, Origin | None, list[str]]:
-    """The rows with a sound position; north, east and down for each; their origin; and remarks."""
-    rows = _in_order(found.motion)
+    found: Recording, origin: Origin | None, remarks: list[str]
+) -> tuple[Ints, Floats, Origin | None]:
+    """The rows with a sound position; north, east and down for each; and their origin."""
+    rows = in_order(found.motion, remarks)
     if found.geographic:
         lat_deg, lon_deg = found.motion[rows, 1:3].T
         on_earth = (np.abs(lat_deg) <= 90) & (np.abs(lon_deg) <= 180)
         rows = rows[on_earth & (np.hypot(lat_deg, lon_deg) > 0)]
+    motion = found.motion[rows]
+    ned_m = rough_m(motion[:, 1:3], motion[:, 3], found.geographic)
+    rows = rows[~glitches(motion[:, 0], ned_m, remarks)]
     if len(rows) == 0:
-        return rows, np.empty((0, 3)), None, ["It holds no valid position."]
-    t_s, first, second, height_m = found.motion[rows, :4].T
-    rough_m = np.column_stack([first, second, height_m])
-    if found.geographic:  # a flat Earth is enough to tell a glitch
-        rough_m[:, :2] *= _DEGREE_M * np.array([1, np.cos(np.radians(np.median(first)))])
-    wild = glitches(t_s, rough_m)
-    remarks = [f"{wild.sum()} positions that leap away were left out."] if wild.any() else []
-    rows, first, second, height_m = (values[~wild] for values in (rows, first, second, height_m))
+        remarks.append("It holds no valid position.")
+    first, second, height_m = found.motion[rows, 1:4].T
     if not found.geographic or len(rows) == 0:
-        return rows, np.column_stack([first, second, -height_m]), None, remarks
+        return rows, np.column_stack([first, second, -height_m]), None
     origin = _checked_origin((float(first[0]), float(second[0])), origin)
-    return rows, np.column_stack([*to_local(first, second, origin), -height_m]), origin, remarks
+    return rows, np.column_stack([*to_local(first, second, origin), -height_m]), origin
 
 
 def _checked_origin(start: Origin, origin: Origin | None) -> Origin:
@@ -176,35 +192,18 @@ def _checked_origin(start: Origin, origin: Origin | None) -> Origin:
     return origin
 
 
-def _in_order(table: Floats) -> Ints:
-    """The rows with a time and possible values, in order, one for each time."""
-    known = (np.abs(table[:, 0]) < _MOST_S) & np.all(np.abs(table[:, 1:4]) < _MOST_VALUE, axis=1)
-    rows = np.flatnonzero(known)
-    rows = rows[np.argsort(table[rows, 0], kind="stable")]
-    distinct: Ints = rows[np.diff(table[rows, 0], prepend=-np.inf) > 1e-6]
-    return distinct
-
-
-def _timely(rows: Floats) -> Floats:
-    """A pack's rows in order, with NaN for impossible values."""
-    rows = rows[_in_order(rows[:, :1])]
-    rows[:, 1:][~(np.abs(rows[:, 1:]) < _MOST_VALUE)] = np.nan
-    return rows
-
-
-def _velocities_mps(t_s: Floats, ned_m: Floats, logged_mps: Floats) -> Floats:
-    """As logged, or from the positions where they were not. A column of zeros was not."""
-    known = (np.abs(logged_mps) < _MOST_MPS) & np.nan_to_num(logged_mps).any()
-    if known.all() or len(t_s) < 2:
-        return np.where(known, logged_mps, 0.0)
-    return np.where(known, logged_mps, velocity_mps(t_s, ned_m))
+def _elevation_m(readings_m: Floats) -> float | None:
+    """A source that knows no altitude sends zeros."""
+    least_m, most_m = _ELEVATIONS_M
+    known_m = readings_m[(readings_m > least_m) & (readings_m < most_m) & (readings_m != 0)]
+    return round(float(np.median(known_m)), 1) if len(known_m) else None
 
 
 def _commands(asked: Floats) -> Commands | None:
     """From the columns of `columns.COMMANDS`, and then the line's if they were logged."""
     if not np.all(np.abs(asked[:, :6]) < _MOST_MPS):
         return None
-    has_line = asked.shape[1] == 8 and np.all(np.abs(asked[:, 6:]) < _MOST_VALUE)
+    has_line = asked.shape[1] == 8 and np.all(np.abs(asked[:, 6:]) < MOST_VALUE)
     line_m = asked[:, 6:] if has_line else None
     return Commands(asked[:, 0], asked[:, 1], asked[:, 2:4], asked[:, 4:6], line_m)
 
@@ -223,7 +222,7 @@ def euler_rad(quaternions: Floats) -> Floats:
     return np.column_stack([roll, pitch, yaw])
 
 
-def attitude_at(t_s: Floats, rows: Floats) -> Floats | None:
+def _attitude_at(t_s: Floats, rows: Floats) -> Floats | None:
     """The angles at these times, from ordered rows of time and angles. NaN where none is near."""
     if len(t_s) == 0 or not rows[:, 1:3].any():  # a source that knows no attitude sends zeros
         return None

@@ -6,12 +6,16 @@ from itertools import combinations
 import numpy as np
 
 from il_fly.arrays import Bools, Floats
+from il_fly.logs.laps.track import Track
+from il_fly.logs.readers.cleaning import MOST_VALUE, clean_pack
 from il_fly.mavlink_codes import SUM_MONITOR, copter_pack_parameter
 
 Packs = dict[int, Floats]
 """Rows of time, volts and amps for each MAVLink battery id."""
 
-_MOST_VOLTS = 1e3
+_MOST_VOLTS = 1e3  # above any tether's
+_DRAWN_A = 1.5  # beyond a sensor's offset, and MAVLink's -1 for unknown
+_REVERSED, _FEW = 4, 5  # negative readings outnumber positive ones so, and are more than a glitch
 _SAME_VOLTAGE = 0.15  # packs in parallel differ by less than this share
 _PROPULSION_W = 150.0  # more than a payload's or the avionics' own pack gives
 _SUM_TOLERANCE = 0.03  # of the current: what sampling at other moments explains
@@ -19,29 +23,52 @@ _MOST_SUMMED = 8  # packs among which to look for a sum, since every subset is t
 
 
 def flight_battery(
-    packs: Packs, ids: tuple[int, ...] | None, parameters: Mapping[str, float]
-) -> tuple[Floats, str | None, list[str]]:
-    """The flight packs as one, at the first one's times and voltage; why it is empty, if it is;
-    and remarks. Each pack's rows are in order of time, with NaN where a value is unknown."""
+    packs: Packs,
+    ids: tuple[int, ...] | None,
+    parameters: Mapping[str, float],
+    motion: Track,
+    remarks: list[str],
+) -> tuple[Floats, str | None]:
+    """The flight packs as one, at the first one's times and voltage, and why it is empty if it is.
+
+    Each pack's rows are in order of time, with NaN where a value is unknown.
+    """
     chosen = {n: pack for n, pack in sorted(packs.items()) if ids is None or n in ids or n < 0}
-    known = {n: pack[_has_volts(pack) & np.isfinite(pack[:, 2])] for n, pack in chosen.items()}
+    known = {n: _drawn(pack, remarks) for n, pack in chosen.items()}
     known = {n: pack for n, pack in known.items() if pack[:, 2].any()}
     if not known:
-        return np.empty((0, 3)), _what_is_missing(chosen, packs), []
-    repeats, remarks = _repeats(known, parameters)
-    total, *others = ((n, pack) for n, pack in known.items() if n not in repeats)
-    battery = total[1]
-    for n, (t_s, voltage_v, current_a) in ((n, pack.T) for n, pack in others):
-        alike = abs(np.median(voltage_v) / np.median(battery[:, 1]) - 1) < _SAME_VOLTAGE
-        if ids or alike or np.percentile(voltage_v * current_a, 90) > _PROPULSION_W:
+        return np.empty((0, 3)), _what_is_missing(chosen, packs)
+    repeats = _repeats(known, parameters, remarks)
+    (_, first), *others = ((n, pack) for n, pack in known.items() if n not in repeats)
+    battery = clean_pack(motion, first, remarks)
+    if not np.any(battery[:, 2] > 0):
+        return battery[:0], "its current is never above zero: the sensor is absent or reversed"
+    for n, pack in others:
+        volts = np.median(pack[:, 1])
+        alike = abs(volts / np.median(battery[:, 1]) - 1) < _SAME_VOLTAGE
+        if ids or alike or np.percentile(pack[:, 1] * pack[:, 2], 90) > _PROPULSION_W:
+            t_s, voltage_v, current_a = clean_pack(motion, pack, remarks).T
             battery[:, 2] += np.interp(battery[:, 0], t_s, voltage_v * current_a) / battery[:, 1]
             remarks.append(f"Pack {n} was added to the first.")
         else:
             remarks.append(
-                f"Pack {n} ({np.median(voltage_v):.0f} V) does not look like a flight pack and was "
-                "left out. battery.ids chooses."
+                f"Pack {n} ({volts:.0f} V) does not look like a flight pack and was left out. "
+                "battery.ids chooses."
             )
-    return battery, None, remarks
+    return battery, None
+
+
+def _drawn(pack: Floats, remarks: list[str]) -> Floats:
+    """The rows with both readings, and with the current positive when it is drawn."""
+    whole = _has_volts(pack) & (np.abs(pack[:, 2]) < MOST_VALUE)
+    spoilt = ~whole & ~np.isnan(pack).any(axis=1) & (np.abs(pack[:, 2]) > _DRAWN_A)
+    if spoilt.any() and whole.any():
+        remarks.append(f"{spoilt.sum()} impossible battery readings were left out.")
+    pack = pack[whole]
+    if (pack[:, 2] < -_DRAWN_A).sum() > max(_REVERSED * (pack[:, 2] > _DRAWN_A).sum(), _FEW):
+        remarks.append("Its current is negative in flight, and was read as drawn from the pack.")
+        pack[:, 2] *= -1
+    return pack
 
 
 def _has_volts(pack: Floats) -> Bools:
@@ -64,10 +91,9 @@ def _what_is_missing(chosen: Packs, packs: Packs) -> str:
     return "its current is unknown (-1 A, zero or empty)" + ("" if volts else ", as is its voltage")
 
 
-def _repeats(packs: Packs, parameters: Mapping[str, float]) -> tuple[set[int], list[str]]:
+def _repeats(packs: Packs, parameters: Mapping[str, float], remarks: list[str]) -> set[int]:
     """The packs to leave out so that no current counts twice."""
     repeats: set[int] = set()
-    remarks = []
     for n in packs:
         others = {m: pack for m, pack in packs.items() if m != n and m not in repeats}
         if n in repeats:
@@ -81,7 +107,7 @@ def _repeats(packs: Packs, parameters: Mapping[str, float]) -> tuple[set[int], l
             repeats |= parts
             listed = " and ".join(map(str, sorted(parts)))
             remarks.append(f"Pack {n} is a sum that includes {listed}, so that is counted once.")
-    return repeats, remarks
+    return repeats
 
 
 def _declared_parts(n: int, others: Packs, parameters: Mapping[str, float]) -> set[int]:

@@ -16,6 +16,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from il_fly import mavlink_codes
 from il_fly.arrays import Bools, Floats, Ints, interp_rows, running_total
+from il_fly.autopilots import BY_NUMBER
 from il_fly.logs.readers.framing import LONGEST_BYTES, Bytes, Progress, records, take
 from il_fly.logs.readers.log import Recording, euler_rad, parameters_of
 from il_fly.mavlink_codes import AUTOPILOT, REAL32
@@ -129,16 +130,15 @@ def read(path: Path, progress: Progress) -> Recording:
     everyone = read_messages(path, _WANTED, progress)
     sender, remarks = _choose_vehicle(everyone)
     heard = {name: sent.only(sent.sender == sender) for name, sent in everyone.items()}
-    named = (
-        mavlink_codes.AUTOPILOTS.get(n) for n in np.unique(heard["HEARTBEAT"].fields["autopilot"])
-    )
-    autopilot = next(filter(None, named), None)
+    named = (BY_NUMBER.get(n) for n in np.unique(heard["HEARTBEAT"].fields["autopilot"]))
+    autopilot = next((firmware.key for firmware in named if firmware), None)
     uids = set(heard["AUTOPILOT_VERSION"].fields["uid"].tolist())
     simulated = len(heard["SIMSTATE"].fields) or uids & {
         mavlink_codes.PX4_SITL_UID,
         mavlink_codes.BUILT_IN_UID,
     }
     clock = _VehicleClock(max(heard[_LOCAL], heard[_WORLD], key=lambda sent: len(sent.fields)))
+    world = heard[_WORLD].fields
     return Recording(
         "MAVLink tlog",
         *_motion(heard, clock, autopilot == "px4"),
@@ -149,6 +149,7 @@ def read(path: Path, progress: Progress) -> Recording:
         attitude=_attitude(heard, clock),
         utc_offset_s=clock.utc_offset_s,
         parameters=_parameters(heard["PARAM_VALUE"], autopilot == "px4"),
+        elevations_m=(world["alt"] / 1e3 - world["relative_alt"] / 1e3)[world["alt"] != 0],
     )
 
 

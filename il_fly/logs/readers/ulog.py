@@ -35,6 +35,7 @@ def read(path: Path, progress: Progress) -> Recording:
         clocks = (_utc_offset_s(topics.get((name, 0))) for name in _RECEIVERS)
         utc_offset_s = next(filter(None, clocks), None)
         parameters = _parameters(ulog)
+        elevations_m = _elevations_m(topics.get((_POSITION, 0), {}), topics.get((_HOME, 0), {}))
     except Exception as error:  # pyulog raises whatever the damage happens to cause
         raise ValueError(f"the ULog is damaged beyond reading ({type(error).__name__})") from None
     simulated = "SITL" in str(ulog.msg_info_dict.get("ver_hw")) or parameters.get("SYS_HITL")
@@ -51,7 +52,15 @@ def read(path: Path, progress: Progress) -> Recording:
         attitude=attitude,
         utc_offset_s=utc_offset_s,
         parameters=parameters,
+        elevations_m=elevations_m,
     )
+
+
+def _elevations_m(local: dict[str, Any], home: dict[str, Any]) -> Floats | None:
+    """Of home, or else of the estimator's origin, from which heights are then counted."""
+    if "alt" in home or "ref_alt" in local:
+        return np.array(home["alt"] if "alt" in home else local["ref_alt"], float)
+    return None
 
 
 def _attitude(data: dict[str, Any] | None) -> Floats | None:
