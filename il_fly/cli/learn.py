@@ -1,7 +1,7 @@
 """`il-fly learn`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -22,10 +22,21 @@ def command(
         Path | None, typer.Option(help="By default, the folder's mission.yaml.")
     ] = None,
     method: Annotated[
-        Literal["pooled", "paper"] | None, typer.Option(help="By default, the mission's.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="pooled, paper, or your own module:function. By default, the mission's.",
+        ),
     ] = None,
     aircraft: AircraftOption = None,
     wind: WindOption = None,
+    mass: Annotated[
+        str | None,
+        typer.Option(metavar="KG", help="The take-off mass in the logs that state none."),
+    ] = None,
+    deadline: Annotated[
+        str | None, typer.Option(metavar="TIME", help="For one lap, such as 90, 1:30 or 4min.")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Learn the aircraft, and the next lap's profile, from a log folder.
@@ -40,7 +51,14 @@ def command(
 
     with progress() as shown:
         learned = learn(
-            logs, mission=mission, method=method, aircraft=aircraft, wind=wind, on_progress=shown
+            logs,
+            mission=mission,
+            method=method,
+            aircraft=aircraft,
+            wind=wind,
+            mass=mass,
+            deadline=deadline,
+            on_progress=shown,
         )
     for warning in learned.warnings:
         warn(warning)

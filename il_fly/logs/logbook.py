@@ -1,74 +1,210 @@
-"""Reads a log folder into flights and, given a route, laps."""
+"""Reads a folder's logs into flights and laps, and says which are learned from together."""
 
 import hashlib
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from il_fly.errors import InputError
-from il_fly.logs.entries import Entry, Logbook
+from il_fly.logs.archive import LogFile, find_logs, on_disk
 from il_fly.logs.folder import Folder
-from il_fly.logs.laps.flights import cut_flights, why_no_flight
+from il_fly.logs.laps.flights import LoggedFlight, cut_flights, why_no_flight
 from il_fly.logs.laps.lap import SAMPLE_S, Lap, cut_laps
+from il_fly.logs.laps.same_flight import find_repeats
 from il_fly.logs.laps.track import Track
-from il_fly.logs.note import COMPLETED, FLYING, LEFT_TUBE, LapNote, PowerSource, read_note
-from il_fly.logs.pooling import in_order_flown, once_each, one_kind
-from il_fly.logs.readers import SUFFIXES, read_log
-from il_fly.logs.readers.log import Log
+from il_fly.logs.note import FLYING, LEFT_TUBE, LapNote, PowerSource, note_at
+from il_fly.logs.readers import read_log
+from il_fly.logs.readers.log import Log, start_times_s
 from il_fly.mission.model import Autopilot, Mission
 from il_fly.route.geodesy import Origin
 
 Progress = Callable[[str, float], None]
 """Told what is being done, and the share of it that is done."""
+Kind = tuple[PowerSource, str]
+"""The source of power and the vehicle whose logs are pooled."""
 _AUTOPILOTS: tuple[Autopilot, ...] = ("px4", "ardupilot")
-_MOST_LAPS = 99_999  # a file's name may hold any number
+_BY_TRUST: tuple[PowerSource, ...] = ("measured", "modelled", "simulated")
 
 
-def log_files(folder: Folder) -> list[Path]:
-    """The files that may be logs: other programs' first, since il-fly's laps build on them."""
-    found = [p for p in folder.files() if p.suffix.lower() in SUFFIXES and p.name[:2] != "~$"]
-    own = {folder.lap(number).name for number in range(1, min(folder.last_lap(), _MOST_LAPS) + 1)}
-    return sorted(found, key=lambda path: path.name in own)
+class LogFacts(NamedTuple):
+    """What places a log among the others. It can be stored, so an old log need not be read."""
+
+    file: str
+    source: PowerSource | None = None
+    vehicle: str = ""
+    """Its name, if il-fly flew it."""
+    started_s: float | None = None
+    other_started_s: float | None = None
+    """With day and month swapped, if that may be meant."""
+    mark: str = ""
+    """That of its flights; empty if it has none."""
+    lapped: bool = False
+    """Whether it holds a lap that can be used."""
+    mass_kg: float | str | None = None
+    """As its note gives it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One log."""
+
+    facts: LogFacts
+    track: Track | None = None
+    laps: tuple[Lap, ...] = ()
+    """With a route there is always one, if only to say why none was found."""
+    flights: tuple[LoggedFlight, ...] = ()
+    reason: str | None = None
+    """Why it has no flights."""
+    remarks: tuple[str, ...] = ()
+    autopilot: Autopilot | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    read_with: tuple[str, ...] = ()
+    """The logs that hold the same flight, or the rest of its lap."""
+
+    @property
+    def file(self) -> str:
+        """The log's name."""
+        return self.facts.file
+
+    def without(
+        self, reason: str, unwanted: Callable[[LoggedFlight], bool] | None = None
+    ) -> "Entry":
+        """The log less these flights, or less all. Their laps say why."""
+        gone = [flight for flight in self.flights if unwanted is None or unwanted(flight)]
+        lost = [flight.lap for flight in gone]
+        flights = tuple(flight for flight in self.flights if flight not in gone)
+        if not gone:
+            return self
+        return replace(
+            self,
+            laps=tuple(
+                lap.rejected(reason) if lap in lost or not (flights or lap.aborted) else lap
+                for lap in self.laps
+            ),
+            flights=flights,
+            reason=None if flights else reason,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Logbook:
+    """Logs in the order flown."""
+
+    entries: list[Entry]
+    power_source: PowerSource
+    origin: Origin | None
+    """The mission's, or else where the first log took off."""
+
+    @property
+    def laps(self) -> list[Lap]:
+        """Every lap, used or not."""
+        return [lap for entry in self.entries for lap in entry.laps]
+
+    @property
+    def flights(self) -> list[LoggedFlight]:
+        """All that teaches the aircraft."""
+        return [flight for entry in self.entries for flight in entry.flights]
+
+    @property
+    def autopilot(self) -> Autopilot | None:
+        """The newest that a log names."""
+        return next((entry.autopilot for entry in self._telling() if entry.autopilot), None)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The newest that a log holds."""
+        return next((entry.parameters for entry in self._telling() if entry.parameters), {})
+
+    def _telling(self) -> list[Entry]:
+        return [entry for entry in self.entries[::-1] if entry.flights] or self.entries[::-1]
+
+
+def log_files(folder: Folder) -> list[LogFile]:
+    """The folder's logs, archived ones too."""
+    return find_logs(folder.path)
 
 
 def read_logbook(
-    folder: Folder, mission: Mission | None, files: Iterable[Path], progress: Progress | None = None
+    folder: Folder, mission: Mission | None, files: Iterable[LogFile | Path]
 ) -> Logbook:
-    """The logs in these files. A file that cannot be read is an entry that says why."""
-    entries: list[Entry] = []
-    origin, files = mission.path.origin if mission else None, list(files)
-    for done, path in enumerate(files):
-
-        def reading(share: float, done: int = done) -> None:
-            if progress:
-                progress("Reading logs", (done + share) / len(files))
-
-        entries.append(_read(folder, path, mission, origin, reading))
-        origin = origin or (entries[-1].origin if mission else None)
-        reading(1.0)
-    entries, source = one_kind(in_order_flown(entries), _as_flown(mission))
-    return Logbook(once_each(entries), source, origin)
+    """These of the folder's logs, all read and pooled."""
+    names = {file.name for file in files}
+    reader = LogReader(folder, mission)
+    entries = reader.read([file for file in log_files(folder) if file.name in names])
+    facts = in_order_flown([entry.facts for entry in entries.values()])
+    return reader.pooled([entries[each.file] for each in facts], kind_of(facts, mission))
 
 
-def _read(
-    folder: Folder,
-    path: Path,
-    mission: Mission | None,
-    origin: Origin | None,
-    progress: Callable[[float], None],
-) -> Entry:
-    name, note = path.name, None
-    try:
-        note = read_note(path)
-        log = read_log(path, origin, mission.battery.ids if mission else None, progress)
-    except InputError as error:
-        problem = str(error).replace(f"{folder.path}/", "").removeprefix(name)
+@dataclass
+class LogReader:
+    """Reads logs into one frame: the mission's, or else that of the first with a place on Earth."""
+
+    folder: Folder
+    mission: Mission | None
+    progress: Progress | None = None
+    origin: Origin | None = None
+
+    def __post_init__(self) -> None:
+        self.origin = self.mission and (self.mission.path.origin or self.origin)
+
+    def read(self, files: Sequence[LogFile]) -> dict[str, Entry]:
+        """By name, in the order given. A file that cannot be read is an entry that says why."""
+        notes: dict[object, LapNote | InputError] = {}
+        for member, path in on_disk(self.folder.path, {file.note for file in files if file.note}):
+            try:
+                notes[member] = note_at(path) if isinstance(path, Path) else path
+            except InputError as error:
+                notes[member] = InputError(str(error).replace(str(path), member.name))
+        owners, entries = {file.log: file for file in files}, {}
+        for done, (member, path) in enumerate(on_disk(self.folder.path, owners)):
+
+            def reading(share: float, done: int = done) -> None:
+                if self.progress:
+                    self.progress("Reading logs", (done + share) / len(files))
+
+            file = owners[member]
+            entries[file.name] = self._read(file.name, path, notes.get(file.note), reading)
+            reading(1.0)
+        return {file.name: entries[file.name] for file in files}
+
+    def _read(
+        self,
+        name: str,
+        path: Path | InputError,
+        note: LapNote | InputError | None,
+        progress: Callable[[float], None],
+    ) -> Entry:
+        if isinstance(note, InputError):
+            return self._unread(name, str(note), None)
+        if isinstance(path, InputError):
+            return self._unread(name, str(path), note)
+        try:
+            log = read_log(path, self.origin, self.mission and self.mission.battery.ids, progress)
+        except InputError as error:
+            return self._unread(name, str(error).removeprefix(str(path)), note)
+        self.origin = self.mission and (self.origin or log.origin)
+        return _entry(name, log, note, self.mission)
+
+    def _unread(self, name: str, problem: str, note: LapNote | None) -> Entry:
         problem = problem.strip(":, ").rstrip(".")
-        laps = [Lap(name, mission.line, None, reason=problem)] if mission else []
-        return Entry(name, laps=tuple(_with_outcome(lap, note) for lap in laps), reason=problem)
-    return _entry(name, log, note, mission)
+        laps = [Lap(name, self.mission.line, None, reason=problem)] if self.mission else []
+        laps = [_with_outcome(lap, note) for lap in laps]
+        return Entry(LogFacts(name), laps=tuple(laps), reason=problem)
+
+    def pooled(self, entries: Sequence[Entry], kind: Kind) -> Logbook:
+        """Logs in the order flown, less those of another kind, and with each flight once."""
+        source, vehicle = kind
+        kept = []
+        for entry in entries:
+            if (own := entry.facts).source not in (None, source):
+                entry = entry.without(f"its power is {own.source}, and other laps' is {source}")
+            elif vehicle and own.vehicle not in ("", vehicle):
+                entry = entry.without(f"it was flown by another vehicle: {own.vehicle}")
+            kept.append(entry)
+        return Logbook(_once_each(kept), source, self.origin)
 
 
 def _entry(name: str, log: Log, note: LapNote | None, mission: Mission | None) -> Entry:
@@ -80,26 +216,28 @@ def _entry(name: str, log: Log, note: LapNote | None, mission: Mission | None) -
     laps = cut_laps(name, track, mission.line) if mission else []
     laps = [replace(lap, remarks=(*lap.remarks, *remarks)) for lap in laps]
     laps = [_with_outcome(lap.rejected(no_power) if no_power else lap, note) for lap in laps]
-    flights = [replace(each, log=_mark(track)) for each in cut_flights(name, track, laps)]
-    vehicle = note.vehicle if note else ""
-    named = (each for each in _AUTOPILOTS if vehicle.lower().startswith(each))
-    return Entry(
+    elevation_m = log.elevation_m
+    if elevation_m is None and mission and (track.commands or any(lap.used for lap in laps)):
+        elevation_m = mission.path.takeoff_amsl_m
+    mark, note = _mark(track), note or LapNote()
+    flights = [
+        replace(f, log=mark, elevation_m=elevation_m) for f in cut_flights(name, track, laps)
+    ]
+    facts = LogFacts(
         name,
-        track,
-        tuple(laps),
-        tuple(flights),
-        reason=None if flights else no_power or why_no_flight(track),
-        remarks=remarks,
-        source=note.power_source if note else log.power_source,
-        vehicle=vehicle,
-        autopilot=next(named, log.autopilot),
-        parameters=log.parameters,
-        origin=log.origin,
-        started_s=(
-            (note.flown_at.timestamp(), None)
-            if note and note.flown_at
-            else (log.started_s, log.other_started_s)
-        ),
+        note.source or log.power_source,
+        note.vehicle,
+        note.flown_at.timestamp() if note.flown_at else log.started_s,
+        None if note.flown_at else log.other_started_s,
+        mark if flights else "",
+        any(lap.used for lap in laps),
+        note.mass_kg,
+    )
+    named = (each for each in _AUTOPILOTS if note.vehicle.lower().startswith(each))
+    reason = None if flights else no_power or why_no_flight(track)
+    autopilot = next(named, log.autopilot)
+    return Entry(
+        facts, track, tuple(laps), tuple(flights), reason, remarks, autopilot, log.parameters
     )
 
 
@@ -109,17 +247,68 @@ def _mark(track: Track) -> str:
     return hashlib.sha256(np.round((*facts, track.current_a.sum()), 1).tobytes()).hexdigest()[:10]
 
 
-def _as_flown(mission: Mission | None) -> PowerSource:
-    """The source of il-fly's own laps whose notes are lost. In doubt, it is not called measured."""
-    if mission and mission.battery.source == "model":
-        return "modelled"
-    return "measured" if mission and mission.connection != "sim" else "simulated"
-
-
 def _with_outcome(lap: Lap, note: LapNote | None) -> Lap:
-    if note is None or note.outcome == COMPLETED:
+    if note is None or not note.aborted:
         return lap
     how = "il-fly stopped in mid-lap" if note.outcome == FLYING else note.outcome
     return replace(
         lap, reason=f"it was aborted: {how}", aborted=True, left_tube=note.outcome == LEFT_TUBE
     )
+
+
+def clocks_s(logs: Sequence[LogFacts]) -> list[float | None]:
+    """When each began, in seconds since 1970, if it has a clock."""
+    return start_times_s([(log.started_s, log.other_started_s) for log in logs])
+
+
+def in_order_flown(logs: Sequence[LogFacts]) -> list[LogFacts]:
+    """Logs that have a clock change places among themselves, and the rest keep theirs."""
+    starts_s, latest_s = {}, -np.inf
+    for index, (log, started_s) in enumerate(zip(logs, clocks_s(logs), strict=True)):
+        if started_s is None:
+            continue
+        if log.vehicle:  # il-fly numbers its laps, whatever a computer's clock was reset to
+            started_s = latest_s = max(started_s, latest_s)
+        starts_s[index] = started_s
+    moved = dict(zip(starts_s, sorted(starts_s, key=starts_s.__getitem__), strict=True))
+    return [logs[moved.get(index, index)] for index in range(len(logs))]
+
+
+def kind_of(logs: Sequence[LogFacts], mission: Mission | None) -> Kind:
+    """Only one vehicle's logs, with one source of power, are pooled: the most trusted."""
+    telling = [log for log in logs if log.lapped] or [log for log in logs if log.mark] or logs
+    known = {log.source for log in telling} - {None} or {log.source for log in logs}
+    source = next((each for each in _BY_TRUST if each in known), _as_flown(mission))
+    return source, next((e.vehicle for e in telling if e.vehicle and e.source == source), "")
+
+
+def _as_flown(mission: Mission | None) -> PowerSource:
+    """The source of il-fly's own laps whose notes are lost. If unsure, it is not `measured`."""
+    if mission and mission.battery.source == "model":
+        return "modelled"
+    return "measured" if mission and mission.connection != "sim" else "simulated"
+
+
+def _once_each(entries: list[Entry]) -> list[Entry]:
+    """Of two records of one flight, keep the one with il-fly's commands, else the longer."""
+    tracks = {i: entry.track for i, entry in enumerate(entries) if entry.flights and entry.track}
+
+    def rank(index: int) -> tuple[bool, int, int]:
+        track = tracks[index]
+        return track.commands is None, -round(track.duration_s), len(entries[index].file)
+
+    order = sorted(tracks, key=rank)
+    kept = list(entries)
+    for repeat in find_repeats([tracks[i] for i in order]):
+        index, original = order[repeat.track], kept[order[repeat.original]]
+
+        def repeated(
+            flight: LoggedFlight, span_s: tuple[float, float] = (repeat.start_s, repeat.end_s)
+        ) -> bool:
+            t_s = (flight.lap.flown if flight.lap else flight.track).t_s
+            return bool(np.mean((span_s[0] <= t_s) & (t_s <= span_s[1])) > 0.5)
+
+        if original.flights:
+            entry = kept[index].without(f"it is the same flight as {original.file}", repeated)
+            kept[index] = replace(entry, read_with=(*entry.read_with, original.file))
+    return kept

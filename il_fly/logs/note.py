@@ -1,10 +1,10 @@
-"""`lap_001.yaml`: what the CSV beside it cannot say."""
+"""`lap_001.yaml`, or a pilot's own note: what the log beside it cannot say."""
 
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from il_fly.errors import InputError
 from il_fly.files.yamlfile import read_yaml, write_yaml
@@ -13,6 +13,7 @@ PowerSource = Literal["measured", "modelled", "simulated"]
 COMPLETED = "completed"
 FLYING = "flying"
 LEFT_TUBE = "left tube"
+_NO_NOTES = ("mission", "aircraft", "timings")  # the folder's own files
 
 
 class LapNote(BaseModel):
@@ -32,6 +33,18 @@ class LapNote(BaseModel):
     """How fast the charge fell, to judge the next flight's by. Zero if unknown."""
     flown_at: datetime | None = None
     """When the lap began, by the clock of the computer that flew it."""
+    mass_kg: float | str | None = Field(None, validation_alias=AliasChoices("mass_kg", "mass"))
+    """At take-off, as it was typed: a unit may follow."""
+
+    @property
+    def source(self) -> PowerSource | None:
+        """The source of power, unless a pilot's note leaves that to the log."""
+        return self.power_source if self.model_fields_set & {"outcome", "power_source"} else None
+
+    @property
+    def aborted(self) -> bool:
+        """Whether it says that its lap did not end. A pilot's note of a mass says nothing."""
+        return "outcome" in self.model_fields_set and self.outcome != COMPLETED
 
     @field_validator("flown_at")
     @classmethod
@@ -40,11 +53,20 @@ class LapNote(BaseModel):
         return when.replace(tzinfo=UTC) if when and when.tzinfo is None else when
 
 
+def note_names(log: str) -> tuple[str, ...]:
+    """The names that a log's note may have, the usual one first."""
+    stem = log.rpartition(".")[0]
+    return (f"{stem}.yaml", f"{stem}.yml", f"{log}.yaml")[stem.lower() in _NO_NOTES :]
+
+
 def read_note(log: Path) -> LapNote | None:
-    """The note beside a lap log, if there is one."""
-    path = log.with_suffix(".yaml")
-    if not path.is_file():
-        return None
+    """The note beside a log, if there is one."""
+    paths = (log.with_name(name) for name in note_names(log.name))
+    return next((note_at(path) for path in paths if path.is_file()), None)
+
+
+def note_at(path: Path) -> LapNote:
+    """The note in this file."""
     try:
         return LapNote.model_validate({k: v for k, v in read_yaml(path).items() if v is not None})
     except ValidationError as error:
@@ -55,4 +77,5 @@ def read_note(log: Path) -> LapNote | None:
 
 def write_note(log: Path, note: LapNote) -> None:
     """Write or replace the note beside a lap log."""
-    write_yaml(log.with_suffix(".yaml"), note.model_dump(mode="json"))
+    unknown = {"mass_kg"} if note.mass_kg is None else None
+    write_yaml(log.with_suffix(".yaml"), note.model_dump(mode="json", exclude=unknown))

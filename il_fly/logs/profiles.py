@@ -1,10 +1,12 @@
-"""`profile_002.yaml`: the speeds for one lap, and the line that they are for.
+"""`profile_002.yaml`: the speeds for one lap and their line. Also `timings.yaml`.
 
 Format 1 is for the drawn line, which comes from the mission. Format 2 is for a free line, which
 comes from the file, so a release that would fly its speeds on the drawn line refuses it.
 """
 
 import contextlib
+import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,10 +16,12 @@ import numpy as np
 from il_fly.arrays import Floats, interp_rows, norm
 from il_fly.errors import InputError
 from il_fly.files.numbers import finite
+from il_fly.files.text import read_text
 from il_fly.files.writing import write_atomically
-from il_fly.files.yamlfile import read_yaml
+from il_fly.files.yamlfile import MAX_BYTES, read_yaml
 from il_fly.guidance.profile import MAX_TRIM_MPS, Profile
 from il_fly.guidance.response import BOUNDS, Response
+from il_fly.logs.folder import Folder, method_in
 from il_fly.route.line import Line
 
 DRAWN_FORMAT, FREE_FORMAT = 1, 2
@@ -30,7 +34,9 @@ _SLOWEST_MPS = 0.2  # a profile that starts at zero would never move
 _MOST_WIND_MPS = 100.0
 _SAME_M = 1e-3
 _SHIFT_SHARE = 0.01  # of the route's length
-_ADVICE = "Give a profile that `il-fly learn` wrote, or upgrade il-fly."
+_AGAIN = "`il-fly learn` makes it again from the logs in its folder."
+_TIMING = re.compile(r"^( *)['\"]?(\d{1,9})['\"]?: *(\d+\.?\d*(?:e-?\d\d?)?)\s*$", re.MULTILINE)
+_TIMINGS_KEPT = 1000  # enough for a chart, and the file is written after every lap
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,8 @@ class StoredProfile:
     """The wind that it was planned for. North and east: where the air goes."""
     remark: str | None = None
     """Why a profile that was read is not on the line that its file holds."""
+    method: str | None = None
+    """What learned it. Early releases did not say."""
 
 
 def write_profile(path: Path, stored: StoredProfile) -> None:
@@ -51,6 +59,8 @@ def write_profile(path: Path, stored: StoredProfile) -> None:
     profile, line = stored.profile, stored.profile.line
     free = not np.array_equal(line.ned_m, Line.inside(line.tube, loop=line.loop).ned_m)
     rows = [f"format: {FREE_FORMAT if free else DRAWN_FORMAT}", f"lap: {stored.lap}"]
+    if stored.method:
+        rows.append(f"method: {json.dumps(stored.method, ensure_ascii=False)}")
     if stored.power_source:
         rows.append(f"power_source: {stored.power_source}")
     if stored.wind_mps is not None:
@@ -86,7 +96,17 @@ def read_profile(path: Path, line: Line) -> StoredProfile:
     It is on its own free line if it has one, which `planning.line.checker` has yet to judge.
     Otherwise, or if that line is not for the route as it is now, it is on `line`.
     """
-    file = _File(path)
+    try:
+        return _read(_ProfileFile(path), line)
+    except InputError as error:
+        if not path.is_file() or "il-fly" in str(error).replace(str(path), ""):
+            raise
+        problem = str(error).removeprefix(str(path)).strip(":, ").partition(". ")[0].rstrip(".")
+        raise InputError(f"{path}: the profile is damaged ({problem}). {_AGAIN}") from None
+
+
+def _read(file: "_ProfileFile", line: Line) -> StoredProfile:
+    path = file.path
     l_m = file.numbers("l_m")
     if np.any(np.diff(l_m) < 0) or l_m[-1] <= l_m[0]:
         raise InputError(f"{path}: l_m must rise from the start of the route to its end.")
@@ -113,10 +133,11 @@ def read_profile(path: Path, line: Line) -> StoredProfile:
     profile = Profile(own or line, v_mps, total_mps - v_mps, trim_mps, _response(file))
     source = file.content.get("power_source")
     lap = int(file.number("lap", 1, 1e9))
-    return StoredProfile(profile, lap, source and str(source).lower(), _wind_mps(file), remark)
+    source = source and str(source).lower()
+    return StoredProfile(profile, lap, source, _wind_mps(file), remark, method_in(path))
 
 
-class _File:
+class _ProfileFile:
     """A profile's keys, each checked as it is asked for."""
 
     def __init__(self, path: Path) -> None:
@@ -126,7 +147,8 @@ class _File:
         if given not in (str(DRAWN_FORMAT), str(FREE_FORMAT)):
             raise InputError(
                 f"{path}: format is {given!r:.40}, and this il-fly reads profiles of formats "
-                f"{DRAWN_FORMAT} and {FREE_FORMAT}. {_ADVICE}"
+                f"{DRAWN_FORMAT} and {FREE_FORMAT}. If it is newer, upgrade il-fly. If it is "
+                f"damaged, {_AGAIN}"
             )
         self.free = given == str(FREE_FORMAT)
         loop = str(self.content.get("loop", "false")).lower()
@@ -143,7 +165,7 @@ class _File:
 
     def numbers(self, key: str, count: int | None = None) -> Floats:
         if key not in self.content:
-            raise InputError(f"{self.path}: {key} is missing. {_ADVICE}")
+            raise InputError(f"{self.path}: {key} is missing.")
         given, values = self.content[key], np.zeros(0)
         if isinstance(given, list):
             with contextlib.suppress(TypeError, ValueError):
@@ -155,7 +177,7 @@ class _File:
         return values
 
 
-def _values(file: _File, count: int) -> Floats:
+def _values(file: _ProfileFile, count: int) -> Floats:
     """For each stored point: v*, v* with its probe, and the two trims."""
     v_mps, probe_mps = (file.numbers(key, count) for key in _SPEEDS)
     if min(v_mps.min(), (v_mps + probe_mps).min()) < 0:
@@ -165,12 +187,12 @@ def _values(file: _File, count: int) -> Floats:
     return np.column_stack([v_mps, v_mps + probe_mps, *trims])
 
 
-def _response(file: _File) -> Response | None:
+def _response(file: _ProfileFile) -> Response | None:
     given = {key: file.number(key, *BOUNDS[key]) for key in Response._fields if key in file.content}
     return Response(**given) if given else None
 
 
-def _wind_mps(file: _File) -> tuple[float, float] | None:
+def _wind_mps(file: _ProfileFile) -> tuple[float, float] | None:
     if "wind_mps" not in file.content:
         return None
     wind_mps = file.numbers("wind_mps")
@@ -197,5 +219,30 @@ def _check_route(path: Path, line: Line, at_m: Floats, ned_m: Floats) -> None:
     if np.any(apart_m > allowed_m):
         raise InputError(
             f"{path}: this profile is for another route: it lies up to {apart_m.max():.0f} m "
-            "from the mission's. Give a profile learned on this route."
+            "from the mission's. `il-fly learn` makes one for this route."
         )
+
+
+def read_timings(folder: Folder, law: bool = False) -> dict[int, float]:
+    """Seconds, by the lap whose profile was made: of the whole update, or of the `law`'s step.
+
+    A damaged file costs only its figures.
+    """
+    with contextlib.suppress(InputError):
+        rows = _TIMING.findall(read_text(folder.timings, MAX_BYTES))
+        return {int(lap): float(value) for indent, lap, value in rows if bool(indent) == law}
+    return {}
+
+
+def record_timing(folder: Folder, lap: int, seconds: float, law_s: float | None = None) -> None:
+    """Add or replace one update's times. They are kept apart so that profiles repeat exactly."""
+
+    def rows(law: bool, new_s: float | None) -> list[str]:
+        timings = sorted((read_timings(folder, law) | {lap: new_s}).items())[-_TIMINGS_KEPT:]
+        return [f"{'  ' * law}'{n}': {s:.{6 if law else 4}f}" for n, s in timings if s is not None]
+
+    lines = ["# Seconds that fitting and planning took, for each lap's profile."]
+    lines += rows(False, seconds)
+    if steps := rows(True, law_s):
+        lines += ["# Of those, the law's own step.", "law_s:", *steps]
+    write_atomically(folder.timings, "\n".join(lines) + "\n")

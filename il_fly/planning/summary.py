@@ -1,17 +1,38 @@
-"""The figures that users are shown."""
+"""The figures that users are shown: a row for each lap, and where learning stands.
 
+Laps are compared as if all were flown on one day, so that a calm day does not look like learning:
+
+    E = E_measured × ∫ P(motion flown, the day planned for) dt / ∫ P(motion flown, its own day) dt
+
+Only the wind and the load are exchanged. What the fit cannot explain stays in the measurement.
+"""
+
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
 import numpy as np
 
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap
+from il_fly.logs.logbook import Entry
+from il_fly.model.aircraft import DRIFT, DRIFT_FLIGHTS, Z
 from il_fly.model.conditions import Wind
-from il_fly.model.model import COVERAGE
+from il_fly.model.fit import Fit
+from il_fly.model.model import COVERAGE, Model
+from il_fly.model.motion import Motion
+from il_fly.model.pack import Discharge, discharge_of
 from il_fly.model.place import Place
-from il_fly.planning.like_for_like import compare
+from il_fly.model.signals import GAIN
+from il_fly.model.terms import Day
 from il_fly.planning.update import Update
 from il_fly.units import AS_PER_MAH, HOUR_S
+
+_STATES = 400  # enough for a ratio of two energies
+_OTHER_WIND_MPS, _OTHER_LOAD = 1.0, 0.04  # smaller changes are the estimates' own error
+_WRONG_SHARE = 0.25  # of a correction for the day, as one sigma
+_STILL_TEACHES = "It teaches the aircraft all the same."
 
 
 @dataclass(frozen=True)
@@ -31,7 +52,18 @@ class LapSummary:
     wind_mps: Wind | None = None
     """North and east: where the air went."""
     wind_rough: bool = True
-    """Whether that comes from power alone, and not from the aircraft's lean."""
+    """Whether that comes from power alone, and not from the aircraft's tilt."""
+    flown_at: str | None = None
+    """When it began, in ISO 8601 and UTC, if its log has a clock."""
+    lowest_cell_v: float | None = None
+    """Under load, smoothed over a few seconds."""
+    used_mah: float | None = None
+    like_for_like_j: float | None = None
+    """A used lap's energy in the wind and with the load that are planned for."""
+    load: float | None = None
+    """The weight that its power shows, against the aircraft's first flights."""
+    number: int | None = None
+    """Its place in the order flown, among the laps that follow the route."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +99,53 @@ class Outlook:
     """The saving of the learned speeds against the last lap, on that same day."""
 
 
+def rows_of(
+    entry: Entry,
+    discharge: Discharge | None,
+    started_s: float | None,
+    fit: Fit | None,
+    model: Model | None = None,
+) -> list[LapSummary]:
+    """A row for each of a log's laps or, with no route, one for its time in the air.
+
+    With no `model`, laps are compared in calm air at the usual load.
+    """
+
+    def completed(row: LapSummary, flight: LoggedFlight | None, lap: Lap | None) -> LapSummary:
+        track, own, late_s = lap and lap.track, discharge, 0
+        if lap and track and entry.track and lap.l_m is not None:
+            own = discharge and discharge_of(track, discharge.cells)
+            late_s = 0 if lap.steered else round(track.t_s[0] - entry.track.t_s[0])
+        if own:
+            row = replace(row, lowest_cell_v=own.lowest_cell_v, used_mah=own.used_mah)
+        if started_s is not None:
+            row = replace(row, flown_at=iso_time(started_s + late_s))
+        if fit is None or flight is None:
+            return row
+        index = fit.flights.index(flight)
+        return replace(
+            row,
+            wind_mps=fit.wind_mps(index),
+            wind_rough=fit.rough(index),
+            like_for_like_j=flight.lap and like_for_like_j(flight.lap, fit, model),
+            load=float(fit.aircraft.usual_load * fit.day(index).load),
+        )
+
+    longest = max(entry.flights, key=lambda flight: flight.track.duration_s, default=None)
+    rows = [] if entry.laps else [completed(_of_a_log(entry), longest, None)]
+    for lap in entry.laps:
+        row, flight = summarise(lap), next((f for f in entry.flights if f.lap is lap), None)
+        if longest and not any(each.used for each in entry.laps):
+            row, flight = replace(row, remarks=(*row.remarks, _STILL_TEACHES)), longest
+        rows.append(completed(row, flight, lap))
+    return rows
+
+
+def iso_time(since_1970_s: float) -> str:
+    """As a note writes it."""
+    return datetime.fromtimestamp(since_1970_s, UTC).isoformat().replace("+00:00", "Z")
+
+
 def summarise(lap: Lap) -> LapSummary:
     """A lap's figures."""
     track = lap.track
@@ -80,6 +159,37 @@ def summarise(lap: Lap) -> LapSummary:
         None if lap.l_m is None else float(lap.clearance_m[0].max()),
         (*lap.remarks, *filter(None, [lap.offset_remark])),
     )
+
+
+def _of_a_log(entry: Entry) -> LapSummary:
+    tracks = [flight.track for flight in entry.flights]
+    each = [(t.integral(t.power_w), t.duration_s, t.distance_m) for t in tracks]
+    energy_j, duration_s, distance_m = np.sum(each, axis=0).tolist() if each else [None] * 3
+    figures = energy_j, duration_s, distance_m, None
+    return LapSummary(entry.file, bool(tracks), entry.reason, *figures, entry.remarks)
+
+
+def like_for_like_j(lap: Lap, fit: Fit, model: Model | None) -> float:
+    """What a used lap would have cost on the model's day, or else in calm air at the usual load."""
+    track = lap.flown
+    rows = slice(None, None, len(track.t_s) // _STATES + 1)
+    motion = Motion._make((*track.v_mps.T, *track.a_mps2.T, lap.axis_m)).rows(rows)
+    seconds = np.gradient(track.t_s[rows])
+    own_day = fit.day(fit.index(lap))._replace(gain=model.weather.day.gain if model else 1.0)
+    other_w = model.power(motion) if model else fit.power_w(motion, Day())
+    ratio = (other_w @ seconds) / (fit.power_w(motion, own_day) @ seconds)
+    return float(track.integral(track.power_w) * ratio)
+
+
+def differences(one: LapSummary, other: LapSummary) -> tuple[str, ...]:
+    """Of "wind" and "load", what is known to have differed between two laps."""
+    differs = {
+        "wind": one.wind_mps
+        and other.wind_mps
+        and math.dist(one.wind_mps, other.wind_mps) > _OTHER_WIND_MPS,
+        "load": one.load and other.load and abs(math.log(other.load / one.load)) > _OTHER_LOAD,
+    }
+    return tuple(what for what, so in differs.items() if so)
 
 
 def peculiarities(place: Place) -> tuple[str, ...]:
@@ -98,22 +208,32 @@ def peculiarities(place: Place) -> tuple[str, ...]:
     return tuple(f"{sentence} The speeds allow for that." for sentence in found)
 
 
-def outlook_of(update: Update, laps: Sequence[Lap], usable_mah: float | None) -> Outlook:
+def outlook_after(
+    update: Update, rows: Sequence[LapSummary], laps_per_battery: float | None = None
+) -> Outlook:
     """The last used lap against the first, and the next against what else could be flown."""
-    used = [lap for lap in laps if lap.used]
-    first, last, ahead = used[0].flown, used[-1].flown, update.forecast
-    first_j, last_j = first.integral(first.power_w), last.integral(last.power_w)
-    last_mah = last.integral(last.current_a) / AS_PER_MAH
-    route_km = update.profile.line.length_m / 1e3
-    alike = compare(used, update.fit, update.model)
+    used, fit, ahead = [row for row in rows if row.used], update.fit, update.forecast
+    first, last = used[0], used[-1]
+    first_j, last_j = first.energy_j, last.energy_j
+    first_alike_j, alike_j = first.like_for_like_j, last.like_for_like_j
+    assert first_j and last_j and first_alike_j and alike_j
+    laps = {index: flight.lap for index, flight in enumerate(fit.flights) if flight.lap}
+    track, route_km = laps[max(laps)].flown, update.profile.line.length_m / 1e3
+    last_mah, kept = track.integral(track.current_a) / AS_PER_MAH, alike_j / first_alike_j
+
+    # Each of the two laps scatters as laps do, and the correction for their days may be wrong.
+    gains = fit.days[GAIN, list(laps)]
+    belief = DRIFT_FLIGHTS * DRIFT**2 + len(gains) * gains.var()
+    scatter2 = belief / (DRIFT_FLIGHTS + len(gains) - 1)
+    sigma = math.sqrt(2 * scatter2 + (_WRONG_SHARE * math.log(kept * first_j / last_j)) ** 2)
     return Outlook(
         first_energy_j=first_j,
         last_energy_j=last_j,
-        last_duration_s=last.duration_s,
+        last_duration_s=track.duration_s,
         saving_vs_first_percent=100 * (1 - last_j / first_j),
         wh_per_km=last_j / HOUR_S / route_km,
         mah_per_km=last_mah / route_km,
-        laps_per_battery=None if usable_mah is None else usable_mah / last_mah,
+        laps_per_battery=laps_per_battery,
         predicted_energy_j=ahead.energy_j,
         predicted_low_j=ahead.low_j,
         predicted_high_j=ahead.high_j,
@@ -126,8 +246,16 @@ def outlook_of(update: Update, laps: Sequence[Lap], usable_mah: float | None) ->
         constant_mps=ahead.constant_mps,
         predicted_constant_j=ahead.constant_j,
         predicted_saving_vs_constant_percent=100 * (1 - ahead.v_star_j / ahead.constant_j),
-        changed=alike.changed,
-        like_for_like_saving_percent=100 * (1 - alike.last_j / alike.first_j),
-        saving_doubt_percent=100 * alike.doubt,
-        like_for_like_predicted_percent=100 * (1 - ahead.v_star_j / alike.last_j),
+        changed=differences(first, last),
+        like_for_like_saving_percent=100 * (1 - kept),
+        saving_doubt_percent=100 * Z * sigma * kept,
+        like_for_like_predicted_percent=100 * (1 - ahead.v_star_j / alike_j),
     )
+
+
+def outlook_of(update, laps, usable_mah):
+    """Going."""
+    flights = (each for each in update.fit.flights if each.lap)
+    entries = (Entry(None, None, (each.lap,), (each,)) for each in flights)
+    rows = [rows_of(entry, None, None, update.fit, update.model)[0] for entry in entries]
+    return outlook_after(update, rows)

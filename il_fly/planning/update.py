@@ -1,5 +1,6 @@
 """One learning update: laps in, the next profile out."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,8 +12,9 @@ from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap
-from il_fly.methods import Settings
+from il_fly.methods import Law, Settings
 from il_fly.model import paper
+from il_fly.model.aircraft import USUAL_LAG_S
 from il_fly.model.conditions import Wind
 from il_fly.model.fit import Fit, fit_flights
 from il_fly.model.model import Model
@@ -49,6 +51,8 @@ class Update:
     chooser: LineChooser
     line_note: str | None
     """Which line the profile is on and why, if a free line was asked for."""
+    law_s: float | None = None
+    """What the paper's law, or the user's, took for its step alone."""
 
 
 def next_update(
@@ -58,53 +62,65 @@ def next_update(
     settings: Settings,
     fit: Fit | None = None,
     wind_mps: Wind | None = None,
+    model: Model | None = None,
 ) -> Update:
     """Learn from laps in the order flown, of which at least one is used.
 
-    `fit` may rest on more flights than these laps. `wind_mps` is a forecast to plan for.
+    `fit` may rest on more flights than these laps. `model` is the fit's, under today's conditions.
     """
     used = [lap for lap in laps if lap.used]
     fit = fit or fit_flights([LoggedFlight.of(lap) for lap in used])
-    known = Model.after(fit).in_wind(wind_mps)
-    bounds_on = partial(bounds_after, laps, limits=limits, air=air_of(fit, known))
-    chooser = LineChooser(line, known.power, limits, bounds_on)
+    model = model or Model.after(fit).in_wind(wind_mps)
+    bounds_on = partial(bounds_after, laps, limits=limits, air=air_of(fit, model))
+    chooser = LineChooser(line, model.power, limits, bounds_on)
     held = _why_held(fit)
     choice = _choose(chooser, laps, settings, held=held is not None)
     best, bounds = choice.profile, choice.bounds
-    lost = doubt(known, best, bounds.ceiling_mps)
+    lost = doubt(model, best, bounds.ceiling_mps)
 
+    warnings, law_s = list[str](), None
     if held:
-        profile, warnings = _allowed(used[-1].v_star_mps, used[-1], choice, limits), list[str]()
+        profile = _allowed(used[-1].v_star_mps, used[-1], choice, limits)
+    elif settings.method == "pooled":
+        probe = probe_mps(model, best, bounds.ceiling_mps, limits, lost, len(used))
+        profile = replace(best, probe_mps=probe)
     else:
-        profile, warnings = _next_profile(used, known, choice, limits, settings, lost)
+        law = settings.method
+        v_mps, warnings, law_s = (
+            _by_a_law(used, law) if isinstance(law, Law) else _by_the_paper(used, model, settings)
+        )
+        profile = _allowed(v_mps, used[-1], choice, limits)
+    if not held:
+        profile = _no_worse_than_the_pilot(profile, best, used, model, limits)
 
     trailing = Trailing(fit, used, used[-1].line.carry(profile.v_mps, profile.line))
-    beyond_limits, there = outflown(used, known, profile, limits), arrived(profile, best)
+    beyond_limits, there = outflown(used, model, profile, limits), arrived(profile, best)
     settled = there and not (held or beyond_limits or choice.opening)
     return Update(
         profile=steer(profile, laps),
         fit=fit,
-        model=known,
+        model=model,
         bounds=bounds,
         trailing=trailing,
-        forecast=forecast(known, trailing, profile, line, limits, bounds.learned_mps),
+        forecast=forecast(model, trailing, profile, line, limits, bounds.learned_mps),
         stretches=name_stretches(profile.line, profile.v_mps, bounds, ENERGY if there else STEP),
-        converged=settled and converged(fit, known, used, profile, bounds, limits, lost),
+        converged=settled and converged(fit, model, used, profile, bounds, limits, lost),
         held=held,
         warnings=(*warnings, *beyond_limits, *levelled_off(used, profile.v_mps)),
         chooser=chooser,
         line_note=choice.note,
+        law_s=law_s,
     )
 
 
-def air_of(fit: Fit, known: Model) -> Airspeeds:
+def air_of(fit: Fit, model: Model) -> Airspeeds:
     """The laps' winds, and the airspeed that other flights than this route's have shown."""
     here = sum(bool(flight.lap or flight.track.commands) for flight in fit.flights)
     felt = (
         (flight.lap, fit.wind_mps(i)) for i, flight in enumerate(fit.flights) if not fit.rough(i)
     )
     return Airspeeds(
-        known.wind_mps,
+        model.wind_mps,
         {lap: wind_mps for lap, wind_mps in felt if lap and wind_mps},
         fit.aircraft.top_mps if fit.aircraft.flights > here else None,
     )
@@ -121,29 +137,10 @@ def _choose(
 ) -> LineChoice:
     if not settings.free_line:
         return chooser.as_drawn
-    if held or settings.method == "paper":
-        why = "the speeds are held" if held else "the paper's method learns only speeds"
-        return chooser.kept(why)
+    if held or settings.method != "pooled":
+        who = "the paper's method" if settings.method == "paper" else "a law of your own"
+        return chooser.kept("the speeds are held" if held else f"{who} learns only speeds")
     return chooser.as_proven(laps)
-
-
-def _next_profile(
-    used: Sequence[Lap],
-    known: Model,
-    choice: LineChoice,
-    limits: Limits,
-    settings: Settings,
-    lost: float,
-) -> tuple[Profile, list[str]]:
-    """What the method would fly next, and its warnings."""
-    best, warnings = choice.profile, list[str]()
-    if settings.method == "paper":
-        v_mps, warnings = _by_the_paper(used, known, settings)
-        profile = _allowed(v_mps, used[-1], choice, limits)
-    else:
-        probe = probe_mps(known, best, choice.bounds.ceiling_mps, limits, lost, len(used))
-        profile = replace(best, probe_mps=probe)
-    return _no_worse_than_the_pilot(profile, best, used, known, limits), warnings
 
 
 def _allowed(v_mps: Floats, lap: Lap, choice: LineChoice, limits: Limits) -> Profile:
@@ -154,12 +151,12 @@ def _allowed(v_mps: Floats, lap: Lap, choice: LineChoice, limits: Limits) -> Pro
 
 
 def _by_the_paper(
-    used: Sequence[Lap], known: Model, settings: Settings
-) -> tuple[Floats, list[str]]:
+    used: Sequence[Lap], model: Model, settings: Settings
+) -> tuple[Floats, list[str], float]:
     """One step of the published law, from the last v* or else from the pilot's best speeds."""
     base, line = used[-1], used[-1].line
     if base.plan_mps is None:
-        base = min(used, key=lambda lap: Segments(line).energy_j(known.power, lap.v_star_mps))
+        base = min(used, key=lambda lap: Segments(line).energy_j(model.power, lap.v_star_mps))
     slopes, warnings = paper.SlopeFit(line, used).slopes(base.speed_mps), []
     if paper.gain(settings) * slopes.most_curvature >= 2:
         warnings.append(
@@ -167,25 +164,59 @@ def _by_the_paper(
             f"2/M = {2 / slopes.most_curvature:.3g}, so speeds may swing from lap to lap. "
             "Lower learning.chi_a or learning.chi_b."
         )
-    return paper.step(base.v_star_mps, slopes.slope, settings), warnings
+    v_star_mps, started_s = base.v_star_mps, time.perf_counter()
+    v_star_mps = paper.step(v_star_mps, slopes.slope, settings)
+    return v_star_mps, warnings, time.perf_counter() - started_s
+
+
+def _by_a_law(used: Sequence[Lap], law: Law) -> tuple[Floats, list[str], float]:
+    """One step of a user's law, which must give a finite speed for each path point."""
+    import pandas as pd
+
+    def columns(lap: Lap) -> dict[str, Floats]:
+        track = lap.flown
+        power_w = np.interp(track.t_s + USUAL_LAG_S, track.battery_t_s, track.power_w)
+        return {
+            "l_m": lap.line.l_m,
+            "v_star_mps": lap.v_star_mps,
+            "v_mps": lap.speed_mps,
+            "power_w": lap.at_points(power_w),
+            "cross_track_m": lap.at_points(lap.clearance_m[0]),
+        }
+
+    tables, l_m = [pd.DataFrame(columns(lap), copy=True) for lap in used], used[-1].line.l_m
+    started_s = time.perf_counter()
+    returned = law(tables)
+    law_s, wanted = time.perf_counter() - started_s, f"Return a v* for each of {len(l_m)} points."
+    try:
+        v_mps = np.squeeze(returned).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise law.failure(f"returned {returned!r:.80}, which is not speeds. {wanted}") from None
+    if v_mps.shape != l_m.shape:
+        shape = " × ".join(map(str, v_mps.shape)) or "1"
+        raise law.failure(f"returned the wrong length: {shape}. {wanted}")
+    if (bad := ~np.isfinite(v_mps)).any():
+        where = f"{bad.sum()} of {len(l_m)} points, first at l_m = {l_m[bad][0]:.1f}"
+        raise law.failure(f"returned NaN or infinity at {where}. Return finite speeds.")
+    return v_mps, [], law_s
 
 
 def _no_worse_than_the_pilot(
     profile: Profile,
     best: Profile,
     used: Sequence[Lap],
-    known: Model,
+    model: Model,
     limits: Limits,
 ) -> Profile:
     """The profile, or failing that without its probe, or failing that the pilot's own speeds."""
     drawn = used[-1].line
-    flown_mps = as_flown_mps(used, known, drawn.carry(best.v_mps, best.line))
+    flown_mps = as_flown_mps(used, model, drawn.carry(best.v_mps, best.line))
     if flown_mps is None:
         return profile
     own = Profile.plain(drawn, fastest_within(drawn, np.maximum(flown_mps, limits.min_mps), limits))
 
     def cost_j(each: Profile) -> float:
-        return Segments(each.line).energy_j(known.power, each.v_mps + each.probe_mps)
+        return Segments(each.line).energy_j(model.power, each.v_mps + each.probe_mps)
 
     options = (profile, Profile.plain(profile.line, profile.v_mps))
     return next((each for each in options if cost_j(each) <= cost_j(own)), own)

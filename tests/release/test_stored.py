@@ -14,8 +14,7 @@ import yaml
 import il_fly
 from il_fly.logs.folder import Folder
 from il_fly.logs.note import read_note
-from il_fly.logs.profiles import read_profile
-from il_fly.logs.timings import read_timings
+from il_fly.logs.profiles import read_profile, read_timings
 from il_fly.mission.file import load_mission
 from il_fly.model.file import read_aircraft, write_aircraft
 
