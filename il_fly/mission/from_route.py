@@ -5,21 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from il_fly.arrays import Floats
+from il_fly.arrays import Floats, norm
 from il_fly.errors import InputError
-from il_fly.mission.ground_ends import airborne, ground_level_m
 from il_fly.mission.model import MAX_LENGTH_M, Mission, PathSection, SpeedSection
-from il_fly.mission.stored_plan import plan_keys
+from il_fly.mission.plan import plan_keys
 from il_fly.route.geodesy import Origin, apart_m, looks_swapped, to_local
-from il_fly.waypoints.formats.rows import on_earth
 from il_fly.waypoints.intent import starting_mps
 from il_fly.waypoints.interpreter import interpret
 from il_fly.waypoints.items import Datum
-from il_fly.waypoints.plan import Plan
+from il_fly.waypoints.plan import Plan, on_earth
 from il_fly.waypoints.route import Route, route_through
 
 _HIGHEST_UNSTATED_M = 150.0  # few fly higher, so greater figures are taken as above sea level
 _SLOWEST_MPS, _FASTEST_MPS = 0.2, 40.0  # the bounds of speed.start_mps
+_ON_GROUND_M = 1.0  # the least height that a route may have
+_LIFTED_M = 3.0  # more than a receiver's height wanders at rest
+_PAD_M = 15.0  # how far a track may wander before it lifts off
 
 
 def mission_keys(
@@ -47,6 +48,7 @@ def mission_keys(
         "points": (points_m.round(3) + 0.0).tolist(),
         "origin": origin,
         "takeoff_amsl_m": heights.takeoff_amsl_m,
+        "datum": path.datum or heights.datum,
         "closed": path.closed if "closed" in path.model_fields_set else closed,
     }
     if plan:
@@ -56,7 +58,7 @@ def mission_keys(
 
 def _without_ground(points_m: Floats, closed: bool) -> Floats:
     whole_m = np.vstack([points_m, points_m[:1]]) if closed else points_m
-    flown = airborne(whole_m[:, :2], whole_m[:, 2])
+    flown = _airborne(whole_m[:, :2], whole_m[:, 2])
     return points_m if len(whole_m[flown]) == len(whole_m) else whole_m[flown]
 
 
@@ -113,7 +115,11 @@ class _Heights:
         self.above_takeoff_m = np.where(datums == Datum.TAKEOFF, stated_m, path.height_m)
         if (datums == Datum.TERRAIN).any():
             self._replace_terrain()
+        self.datum: str | None = None
         if (sea := datums == Datum.SEA).any():
+            # Heights stay above sea level only where the file says so and the ground's is known.
+            certain = self.takeoff_amsl_m is not None and not unstated.any()
+            self.datum = ("sea" if sea.all() else "mixed") if certain else "takeoff"
             self.above_takeoff_m[sea] = stated_m[sea] - self._amsl_m(places_m[sea], stated_m[sea])
         if (datums == Datum.NONE).any():
             self.remarks.append(
@@ -148,7 +154,7 @@ class _Heights:
                 "point's: path.takeoff_amsl_m (--takeoff-amsl)"
             )
         advice = "Check them, or give path.takeoff_amsl_m (--takeoff-amsl)."
-        if not self._is_plan and (ground_m := ground_level_m(places_m, stated_m)) is not None:
+        if not self._is_plan and (ground_m := _ground_level_m(places_m, stated_m)) is not None:
             self.takeoff_amsl_m = round(ground_m, 2)
             self.remarks.append(
                 f"The track climbs from the ground at {ground_m:,.0f} m above sea level, and "
@@ -164,3 +170,53 @@ class _Heights:
         if self._is_plan:  # its own heights must stay in step with the route's
             self.takeoff_amsl_m = assumed_m
         return assumed_m
+
+
+def _ground_level_m(places_m: Floats, heights_m: Floats) -> float | None:
+    """The height of the ground, if the track begins or ends with a steep climb from it.
+
+    A line that is drawn over hills has no such climb, and its lowest point is not the ground.
+    """
+    for places, heights in ((places_m, heights_m), (places_m[::-1], heights_m[::-1])):
+        if count := _resting(places, heights):
+            level_m = float(np.median(heights[:count]))
+            if np.median(heights[count:]) > level_m:
+                return level_m
+    return None
+
+
+def _airborne(places_m: Floats, heights_m: Floats) -> slice:
+    """The points between the top of the take-off and the top of the landing."""
+    first = _climb_points(places_m, heights_m)
+    places_m, heights_m = places_m[::-1], heights_m[::-1]
+    if first and _resting(places_m, heights_m):  # a flight may land on other ground than it left
+        heights_m = heights_m - heights_m[0]
+    last = len(heights_m) - _climb_points(places_m, heights_m)
+    return slice(first, last) if last - first >= 2 else slice(None)
+
+
+def _resting(places_m: Floats, heights_m: Floats) -> int:
+    """How many points lie on the ground before a steep climb; 0 if there is none."""
+    rise_m = heights_m - heights_m[0]
+    if not (lifted := int(np.argmax(rise_m >= _LIFTED_M))):
+        return 0
+    last = int(np.flatnonzero(rise_m[:lifted] < _ON_GROUND_M)[-1])
+    steep = norm(places_m[lifted] - places_m[last]) <= rise_m[lifted] - rise_m[last]
+    near = norm(places_m[: last + 1] - places_m[0]).max() <= _PAD_M
+    return last + 1 if steep and near else 0
+
+
+def _climb_points(places_m: Floats, heights_m: Floats) -> int:
+    """How many points come before the top of the climb from the ground."""
+    if abs(heights_m[0]) >= _LIFTED_M or not (heights_m >= _LIFTED_M).any():
+        return 0
+    top = int(np.argmax(heights_m >= _LIFTED_M))
+    if heights_m[:top].min() >= _ON_GROUND_M:
+        return 0
+    for index in range(top + 1, len(heights_m)):
+        rise_m, away_m = heights_m[index] - heights_m[top], norm(places_m[index] - places_m[top])
+        if rise_m > away_m:
+            top = index
+        elif away_m > _LIFTED_M:
+            break
+    return top

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from il_fly.waypoints import commands as codes
-from il_fly.waypoints.commands import make_item, name_of
-from il_fly.waypoints.items import FRAME_NONE, Item
+from il_fly.waypoints.commands import do, name_of
+from il_fly.waypoints.items import Item
 
 _OUTPUTS = (codes.RELAY, codes.SERVO, codes.ACTUATOR)
 
@@ -51,16 +51,21 @@ def stop_for(item: Item) -> Item | None:
         return None
     match item.command:
         case codes.PHOTOS_BY_DISTANCE | codes.OBLIQUE_SURVEY:
-            return make_item(codes.PHOTOS_BY_DISTANCE, FRAME_NONE)
+            return do(codes.PHOTOS_BY_DISTANCE)
         case codes.PHOTOS_BY_TIME | codes.TRIGGER_CONTROL:
-            return make_item(codes.TRIGGER_CONTROL, FRAME_NONE, (0, -1, -1))
+            return do(codes.TRIGGER_CONTROL, 0, -1, -1)
         case codes.START_PHOTOS:
-            return make_item(codes.STOP_PHOTOS, FRAME_NONE, item.params[:1])
+            return do(codes.STOP_PHOTOS, item.params[0])
         case codes.START_VIDEO:
-            return make_item(codes.STOP_VIDEO, FRAME_NONE, item.params[:1])
+            return do(codes.STOP_VIDEO, item.params[0])
         case codes.VIDEO_CONTROL:
             return item.with_param(4, 0)
     return None
+
+
+def is_one_photo(item: Item) -> bool:
+    """Whether it takes a picture, and starts no series."""
+    return item.command in (codes.DIGICAM_CONTROL, codes.START_PHOTOS) and stop_for(item) is None
 
 
 class Equipment:
@@ -80,17 +85,50 @@ class Equipment:
             for channel, given in values.items()
             if channel[0] != codes.RELAY or len(set(given)) > 1
         }
-        self._working: dict[tuple[int, float], str] = {}
+        self._running: dict[tuple[int, float], Item] = {}
 
     def run(self, item: Item) -> None:
         """Take in a command."""
-        for name, channel, value in switches(item):
+        for _, channel, value in switches(item):
             if value == self._rest.get(channel, 0):
-                self._working.pop(channel, None)
-            else:
-                self._working[channel] = name
+                self._running.pop(channel, None)
+            elif item.command != codes.TRIGGER_CONTROL or channel not in self._running:
+                self._running[channel] = item
+
+    @property
+    def running(self) -> list[Item]:
+        """The items that set going what works now."""
+        return list(dict.fromkeys(self._running.values()))
 
     @property
     def working(self) -> set[str]:
         """The names of what works now."""
-        return set(self._working.values())
+        return {name_of(item) for item in self._running.values()}
+
+    @property
+    def stops(self) -> list[Item]:
+        """The commands that put all that works back to rest."""
+        found = []
+        for channel, item in self._running.items():
+            rest = self._rest.get(channel, 0)
+            if item.command == codes.ACTUATOR:
+                values = (rest if n == channel[1] % 6 else None for n in range(6))
+                found.append(do(item.command, *values, item.params[6]))
+            elif item.command == codes.SPRAYER:
+                found.append(item.with_param(1, 0))
+            else:
+                found.append(stop_for(item) or item.with_param(2, rest))
+        return found
+
+    @property
+    def photo_steps(self) -> tuple[float | None, float | None]:
+        """The metres, and the seconds, between the pictures of the series that run now."""
+        every_m = every_s = None
+        for item in self._running.values():
+            if item.command in (codes.PHOTOS_BY_DISTANCE, codes.OBLIQUE_SURVEY):
+                every_m = item.param(1)
+            elif item.command == codes.PHOTOS_BY_TIME:
+                every_s = item.param(1) / 1000
+            elif item.command == codes.START_PHOTOS:
+                every_s = item.param(2)
+        return every_m, every_s

@@ -11,24 +11,25 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from il_fly.arrays import Vector
+from il_fly.autopilots import ARDUCOPTER, AutopilotKey
 from il_fly.route.geodesy import Origin
 from il_fly.waypoints import commands as codes
 from il_fly.waypoints import items as kinds
-from il_fly.waypoints.equipment import Equipment
+from il_fly.waypoints.acceptance import check_understood, refusals
+from il_fly.waypoints.equipment import Equipment, is_one_photo
 from il_fly.waypoints.itinerary import Action, Ending, Itinerary, Leg
 from il_fly.waypoints.jumps import flown_order
 from il_fly.waypoints.paths import Paths
-from il_fly.waypoints.plan import Autopilot, Plan
-from il_fly.waypoints.refusals import check_understood, refusals
+from il_fly.waypoints.plan import Plan
 
 _TURN_RATE_DPS = 60.0  # ArduCopter's ATC_SLEW_YAW, as shipped
-_ACCEL_MPS2, _JERK_MPS3 = 2.5, 1.0  # its WPNAV_ACCEL and WPNAV_JERK
+_ACCEL_MPS2, _JERK_MPS3 = ARDUCOPTER.value("accel_mps2"), ARDUCOPTER.value("jerk_mps3")
 _VERTICAL_MPS = 2.0  # between its rates of climb and of descent
 _HAS_COURSE_M = 2.0  # on a shorter leg neither autopilot turns the nose
 
 
 def interpret(
-    plan: Plan, autopilot: Autopilot | None = None, origin: Origin | None = None
+    plan: Plan, autopilot: AutopilotKey | None = None, origin: Origin | None = None
 ) -> Itinerary:
     """The plan's legs and actions, in metres from `origin`, which by default is its home."""
     autopilot = autopilot or plan.made_for
@@ -40,6 +41,7 @@ def interpret(
         if step.move is None:
             flight.finish(step.commands)
         else:
+            flight.times = step.times
             flight.fly(step.commands, step.move, following)
 
     ending: Ending = "endless" if order.endless else "landed" if flight.paths.landed else "hovering"
@@ -49,15 +51,34 @@ def interpret(
         for index, item in enumerate(plan.items)
         if index not in flight.ran and not isinstance(item, silent)
     )
-    legs, actions = tuple(flight.legs), tuple(flight.actions)
-    refused = refusals(plan, autopilot)
-    return Itinerary(plan, autopilot, legs, actions, ending, skipped, refused, order.nested)
+    legs, actions = _with_photo_rows(flight), tuple(flight.actions)
+    refused, rally = refusals(plan, autopilot), (flight.paths.rally_m, flight.paths.rallies)
+    return Itinerary(plan, autopilot, legs, actions, ending, skipped, refused, order.nested, *rally)
+
+
+def _with_photo_rows(flight: "_Flight") -> tuple[Leg, ...]:
+    """The camera works on a leg with a photo at each end, unless the vehicle stops for both."""
+    legs = flight.legs
+    place = [0, *accumulate(leg.length_m > _HAS_COURSE_M for leg in legs)]  # each leg's start
+    stops = {place[k + 1] for k, leg in enumerate(legs) if leg.wait_s or leg.pauses}
+    photos = {
+        place[action.leg + (action.along_m > 0)]
+        for action in flight.actions
+        if is_one_photo(flight.plan.items[action.item])
+        and not 0 < action.along_m < legs[action.leg].length_m - 1e-6
+    }
+    return tuple(
+        replace(leg, working=tuple(sorted({*leg.working, "camera"})), photo_m=leg.length_m)
+        if leg.kind == "cruise" and not leg.photo_m and len(ends & photos) == 2 and ends - stops
+        else leg
+        for leg, ends in zip(legs, map(set, pairwise(place)), strict=True)
+    )
 
 
 class _Flight:
     """The state that lasts from one leg to the next."""
 
-    def __init__(self, plan: Plan, autopilot: Autopilot, origin: Origin) -> None:
+    def __init__(self, plan: Plan, autopilot: AutopilotKey, origin: Origin) -> None:
         self.plan, self.px4 = plan, autopilot == "px4"
         self.default_mps = plan.default_mps(autopilot)
         self.paths, self.equipment = Paths(plan, autopilot, origin), Equipment(plan.items)
@@ -67,7 +88,7 @@ class _Flight:
         self.speed_mps: float | None = None
         self.nose_deg: float | None = None
         self.look_at_m: Vector | None = None
-        self.moving = False
+        self.moving, self.times = False, 1
 
     def fly(self, commands: tuple[int, ...], move: int, following: int | None) -> None:
         """Carry out one move, and the commands that go with it."""
@@ -117,6 +138,7 @@ class _LegRun:
         self._working: set[str] = set()
         self._circles = isinstance(flight.plan.items[leg.item], kinds.Circle)
         self._timed = False
+        self._photo_steps: tuple[float | None, float | None] = (None, None)
 
     def run(self, commands: tuple[int, ...]) -> tuple[int, ...]:
         """Gives back the commands that are still waiting when the leg ends."""
@@ -146,6 +168,9 @@ class _LegRun:
                 look_at_m=None if self._heading_deg is not None else self._look_at_m(),
                 working=tuple(sorted(self._working)),
                 timed=self._timed,
+                photo_m=self._photo_steps[0],
+                photo_s=self._photo_steps[1],
+                times=flight.times,
             )
         )
         return commands[done:]
@@ -211,6 +236,8 @@ class _LegRun:
     def _advance(self, to_m: float) -> None:
         if to_m > self._along_m:
             self._working |= self._flight.equipment.working
+            if any(steps := self._flight.equipment.photo_steps):
+                self._photo_steps = steps
             self._along_m = min(to_m, self._at_m[-1])
 
     def _place_m(self) -> Vector:

@@ -7,8 +7,9 @@ from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from il_fly.arrays import Vector
+from il_fly.autopilots import AutopilotKey
 from il_fly.waypoints.items import Datum
-from il_fly.waypoints.plan import Autopilot, Plan
+from il_fly.waypoints.plan import Plan
 
 LegKind = Literal["takeoff", "cruise", "wait", "return", "landing", "lowering", "raising"]
 Ending = Literal["landed", "hovering", "endless"]
@@ -42,6 +43,12 @@ class Leg:
     """What works on some of it: the camera, the sprayer, a servo."""
     timed: bool = False
     """Whether an action on it hangs on a clock, and so would move with the speed."""
+    photo_m: float | None = None
+    """The distance between its photos, in a series by distance or one at each waypoint."""
+    photo_s: float | None = None
+    """The time between its photos, in a series by the clock."""
+    times: int = 1
+    """How often it is flown. The middle passes of a long loop are one closed run of such legs."""
 
     @property
     def start_m(self) -> Vector:
@@ -83,7 +90,7 @@ class Itinerary:
     """A plan as one autopilot flies it."""
 
     plan: Plan
-    autopilot: Autopilot
+    autopilot: AutopilotKey
     legs: tuple[Leg, ...]
     actions: tuple[Action, ...]
     ending: Ending
@@ -93,8 +100,13 @@ class Itinerary:
     refusals: tuple[str, ...]
     """Why this autopilot would not fly it. Such items are read as the other one would."""
     nested_jumps: bool
+    rally_m: tuple[Vector, ...] = ()
+    rallies: bool = False
+    """Whether its return ends at a rally point, which is nearer than home."""
 
     @property
     def flown_m(self) -> float | None:
         """The ground distance from home to the end. None if it has no end."""
-        return None if self.ending == "endless" else sum(leg.ground_m for leg in self.legs)
+        if self.ending == "endless":
+            return None
+        return sum(leg.ground_m * leg.times for leg in self.legs)

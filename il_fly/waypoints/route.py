@@ -3,11 +3,14 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from difflib import SequenceMatcher
+from itertools import product, zip_longest
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from il_fly.arrays import Vector
+from il_fly.arrays import Floats, Ints, Vector, norm
 from il_fly.route.geodesy import Origin, to_geodetic
 from il_fly.waypoints import items as kinds
 from il_fly.waypoints.commands import name_of
@@ -18,7 +21,10 @@ from il_fly.waypoints.plan import Plan
 
 MAX_POINTS = 100_000
 
-_SAME_M = 0.05
+SAME_POINT_M = 0.1
+"""A mission's point that is this near a plan's has not been moved."""
+
+_SAME_M = 0.05  # files round a place to about a centimetre
 _ROUTE_ITEMS = (kinds.Waypoint, kinds.Circle, kinds.PlacePayload)
 _KEPT_AS_DUTIES = (kinds.ChangeSpeed, kinds.Delay, kinds.Condition, kinds.Tag)
 
@@ -61,17 +67,7 @@ def left_out(counts: Counter[str]) -> tuple[str, ...]:
     return (f"Left out of the route: {listed}.",) if listed else ()
 
 
-def line_route(lines: list[list[Point]], marks: list[Point], ring: bool = False) -> Route:
-    """The route of a map file: its first line or, if it has none, its single points in order."""
-    points = lines[0] if lines else marks
-    others = {"further lines": len(lines[1:]), "single points": len(marks) if lines else 0}
-    closed = ring or (len(points) > 3 and points[0] == points[-1])
-    if closed and points and points[0] == points[-1]:
-        points = points[:-1]
-    return Route(points, closed=closed, remarks=left_out(Counter(others)))
-
-
-def plan_route(plan: Plan, remarks: tuple[str, ...] = ()) -> Route:
+def plan_route(plan: Plan) -> Route:
     """The route of a plan, as the autopilot that it was made for flies it."""
     itinerary = interpret(plan)
     course = route_through(itinerary)
@@ -88,7 +84,7 @@ def plan_route(plan: Plan, remarks: tuple[str, ...] = ()) -> Route:
         for index, item in enumerate(plan.items)
         if index not in in_route and not isinstance(item, (*_KEPT_AS_DUTIES, kinds.Waypoint))
     )
-    return Route(points, True, course.closed, plan.home, plan, (*left_out(others), *remarks))
+    return Route(points, True, course.closed, plan.home, plan, left_out(others))
 
 
 def route_through(itinerary: Itinerary) -> PlanRoute:
@@ -190,3 +186,45 @@ def _points_of(itinerary: Itinerary, index: int, last_m: Vector | None) -> list[
     drawn = isinstance(item, _ROUTE_ITEMS) and item.place and leg.kind == "cruise"
     moves = len(leg.points_m) > 2 or math.dist(leg.end_m, last_m) > _SAME_M
     return list(leg.points_m[1:]) if drawn or moves else []
+
+
+def pair_points(own_m: ArrayLike, wanted_m: ArrayLike) -> list[tuple[int | None, int | None]]:
+    """A plan's points beside a mission's, which the user may have edited, in order.
+
+    Points that stand where they did are paired first, and those between them in turn, as moved.
+    None is the partner of a point that was removed or added.
+    """
+    own_places, wanted_places = (np.reshape(m, (-1, 3))[:, :2] for m in (own_m, wanted_m))
+    count = len(own_places)
+    if count == len(wanted_places) and (norm(own_places - wanted_places) < SAME_POINT_M).all():
+        return [(k, k) for k in range(count)]
+    cells: dict[tuple[int, int], int] = {}
+    own = [_name(place, cells, number) for number, place in enumerate(own_places)]
+    wanted = [_name(place, cells, -number) for number, place in enumerate(wanted_places, 1)]
+    if count == len(wanted) and all(a == b or b < 0 for a, b in zip(own, wanted, strict=True)):
+        return [(k, k) for k in range(count)]
+    return [
+        pair
+        for _, first, end, start, stop in SequenceMatcher(None, own, wanted, False).get_opcodes()
+        for pair in zip_longest(range(first, end), range(start, stop))
+    ]
+
+
+def match_points(course: PlanRoute, points_m: ArrayLike) -> Ints:
+    """The mission's point for each of the course's, and one more for the leg that closes it.
+
+    A point that the mission lacks has the one before it. If the plan ends on its first point
+    again, where the mission is closed instead, that is one past the mission's last.
+    """
+    own_m, wanted_m = np.reshape(course.points_m, (-1, 3)), np.reshape(points_m, (-1, 3))
+    numbers = [-1 if k is None else k for own, k in pair_points(own_m, wanted_m) if own is not None]
+    if numbers and numbers[-1] < 0 and norm(own_m[-1, :2] - wanted_m[0, :2]) < SAME_POINT_M:
+        numbers[-1] = len(wanted_m)
+    return np.maximum.accumulate(np.maximum([*numbers, len(wanted_m)], 0))
+
+
+def _name(place_m: Floats, cells: dict[tuple[int, int], int], new: int) -> int:
+    """The same number for places that are the same."""
+    north, east = np.round(place_m / SAME_POINT_M).astype(int).tolist()
+    near = product((north, north - 1, north + 1), (east, east - 1, east + 1))
+    return cells.setdefault((north, east), next((cells[c] for c in near if c in cells), new))

@@ -1,22 +1,68 @@
-"""Readers of other programs' route files."""
+"""Readers of other programs' routes and zones. A format is told by content, and not by name."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from il_fly.errors import InputError
 from il_fly.files.text import decode, read_bytes
-from il_fly.waypoints.formats import geojson, qgc, spreadsheet, wpl, xmlmaps
-from il_fly.waypoints.plan import PlanError
+from il_fly.waypoints.formats import maps, qgc, spreadsheet, wpl, xmlmaps
+from il_fly.waypoints.items import Move
+from il_fly.waypoints.plan import Fence, Plan, PlanError
 from il_fly.waypoints.route import MAX_POINTS, Route, plan_route
 
 MAX_BYTES = 50_000_000
+_MAX_ROWS = MAX_POINTS + 1000  # with room for headings and comments
 _JSON = (".plan", ".json", ".geojson")
 
 
+class ZoneFile(NamedTuple):
+    """A file's zones and fences, and what was left out or assumed."""
+
+    fences: tuple[Fence, ...]
+    remarks: tuple[str, ...]
+
+
 def read_route(path: Path) -> Route:
-    """The route in a file of any supported format, which is told by content and not by name."""
-    data = read_bytes(path, MAX_BYTES)
+    """The route in a file of any supported format."""
+    with _reading(path):
+        found = _read(path)
+        if isinstance(found, Plan):
+            route = _route_of(found)
+        else:
+            route = found if isinstance(found, Route) else maps.route_of(found)
+    if len(route.points) > MAX_POINTS:
+        raise InputError(f"{path}: {len(route.points):,} points. The limit is {MAX_POINTS:,}.")
+    if len(route.points) < 2:
+        count = "only one waypoint" if route.points else "no waypoints"
+        raise InputError(" ".join((f"{path}: it has {count}; a route needs two.", *route.remarks)))
+    return route
+
+
+def read_zones(path: Path) -> ZoneFile:
+    """The zones of a map, to stay out of; or a ground station's fence, which may be to stay in."""
+    with _reading(path):
+        found = _read(path, fences_only=True)
+        if isinstance(found, list):
+            fences, remarks = maps.zones_of(found)
+        else:
+            fences = list(found.fences if isinstance(found, Plan) else ())
+            inside = "Its inclusion fences are kept as such: the flight must stay inside them."
+            remarks = [inside] * any(fence.inclusion for fence in fences)
+    if not fences:
+        advice = "Give polygons or circles in KML, GeoJSON or ED-269, or a ground station's fence."
+        raise InputError(" ".join((f"{path}: it holds no zone.", *remarks, advice)))
+    return ZoneFile(tuple(fences), tuple(f"{path.name}: {remark}" for remark in remarks))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """Turns what a reader raises into an error that names the file."""
     try:
-        route = _read(path, data)
+        yield
     except (ValueError, PlanError, RecursionError) as error:
         problem = "it is nested too deeply" if isinstance(error, RecursionError) else error
         raise InputError(f"{path}: {problem}.") from None
@@ -26,25 +72,38 @@ def read_route(path: Path) -> Route:
             f"{error} is missing" if isinstance(error, KeyError) else "a value has the wrong form"
         )
         raise InputError(f"{path}: the file is damaged: {detail}. Save it again.") from None
-    if len(route.points) > MAX_POINTS:
-        raise InputError(f"{path}: {len(route.points):,} points. The limit is {MAX_POINTS:,}.")
-    if len(route.points) < 2:
-        found = "only one waypoint" if route.points else "no waypoints"
-        raise InputError(" ".join((f"{path}: it has {found}; a route needs two.", *route.remarks)))
-    return route
 
 
-def _read(path: Path, data: bytes) -> Route:
+def _read(path: Path, fences_only: bool = False) -> Plan | Route | list[maps.Shape]:
+    data, suffix = read_bytes(path, MAX_BYTES), path.suffix.lower()
     if data.startswith(b"PK"):
         return xmlmaps.read_kmz(data, MAX_BYTES)
     text = decode(data).strip()
     if text.startswith("<"):
         return xmlmaps.read_xml(text)
-    if wpl.HEADER.search(text[:2000]) and not text.startswith(("{", "[")):
-        return plan_route(wpl.read_wpl(text))
-    if text.startswith(("{", "[")) or (path.suffix.lower() in _JSON and "{" in text):
-        content = geojson.parse_json(text)
-        if isinstance(content, dict) and content.keys() & {"fileType", "mission", "items"}:
-            return plan_route(qgc.read_plan(content))
-        return geojson.read_geojson(content)
-    return spreadsheet.read_csv_route(path)
+    is_wpl = wpl.HEADER.search(text[:2000])
+    if text.startswith(("{", "[")) or (suffix in _JSON and "{" in text and not is_wpl):
+        content = maps.parse_json(text)
+        if not (isinstance(content, dict) and content.keys() & {"fileType", "mission", "items"}):
+            return maps.json_shapes(content)
+        if fences_only:
+            return Plan((), fences=tuple(qgc.read_fences(content)))
+        return qgc.read_plan(content)
+    if any(islice(re.finditer(r"\d.*", text), _MAX_ROWS, None)):
+        raise ValueError(f"it has over {MAX_POINTS:,} rows. The limit is {MAX_POINTS:,} points")
+    if is_wpl:
+        return wpl.read_wpl(text)
+    if suffix in (".poly", ".fen") or wpl.OUTLINE_HEADER.match(text):
+        return wpl.read_outline(text, suffix)
+    return [] if fences_only else spreadsheet.read_csv_route(path)
+
+
+def _route_of(plan: Plan) -> Route:
+    if plan.fences and not any(isinstance(item, Move) for item in plan.items):
+        corners = sum(len(fence.corners) for fence in plan.fences if not fence.radius_m)
+        circles = sum(fence.radius_m > 0 for fence in plan.fences)
+        parts = ["a return point"] * bool(plan.breach_return)
+        parts += [f"{corners:,} corners"] * bool(corners)
+        parts += [f"{circles:,} circle{'s' * (circles > 1)}"] * bool(circles)
+        raise maps.not_a_route(f"a fence of {' and '.join(parts)}")
+    return plan_route(plan)

@@ -7,7 +7,7 @@ from il_fly.waypoints import commands as codes
 from il_fly.waypoints.commands import return_home
 from il_fly.waypoints.formats.translation import Translation
 from il_fly.waypoints.items import FRAME_HOME, FRAME_SEA, FRAME_TERRAIN
-from il_fly.waypoints.route import Route
+from il_fly.waypoints.plan import Plan
 
 _ELLIPSOID = "wgs84"
 _FRAMES = {
@@ -27,8 +27,8 @@ def is_wpml(root: Element) -> bool:
     return any(root.find(f".//{tag}") is not None for tag in ("missionconfig", "executeheight"))
 
 
-def read_wpml(flown: Element, template: Element | None = None) -> Route:
-    """The route of the waylines, one after another. A template of waypoints serves alone."""
+def read_wpml(flown: Element, template: Element | None = None) -> Plan:
+    """The plan of the waylines, one after another. A template of waypoints serves alone."""
     for kind in flown.iter("templatetype"):
         if (name := (kind.text or "").strip().lower()) != "waypoint":
             raise ValueError(
@@ -49,7 +49,7 @@ def read_wpml(flown: Element, template: Element | None = None) -> Route:
         if _text(mark, "waypointheadingmode") not in ("", "followwayline"):
             plan.untranslated["heading"] += 1
     _finish(plan, _text(flown, "finishaction"))
-    return plan.route()
+    return plan.finished()
 
 
 def _marks(root: Element) -> list[tuple[Element, Element]]:

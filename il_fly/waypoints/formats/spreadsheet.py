@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from il_fly.arrays import Bools, Floats
-from il_fly.files.headings import PLACE
-from il_fly.files.table import Column, read_table
-from il_fly.waypoints.formats import litchi
+from il_fly.files.table import PLACE, Column, read_table
+from il_fly.waypoints.formats.translation import LITCHI_HEADINGS, is_litchi, read_litchi
 from il_fly.waypoints.items import Datum
+from il_fly.waypoints.plan import Plan
 from il_fly.waypoints.route import Point, Route, left_out
 
 _HEADINGS = PLACE | {"agl": ("agl", "alt_agl", "altitude_agl", "height_agl")}
@@ -31,9 +31,9 @@ def _unheaded(count: int) -> tuple[str, ...]:
     return ("unnamed_1", "unnamed_2", "alt")[:count]
 
 
-def read_csv_route(path: Path) -> Route:
+def read_csv_route(path: Path) -> Route | Plan:
     """The route of a table. With no header its columns are those of `path.points`, or degrees."""
-    names = _HEADINGS | {"first": ("unnamed_1",), "second": ("unnamed_2",)} | litchi.HEADINGS
+    names = _HEADINGS | {"first": ("unnamed_1",), "second": ("unnamed_2",)} | LITCHI_HEADINGS
     table = read_table(path, names, _unheaded)
     pairs = (("lat", "lon"), ("north", "east"), ("first", "second"))
     pair = next((pair for pair in pairs if set(pair) <= set(table)), None)
@@ -48,8 +48,8 @@ def read_csv_route(path: Path) -> Route:
         meaning = "latitude and longitude" if geographic else "metres north and east"
         remarks.append(f"With no header, the columns were read as {meaning}.")
     kept = _rows_of_route(places, pair, geographic)
-    if geographic and litchi.is_litchi(table) and kept.any():
-        return litchi.read_litchi({key: column.values[kept] for key, column in table.items()})
+    if geographic and is_litchi(table) and kept.any():
+        return read_litchi({key: column.values[kept] for key, column in table.items()})
 
     heights_m, datum = _heights(table, len(places))
     points = [

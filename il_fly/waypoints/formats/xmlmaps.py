@@ -4,15 +4,17 @@ import io
 import re
 import zipfile
 import zlib
-from xml.etree.ElementTree import Element, ParseError
+from collections.abc import Iterator
+from functools import cache
+from typing import Literal
+from xml.etree.ElementTree import Element, ParseError, fromstring
 
-from defusedxml import DefusedXmlException, ElementTree
-
-from il_fly.files.numbers import finite
 from il_fly.files.text import decode
-from il_fly.waypoints.formats import dji, inav
+from il_fly.waypoints.formats import dji
+from il_fly.waypoints.formats.maps import MAX_PARTS, Shape
+from il_fly.waypoints.formats.translation import read_inav
 from il_fly.waypoints.items import Datum
-from il_fly.waypoints.route import Point, Route, line_route
+from il_fly.waypoints.plan import Plan
 
 _KML_DATUMS = {
     **dict.fromkeys(("", "clamptoground", "clamptoseafloor", "clampedtoground"), Datum.NONE),
@@ -20,10 +22,17 @@ _KML_DATUMS = {
     "relativetoground": Datum.TERRAIN,
     "relativetoseafloor": Datum.TERRAIN,
 }
+_KML_KINDS: dict[str, Literal["point", "line", "area"]] = {
+    "linestring": "line",
+    "track": "line",
+    "polygon": "area",
+    "linearring": "area",
+    "point": "point",
+}
 
 
-def read_kmz(data: bytes, limit_bytes: int) -> Route:
-    """The route of the archive's main file. Nothing is unpacked to disk, or past the limit."""
+def read_kmz(data: bytes, limit_bytes: int) -> Plan | list[Shape]:
+    """What is in the archive's main file. Nothing is unpacked to disk, or past the limit."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
@@ -48,68 +57,72 @@ def _unpacked(archive: zipfile.ZipFile, name: str, limit_bytes: int) -> str:
         return decode(file.read(limit_bytes)).strip()
 
 
-def read_xml(text: str) -> Route:
-    """The route of a KML, GPX, DJI or INAV document."""
+def read_xml(text: str) -> Plan | list[Shape]:
+    """What is in a KML, GPX, DJI or INAV document."""
     root = _parsed(text)
     if root.tag == "gpx":
-        return _gpx(root)
+        return list(_gpx(root))
     if root.tag == "mission":
-        return inav.read_mission(root)
+        return read_inav(root)
     if root.tag not in ("kml", "document"):
         raise ValueError("this XML is not KML, GPX, DJI's WPML or an INAV mission")
-    return dji.read_wpml(root) if dji.is_wpml(root) else _kml(root)
+    return dji.read_wpml(root) if dji.is_wpml(root) else list(_kml(root))
 
 
 def _parsed(text: str) -> Element:
     """The tree, with its tags in lower case and without their namespaces."""
+    if "<!ENTITY" in text or "<!ATTLIST" in text:  # either can swell a small file without limit
+        raise ValueError("it declares XML entities, which are not read. Remove its DOCTYPE")
+    parts = text.count("<") - text.count("</") + text.count("=")
+    if parts > MAX_PARTS or text.count(",") > 2 * MAX_PARTS:
+        raise ValueError(f"it has over {MAX_PARTS:,} tags or corners, the limit")
     try:
         # The text is decoded already, so the encoding that it declares no longer holds.
-        root = ElementTree.fromstring(re.sub(r"^<\?xml[^>]*>", "", text))
-    except DefusedXmlException:
-        raise ValueError(
-            "it declares XML entities, which are not read. Remove its DOCTYPE"
-        ) from None
+        root = fromstring(re.sub(r"^<\?xml[^>]*>", "", text))
     except ParseError as error:
         raise ValueError(f"not valid XML: {error}") from None
+    plain = cache(lambda tag: tag.rpartition("}")[2].lower())
     for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2].lower()
+        element.tag = plain(element.tag)
     return root
 
 
-def _kml(root: Element) -> Route:
-    lines = [_kml_points(shape) for tag in ("linestring", "track") for shape in root.iter(tag)]
-    rings = [_kml_points(shape) for shape in root.iter("polygon")]
-    marks = [point for shape in root.iter("point") for point in _kml_points(shape)]
-    return line_route(lines + rings, marks, ring=bool(rings) and not lines)
+def _kml(root: Element) -> Iterator[Shape]:
+    """Lines come before tracks, whatever their order in the file."""
+    facts = {}
+    for mark in (mark for mark in root.iter("placemark") if len(mark)):
+        said = {"name": mark.findtext("name", "")}
+        for entry in (*mark.iterfind("extendeddata/data"), *mark.iterfind("*/*/simpledata")):
+            said[entry.get("name", "").lower()] = entry.findtext("value", entry.text or "").strip()
+        facts |= dict.fromkeys((child for child in mark.iter() if child.tag in _KML_KINDS), said)
+    rings = {ring for polygon in root.iter("polygon") for ring in polygon.iter("linearring")}
+    for tag, kind in _KML_KINDS.items():
+        for shape in (shape for shape in root.iter(tag) if len(shape) and shape not in rings):
+            mode = shape.findtext("altitudemode", "").strip()
+            if (datum := _KML_DATUMS.get(mode.lower())) is None:
+                raise ValueError(f"its altitudeMode is {mode!r:.40}, which is not one of KML's")
+            extrude = {"extrude": shape.findtext("extrude", "").strip() in ("1", "true")}
+            yield Shape(kind, _kml_rings(shape), datum, facts.get(shape, {}) | extrude)
 
 
-def _kml_points(shape: Element) -> list[Point]:
-    mode = shape.findtext("altitudemode", "").strip()
-    if (datum := _KML_DATUMS.get(mode.lower())) is None:
-        raise ValueError(f"its altitudeMode is {mode!r:.40}, which is not one of KML's")
-    listed = re.sub(r"\s*,\s*", ",", shape.findtext(".//coordinates", ""))
-    places = [place.split(",") for place in listed.split()]
-    places += [(place.text or "").split() for place in shape.iter("coord")]
-    points = []
-    for place in places:
-        if len(place) not in (2, 3):
-            raise ValueError(f"{','.join(place)!r:.60} is not longitude,latitude[,altitude]")
-        lon_deg, lat_deg, *height_m = map(finite, place)
-        points.append(Point(lat_deg, lon_deg, sum(height_m), datum if height_m else Datum.NONE))
-    return points
+def _kml_rings(shape: Element) -> list[list[str]]:
+    holes = shape.findall("innerboundaryis/linearring/coordinates")
+    outer = shape.find("outerboundaryis/linearring/coordinates")
+    listed = [shape.find(".//coordinates") if outer is None else outer, *holes]
+    texts = ("" if ring is None else ring.text or "" for ring in listed)
+    rings = [" ".join(text.split()).replace(" ,", ",").replace(", ", ",").split() for text in texts]
+    rings[0] += [",".join((place.text or "").split()) for place in shape.findall("coord")]
+    return rings
 
 
-def _gpx(root: Element) -> Route:
-    lines = [
-        [_gpx_point(point) for point in line.iter(f"{tag}pt")]
-        for tag in ("rte", "trk")
-        for line in root.iter(tag)
-    ]
-    return line_route([line for line in lines if line], [_gpx_point(p) for p in root.iter("wpt")])
+def _gpx(root: Element) -> Iterator[Shape]:
+    for tag in ("rte", "trk"):
+        for line in root.iter(tag):
+            if points := [_gpx_position(point) for point in line.iter(f"{tag}pt")]:
+                yield Shape("line", [points], Datum.SEA, {"name": line.findtext("name", "")})
+    for point in root.iter("wpt"):
+        yield Shape("point", [[_gpx_position(point)]], Datum.SEA)
 
 
-def _gpx_point(point: Element) -> Point:
-    lat_deg, lon_deg = finite(point.attrib["lat"]), finite(point.attrib["lon"])
-    if elevation := point.findtext("ele", "").strip():
-        return Point(lat_deg, lon_deg, finite(elevation), Datum.SEA)
-    return Point(lat_deg, lon_deg)
+def _gpx_position(point: Element) -> tuple[str, str, str | None]:
+    return point.attrib["lon"], point.attrib["lat"], point.findtext("ele", "").strip() or None

@@ -9,7 +9,7 @@ import yaml
 
 import il_fly
 from il_fly.mission.file import load_mission, save_mission
-from il_fly.mission.remarks import duty_remarks, plan_remarks
+from il_fly.mission.intent import duty_remarks, plan_remarks
 from il_fly.waypoints.commands import change_speed, jump, land, takeoff
 from il_fly.waypoints.formats.qgc import plan_text
 from il_fly.waypoints.formats.wpl import wpl_text
@@ -49,6 +49,7 @@ def limits(mission):
         ((change_speed(2), A, B, change_speed(8), C, D), 8, [2, FREE, FREE]),
         ((A, B, change_speed(2), C, D), 10, [FREE, 2, 2]),
         ((change_speed(4), A, do(206, 8), B, C, do(206, 0), D), 4, [4, 4, FREE]),
+        ((change_speed(4), A, PHOTO, B, PHOTO, C, PHOTO, D), 4, [4, 4, FREE]),
         ((change_speed(6), A, do(114, 50), do(211, 1, 0), B, C, D), 6, [6, FREE, FREE]),
         ((change_speed(6), A, B, do(112, 3), do(205, -45), C, D), 6, [FREE, 6, FREE]),
         ((change_speed(8), A, B, C, change_speed(3), D, jump(4, 1)), 8, [FREE, 3, 3]),
@@ -68,6 +69,12 @@ def test_a_limit_has_its_reason_and_deleting_its_line_frees_it(made, tmp_path):
     assert limits(freed) == limits(load_mission(tmp_path / "saved.yaml")) == [FREE] * 3
     assert "The plan limits the legs from point 3 to 4 to 3 m/s" in " ".join(plan_remarks(freed))
     assert "The plan limits" not in " ".join(plan_remarks(kept))
+
+
+def test_every_raised_limit_is_named(made):
+    items = [one for k in range(9) for one in (point(50 * k, 0), change_speed(9 - k))]
+    freed = made(*items, point(450, 0), edit=lambda text: re.sub(".*limit_mps.*", "", text))
+    assert sum("The plan limits" in remark for remark in plan_remarks(freed)) == 8
 
 
 def test_a_mission_from_before_duties_has_those_of_its_plan(made):
@@ -137,26 +144,26 @@ def test_a_mistake_in_a_duty_is_named(write, duty, message):
         load_mission(write("m.yaml", f"path: {{points: [[0, 0], [9, 0]]}}\nduties: [{duty}]"))
 
 
-def test_cues_are_camera_and_gimbal_commands_at_their_places(made):
+def test_camera_and_gimbal_commands_are_at_their_places(made):
     items = (do(205, -90), A, do(206, 8), B, do(114, 20), PHOTO, do(183, 9, 1900), C, D)
     mission = made(*items, do(206, 0), HOMEWARD)
     camera_commands = [
-        (round(cue.axis_m), cue.command, cue.stop and cue.stop[1:4])
-        for cue in mission.camera_commands
+        (round(command.axis_m), command.command, command.stop and command.stop[1:4])
+        for command in mission.camera_commands
     ]
     stop = (206, 2, (0,) * 7)
     assert camera_commands == [(0, 205, None), (0, 206, stop), (340, 203, None), (660, 206, None)]
     assert mission.undone == ("`run` will not work the servo (item 8 of the plan).",)
 
 
-def test_a_cue_keeps_its_side_of_a_wait(made):
+def test_a_camera_command_keeps_its_side_of_a_wait(made):
     mission = made(A, B, do(2500), do(93, 10), do(2501), C)
-    assert [cue.after_wait for cue in mission.camera_commands] == [False, True]
+    assert [command.after_wait for command in mission.camera_commands] == [False, True]
 
 
-def test_a_circuits_cues_come_once_a_lap(made):
+def test_a_circuits_camera_commands_come_once_a_lap(made):
     mission = made(A, do(206, 8), B, PHOTO, C, D, jump(2, 3), do(206, 0), HOMEWARD)
-    assert [round(cue.axis_m) for cue in mission.camera_commands] == [0, 300, 720]
+    assert [round(command.axis_m) for command in mission.camera_commands] == [0, 300, 720]
 
 
 @pytest.mark.parametrize(
@@ -168,10 +175,10 @@ def test_a_circuits_cues_come_once_a_lap(made):
         (lambda points: points[::-1], []),
     ],
 )
-def test_cues_follow_an_edited_route_or_are_given_up(made, change, places_m):
+def test_camera_commands_follow_an_edited_route_or_are_given_up(made, change, places_m):
     mission = made(A, B, PHOTO, C, D)
     edited = mission.changed(path={"points": change(list(mission.path.points))})
-    assert [round(cue.axis_m) for cue in edited.camera_commands] == places_m
+    assert [round(command.axis_m) for command in edited.camera_commands] == places_m
     assert bool(edited.undone) == (not places_m)
 
 

@@ -7,6 +7,9 @@ import pytest
 
 import il_fly
 from il_fly.mission.file import load_mission
+from il_fly.mission.intent import plan_remarks
+from il_fly.waypoints.acceptance import for_autopilot
+from il_fly.waypoints.interpreter import interpret
 from tests.plans.field import at
 
 CORNERS = [(0, 0), (300, 0), (300, 60), (0, 60)]
@@ -102,7 +105,7 @@ def test_djis_speeds_waits_and_pictures(made):
     mission = made(waylines(extras=extras))
     assert mission.shape.duties.limit_mps.tolist() == [8, FREE, 2]
     assert mission.shape.duties.wait_s.tolist() == [0, 7, 0, 0]
-    assert [(round(cue.axis_m), cue.params[0]) for cue in mission.camera_commands] == [
+    assert [(round(command.axis_m), command.params[0]) for command in mission.camera_commands] == [
         (0, 12),
         (300, 0),
     ]
@@ -128,6 +131,44 @@ def test_litchis_speeds_waits_and_pictures(made):
     mission = made(litchi(*rows), "r.csv")
     assert mission.shape.duties.limit_mps.tolist() == [FREE, 3, 9]
     assert mission.shape.duties.wait_s.tolist() == [0, 2.5, 0, 0]
+
+
+def shots(mission, autopilot):
+    """The heading, and the point looked at, as each photo is taken."""
+    flown = interpret(for_autopilot(mission.source_plan, autopilot)[0])
+    photos = [action for action in flown.actions if flown.plan.items[action.item].command == 203]
+    arrivals = [flown.legs[action.leg - (not action.along_m)] for action in photos]
+    return [
+        (leg.heading_deg, leg.look_at_m and np.round(leg.look_at_m).tolist()) for leg in arrivals
+    ]
+
+
+def photo_rows(columns, *rows):
+    lines = (f"{lat},{lon},20,1,{row}" for (lat, lon), row in zip(PLACES, rows, strict=True))
+    return "\n".join((f"latitude,longitude,altitude(m),actiontype1,{columns}", *lines))
+
+
+@pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
+def test_litchis_heading_and_point_of_interest_aim_every_photo(made, autopilot):
+    mission = made(photo_rows("heading(deg)", *["270"] * 4), "r.csv")
+    assert (shots(mission, autopilot), mission.plan.lost) == ([(270, None)] * 4, ())
+    np.testing.assert_allclose(np.degrees(mission.shape.duties.heading_rad), 270)
+    columns = "heading(deg),gimbalmode,poi_latitude,poi_longitude,poi_altitude(m)"
+    mission = made(photo_rows(columns, *["0,1,{},{},5".format(*at(150, 30))] * 4), "r.csv")
+    assert shots(mission, autopilot) == [(None, [150, 30, -5])] * 4
+
+
+def test_all_that_litchi_does_at_the_last_waypoint_is_run(made):
+    columns = "gimbalmode,gimbalpitchangle,actiontype2,actionparam2,actiontype3"
+    mission = made(photo_rows(columns, *["2,-30,-1,0,-1"] * 3, "2,-60,5,-90,1"), "r.csv")
+    assert (len(shots(mission, "ardupilot")), mission.itinerary.skipped) == (5, ())
+
+
+def test_what_a_translation_lost_stays_in_the_mission(made):
+    mission = made(photo_rows("heading(deg),curvesize(m)", "0,0", "90,20", "90,0", "90,0"), "r.csv")
+    (lost,) = mission.source_plan.lost
+    assert "change of heading (1)" in lost and "curved turn (1)" in lost
+    assert lost in plan_remarks(mission)
 
 
 def inav(*actions):
@@ -246,6 +287,8 @@ def test_what_cannot_be_flown_is_refused(made, content, message):
         ("ground.gpx", 660, (20, 20), None),
         ("ground.kml", 660, (20, 20), None),
         ("return_row.csv", 660, (20, 20), None),
+        ("../cases2/home_row.waypoints", 660, (20, 20), 720),
+        ("../cases2/rally.plan", 950, (20, 20), 1060),
     ],
 )
 def test_the_shared_cases(data, tmp_path, name, length_m, height_m, whole_m):

@@ -6,6 +6,7 @@ import pytest
 import il_fly
 from il_fly.mission.file import load_mission
 from tests.files.samples import PLACES, ROUTES, item, kml, plan, waypoints, zipped
+from tests.plans.field import at
 
 LEGS = [(0, 0, 30), (100, 0, 30), (100, 100, 30)]
 ENTITY = '<!DOCTYPE kml [<!ENTITY a SYSTEM "secret.txt">]><kml>&a;</kml>'
@@ -55,6 +56,9 @@ def test_a_name_in_a_two_byte_code_page_is_not_an_escape(write):
         ("fenced.plan", plan(waypoints(), geoFence=FENCE), "leaves geofence area 1 by 27"),
         ("entity.kml", ENTITY, "entities"),
         ("bomb.kmz", zipped(" " * 50_000_001), "unpacks to over"),
+        ("tags.kmz", zipped(f"<kml>{'<a/>' * 2_600_000}</kml>"), "over 2,500,000 tags"),
+        ("lists.json", "[" + "[]," * 2_600_000, "over 2,500,000 parts"),
+        ("rows.waypoints", "QGC WPL 110\n" + "1\n" * 200_000, "over 100,000 rows"),
         ("deep.geojson", "[" * 100_000, "nested too deeply"),
         ("swapped.csv", "lat,lon\n149.1,-35.3\n149.101,-35.3\n", "swapped"),
         ("degrees.csv", "north_m,east_m\n47.400,8.5\n47.401,8.5\n", "look like degrees"),
@@ -96,6 +100,36 @@ def test_a_polygon_is_a_closed_route(tmp_path, write):
         write("p.json", json.dumps({"type": "Polygon", "coordinates": [ring]})), tmp_path / "m.yaml"
     )
     assert (checked.points, checked.closed) == (3, True)
+    assert "an area of 3 corners, and no line: the route is its edge" in checked.remarks[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "datum"),
+    [
+        ("simple.plan", {}, "takeoff"),
+        ("r.gpx", {"takeoff_amsl_m": 400}, "sea"),
+        ("r.gpx", {}, "takeoff"),
+    ],
+)
+def test_heights_above_sea_level_are_marked_so(tmp_path, write, name, options, datum):
+    il_fly.init(write(name, ROUTES[name]), tmp_path / "m.yaml", **options)
+    assert load_mission(tmp_path / "m.yaml").datum == datum
+
+
+@pytest.mark.parametrize("turn", [1, -1])
+def test_a_structure_scan_circles_its_outline_on_each_layer(tmp_path, write, turn):
+    camera = {"AdjustedFootprintFrontal": 10, "AdjustedFootprintSide": 7, "DistanceToSurface": 15}
+    scan = {"type": "ComplexItem", "complexItemType": "StructureScan", "version": 3}
+    scan |= {"EntranceAltitude": 50, "GimbalPitch": 0, "Layers": 2, "CameraCalc": camera}
+    scan |= {"ScanBottomAlt": 20, "StructureHeight": 40, "StartFromTop": True}
+    scan["polygon"] = [at(0, 0), at(20, 0), at(20, 20), at(0, 20)][::turn]
+    il_fly.init(write("s.plan", plan([scan])), tmp_path / "m.yaml")
+    mission = load_mission(tmp_path / "m.yaml")
+    ring = [(-15, -15), (35, -15), (35, 35), (-15, 35), (-15, -15)]
+    layers = [(*corner, height_m) for height_m in (35, 25) for corner in ring]
+    entrance = (-15, -15, 50)
+    np.testing.assert_allclose(mission.path.points, [entrance, *layers, entrance], atol=0.02)
+    assert [leg.photo_m for leg in mission.itinerary.legs if leg.working] == [7] * 8
 
 
 def test_init_says_what_it_left_out_and_overwrites_nothing(command, write, tmp_path):

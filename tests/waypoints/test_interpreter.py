@@ -1,16 +1,20 @@
+import contextlib
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from il_fly.waypoints import jumps
 from il_fly.waypoints.commands import change_speed, jump, land, make_item, takeoff, waypoint
+from il_fly.waypoints.equipment import Equipment
 from il_fly.waypoints.formats import read_route
 from il_fly.waypoints.formats.qgc import plan_text
 from il_fly.waypoints.formats.wpl import wpl_text
 from il_fly.waypoints.interpreter import interpret
+from il_fly.waypoints.jumps import unrolled
 from il_fly.waypoints.plan import PlanError
-from il_fly.waypoints.route import route_through
+from il_fly.waypoints.route import match_points, route_through
 from testbed.plans import random_plan
 from tests.plans.field import HOME, HOMEWARD, PHOTO, A, B, C, D, at, do, move, plan, point
 
@@ -151,18 +155,92 @@ def test_what_works_on_a_leg(start, stop, name):
     assert [leg.working for leg in cruises(itinerary)] == [(), (name,), ()]
 
 
+@pytest.mark.parametrize(
+    ("start", "stop"),
+    [
+        (do(206, 8), do(206, 0)),
+        (do(216, 1), do(216, 0)),
+        (do(183, 9, 1900), do(183, 9, 1100)),
+        (do(187, None, 1, *[None] * 4), do(187, None, -1, *[None] * 4)),
+    ],
+)
+def test_what_works_can_be_stopped_and_started_again(start, stop):
+    equipment = Equipment([start, stop])
+    equipment.run(start)
+    assert (equipment.running, equipment.stops) == ([start], [stop])
+
+
+def test_photos_at_successive_waypoints_are_work_unless_it_stops_for_them():
+    def spacing(*items):
+        return [leg.photo_m and round(leg.photo_m) for leg in cruises(interpret(plan(*items)))]
+
+    assert spacing(A, PHOTO, B, PHOTO, C, PHOTO, D, HOMEWARD) == [300, 60, None, None]
+    assert spacing(A, B, do(206, 8), C, do(206, 0), PHOTO, D, PHOTO) == [None, 8, 300]
+    assert spacing(A, point(300, 0, hold_s=2), PHOTO, C, do(93, 2), PHOTO, D) == [None] * 3
+
+
 def test_one_picture_or_one_release_at_a_waypoint_is_no_work_on_the_leg():
     itinerary = interpret(plan(A, PHOTO, B, do(183, 9, 1900), C, do(2000, 0, 0, 1), D))
     assert not any(leg.working for leg in itinerary.legs)
 
 
 @pytest.mark.parametrize(
-    "jumps", [(jump(2, -1),), (jump(2, 32_000),) * 9, (jump(4, 1), D, jump(2, -1))]
+    "loops", [(jump(2, -1),), (jump(2, 32_000), jump(2, -1)), (jump(4, 1), D, jump(2, -1))]
 )
-def test_an_endless_plan_is_known_as_that(jumps):
-    itinerary = interpret(plan(A, B, C, D, *jumps, HOMEWARD))
+def test_an_endless_plan_is_known_as_that(loops):
+    itinerary = interpret(plan(A, B, C, D, *loops, HOMEWARD))
     assert (itinerary.ending, itinerary.flown_m) == ("endless", None)
     assert len(itinerary.legs) < 21_000
+
+
+def test_a_long_loop_is_laid_out_once():
+    items = (A, move(18, 300, 0, 20, 1, 0, 10), PHOTO, C, D)
+    once, twice, often = (interpret(plan(*items, jump(2, n), HOMEWARD)) for n in (1, 2, 32_767))
+    assert often.flown_m == pytest.approx(once.flown_m + 32_766 * (twice.flown_m - once.flown_m))
+    assert sum(often.legs[action.leg].times for action in often.actions) == 32_768
+    assert len(often.legs) <= 2 * len(once.legs)
+    assert route_through(often) == route_through(once)
+
+
+@pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
+def test_folded_passes_are_those_that_would_be_flown(monkeypatch, autopilot):
+    dice, compared = np.random.default_rng(3), 0
+    for _ in range(150):
+        items = [A, PHOTO, B, do(206, 5), C, PHOTO, D, do(206, 0), PHOTO, A]
+        for place in dice.integers(2, 10, 3):
+            items.insert(place, jump(int(dice.integers(2, 14)), int(dice.integers(0, 12))))
+        flights = []
+        for unfolded in (0, 10**6):
+            monkeypatch.setattr(jumps, "_UNFOLDED", unfolded)
+            with contextlib.suppress(PlanError):  # a loop with no waypoint in it
+                flights.append(unrolled(plan(*items), autopilot))
+        assert flights[:1] == flights[1:]
+        compared += bool(flights)
+    assert compared > 100
+
+
+@pytest.mark.parametrize(("rally", "whole_m"), [((300, 120), 420), ((900, 0), 360 + DIAGONAL_M)])
+def test_a_return_is_to_the_nearest_of_home_and_the_rally_points(rally, whole_m):
+    itinerary = interpret(replace(plan(A, B, C, HOMEWARD), rally=((*at(*rally), 30),)))
+    assert (itinerary.flown_m, itinerary.rallies) == (
+        pytest.approx(whole_m, abs=0.1),
+        whole_m < 500,
+    )
+    assert itinerary.rally_m == (pytest.approx((*rally, -30), abs=0.01),)
+
+
+@pytest.mark.parametrize(
+    ("points_m", "numbers"),
+    [
+        ([(0, 0), (300, 0), (300, 60), (0, 60), (0, 0)], [0, 1, 2, 3, 4, 5]),
+        ([(0, 0), (300, 0), (300, 60), (0, 60)], [0, 1, 2, 3, 4, 4]),
+        ([(0, 0), (9, 9), (300, 0), (300, 60), (0, 66), (0, 0)], [0, 2, 3, 4, 5, 6]),
+        ([(0, 0), (300, 60), (0, 60), (0, 0)], [0, 0, 1, 2, 3, 4]),
+    ],
+)
+def test_a_plans_points_are_found_among_edited_ones(points_m, numbers):
+    course = route_through(interpret(plan(A, B, C, D, A)))
+    assert match_points(course, [(*place, -20) for place in points_m]).tolist() == numbers
 
 
 def test_an_inner_jump_is_used_up_on_the_first_pass():
@@ -178,6 +256,8 @@ def test_an_inner_jump_is_used_up_on_the_first_pass():
         (do(601, 3, 1), "not in the plan"),
         (waypoint(8.5, 47.4, 20), "km from the plan's home.*swapped"),
         (waypoint(-47.4, -171.5, 20), "km from the plan's home"),
+        (point(300, 60, hold_s=1e9), r"item 4 .* waits for 1e\+09 s, which is over a day"),
+        (do(93, 1e9), "over a day"),
         (do(92, 1), "handover to a companion computer, command 92"),
         (do(33), "navigation command, command 33"),
         (do(42703, 5), "attitude to hold"),
@@ -197,7 +277,7 @@ def test_what_cannot_be_told_is_refused_by_name(item, message):
         ("px4", (A, move(82, 300, 0, 20)), "does not take item 3 (spline"),
         ("px4", (A, waypoint(0, 0, 40), B), "needs a latitude"),
         ("ardupilot", (A, move(19, 300, 0, 20, 5, 0, 0, None)), "needs a number"),
-        ("ardupilot", (PHOTO, A, B, jump(2, 1), C), "strays at item 5"),
+        ("ardupilot", (PHOTO, A, B, jump(2, 1), C), "leaves its path at item 5"),
         ("ardupilot", (A, move(94, 300, 0, 50)), "stalls at item 3"),
     ],
 )
