@@ -11,9 +11,9 @@ import numpy as np
 
 from il_fly.guidance.follower import Follower
 from il_fly.guidance.laws import Gains
-from il_fly.guidance.level import capped, capped_along, dot
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
+from il_fly.guidance.response import capped, capped_along, dot
 from il_fly.logs.laps.track import Commands, Track
 from il_fly.sim.noise import Wander, Wind
 from il_fly.units import G_MPS2, accel_at_tilt_mps2
@@ -105,7 +105,7 @@ class VelocityLoop:
 class ShapedLoop(VelocityLoop):
     """As ArduCopter: it chases a target that follows the setpoint with limited jerk.
 
-    While the lean is at its limit, the target does not change in the direction of that lean.
+    While the tilt is at its limit, the target does not change in the direction of that tilt.
     """
 
     drag_per_s: float = 0.15

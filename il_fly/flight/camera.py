@@ -11,8 +11,8 @@ from il_fly.flight.pilot import Step
 from il_fly.flight.supported import Autopilot
 from il_fly.guidance.follower import Demand
 from il_fly.mavlink_codes import Result
-from il_fly.mission.camera_commands import CameraCommand
 from il_fly.mission.model import Mission
+from il_fly.mission.plan import CameraCommand
 from il_fly.waypoints.commands import DIGICAM_CONTROL, START_PHOTOS
 
 _AT_WAIT_M, _NEAR_M = 0.05, 1.0

@@ -8,23 +8,23 @@ from copy import copy
 from typing import NamedTuple
 
 from il_fly.arrays import Vector
-from il_fly.guidance.course import JUST_M, ProfileTable, Situation, between
+from il_fly.guidance.course import JUST_M, ProfileTable, Situation, Stops, between
 from il_fly.guidance.joining import Change, Stage, plan_change
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
-from il_fly.guidance.nose import Nose
 from il_fly.guidance.pace import Pace
 from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Compensator
-from il_fly.guidance.resuming import stays_inside
-from il_fly.guidance.setpoint import Helm
-from il_fly.guidance.stops import Stops
+from il_fly.guidance.setpoint import Helm, Nose
 from il_fly.route.projection import Projection, Projector
 
 _MAX_STEP_S = 0.2  # after a gap in position, limits still apply as if to one short step
 _GAP_S = 0.5  # after this, the vehicle's own motion says more than the last setpoint does
-_ARRIVED_M = 0.3
-_REST_MPS = 0.4
+_ARRIVED_M, _REST_MPS = 0.3, 0.4  # what a hover by GPS settles within
+_SPARE_M = 0.25  # from the wall, for what a rehearsal's plain vehicle leaves out
+_NARROW_M = 1.0  # in a tube of smaller radius, those three shrink in proportion
+_REHEARSAL_STEP_S, _REHEARSAL_STEPS = 0.15, 20  # three seconds, in which guidance has recovered
+_GAIN_PER_S, _LAG_S = 1.8, 0.3  # of PX4's default velocity loop
 _NOTICE_S = 2.0  # from preparing a change of line to its start; doubled whenever it is too short
 _LATE_MPS = 0.5  # above the speed from which the lap's end can be stopped at
 _TRAILING_M = 1.0  # the most that the measured place may trail its forecast, beyond the delay
@@ -67,6 +67,7 @@ class Follower:
         self.braking = False
         self._limits, self._gains = limits, gains
         self._course = course = ProfileTable(profile, limits)
+        self._scale = min(float(profile.line.radius_m.min()) / _NARROW_M, 1.0)
         self._stages: list[Stage] = []
         self._stops, self._pace = Stops(course, start_l_m), Pace(limits, gains)
         self._helm = Helm(limits, gains, compensator or Compensator())
@@ -129,18 +130,29 @@ class Follower:
         return True
 
     def can_resume(self, ned_m: Vector, v_mps: Vector) -> bool:
-        """Whether, after a gap in setpoints, a vehicle in this state can be kept in the tube."""
+        """Whether, after a gap in setpoints, a vehicle in this state can be kept in the tube.
+
+        The next seconds are rehearsed on a plain vehicle: ȧ = (gain (u − v) + a_sent − a) / lag.
+        """
         trial, start_s = copy(self), (self._t_s or 0.0) + 2 * _GAP_S
         trial._stops, trial._pace = copy(self._stops), copy(self._pace)
         trial._nose = copy(self._nose)
         trial._projector, trial._forecaster = copy(self._projector), copy(self._forecaster)
         trial._helm, trial._t_s = Helm(self._limits, self._gains, None), self._t_s or 0.0
 
-        def answer(t_s: float, at_m: Vector, at_mps: Vector) -> tuple[Vector, Vector, float]:
-            command = trial.step(start_s + t_s, at_m, at_mps)
-            return command.v_mps, command.a_mps2, command.place.wall_m
-
-        return stays_inside(answer, ned_m, v_mps, self._gains.delay_s)
+        at_m, at_mps, a_mps2, dt_s = list(ned_m), list(v_mps), [0.0, 0.0, 0.0], _REHEARSAL_STEP_S
+        share = dt_s / (_LAG_S + self._gains.delay_s)
+        for step in range(_REHEARSAL_STEPS):
+            (n, e, d), (vn, ve, vd) = at_m, at_mps
+            sent = trial.step(start_s + step * dt_s, (n, e, d), (vn, ve, vd))
+            if not sent.place.wall_m > self._scale * _SPARE_M:
+                return False
+            for i in range(3):
+                wish_mps2 = _GAIN_PER_S * (sent.v_mps[i] - at_mps[i]) + sent.a_mps2[i]
+                a_mps2[i] += share * (wish_mps2 - a_mps2[i])
+                at_m[i] += (at_mps[i] + a_mps2[i] * dt_s / 2) * dt_s
+                at_mps[i] += a_mps2[i] * dt_s
+        return True
 
     def step(
         self, t_s: float, ned_m: Vector, v_mps: Vector, attitude_rad: Vector | None = None
@@ -154,12 +166,13 @@ class Follower:
         self.braking |= place.lap > self._brake_after_lap
         if gap_s > _GAP_S:
             along_mps = Situation.of(course, place, math.inf, v_mps).along_mps
-            pace.speed_mps, pace.push_mps2 = min(max(along_mps, 0.0), self._limits.max_mps), 0.0
+            pace.speed_mps, pace.accel_mps2 = min(max(along_mps, 0.0), self._limits.max_mps), 0.0
             self._helm.resume(v_mps)
         v_mps = self._helm.sense(ned_m, v_mps, attitude_rad, dt_s)
 
-        resting = math.hypot(*v_mps) < _REST_MPS and abs(pace.speed_mps) < _REST_MPS
-        arrived = resting and abs(self._stops.next_m(course) - course.run_m(place)) < _ARRIVED_M
+        resting = max(math.hypot(*v_mps), abs(pace.speed_mps)) < self._scale * _REST_MPS
+        left_m = self._stops.next_m(course) - course.run_m(place)
+        arrived = resting and abs(left_m) < self._scale * _ARRIVED_M
         done = (resting and self.braking) or (arrived and self._stops.only_end_left(course))
         set_mps, set_mps2 = self._steer(ned_m, v_mps, resting, dt_s)
         if not self.braking:
@@ -200,7 +213,7 @@ class Follower:
         target = pace.target(now, plan_mps)
         if self.braking:
             target = target._replace(now_mps=0.0)
-        elif resting and self._nose.astray:
+        elif resting and self._nose.off_heading:
             target = target._replace(now_mps=min(target.now_mps, 0.0))
         return self._helm.steer(now, pace, target, dt_s)
 

@@ -9,7 +9,6 @@ from typing import Literal
 
 from il_fly.guidance.response import Response
 
-_MIN_GAIN_PER_S = 0.6  # a vehicle at rest must still return to the line
 # Lag bounds the gain at speed: for a vehicle that is slow or untried, and for a prompt one.
 _MAX_GAINS_PER_S = (1.0, 1.4)
 _LAG_RAD = 0.4  # of phase that a vehicle's lag may cost the loop
@@ -25,6 +24,8 @@ class Gains:
     kd: float = 0.4
     height_per_s: float = 1.0
     yaw_rate_dps: float = 90.0
+    least_per_s: float = 0.6
+    """The gain at rest, where a vehicle must still return to the line."""
     feedback_share: float = 1.0
     """Scales both gains, for an autopilot that closes a position loop of its own."""
     early_s: float = 0.0
@@ -50,10 +51,10 @@ def error_gain_per_s(
     if response:
         lag_s = max(response.lead_s, gains.delay_s + gains.early_s, _LAG_RAD / prompt_per_s)
         most_per_s = max(most_per_s, _LAG_RAD / lag_s)
-    gain_per_s = min(max(gains.kp_per_m * pace_mps, _MIN_GAIN_PER_S), most_per_s)
+    gain_per_s = max(min(gains.kp_per_m * pace_mps, most_per_s), gains.least_per_s)
     gain_per_s *= gains.feedback_share
     if gains.law == "pd":
         return gain_per_s
-    # k₁ e / (r² − e²) with k₁ = gain × r². The paper's minus sign would push outward, and its
+    # k₁ e / (r² − e²) with k₁ = gain × r². The paper's minus sign would steer outward, and its
     # pole at the wall is cut off so that there is a command at the wall and beyond it.
     return gain_per_s / max(1 - (error_m / room_m) ** 2, 1 / _MAX_BARRIER_RISE)

@@ -96,7 +96,7 @@ def _ramp(wish: Floats, bends: Floats, spans_m: Floats, most: float) -> Floats:
 
 
 def _reach(before: float, span_m: float, bend: float, next_bend: float, most2: float) -> float:
-    """The most v² at the next point, given v² here. The push is Δv² / span, with span = 2 Δl."""
+    """The most v² at the next point, given v² here. a = Δv² / span, with span = 2 Δl."""
     # No max() or min(): they would take half the time of this, the planners' innermost loop.
     spare = most2 - (before * bend) ** 2
     # At the next point the turn depends on the answer, which makes the limit a quadratic.

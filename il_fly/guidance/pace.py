@@ -23,16 +23,16 @@ _SETTLING_S = 0.67  # of the last metres to a stop
 _BACKING_MPS = 1.0  # to a stop that was overshot. Any faster, and a slow vehicle swings ever wider
 _SETTLING_DELAYS = 1.5  # a slow link needs longer, or it swings
 _DRIFT_S = 0.6  # for which a vehicle drifts on before a correction bites
-_WALL_HORIZONS_S = (0.0, 0.6, 1.2)
+_WALL_HORIZONS_S = (0.0, 0.6, 1.2)  # now, and one and two such drifts ahead
 _RECOVERY_PER_S = 0.15  # speed returns slowly after the wall, or the two would take turns
 _SLOW_FROM, _SLOWEST_AT = 0.5, 0.9  # shares of the room between line and wall
-_SLOWEST_SHARE = 0.25  # of the speed
+_SLOWEST_SHARE = 0.25  # of the speed, which still makes headway
 # Of an autopilot's jerk limit. It needs the rest to catch up, and is slower to ease off.
 _RISING_SHARE, _EASING_SHARE = 0.8, 0.3
 
 
 class Target(NamedTuple):
-    """The speed to aim for, and the plan's a crest later, which a rising push may run on to."""
+    """The speed to aim for, and the plan's a crest later, up to which speed may be gained."""
 
     now_mps: float
     later_mps: float
@@ -42,7 +42,7 @@ class Pace:
     """Moves towards a target speed within the acceleration limit."""
 
     def __init__(self, limits: Limits, gains: Gains) -> None:
-        self.speed_mps = self.push_mps2 = 0.0
+        self.speed_mps = self.accel_mps2 = 0.0
         self.share = 1.0
         """Of the plan's speed. It falls near the wall, and returns slowly."""
         self._limits, self._gains = limits, gains
@@ -67,7 +67,7 @@ class Pace:
         now_mps = min(
             self.share * planned_mps,
             now.course.line.limit_mps.item(now.place.segment),
-            self._stopping_mps(now.until_m - now.run_m - moving_mps * early_s, now.along_mps),
+            max(self._stopping_mps(now), -_BACKING_MPS),
             moving_mps + _MAX_AHEAD_MPS,
         )
         return Target(now_mps, self.share * later_mps)
@@ -75,41 +75,46 @@ class Pace:
     def advance(
         self, now: Situation, target: Target, turn_mps2: float, tilt_mps2: float, dt_s: float
     ) -> None:
-        """Move towards the target, with what the turn leaves over and the lean allows."""
+        """Move towards the target, with what the turn leaves over and the tilt allows."""
         most = self._limits.accel_mps2
         spare = math.sqrt(max(most * most - turn_mps2 * turn_mps2, 0.0))
-        # Want of lean slows the vehicle, but never stops it or turns it back.
+        # Want of tilt slows the vehicle, but never stops it or turns it back.
         tilt_mps2 = max(tilt_mps2, (self._limits.min_mps - self.speed_mps) / PREVIEW_S)
         wish = min((target.now_mps - self.speed_mps) / PREVIEW_S, tilt_mps2)
         wish = min(wish, self._smooth_mps2(max(target.now_mps, target.later_mps), dt_s))
         late = now.along_mps > between(now.course.plan_mps, now.place.segment, now.place.share)
         slowing = max(spare * (_LATE_SHARE if late else 1), _SLOWING_SHARE * most)
-        self.push_mps2 = min(max(wish, -slowing), spare)
-        self.speed_mps += self.push_mps2 * dt_s
+        self.accel_mps2 = min(max(wish, -slowing), spare)
+        self.speed_mps += self.accel_mps2 * dt_s
 
     def _smooth_mps2(self, top_mps: float, dt_s: float) -> float:
-        """The most push that an autopilot with a jerk limit j can follow on its way to `top_mps`.
+        """The most acceleration that an autopilot with jerk limit j follows on to `top_mps`.
 
-        Asked for more, it falls behind, pushes harder to catch up, and cannot ease off in time.
-        Easing off a push a gains another a² / 2j of speed.
+        Asked for more, it falls behind, speeds up to catch up, and cannot ease off in time.
+        Easing off an acceleration a gains another a² / 2j of speed.
         """
         if (jerk_mps3 := self._gains.jerk_mps3) is None:
             return math.inf
-        rising_mps2 = max(self.push_mps2, 0.0) + _RISING_SHARE * jerk_mps3 * dt_s
+        rising_mps2 = max(self.accel_mps2, 0.0) + _RISING_SHARE * jerk_mps3 * dt_s
         to_gain_mps = max(top_mps - self.speed_mps, 0.0)
         return min(rising_mps2, math.sqrt(2 * _EASING_SHARE * jerk_mps3 * to_gain_mps))
 
-    def _stopping_mps(self, left_m: float, along_mps: float) -> float:
-        """The speed from which to come to rest in this distance. Negative once it is passed."""
+    def pull_back_mps(self, now: Situation) -> float:
+        """Past a stop, how much harder than the pace to ask the vehicle back.
+
+        A velocity loop that has learned the drag of the cruise drives on, so what is lacking is
+        asked for again. A position loop does that by itself.
+        """
+        if self._gains.holds_position:
+            return 0.0
+        return max(min(-self._stopping_mps(now) - _BACKING_MPS, now.along_mps + _BACKING_MPS), 0.0)
+
+    def _stopping_mps(self, now: Situation) -> float:
+        """The speed from which to come to rest at the next stop. Negative once it is passed."""
+        left_m = now.until_m - now.run_m - max(now.along_mps, 0.0) * (PREVIEW_S + self._early_s)
         braking_mps = math.sqrt(2 * _STOPPING_SHARE * self._limits.accel_mps2 * abs(left_m))
         settling_mps = abs(left_m) / (_SETTLING_S + _SETTLING_DELAYS * self._gains.delay_s)
-        speed_mps = min(braking_mps, settling_mps)
-        if left_m >= 0:
-            return speed_mps
-        # A velocity loop that has learned the drag of the cruise pushes on, so ask for what is
-        # lacking again. A position loop does that by itself.
-        lacking_mps = 0.0 if self._gains.holds_position else max(along_mps + _BACKING_MPS, 0.0)
-        return -min(speed_mps, _BACKING_MPS + lacking_mps)
+        return math.copysign(min(braking_mps, settling_mps), left_m)
 
 
 def _room_taken(now: Situation, ahead_s: float) -> float:

@@ -4,18 +4,50 @@ Two kinds of trailing cover the autopilots flown. A slow velocity loop is behind
 the command leads by `lead_s × acceleration`. And a loop whose integrator has to learn each new
 drag is behind by a share of any recent change in velocity, for as long as that takes. If the
 airframe is lopsided, or its compass is out, a part of that (`side_share`) is to the right.
+
+Level vectors are complex numbers: north + i east.
 """
 
 import math
 from typing import NamedTuple
 
-from il_fly.guidance.level import dot
+from il_fly.arrays import Vector
 
 MEMORY_S = 4.5
 """How long the integrator takes: P over I of PX4's default velocity loop."""
 TELLING_MPS = 1.5
 """Slower than this, the error is that of settling on a point, which more lead would feed."""
 _LEAD_RATE_PER_S, _DRAG_RATE_PER_S = 0.7, 0.5  # so that the first ramp and turn teach most of it
+_SLIP_LAG_S = 0.3  # τ: a few positions, to average their noise
+_MOST_SLIP_MPS = 1.0  # more is a jump in the estimate, which is no reason to move
+LEVEL_ENOUGH = 0.3
+"""The level part of a direction, below which it has no heading and takes little tilt."""
+
+
+def level(vector: Vector) -> complex:
+    """The level part of north, east and down."""
+    return complex(vector[0], vector[1])
+
+
+def capped(vector: complex, most: float) -> complex:
+    """The paper's sat(): the same direction, at most `most` long."""
+    return vector if abs(vector) <= most else vector * most / abs(vector)
+
+
+def capped_along(vector: complex, way: complex, most: float) -> complex:
+    """At most `most` long, by giving up the part along `way` before the part across it."""
+    if abs(vector) <= most or not way:
+        return capped(vector, most)
+    unit = way / abs(way)
+    parts = vector / unit
+    across = min(max(parts.imag, -most), most)
+    along = math.copysign(math.sqrt(most * most - across * across), parts.real)
+    return complex(along, across) * unit
+
+
+def dot(a: complex, b: complex) -> float:
+    """The dot product."""
+    return a.real * b.real + a.imag * b.imag
 
 
 class Response(NamedTuple):
@@ -37,7 +69,7 @@ def bounded(*values: float) -> Response:
 
 
 class Compensator:
-    """Lasts a whole flight. Vectors are complex: north + i east."""
+    """Lasts a whole flight."""
 
     def __init__(self) -> None:
         self._response = Response()
@@ -69,3 +101,30 @@ class Compensator:
 def _along(error: complex, cause: complex) -> float:
     """How many of `cause` the error is, fading to nothing where the cause is slight."""
     return dot(error, cause) / (1 + abs(cause) ** 2)
+
+
+class Slip:
+    """The part of the vehicle's motion that its reported velocity leaves out.
+
+    An autopilot steers by its estimate of velocity, which can be half a metre a second from the
+    rate at which its estimate of position moves. The line is held in position, so the difference
+    would become an error. It never repeats, and so is measured in flight:
+
+        slip = (p − p̂) / τ,    dp̂/dt = v + slip
+    """
+
+    def __init__(self) -> None:
+        self.v_mps = 0j
+        self._expected_m: complex | None = None
+        self._reported_mps = 0j
+
+    def update(self, ned_m: Vector, v_mps: Vector, dt_s: float) -> Vector:
+        """Take the next report, and return the velocity at which its position moves."""
+        at_m, reported_mps = level(ned_m), level(v_mps)
+        if self._expected_m is not None:
+            moved_m = (self._reported_mps + reported_mps) / 2 * dt_s
+            self.v_mps = capped(
+                (at_m - self._expected_m - moved_m) / (_SLIP_LAG_S + dt_s), _MOST_SLIP_MPS
+            )
+        self._expected_m, self._reported_mps = at_m - self.v_mps * _SLIP_LAG_S, reported_mps
+        return v_mps[0] + self.v_mps.real, v_mps[1] + self.v_mps.imag, v_mps[2]

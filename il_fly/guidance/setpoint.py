@@ -1,27 +1,35 @@
 """From the motion wanted to the setpoint that makes it. Level vectors are north + i east.
 
 velocity     = pace · way + correction + the response's extra − slip
-acceleration = turn + push · way, a moment ahead
+acceleration = turn + acceleration · way, a moment ahead
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
 from il_fly.arrays import Vector
 from il_fly.guidance.course import Situation, between
 from il_fly.guidance.laws import Gains, error_gain_per_s
-from il_fly.guidance.level import capped, capped_along, dot, level
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.pace import PREVIEW_S, Pace, Target
-from il_fly.guidance.response import Compensator
-from il_fly.guidance.slip import Slip
-from il_fly.guidance.tilt import Lean
+from il_fly.guidance.response import (
+    LEVEL_ENOUGH,
+    Compensator,
+    Slip,
+    capped,
+    capped_along,
+    dot,
+    level,
+)
+from il_fly.guidance.tilt import TiltBudget
 
 _TURN_SPAN_S = 0.5  # a turn is averaged over this: it moves the path by a T²/24, a few centimetres
-_LEAN_PREVIEW_S = 0.65  # time to ease off before a turn needs the lean
-_MAX_CORRECTION_MPS = 3.0
+_TILT_PREVIEW_S = 0.65  # time to ease off before a turn needs the tilt
+_MAX_CORRECTION_MPS = 3.0  # on PX4 a step of this asks for over half of its full tilt
 _CHANGE_SHARE = 1.5  # of the acceleration limit, since the plan alone may use all of it
-_VERTICAL_SPARE_MPS = 0.5
+_VERTICAL_SPARE_MPS = 0.5  # beyond the planned climb and descent, to correct the height
+_ON_HEADING_RAD = 0.1  # about what a compass is good to
 _LEAST_LEVEL_MPS = 0.5  # so that a climb at the speed limit still holds its line
 _MOST_SHAPED_LEAD_S = 0.1  # a jerk limit looks like lag, but leading it only makes it overshoot
 _FED_DELAYS = 0.7  # the mean age of the setpoints on their way, and a little more
@@ -40,19 +48,19 @@ class Helm:
 
     def __init__(self, limits: Limits, gains: Gains, compensator: Compensator | None) -> None:
         self._limits, self._gains, self._compensator = limits, gains, compensator
-        self._slip, self._lean = Slip(), Lean(gains.max_tilt_rad)
+        self._slip, self._tilt = Slip(), TiltBudget(gains.max_tilt_rad)
         self._sent_mps = self._fed_mps2 = 0j
 
     def resume(self, v_mps: Vector) -> None:
         """After a gap, go on from how the vehicle is really moving."""
         self._slip, self._sent_mps = Slip(), level(v_mps)
-        self._lean.known = False
+        self._tilt.known = False
 
     def sense(
         self, ned_m: Vector, v_mps: Vector, attitude_rad: Vector | None, dt_s: float
     ) -> Vector:
         """Take the vehicle's report, and return the velocity at which its position moves."""
-        self._lean.update(attitude_rad, level(v_mps), dt_s)
+        self._tilt.update(attitude_rad, level(v_mps), dt_s)
         return self._slip.update(ned_m, v_mps, dt_s)
 
     def after_delay(self, ned_m: Vector, v_mps: Vector) -> tuple[Vector, Vector]:
@@ -68,10 +76,10 @@ class Helm:
         self, now: Situation, pace: Pace, target: Target, dt_s: float
     ) -> tuple[Vector, Vector]:
         """Advance the pace, and return the velocity and acceleration to send."""
-        turn = _turn_ahead(now, pace.push_mps2, PREVIEW_S)
-        tilt_mps2 = self._most_push_mps2(now, pace, turn)
+        turn = _turn_ahead(now, pace.accel_mps2, PREVIEW_S)
+        tilt_mps2 = self._most_accel_mps2(now, pace, turn)
         pace.advance(now, target, abs(turn.level_mps2), tilt_mps2, dt_s)
-        a_mps2 = turn.level_mps2 + pace.push_mps2 * turn.way
+        a_mps2 = turn.level_mps2 + pace.accel_mps2 * turn.way
         a_mps2 = capped_along(a_mps2, turn.way, self._limits.accel_mps2)
         # The mean of what is on its way. The newest alone would feed back on itself, and chatter.
         fresh = dt_s / (dt_s + _FED_DELAYS * self._gains.delay_s + 1e-9)
@@ -79,18 +87,19 @@ class Helm:
 
         wish_mps = self._converging_mps(now, pace, dt_s)
         wish_mps += self._extra_mps(now, pace, a_mps2, dt_s) - self._slip.v_mps
+        wish_mps -= pace.pull_back_mps(now) * level(now.way)
         down_mps = self._down_mps(now, pace)
         most_mps = math.sqrt(max(self._limits.max_mps**2 - down_mps**2, _LEAST_LEVEL_MPS**2))
         v_mps = capped_along(wish_mps, level(now.way), most_mps)
-        down_mps2 = turn.down_mps2 + pace.push_mps2 * now.way[2]
+        down_mps2 = turn.down_mps2 + pace.accel_mps2 * now.way[2]
         return (v_mps.real, v_mps.imag, down_mps), (a_mps2.real, a_mps2.imag, down_mps2)
 
-    def _most_push_mps2(self, now: Situation, pace: Pace, turn: _Turn) -> float:
-        if not self._lean.known:
+    def _most_accel_mps2(self, now: Situation, pace: Pace, turn: _Turn) -> float:
+        if not self._tilt.known:
             return math.inf
         return min(
-            self._lean.most_push_mps2(one.way, max(now.along_mps, pace.speed_mps), one.level_mps2)
-            for one in (turn, _turn_ahead(now, pace.push_mps2, _LEAN_PREVIEW_S))
+            self._tilt.most_accel_mps2(one.way, max(now.along_mps, pace.speed_mps), one.level_mps2)
+            for one in (turn, _turn_ahead(now, pace.accel_mps2, _TILT_PREVIEW_S))
         )
 
     def _converging_mps(self, now: Situation, pace: Pace, dt_s: float) -> complex:
@@ -125,17 +134,17 @@ class Helm:
         return min(down_mps, self._limits.descent_mps + _VERTICAL_SPARE_MPS)
 
 
-def _turn_ahead(now: Situation, push_mps2: float, ahead_s: float) -> _Turn:
+def _turn_ahead(now: Situation, accel_mps2: float, ahead_s: float) -> _Turn:
     """The turn that the vehicle will be in, if it goes on changing speed as it is."""
     course, before_mps = now.course, max(now.along_mps, 0.0)
-    speed_mps = max(before_mps + push_mps2 * ahead_s, 0.0)
+    speed_mps = max(before_mps + accel_mps2 * ahead_s, 0.0)
     ahead_m = (before_mps + speed_mps) / 2 * ahead_s
     span_m = max(speed_mps * _TURN_SPAN_S, course.l_m[1])
     n0, e0, d0 = course.tangent(*now.ahead(ahead_m - span_m / 2))
     n1, e1, d1 = course.tangent(*now.ahead(ahead_m + span_m / 2))
     way, scale = complex(n0 + n1, e0 + e1) / 2, speed_mps**2 / span_m
     if dot(way, level(now.way)) <= 0:
-        way = 0j  # beyond a turn-back, a push would undo itself
+        way = 0j  # beyond a turn-back, an acceleration would undo itself
     return _Turn(way, complex(n1 - n0, e1 - e0) * scale, (d1 - d0) * scale)
 
 
@@ -147,3 +156,29 @@ def _trim_mps(now: Situation, pace: Pace) -> complex:
     north, east = (between(part, place.segment, place.share) for part in course.profile.trim_mps.T)
     moving = min(abs(pace.speed_mps) / course.plan_mps.item(place.segment), 1.0)
     return moving * complex(north, east)
+
+
+class Nose:
+    """Points along the path, unless the route fixes a heading, and turns at a limited rate."""
+
+    def __init__(self, yaw_rad: float, rate_dps: float) -> None:
+        self.yaw_rad = yaw_rad
+        self.off_heading = False
+        """Whether it has yet to reach a heading that the route fixes."""
+        self._rate_rad_per_s = math.radians(rate_dps)
+
+    def turn(self, now: Situation, dt_s: float) -> None:
+        """Turn for one step. A fixed heading is begun early, to be in place when its leg is."""
+        course, way = now.course, level(now.way)
+        wish_rad = course.heading_rad(now.place.segment)
+        if math.isnan(wish_rad):
+            half_turn_m = max(now.along_mps, 0.0) * math.pi / self._rate_rad_per_s
+            wish_rad = course.heading_rad(now.ahead(half_turn_m)[0])
+        fixed = not math.isnan(wish_rad)
+        if not fixed:
+            wish_rad = cmath.phase(way) if abs(way) > LEVEL_ENOUGH else self.yaw_rad
+        off_rad = math.remainder(wish_rad - self.yaw_rad, math.tau)
+        most_rad = self._rate_rad_per_s * dt_s
+        self.off_heading = fixed and abs(off_rad) > _ON_HEADING_RAD
+        turned_rad = self.yaw_rad + min(max(off_rad, -most_rad), most_rad)
+        self.yaw_rad = math.remainder(turned_rad, math.tau)

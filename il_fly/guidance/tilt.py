@@ -1,13 +1,13 @@
-"""Keeps some lean in hand for steering.
+"""Keeps some tilt in hand for steering.
 
-At its limit of lean a vehicle cannot correct its course, and ArduCopter stops turning altogether.
-The level part of thrust per unit mass, f = g tan(lean), pays for acceleration and for drag:
+At its limit of tilt a vehicle cannot correct its course, and ArduCopter stops turning altogether.
+The level part of thrust per unit mass, f = g tan(tilt), pays for acceleration and for drag:
 
     f = a + d
 
-So drag is measured as f − a, in whatever wind there is, and the push along the path is held to
+So drag is measured as f − a, in whatever wind there is, and acceleration along the path, a∥, obeys
 
-    |turn + push · way + d| ≤ g tan(most lean) − spare
+    |turn + a∥ · way + d| ≤ g tan(most tilt) − spare
 
 The spare is as large as the gusts have lately been. Level vectors are north + i east.
 """
@@ -16,23 +16,23 @@ import cmath
 import math
 
 from il_fly.arrays import Vector
-from il_fly.guidance.level import LEVEL_ENOUGH, dot
+from il_fly.guidance.response import LEVEL_ENOUGH, dot
 from il_fly.units import G_MPS2, accel_at_tilt_mps2
 
 _DRAG_LAG_S = 0.3  # averages the noise of differencing velocity
 _SWING_S = 1.5  # what changes faster than this is a swing, of speed or of the wind
 _MEMORY_S = 10.0  # over which swings are averaged
-_SPARE_SHARES = (0.05, 0.4)  # of the lean: the least that is kept in hand, and the most
+_SPARE_SHARES = (0.05, 0.4)  # of the tilt: the least that is kept in hand, and the most
 _USUAL_DRAG_PER_S, _USUAL_SWING_M2PS2 = 0.3, 0.3  # a weak prior, for while the speed is steady
 
 
-class Lean:
+class TiltBudget:
     """Measures drag, its slope against velocity, and the gusts."""
 
     def __init__(self, most_rad: float | None) -> None:
         self._most_mps2 = accel_at_tilt_mps2(most_rad) if most_rad else None
         self.known = False
-        """Whether both the lean and its limit are."""
+        """Whether both the tilt and its limit are."""
         self._drag_mps2 = self._mean_drag_mps2 = 0j
         self._v_mps = self._lagged_mps = self._mean_mps = 0j
         # Means of Δd · Δv, of |Δv|², and of |Δd|² once Δv is accounted for.
@@ -53,8 +53,8 @@ class Lean:
         self._v_mps = v_mps
         self._follow_swings(dt_s)
 
-    def most_push_mps2(self, way: complex, speed_mps: float, turn_mps2: complex) -> float:
-        """The most acceleration along `way` that leaves lean in hand. It may be negative."""
+    def most_accel_mps2(self, way: complex, speed_mps: float, turn_mps2: complex) -> float:
+        """The most acceleration along `way` that leaves tilt in hand. It may be negative."""
         if not (self.known and self._most_mps2) or abs(way) < LEVEL_ENOUGH:
             return math.inf
         least_mps2, most_mps2 = (share * self._most_mps2 for share in _SPARE_SHARES)

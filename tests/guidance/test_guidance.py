@@ -56,9 +56,9 @@ def test_any_wish_is_brought_within_the_limits(accel, top, seed):
     wish = np.random.default_rng(seed).uniform(1, 30, 12)
     wish = np.interp(ZIGZAG.l_m, np.linspace(0, ZIGZAG.length_m, 12), wish)
     v = fastest_within(ZIGZAG, wish, limits)
-    push, turn = np.diff(v**2) / (2 * ZIGZAG.step_m), v**2 * ZIGZAG.bend_per_m
+    acceleration, turn = np.diff(v**2) / (2 * ZIGZAG.step_m), v**2 * ZIGZAG.bend_per_m
     assert np.all(v <= np.minimum(wish, top) + 1e-9)
-    assert np.hypot(push, np.maximum(turn[1:], turn[:-1])).max() <= accel * 1.001
+    assert np.hypot(acceleration, np.maximum(turn[1:], turn[:-1])).max() <= accel * 1.001
     assert (v[1:] * -ZIGZAG.direction[:, 2]).max() <= limits.climb_mps + 1e-9
 
 
@@ -224,7 +224,8 @@ def test_an_overshot_end_is_backed_up_to_slowly():
     follower, body = Follower(flat_out(STRAIGHT), Limits(), Gains(), 0, 199), body_on(STRAIGHT)
     body.ned_m[0], body.v_mps[0] = 199, 8
     speeds_mps = []
-    fly(follower, body, lambda _: speeds_mps.append(body.v_mps[0]))
+    commands = fly(follower, body, lambda _: speeds_mps.append(body.v_mps[0]))
+    assert min(c.pace_mps for c in commands) == pytest.approx(-1, abs=0.05)
     assert -1.3 < min(speeds_mps) < -0.8
     assert math.dist(body.ned_m, STRAIGHT.ned_m[-1]) < 0.5
 

@@ -6,11 +6,10 @@ import pytest
 
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
-from il_fly.guidance.response import Response
-from il_fly.guidance.slip import Slip
-from il_fly.guidance.tilt import Lean
+from il_fly.guidance.response import Response, Slip
+from il_fly.guidance.tilt import TiltBudget
 from il_fly.logs.laps.lap import cut_laps
-from il_fly.model.steering import learn_response, steer, tracking_error_m
+from il_fly.model.steering import learn_response, off_line_m, steer, tracking_error_m
 from il_fly.route.line import Line
 from testbed.loops import ShapedLoop, VelocityLoop
 from testbed.plants import line_through
@@ -61,7 +60,7 @@ def test_a_vehicle_that_limits_its_jerk_stops_at_the_end_from_anywhere(
         assert length_m - 0.3 < north_m[-1] <= north_m.max() < length_m + 0.3
 
 
-def test_a_vehicle_asked_for_more_than_its_lean_allows_keeps_enough_to_turn():
+def test_a_vehicle_asked_for_more_than_its_tilt_allows_keeps_enough_to_turn():
     vehicle, profile = ShapedLoop(), replace(FAST, response=Response(0.14, -0.03))
     minded = vehicle.fly(profile)
     assert worst_m(minded) < 0.5
@@ -83,19 +82,20 @@ def test_a_jump_in_position_is_hardly_taken_for_motion():
 
 
 @pytest.mark.parametrize("yaw_rad", [0, 2, -1])
-def test_lean_into_the_wind_leaves_less_for_flying_into_it(yaw_rad):
-    lean, nose = Lean(math.radians(30)), complex(math.cos(yaw_rad), math.sin(yaw_rad))
-    lean.update((0, -math.radians(20), yaw_rad), 0j, 0.05)
-    upwind, downwind = (lean.most_push_mps2(way, 0, 0j) for way in (nose, -nose))
+def test_tilt_into_the_wind_leaves_less_for_flying_into_it(yaw_rad):
+    tilt, nose = TiltBudget(math.radians(30)), complex(math.cos(yaw_rad), math.sin(yaw_rad))
+    tilt.update((0, -math.radians(20), yaw_rad), 0j, 0.05)
+    upwind, downwind = (tilt.most_accel_mps2(way, 0, 0j) for way in (nose, -nose))
     assert (upwind, downwind) == pytest.approx((5.38 - 3.57, 5.38 + 3.57), abs=0.01)
-    lean.update((math.nan, 0, 0), 0j, 0.05)
-    assert lean.most_push_mps2(nose, 0, 0j) == math.inf
+    tilt.update((math.nan, 0, 0), 0j, 0.05)
+    assert tilt.most_accel_mps2(nose, 0, 0j) == math.inf
 
 
 def test_tracking_is_judged_against_each_laps_own_line_and_bad_laps_are_slowly_forgiven():
     vehicle = VelocityLoop(0.25)
     good, bad = (vehicle.fly(replace(FAST, response=Response(lead_s, 0.1))) for lead_s in (0.2, 0))
-    assert tracking_error_m(laps_of(good)) == pytest.approx(worst_m(good), abs=0.1)
+    assert off_line_m(laps_of(good)[0]).max() == pytest.approx(worst_m(good), abs=0.03)
+    assert 0 < tracking_error_m(laps_of(good)) - worst_m(good) < 0.1, "the position's own error"
     assert worst_m(good) < tracking_error_m(laps_of(bad) + laps_of(good)) < worst_m(bad)
 
 
