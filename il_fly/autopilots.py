@@ -14,6 +14,7 @@ AutopilotKey = Literal["px4", "ardupilot"]
 Parameters = Mapping[str, float]
 """By the autopilot's own names, and only those that were read."""
 _CM, _MS = 0.01, 0.001
+_ALL = "1234567"
 
 
 class Parameter(NamedTuple):
@@ -81,6 +82,12 @@ class Firmware:
     """Whether its local frame is laid on a sphere, and not on WGS 84."""
     quantities: Mapping[str, Parameter]
     failsafes: Mapping[str, Failsafe]
+    mission_items: Mapping[int, str]
+    """The commands that it accepts in a mission, each with the parameters that may be set."""
+    placed_items: frozenset[int]
+    """If any, these need a frame on the globe, and all others need frame 2."""
+    max_repeats: int
+    """Of a jump."""
 
     def read(self, quantity: str, parameters: Parameters) -> float | None:
         """The vehicle's own value, in the quantity's unit. None if it is unread or unusable."""
@@ -167,12 +174,35 @@ PX4 = Firmware(
             "GF_ACTION", "the fence is breached", (_NO, _NO, _HOLD, _RETURN, _FALL, _LAND), 5
         ),
     },
+    # Those that pass mavlink_mission.cpp and FeasibilityChecker.cpp in 1.16. From 1.18, a
+    # parameter that is not used must be unset (mavlink_command_params.hpp).
+    mission_items={
+        **dict.fromkeys((16, 21, 31), "124567"),
+        **dict.fromkeys((17, 85), "34567"),
+        **dict.fromkeys((22, 84), "4567"),
+        **dict.fromkeys((20, 189), ""),
+        **dict.fromkeys((197, 2001), "1"),
+        **dict.fromkeys((177, 211, 530, 2501), "12"),
+        **dict.fromkeys((80, 178, 201, 214, 532, 534, 2500), "123"),
+        **dict.fromkeys((93, 200, 206, 2000, 2003, 42600), "1234"),
+        **dict.fromkeys((19, 179, 187, 203, 204, 205, 1000, 1001), _ALL),
+        **{195: "567", 196: "1567", 260: "123456", 4501: "12567"},
+    },
+    placed_items=frozenset((16, 17, 19, 21, 22, 31, 84, 85, 195, 4501)),
+    max_repeats=65_535,  # uint16
 )
 
 _COPTER_LINK = (_NO, _RETURN, _RETURN, _LAND, _RETURN, Action.RETRACE, _RETURN, _HOLD)
 _COPTER_STATION = (_NO, _RETURN, _RETURN, _RETURN, Action.RETRACE, _LAND, _RETURN, _HOLD)
 _COPTER_BATTERY = (_NO, _LAND, _RETURN, _RETURN, Action.RETRACE, _FALL, _RETURN, _HOLD)
 _COPTER_FENCE = (_NO, _RETURN, _LAND, _RETURN, _HOLD, Action.RETRACE)
+# Those that AP_Mission.cpp stores in 4.6, and the arc of 4.7.
+_COPTER_ITEMS = (
+    *(16, 17, 18, 19, 20, 21, 22, 31, 36, 82, 83, 84, 85, 93, 94, 112, 114, 115, 177, 178, 179),
+    *(181, 182, 183, 184, 188, 189, 194, 195, 197, 201, 202, 203, 205, 206, 207, 208, 210, 211),
+    *(212, 215, 216, 217, 218, 222, 223, 531, 532, 534, 600, 601, 1000, 2000, 2001, 2500, 2501),
+    42600,
+)
 
 # Up to 4.6 its names are in centimetres and centidegrees, and from 4.7 in metres and degrees.
 ARDUCOPTER = Firmware(
@@ -203,6 +233,9 @@ ARDUCOPTER = Firmware(
         "return_climb_m": Parameter({"RTL_CLIMB_MIN_M": 1, "RTL_CLIMB_MIN": _CM}, 0.0, False),
         "return_slope": _or_zero("RTL_CONE_SLOPE", 3.0),  # zero is no cone
         "return_wait_s": Parameter({"RTL_LOIT_TIME": _MS}, 5.0, False),
+        "return_type": _or_zero("RTL_ALT_TYPE", 0),  # 1 follows the terrain
+        "rally_within_m": Parameter({"RALLY_LIMIT_KM": 1000}, 300.0, False),  # zero is no limit
+        "rally_or_home": _or_zero("RALLY_INCL_HOME", 1),
         "fence_height_m": _or_zero("FENCE_ALT_MAX"),
         "fence_reach_m": _or_zero("FENCE_RADIUS"),
         "fence_margin_m": _or_zero("FENCE_MARGIN", 2.0),  # Guided slows to stop this far short
@@ -210,6 +243,10 @@ ARDUCOPTER = Firmware(
     failsafes={
         "position": Failsafe(
             "FS_EKF_ACTION", "the position is lost", (_NO, _LAND, Action.ALTITUDE, _LAND), 1
+        ),
+        # Only with a drag model (EK3_DRAG_*) can it fly on by dead reckoning.
+        "dead reckoning": Failsafe(
+            "FS_DR_ENABLE", "the position is lost", (*_COPTER_BATTERY[:5], None, _RETURN), 1
         ),
         "transmitter": Failsafe("FS_THR_ENABLE", "the transmitter is lost", _COPTER_LINK, 3),
         "ground station": Failsafe(
@@ -219,6 +256,9 @@ ARDUCOPTER = Firmware(
         "empty battery": Failsafe("BATT_FS_CRT_ACT", "the battery runs out", _COPTER_BATTERY, 1),
         "fence": Failsafe("FENCE_ACTION", "the fence is breached", _COPTER_FENCE, 2),
     },
+    mission_items=dict.fromkeys(_COPTER_ITEMS, _ALL),
+    placed_items=frozenset(),
+    max_repeats=32_767,  # int16
 )
 
 FIRMWARES: dict[str, Firmware] = {firmware.key: firmware for firmware in (PX4, ARDUCOPTER)}
