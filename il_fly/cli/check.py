@@ -1,11 +1,12 @@
 """`il-fly check`."""
 
+from dataclasses import astuple
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, print_json, say
+from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, console, print_json, say
 from il_fly.files.numbers import span
 
 if TYPE_CHECKING:
@@ -15,25 +16,35 @@ if TYPE_CHECKING:
 def command(
     mission: Annotated[Path, typer.Argument(help="The mission file.")],
     plot: Annotated[
-        bool,
-        typer.Option(
-            "--plot", help="Draw the tube, the line and the run-off, as MISSION.png here."
-        ),
+        bool, typer.Option("--plot", help="Draw the whole flight, as MISSION.png here.")
     ] = False,
     aircraft: AircraftOption = None,
     wind: WindOption = None,
+    laps: Annotated[
+        int | None,
+        typer.Option(help="Predict this many laps as run flies them, and not the mission's plan."),
+    ] = None,
+    mass: Annotated[
+        str | None, typer.Option(metavar="KG", help="Today's take-off mass: 2.4, 2400g or 5.3lb.")
+    ] = None,
+    deadline: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The most time for a lap: 90, 1:30 or 4min.")
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Validate a mission and describe it, with no vehicle. With --aircraft, predict a lap.
+    """Validate a mission, with no vehicle. With --aircraft, say whether its flight fits a battery.
 
     \b
-    Example:
+    Examples:
       il-fly check missions/survey.yaml --plot
+      il-fly check route.yaml --aircraft flights/aircraft.yaml --wind 5@270 --laps 3
     """
     from il_fly.commands.check import check
 
     picture = Path(f"{mission.stem}.png") if plot else None
-    checked = check(mission, plot=picture, aircraft=aircraft, wind=wind)
+    checked = check(
+        mission, plot=picture, aircraft=aircraft, wind=wind, laps=laps, mass=mass, deadline=deadline
+    )
     if json:
         print_json(checked)
         return
@@ -44,6 +55,8 @@ def command(
 
 def show(checked: "Checked") -> None:
     """Describe a mission."""
+    if checked.answer:
+        _show_prediction(checked)
     shape = "closed" if checked.closed else "open"
     say(
         f"{checked.name}: {shape} route of {checked.length_m:,.1f} m through "
@@ -58,34 +71,51 @@ def show(checked: "Checked") -> None:
         f"{checked.fastest_lap_s:.0f} s."
     )
     say(f"The tightest turn allows {checked.slowest_turn_mps:.1f} m/s.")
+    if checked.clearance_m is not None:
+        detours = f" Detours add {checked.detour_m:,.0f} m." * (checked.detour_m > 0)
+        say(f"The line keeps {checked.clearance_m:,.1f} m from the nearest zone.{detours}")
     say(checked.run_off)
-    if checked.power_source:
-        _show_prediction(checked)
     for remark in checked.remarks:
         say(remark, style="yellow")
 
 
 def _show_prediction(checked: "Checked") -> None:
-    from il_fly.model.wind import wind_words
+    """The answer, and then the flight by phase."""
+    from rich.table import Table
+
+    from il_fly.model.conditions import wind_words
+    from il_fly.planning.battery import clock
     from il_fly.report.words import kilojoules, source_sentence
 
-    joules = (checked.predicted_energy_j, checked.predicted_low_j, checked.predicted_high_j)
-    energy, low, high = (kilojoules(each or 0) for each in joules)
+    def energy(*joules: float | None) -> str:
+        return "{} (90 % interval {} to {})".format(*(kilojoules(each or 0) for each in joules))
+
+    answer, *more = checked.answer
+    say(answer, style={True: "bold green", False: "bold red", None: "bold"}[checked.fits])
     wind = wind_words(checked.wind_mps) if checked.wind_mps else "winds like those it has flown in"
+    whole = energy(checked.flight_energy_j, checked.flight_low_j, checked.flight_high_j)
+    source = source_sentence(checked.power_source or "")
+    say(f"That is {checked.flight}, in {wind}: {whole}. {source}")
+
+    table = Table("Phase", box=None)
+    for heading in ("Time", "Distance, m", "Energy, kJ", "mAh"):
+        table.add_column(heading, justify="right")
+    rows = [astuple(phase) for phase in checked.phases]
+    rows.append(("whole flight", *(sum(column) for column in [*zip(*rows, strict=True)][1:])))
+    for name, seconds, metres, joules, mah in rows:
+        table.add_row(name, clock(seconds), f"{metres:,.0f}", f"{joules / 1e3:,.1f}", f"{mah:,.0f}")
+    console().print(table)
+    for sentence in more:
+        say(sentence)
+
+    lap = energy(checked.predicted_energy_j, checked.predicted_low_j, checked.predicted_high_j)
     say(
-        f"Predicted lap: {energy} (90 % interval {low} to {high}), "
-        f"{checked.predicted_mah:,.0f} mAh and {checked.predicted_duration_s:.0f} s, at up to "
-        f"{checked.predicted_top_mps:.1f} m/s in {wind}. "
-        f"{source_sentence(checked.power_source or '')}",
-        style="bold",
+        f"Predicted lap: {lap}, {checked.predicted_mah:,.0f} mAh and "
+        f"{checked.predicted_duration_s:.0f} s, at up to {checked.predicted_top_mps:.1f} m/s."
     )
-    if (laps := checked.laps_per_battery) is None:
-        say("Give battery.capacity_mah to see how many laps fit on a battery.")
-    elif laps:
-        fit = "1 lap fits" if laps == 1 else f"{laps} laps fit"
-        say(f"{fit} above the reserve, with the take-off and the landing.", style="bold")
-    else:
-        say(
-            "Not even one lap fits above the reserve, with the take-off and the landing.",
-            style="red",
-        )
+    if laps := checked.laps_per_battery:
+        fit = "1 lap fits" if laps == 1 else f"{laps:,} laps fit"
+        say(f"{fit} above the reserve, with the take-off, the way out and back, and the landing.")
+    elif laps == 0:
+        say("Not even one lap fits above the reserve, with the way out and back.")
+    say("")

@@ -1,15 +1,28 @@
-"""`check`: validates a mission and describes it."""
+"""`check`: validates a mission, describes it, and says whether its whole flight fits a battery."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from il_fly.commands.description import Checked, describe
+from il_fly.errors import InputError
+from il_fly.files.writing import check_output
 from il_fly.flight.link.address import parse_connection
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_with_remarks
-from il_fly.model.wind import parse_wind
+from il_fly.mission.model import Mission
+from il_fly.mission.rules import check_airspace
+from il_fly.model.conditions import Conditions
 
-_NO_USE_FOR_WIND = "To predict a lap in that wind, add --aircraft FILE."
+if TYPE_CHECKING:
+    from il_fly.model.model import Model
+    from il_fly.planning.battery import Budget, Verdict
+    from il_fly.planning.whole import WholeFlight
+    from il_fly.waypoints.itinerary import Itinerary
+
+MAX_LAPS = 1_000_000
 
 
 def check(
@@ -18,23 +31,120 @@ def check(
     plot: Path | str | None = None,
     aircraft: Path | str | None = None,
     wind: str | None = None,
+    laps: int | None = None,
+    mass: str | float | None = None,
+    deadline: str | float | None = None,
 ) -> Checked:
-    """Validate a mission file, with no vehicle. `plot` names a picture of its tube to draw.
+    """Validate a mission file, with no vehicle. `plot` names a picture of the flight to draw.
 
-    With an `aircraft` file it predicts a lap, in the `wind` if one is given.
+    With an `aircraft` file it predicts the whole flight: `laps` as `run` would fly them, or else
+    the mission's plan as its autopilot flies it, or else one lap.
     """
-    loaded, remarks = load_with_remarks(or_example(mission))
+    conditions = Conditions.parse(wind=wind, mass=mass, deadline=deadline)
+    if laps is not None and not (isinstance(laps, int) and 1 <= laps <= MAX_LAPS):
+        raise InputError(f"--laps is {laps}. Give a whole number from 1 to {MAX_LAPS:,}.")
+    loaded, remarks = load_with_remarks(file := or_example(mission))
+    inputs = [file, aircraft, *loaded.files]
+    if plot is not None:
+        check_output(Path(plot), inputs)
     parse_connection(loaded.connection)
-    checked = describe(loaded, remarks)
-    if aircraft is not None:
-        from il_fly.commands.prediction import predicted
+    checked = describe(loaded, (*remarks, *check_airspace(loaded)))
+    deadline_s = conditions.deadline_s or loaded.speed.deadline_s
+    _refuse_if_late(checked.fastest_lap_s, deadline_s, "the mission's limits")
+    if aircraft is None:
+        given = {"--wind": wind, "--mass": mass, "--laps": laps}
+        if unused := [flag for flag, value in given.items() if value is not None]:
+            remark = f"To predict the flight for {' and '.join(unused)}, add --aircraft FILE."
+            checked = _with_remarks(checked, [remark])
+        if not loaded.airspace and plot is None:
+            return checked
 
-        checked = predicted(checked, loaded, aircraft, wind)
-    elif wind is not None:
-        parse_wind(wind)
-        checked = replace(checked, remarks=(*checked.remarks, _NO_USE_FOR_WIND))
+    # The model and the planners are slow to import, and a bare check needs neither.
+    from il_fly.commands.fitting import model_for
+    from il_fly.planning.battery import Budget
+
+    conditions = replace(conditions, deadline_s=deadline_s)
+    model = None if aircraft is None else model_for(None, loaded, aircraft, conditions)
+    itinerary, edited = _plan_to_fly(loaded, model) if laps is None else (None, [])
+    budget = model and Budget(model, loaded)
+    verdict = budget and budget.verdict(None if itinerary else laps or 1, itinerary)
+    whole = verdict.whole if verdict else _unpriced(loaded, itinerary)
+    checked = _with_remarks(checked, [*edited, *whole.clear()])
+    if budget and verdict:
+        limits = "the mission's limits and a step above the speeds that the aircraft has flown"
+        _refuse_if_late(budget.lap.flight.duration_s, deadline_s, limits)
+        checked = _predicted(checked, budget, verdict, laps)
     if plot is not None:
         from il_fly.report.picture.plan import draw_plan
 
         draw_plan(loaded, Path(plot))
     return checked
+
+
+def _with_remarks(checked: Checked, remarks: Sequence[str]) -> Checked:
+    return replace(checked, remarks=(*checked.remarks, *remarks))
+
+
+def _refuse_if_late(fastest_s: float, deadline_s: float | None, limits: str) -> None:
+    if deadline_s and fastest_s > deadline_s:
+        raise InputError(
+            f"The deadline of {deadline_s:g} s cannot be met. The fastest lap takes "
+            f"{math.ceil(fastest_s):,} s, within {limits}.",
+            kind="deadline",
+        )
+
+
+def _plan_to_fly(mission: Mission, model: "Model | None") -> tuple["Itinerary | None", list[str]]:
+    """The plan that `export` starts from, with the mission's edits. None if there is none."""
+    from il_fly.exporting.source import source_of
+    from il_fly.planning.autopilots import autopilot_for
+    from il_fly.waypoints.plan import PlanError
+
+    if not (mission.itinerary and mission.itinerary.legs and mission.path.origin):
+        return None, []
+    try:
+        autopilot, speed_mps = autopilot_for(mission, model), mission.speed.start_mps
+        return source_of(mission, mission.path.origin, autopilot, speed_mps).itinerary, []
+    except PlanError:
+        return None, ["The plan cannot follow the mission's edits, so the flight is one of `run`."]
+
+
+def _unpriced(mission: Mission, itinerary: "Itinerary | None") -> "WholeFlight":
+    """The flight's path, which needs no aircraft."""
+    from il_fly.guidance.profile import Profile
+    from il_fly.planning.autopilots import rules_for
+    from il_fly.planning.steered import Journey
+    from il_fly.planning.whole import WholeFlight
+
+    if itinerary:
+        return WholeFlight.of_plan(mission, itinerary, rules_for(mission, None))
+    first = Profile.steady(mission.line, mission.speed.start_mps, mission.limits)
+    return WholeFlight.of_run(Journey.of(mission, None, first))
+
+
+def _predicted(checked: Checked, budget: "Budget", verdict: "Verdict", laps: int | None) -> Checked:
+    model, whole, lap = budget.model, verdict.prediction, budget.lap
+    lap_energy, laps_fit = lap.energy(model), budget.run_laps if laps else budget.laps_per_battery
+    return replace(
+        _with_remarks(checked, [*model.warnings, *budget.advice()]),
+        predicted_energy_j=lap_energy.energy_j,
+        predicted_low_j=lap_energy.low_j,
+        predicted_high_j=lap_energy.high_j,
+        predicted_duration_s=lap.flight.duration_s,
+        predicted_top_mps=float(lap.profile.v_mps.max()),
+        predicted_mah=lap_energy.energy_j * whole.mah / whole.energy.energy_j,
+        laps_per_battery=None if laps_fit is None else math.floor(laps_fit),
+        power_source=model.power_source,
+        wind_mps=model.conditions.wind_mps,
+        flight_energy_j=whole.energy.energy_j,
+        flight_low_j=whole.energy.low_j,
+        flight_high_j=whole.energy.high_j,
+        flight_duration_s=whole.duration_s,
+        fits=verdict.fits,
+        landing_percent=verdict.landing_percent,
+        flight=verdict.whole.words,
+        flight_mah=whole.mah,
+        answer=(verdict.answer, *verdict.remarks, *budget.remedies(verdict)),
+        phases=whole.phases,
+        wind_limit_mps=verdict.wind_limit_mps if verdict.fits else None,
+    )

@@ -1,18 +1,22 @@
 """What `check` and `init` say of a mission."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from il_fly.guidance.limits import fastest_within, turn_cap_mps
 from il_fly.guidance.profile import Profile
+from il_fly.mission.intent import duty_remarks, flown_m, plan_remarks, wait_s
 from il_fly.mission.model import Mission
-from il_fly.mission.remarks import duty_remarks, flown_m, plan_remarks, wait_s
-from il_fly.mission.runoff import RunOff
-from il_fly.model.day import Wind
+from il_fly.mission.runoff import RunOff, firmware_of
+from il_fly.model.conditions import Wind
 from il_fly.model.motion import Segments
 
-_NARROW_M = 1.5
+if TYPE_CHECKING:
+    from il_fly.planning.flight import PhaseCost
+
+_NARROW_M = 1.5  # about what GPS error and a gust take together
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,30 @@ class Checked:
     predicted_top_mps: float | None = None
     predicted_mah: float | None = None
     laps_per_battery: int | None = None
-    """Whole laps that surely fit above the reserve, with the take-off and landing."""
+    """Whole laps that surely fit, with the take-off, the way out and back, and the landing."""
     power_source: str | None = None
     wind_mps: Wind | None = None
     """The wind predicted for; None if it is for winds as strong as before, from any side."""
+    flight_energy_j: float | None = None
+    """The whole flight, from arming to touchdown."""
+    flight_low_j: float | None = None
+    flight_high_j: float | None = None
+    flight_duration_s: float | None = None
+    fits: bool | None = None
+    """Whether the top of its interval leaves the reserve. None with no capacity."""
+    landing_percent: float | None = None
+    clearance_m: float | None = None
+    """The least distance from the line to a zone. None with no zone."""
+    detour_m: float = 0.0
+    """The length that detours add to a lap."""
+    flight: str = ""
+    """Which flight is predicted, in words."""
+    flight_mah: float | None = None
+    answer: tuple[str, ...] = ()
+    """Whether it fits; then where to turn back, or the winds that would undo it."""
+    phases: tuple["PhaseCost", ...] = ()
+    wind_limit_mps: int | None = None
+    """The least wind in which it no longer fits. None if it fits in all that it can fly in."""
 
 
 def describe(mission: Mission, remarks: tuple[str, ...]) -> Checked:
@@ -59,11 +83,12 @@ def describe(mission: Mission, remarks: tuple[str, ...]) -> Checked:
     height_m = -tube.ned_m[:, 2]
     if np.any(height_m <= tube.radius_m):
         remarks += ("The tube reaches down to the height of take-off.",)
-    if tube.radius_m.min() < _NARROW_M:
+    if tube.radius_m.min() < _NARROW_M and mission.path.frame == "global":
         remarks += (
             f"A radius under {_NARROW_M:g} m leaves little room for gusts and position error.",
         )
-    run_off, waits_s = RunOff(mission), wait_s(mission)
+    firmware = firmware_of(mission)
+    run_off, waits_s = RunOff(mission, firmware.value("timeout_s")), wait_s(mission)
     fastest_mps = fastest_within(line, limits.max_mps, limits)
     first_mps = Profile.steady(line, limits.start_mps, limits).v_mps
     return Checked(
@@ -78,7 +103,9 @@ def describe(mission: Mission, remarks: tuple[str, ...]) -> Checked:
         slowest_turn_mps=min(float(turn_cap_mps(line, limits.accel_mps2).min()), limits.max_mps),
         remarks=(*remarks, *duty_remarks(mission), *plan_remarks(mission), *run_off.crossings()),
         run_off_m=run_off.longest_m,
-        run_off=run_off.sentence("ArduCopter's default; PX4's is 1 s"),
+        run_off=run_off.sentence(f"{firmware.name}'s default"),
         flown_m=flown_m(mission),
         wait_s=waits_s,
+        clearance_m=mission.clearance_m,
+        detour_m=mission.detour_m,
     )

@@ -11,7 +11,9 @@ from il_fly.arrays import Floats, midpoints, moving_mean, norm, windows
 from il_fly.guidance.limits import Limits, fastest_within, slope_cap_mps, turn_cap_mps
 from il_fly.guidance.pace import CREST_S
 from il_fly.logs.laps.lap import SAMPLE_S, Lap
-from il_fly.model.day import Wind
+from il_fly.model.conditions import Wind
+from il_fly.model.model import Model
+from il_fly.planning.flight import ground_speed_mps
 from il_fly.route.line import Line
 from il_fly.route.tube import least_beside
 
@@ -57,7 +59,7 @@ class Airspeeds(NamedTuple):
     wind_mps: Wind = (0.0, 0.0)
     """The wind that is planned for."""
     felt_mps: Mapping[Lap, Wind] = {}
-    """The wind of each lap whose lean showed it."""
+    """The wind of each lap whose tilt showed it."""
     proven_mps: float | None = None
     """The fastest airspeed that the aircraft has flown elsewhere."""
 
@@ -67,19 +69,12 @@ class Airspeeds(NamedTuple):
         if math.dist(then_mps, self.wind_mps) < _OTHER_WIND_MPS:
             return v_mps
         airspeed_mps = norm(midpoints(v_mps)[:, None] * _course(lap.line) - then_mps)
-        return ground_speed_mps(lap.line, airspeed_mps, self.wind_mps)
+        return least_beside(ground_speed_mps(lap.line.direction, airspeed_mps, self.wind_mps))
 
 
 def _course(line: Line) -> Floats:
     course: Floats = line.direction[:, :2] / (norm(line.direction[:, :2])[:, None] + 1e-9)
     return course
-
-
-def ground_speed_mps(line: Line, airspeed_mps: float | Floats, wind_mps: Wind) -> Floats:
-    """The speed at each point that makes this airspeed: w·t + √(s² − (w×t)²). Never negative."""
-    along_mps = _course(line) @ wind_mps
-    room = airspeed_mps**2 - (np.dot(wind_mps, wind_mps) - along_mps**2)
-    return least_beside(np.maximum(along_mps + np.sqrt(np.maximum(room, 0)), 0) * (room > 0))
 
 
 def bounds_after(
@@ -105,6 +100,12 @@ def bounds_after(
     return Bounds(caps_mps, fastest_within(line, np.min(list(caps_mps.values()), axis=0), limits))
 
 
+def first_bounds(model: Model, line: Line, limits: Limits, laps: Sequence[Lap] = ()) -> Bounds:
+    """The bounds before any lap is used: a step above the airspeeds flown elsewhere."""
+    air = Airspeeds(model.wind_mps, proven_mps=model.aircraft.top_mps)
+    return bounds_after(laps, line, limits, air)
+
+
 def _step_cap_mps(used: Sequence[Lap], line: Line, limits: Limits, air: Airspeeds) -> Floats:
     """A step above the fastest flown at each point. A kinder wind may add one step more."""
     caps_mps = [] if used else [np.full(len(line.l_m), limits.start_mps)]
@@ -112,7 +113,8 @@ def _step_cap_mps(used: Sequence[Lap], line: Line, limits: Limits, air: Airspeed
         helped_mps = np.clip(air.today_mps(lap, lap.speed_mps) - lap.speed_mps, 0, limits.step_mps)
         caps_mps.append(line.carry(lap.speed_mps + helped_mps, lap.line) + limits.step_mps)
     if air.proven_mps is not None:
-        caps_mps.append(ground_speed_mps(line, air.proven_mps + limits.step_mps, air.wind_mps))
+        airspeed_mps = air.proven_mps + limits.step_mps
+        caps_mps.append(least_beside(ground_speed_mps(line.direction, airspeed_mps, air.wind_mps)))
     cap_mps: Floats = np.max(caps_mps, axis=0)
     return cap_mps
 

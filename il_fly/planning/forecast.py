@@ -14,6 +14,7 @@ from il_fly.model.fit import Fit
 from il_fly.model.handling import own_plan
 from il_fly.model.model import Estimate, Model
 from il_fly.model.motion import Segments
+from il_fly.planning.flight import Flight, predict
 from il_fly.route.line import Line
 
 CRUISE_MPS = 5.0
@@ -35,7 +36,7 @@ class Forecast:
     """The next lap as it will be flown, probe included."""
     low_j: float
     high_j: float
-    """With `low_j`, an interval that should hold in `knowledge.COVERAGE` of laps."""
+    """With `low_j`, an interval that should hold in `COVERAGE` of laps."""
     duration_s: float
     v_star_j: float
     """The next lap without its probe."""
@@ -67,31 +68,31 @@ class Trailing:
         return plan_mps.mean(), (lap.energy_j or planned_j) - planned_j, extra_s
 
     def __call__(self, v_mps: Floats) -> tuple[float, float, float]:
-        """Joules and seconds beyond those of these speeds, and their doubt as a share."""
+        """Joules and seconds beyond those of these speeds, and their uncertainty as a share."""
         apart = (self._mean_mps - v_mps.mean()) / _ALIKE_MPS
         weights = 1 / (1 + apart**2) ** 2
         if self._steered:
-            share, doubt = np.ones_like(apart), _STEERED
+            share, sigma = np.ones_like(apart), _STEERED
         else:
             share = np.minimum(v_mps.mean() / self._mean_mps, 1.0)  # a slower turn loses less
-            doubt = _UNSTEERED + _UNLIKE * (1 - weights.max())
+            sigma = _UNSTEERED + _UNLIKE * (1 - weights.max())
         joules, seconds = np.average([share * self._joules, share * self._seconds], 1, weights)
-        return float(joules), float(seconds), doubt
+        return float(joules), float(seconds), sigma
 
 
-def expected(known: Model, trailing: Trailing, profile: Profile) -> tuple[Estimate, float]:
+def expected(model: Model, trailing: Trailing, profile: Profile) -> tuple[Estimate, float]:
     """The energy and the seconds of a lap of this profile, probe included."""
     total_mps = profile.v_mps + profile.probe_mps
-    motion, seconds = Segments(profile.line).lap(total_mps)
+    flight = Flight.along(profile.line, total_mps)
     extra_j, extra_s, untried = trailing(total_mps)
-    planned, planned_s = known.energy(motion, seconds, untried), float(seconds.sum())
+    planned, planned_s = predict(model, flight, untried=untried).energy, flight.duration_s
     more = max(1 + extra_j / planned.energy_j, _LEAST_SHARE)
     duration_s = max(planned_s + extra_s, _LEAST_SHARE * planned_s)
     return Estimate._make(more * joules for joules in planned), duration_s
 
 
 def forecast(
-    known: Model,
+    model: Model,
     trailing: Trailing,
     profile: Profile,
     drawn: Line,
@@ -105,13 +106,13 @@ def forecast(
     cap_mps = drawn.carry(cap_mps, profile.line)
 
     def cost_j(line: Line, v_mps: Floats) -> float:
-        planned_j = Segments(line).energy_j(known.power, v_mps)
+        planned_j = Segments(line).energy_j(model.power, v_mps)
         return max(planned_j + trailing(v_mps)[0], _LEAST_SHARE * planned_j)
 
     def constant_j(speed_mps: float) -> float:
         return cost_j(drawn, fastest_within(drawn, np.minimum(speed_mps, cap_mps), limits))
 
-    energy, duration_s = expected(known, trailing, profile)
+    energy, duration_s = expected(model, trailing, profile)
     constant_mps = _cheapest_mps(constant_j, profile.v_mps)
     cruise_mps = min(CRUISE_MPS, limits.max_mps)
     return Forecast(

@@ -8,13 +8,14 @@ a = Δb / 2Δl. Each segment ties only its two ends, so a Newton step on
 is one banded solve, and time and memory grow in proportion to the route.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from il_fly.arrays import Floats, midpoints
 from il_fly.guidance.limits import Limits, fastest_within
-from il_fly.model.motion import Power, Segments
+from il_fly.model.motion import Motion, Power, Segments
 from il_fly.planning.banded import Banded
 from il_fly.route.line import Line
 
@@ -31,6 +32,11 @@ _LEAST_BEND = 0.1  # of E / b². With less curvature a step would be too long, o
 
 _SHARES = 0.5 ** np.arange(14)  # of a step, to try in turn
 _MOST_FALL, _MOST_RISE = 0.7, 0.92  # of the way to zero, and to the ceiling
+_EARLY = 0.001  # a plan within twice this share of its deadline is near enough
+_MOST_HASTE = 0.995  # a second then costs 200 s of hovering, so only the limits hold speeds back
+_MOST_PRICES = 16  # to try; Brent's method takes about six
+
+Planned = TypeVar("Planned")
 
 
 def plan_speeds(
@@ -55,6 +61,42 @@ def plan_speeds(
             if gain < settled * barrier:
                 break
     return allowed(_LAST_GAP * np.sqrt(b))
+
+
+def with_time_price(power: Power, price_w: float) -> Power:
+    """P + λ. The least ∫ (P + λ) dt is the least energy for its time, and λ is a second's price."""
+    return (lambda motion: power(motion) + price_w) if price_w else power
+
+
+def in_time(
+    plan: Callable[[Power], Planned],
+    duration_s: Callable[[Planned], float],
+    power: Power,
+    deadline_s: float | None,
+    early: float = _EARLY,
+) -> Planned:
+    """The cheapest plan that meets a deadline, or the fastest if none does.
+
+    `plan` gives the cheapest for any power, and is tried with several prices of time.
+    """
+    cheapest = plan(power)
+    if deadline_s is None or duration_s(cheapest) <= deadline_s:
+        return cheapest
+    from scipy.optimize import brentq  # slow to import
+
+    hover_w, tried = float(power(Motion.level(np.zeros(1)))[0]), {0.0: cheapest}
+
+    def late(haste: float) -> float:
+        """Haste is λ / (λ + hover power), which puts every price between 0 and 1."""
+        if haste not in tried:
+            tried[haste] = plan(with_time_price(power, hover_w * haste / (1 - haste)))
+        share = duration_s(tried[haste]) / deadline_s - 1 + early
+        return share if abs(share) > early else 0.0
+
+    if late(_MOST_HASTE) < 0:
+        brentq(late, 0.0, _MOST_HASTE, xtol=1e-4, maxiter=_MOST_PRICES, disp=False)
+    on_time = [haste for haste, each in tried.items() if duration_s(each) <= deadline_s]
+    return tried[min(on_time, default=_MOST_HASTE)]
 
 
 class _Parabolas(NamedTuple):
@@ -95,19 +137,19 @@ class _Problem:
         self._near = self._expand(*self._split(b)[:2])
         self._unit_j = float(self._near.energy.mean())
 
-    def _energy_j(self, middle: Floats, push_mps2: Floats) -> Floats:
+    def _energy_j(self, middle: Floats, along_mps2: Floats) -> Floats:
         speed_mps = np.sqrt(middle)
-        power_w = self._power(self._segments.motion(speed_mps, push_mps2))
+        power_w = self._power(self._segments.motion(speed_mps, along_mps2))
         return power_w * self._segments.step_m / speed_mps
 
-    def _expand(self, middle: Floats, push_mps2: Floats) -> _Parabolas:
+    def _expand(self, middle: Floats, along_mps2: Floats) -> _Parabolas:
         """Curvatures are kept positive, so that every step goes downhill."""
         nudge = _NUDGE_B * middle
-        energies_j = self._energy_j(middle * _STENCIL_B, push_mps2 + _STENCIL_MPS2)
+        energies_j = self._energy_j(middle * _STENCIL_B, along_mps2 + _STENCIL_MPS2)
         here, faster, slower, harder, softer = energies_j
         return _Parabolas(
             middle,
-            push_mps2,
+            along_mps2,
             here,
             (faster - slower) / (2 * nudge),
             (harder - softer) / (2 * _NUDGE_MPS2),
@@ -117,17 +159,17 @@ class _Problem:
 
     def _split(self, b: Floats) -> tuple[Floats, Floats, Floats]:
         """Each segment's mean b, its acceleration, and what is left of the limit's square."""
-        middle, push_mps2 = midpoints(b), (b[1:] - b[:-1]) * self._per_span
-        return middle, push_mps2, self._most2 - push_mps2**2 - self._bend2 * middle**2
+        middle, along_mps2 = midpoints(b), (b[1:] - b[:-1]) * self._per_span
+        return middle, along_mps2, self._most2 - along_mps2**2 - self._bend2 * middle**2
 
     def _cost_j(self, b: Floats, barrier_j: float) -> float:
-        middle, push_mps2, spare = self._split(b)
+        middle, along_mps2, spare = self._split(b)
         if spare.min() <= 0:
             return np.inf
-        if self._near.hold_at(middle, push_mps2):
-            energy_j = self._near.total(middle, push_mps2)
+        if self._near.hold_at(middle, along_mps2):
+            energy_j = self._near.total(middle, along_mps2)
         else:
-            energy_j = self._energy_j(middle, push_mps2).sum()
+            energy_j = self._energy_j(middle, along_mps2).sum()
         walls = np.log(spare).sum() + midpoints(np.log(self._top - b)).sum()
         return float(energy_j - barrier_j * walls)
 
@@ -148,13 +190,13 @@ class _Problem:
 
     def _derivatives(self, b: Floats, barrier_j: float) -> tuple[Floats, Floats]:
         """Each segment's gradient and Hessian, in the b of its two ends."""
-        middle, push, spare = self._split(b)
-        if not self._near.hold_at(middle, push):
-            self._near = self._expand(middle, push)
+        middle, along, spare = self._split(b)
+        if not self._near.hold_at(middle, along):
+            self._near = self._expand(middle, along)
         near = self._near
-        tight_b, tight_a = 2 * self._bend2 * middle / spare, 2 * push / spare
+        tight_b, tight_a = 2 * self._bend2 * middle / spare, 2 * along / spare
         by_b = near.by_b + near.bb * (middle - near.b) + barrier_j * tight_b
-        by_a = (near.by_a + near.aa * (push - near.a) + barrier_j * tight_a) * self._per_span
+        by_a = (near.by_a + near.aa * (along - near.a) + barrier_j * tight_a) * self._per_span
         bb = near.bb + barrier_j * (tight_b**2 + 2 * self._bend2 / spare)
         aa = (near.aa + barrier_j * (tight_a**2 + 2 / spare)) * self._per_span**2
         ba = barrier_j * tight_b * tight_a * self._per_span

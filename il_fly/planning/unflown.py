@@ -1,7 +1,7 @@
-"""Plans and predicts a route that the aircraft has never flown."""
+"""Plans a lap of a route that the aircraft has never flown, as it is likely to be flown."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,80 +13,93 @@ from il_fly.guidance.profile import Profile, gentle
 from il_fly.logs.laps.lap import SAMPLE_S, Lap
 from il_fly.model.handling import Handling, pauses_s
 from il_fly.model.model import Estimate, Model
-from il_fly.model.motion import Motion, Segments
-from il_fly.planning.bounds import STEP, Airspeeds, Bounds, bounds_after
+from il_fly.model.motion import Power, Segments
+from il_fly.planning import flight as flights
+from il_fly.planning.bounds import first_bounds
+from il_fly.planning.flight import Flight
 from il_fly.planning.line.choice import LineChooser
 from il_fly.planning.line.margin import WALL_M
-from il_fly.planning.speeds import plan_speeds
+from il_fly.planning.speeds import in_time, plan_speeds, with_time_price
 from il_fly.route.line import Line
 
 _SHARP_RAD = np.radians(50)  # a pilot or autopilot that stops at corners does so for these
 _CORNER_M, _PILOTS_ROOM_M = 8.0, 2.5
 _CREEP_MPS = 0.3
-_AT_CAP, _CAPPED_SHARE = 0.98, 0.25
 
 
-class Prediction(NamedTuple):
-    """One lap at the best speeds that the limits allow."""
+@dataclass(frozen=True, eq=False)
+class PlannedLap:
+    """A lap that has not been flown: its speeds, and the motion that they are expected to give."""
 
-    energy: Estimate
-    duration_s: float
-    top_mps: float
-    unproven: bool
-    """Whether the speeds stop at a step above those flown, and faster might cost less."""
+    profile: Profile
+    flight: Flight
+    keenest: Callable[[], Flight] | None = None
+    """The lap as il-fly would steer it, where `flight` is as the logs' own pilot would."""
+
+    def energy(self, model: Model) -> Estimate:
+        """The interval reaches down to a lap at the limits."""
+        energy = flights.predict(model, self.flight).energy
+        least_j = flights.predict(model, self.keenest()).joules.sum() if self.keenest else np.inf
+        return energy._replace(low_j=min(energy.low_j, float(least_j)))
 
 
-def first_bounds(known: Model, line: Line, limits: Limits, laps: Sequence[Lap] = ()) -> Bounds:
-    """The bounds before any lap is used: a step above the airspeeds flown elsewhere."""
-    return bounds_after(
-        laps, line, limits, Airspeeds(known.wind_mps, proven_mps=known.aircraft.top_mps)
-    )
-
-
-def first_profile(known: Model, line: Line, limits: Limits, laps: Sequence[Lap] = ()) -> Profile:
+def first_profile(model: Model, line: Line, limits: Limits, laps: Sequence[Lap] = ()) -> Profile:
     """Near the best speeds, but with gentle turns and ramps, since tracking is still unknown."""
-    ceiling_mps = first_bounds(known, line, gentle(limits), laps).ceiling_mps
-    return Profile.plain(line, plan_speeds(line, known.power, ceiling_mps, gentle(limits)))
+    return _planned(model, line, gentle(limits), Handling(), laps=laps).profile
 
 
-def predict(known: Model, line: Line, limits: Limits, free_line: bool = False) -> Prediction:
-    """The lap with ramps and corners as this aircraft has flown them, which may be slower than
-    the limits allow. The interval reaches down to a lap at the limits.
+def planned_lap(
+    model: Model, line: Line, limits: Limits, free_line: bool = False, price_w: float | None = None
+) -> PlannedLap:
+    """The best lap, with ramps and corners as this aircraft has flown them.
 
+    It meets the deadline of the model's conditions if it can, unless a price of time is given.
     With `free_line`, a lap that il-fly steers is as far out as it will go in the end.
     """
-    handling = known.aircraft.handling
-    best = line
-    if free_line:
-        chooser = LineChooser(
-            line, known.power, limits, partial(first_bounds, known, limits=limits)
-        )
-        best = chooser.within(WALL_M).profile.line
+    handling = model.aircraft.handling
+
+    def steered(handling: Handling) -> PlannedLap:
+        best = line
+        if free_line:
+            bounds_on = partial(first_bounds, model, limits=limits)
+            best = LineChooser(line, model.power, limits, bounds_on).within(WALL_M).profile.line
+        return _planned(model, best, limits, handling, price_w)
+
     if handling.accel_mps2 is None:
-        return _predict(known, best, limits, handling)
-    # They fly to the waypoints, however wide the tube.
+        return steered(handling)
+    # Pilots and autopilots fly to the waypoints, however wide the tube.
     narrow = replace(line.tube, radius_m=np.minimum(line.tube.radius_m, _PILOTS_ROOM_M))
-    found = _predict(known, Line.inside(narrow), limits, handling)
-    keenest = _predict(known, best, limits, Handling()).energy.energy_j
-    return found._replace(energy=found.energy._replace(low_j=min(found.energy.low_j, keenest)))
+    theirs = Line.inside(narrow) if line.tube.radius_m.max() > _PILOTS_ROOM_M else line
+    found = _planned(model, theirs, limits, handling, price_w)
+    deadline_s = model.conditions.deadline_s
+    if price_w is None and deadline_s and found.flight.duration_s > deadline_s:
+        return steered(Handling())  # `run` is not held to the pilot's ramps
+    return replace(found, keenest=lambda: steered(Handling()).flight)
 
 
-def _predict(known: Model, line: Line, limits: Limits, handling: Handling) -> Prediction:
+def _planned(
+    model: Model,
+    line: Line,
+    limits: Limits,
+    handling: Handling,
+    price_w: float | None = None,
+    laps: Sequence[Lap] = (),
+) -> PlannedLap:
     limits = replace(limits, accel_mps2=min(limits.accel_mps2, handling.accel_mps2 or np.inf))
-    bounds = first_bounds(known, line, limits)
     corners_m = _sharp_corners_m(line) if handling.pause_s is not None else np.zeros(0)
-    ceiling_mps = bounds.ceiling_mps.copy()
+    ceiling_mps = first_bounds(model, line, limits, laps).ceiling_mps.copy()
     ceiling_mps[np.minimum(line.axis_m.searchsorted(corners_m), len(ceiling_mps) - 1)] = _CREEP_MPS
-    v_mps = plan_speeds(line, known.power, fastest_within(line, ceiling_mps, limits), limits)
+    ceiling_mps = fastest_within(line, ceiling_mps, limits)
 
-    motion, seconds = Segments(line).lap(v_mps)
-    still_s = handling.late_s + _paused_s(line, v_mps, handling, len(corners_m))
-    motion = Motion.joined([motion, Motion.hover(line.axis_m[:1])])
-    seconds = np.append(seconds, still_s)
-    capped = v_mps > _AT_CAP * bounds.caps_mps[STEP]
-    unproven = np.mean(capped & (v_mps < _AT_CAP * limits.max_mps)) > _CAPPED_SHARE
-    return Prediction(
-        known.energy(motion, seconds), float(seconds.sum()), float(v_mps.max()), bool(unproven)
+    def plan(power: Power) -> PlannedLap:
+        v_mps = plan_speeds(line, power, ceiling_mps, limits)
+        late_s = handling.late_s + _paused_s(line, v_mps, handling, len(corners_m))
+        return PlannedLap(Profile.plain(line, v_mps), Flight.along(line, v_mps, late_s))
+
+    if price_w is not None:
+        return plan(with_time_price(model.power, price_w))
+    return in_time(
+        plan, lambda lap: lap.flight.duration_s, model.power, model.conditions.deadline_s
     )
 
 
@@ -112,3 +125,18 @@ def _paused_s(line: Line, v_mps: Floats, handling: Handling, corners: int) -> fl
     t_s = np.arange(0, clock_s[-1], SAMPLE_S)
     planned_s = pauses_s(t_s, np.interp(t_s, clock_s, v_mps), handling.accel_mps2)
     return max(corners * handling.pause_s - sum(max(each, 0) for each in planned_s), 0.0)
+
+
+class Prediction(NamedTuple):
+    """Until its users have moved."""
+
+    energy: Estimate
+    duration_s: float
+    top_mps: float
+    unproven: bool
+
+
+def predict(model: Model, line: Line, limits: Limits, free_line: bool = False) -> Prediction:
+    """Until its users have moved."""
+    lap = planned_lap(model, line, limits, free_line)
+    return Prediction(lap.energy(model), lap.flight.duration_s, lap.flight.top_mps, False)

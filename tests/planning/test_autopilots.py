@@ -7,7 +7,7 @@ import pytest
 
 from il_fly.arrays import norm
 from il_fly.planning.autopilots import PARAMETERS, rules_of
-from il_fly.planning.autopilots.course import Course, Phase
+from il_fly.planning.autopilots.course import Course, Manoeuvre
 from testbed.exports import oval_m
 
 PX4, ARDUCOPTER = rules_of("px4", {}), rules_of("ardupilot", {})
@@ -77,13 +77,13 @@ def test_climbs_repeated_points_and_turning_back_all_end(rules):
     )
     flight = rules.fly(Course.through(ned_m.astype(float), 5.0, 2.0))
     assert 45 < flight.seconds.sum() < 75
-    assert np.isfinite(np.hstack(flight[2:])).all()
+    assert np.isfinite(np.hstack(flight[2:5])).all()
 
 
 @pytest.mark.parametrize(("rules", "seconds"), [(PX4, 14 + 23.6), (ARDUCOPTER, 11.5 + 28.7)])
 def test_take_off_and_landing(rules, seconds):
     course = Course.through(np.array([(0, 0, 0), (0, 0, -20), (0, 0, 0)], float), 5.0, 2.0)
-    course = replace(course, phase=np.array([Phase.TAKE_OFF, Phase.LANDING]))
+    course = replace(course, manoeuvre=np.array([Manoeuvre.TAKE_OFF, Manoeuvre.LANDING]))
     assert rules.fly(course).seconds.sum() == pytest.approx(seconds, abs=1)
 
 

@@ -7,19 +7,22 @@ legs are slow whatever speed is set.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, midpoints, norm
-from il_fly.planning.autopilots.course import Course, Flight
+from il_fly.autopilots import ARDUCOPTER
+from il_fly.planning.autopilots.course import Course
 from il_fly.planning.autopilots.rules import Rules
+from il_fly.planning.flight import Flight
 
 _SNAP_S = 0.3  # jerk itself builds up, over twice the attitude controller's time constant
 _CHANGE_S = 12 * _SNAP_S  # a leg with less cruising than this ignores a change of speed
-_SLOW_BELOW_M = 10.0  # LAND_ALT_LOW
 _TAKE_OFF_S, _RETURN_S, _LANDING_S = 3.5, 2.5, 2.0  # lost in the ramps; measured on ArduCopter 4.6
 _TRACKING_M = 0.2  # from the path predicted; measured likewise
+_HAND_OVER_M = 3.0  # the height that il-fly asks its take-off for
 _SAMPLES = (14, 6, 10)  # of a leg's speeding up, cruising and braking
 _HALVINGS = 12
 
@@ -75,51 +78,57 @@ class _Curves(NamedTuple):
 class ArduCopterRules(Rules):
     """The parameters that shape its flight."""
 
-    accel_mps2: float
     corner_mps2: float
     vertical_mps2: float
     jerk_mps3: float
+    sinking_mps: float
     touchdown_mps: float
+    slow_below_m: float
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, float]) -> Self:
-        """Up to 4.6 the names are in centimetres, and from 4.7 in metres."""
-
-        def metres(old_cm: str, new_m: str, default: float) -> float:
-            return parameters.get(new_m) or parameters.get(old_cm, 0) / 100 or default
-
-        cruise_mps = metres("WPNAV_SPEED", "WP_SPD", 10.0)
-        accel_mps2 = metres("WPNAV_ACCEL", "WP_ACC", 2.5)
+        """With the defaults of Copter 4.6."""
+        get = partial(ARDUCOPTER.value, parameters=parameters)
+        read = partial(ARDUCOPTER.read, parameters=parameters)
         return cls(
-            cruise_mps=cruise_mps,
-            return_mps=metres("RTL_SPEED", "RTL_SPEED_MS", cruise_mps),
-            return_height_m=parameters.get("RTL_ALT_M", parameters.get("RTL_ALT", 1500) / 100),
+            firmware=ARDUCOPTER,
+            cruise_mps=get("cruise_mps"),
+            return_mps=read("return_mps") or get("cruise_mps"),
+            return_height_m=get("return_height_m"),
             return_near_m=np.inf,
-            return_slope=parameters.get("RTL_CONE_SLOPE", 3.0) or np.inf,
-            return_wait_s=parameters.get("RTL_LOIT_TIME", 5000) / 1000 + _RETURN_S,
+            return_slope=get("return_slope") or np.inf,
+            return_wait_s=get("return_wait_s") + _RETURN_S,
+            rally_within_m=1000 * parameters.get("RALLY_LIMIT_KM", 0.3) or np.inf,
+            rally_or_home=bool(parameters.get("RALLY_INCL_HOME", 1)),
+            rally_is_ground=False,
+            cruise_known=read("cruise_mps") is not None,
+            return_height_known=read("return_height_m") is not None,
+            hand_over_m=_HAND_OVER_M,
             top_mps=np.inf,
-            radius_m=metres("WPNAV_RADIUS", "WP_RADIUS_M", 2.0),
-            max_tilt_deg=metres("ANGLE_MAX", "ATC_ANGLE_MAX", 30.0),
+            radius_m=get("radius_m"),
+            max_tilt_deg=get("tilt_deg"),
             tracking_m=_TRACKING_M,
             take_off_s=_TAKE_OFF_S,
             landing_s=_LANDING_S,
             own_radii=False,
             stops_before_landing=True,
-            curve_mps2=accel_mps2 / 2,
-            accel_mps2=accel_mps2,
-            corner_mps2=metres("WPNAV_ACCEL_C", "WP_ACC_CNR", 2 * accel_mps2),
-            vertical_mps2=metres("WPNAV_ACCEL_Z", "WP_ACC_Z", 1.0),
-            jerk_mps3=parameters.get("WP_JERK") or parameters.get("WPNAV_JERK") or 1.0,
-            up_mps=metres("WPNAV_SPEED_UP", "WP_SPD_UP", 2.5),
-            down_mps=metres("WPNAV_SPEED_DN", "WP_SPD_DN", 1.5),
-            touchdown_mps=metres("LAND_SPEED", "LAND_SPD_MS", 0.5),
+            curve_mps2=get("accel_mps2") / 2,
+            accel_mps2=get("accel_mps2"),
+            corner_mps2=read("corner_mps2") or 2 * get("accel_mps2"),
+            vertical_mps2=get("vertical_mps2"),
+            jerk_mps3=get("jerk_mps3"),
+            up_mps=get("up_mps"),
+            down_mps=get("down_mps"),
+            sinking_mps=read("landing_mps") or get("down_mps"),
+            touchdown_mps=get("touchdown_mps"),
+            slow_below_m=get("slow_below_m"),
         )
 
     def _take_off_mps(self, height_m: Floats) -> Floats:
         return np.full_like(height_m, self.up_mps)
 
     def _landing_mps(self, height_m: Floats) -> Floats:
-        return np.where(height_m < _SLOW_BELOW_M, self.touchdown_mps, self.down_mps)
+        return np.where(height_m < self.slow_below_m, self.touchdown_mps, self.sinking_mps)
 
     def _cruise(self, course: Course) -> Flight:
         curves = self._curves(course)
@@ -149,7 +158,7 @@ class ArduCopterRules(Rules):
         state[0] += course.start_m
         ned_m, v_mps, a_mps2 = state.transpose(0, 2, 1, 3).reshape(3, -1, 3)
         leg = np.repeat(np.arange(len(course)), len(t_s))
-        return Flight(leg, np.diff(edges_s, axis=0).T.ravel(), ned_m, v_mps, a_mps2)
+        return Flight.of(leg, np.diff(edges_s, axis=0).T.ravel(), ned_m, v_mps, a_mps2)
 
     def _curves(self, course: Course) -> _Curves:
         """A change of speed runs in mid-corner, when its leg has set off at the speed before."""

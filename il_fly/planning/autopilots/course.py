@@ -1,22 +1,29 @@
-"""What an autopilot is asked to fly, and how it flies it."""
+"""What an autopilot is asked to fly: straight legs, as arrays."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from il_fly.arrays import Bools, Floats, Ints, norm
+from il_fly.arrays import Bools, Floats, Ints, midpoints, norm, running_total
+from il_fly.planning.flight import Flight
+
+_PIECE_M = 3.0  # of a curve: short beside any turn that an autopilot flies at speed
+_MOST_PIECES = 200  # of one leg
 
 
-class Phase(IntEnum):
-    """What a leg is."""
+class Manoeuvre(IntEnum):
+    """Which of its controllers the autopilot flies a leg with."""
 
     TAKE_OFF = 0
     CRUISE = 1
     LANDING = 2
+
+
+Phase = Manoeuvre  # until the export has moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +32,7 @@ class Course:
 
     start_m: Floats
     end_m: Floats
-    phase: Ints
+    manoeuvre: Ints
     speed_mps: Floats
     """The ground speed in force."""
     radius_m: Floats
@@ -43,7 +50,7 @@ class Course:
         return cls(
             start_m=ned_m[:-1],
             end_m=ned_m[1:],
-            phase=np.full(len(ones), Phase.CRUISE),
+            manoeuvre=np.full(len(ones), Manoeuvre.CRUISE),
             speed_mps=ones * speed_mps,
             radius_m=ones * radius_m,
             stops=np.arange(len(ones)) == len(ones) - 1,
@@ -56,8 +63,13 @@ class Course:
         """One after another. Flying many at once costs little more than flying one."""
         return cls(*(np.concatenate([getattr(c, f.name) for c in courses]) for f in fields(cls)))
 
+    @property
+    def phase(self) -> Ints:
+        """Until the export has moved."""
+        return self.manoeuvre
+
     def __len__(self) -> int:
-        return len(self.phase)
+        return len(self.manoeuvre)
 
     def only(self, legs: Ints) -> Self:
         """These legs."""
@@ -91,27 +103,37 @@ class Course:
         return np.append(True, self.stops[:-1])
 
 
-class Flight(NamedTuple):
-    """Samples of a predicted flight. Each stands for `seconds` of it, on one leg."""
+def fly_curves(course: Course, accel_mps2: float, up_mps: float, down_mps: float) -> Flight:
+    """Splines, arcs and circles: as fast as their curvature allows, with even ramps."""
+    pieces = np.clip(np.ceil(course.length_m / _PIECE_M), 2, _MOST_PIECES).astype(np.intp)
+    leg, ends = np.repeat(np.arange(len(course)), pieces), np.cumsum(pieces)
+    step_m = np.maximum(course.length_m / pieces, 1e-6)[leg]
+    curvature_per_m = _curvature_per_m(course)[leg]
 
-    leg: Ints
-    seconds: Floats
-    ned_m: Floats
-    v_mps: Floats
-    a_mps2: Floats
+    cap = course.along(course.speed_mps, up_mps, down_mps)[leg] ** 2
+    cap = np.minimum(cap, accel_mps2 / (norm(curvature_per_m) + 1e-9))
+    squares = np.minimum(np.append(0.0, cap), np.append(cap, 0.0))
+    squares[ends[course.stops]] = 0
+    # v² changes by at most 2 a Δl, either way.
+    reach = 2 * accel_mps2 * running_total(step_m)
+    squares = np.minimum.accumulate(squares - reach) + reach
+    squares = np.minimum.accumulate((squares + reach)[::-1])[::-1] - reach
 
-    @classmethod
-    def joined(cls, parts: Sequence["Flight"]) -> "Flight":
-        """The parts' samples, leg by leg. Within a leg they keep their order."""
-        whole = cls(*map(np.concatenate, zip(*parts, strict=True)))
-        return whole.only(np.argsort(whole.leg, kind="stable"))
+    speed_mps = np.maximum(midpoints(np.sqrt(np.maximum(squares, 0))), 1e-3)[:, None]
+    direction = course.direction[leg]
+    ahead_m = (np.arange(len(leg)) - (ends - pieces)[leg] + 0.5) * step_m
+    return Flight.of(
+        leg,
+        step_m / speed_mps[:, 0],
+        course.start_m[leg] + ahead_m[:, None] * direction,
+        speed_mps * direction,
+        (np.diff(squares) / (2 * step_m))[:, None] * direction + speed_mps**2 * curvature_per_m,
+    )
 
-    def only(self, samples: Ints | Bools | slice) -> "Flight":
-        """These samples."""
-        return Flight(
-            self.leg[samples],
-            self.seconds[samples],
-            self.ned_m[samples],
-            self.v_mps[samples],
-            self.a_mps2[samples],
-        )
+
+def _curvature_per_m(course: Course) -> Floats:
+    """Each chord turns by half of the turn at each of its ends."""
+    turn = (np.roll(course.direction, -1, axis=0) - course.direction) * ~course.stops[:, None]
+    spread_m = np.where(course.curved, np.maximum(course.length_m, 0.1), np.inf)
+    curvature_per_m: Floats = (turn + np.roll(turn, 1, axis=0)) / 2 / spread_m[:, None]
+    return curvature_per_m

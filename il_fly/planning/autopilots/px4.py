@@ -10,13 +10,16 @@ stepped through time together, and again wherever the entry has changed, until t
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, Ints, running_total
-from il_fly.planning.autopilots.course import Course, Flight
+from il_fly.autopilots import PX4
+from il_fly.planning.autopilots.course import Course
 from il_fly.planning.autopilots.rules import Rules
+from il_fly.planning.flight import Flight
 
 _STEP_S = 0.25
 _STRIDES, _STRIDE_M = 12, 60.0  # enough to see how power differs from place to place
@@ -25,9 +28,10 @@ _AGREED = 0.2  # in m, m/s and m/s²: a smaller change of entry is not flown aga
 _STEADY = 0.03  # in m/s and m/s²
 _TURNING_COS = 0.98
 _MOVING_MPS, _CAN_TURN_MPS = 0.1, 0.2  # slower than these, a velocity has no direction to judge
-_ASTRAY_M = 0.1  # beyond the acceptance radius
+_OFF_LEG_M = 0.1  # beyond the acceptance radius
 _LOOK_AHEAD_M = 5.0
 _TAKE_OFF_S, _LANDING_S = 4.0, 5.0  # lost in the ramps; measured on PX4's simulator
+_HAND_OVER_M = 1.5  # setpoints take over at 0.5 m, and stop the climb within a metre
 # The position controller as shipped: MPC_XY_P, MPC_XY_VEL_P_ACC, MPC_XY_ERR_MAX, and P over I.
 _PLACE_GAIN, _VELOCITY_GAIN, _MOST_BEHIND_M, _INTEGRATOR_S = 0.95, 1.8, 2.0, 4.5
 _TRACKING_M = 0.8  # from the path predicted; measured likewise
@@ -38,7 +42,7 @@ _LEAST_VERTICAL_MPS = 0.5  # below this, the vertical limit no longer holds back
 _MOST_SLOWED = 0.5
 
 
-class _Legs(NamedTuple):
+class _Targets(NamedTuple):
     """What the autopilot sees on each leg. The last axis counts legs."""
 
     number: Ints
@@ -51,15 +55,14 @@ class _Legs(NamedTuple):
     stride_m: Floats
     """The longest step of steady cruising."""
 
-    def only(self, legs: Ints | Bools) -> "_Legs":
-        return _Legs(self.number[legs], *(values[..., legs] for values in self[1:]))
+    def only(self, legs: Ints | Bools) -> "_Targets":
+        return _Targets(self.number[legs], *(values[..., legs] for values in self[1:]))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Px4Rules(Rules):
     """The parameters that shape its flight."""
 
-    accel_mps2: float
     jerk_mps3: float
     turn_share: float
     height_radius_m: float
@@ -71,36 +74,40 @@ class Px4Rules(Rules):
     def from_parameters(cls, parameters: Mapping[str, float]) -> Self:
         """With a multicopter's defaults."""
 
-        def get(name: str, default: float) -> float:
-            return parameters.get(name) or default
-
-        low_m = get("MPC_LAND_ALT2", 5.0)
+        get = partial(PX4.value, parameters=parameters)
         return cls(
-            cruise_mps=get("MPC_XY_CRUISE", 5.0),
-            return_mps=get("MPC_XY_CRUISE", 5.0),
-            return_height_m=parameters.get("RTL_RETURN_ALT", 30.0),
+            firmware=PX4,
+            cruise_mps=get("cruise_mps"),
+            return_mps=get("cruise_mps"),
+            return_height_m=get("return_height_m"),
             # A return begins an acceptance radius short of the last waypoint.
-            return_near_m=get("RTL_MIN_DIST", 10.0) - get("NAV_ACC_RAD", 2.0),
-            return_slope=1 / np.tan(np.radians(get("RTL_CONE_ANG", 45.0))),
-            return_wait_s=parameters.get("RTL_LAND_DELAY", 0.0),
-            top_mps=get("MPC_XY_VEL_MAX", 12.0),
-            radius_m=get("NAV_ACC_RAD", 2.0),
-            max_tilt_deg=get("MPC_TILTMAX_AIR", 45.0),
+            return_near_m=get("return_near_m") - get("radius_m"),
+            return_slope=1 / np.tan(np.radians(get("return_cone_deg"))),
+            return_wait_s=max(get("return_wait_s"), 0.0),
+            rally_within_m=np.inf,
+            rally_or_home=True,
+            rally_is_ground=True,
+            cruise_known=PX4.read("cruise_mps", parameters) is not None,
+            return_height_known=PX4.read("return_height_m", parameters) is not None,
+            hand_over_m=_HAND_OVER_M,
+            top_mps=get("top_mps"),
+            radius_m=get("radius_m"),
+            max_tilt_deg=get("tilt_deg"),
             tracking_m=_TRACKING_M,
             take_off_s=_TAKE_OFF_S,
             landing_s=_LANDING_S,
             own_radii=True,
             stops_before_landing=False,
-            curve_mps2=get("MPC_XY_TRAJ_P", 0.5) * get("MPC_ACC_HOR", 3.0),
-            accel_mps2=get("MPC_ACC_HOR", 3.0),
-            jerk_mps3=get("MPC_JERK_AUTO", 4.0),
-            turn_share=get("MPC_XY_TRAJ_P", 0.5),
-            height_radius_m=get("NAV_MC_ALT_RAD", 0.8),
-            up_mps=get("MPC_Z_V_AUTO_UP", get("MPC_Z_VEL_MAX_UP", 3.0)),
-            down_mps=get("MPC_Z_V_AUTO_DN", get("MPC_Z_VEL_MAX_DN", 1.5)),
-            lift_off_mps=get("MPC_TKO_SPEED", 1.5),
-            touchdown_mps=get("MPC_LAND_SPEED", 0.7),
-            slow_between_m=(low_m, max(get("MPC_LAND_ALT1", 10.0), low_m)),
+            curve_mps2=get("turn_share") * get("accel_mps2"),
+            accel_mps2=get("accel_mps2"),
+            jerk_mps3=get("jerk_mps3"),
+            turn_share=get("turn_share"),
+            height_radius_m=get("height_radius_m"),
+            up_mps=get("up_mps"),
+            down_mps=get("down_mps"),
+            lift_off_mps=get("lift_off_mps"),
+            touchdown_mps=get("touchdown_mps"),
+            slow_between_m=(get("slow_below_m"), max(get("fast_above_m"), get("slow_below_m"))),
         )
 
     def _take_off_mps(self, height_m: Floats) -> Floats:
@@ -110,7 +117,7 @@ class Px4Rules(Rules):
         return np.interp(height_m, self.slow_between_m, (self.touchdown_mps, self.down_mps))
 
     def _cruise(self, course: Course) -> Flight:
-        legs = _Legs(
+        legs = _Targets(
             number=np.arange(len(course)),
             before_m=course.start_m.T,
             target_m=course.end_m.T,
@@ -130,7 +137,7 @@ class Px4Rules(Rules):
             entries[:, stale] = wanted[:, stale]
             sweeps = [flight.only(~stale[flight.leg]) for flight in sweeps]
             sweeps.append(self._sweep(legs.only(stale), entries[:, stale], exits))
-        return self._held_back(Flight.joined(sweeps))
+        return self._held_back(Flight.joined(sweeps).by_leg())
 
     def _held_back(self, flight: Flight) -> Flight:
         """The reference waits for a vehicle that drag holds back, until the integrator has it.
@@ -152,7 +159,7 @@ class Px4Rules(Rules):
         pace = (flight.seconds + 1e-9) / (np.diff(real_s) + 1e-9)
         return flight._replace(seconds=np.diff(real_s), v_mps=flight.v_mps * pace[:, None])
 
-    def _likely_exits(self, legs: _Legs) -> Floats:
+    def _likely_exits(self, legs: _Targets) -> Floats:
         """A first guess: on the leg at the acceptance radius, as fast as is allowed there."""
         place_m = legs.target_m - legs.direction * np.minimum(
             legs.radius_m, _size(legs.target_m - legs.before_m)
@@ -160,7 +167,7 @@ class Px4Rules(Rules):
         speed_mps = self._allowed_mps(legs, place_m, legs.target_m, legs.after_m)
         return np.vstack([place_m, speed_mps * legs.direction, 0 * place_m, speed_mps])
 
-    def _sweep(self, legs: _Legs, state: Floats, exits: Floats) -> Flight:
+    def _sweep(self, legs: _Targets, state: Floats, exits: Floats) -> Flight:
         """Fly each leg from its entry until its waypoint is accepted, and note its exit."""
         numbers, samples = [], []
         for _ in range(_MOST_STEPS):
@@ -174,7 +181,7 @@ class Px4Rules(Rules):
                     break
                 legs, state = legs.only(~arrived), state[:, ~arrived]
         rows = np.hstack(samples).T
-        return Flight(
+        return Flight.of(
             np.concatenate(numbers),
             rows[:, -1],
             rows[:, _PLACE],
@@ -182,7 +189,7 @@ class Px4Rules(Rules):
             rows[:, _ACCEL],
         )
 
-    def _step(self, legs: _Legs, state: Floats) -> tuple[Floats, Floats, Bools]:
+    def _step(self, legs: _Targets, state: Floats) -> tuple[Floats, Floats, Bools]:
         """The seconds of one step, the state after it, and whether the waypoint is accepted."""
         place_m, v_mps, a_mps2 = state[_PLACE], state[_VELOCITY], state[_ACCEL]
         wanted_mps, held_mps = self._wanted(legs, place_m + v_mps * (_STEP_S / 2), state)
@@ -215,7 +222,7 @@ class Px4Rules(Rules):
         place_m = place_m + (v_mps + new_mps) * (seconds / 2)
         return seconds, np.vstack([place_m, new_mps, accel_mps2, held_mps]), arrival_s <= _STEP_S
 
-    def _wanted(self, legs: _Legs, place_m: Floats, state: Floats) -> tuple[Floats, Floats]:
+    def _wanted(self, legs: _Targets, place_m: Floats, state: Floats) -> tuple[Floats, Floats]:
         """The velocity that the reference is steered to, and the speed that a turn will hold."""
         from_m = place_m - legs.before_m
         along_m = (from_m * legs.direction).sum(axis=0)
@@ -223,9 +230,9 @@ class Px4Rules(Rules):
         aside_m = _size(place_m - nearest_m)
         # Further from the leg than its radius, it first heads for the leg's nearest point.
         early = along_m < 0
-        astray = np.where(early, _size(from_m), aside_m) > legs.radius_m + _ASTRAY_M
-        target_m = np.where(astray, np.where(early, legs.before_m, nearest_m), legs.target_m)
-        after_m = np.where(astray, legs.target_m, legs.after_m)
+        off_leg = np.where(early, _size(from_m), aside_m) > legs.radius_m + _OFF_LEG_M
+        target_m = np.where(off_leg, np.where(early, legs.before_m, nearest_m), legs.target_m)
+        after_m = np.where(off_leg, legs.target_m, legs.after_m)
 
         to_m, v_mps = target_m - place_m, state[_VELOCITY]
         range_m, speed_mps = np.hypot(to_m[0], to_m[1]), np.hypot(v_mps[0], v_mps[1])
@@ -248,7 +255,7 @@ class Px4Rules(Rules):
         return aim_m * np.minimum(per_s, 1e3), held_mps
 
     def _allowed_mps(
-        self, legs: _Legs, place_m: Floats, target_m: Floats, after_m: Floats
+        self, legs: _Targets, place_m: Floats, target_m: Floats, after_m: Floats
     ) -> Floats:
         """The fastest from which it can slow to √(k a r tan(α/2)), for the corner's angle α."""
         to_m, on_m = target_m - place_m, after_m - target_m
