@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from il_fly.arrays import Floats
+from il_fly.model.conditions import air_density
 from il_fly.model.handling import Handling
 from il_fly.model.motion import Motion, Power
+from il_fly.model.pack import Pack
 from il_fly.model.terms import (
     POWER_TERMS,
     TILT_TERMS,
@@ -31,12 +33,25 @@ DRIFT = 0.025
 """The usual scatter of power between flights flown alike."""
 DRIFT_FLIGHTS = 4
 """How many flights' worth of belief that gets, against what one aircraft shows."""
+CHECKED_LOGS = 3
+"""The fewest logs of which each can be checked against the others."""
+_FIRST_SCATTER = 0.04  # before any log: real aircraft show 2.5 to 6 % from one log to the next
+_MASS_SIGMA = 0.45  # on real aircraft power grows as mass to the 1.0 to 1.8; theory says 1.5
 AIRSPEED_STEP_MPS = 0.5
 AIRSPEEDS_MPS = np.arange(0, 60, AIRSPEED_STEP_MPS)
 _COVERED_S, _COVERED_SHARE = 4.0, 0.002  # less time at a speed is a gust or a glitch
 _MOST_TILT_RAD = np.radians(30)  # ArduCopter's default, and less than PX4's
 _DRAG_JUDGED_MPS = 4.0
 _DRAG_KNOWN = 0.25  # drag counts as known once its sigma is under this share of it
+
+
+@dataclass(frozen=True)
+class SelfCheck:
+    """How well each log's energy was predicted from the other logs, given its motion and wind."""
+
+    logs: int
+    mean_error_percent: float
+    worst_error_percent: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +68,50 @@ class Aircraft:
     """A mark of each log, so that none is counted twice."""
     seconds: Floats = field(default_factory=lambda: np.zeros(len(AIRSPEEDS_MPS)))
     """Time flown at each of `AIRSPEEDS_MPS`."""
-    scatter: float = DRIFT
-    """Of log power between flights, from their loads and their air."""
+    scatter: float = _FIRST_SCATTER
+    """Of log power between logs, from their packs, their air and any load that is not stated."""
     wind_mps: float = 0.0
     """The root mean square of the winds flown in."""
-    volts: float = 0.0
-    """The pack's, in flight."""
+    pack: Pack = field(default_factory=Pack)
     handling: Handling = field(default_factory=Handling)
+    mass_kg: float | None = None
+    """That of a typical flight, if any log's was stated."""
+    flown_kg: tuple[float, float] | None = None
+    """The lightest and the heaviest."""
+    mass_exponent: float = 0.0
+    """Power grows as mass to this power, beyond what momentum theory gives."""
+    mass_sigma: float = _MASS_SIGMA
+    """Of `mass_exponent`."""
+    elevation_m: float | None = None
+    """That of a typical flight, if any log had one."""
+    flown_elevations_m: tuple[float, float] | None = None
+    checked: SelfCheck = SelfCheck(0, 0.0, 0.0)
+    """Over all the logs that could be checked, however few."""
+    relative_power: float = 1.0
+    """Against its first logs, at like motion, wind, mass and air."""
+    older_format: bool = False
+    """Whether it is from a file that held no mass, elevation, pack or self-check."""
+
+    @property
+    def volts(self) -> float:
+        """The pack's, in flight."""
+        return self.pack.volts
+
+    @property
+    def self_check(self) -> SelfCheck | None:
+        """None until there are logs enough."""
+        return self.checked if self.checked.logs >= CHECKED_LOGS else None
+
+    def day(self, mass_kg: float | None, elevation_m: float | None) -> Day:
+        """The load and the gain at this mass and elevation. What is unknown counts as typical.
+
+        With mass m and air density σ against the typical, a rotor's speeds scale as √(m / σ) and
+        its power as m^1.5 / √σ. So load = m / σ, and gain = σ.
+        """
+        mass, density = mass_kg / self.mass_kg if mass_kg and self.mass_kg else 1.0, 1.0
+        if elevation_m is not None and self.elevation_m is not None:
+            density = air_density(elevation_m) / air_density(self.elevation_m)
+        return Day(load=mass / density, gain=density * mass**self.mass_exponent)
 
     @cached_property
     def _shape(self) -> PowerShape:
@@ -155,7 +207,8 @@ class Performance:
     """The speed for longest endurance. None if power is still falling there."""
     wh_per_km: float
     """At `range_mps`, or else at the fastest speed flown."""
-    mah_per_km: float
+    mah_per_km: float | None
+    """None if the logs held watts alone."""
     feels_wind: bool
     """Whether its drag is known from its attitude."""
 
@@ -183,7 +236,7 @@ def performance(aircraft: Aircraft) -> Performance:
         range_mps=range_mps,
         endurance_mps=_least(aircraft, speeds_mps, np.ones_like(speeds_mps)),
         wh_per_km=wh_per_km,
-        mah_per_km=1000 * wh_per_km / aircraft.volts,
+        mah_per_km=1000 * wh_per_km / aircraft.volts if aircraft.volts else None,
         feels_wind=aircraft.knows_drag,
     )
 

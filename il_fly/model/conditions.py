@@ -37,6 +37,7 @@ _FORM = re.compile(rf"({_NUMBER})([a-z/]*)(?:@(?:({_NUMBER})(?:°|deg)?|([nesw]{
 _STORM_MPS = 40.0  # beyond the top speed of any working multicopter
 _CALM_MPS = 0.5  # the error of a wind found from tilt
 _LIGHTEST_KG, _HEAVIEST_KG = 0.01, 200.0  # a Crazyflie is 27 g; the largest sprayers are 150 kg
+_OTHER_MASS = 3.0  # a sprayer with a full tank is 2.5 times as heavy as with an empty one
 _EXAMPLE = "Give SPEED@FROM, such as 5@270 for 5 m/s from the west, or 10kt@270."
 
 
@@ -64,6 +65,20 @@ class Conditions:
             wind_mps=None if wind is None else parse_wind(wind),
             mass_kg=None if mass is None else parse_mass(mass),
             deadline_s=None if deadline is None else parse_deadline(deadline),
+        )
+
+
+def air_density(elevation_m: float) -> float:
+    """Against that at sea level, in the International Standard Atmosphere's lowest 11 km."""
+    return float((1 - min(elevation_m, 11_000) / 44_331) ** 4.256)
+
+
+def check_mass(mass_kg: float, on_record_kg: float | None, name: str = "--mass") -> None:
+    """Refuse a mass that cannot be the same aircraft's as the one on record."""
+    if on_record_kg and not 1 / _OTHER_MASS < mass_kg / on_record_kg < _OTHER_MASS:
+        raise InputError(
+            f"{name} is {mass_kg:g} kg, but {on_record_kg:.3g} kg is on record. Give the whole "
+            "take-off mass, with the pack and the payload: in kg, or followed by g or lb."
         )
 
 

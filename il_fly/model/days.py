@@ -6,13 +6,24 @@ again in every round of the fit.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from il_fly.arrays import Floats, Ints, cheapest_path, median, running_total
+from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model.aircraft import DRIFT, LEAST, POWER, Aircraft
-from il_fly.model.signals import GAIN, LOAD, NORTH, Signal, TiltSignal
-from il_fly.model.terms import Day
+from il_fly.model.signals import (
+    DAY_ROWS,
+    GAIN,
+    LOAD,
+    MOUNTING,
+    WIND,
+    Signal,
+    TiltSignal,
+    day_of,
+)
+from il_fly.model.terms import DEGREE_MPS2
 
 WIND_MPS = 3.0
 """The spread of winds that people fly in, on each axis."""
@@ -22,6 +33,8 @@ _WIND_STEP_MPS, _LOOSE_STEP_MPS, _GUSTS_MPS = 0.4, 2.0, 0.2
 _GAIN_STEP, _LOAD_STEP = 0.004, 0.002
 _SEASON = 0.015  # how far the gain may have moved since the aircraft was learned
 _FIXED = 0.001
+# Real logs of one aircraft differ in level by up to 5°, and by tenths when nothing was touched.
+_REMOUNT_MPS2, _SETTLING_MPS2 = 2 * DEGREE_MPS2, 0.1 * DEGREE_MPS2
 _BEFORE, _AFTER, _STEP_SIGMAS = 5, 3, 3.4
 _REMEMBERED = 3  # a known aircraft counts as this many earlier flights at its usual load
 
@@ -56,33 +69,62 @@ def level_steps(level: Floats) -> Floats:
         first[i + 1 :] = np.maximum(first[i + 1 :], index[i])
 
 
-def day_precisions(days: Floats, known: bool, loose: bool) -> list[Floats]:
-    """For each row of the days, the inverse of its prior's covariance. The mean is zero.
+def day_precisions(
+    days: Floats, flights: Sequence[LoggedFlight], known: bool, loose: bool
+) -> list[Floats]:
+    """For each row of the days, the inverse of its prior's covariance.
 
-    An aircraft that is not `known` takes its first flight for the usual. `loose` lets a real
-    change of wind show before the walk is tightened.
+    `days` are departures from the stated mass and air, so their mean is zero. An aircraft that is
+    not `known` takes its first flight for the usual. `loose` lets a real change of wind or
+    mounting show before the walk is tightened.
     """
     level = levels(days)
     earlier = np.zeros(_REMEMBERED) if known else level[:0]
     jumps = np.append(0, level_steps(np.append(earlier, level)))[len(earlier) :]
-    load_jumps = jumps / POWER_PER_LOAD
-    # Scatter beyond the usual drift is taken for a load that differs on every flight.
-    loads = (level_scatter(level) ** 2 - DRIFT**2) / POWER_PER_LOAD**2
+    # A jump, or scatter beyond the usual drift, is taken for the load unless the mass is stated.
+    weighed = np.array([flight.mass_kg is not None for flight in flights])
+    both = weighed & np.append(True, weighed[:-1])
+    excess = level_scatter(level) ** 2 - DRIFT**2
     odd = (days[GAIN] - median(days[GAIN])) ** 2 / 4
-    gain_steps = _GAIN_STEP**2 + (jumps / 4) ** 2
+    gain_steps = _GAIN_STEP**2 + np.where(both, jumps, jumps / 4) ** 2
     gain_steps[0] += _SEASON**2 if known else 0
+    load_steps = _LOAD_STEP**2 + ~both * (jumps / POWER_PER_LOAD) ** 2
 
-    changes = np.sum(np.diff(days[NORTH:]) ** 2, axis=0)
+    changes = np.sum(np.diff(days[WIND]) ** 2, axis=0)
     usual = median(changes) / 2 if len(changes) > 2 else 0.0
     least = _LOOSE_STEP_MPS**2 if loose else usual
     wind_steps = np.append(WIND_MPS**2, _WIND_STEP_MPS**2 + np.maximum(changes / 4, least))
     wind = _walk(wind_steps, _GUSTS_MPS**2)
+
+    # The autopilot is remounted or calibrated only between logs.
+    remounts = np.append(known, np.diff(log_numbers(flights)) > 0)
+    turns = np.sum(np.diff(days[MOUNTING], prepend=0) ** 2, axis=0)
+    steps = _REMOUNT_MPS2**2 if loose else _SETTLING_MPS2**2 + turns / 4
+    mounting = _walk(remounts * steps, _FIXED**2)
     return [
-        _walk(gain_steps, DRIFT**2 + odd),
-        _walk(_LOAD_STEP**2 + load_jumps**2, _FIXED**2 + loads),
-        wind,
-        wind,
+        _walk(gain_steps, DRIFT**2 + odd + weighed * excess),
+        _walk(load_steps, _FIXED**2 + ~weighed * excess / POWER_PER_LOAD**2),
+        *(wind, wind, mounting, mounting),
     ]
+
+
+def log_numbers(flights: Sequence[LoggedFlight]) -> Ints:
+    """Which log each flight is from, counted from 0. A log's flights are next to each other."""
+    names = [flight.log or flight.file for flight in flights]
+    return np.cumsum([0, *(not new or new != old for old, new in pairwise(names))])
+
+
+def by_log(flights: Sequence[LoggedFlight]) -> list[Ints]:
+    """The indices of each log's flights."""
+    return np.split(np.arange(len(flights)), np.flatnonzero(np.diff(log_numbers(flights))) + 1)
+
+
+def stated_days(flights: Sequence[LoggedFlight], aircraft: Aircraft) -> Floats:
+    """The table of days that the flights' masses and elevations alone would give."""
+    days = np.zeros((DAY_ROWS, len(flights)))
+    stated = (aircraft.day(flight.mass_kg, flight.elevation_m) for flight in flights)
+    days[[GAIN, LOAD]] = np.log([(day.gain, day.load) for day in stated]).T
+    return days
 
 
 def _walk(steps: Floats, own: float | Floats) -> Floats:
@@ -107,25 +149,21 @@ _LEAST_READING = 0.1  # of the typical power, so that a dropout is not weighed a
 
 
 def first_guess(
-    signals: Sequence[Signal], prior: Aircraft, count: int, calm: bool
+    signals: Sequence[Signal], prior: Aircraft, stated: Floats, calm: bool
 ) -> tuple[Floats, Floats]:
-    """The aircraft's coefficients, and a day for each of `count` flights.
+    """The aircraft's coefficients, and how each flight's day departs from its `stated` one.
 
     A wind that no tilt shows is guessed from power, or taken for `calm`.
     """
-    power = _PowerRows(signals[0], prior, count)
-    days = np.zeros((4, count))
-    days[NORTH:] = np.nan
+    power, days, count = _PowerRows(signals[0], prior, stated), 0 * stated, len(stated.T)
+    days[WIND] = np.nan
     if isinstance(signals[-1], TiltSignal):
-        days[NORTH:] = _winds_from_tilt(signals[-1], count)
+        days[WIND] = _winds_from_tilt(signals[-1], count)
     if np.isnan(days).any():
-        days[NORTH:] = np.where(
-            np.isnan(days[NORTH:]), 0 if calm else power.winds_mps().T, days[NORTH:]
-        )
+        days[WIND] = np.where(np.isnan(days[WIND]), 0 if calm else power.winds_mps().T, days[WIND])
 
     coefficients = prior.coefficients.copy()
-    north, east = days[NORTH:, power.flight]
-    white = power.white(Day((north, east)))
+    white = power.white(*days[WIND, power.flight])
     coefficients[POWER] = power.regress(white)[0]
     if prior.flights:  # the aircraft cannot move far, so each flight must
         days[GAIN] = -np.log(_means(coefficients[POWER] @ white * _NOISE, power.flight, count, 1))
@@ -158,7 +196,8 @@ def _winds_from_tilt(signal: TiltSignal, count: int) -> Floats:
 class _PowerRows:
     """A few of the power readings, to which the curve is fitted by plain regression."""
 
-    def __init__(self, signal: Signal, prior: Aircraft, count: int) -> None:
+    def __init__(self, signal: Signal, prior: Aircraft, stated: Floats) -> None:
+        count = len(stated.T)
         rows = slice(None, None, len(signal.t_s) // max(_ROWS, _ROWS_A_FLIGHT * count) + 1)
         self._motion = signal.motions(prior)[1].rows(rows)
         least_w = _LEAST_READING * prior.scale_w
@@ -166,9 +205,11 @@ class _PowerRows:
         self._prior, self._count = prior, count
         self._root = np.linalg.cholesky(prior.covariance[POWER, POWER])
         self.flight = signal.flight[rows]
+        self._day = day_of(stated[:, self.flight])
 
-    def white(self, day: Day) -> Floats:
+    def white(self, north_mps: float | Floats, east_mps: float | Floats) -> Floats:
         """The terms in sigmas, so that every reading is 1 / `_NOISE`."""
+        day = self._day._replace(wind_mps=(north_mps, east_mps))
         return self._prior.power_by_coefficient_w(self._motion, day) / self._noise_w
 
     def regress(self, white: Floats) -> tuple[Floats, float]:
@@ -181,7 +222,7 @@ class _PowerRows:
 
     def winds_mps(self) -> Floats:
         """The best of some steady winds, but for flights that are much better off with another."""
-        whites = np.array([self.white(Day((north, east))) for north, east in _WINDS_MPS])
+        whites = np.array([self.white(*wind_mps) for wind_mps in _WINDS_MPS])
         fits = [self.regress(white) for white in whites]
         unusual = (_WINDS_MPS**2).sum(axis=1) / WIND_MPS**2
         steady = int(np.argmin([cost for _, cost in fits] + unusual))

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from il_fly.arrays import Floats
 from il_fly.errors import InputError
 from il_fly.files.yamlfile import read_yaml, write_yaml
 from il_fly.logs.note import PowerSource
@@ -19,13 +18,20 @@ from il_fly.model.aircraft import (
     TERMS,
     TILT,
     Aircraft,
+    SelfCheck,
     curve_w,
     performance,
 )
 from il_fly.model.handling import Handling
+from il_fly.model.pack import Discharge, Pack
 from il_fly.model.terms import mounting_deg
 
-FORMAT = 1
+FORMAT = 2
+_SINCE_FORMAT_2 = (
+    *("mass_kg", "flown_kg", "mass_exponent", "mass_sigma"),
+    *("elevation_m", "flown_elevations_m", "relative_power"),
+)
+_NAMES = [term.name.replace("acceleration", "push") for term in TERMS]  # as released
 _CHOICES = ("power_source", "autopilot")
 _FIGURES = 7
 _JITTER = 1e-12  # keeps the covariance positive through rounding
@@ -48,9 +54,15 @@ class StoredAircraft:
     """The autopilot's limits, from the newest log that held them."""
     started_from: Aircraft | None = None
     """What was known before the folder's own logs, which `learn` adds to it each time."""
+    mass_kg: float | None = None
+    """That of `learn --mass`: the take-off mass in the logs that state none."""
 
 
-class _Model(BaseModel):
+class NewerFormat(InputError):
+    """The file is from a later il-fly, so it must not be made again."""
+
+
+class _Finite(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
 
@@ -58,12 +70,23 @@ _Coefficient = Annotated[float, Field(ge=-100, le=100)]
 _Seconds = Annotated[float, Field(ge=0, le=1e12)]
 
 
-class _Fit(_Model):
+_Mass = Annotated[float, Field(ge=1e-3, le=1e3)]
+_Elevation = Annotated[float, Field(ge=-1e5, le=1e5)]
+_Size = Annotated[float, Field(ge=0, le=1e9)]
+
+
+class _Checked(_Finite):
+    logs: int = Field(ge=0, le=10**9)
+    mean_error_percent: _Size
+    worst_error_percent: _Size
+
+
+class _Fit(_Finite):
     scale_w: float = Field(gt=0, le=1e7)
     usual_load: float = Field(ge=0.01, le=100)
     scatter: float = Field(gt=0, le=10)
     wind_mps: float = Field(ge=0, le=60)
-    volts: float = Field(ge=0.01, le=1e4)
+    volts: float = Field(ge=0, le=1e4)
     accel_mps2: float | None = Field(None, ge=0.05, le=1e3)
     pause_s: float | None = Field(None, ge=0, le=1e3)
     late_s: float = Field(ge=0, le=1e5)
@@ -72,17 +95,28 @@ class _Fit(_Model):
     seconds: list[_Seconds] = Field(min_length=1, max_length=len(AIRSPEEDS_MPS))
     terms: dict[str, _Coefficient]
     doubt: list[list[_Coefficient]]
+    """The covariance's Cholesky factor."""
+    mass_kg: _Mass | None = None
+    flown_kg: tuple[_Mass, _Mass] | None = None
+    mass_exponent: float = Field(0.0, ge=-10, le=10)
+    mass_sigma: float = Field(Aircraft.mass_sigma, gt=0, le=10)
+    elevation_m: _Elevation | None = None
+    flown_elevations_m: tuple[_Elevation, _Elevation] | None = None
+    relative_power: float = Field(1.0, ge=1e-3, le=1e3)
+    checked: _Checked | None = None
+    discharges: list[Discharge] = []
 
 
-class _Row(_Model):
+class _Row(_Finite):
     airspeed_mps: float = Field(ge=0, le=1e3)
     power_w: float = Field(gt=0)
 
 
-class _File(_Model):
+class _File(_Finite):
     format: int = Field(ge=1)
     power_source: PowerSource
     logs: int = Field(ge=0)
+    mass_kg: _Mass | None = None
     table: list[_Row] = []
     autopilot: Autopilot | None = None
     parameters: dict[str, float] = {}
@@ -93,12 +127,15 @@ class _File(_Model):
 def write_aircraft(path: Path, stored: StoredAircraft) -> None:
     """Write the file. The same aircraft always gives the same bytes."""
     content: dict[str, Any] = {"format": FORMAT, "power_source": stored.power_source, "logs": 0}
+    if stored.mass_kg:
+        content["mass_kg"] = stored.mass_kg
     if aircraft := stored.aircraft:
+        content["format"] = 1 if aircraft.older_format and not stored.mass_kg else FORMAT
         content |= _readable(aircraft)
         content |= {"autopilot": stored.autopilot, "parameters": dict(stored.parameters)}
         if stored.started_from:
-            content["started_from"] = _fit_section(stored.started_from)
-        content["fit"] = _fit_section(aircraft)
+            content["started_from"] = aircraft_to_dict(stored.started_from)
+        content["fit"] = aircraft_to_dict(aircraft)
     write_yaml(path, content, _COMMENT.format(source=stored.power_source))
 
 
@@ -121,28 +158,45 @@ def _readable(aircraft: Aircraft) -> dict[str, Any]:
         columns["drag_mps2"] = aircraft.drag_mps2(speeds_mps).round(2)
         roll_deg, pitch_deg = np.round(mounting_deg(aircraft.coefficients[TILT]), 2).tolist()
         figures["mounting_error_deg"] = {"roll": roll_deg, "pitch": pitch_deg}
+    if aircraft.self_check:
+        figures["self_check"] = {k: round(v, 1) for k, v in asdict(aircraft.self_check).items()}
+    if (weakest := aircraft.pack.planned) and weakest.capacity_mah:
+        figures["pack"] = {"cells": weakest.cells, "holds_mah": round(weakest.capacity_mah)}
     rows = np.column_stack(list(columns.values())).tolist()
     return figures | {"table": [dict(zip(columns, row, strict=True)) for row in rows]}
 
 
-def _rounded(values: Floats) -> list[float]:
-    return [float(f"{value:.{_FIGURES}g}") for value in values.tolist()]
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(each) for each in value]
+    return float(f"{value:.{_FIGURES}g}") if isinstance(value, float) else value
 
 
-def _fit_section(aircraft: Aircraft) -> dict[str, Any]:
+def aircraft_to_dict(aircraft: Aircraft) -> dict[str, Any]:
+    """All that the next fit needs, as plain values."""
     sizes = ("scale_w", "usual_load", "scatter", "wind_mps", "volts")
     root = np.linalg.cholesky(aircraft.covariance + _JITTER * np.eye(len(TERMS)))
-    return {
-        **{key: float(f"{getattr(aircraft, key):.{_FIGURES}g}") for key in sizes},
-        **{key: value and round(value, 3) for key, value in asdict(aircraft.handling).items()},
+    content = {
+        **{key: getattr(aircraft, key) for key in sizes},
+        **asdict(aircraft.handling),
         "flights": aircraft.flights,
-        "logs": list(aircraft.logs),
-        "seconds": np.trim_zeros(aircraft.seconds, "b").round(2).tolist(),
-        "terms": dict(
-            zip((term.name for term in TERMS), _rounded(aircraft.coefficients), strict=True)
-        ),
-        "doubt": [_rounded(row[: index + 1]) for index, row in enumerate(root)],
+        "logs": aircraft.logs,
     }
+    if not aircraft.older_format:
+        content |= {key: getattr(aircraft, key) for key in _SINCE_FORMAT_2}
+        content["checked"] = asdict(aircraft.checked)
+        content["discharges"] = [asdict(each) for each in aircraft.pack.discharges]
+    content["seconds"] = np.trim_zeros(aircraft.seconds, "b").round(2).tolist()
+    content["terms"] = dict(zip(_NAMES, aircraft.coefficients.tolist(), strict=True))
+    content["doubt"] = [row[: index + 1].tolist() for index, row in enumerate(root)]
+    return {key: _rounded(value) for key, value in content.items()}
+
+
+def aircraft_from_dict(content: Mapping[str, Any]) -> Aircraft:
+    """The reverse. ValueError says what is wrong with it."""
+    return _aircraft(_Fit.model_validate(content))
 
 
 def read_aircraft(path: Path) -> StoredAircraft:
@@ -153,7 +207,7 @@ def read_aircraft(path: Path) -> StoredAircraft:
     if profile or not (newer or "fit" in content or "logs" in content):
         raise InputError(f"{path}: this is not an aircraft file. `il-fly learn` writes one.")
     if newer:
-        raise InputError(
+        raise NewerFormat(
             f"{path}: format {content['format'][:9]} is from a newer il-fly, and this one reads "
             f"format {FORMAT}. Please upgrade il-fly."
         )
@@ -173,7 +227,9 @@ def read_aircraft(path: Path) -> StoredAircraft:
     except ValueError as error:
         raise _damaged(path, str(error)) from None
     parameters = {name.upper(): value for name, value in found.parameters.items()}
-    return StoredAircraft(aircraft, found.power_source, found.autopilot, parameters, start)
+    return StoredAircraft(
+        aircraft, found.power_source, found.autopilot, parameters, start, found.mass_kg
+    )
 
 
 def _check_table(table: list[_Row], aircraft: Aircraft) -> None:
@@ -192,7 +248,7 @@ def _damaged(path: Path, problem: str) -> InputError:
 
 
 def _aircraft(fit: _Fit) -> Aircraft:
-    names = [term.name for term in TERMS]
+    names = _NAMES
     if missing := set(names) ^ set(fit.terms):
         raise ValueError(f"the term `{min(missing)}` is missing or unknown")
     if [len(row) for row in fit.doubt] != list(range(1, len(names) + 1)):
@@ -201,7 +257,9 @@ def _aircraft(fit: _Fit) -> Aircraft:
     root[np.tril_indices(len(names))] = np.concatenate(fit.doubt)
     seconds[: len(fit.seconds)] = fit.seconds
     if np.any(np.diag(root) < _JITTER * PRIOR_SPREAD) or not seconds.any():
-        raise ValueError("it claims no doubt, or no time in flight")
+        raise ValueError("it claims no uncertainty, or no time in flight")
+    if any(min(each.cells, each.mean_v) <= 0 or each.cell_ohm < 0 for each in fit.discharges):
+        raise ValueError("a discharge has no cells or volts, or a negative resistance")
     return Aircraft(
         scale_w=fit.scale_w,
         coefficients=np.array([fit.terms[name] for name in names]),
@@ -212,6 +270,9 @@ def _aircraft(fit: _Fit) -> Aircraft:
         seconds=seconds,
         scatter=fit.scatter,
         wind_mps=fit.wind_mps,
-        volts=fit.volts,
+        pack=Pack(fit.volts, tuple(fit.discharges)),
+        checked=SelfCheck(**vars(fit.checked)) if fit.checked else Aircraft.checked,
+        older_format=fit.checked is None,
+        **{key: getattr(fit, key) for key in _SINCE_FORMAT_2},
         handling=Handling(fit.accel_mps2, fit.pause_s, fit.late_s),
     )

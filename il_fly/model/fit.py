@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -12,28 +13,27 @@ from il_fly.logs.laps.lap import Lap
 from il_fly.model.aircraft import (
     AIRSPEED_STEP_MPS,
     AIRSPEEDS_MPS,
-    DRIFT,
-    DRIFT_FLIGHTS,
-    POWER,
     Aircraft,
 )
-from il_fly.model.conditions import Wind
-from il_fly.model.days import levels
+from il_fly.model.calibration import Calibration
+from il_fly.model.conditions import Wind, check_mass
+from il_fly.model.days import by_log, log_numbers
 from il_fly.model.handling import handling_of
+from il_fly.model.history import LogRecord, checked_after
 from il_fly.model.motion import Motion
+from il_fly.model.pack import Discharge, discharge_of
 from il_fly.model.place import Place
 from il_fly.model.regression import regress
-from il_fly.model.signals import EAST, GAIN, LOAD, NORTH, day_of
+from il_fly.model.signals import EAST, GAIN, LOAD, NORTH, WIND, day_of
 from il_fly.model.terms import Day
 
 # Flights are fitted in batches, each from the aircraft that the last left, so that time and memory
 # grow in proportion to the logs. The place is fitted in the newest batch.
 _BATCH_FLIGHTS, _BATCH_S = 50, 10_000.0
-_ODD_SIGMAS = 2.5
+_W_PER_KG = (20, 1000)  # real aircraft hover on 50 to 300, and a racer may average 700
 _FELT_MPS, _UNKNOWN_MPS = 1.0, 3.0  # sigmas about a wind, above which it is rough, and unknown
 _STEADY_MPS2, _LEVEL_MPS = 1.0, 0.7
 _CELLS, _COMPARED_LAPS = 16, 6
-_STATES = 500  # enough for the mean effect of each term
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +55,14 @@ class Fit:
     place: Place
     flights: tuple[LoggedFlight, ...]
     days: Floats
-    """A column for each flight; see `residuals.day_of`."""
+    """A column for each flight; see `signals.day_of`."""
     wind_sigmas_mps: Floats
     has_tilt: Bools
     noise: float
     """Scatter of the power readings about the fit, as a share."""
     readings: Readings
+    records: tuple[LogRecord, ...]
+    """One for each log."""
 
     def index(self, lap: Lap) -> int:
         """The flight that holds a used lap."""
@@ -109,15 +111,17 @@ def fit_flights(
     flights: Sequence[LoggedFlight],
     start: Aircraft | None = None,
     progress: Callable[[float], None] | None = None,
+    cells: int | None = None,
 ) -> Fit:
     """Fit flights, which are in the order flown, from nothing or from a known aircraft."""
     aircraft = start or Aircraft(median(flights[-1].track.power_w))
+    _check_masses(flights, aircraft.mass_kg)
     fit, done, counted = None, 0, frozenset(aircraft.logs)
     for batch in _batches(flights):
         try:
             # A step that overflows is only a step that is refused.
             with np.errstate(all="ignore"):
-                fit = _joined(fit, _fit_batch(batch, aircraft, counted))
+                fit = _joined(fit, _fit_batch(batch, aircraft, counted, cells))
             np.linalg.cholesky(np.asarray_chkfinite(fit.aircraft.covariance * fit.aircraft.scale_w))
         except ValueError:
             raise InputError(
@@ -131,33 +135,92 @@ def fit_flights(
     return fit
 
 
+def _check_masses(flights: Sequence[LoggedFlight], on_record_kg: float | None) -> None:
+    """A slip of the unit would otherwise be learned as the aircraft's."""
+    weighed = [(flight, flight.mass_kg) for flight in flights if flight.mass_kg]
+    for flight, mass_kg in weighed:
+        power_w = median(flight.track.power_w)
+        if not _W_PER_KG[0] < power_w / mass_kg < _W_PER_KG[1]:
+            raise InputError(
+                f"{flight.file}: no multicopter of {mass_kg:g} kg flies on {power_w:.0f} W. Give "
+                "the whole take-off mass: in kg, or followed by g or lb."
+            )
+    usual_kg = on_record_kg or (median(np.array([kg for _, kg in weighed])) if weighed else None)
+    for flight, mass_kg in weighed:
+        check_mass(mass_kg, usual_kg, f"{flight.file}: its mass")
+
+
 def _batches(flights: Sequence[LoggedFlight]) -> list[Sequence[LoggedFlight]]:
-    """Oldest first, and of like size."""
+    """Oldest first and of like size. Only a log that is half a batch long may be split."""
     seconds = sum(flight.track.duration_s for flight in flights)
     count = int(np.ceil(max(len(flights) / _BATCH_FLIGHTS, seconds / _BATCH_S)))
-    parts = np.array_split(np.arange(len(flights)), min(count, len(flights)))
-    return [flights[part[0] : part[-1] + 1] for part in parts]
+    size, logs = len(flights) / count, log_numbers(flights)
+    edges = (size * np.arange(count)).astype(int)
+    starts = logs.searchsorted(logs[edges])
+    edges = np.unique(np.where(edges - starts < size / 2, starts, edges))
+    return [flights[first:end] for first, end in pairwise([*edges.tolist(), len(flights)])]
 
 
-def _fit_batch(flights: Sequence[LoggedFlight], prior: Aircraft, counted: frozenset[str]) -> Fit:
+def _fit_batch(
+    flights: Sequence[LoggedFlight], prior: Aircraft, counted: frozenset[str], cells: int | None
+) -> Fit:
+    prior = _with_masses_and_elevations(prior, flights)
     found = regress(flights, prior)
-    covariance, spreads = found.sigmas()
+    covariance, sigmas = found.uncertainty()
     days, errors = found.days.copy(), found.power
     flight, measured_w = errors.signal.flight, errors.signal.measured
     # The prior shrinks each gain, but energies are predicted from the gains as measured.
     ratio = np.bincount(flight, measured_w) / np.bincount(flight, errors.expected)
     days[GAIN] += np.log(ratio)
+
+    calibration = Calibration(found, flights, prior)
+    aircraft, days = calibration.typical(replace(found.aircraft, covariance=covariance), days)
+    logs = [flights[part[0] : part[-1] + 1] for part in by_log(flights)]
+    discharges = [discharge_of(log[0].whole or log[0].track, cells) for log in logs]
+    records = tuple(map(_record, logs, discharges, calibration.relative_power, calibration.errors))
+    new = [record.log not in counted for record in records]
     fit = Fit(
-        aircraft=replace(found.aircraft, covariance=covariance),
+        aircraft=replace(
+            aircraft,
+            pack=prior.pack.after(list(compress(discharges, new))),
+            checked=checked_after(prior.checked, list(compress(records, new))),
+        ),
         place=found.place,
         flights=tuple(flights),
         days=days,
-        wind_sigmas_mps=np.hypot(*spreads[NORTH:]) / np.sqrt(2),
+        wind_sigmas_mps=np.hypot(*sigmas[WIND]) / np.sqrt(2),
         has_tilt=found.has_tilt,
         noise=errors.noise.size,
         readings=Readings(flight, errors.flown, measured_w, errors.expected * ratio[flight]),
+        records=records,
     )
-    return _about_a_typical_flight(replace(fit, aircraft=_with_experience(fit, prior, counted)))
+    return replace(fit, aircraft=_with_experience(fit, prior, counted))
+
+
+def _record(
+    flights: Sequence[LoggedFlight], discharge: Discharge | None, power: float, error: float
+) -> LogRecord:
+    first = flights[0]
+    measured_j = sum(each.track.integral(each.track.power_w) for each in flights)
+    predicted_j = None if np.isnan(error) else float(measured_j * np.exp(-error))
+    held_mah = discharge.capacity_mah if discharge else None
+    return LogRecord(
+        first.file, first.log, measured_j, predicted_j, float(power), first.mass_kg, held_mah
+    )
+
+
+def _with_masses_and_elevations(prior: Aircraft, flights: Sequence[LoggedFlight]) -> Aircraft:
+    """With the ranges flown. The first mass or elevation on record is taken for the typical."""
+    masses_kg = [flight.mass_kg for flight in flights if flight.mass_kg]
+    if masses_kg := masses_kg + list(prior.flown_kg or ()):
+        flown_kg = min(masses_kg), max(masses_kg)
+        prior = replace(prior, mass_kg=prior.mass_kg or masses_kg[0], flown_kg=flown_kg)
+    heights_m = [flight.elevation_m for flight in flights if flight.elevation_m is not None]
+    if heights_m := heights_m + list(prior.flown_elevations_m or ()):
+        usual_m = heights_m[0] if prior.elevation_m is None else prior.elevation_m
+        flown_m = min(heights_m), max(heights_m)
+        prior = replace(prior, elevation_m=usual_m, flown_elevations_m=flown_m)
+    return replace(prior, older_format=False)
 
 
 def _with_experience(fit: Fit, prior: Aircraft, counted: frozenset[str]) -> Aircraft:
@@ -173,65 +236,30 @@ def _with_experience(fit: Fit, prior: Aircraft, counted: frozenset[str]) -> Airc
     bins = np.minimum(np.rint(airspeed_mps / AIRSPEED_STEP_MPS), len(AIRSPEEDS_MPS) - 1)
     row_s = new * [flight.track.duration_s for flight in fit.flights] / np.bincount(rows.flight)
 
-    # Old flights count for one batch at most, as packs, loads and seasons change.
-    old = min(prior.flights, _BATCH_FLIGHTS)
-    share = len(new) / (old + len(new))
-    level = levels(fit.days)
-    belief = DRIFT_FLIGHTS + old
-    scatter2 = (belief * prior.scatter**2 + len(level) * level.var()) / (belief + len(level) - 1)
-    wind2 = share * np.mean(np.sum(fit.days[NORTH:] ** 2, axis=0)) + (1 - share) * prior.wind_mps**2
+    # Old flights count for one batch at most, as the seasons change.
+    share = len(new) / (min(prior.flights, _BATCH_FLIGHTS) + len(new))
+    wind2 = share * np.mean(np.sum(fit.days[WIND] ** 2, axis=0)) + (1 - share) * prior.wind_mps**2
     return replace(
         fit.aircraft,
         flights=prior.flights + int(new.sum()),
         logs=tuple(dict.fromkeys((*prior.logs, *(f.log for f in fit.flights if f.log)))),
         seconds=prior.seconds
         + np.bincount(bins.astype(int), row_s[rows.flight], len(prior.seconds)),
-        scatter=float(np.sqrt(scatter2)),
         wind_mps=float(np.sqrt(wind2)),
-        volts=float(np.median([flight.track.voltage_v.mean() for flight in fit.flights])),
         handling=handling_of(fit.flights, prior.handling),
     )
 
 
-def _about_a_typical_flight(fit: Fit) -> Fit:
-    """The same fit, with the aircraft's load and gain those of a typical flight."""
-    aircraft, rows, count = fit.aircraft, fit.readings, len(fit.flights)
-    usual = np.zeros(4)
-    usual[LOAD] = np.median(fit.days[LOAD])
-    # Each gain as it would be at that load, with odd flights drawn in.
-    alike = np.abs(fit.days[LOAD] - usual[LOAD])
-    gains = fit.days[GAIN, alike <= max(alike.min(), 2 * DRIFT)]
-    reach = _ODD_SIGMAS * aircraft.scatter
-    usual[GAIN] = np.clip(gains, np.median(gains) - reach, np.median(gains) + reach).mean()
-    usual *= count / (count + np.clip(aircraft.flights - count, 0, _BATCH_FLIGHTS))
-
-    # However uncertain each term, power as it was flown is known to the scatter of the flights:
-    # with a the terms' mean effect on log power, δc ← (1 − c aᵀ) δc + c δ(level).
-    some = slice(None, None, len(rows.flight) // _STATES + 1)
-    motion = rows.motion.rows(some)
-    felt = fit.place.felt(day_of(fit.days[:, rows.flight[some]]), motion)
-    effect = aircraft.power_by_coefficient_w(motion, felt).sum(axis=1)
-    mean, size = np.zeros((2, len(aircraft.coefficients)))
-    size[POWER] = aircraft.coefficients[POWER]
-    mean[POWER] = effect / (effect @ size[POWER])
-    pinned = np.eye(len(size)) - np.outer(size, mean)
-    level = np.outer(size, size) * DRIFT**2 / min(aircraft.flights, _BATCH_FLIGHTS)
-    typical = replace(
-        aircraft,
-        scale_w=float(aircraft.scale_w * np.exp(usual[GAIN])),
-        usual_load=float(aircraft.usual_load * np.exp(usual[LOAD])),
-        covariance=pinned @ aircraft.covariance @ pinned.T + level,
-    )
-    return replace(fit, aircraft=typical, days=fit.days - usual[:, None])
-
-
 def _joined(older: Fit | None, newer: Fit) -> Fit:
-    """The newer fit, with the older's flights and days in front."""
+    """The newer fit, with the older's flights, days and records in front."""
     if older is None:
         return newer
-    days = older.days.copy()
-    days[GAIN] += np.log(older.aircraft.scale_w / newer.aircraft.scale_w)
-    days[LOAD] += np.log(older.aircraft.usual_load / newer.aircraft.usual_load)
+    days, (old, new) = older.days.copy(), (older.aircraft, newer.aircraft)
+    days[GAIN] += np.log(old.scale_w / new.scale_w)
+    days[LOAD] += np.log(old.usual_load / new.usual_load)
+    records, (first, *rest) = list(older.records), newer.records
+    if first.log and first.log == records[-1].log:
+        first = records.pop().joined(first)
     return replace(
         newer,
         flights=older.flights + newer.flights,
@@ -239,6 +267,7 @@ def _joined(older: Fit | None, newer: Fit) -> Fit:
         wind_sigmas_mps=np.append(older.wind_sigmas_mps, newer.wind_sigmas_mps),
         has_tilt=np.append(older.has_tilt, newer.has_tilt),
         readings=replace(newer.readings, flight=newer.readings.flight + len(older.flights)),
+        records=(*records, first, *rest),
     )
 
 

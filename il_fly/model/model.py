@@ -12,14 +12,24 @@ from il_fly.errors import InputError
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.note import PowerSource
 from il_fly.mission.model import Autopilot
-from il_fly.model.aircraft import DRIFT, Aircraft
-from il_fly.model.conditions import Conditions, Wind
+from il_fly.model.aircraft import CHECKED_LOGS, DRIFT, Aircraft
+from il_fly.model.conditions import Conditions, Wind, check_mass
 from il_fly.model.days import POWER_PER_LOAD, WIND_MPS, levels
 from il_fly.model.fit import Fit
 from il_fly.model.motion import Motion
 from il_fly.model.pack import Pack
 from il_fly.model.place import Place
-from il_fly.model.signals import LOAD, NORTH, Residuals, Signal, TiltSignal, day_of, signals_of
+from il_fly.model.signals import (
+    DAY_ROWS,
+    LOAD,
+    NORTH,
+    WIND,
+    Residuals,
+    Signal,
+    TiltSignal,
+    day_of,
+    signals_of,
+)
 from il_fly.model.terms import Day
 from il_fly.model.weather import Weather, weather_after, weather_anywhere
 
@@ -30,6 +40,19 @@ UNTRIED = 0.03
 _UNSEEN_PER_MPS = 0.02  # the fit knows only the shapes that it can take, which matters beyond data
 _STATES = 300  # enough to compare winds, and to weigh sigmas
 _GRID, _GRID_SPREADS = 80, 4  # points of the distribution, and how far out they reach
+
+_FAR_MASS, _FAR_M = 0.15, 1000.0  # beyond those flown: a quarter more power, and 5 %
+_SAME_MASS = 1.02  # packs of one kind differ by this much
+_BEYOND_MASS = 0.2  # of the exponent: motors lose efficiency near their limit, which no log shows
+_DENSITY_ERROR = 0.2  # of its exponent, which theory puts at −0.5 in a hover
+_NO_MASS = (
+    "--mass: no mass is on record to compare it with. Give the take-off mass in the logs with "
+    "`il-fly learn --mass KG`, or with `mass_kg` in a note beside each log."
+)
+_OLDER_FORMAT = (
+    "The aircraft file is from an older il-fly, and lacks the mass, the elevation, the pack's "
+    "voltage curve and the self-check. Run `il-fly learn` on its logs to add them."
+)
 
 
 class Estimate(NamedTuple):
@@ -51,10 +74,10 @@ class Model:
     autopilot: Autopilot | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     """The autopilot's limits, from the newest log that held them."""
+    piloted_mps: float | None = None
+    """The fastest that a pilot or an autopilot has cruised along this route."""
     conditions: Conditions = field(default_factory=Conditions)
     """What `under` has applied."""
-    warnings: tuple[str, ...] = ()
-    """Sentences for the user: how those conditions go beyond the logs, and what the fit lacks."""
 
     @classmethod
     def of(cls, aircraft: Aircraft) -> "Model":
@@ -70,19 +93,79 @@ class Model:
 
     def under(self, conditions: Conditions) -> "Model":
         """The same aircraft in today's wind, mass and air."""
+        aircraft, weather = self.aircraft, self.in_wind(conditions.wind_mps).weather
         given = {key: value for key, value in vars(conditions).items() if value is not None}
         if conditions.mass_kg is not None:
-            raise InputError(
-                "--mass: no mass is on record to compare it with. Give the take-off mass in the "
-                "logs with `il-fly learn --mass KG`."
-            )
-        known = replace(self.conditions, **given)
-        return replace(self.in_wind(conditions.wind_mps), conditions=known)
+            if aircraft.mass_kg is None:
+                raise InputError(_NO_MASS)
+            check_mass(conditions.mass_kg, aircraft.mass_kg)
+        mass_kg, elevation_m = (
+            given.get(k, getattr(weather, k)) for k in ("mass_kg", "elevation_m")
+        )
+        then, now = (
+            aircraft.day(weather.mass_kg, weather.elevation_m),
+            aircraft.day(mass_kg, elevation_m),
+        )
+        day = weather.day._replace(
+            load=weather.day.load * now.load / then.load,
+            gain=weather.day.gain * now.gain / then.gain,
+        )
+        weather = replace(weather, day=day, mass_kg=mass_kg, elevation_m=elevation_m)
+        return replace(self, weather=weather, conditions=replace(self.conditions, **given))
 
     @property
     def pack(self) -> Pack:
         """The battery, as the logs showed it."""
-        return Pack(self.aircraft.volts)
+        return self.aircraft.pack
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Sentences for the user: what the fit lacks, and how today goes beyond the logs."""
+        aircraft, today, found = self.aircraft, self.conditions, []
+        if aircraft.older_format:
+            found.append(_OLDER_FORMAT)
+        elif aircraft.self_check is None:
+            found.append(
+                f"With under {CHECKED_LOGS} logs, il-fly cannot check its own error, so the "
+                "interval is wide."
+            )
+        if (flown_kg := aircraft.flown_kg) and (mass_kg := self.weather.mass_kg):
+            flown = " to ".join(dict.fromkeys(f"{each:.3g}" for each in flown_kg))
+            if abs(np.log(mass_kg / np.clip(mass_kg, *flown_kg))) > _FAR_MASS:
+                found.append(
+                    f"A mass of {mass_kg:.3g} kg is far beyond the {flown} kg flown. The "
+                    "prediction rests on theory, and cannot tell if the aircraft has the thrust."
+                )
+            elif today.mass_kg is None and flown_kg[1] > _SAME_MASS * flown_kg[0]:
+                found.append(
+                    f"The logs were flown at {flown} kg, and this is for {mass_kg:.3g} kg. Give "
+                    "today's with --mass."
+                )
+        if (at_m := today.elevation_m) is not None and (flown_m := aircraft.flown_elevations_m):
+            if abs(at_m - (nearest_m := np.clip(at_m, *flown_m))) > _FAR_M:
+                found.append(
+                    f"An elevation of {at_m:,.0f} m is far beyond the {nearest_m:,.0f} m flown. "
+                    "The prediction allows for the air's density by theory."
+                )
+        elif at_m is not None and at_m > _FAR_M:
+            found.append(
+                f"The logs give no elevation, so the thin air at {at_m:,.0f} m is not allowed "
+                "for. Power rises by about 5 % for each 1,000 m above where they were flown."
+            )
+        return tuple(found)
+
+    @property
+    def _conditions_sigma(self) -> float:
+        """Of log power: the error of allowing for today's mass and air, or of not knowing them."""
+        aircraft, weather, sigmas = self.aircraft, self.weather, [0.0]
+        if aircraft.mass_kg and aircraft.flown_kg and weather.mass_kg:
+            sigmas.append(aircraft.mass_sigma * np.log(weather.mass_kg / aircraft.mass_kg))
+            beyond = np.log(weather.mass_kg / np.clip(weather.mass_kg, *aircraft.flown_kg))
+            sigmas.append(_BEYOND_MASS * beyond)
+            if self.conditions.mass_kg is None:
+                sigmas.append(np.log(aircraft.flown_kg[1] / aircraft.flown_kg[0]) / 2)
+        density = aircraft.day(None, weather.elevation_m).gain
+        return float(np.linalg.norm([*sigmas, _DENSITY_ERROR * np.log(density)]))
 
     def in_wind(self, wind_mps: Wind | None) -> "Model":
         """With a forecast wind, if there is one."""
@@ -126,7 +209,7 @@ class Model:
         airspeed_mps = motion.airspeed_mps(felt.wind_mps)
         beyond_mps = np.average(np.maximum(airspeed_mps - self.aircraft.top_mps, 0), None, seconds)
         sigmas = (self.sigma_j(motion, seconds) / planned_j, _UNSEEN_PER_MPS * beyond_mps, untried)
-        spread = float(np.linalg.norm((weather.scatter, *sigmas)))
+        spread = float(np.linalg.norm((weather.scatter, self._conditions_sigma, *sigmas)))
         low, high = _interval(np.log(each_j / planned_j), weather, spread)
         return Estimate(energy_j, energy_j * np.exp(min(low, 0)), energy_j * np.exp(max(high, 0)))
 
@@ -151,6 +234,7 @@ _ROUNDS = 8
 _SETTLED = 0.02  # a step smaller than this, in m/s of wind, is the last
 _LONGEST_STEP_MPS, _NEAR_MPS = 3.0, 0.3
 _SAME_LOAD, _ANY_LOAD = 0.004, 0.3
+_SAME_MOUNTING_MPS2 = 0.001  # in a hover, a new mounting error cannot be told from wind
 _DRIFT_IN_FLIGHT = 0.022
 _LULLS = 0.17  # of the wind: how far a lap's mean may be from that of the moments before it
 _OTHER_LOAD_SIGMAS = 2.5
@@ -164,10 +248,13 @@ def today(flight: LoggedFlight, expected: Model) -> tuple[Model, float]:
     signals = signals_of([flight])
     if not aircraft.knows_drag:
         signals = [each for each in signals if not isinstance(each, TiltSignal)]
-    mean = np.array([np.log(weather.day.gain), np.log(weather.day.load), *weather.wind_mps])
+    mean = np.zeros(DAY_ROWS)
+    mean[: WIND.stop] = np.log(weather.day.gain), np.log(weather.day.load), *weather.wind_mps
     # The tilt will overrule any expectation. Power alone is too weak to be left without one.
     wind_mps = WIND_MPS if len(signals) > 1 else max(weather.sigma_mps, 1.0)
-    spread = np.array([DRIFT, _ANY_LOAD, wind_mps, wind_mps])
+    spread = np.array(
+        [DRIFT, _ANY_LOAD, wind_mps, wind_mps, _SAME_MOUNTING_MPS2, _SAME_MOUNTING_MPS2]
+    )
     day, covariance = _settle(signals, expected, mean, spread, _roughly(signals, expected, mean))
     # What drift can explain is no change of load.
     if abs(day[LOAD] - mean[LOAD]) < _OTHER_LOAD_SIGMAS * np.sqrt(covariance[LOAD, LOAD]):
@@ -175,8 +262,8 @@ def today(flight: LoggedFlight, expected: Model) -> tuple[Model, float]:
         day, covariance = _settle(signals, expected, mean, spread, day)
 
     gusts2 = _GUSTS_MPS**2 * _GUST_S / (_GUST_S + flight.track.duration_s) / 4
-    sigma_mps = float(np.sqrt(np.trace(covariance[NORTH:, NORTH:]) / 2 + gusts2))
-    north, east = day[NORTH:].tolist()
+    sigma_mps = float(np.sqrt(np.trace(covariance[WIND, WIND]) / 2 + gusts2))
+    north, east = day[WIND].tolist()
     lap_sigma_mps = float(np.hypot(sigma_mps, _LULLS * np.hypot(north, east)))
     level_sigma = np.sqrt(levels(levels(covariance)))
     scatter = float(np.hypot(level_sigma, _DRIFT_IN_FLIGHT))
@@ -190,7 +277,7 @@ def _roughly(signals: list[Signal], known: Model, expected: Floats) -> Floats:
     for tilt in tilts * _ROUNDS:
         step_mps = Residuals(tilt, known.aircraft, known.place, day[:, None]).plain_wind_step_mps()
         size_mps = float(np.hypot(*step_mps))
-        day[NORTH:] += step_mps * min(_LONGEST_STEP_MPS / max(size_mps, 1e-9), 1)
+        day[WIND] += step_mps * min(_LONGEST_STEP_MPS / max(size_mps, 1e-9), 1)
         if size_mps < _NEAR_MPS:
             break
     errors = Residuals(power, known.aircraft, known.place, day[:, None])
@@ -210,7 +297,7 @@ def _settle(
             slopes = errors.by_day()
             hessian, gradient = hessian + slopes @ slopes.T, gradient + slopes @ errors.white
         step = np.linalg.solve(hessian, gradient)
-        size = max(np.abs(step[NORTH:]).max(), _MPS_PER_LOG * np.abs(step[:NORTH]).max())
+        size = max(np.abs(step[WIND]).max(), _MPS_PER_LOG * np.abs(step[:NORTH]).max())
         day += step * min(_LONGEST_STEP_MPS / max(size, 1e-9), 1)
         if size < _SETTLED:
             break

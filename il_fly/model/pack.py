@@ -1,21 +1,49 @@
-"""The battery: its voltage under load against the charge used."""
+"""The battery: its voltage under load against the charge used.
 
+    V = cells × (open circuit(share of the charge that is left) − resistance × current)
+
+Each discharge gives a resistance, from its changes of current, and a capacity, from how far its
+open-circuit voltage fell. Packs cannot be told apart before take-off, so a flight is planned on the
+weakest that has lately run empty.
+"""
+
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from il_fly.arrays import Floats, median, moving_median
-from il_fly.logs.laps.track import Track
+from il_fly.arrays import Floats, median, midpoints, moving_median, running_total
+from il_fly.logs.laps.track import Track, pauses
 from il_fly.units import AS_PER_MAH
 
 EMPTY_CELL_V = 3.3
 """Under load. Below this a LiPo's voltage falls steeply, and the cell is harmed."""
+# A resting cell's volts at each share of its charge, from makers' discharge curves. Above 1 is a
+# high-voltage cell.
+SHARES = (0.0, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
+LIPO_V = (3.0, 3.5, 3.68, 3.74, 3.81, 3.88, 4.02, 4.2, 4.4)
+LI_ION_V = (2.8, 3.1, 3.35, 3.48, 3.65, 3.82, 4.0, 4.2, 4.4)
+
 _USUAL_CELLS = (1, 2, 3, 4, 6, 8, 12, 14, 18, 24)
 _ODD_CELLS = (5, 7, 10, 16, 20)
 _FULL_V, _HIGH_VOLTAGE_FULL_V = 4.25, 4.4
 _ODD_LEAST_V = 3.6  # lower, a usual pack is likelier than an odd one
+_USUAL_SAG = 0.04  # of the voltage, in a hover
 _SMOOTHING_S = 3.0  # longer than a burst of throttle
+_LOADED = 0.3  # of the current in flight: less is idling
+_STEP_S = 5.0  # a change of current has shown most of its sag by then, through any filter
+_EARLY = 0.6  # of a discharge: later, a collapse would pass for resistance
+_LEAST_STEPS = 0.02  # Σ ΔI² dt over the flight's I² × _STEP_S: a 15 % step shows the resistance
+_LEAST_DROP_V = 0.01  # less is the sensor's resolution
+_DEEP = 0.45  # of the charge. In a shorter discharge, slow polarisation passes for lost capacity
+_RAN_EMPTY_V = 3.5  # at open circuit: on the knee of either curve, so the capacity is measured
+_RECOVERY_V = 0.1  # the most that one pack's open-circuit voltage seems to differ between logs
+_RECENT = 10  # discharges
+_FLAT = 3.0  # times the label: a voltage that falls slower than this is no battery's
+_LESS_THAN_LABEL = 0.8  # the usual end of a pack's life
+_SAGS_V, _SAGS_MORE = 0.55, 1.7  # a cell, and times the other packs. Sound packs reach 0.45 and 1.4
 
 
 def cells_of(voltage_v: float) -> int:
@@ -31,18 +59,107 @@ class Discharge:
 
     cells: int
     lowest_cell_v: float
+    """Under load, smoothed over a few seconds."""
     used_mah: float
+    mean_v: float
+    """The whole pack's, in flight."""
+    mean_a: float
+    cell_ohm: float
+    """Zero if the current never changed enough to show it."""
+    start_v: float
+    """A cell's open-circuit voltage at the start, and so for the next two."""
+    middle_v: float
+    end_v: float
+
+    @property
+    def curve_v(self) -> tuple[float, ...]:
+        """LiPo's if a deep discharge bends as that does. Otherwise Li-ion's, which claims less."""
+        bends = []
+        for curve_v in (LIPO_V, LI_ION_V):
+            start, end = np.interp([self.start_v, self.end_v], curve_v, SHARES)
+            bends.append(abs(np.interp((start + end) / 2, SHARES, curve_v) - self.middle_v))
+        return LIPO_V if bends[0] < bends[1] and self._depth(LI_ION_V) > _DEEP else LI_ION_V
+
+    def _depth(self, curve_v: tuple[float, ...]) -> float:
+        return float(-np.diff(np.interp([self.start_v, self.end_v], curve_v, SHARES))[0])
+
+    @property
+    def deep(self) -> bool:
+        """Whether it went far enough to tell the capacity."""
+        return self._depth(self.curve_v) > _DEEP
+
+    @property
+    def capacity_mah(self) -> float | None:
+        """What a full pack holds, by its voltage. None if that did not fall."""
+        depth = self._depth(self.curve_v)
+        fell = self.start_v - self.end_v > _LEAST_DROP_V and depth > 0 and self.used_mah > 0
+        return self.used_mah / depth if fell else None
+
+    def then(self, later: "Discharge") -> "Discharge | None":
+        """Both as one, if the later goes on where this one ended, as laps of one flight do."""
+        step_v = later.start_v - self.end_v
+        if later.cells != self.cells or not (
+            -_RECOVERY_V < step_v < min((later.start_v - later.end_v) / 2, _RECOVERY_V)
+        ):
+            return None
+        total_mah = self.used_mah + later.used_mah
+        at_mah = (self.used_mah / 2, self.used_mah, total_mah - later.used_mah / 2)
+        middle_v = np.interp(total_mah / 2, at_mah, (self.middle_v, self.end_v, later.middle_v))
+        return replace(
+            self,
+            lowest_cell_v=min(self.lowest_cell_v, later.lowest_cell_v),
+            used_mah=total_mah,
+            mean_v=(self.mean_v * self.used_mah + later.mean_v * later.used_mah) / total_mah,
+            middle_v=float(middle_v),
+            end_v=later.end_v,
+        )
 
 
 def discharge_of(track: Track, cells: int | None = None) -> Discharge | None:
-    """None if the track has no battery samples. For a lap, give the `cells` of its whole log."""
-    t_s = track.battery_t_s
-    if len(t_s) < 2:
+    """None if the track has no volts and amps. For a lap, give the `cells` of its whole log."""
+    t_s, current_a = track.battery_t_s, track.current_a
+    if len(t_s) < 2 or track.power_only or not np.any((track.voltage_v > 0) & (current_a > 0)):
         return None
-    voltage_v = moving_median(track.voltage_v, round(_SMOOTHING_S / 2 / median(np.diff(t_s))))
-    cells = cells or cells_of(float(voltage_v.max()))
-    used_mah = float(np.trapezoid(track.current_a, t_s)) / AS_PER_MAH
-    return Discharge(cells, float(voltage_v.min()) / cells, used_mah)
+    steps_s = np.diff(t_s)
+    used_mah = running_total(midpoints(current_a) * ~pauses(steps_s) * steps_s) / AS_PER_MAH
+    half_width = min(round(_SMOOTHING_S / 2 / median(steps_s)), len(t_s) // 2)
+    voltage_v, current_a = (moving_median(x, half_width) for x in (track.voltage_v, current_a))
+    # Weighed by itself, so that time on the ground does not count.
+    flying_a = float(track.current_a @ track.current_a / np.abs(track.current_a).sum())
+    loaded = (current_a > _LOADED * flying_a) & (voltage_v > 0)
+    if not loaded.any():
+        loaded = voltage_v >= min(voltage_v.max(), _LEAST_DROP_V)
+    cells = cells or cells_of(float(voltage_v.max()) * (1 + _USUAL_SAG * loaded.all()))
+
+    cell_v = voltage_v / cells
+    cell_ohm = _resistance_ohm(t_s, cell_v, current_a, used_mah, flying_a)
+    open_v, last = cell_v + cell_ohm * current_a, np.flatnonzero(loaded)[-1]
+    first = max(np.flatnonzero(loaded)[0] - 2 * half_width, 0)
+    middle = np.abs(used_mah - used_mah[last] / 2).argmin()
+    # The last seconds before touchdown are throttled down already.
+    ending = loaded & (t_s > t_s[last] - _STEP_S)
+    return Discharge(
+        cells,
+        float(cell_v[loaded].min()),
+        max(float(used_mah[-1]), 0.0),
+        float(voltage_v[loaded].mean()),
+        float(current_a[loaded].mean()),
+        cell_ohm,
+        *map(float, (open_v[first], open_v[middle], open_v[ending].min())),
+    )
+
+
+def _resistance_ohm(
+    t_s: Floats, cell_v: Floats, current_a: Floats, used_mah: Floats, flying_a: float
+) -> float:
+    """From ΔV = −R ΔI − k Δ(charge), over steps of a few seconds."""
+    early = used_mah <= _EARLY * used_mah[-1]
+    fall_v, *causes = (
+        (np.interp(t_s + _STEP_S, t_s, x) - x)[early] for x in (-cell_v, current_a, used_mah)
+    )
+    if causes[0] @ causes[0] * median(np.diff(t_s)) < _LEAST_STEPS * flying_a**2 * _STEP_S:
+        return 0.0
+    return max(float(np.linalg.lstsq(np.transpose(causes), fall_v)[0][0]), 0.0)
 
 
 def pack_remarks(
@@ -51,19 +168,83 @@ def pack_remarks(
     empty_cell_v: float = EMPTY_CELL_V,
 ) -> list[tuple[str, ...]]:
     """For each log, sentences on a pack that ran too low, sags, or holds less than its label."""
+    known = [each for each in discharges if each]
+    ohms = [each.cell_ohm for each in known if each.cell_ohm]
+    usual_ohm = median(np.array(ohms)) if len(ohms) > 2 else math.inf
     return [
-        (f"Its pack ran too low: {each.lowest_cell_v:.2f} V a cell under load.",)
-        if each and each.lowest_cell_v < empty_cell_v
-        else ()
-        for each in discharges
+        _remarks(each, usual_ohm, capacity_mah, empty_cell_v) if each else () for each in discharges
     ]
+
+
+def _remarks(
+    each: Discharge, usual_ohm: float, label_mah: float | None, empty_cell_v: float
+) -> tuple[str, ...]:
+    remarks, sag_v = [], each.cell_ohm * each.mean_a
+    if each.lowest_cell_v < empty_cell_v:
+        remarks.append(
+            f"Its pack ran too low: {each.lowest_cell_v:.2f} V a cell under load, below "
+            f"{empty_cell_v:g} V. Land sooner, and check the pack."
+        )
+    more = each.cell_ohm > _SAGS_MORE * usual_ohm and sag_v > _USUAL_SAG * _FULL_V
+    if more or sag_v > _SAGS_V:
+        others = f", {each.cell_ohm / usual_ohm:.1f} times as much as the others" * more
+        remarks.append(f"Its pack sags by {sag_v:.2f} V a cell under load{others}: worn, or cold.")
+    held_mah = each.capacity_mah if each.deep else None
+    if held_mah and label_mah and held_mah < _LESS_THAN_LABEL * label_mah:
+        remarks.append(
+            f"Its pack holds about {round(held_mah, -1):,.0f} mAh by its voltage, less than the "
+            f"{label_mah:,.0f} mAh of its label."
+        )
+    return tuple(remarks)
 
 
 @dataclass(frozen=True)
 class Pack:
     """The aircraft's packs, as its logs showed them."""
 
-    volts: float
+    volts: float = 0.0
+    """In flight. Zero if the logs held watts alone: then no charge can be told."""
+    discharges: tuple[Discharge, ...] = ()
+    """The most recent."""
+
+    def after(self, discharges: Sequence[Discharge | None]) -> "Pack":
+        """With these logs too, which are in the order flown."""
+        recent, new = list(self.discharges), [each for each in discharges if each]
+        for each in new:
+            joined = recent[-1].then(each) if recent and each.used_mah else None
+            recent[len(recent) - bool(joined) :] = [joined or each]
+        volts = float(np.median([each.mean_v for each in new])) if new else self.volts
+        return Pack(volts, tuple(recent[-_RECENT:]))
+
+    @property
+    def cells(self) -> int | None:
+        """In series."""
+        counts = sorted(each.cells for each in self.discharges)
+        return counts[len(counts) // 2] if counts else None
+
+    @cached_property
+    def cell_ohm(self) -> float:
+        """That of a pack which sags more than most."""
+        ohms = [each.cell_ohm for each in self.discharges if each.cell_ohm]
+        return float(np.percentile(ohms, 75)) if ohms else 0.0
+
+    @cached_property
+    def planned(self) -> Discharge | None:
+        """The deep discharge to plan on: the middle one, or a weaker one that ran empty."""
+        deep = [each for each in self.discharges if each.deep and each.capacity_mah]
+        deep.sort(key=lambda each: each.capacity_mah or 0.0)
+        middle = deep[(len(deep) - 1) // 2 :]
+        weak = (each for each in deep[: len(deep) // 2] if each.end_v < _RAN_EMPTY_V)
+        return next(weak, middle[0] if middle else None)
+
+    def _curve(self, label_mah: float | None) -> tuple[tuple[float, ...], float] | None:
+        """A cell's curve and the capacity; None if the logs do not show the voltage falling."""
+        if self.planned and self.planned.capacity_mah:
+            return self.planned.curve_v, self.planned.capacity_mah
+        held_mah = [each.capacity_mah or math.inf for each in self.discharges]
+        if not (label_mah and held_mah) or median(np.array(held_mah)) > _FLAT * label_mah:
+            return None
+        return LIPO_V, max(median(np.array(held_mah)), label_mah)
 
     def used_mah(
         self,
@@ -73,7 +254,16 @@ class Pack:
         start_percent: float = 100.0,
     ) -> Floats:
         """The charge used by the end of each state."""
-        return np.cumsum(power_w * seconds) / self.volts / AS_PER_MAH
+        voltage_v = np.full(len(seconds), self.volts)
+        if (curve := self._curve(capacity_mah)) and self.cells:
+            for _ in range(3):  # voltage and current set each other, but weakly
+                current_a = power_w / voltage_v
+                spent_mah = np.cumsum(current_a * seconds) - current_a * seconds / 2
+                left = start_percent / 100 - spent_mah / AS_PER_MAH / curve[1]
+                cell_v = np.interp(left, SHARES, curve[0]) - self.cell_ohm * current_a
+                voltage_v = self.cells * np.maximum(cell_v, LIPO_V[0])
+        used_mah: Floats = np.cumsum(power_w * seconds / voltage_v) / AS_PER_MAH
+        return used_mah
 
     def usable_mah(
         self,
@@ -85,7 +275,13 @@ class Pack:
         cells: int | None = None,
     ) -> float:
         """The charge until the reserve, or until `empty_cell_v` under this load if that is less."""
-        return max(capacity_mah * (start_percent - reserve_percent) / 100, 0.0)
+        usable_mah = capacity_mah * (start_percent - reserve_percent) / 100
+        if (curve := self._curve(capacity_mah)) and self.cells:
+            empty_v = empty_cell_v * (cells or self.cells)
+            open_v = empty_v / self.cells + self.cell_ohm * load_w / empty_v
+            left = float(np.interp(open_v, curve[0], SHARES))
+            usable_mah = min(usable_mah, curve[1] * (start_percent / 100 - left))
+        return max(usable_mah, 0.0)
 
 
 class VoltageWatch:

@@ -98,7 +98,7 @@ class Place:
             air_north, air_east = motion.vn_mps - north, motion.ve_mps - east
             north = north - along * air_north - across * air_east
             east = east - across * air_north + along * air_east
-        return Day((north, east), day.load * load, day.gain * gain)
+        return day._replace(wind_mps=(north, east), load=day.load * load, gain=day.gain * gain)
 
     def by_coefficient(self, day: Day, motion: Motion, by_day: Floats) -> Floats:
         """How something changes with each term, given how it changes with the day as felt.

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
@@ -11,15 +13,16 @@ from il_fly.arrays import Bools, Floats, Ints
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model import aircraft, place
 from il_fly.model.aircraft import Aircraft
-from il_fly.model.days import day_precisions, first_guess
+from il_fly.model.days import day_precisions, first_guess, stated_days
 from il_fly.model.place import Place
-from il_fly.model.signals import NORTH, Residuals, signals_of
+from il_fly.model.signals import DAY_ROWS, WIND, Residuals, signals_of
 from il_fly.model.terms import priors
 
 _ROUNDS, _LEAST_ROUNDS, _LOOSE_ROUNDS = 14, 5, 2
 _SETTLED = 0.1  # the drop in χ² for each flight at which a round has gained nothing
 _SHARES = (1.0, 0.4, 0.1)  # of a step, tried in turn
-_AGEING = 0.01  # of each term's first spread: what an aircraft may have changed since it was fitted
+# Of each term's first spread: how far it may move with each flight, so that old flights fade.
+_AGEING = 0.002
 # What a term of the place must gain in χ². One lap cannot tell a place from a moment, so the price
 # starts doubled; and many laps make every small misfit significant, so it grows with the rows.
 _PRICE, _PRICE_A_ROW = 20.0, 0.025
@@ -30,10 +33,22 @@ _AIRCRAFT = slice(len(aircraft.TERMS))
 _PLACE = slice(_AIRCRAFT.stop, _AIRCRAFT.stop + len(place.TERMS))
 
 
+class _Slopes(NamedTuple):
+    """One signal's rows of J and r, in sigmas."""
+
+    flight: Ints
+    columns: Ints
+    """The unknowns that `shared` is for."""
+    shared: Floats
+    own: Floats
+    """By each row's own day."""
+    white: Floats
+
+
 def regress(flights: Sequence[LoggedFlight], prior: Aircraft) -> "Regression":
     """The better of two starts, where power alone could take a place for a wind."""
     first = Regression(flights, prior)
-    strong = np.hypot(*first.days[NORTH:]).max() > _STRONG_MPS
+    strong = np.hypot(*first.days[WIND]).max() > _STRONG_MPS
     peculiar = first.place.coefficients[place.OPTIONAL].any()
     lapped = any(flight.lap for flight in flights)
     if not lapped or not (strong or peculiar) or first.has_tilt.all():
@@ -56,20 +71,21 @@ class Regression:
     def __init__(
         self, flights: Sequence[LoggedFlight], prior: Aircraft, calm: bool = False
     ) -> None:
-        self._prior, self._count = prior, len(flights)
+        self._flights, self._prior, self._count = flights, prior, len(flights)
+        self.stated = stated_days(flights, prior)
         self._signals = signals_of(flights)
         laps = [flight.lap for flight in flights if flight.lap]
         self._length_m = laps[0].line.tube.length_m if laps else None
         rows = sum(len(signal.t_s) for signal in self._signals)
         self._price = max(_PRICE * (1 + 1 / max(len(laps), 1)), _PRICE_A_ROW * rows)
 
-        coefficients, days = first_guess(self._signals, prior, self._count, calm)
+        coefficients, days = first_guess(self._signals, prior, self.stated, calm)
         self._x = np.concatenate([coefficients, np.zeros(len(place.TERMS)), days.ravel()])
         self._mean, self._least = np.zeros(len(self._x)), np.full(len(self._x), -np.inf)
         self._mean[_AIRCRAFT], self._least[_AIRCRAFT] = prior.coefficients, aircraft.LEAST
         self._optional = np.zeros(len(self._x), bool)
         self._optional[_PLACE][place.OPTIONAL] = True
-        aged = prior.covariance + np.diag((_AGEING * aircraft.PRIOR_SPREAD) ** 2)
+        aged = prior.covariance + np.diag(self._count * (_AGEING * aircraft.PRIOR_SPREAD) ** 2)
         self._lasting = (np.linalg.inv(aged), np.diag(priors(place.TERMS)[1] ** -2.0))
 
         self.penalty = 0.0
@@ -85,29 +101,59 @@ class Regression:
         for signal in self._signals[1:]:
             self.has_tilt[signal.flight] = True
 
-    def sigmas(self) -> tuple[Floats, Floats]:
-        """The covariance of the aircraft's terms, and the table of the days' spreads."""
-        # A bound is left out: to be held at one is not to be known.
-        covariance = np.linalg.inv(self._hessian[np.ix_(self._used, self._used)])
-        spreads = np.sqrt(np.diag(covariance)[-4 * self._count :])
-        return covariance[_AIRCRAFT, _AIRCRAFT], spreads.reshape(4, self._count)
+    @cached_property
+    def _covariance(self) -> Floats:
+        """Of all unknowns. A bound is left out: to be held at one is not to be known."""
+        covariance, used = np.zeros_like(self._hessian), np.ix_(self._used, self._used)
+        covariance[used] = np.linalg.inv(self._hessian[used])
+        return covariance
+
+    def uncertainty(self) -> tuple[Floats, Floats]:
+        """The covariance of the aircraft's terms, and the table of the days' sigmas."""
+        sigmas = np.sqrt(np.diag(self._covariance)[_PLACE.stop :])
+        return self._covariance[_AIRCRAFT, _AIRCRAFT], sigmas.reshape(DAY_ROWS, -1)
+
+    def without(self, flights: Ints) -> Floats:
+        """How the aircraft's terms would move if these flights were left out: one Newton step.
+
+        With their rows J and r, δ = (H − JᵀJ)⁻¹ (g − Jᵀr), in only the unknowns that they touch.
+        """
+        days = _PLACE.stop + (np.arange(DAY_ROWS)[:, None] * self._count + flights).ravel()
+        touched = np.append(self._used[self._used < _PLACE.stop], days)
+        information, gradient = np.zeros((len(touched), len(touched))), np.zeros(len(touched))
+        for each in self._slopes:
+            rows = np.flatnonzero(np.isin(each.flight, flights))
+            slopes = np.zeros((_PLACE.stop + len(days), len(rows)))
+            slopes[each.columns] = each.shared[:, rows]
+            own = each.own[:, None, rows] * (each.flight[rows] == flights[:, None])
+            slopes[_PLACE.stop :] = own.reshape(len(days), len(rows))
+            slopes = np.vstack([slopes[touched[: -len(days)]], slopes[_PLACE.stop :]])
+            information += slopes @ slopes.T
+            gradient += slopes @ each.white[rows]
+        hessian = np.linalg.inv(self._covariance[np.ix_(touched, touched)]).astype(float)
+        start, whole = self._last
+        gradient = hessian @ (self._covariance[touched] @ whole) - gradient
+        step = _bounded(hessian - information, gradient, (self._least - start)[touched])
+        moved: Floats = (start - self._x)[_AIRCRAFT] + step[_AIRCRAFT]
+        return moved
 
     def _unpack(self, x: Floats) -> tuple[Aircraft, Place, Floats]:
         return (
             replace(self._prior, coefficients=x[_AIRCRAFT]),
             Place(self._length_m or 1.0, x[_PLACE]),
-            x[_PLACE.stop :].reshape(4, self._count),
+            x[_PLACE.stop :].reshape(DAY_ROWS, -1) + self.stated,
         )
 
     def _improve(self, round_: int) -> float:
         """Take one step, and return the drop in χ²."""
         guess = self._unpack(self._x)
         errors = [Residuals(signal, *guess) for signal in self._signals]
-        days = day_precisions(guess[2], bool(self._prior.flights), round_ < _LOOSE_ROUNDS)
+        known, loose = bool(self._prior.flights), round_ < _LOOSE_ROUNDS
+        days = day_precisions(guess[2] - self.stated, self._flights, known, loose)
         precision = block_diag(*self._lasting, *days)
         self._hessian, gradient = precision.copy(), precision @ (self._mean - self._x)
-        for residuals in errors:
-            self._add(residuals, self._hessian, gradient)
+        self._slopes = [self._add(residuals, self._hessian, gradient) for residuals in errors]
+        self._last = self._x, gradient
         price = self._price * (_ON_TRIAL if round_ < _TRIAL_ROUNDS else 1)
         step, self._used = newton_step(
             self._hessian, gradient, self._x, self._least, self._optional, price
@@ -129,7 +175,7 @@ class Regression:
                 return before - after
         return 0.0
 
-    def _add(self, residuals: Residuals, hessian: Floats, gradient: Floats) -> None:
+    def _add(self, residuals: Residuals, hessian: Floats, gradient: Floats) -> _Slopes:
         """Add JᵀJ and Jᵀr, using that a row touches only its own flight's day."""
         index = np.arange(len(self._x))
         shared, columns = residuals.by_aircraft(), index[_AIRCRAFT][residuals.signal.terms]
@@ -148,6 +194,7 @@ class Regression:
             cross[mine] += rows @ shared[:, first:end].T
         hessian[:, columns] += cross
         hessian[columns] += cross.T
+        return _Slopes(flight, columns, shared, own, residuals.white)
 
 
 def _edges(flight: Ints) -> list[int]:

@@ -12,8 +12,7 @@ import numpy as np
 
 from il_fly.arrays import Floats, Ints, interp_rows, median
 from il_fly.logs.laps.flights import LoggedFlight
-from il_fly.logs.laps.screening import GAP_S
-from il_fly.logs.laps.track import ACCEL_SPAN_S, Track
+from il_fly.logs.laps.track import ACCEL_SPAN_S, GAP_S, Track
 from il_fly.model.aircraft import LAG, TILT, USUAL_LAG_S, Aircraft
 from il_fly.model.motion import Motion
 from il_fly.model.place import Place
@@ -188,15 +187,17 @@ class Noise:
         return scaled
 
 
-GAIN, LOAD, NORTH, EAST = range(4)
+GAIN, LOAD, NORTH, EAST, NOSE, RIGHT = range(DAY_ROWS := 6)
 """The rows of a table of days, which has a column for each flight. Gain and load are logarithms."""
+WIND, MOUNTING = slice(NORTH, NOSE), slice(NOSE, DAY_ROWS)
 _NUDGE = 0.01  # of log load, and in m/s of wind
 _MOST_LAG_S = 5.0  # so that a wild step stays within the samples
 
 
 def day_of(days: Floats) -> Day:
     """The day in a column of such a table, or in all its columns."""
-    return Day((days[NORTH], days[EAST]), np.exp(days[LOAD]), np.exp(days[GAIN]))
+    load, gain = np.exp(days[LOAD]), np.exp(days[GAIN])
+    return Day((days[NORTH], days[EAST]), load, gain, days[NOSE] + 1j * days[RIGHT])
 
 
 class Signal(ABC):
@@ -222,6 +223,10 @@ class Signal(ABC):
     @abstractmethod
     def by_aircraft(self, aircraft: Aircraft, motion: Motion, felt: Day, value: Floats) -> Floats:
         """How `value`, the readings expected, changes with each of its terms."""
+
+    def by_mounting(self) -> Floats:
+        """How the readings change with the day's two mounting errors."""
+        return np.zeros((2, len(self.t_s)))
 
 
 class PowerSignal(Signal):
@@ -264,6 +269,10 @@ class TiltSignal(Signal):
         change = aircraft.tilt_by_coefficient(motion, self.samples.nose, felt)
         return (change * self.samples.toward.conj()).real
 
+    def by_mounting(self) -> Floats:
+        along = self.samples.nose / self.samples.toward
+        return np.array([along.real, -along.imag])
+
 
 def signals_of(flights: Sequence[LoggedFlight]) -> list[Signal]:
     """Power, and then tilt if any flight has it."""
@@ -297,18 +306,19 @@ class Residuals:
         )
         values = np.array([self.signal.predict(self._aircraft, self._intended, d) for d in nudged])
         by_gain = np.full(len(self._value), float(self.signal.relative))
-        return np.vstack([by_gain, (values - self._value) / (_NUDGE * self._unit)])
+        by_rest = (values - self._value) / (_NUDGE * self._unit)
+        return np.vstack([by_gain, by_rest, self.signal.by_mounting()])
 
     def plain_wind_step_mps(self) -> Floats:
         """The change of wind that ordinary least squares asks for."""
-        slopes = self._by_felt[NORTH:] * self._place.along(self._intended.axis_m)[2]
+        slopes = self._by_felt[WIND] * self._place.along(self._intended.axis_m)[2]
         step_mps: Floats = np.linalg.lstsq(slopes.T, self.error)[0].astype(float)
         return step_mps
 
     def by_day(self) -> Floats:
         """The slopes by each row's own day."""
         slopes = self._by_felt.copy()
-        slopes[NORTH:] *= self._place.along(self._intended.axis_m)[2]
+        slopes[WIND] *= self._place.along(self._intended.axis_m)[2]
         return self.noise.whiten(slopes)
 
     def by_aircraft(self) -> Floats:
@@ -318,7 +328,7 @@ class Residuals:
 
     def by_place(self) -> Floats:
         """The slopes by the terms of the place."""
-        slopes = self._place.by_coefficient(self._day, self._intended, self._by_felt)
+        slopes = self._place.by_coefficient(self._day, self._intended, self._by_felt[:NOSE])
         return self.noise.whiten(slopes)
 
     def cost(self, aircraft: Aircraft, place: Place, days: Floats) -> float:

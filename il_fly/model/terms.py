@@ -29,6 +29,10 @@ from il_fly.logs.laps.track import Track
 from il_fly.model.motion import Motion
 from il_fly.units import G_MPS2
 
+Level = NDArray[np.complex128]
+DEGREE_MPS2 = G_MPS2 * np.pi / 180
+"""The level acceleration of one degree of tilt."""
+
 
 class Term(NamedTuple):
     """A fitted coefficient, and what is believed of it before any flight."""
@@ -53,6 +57,8 @@ class Day(NamedTuple):
     """The whole weight, against the aircraft's usual."""
     gain: float | Floats = 1.0
     """What multiplies power alike at every speed: the air, the pack, the sensor's drift."""
+    mounting_mps2: complex | Level = 0j
+    """How much further than usual the autopilot's level is off: nose down + i right down."""
 
 
 _UNIT_MPS, _CLIMB_UNIT_MPS = 10.0, 5.0
@@ -92,8 +98,8 @@ _CURVE: dict[Term, Callable[[Floats], Floats]] = {
 }
 _EFFORT: dict[Term, Callable[[_Airflow], Floats]] = {
     # These bounds keep acceleration from ever looking free, or like a gain.
-    Term("slow push", 0.6, 0.5, least=0.1): lambda x: x.acceleration * (1 - x.fast),
-    Term("fast push", 0.6, 0.7, least=0.1): lambda x: x.acceleration * x.fast,
+    Term("slow acceleration", 0.6, 0.5, least=0.1): lambda x: x.acceleration * (1 - x.fast),
+    Term("fast acceleration", 0.6, 0.7, least=0.1): lambda x: x.acceleration * x.fast,
     Term("work squared", 0.1, 0.3, least=0.0): lambda x: (x.speeding + x.climb) ** 2,
     # These three add up to nothing from rest to rest, so an error in them cannot make surging
     # pay. They are here so that braking is not mistaken for efficiency.
@@ -159,8 +165,6 @@ def power_by_coefficient(motion: Motion, day: Day) -> Floats:
     return change
 
 
-Level = NDArray[np.complex128]
-_DEGREE_MPS2 = G_MPS2 * np.pi / 180
 _HELD_S, _HELD_MPS = 3.0, 1.5
 
 
@@ -181,11 +185,11 @@ _TILT: dict[Term, Callable[[_Forces], Level]] = {
     Term("drag of the load", 0.0, 1.0): lambda x: x.drag * (x.load - 1),
     Term("load with lift", 0.0, 1.5): lambda x: x.drag * x.s * x.s * (x.load - 1),
     Term("compass error", 0.0, 0.15): lambda x: 1j * x.drag,
-    Term("push error", 0.0, 0.1): lambda x: x.a,
+    Term("acceleration error", 0.0, 0.1): lambda x: x.a,
     # What a wing carries, the rotors do not: they tilt further for the same acceleration.
-    Term("push with lift", 0.0, 0.6): lambda x: x.a * (x.s * x.s / (1 + x.s * x.s)),
-    Term("mounted nose down", 0.0, 1.5 * _DEGREE_MPS2): lambda x: x.nose,
-    Term("mounted right down", 0.0, 1.5 * _DEGREE_MPS2): lambda x: 1j * x.nose,
+    Term("acceleration with lift", 0.0, 0.6): lambda x: x.a * (x.s * x.s / (1 + x.s * x.s)),
+    Term("mounted nose down", 0.0, 2 * DEGREE_MPS2): lambda x: x.nose,
+    Term("mounted right down", 0.0, 2 * DEGREE_MPS2): lambda x: 1j * x.nose,
 }
 TILT_TERMS = tuple(_TILT)
 
@@ -201,7 +205,7 @@ def tilt_by_coefficient(motion: Motion, nose: Level, day: Day) -> Level:
 def predicted_tilt_mps2(coefficients: Floats, motion: Motion, nose: Level, day: Day) -> Level:
     """The tilt that this motion takes on this day."""
     rest: Level = coefficients @ tilt_by_coefficient(motion, nose, day)
-    return motion.an_mps2 + 1j * motion.ae_mps2 + rest
+    return motion.an_mps2 + 1j * motion.ae_mps2 + rest + day.mounting_mps2 * nose
 
 
 def measured_tilt_mps2(attitude_rad: Floats, down_mps2: Floats) -> Level:
@@ -227,5 +231,5 @@ def held_tilt_deg(track: Track) -> float | None:
 
 def mounting_deg(coefficients: Floats) -> tuple[float, float]:
     """The roll and the pitch that the autopilot reports when the thrust is upright."""
-    nose_down, right_down = coefficients[-2:] / _DEGREE_MPS2
+    nose_down, right_down = coefficients[-2:] / DEGREE_MPS2
     return float(right_down), -float(nose_down)

@@ -6,10 +6,11 @@ import numpy as np
 
 from il_fly.arrays import Floats, norm
 from il_fly.model.aircraft import DRIFT, DRIFT_FLIGHTS, Aircraft
+from il_fly.model.calibration import BELIEF_LOGS
 from il_fly.model.conditions import Wind
-from il_fly.model.days import level_steps, levels
+from il_fly.model.days import level_steps, levels, stated_days
 from il_fly.model.fit import Fit
-from il_fly.model.signals import GAIN, LOAD, NORTH
+from il_fly.model.signals import GAIN, LOAD, WIND
 from il_fly.model.terms import Day
 
 FORECAST_MPS = 0.8
@@ -41,6 +42,9 @@ class Weather:
     """On each axis, of the winds to plan for. Zero plans for the mean alone."""
     steady_flights: int = 0
     """Flights since the wind or the load last changed."""
+    mass_kg: float | None = None
+    elevation_m: float | None = None
+    """These two are what `day` stands for, where they are known."""
 
     @property
     def wind_mps(self) -> Wind:
@@ -86,7 +90,9 @@ def weather_anywhere(aircraft: Aircraft) -> Weather:
         winds_mps,
         np.full(len(winds_mps), 1 / len(winds_mps)),
         aircraft.scatter,
-        freedom=DRIFT_FLIGHTS + aircraft.flights - 1,
+        freedom=BELIEF_LOGS + max(len(aircraft.logs), 1),
+        mass_kg=aircraft.mass_kg,
+        elevation_m=aircraft.elevation_m,
         spread_mps=spread_mps if spread_mps > _CALM_MPS else 0.0,
     )
 
@@ -94,10 +100,12 @@ def weather_anywhere(aircraft: Aircraft) -> Weather:
 def weather_after(fit: Fit) -> Weather:
     """After laps of a route: the recent laps' day, unless the days keep changing."""
     laps = [i for i, flight in enumerate(fit.flights) if flight.lap][-2 * _RECENT :]
-    days = fit.days[:, laps]
+    # Every lap's day as it would have been at the last one's mass and elevation.
+    last, stated = fit.flights[laps[-1]], stated_days([fit.flights[i] for i in laps], fit.aircraft)
+    days = fit.days[:, laps] - stated + stated[:, -1:]
     load, gain, scatter, same_load = _next_load(days[:, -_RECENT:])
 
-    winds_mps = days[NORTH:].T
+    winds_mps = days[WIND].T
     jump_mps = np.array([_ROUGH_JUMP_MPS if fit.rough(i) else _FELT_JUMP_MPS for i in laps])
     jumped = norm(np.diff(winds_mps, axis=0)) > np.maximum(jump_mps[1:], jump_mps[:-1])
     same_wind = len(laps) - int(np.flatnonzero(np.append(True, jumped))[-1])
@@ -122,6 +130,8 @@ def weather_after(fit: Fit) -> Weather:
         freedom=DRIFT_FLIGHTS + same_load - 1,
         spread_mps=float(spread_mps),
         steady_flights=same_load if spread_mps else min(same_load, same_wind),
+        mass_kg=last.mass_kg or fit.aircraft.mass_kg,
+        elevation_m=fit.aircraft.elevation_m if last.elevation_m is None else last.elevation_m,
     )
 
 

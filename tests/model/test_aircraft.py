@@ -149,14 +149,14 @@ def test_simulated_and_measured_power_are_never_mixed(learned_by_hand, folder):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text.replace("format: 1", "format: 2"), "newer il-fly"),
+        (lambda text: text.replace("format: 2", "format: 3"), "newer il-fly"),
         (lambda text: text[: text.index("fit:")], "damaged.*fit is missing"),
         (lambda text: text[: text.rindex("  - [")], "damaged.*triangle"),
         (lambda text: text.replace("scale_w: ", "scale_w: -"), "damaged.*scale_w"),
         (lambda text: text.replace("hover: ", "hover: x"), "damaged.*hover"),
         (lambda text: text.replace("hover: ", "hover: -"), "damaged.*table and its fit disagree"),
         (lambda text: text.replace("flights: ", "flights: " + "9" * 400), "damaged.*flights"),
-        (lambda text: "format: 2\nsomething: new", "newer il-fly"),
+        (lambda text: "format: 3\nsomething: new", "newer il-fly"),
         (lambda text: SQUARE, "not an aircraft file"),
     ],
 )
@@ -172,7 +172,7 @@ def test_many_flights_are_fitted_in_batches_to_the_same_aircraft(monkeypatch, le
     monkeypatch.setattr("il_fly.model.fit._BATCH_FLIGHTS", 1)
     fit = fit_flights([f for seed in range(3) for f in cut_flights("", by_hand(seed, 17))])
     whole, speeds = read_aircraft(learned_by_hand.aircraft).aircraft, np.arange(15.0)
-    assert fit.days.shape == (4, 3)
+    assert fit.days.shape == (6, 3)
     assert curve_w(fit.aircraft, speeds)[0] == pytest.approx(curve_w(whole, speeds)[0], rel=0.02)
     assert performance(fit.aircraft).hours == pytest.approx(performance(whole).hours, rel=0.01)
 

@@ -55,12 +55,12 @@ def test_an_error_that_laps_repeat_by_place_is_told_from_noise(campaign):
 @pytest.mark.parametrize("kind", [0, 1], ids=["power", "tilt"])
 def test_the_fits_slopes_match_finite_differences(campaign, kind):
     signal = signals_of([LoggedFlight.of(campaign.laps[-1])])[kind]
-    known, days, there = Aircraft(250.0), np.array([[0.02], [0.1], [1.0], [-2.0]]), Place(400.0)
+    known, days, there = Aircraft(250.0), np.array([[0.02, 0.1, 1, -2, 0.1, 0]]).T, Place(400.0)
     errors, random = Residuals(signal, known, there, days), np.random.default_rng(0)
     by_aircraft = np.zeros(len(aircraft.TERMS))
     by_aircraft[signal.terms] = random.normal(0, 1e-4, len(by_aircraft[signal.terms]))
     by_aircraft[aircraft.LAG] = 0
-    by_place, by_day = random.normal(0, 1e-4, len(place.TERMS)), random.normal(0, 1e-4, (4, 1))
+    by_place, by_day = random.normal(0, 1e-4, len(place.TERMS)), random.normal(0, 1e-4, (6, 1))
     for slopes, nudge, guess in (
         (
             errors.by_aircraft(),

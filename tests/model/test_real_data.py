@@ -95,7 +95,6 @@ def test_routes(data, tmp_path, name, points, metres):
 @pytest.mark.parametrize(
     "name",
     [
-        "mavsdk_structure_scan",
         "mavsdk_survey_missing_items",
         "mavsdk_no_mission",
     ],

@@ -1,7 +1,7 @@
 """Cuts a log's airborne time into flights: stretches with one wind and one load."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -9,13 +9,12 @@ import numpy as np
 
 from il_fly.arrays import Floats, median, moving_mean, moving_median, norm, runs
 from il_fly.logs.laps.lap import SAMPLE_S, Lap
-from il_fly.logs.laps.screening import GAP_S, screen
-from il_fly.logs.laps.track import Track
+from il_fly.logs.laps.screening import screen
+from il_fly.logs.laps.track import GAP_S, Track
 
-_CLEAR_M = 2.0  # of the ground, whose nearness saves power
-_UNDER_WAY_MPS = 1.5
+_UNDER_WAY_MPS = 1.5  # faster than a position fix drifts on the ground
 _IDLE_SHARE = 0.35  # of the power in flight: motors that turn but do not lift
-_LEAST_FLYING_W = 8.0  # less is an aircraft being carried about
+_LEAST_FLYING_W = 5.0  # less is an aircraft being carried about: a 27 g Crazyflie takes 7 W
 _SHORTEST_S, _SHORTEST_LOOK_S = 8.0, 3.0
 _TODAY_S = 120.0  # what a flight in progress remembers of the wind
 _LONGEST_S = 240.0  # the wind holds for about this long
@@ -41,6 +40,8 @@ class LoggedFlight:
     """At take-off, if it is stated."""
     elevation_m: float | None = None
     """Of the take-off point above sea level, if the log has it."""
+    whole: Track | None = None
+    """The whole log, whose time on the ground shows the pack at rest."""
 
     @classmethod
     def of(cls, lap: Lap) -> "LoggedFlight":
@@ -107,7 +108,8 @@ def cut_flights(file: str, track: Track, laps: Sequence[Lap] = ()) -> list[Logge
     for lap, span_s, (first_s, last_s) in zip(laps, spans_s, grown_s, strict=True):
         grown = None if span_s == (first_s, last_s) else _flight(file, track, first_s, last_s, lap)
         found.append(grown or LoggedFlight.of(lap))
-    return sorted(filter(None, found), key=lambda flight: flight.track.t_s[0])
+    flights = (replace(flight, whole=track) for flight in found if flight)
+    return sorted(flights, key=lambda flight: flight.track.t_s[0])
 
 
 def flight_so_far(track: Track, axis_m: Floats) -> LoggedFlight | None:
@@ -147,7 +149,7 @@ def _flight(
 
 
 def _off_the_ground(track: Track) -> np.ndarray:
-    return (np.abs(track.ned_m[:, 2]) > _CLEAR_M) | (norm(track.v_mps[:, :2]) > _UNDER_WAY_MPS)
+    return track.aloft | (norm(track.v_mps[:, :2]) > _UNDER_WAY_MPS)
 
 
 def _airborne_s(track: Track) -> list[tuple[float, float]]:
