@@ -276,3 +276,6 @@ def _aircraft(fit: _Fit) -> Aircraft:
         **{key: getattr(fit, key) for key in _SINCE_FORMAT_2},
         handling=Handling(fit.accel_mps2, fit.pause_s, fit.late_s),
     )
+
+
+_fit_section = aircraft_to_dict  # to be deleted
