@@ -17,17 +17,20 @@ from il_fly.logs.note import read_note
 from il_fly.logs.profiles import read_profile, read_timings
 from il_fly.mission.file import load_mission
 from il_fly.model.file import read_aircraft, write_aircraft
+from il_fly.route.line import Line
 
-RELEASE = Path(__file__).parent / "609cd5e"
-AIRCRAFT = Path(__file__).parent / "format_1" / "aircraft.yaml"
+HERE = Path(__file__).parent
+RELEASE, SECOND = HERE / "609cd5e", HERE / "9d574b9"
+AIRCRAFT = HERE / "format_1" / "aircraft.yaml"
 """ArduCopter's simulator, from two flights in two folders."""
 CAMERA, SPEED = 206, 178
 
 
-def stored(pattern):
-    found = sorted(RELEASE.glob(pattern))
-    assert found
-    return pytest.mark.parametrize("path", found, ids=lambda path: str(path.relative_to(RELEASE)))
+def stored(*patterns):
+    found = [sorted(HERE.glob(pattern)) for pattern in patterns]
+    assert all(found)
+    paths = [path for each in found for path in each]
+    return pytest.mark.parametrize("path", paths, ids=lambda path: str(path.relative_to(HERE)))
 
 
 def content(path):
@@ -38,7 +41,9 @@ def holds(whole, part):
     """Whether every key of `part` is in `whole`, with the same value."""
     if isinstance(part, dict):
         return all(holds(whole[key], value) for key, value in part.items())
-    return whole == part
+    if isinstance(part, list) and part and isinstance(part[0], dict):
+        return len(whole) == len(part) and all(map(holds, whole, part))
+    return not whole if part is None else whole == part
 
 
 @pytest.fixture
@@ -47,22 +52,30 @@ def hedge(tmp_path):
     return shutil.copytree(RELEASE / "hedge", tmp_path / "logs")
 
 
-@pytest.mark.parametrize("name", ["hedge.yaml", "hedge/mission.yaml", "short/mission.yaml"])
-def test_a_mission_opens_whole(name):
-    assert holds(load_mission(RELEASE / name).model_dump(mode="json"), content(RELEASE / name))
+@stored("609cd5e/*.yaml", "*/*/mission.yaml", "9d574b9/[!b]*.yaml")
+def test_a_mission_opens_whole(path):
+    assert holds(load_mission(path).model_dump(mode="json"), content(path))
 
 
-@stored("*/lap_*.csv")
+def test_a_mission_that_names_its_route_file_opens_whole():
+    mission, was = load_mission(SECOND / "by_file.yaml"), content(SECOND / "by_file.yaml")
+    del was["path"]["file"]
+    assert holds(mission.model_dump(mode="json"), was)
+    inlined = content(SECOND / "ditch.yaml")["path"]["points"]
+    np.testing.assert_allclose(mission.path.points, inlined, atol=1e-3)
+
+
+@stored("*/*/lap_*.csv")
 def test_a_lap_and_its_note_open_whole(path):
     rows, table = np.genfromtxt(path, delimiter=",", names=True), il_fly.read_log(path)
     for column in ("t_s", "north_m", "east_m", "down_m", "vn_mps", "v_star_mps", "cmd_vn_mps"):
         np.testing.assert_allclose(table[column], rows[column], atol=1e-3)
     for column in ("voltage_v", "current_a"):
         assert table[column].mean() == pytest.approx(np.nanmean(rows[column]), rel=0.02)
-    assert holds(read_note(path).model_dump(), content(path.with_suffix(".yaml")))
+    assert holds(read_note(path).model_dump(mode="json"), content(path.with_suffix(".yaml")))
 
 
-@stored("*/profile_*.yaml")
+@stored("609cd5e/*/profile_*.yaml")
 def test_a_profile_opens_whole(path):
     line, was = load_mission(path.with_name("mission.yaml")).line, content(path)
     found = read_profile(path, line)
@@ -81,13 +94,27 @@ def test_a_profile_opens_whole(path):
         np.testing.assert_allclose(values, np.interp(line.l_m, at_m, was[key]), atol=1e-3)
 
 
+@stored("9d574b9/*/profile_*.yaml")
+def test_a_profile_opens_on_its_own_free_line(path):
+    tube, was = load_mission(path.with_name("mission.yaml")).line.tube, content(path)
+    found = read_profile(path, Line.inside(tube, loop=was.get("loop", False)))
+    profile, line = found.profile, found.profile.line
+    assert (found.remark, found.lap, found.wind_mps) == (None, was["lap"], tuple(was["wind_mps"]))
+    assert profile.response == (was["lead_s"], was["drag_share"], was["side_share"])
+    np.testing.assert_allclose(line.ned_m.T[:2], [was["north_m"], was["east_m"]])
+    np.testing.assert_allclose(-line.ned_m[:, 2], was["height_m"])
+    np.testing.assert_allclose([profile.v_mps, profile.probe_mps], [was["v_mps"], was["probe_mps"]])
+
+
 def test_timings_open_whole():
+    was = content(SECOND / "yard" / "timings.yaml")
+    assert read_timings(Folder(SECOND / "yard")) == {int(lap): s for lap, s in was.items()}
     assert read_timings(Folder(RELEASE / "hedge")) == {2: 0.11, 3: 0.1334}
 
 
-@pytest.mark.parametrize("name", ["hedge", "short"])
+@pytest.mark.parametrize("name", ["609cd5e/hedge", "609cd5e/short", "9d574b9/yard"])
 def test_learn_uses_every_lap_and_changes_none(name, tmp_path):
-    folder = shutil.copytree(RELEASE / name, tmp_path / "logs")
+    folder = shutil.copytree(HERE / name, tmp_path / "logs")
     learned = il_fly.learn(folder)
     logs = sorted(path.name for path in folder.glob("lap_*.csv"))
     assert [(lap.file, lap.used) for lap in learned.laps] == [(log, True) for log in logs]
@@ -98,7 +125,7 @@ def test_learn_uses_every_lap_and_changes_none(name, tmp_path):
         assert lap.energy_j == pytest.approx(energy_j, rel=0.01)
     assert learned.predicted_energy_j < learned.laps[0].energy_j
     for path in (*folder.glob("lap_*"), folder / "mission.yaml"):
-        assert path.read_bytes() == (RELEASE / name / path.name).read_bytes()
+        assert path.read_bytes() == (HERE / name / path.name).read_bytes()
 
 
 def test_plot_draws_it(hedge):
@@ -135,6 +162,14 @@ def test_run_flies_on_from_the_stored_profile(hedge):
     assert [each.used for each in il_fly.learn(hedge).laps] == [True] * 3
 
 
+def test_run_flies_on_along_the_stored_free_line(tmp_path):
+    folder = shutil.copytree(SECOND / "yard", tmp_path / "logs")
+    (lap,) = il_fly.run(SECOND / "yard.yaml", logs=folder).laps
+    assert (lap.file, lap.used) == ("lap_003.csv", True)
+    assert read_note(folder / lap.file).profile == "profile_003.yaml"
+    assert lap.distance_m == pytest.approx(content(folder / "profile_003.yaml")["l_m"][-1], abs=2)
+
+
 def test_a_mission_with_no_plan_keeps_the_folders_and_its_limits(hedge, write):
     bare = {key: value for key, value in content(hedge / "mission.yaml").items() if key != "plan"}
     il_fly.learn(hedge, mission=write("bare.yaml", yaml.dump(bare)))
@@ -145,10 +180,11 @@ def test_a_mission_with_no_plan_keeps_the_folders_and_its_limits(hedge, write):
     assert (kept.camera_commands, kept.duties) == ((), ())
 
 
-def test_an_aircraft_opens_whole_and_its_terms_mean_what_they_did(tmp_path):
-    write_aircraft(again := tmp_path / "aircraft.yaml", read_aircraft(AIRCRAFT))
-    was, now = content(AIRCRAFT), content(again)
-    for fit in ("fit", "started_from"):
+@stored("format_1/aircraft.yaml", "9d574b9/*/aircraft.yaml")
+def test_an_aircraft_opens_whole_and_its_terms_mean_what_they_did(path, tmp_path):
+    write_aircraft(again := tmp_path / "aircraft.yaml", read_aircraft(path))
+    was, now = content(path), content(again)
+    for fit in {"fit", "started_from"} & set(was):
         doubts = (np.concatenate(each[fit].pop("doubt")) for each in (now, was))
         np.testing.assert_allclose(*doubts, atol=1e-5)
     for new_row, row in zip(now.pop("table"), was.pop("table"), strict=True):
