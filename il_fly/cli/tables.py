@@ -1,4 +1,4 @@
-"""Laps and lessons, for the terminal."""
+"""Laps and what they taught, for the terminal."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,28 +7,37 @@ from rich import box
 from rich.table import Table
 
 from il_fly.cli.output import console, say
-from il_fly.commands.learn import Learned
 from il_fly.files.numbers import span
 from il_fly.files.text import printable
+from il_fly.learning.next_lap import Learned
 from il_fly.planning.limiting_causes import Stretch
 from il_fly.planning.summary import LapSummary
 from il_fly.report import words
 
 _PLACES_SHOWN = 4
+_ROWS_SHOWN, _NOTES_SHOWN = 30, 30  # a screen of each
 
 
 def show_laps(laps: Sequence[LapSummary], power_source: str) -> None:
-    """A table of laps or logs, and why any was left out."""
-    console().print(_table(laps, power_source))
-    if any(lap.wind_mps and lap.wind_rough for lap in laps):
+    """A table of the recent laps or logs, and why any was left out."""
+    recent = laps[-_ROWS_SHOWN:]
+    first_j = next((lap.energy_j for lap in laps if lap.used), None)
+    console().print(_table(recent, first_j, power_source))
+    if len(recent) < len(laps):
+        say(f"These are the last {len(recent)} of {len(laps):,}. --json lists all.")
+    if any(lap.wind_mps and lap.wind_rough for lap in recent):
         say(words.ROUGH_WIND)
-    notes = [f"{lap.file} is not used: {lap.reason}." for lap in laps if lap.reason]
-    notes += [f"{lap.file}: {remark}" for lap in laps for remark in lap.remarks]
-    for note in dict.fromkeys(notes):
+    notes: dict[str, None] = {}
+    for lap in laps:
+        notes |= {f"{lap.file} is not used: {lap.reason}.": None} if lap.reason else {}
+        notes |= dict.fromkeys(f"{lap.file}: {remark}" for remark in lap.remarks)
+    if len(notes) > _NOTES_SHOWN:
+        say(f"{len(notes) - _NOTES_SHOWN:,} remarks on earlier logs are in --json.", style="yellow")
+    for note in list(notes)[-_NOTES_SHOWN:]:
         say(note, style="yellow")
 
 
-def _table(laps: Sequence[LapSummary], power_source: str) -> Table:
+def _table(laps: Sequence[LapSummary], first_j: float | None, power_source: str) -> Table:
     on_route = any(lap.max_cross_track_m is not None for lap in laps)
     headings = (
         f"Energy, kJ\n({power_source})",
@@ -44,7 +53,6 @@ def _table(laps: Sequence[LapSummary], power_source: str) -> Table:
     table.add_column("Log", overflow="fold")
     for n in shown:
         table.add_column(headings[n], justify="right", no_wrap=True)
-    first_j = next((lap.energy_j for lap in laps if lap.used), None)
     for lap in laps:
         against = (
             f"{100 * (lap.energy_j / first_j - 1):+.0f} %"
