@@ -155,17 +155,17 @@ def _timed(work: Callable[..., float], *arguments: object) -> tuple[float, float
 
 
 def _rows(line: Line, tau: int) -> tuple[tuple, tuple, tuple]:
-    """Energies on the line and in the tube, and times. A shared machine's pace varies, so the
-    quick contenders take turns."""
+    """Energies on the line and in the tube, and times. A shared machine's pace varies, so
+    the law and IPOPT take turns."""
     fly, ours, theirs = plant(line, tau), [], []
     problem = (line, tau, START_MPS, MAX_MPS)
     for _ in range(_ROUNDS):
         ours.append(learn_as_published(line, fly))
-        theirs.append(_timed(paper_on_line, *problem))
-    published, (line_j, line_s) = Learning(*np.median(ours, axis=0)), np.median(theirs, axis=0)
+        theirs.append([_timed(solver, *problem) for solver in (paper_on_line, paper_in_tube)])
+    published = Learning(*np.median(ours, axis=0))
+    (line_j, line_s), (tube_j, tube_s) = np.median(theirs, axis=0)
     pooled, free = (learn_pooled(line.tube, tau, free_line) for free_line in (False, True))
-    (sqp_j, sqp_s), (tube_j, tube_s) = _timed(sqp, line, fly), _timed(paper_in_tube, *problem)
-    margin_j = paper_in_tube(*problem, WALL_M)
+    (sqp_j, sqp_s), margin_j = _timed(sqp, line, fly), paper_in_tube(*problem, WALL_M)
 
     def joules(*values: float) -> list[str]:
         return [f"{value:.1f}" for value in values]
@@ -176,7 +176,7 @@ def _rows(line: Line, tau: int) -> tuple[tuple, tuple, tuple]:
     return (
         (tau, *on_line, 100 * (published.energy_j / line_j - 1), PAPER_GAPS[tau]),
         (tau, *joules(free.energy_j, margin_j, tube_j), *gaps),
-        (tau, *learners, sqp_s, line_s, tube_s),
+        (tau, *learners, sqp_s, line_s, tube_s, f"{tube_s / published.learning_s:.0f}"),
     )
 
 
@@ -184,6 +184,7 @@ def measure() -> str:
     line = paper_line()
     # Loading libraries is nobody's algorithm.
     paper_on_line(Line.inside(line.tube), 5, START_MPS, MAX_MPS)
+    learn_as_published(line, plant(line, 5))
     on_line, in_tube, times = zip(*(_rows(line, tau) for tau in PAPER_GAPS), strict=True)
     learners, solvers = ("τ", "`paper`", "`pooled`"), ("SQP", "IPOPT, line")
     gaps = ("Against IPOPT, line, %", "margin, %", "tube, %")
@@ -194,6 +195,6 @@ def measure() -> str:
             "With the tube free:",
             table(("τ", "Free line", "IPOPT, margin", "IPOPT, tube", *gaps), in_tube),
             "CPU seconds to learn or solve, with the laps flown in brackets:",
-            table((*learners, "Free line", *solvers, "IPOPT, tube"), times),
+            table((*learners, "Free line", *solvers, "IPOPT, tube", "Times `paper`"), times),
         ]
     )

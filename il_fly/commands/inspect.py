@@ -103,7 +103,7 @@ def _read(path: Path, progress: Callable[[float], None] | None) -> tuple[Log, Po
     log, note = readers.read_log(path, progress=progress), read_note(path)
     if log.duration_s == 0:
         raise InputError(f"{path}: it holds no positions and no battery data.")
-    return log, note.power_source if note else log.power_source
+    return log, (note.source if note else None) or log.power_source
 
 
 def _check_replaceable(target: Path, inputs: tuple[Path | None, ...]) -> None:

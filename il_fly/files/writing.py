@@ -55,7 +55,7 @@ def write_outputs(
                     scratches.callback(_remove, before)
                     undo.callback(before.replace, path)
                 else:
-                    undo.callback(_copy_back, kept := _keep(path), path)
+                    undo.callback(_copy_back, kept := keep_copy(path), path)
                     said.append(f"{path} was not as il-fly wrote it, so it is kept as {kept.name}.")
                 if path in new:
                     staged[path].replace(path)
@@ -142,15 +142,18 @@ def _is_among(path: Path, inputs: Inputs) -> bool:
     )
 
 
-def _keep(path: Path) -> Path:
+def keep_copy(path: Path) -> Path:
     """Copy to NAME.original, which no ground station or log folder takes for the file itself."""
-    for count in itertools.count(1):
-        kept = path.with_name(f"{path.name}.original{f'-{count}' if count > 1 else ''}")
-        if not os.path.lexists(kept):
-            _copy(path, kept)
-            break
-        if kept.is_file() and not kept.is_symlink() and _same(kept, path):
-            break
+    try:
+        for count in itertools.count(1):
+            kept = path.with_name(f"{path.name}.original{f'-{count}' if count > 1 else ''}")
+            if not os.path.lexists(kept):
+                _copy(path, kept)
+                break
+            if kept.is_file() and not kept.is_symlink() and _same(kept, path):
+                break
+    except OSError as error:
+        raise _unwritable(kept, error) from None
     return kept
 
 

@@ -1,7 +1,7 @@
 """Makes a route of a flown track: the circuit or shuttle that it repeats, or else all of it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -15,9 +15,11 @@ from il_fly.route.line import Line
 from il_fly.route.simplify import simplify
 from il_fly.route.tube import Tube
 
-_AIRBORNE_M = 1.5
-_MOVING_MPS = 0.4
+_FIELD_M, _FIELD_RADIUS_M = 30.0, 2.5  # a small field's size, and the default tube
+_MOVING_MPS = 0.4  # faster than a hover drifts
 _STEP_M = 2.0  # between the stations by which a climb is told from travel, and a return is found
+_SIDESTEP = 0.3  # of a descent or a climb: less travel than this is no leg of the route
+_IDLE = 0.2  # of the power in flight: the vehicle has landed, whatever its height reads
 _SIMPLIFIED_M = 0.3  # the route's points stay this near the track
 _CLOSING_M = 3.0
 _ROOMY_RADII = 4  # across: a smaller track may lose its shape to the rounding of corners
@@ -101,11 +103,18 @@ def route_flown(log: Track, radius_m: float) -> FlownRoute:
     if len(log.t_s) < 4:
         raise ValueError("it holds no valid positions, so it has no track")
     log = log.thinned(SAMPLE_S)
-    flight = _between_climb_and_descent(_longest_flight(log))
+    flight, given = _longest_flight(log), f"a tube of radius {radius_m:g} m"
+    # The lengths here suit a field. A room is magnified to one, as far as its narrow tube allows.
+    zoom = max(min(_FIELD_M / max(_size_m(flight.ned_m), 1), _FIELD_RADIUS_M / radius_m), 1.0)
+    flight, radius_m = (
+        replace(flight, ned_m=zoom * flight.ned_m, v_mps=zoom * flight.v_mps),
+        zoom * radius_m,
+    )
+    flight = _between_climb_and_descent(flight)
     if (size_m := _size_m(flight.ned_m)) < max(_SMALLEST_M, 2 * radius_m):
         raise ValueError(
-            f"its track is only {size_m:.0f} m across, which is too small for a tube of radius "
-            f"{radius_m:g} m"
+            f"its track is only {size_m / zoom:.0f} m across, which is too small for {given}. "
+            "Give a smaller radius"
         )
     if trial := _repeated(flight, radius_m):
         shape = "shuttle" if _is_shuttle(trial) else "circuit"
@@ -115,14 +124,15 @@ def route_flown(log: Track, radius_m: float) -> FlownRoute:
         closed = bool(norm(flight.ned_m[-1] - flight.ned_m[0]) < closing_m)
         trial = _Trial.of(flight, closed, flight, radius_m)
         which = "its track, without the take-off and the landing"
-    count = len(_whole_laps(log, trial.line))
+    ned_m = (trial.ned_m / zoom).round(2)
+    count = len(_whole_laps(log, Line.inside(Tube.through(ned_m, radius_m / zoom, trial.closed))))
     if count == 0 or not _keeps_its_shape(trial, flight, radius_m):
         raise ValueError(
-            f"its track is too small or too tangled for a tube of radius {radius_m:g} m, which "
+            f"its track is too small or too tangled for {given}, which "
             "would smooth it into another route. Give a smaller radius"
         )
     laps = f" The log holds {count} laps." if count > 1 else ""
-    return FlownRoute(trial.ned_m, trial.closed, count, f"The route is {which}.{laps}")
+    return FlownRoute(ned_m, trial.closed, count, f"The route is {which}.{laps}")
 
 
 def _keeps_its_shape(trial: _Trial, flight: Track, radius_m: float) -> bool:
@@ -150,11 +160,17 @@ def _is_noisy(track: Track) -> bool:
 def _longest_flight(log: Track) -> Track:
     """Of the stretches off the ground, the one that goes furthest."""
     flown_m = running_total(norm(np.diff(log.ned_m[:, :2], axis=0)))
-    airborne = [run for run in runs(-log.ned_m[:, 2] > _AIRBORNE_M) if run[1] - run[0] > 3]
+    airborne = [run for run in runs(log.aloft) if run[1] - run[0] > 3]
     if not airborne:
-        raise ValueError(f"it never flies over {_AIRBORNE_M} m above take-off, so it has no track")
+        raise ValueError("it never leaves the ground, so it has no track")
     first, last = max(airborne, key=lambda run: flown_m[run[1] - 1] - flown_m[run[0]])
-    return log.with_motion(slice(first, last))
+    flight = log.between(log.t_s[first], log.t_s[last - 1])
+    if len(flight.power_w):
+        power_w = np.interp(flight.t_s, flight.battery_t_s, flight.power_w)
+        lifting = np.flatnonzero(power_w > _IDLE * np.percentile(power_w, _CRUISE_PERCENTILE))
+        if len(lifting) > 3:
+            return flight.with_motion(slice(lifting[0], lifting[-1] + 1))
+    return flight
 
 
 def _between_climb_and_descent(flight: Track) -> Track:
@@ -165,6 +181,9 @@ def _between_climb_and_descent(flight: Track) -> Track:
     going = np.flatnonzero(norm(moved_m[:, :2]) > np.maximum(np.abs(moved_m[:, 2]), _STEP_M))
     if len(going) == 0:
         raise ValueError("the vehicle never flies anywhere in it, so it has no track")
+    height_m = -stations.ned_m[1:-1, 2]
+    going = going[: _before_descent(going, height_m)]
+    going = going[-_before_descent(len(height_m) - 1 - going[::-1], height_m[::-1]) :]
     # Each rest is sought a few stations to either side, or as far as the log's own end.
     times_s = np.concatenate(([-np.inf], stations.t_s, [np.inf]))
     around_s = times_s[[going[0], going[0] + 3, going[-1] + 1, going[-1] + 4]]
@@ -172,6 +191,18 @@ def _between_climb_and_descent(flight: Track) -> Track:
     first = _first_rest(flight, np.arange(rows[1], rows[0] - 1, -1))
     last = _first_rest(flight, np.arange(rows[2], rows[3] + 1))
     return flight.with_motion(slice(min(first, last), max(first, last) + 1))
+
+
+def _before_descent(going: Ints, height_m: Floats) -> int:
+    """How many of the stations that go somewhere come before the last descent.
+
+    A sidestep on the way down, or to the pad, is part of it.
+    """
+    fall_m = height_m[going] - height_m[-1]
+    rise_m = np.maximum(np.diff(height_m, append=height_m[-1]), 0)[::-1].cumsum()[::-1][going]
+    aside_m = _STEP_M * np.arange(len(going))[::-1]
+    descends = (np.diff(going, append=going[-1]) > 1) & (aside_m + rise_m < _SIDESTEP * fall_m)
+    return int(descends.argmax()) + 1 if descends.any() else len(going)
 
 
 def _first_rest(flight: Track, outward: Ints) -> int:

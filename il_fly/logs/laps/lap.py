@@ -165,7 +165,7 @@ def _lap(file: str, flight: Track, line: Line, passage: Passage) -> Lap:
 
 def _share_outside(lap: Lap) -> float:
     """Of the line's length, well beyond the wall."""
-    outside = lap.clearance_m[1][1:] < -_WELL_OUTSIDE_M
+    outside = lap.clearance_m[1][1:] < -min(_WELL_OUTSIDE_M, lap.line.tube.radius_m.min())
     return float(np.diff(lap.along_m) @ outside) / lap.line.length_m
 
 

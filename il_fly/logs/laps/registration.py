@@ -22,7 +22,8 @@ from il_fly.route.line import Line
 
 _CORNER_CUT_M = 15.0  # beyond twice the radius, which is how far two lines in a tube can part
 _SHARE_OF_SIZE = 0.3  # well under a half, so that no one place is near the whole route
-_STATIONS_PER_TOLERANCE = 6
+_STATIONS_PER_TOLERANCE = 6  # fine enough that a guess between two of them finds its own foot
+_SLIDES = 3  # each brings a guess round a bend, and more change nothing
 _WANDER_SHARE = 0.25  # of the tolerance, for the typical distance from the line
 _OFFSET_M, _HEIGHT_OFFSET_M = 10.0, 12.0  # about the most that GPS and barometers are wrong by
 _LENGTH_RATIOS = (0.75, 1.35)  # flown to drawn: outside these a part was skipped, or flown twice
@@ -30,28 +31,24 @@ _MISSING_SHARE = 0.1  # of the route, at its two ends together
 _SETTLING_M = 5.5  # from its closest approach to an end, within which a lap may come to rest
 _OVERRUN_M = 12.0  # the same, for a rest beyond the end
 _REST_MPS, _DRIFT_MPS = 0.4, 1.5  # along the line, and over the ground
+_SLOW_MPS = 2.0  # below this cruise, the speeds that count as rest shrink with it
 _CUT_OFF_MPS, _CUT_OFF_S = 3.0, 0.75  # a log that ends at speed must do so this near the end
 _ATTEMPTS_AT_ONCE = 4  # a tangle passes the start again and again, and each pass is followed
-_LOOSE_END_S = 4.0
+_SAME_END_M = 2.0  # a sample's travel: a log that ends so near the line's end has nothing to cut
+_LOOSE_END_S = 4.0  # a log that ends this soon after a lap was cut to it
 _WEIGHTS = np.array([1, 1, HEIGHT_WEIGHT])
 _ENDED_MPS = 0.6  # a log that ends slower than this ends at rest
 
 NOTICED_M = 1.0
 """A smaller offset is not worth a word."""
 
-_ROUNDS = 12
-_NOISE_M = 0.2
+_ROUNDS = 12  # of reweighting, enough for the offset to settle
+_NOISE_M = 0.2  # nearer pairs weigh no more, since a position is no better than this
 _LEAST_SHARE = 0.03  # of the route that must run across a direction, for an offset along it to show
 _STEADY = 0.5  # the scatter about an offset, as a share of it, beyond which it is only wandering
 _COMPASS = (
-    "north",
-    "north-east",
-    "east",
-    "south-east",
-    "south",
-    "south-west",
-    "west",
-    "north-west",
+    *("north", "north-east", "east", "south-east"),
+    *("south", "south-west", "west", "north-west"),
 )
 
 
@@ -74,7 +71,48 @@ class Passage:
 
 def find_passages(track: Track, line: Line) -> list[Passage]:
     """Every attempt at the line, in order. Ground runs, climbs and hovers are left out."""
-    return _Finder(track, line).passages()
+    whole = _as_one_lap(track, line)
+    return [whole] if whole else _Finder(track, line).passages()
+
+
+def _as_one_lap(track: Track, line: Line) -> Passage | None:
+    """A log that is one lap in the tube and nothing else, as il-fly's own are, needs no search."""
+    ned_m, radius_m = track.ned_m, float(line.tube.radius_m.min())
+    steered, ends = track.commands is not None, [0, -1]
+    near_m = radius_m if steered else min(radius_m, _SAME_END_M)
+    if norm(ned_m[ends] - line.ned_m[ends]).max() > near_m:
+        return None
+    if not steered and norm(track.v_mps[ends]).min() < _ENDED_MPS:
+        return None  # another pilot's hover is no part of the lap
+    steps_m = norm(ned_m[1:] - ned_m[:-1])
+    flown_m = running_total(steps_m)
+    if not _LENGTH_RATIOS[0] < (ratio := flown_m[-1] / line.length_m) < _LENGTH_RATIOS[1]:
+        return None
+    l_m, apart_m = _feet_m(line, ned_m, flown_m / ratio, radius_m)
+    off_m = norm(apart_m)
+    # A wrong guess lies off the line, or leaps along it where the line comes back.
+    if off_m.max() > radius_m or np.abs(l_m[1:] - l_m[:-1] - steps_m).max() > radius_m / 2:
+        return None
+    if not steered and norm(apart_m.mean(axis=0)) > NOTICED_M / 2:
+        return None  # it has an offset to name
+    return Passage(slice(0, len(l_m)), _rising(l_m, line), np.zeros(3), median(off_m), ratio)
+
+
+def _feet_m(line: Line, ned_m: Floats, l_m: Floats, reach_m: float) -> tuple[Floats, Floats]:
+    """Slides each guess along the line, in steps of up to `reach_m`, to its position's foot.
+
+    Also gives the vector from there to the position.
+    """
+    for _ in range(_SLIDES):
+        i = line.segment_at(l_m)
+        from_m, way, start_m = ned_m - line.ned_m[i], line.direction[i], line.l_m[i]
+        foot_m = start_m + dot(from_m, way)
+        l_m = np.minimum(np.maximum(foot_m, l_m - reach_m), l_m + reach_m)
+    return l_m, from_m - (l_m - start_m)[:, None] * way
+
+
+def _rising(l_m: Floats, line: Line) -> Floats:
+    return np.maximum.accumulate(np.clip(l_m, 0, line.length_m))
 
 
 def at_heights_of(line: Line, track: Track) -> Track:
@@ -90,7 +128,7 @@ def at_heights_of(line: Line, track: Track) -> Track:
 
 def tolerance_m(line: Line) -> float:
     """How far over the ground a lap may ever be from this line."""
-    size_m = float(norm(np.ptp(line.ned_m, axis=0)))
+    size_m = float(norm(np.ptp(line.tube.ned_m, axis=0)))
     return min(2 * float(line.radius_m.max()) + _CORNER_CUT_M, _SHARE_OF_SIZE * size_m)
 
 
@@ -98,13 +136,17 @@ class _Finder:
     def __init__(self, track: Track, line: Line) -> None:
         self._track, self._line = track, line
         self._radius_m, self._tolerance_m = float(line.radius_m.max()), tolerance_m(line)
-        steps = round(_STATIONS_PER_TOLERANCE * line.length_m / self._tolerance_m)
+        steps = max(round(_STATIONS_PER_TOLERANCE * line.length_m / self._tolerance_m), 2)
         self._route_l_m, spacing_m = np.linspace(0, line.length_m, steps + 1, retstep=True)
         self._spacing_m = float(spacing_m)
         # What happens far from the route costs no stations.
         margin_m = 2 * np.array([self._tolerance_m, self._tolerance_m, HEIGHT_TOLERANCE_M])
-        near_m = track.ned_m.clip(line.ned_m.min(0) - margin_m, line.ned_m.max(0) + margin_m)
+        corners_m = line.tube.ned_m
+        near_m = track.ned_m.clip(corners_m.min(0) - margin_m, corners_m.max(0) + margin_m)
         self._stations = Stations.along(track.t_s, near_m, self._spacing_m)
+        # In a room, a whole lap may be slower than a rest is outdoors.
+        cruise_mps = median(np.interp(self._stations.t_s, track.t_s, norm(track.v_mps)))
+        self._slow = min(cruise_mps / _SLOW_MPS, 1.0)
         self._matcher = Matcher(
             self._stations.ned_m,
             interp_rows(self._route_l_m, line.l_m, line.ned_m),
@@ -211,7 +253,8 @@ class _Finder:
         settling = apart_m < apart_m[closest] + room_m
         enter, leave = next(run for run in runs(settling) if run[1] > closest)
         v_mps = track.v_mps[outward[enter:leave]]
-        rest = (v_mps @ self._heading(end) < _REST_MPS) & (norm(v_mps[:, :2]) < _DRIFT_MPS)
+        rest = v_mps @ self._heading(end) < self._slow * _REST_MPS
+        rest &= norm(v_mps[:, :2]) < self._slow * _DRIFT_MPS
         return int(outward[enter + rest.argmax() if rest.any() else closest])
 
     def _heading(self, end: int) -> Floats:
@@ -229,8 +272,9 @@ class _Finder:
         if track.commands is not None:  # il-fly logs nothing but the lap, with its waits
             between_m = track.ned_m[min(row, end) : max(row, end) + 1]
             return end if soon or norm(between_m - track.ned_m[row]).max() < _SETTLING_M else row
-        resting = norm(track.v_mps[end]) < _ENDED_MPS
-        return end if soon and (resting or aborted) else row
+        resting = norm(track.v_mps[end]) < self._slow * _ENDED_MPS
+        landed = track.aloft[row] and not track.aloft[end]  # from 1 m, that takes only seconds
+        return end if soon and (resting or aborted) and not landed else row
 
     def _register(self, rows: slice, pairs: Pairs, offset_m: Floats) -> Floats:
         """Guess between the pairs by distance flown, then slide each guess to its foot."""
@@ -241,11 +285,7 @@ class _Finder:
         known_m = np.interp(self._stations.t_s[stations], t_s, flown_m)
         l_m = np.interp(flown_m, known_m, station_l_m)
         l_m += flown_m - np.clip(flown_m, known_m[0], known_m[-1])
-        for _ in range(3):
-            i = line.segment_at(l_m)
-            foot_m = line.l_m[i] + dot(ned_m - line.ned_m[i], line.direction[i])
-            l_m = np.clip(foot_m, l_m - self._spacing_m / 2, l_m + self._spacing_m / 2)
-        return np.maximum.accumulate(np.clip(l_m, 0, line.length_m))
+        return _rising(_feet_m(line, ned_m, l_m, self._spacing_m / 2)[0], line)
 
     def _unfinished(self, passage: Passage, arrived: bool) -> str | None:
         """What is missing from the ends, if that is more than starting late or stopping short."""
