@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
-from il_fly.autopilots import ARDUCOPTER, FIRMWARES, AutopilotKey
+from il_fly.autopilots import ARDUCOPTER, FIRMWARES, PX4, AutopilotKey
 from il_fly.route.geodesy import apart_m, looks_swapped
 from il_fly.waypoints import commands as codes
 from il_fly.waypoints import items as kinds
@@ -17,33 +17,6 @@ from il_fly.waypoints.plan import Plan, PlanError
 MAX_WAIT_S = 86_400.0
 """No flight waits for a day, so a longer wait is a mistake of units."""
 
-_ALL = "1234567"
-PX4_PARAMETERS = {
-    **dict.fromkeys((16, 21, 31), "124567"),
-    **dict.fromkeys((17, 85), "34567"),
-    **dict.fromkeys((22, 84), "4567"),
-    **dict.fromkeys((20, 189), ""),
-    **dict.fromkeys((197, 2001), "1"),
-    **dict.fromkeys((177, 211, 530, 2501), "12"),
-    **dict.fromkeys((80, 178, 201, 214, 532, 534, 2500), "123"),
-    **dict.fromkeys((93, 200, 206, 2000, 2003, 42600), "1234"),
-    **dict.fromkeys((19, 179, 187, 203, 204, 205, 1000, 1001), _ALL),
-    **{195: "567", 196: "1567", 260: "123456", 4501: "12567"},
-}
-"""The commands that pass mavlink_mission.cpp and FeasibilityChecker.cpp in PX4 1.16, each with the
-parameters that it uses. From 1.18 any other must be unset (mavlink_command_params.hpp)."""
-PX4_PLACED = frozenset((16, 17, 19, 21, 22, 31, 84, 85, 195, 4501))
-"""These need a frame on the globe. All others need frame 2."""
-ARDUCOPTER_COMMANDS = frozenset(
-    (
-        *(16, 17, 18, 19, 20, 21, 22, 31, 36, 82, 83, 84, 85, 93, 94, 112, 114, 115, 177, 178, 179),
-        *(181, 182, 183, 184, 188, 189, 194, 195, 197, 201, 202, 203, 205, 206, 207, 208, 210, 211),
-        *(212, 215, 216, 217, 218, 222, 223, 531, 532, 534, 600, 601, 1000, 2000, 2001, 2500, 2501),
-        42600,
-    )
-)
-"""Those that AP_Mission.cpp stores in ArduCopter 4.6, and the arc of 4.7."""
-_MAX_REPEATS = {"px4": 65_535, "ardupilot": 32_767}  # uint16 and int16
 _MAX_HOLD_S = 65_535  # ArduCopter stores it in a uint16
 _PX4_AFTER_TAKEOFF = (187, 211, 4501, 42600)  # its check of the take-off counts these as moves
 _YAW_UNSET = (16, 17, 21, 22, 36, 84, 85)  # in these ArduCopter lets the fourth parameter be NaN
@@ -126,12 +99,12 @@ def refusals(plan: Plan, autopilot: AutopilotKey) -> tuple[str, ...]:
 
 def rejected(plan: Plan, autopilot: AutopilotKey) -> Iterator[tuple[int, str]]:
     """The index of each item that the autopilot would not take as it stands, and why."""
-    moved = False
+    firmware, moved = FIRMWARES[autopilot], False
     for index, item in enumerate(plan.items):
-        if item.command not in (PX4_PARAMETERS if autopilot == "px4" else ARDUCOPTER_COMMANDS):
+        if item.command not in firmware.mission_items:
             yield index, "it has no such mission item"
-        elif isinstance(item, kinds.Jump) and item.repeats > _MAX_REPEATS[autopilot]:
-            yield index, f"it counts up to {_MAX_REPEATS[autopilot]:,} repeats"
+        elif isinstance(item, kinds.Jump) and item.repeats > firmware.max_repeats:
+            yield index, f"it counts up to {firmware.max_repeats:,} repeats"
         elif reason := _px4_reason(item, moved) if autopilot == "px4" else _copter_reason(item):
             yield index, reason
         moved |= isinstance(item, kinds.Move) and not isinstance(item, kinds.Delay)
@@ -139,7 +112,7 @@ def rejected(plan: Plan, autopilot: AutopilotKey) -> Iterator[tuple[int, str]]:
 
 
 def _px4_reason(item: Item, moved: bool) -> str | None:
-    if item.command not in PX4_PLACED or not isinstance(item, kinds.Placed):
+    if item.command not in PX4.placed_items or not isinstance(item, kinds.Placed):
         return None if item.frame == FRAME_NONE else "it needs MAVLink frame 2 for this"
     if item.place is None:
         return "it needs a latitude and a longitude"
@@ -247,10 +220,10 @@ def _for_px4(plan: Plan) -> list[list[Item]]:
         elif foreign and (item.vertical or item.speed_mps <= 0):  # PX4 would change its cruise
             made.append([])
             continue
-        used = PX4_PARAMETERS.get(item.command, _ALL)
+        used = PX4.mission_items.get(item.command, "")
         params = (x if not x or str(n) in used else 0.0 for n, x in enumerate(item.params, 1))
-        frame = item.frame if item.command in PX4_PLACED else FRAME_NONE
-        frame = FRAME_HOME if item.command in PX4_PLACED and frame == FRAME_NONE else frame
+        frame = item.frame if item.command in PX4.placed_items else FRAME_NONE
+        frame = FRAME_HOME if item.command in PX4.placed_items and frame == FRAME_NONE else frame
         made.append([make_item(item.command, frame, params, item.auto_continue or foreign)])
     return made
 

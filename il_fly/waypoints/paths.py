@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from il_fly.arrays import Floats, Vector
-from il_fly.autopilots import AutopilotKey
+from il_fly.autopilots import ARDUCOPTER, AutopilotKey
 from il_fly.route.geodesy import Origin, to_local
 from il_fly.route.simplify import simplify
 from il_fly.waypoints import items as kinds
@@ -15,7 +15,6 @@ from il_fly.waypoints.itinerary import Leg, LegKind
 from il_fly.waypoints.plan import Plan
 
 _SAME_M = 0.05  # files round a place to about a centimetre
-_RALLY_LIMIT_M = 300.0  # ArduCopter's RALLY_LIMIT_KM, as shipped
 _TOLERANCE_M = 0.05  # how far a chord may lie from its curve
 _SPLINE_SAMPLES = 65  # enough for that on a spline of a kilometre
 _SPLINE_REACH = 4.0  # ArduPilot keeps the two tangents together within this many chords
@@ -74,7 +73,7 @@ class Paths:
             case kinds.Delay():
                 yield "wait", (self.here, self.here)
             case kinds.Return():  # as shipped, with RTL_TYPE 0 or RALLY_INCL_HOME 1
-                limit_m = math.inf if self._px4 else _RALLY_LIMIT_M
+                limit_m = math.inf if self._px4 else ARDUCOPTER.value("rally_within_m")
                 near = (at for at in self.rally_m if math.dist(at[:2], self.here[:2]) <= limit_m)
                 goals = (goal[:2] for goal in (self._home, *near))
                 nearest = min(goals, key=lambda goal: math.dist(goal, self.here[:2]))

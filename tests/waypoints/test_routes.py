@@ -59,6 +59,7 @@ def test_a_name_in_a_two_byte_code_page_is_not_an_escape(write):
         ("tags.kmz", zipped(f"<kml>{'<a/>' * 2_600_000}</kml>"), "over 2,500,000 tags"),
         ("lists.json", "[" + "[]," * 2_600_000, "over 2,500,000 parts"),
         ("rows.waypoints", "QGC WPL 110\n" + "1\n" * 200_000, "over 100,000 rows"),
+        ("gap.waypoints", "QGC WPL 110\n1\t0\t3\t206\t\t9" + "\t0" * 6, "line 2 has an empty"),
         ("deep.geojson", "[" * 100_000, "nested too deeply"),
         ("swapped.csv", "lat,lon\n149.1,-35.3\n149.101,-35.3\n", "swapped"),
         ("degrees.csv", "north_m,east_m\n47.400,8.5\n47.401,8.5\n", "look like degrees"),

@@ -1,5 +1,6 @@
 """Readers of other programs' routes and zones. A format is told by content, and not by name."""
 
+import gc
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -61,6 +62,8 @@ def read_zones(path: Path) -> ZoneFile:
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
     """Turns what a reader raises into an error that names the file."""
+    collecting = gc.isenabled()
+    gc.disable()  # a parser makes no cycles, and the search for them doubles a large file's time
     try:
         yield
     except (ValueError, PlanError, RecursionError) as error:
@@ -72,6 +75,9 @@ def _reading(path: Path) -> Iterator[None]:
             f"{error} is missing" if isinstance(error, KeyError) else "a value has the wrong form"
         )
         raise InputError(f"{path}: the file is damaged: {detail}. Save it again.") from None
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _read(path: Path, fences_only: bool = False) -> Plan | Route | list[maps.Shape]:

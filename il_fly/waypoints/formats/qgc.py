@@ -64,7 +64,7 @@ def _simple_items(item: dict[str, Any]) -> list[dict[str, Any]]:
     kind = item.get("complexItemType", "complex item")
     if "land" in kind.lower():
         raise ValueError(f"its {kind} is for a winged aircraft. Remove it from the plan")
-    if kind == "StructureScan" and item.get("version") == _SCAN_VERSION:
+    if kind == "StructureScan" and finite(item.get("version", 0)) == _SCAN_VERSION:
         return [_stored(0, part) for part in _structure_scan(item)]
     stored = item.get("TransectStyleComplexItem", {}).get("Items")
     if not stored:

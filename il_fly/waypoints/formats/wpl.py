@@ -88,6 +88,8 @@ def _row(number: int, line: str) -> list[float | None]:
         cells = line.strip(" ,").split(",")
     if len(cells) not in (_FIELDS - 1, _FIELDS):
         raise ValueError(f"line {number} has {len(cells)} fields, not {_FIELDS}")
+    if len(cells) < _FIELDS and re.search(r"\t *\t|; *;", line.strip(" \t;")):
+        raise ValueError(f"line {number} has an empty field")
     try:
         return [None if cell.strip().lower() == "nan" else finite(cell) for cell in cells]
     except ValueError as error:
