@@ -15,8 +15,7 @@ from il_fly.model.model import Model
 from il_fly.model.motion import Power, Segments
 from il_fly.planning.line.checker import faults
 from il_fly.planning.line.margin import proven_margin
-from il_fly.planning.line.plan import plan_line
-from il_fly.planning.line.solver import NoLine
+from il_fly.planning.line.solver import NoLine, plan_line
 from il_fly.planning.speeds import plan_speeds
 from il_fly.route.line import Line
 from testbed import random_routes

@@ -1,12 +1,12 @@
 """The flown line: evenly spaced path points inside the tube."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, Ints, dot, interp_rows, midpoints, norm, running_total
-from il_fly.route.passing import axis_along
 from il_fly.route.rounding import round_corners, spaced_through
 from il_fly.route.tube import Tube
 
@@ -49,7 +49,7 @@ class Line:
         """
         l_m = running_total(norm(np.diff(ned_m, axis=0)))
         if axis_m is None:
-            axis_m = axis_along(tube, ned_m, l_m)
+            axis_m = _axis_along(tube, ned_m, l_m)
         steps = points - 1 if points else max(round(l_m[-1] / spacing_m(tube)), _MIN_STEPS)
         stops_m = l_m[_nearest(axis_m, tube.stops_m)]
         even_m = spaced_through(stops_m, l_m[-1], steps)
@@ -185,3 +185,29 @@ def _resample(at_m: Floats, l_m: Floats, ned_m: Floats, corners_m: Floats, loop:
     bow[beside_corner[i]] = 0
     curve_m: Floats = interp_rows(at_m, l_m, ned_m) + x * (1 - x) * bow
     return curve_m
+
+
+def _axis_along(tube: Tube, ned_m: Floats, l_m: Floats) -> Floats:
+    """Where along the legs each point of a curve belongs. `l_m` is distance along the curve.
+
+    A vertex is passed at the first closest approach within its radius, after the vertex before
+    it. So a route that crosses or retraces itself is matched in order.
+    """
+    points, last = ned_m.tolist(), len(ned_m) - 1
+    passed, i = [0], 0
+    for vertex, radius_m in zip(tube.ned_m[1:-1].tolist(), tube.radius_m[1:-1], strict=True):
+        while i < last:
+            apart_m = math.dist(points[i], vertex)
+            if apart_m <= radius_m and math.dist(points[i + 1], vertex) > apart_m:
+                break
+            i += 1
+        else:
+            raise ValueError("the curve does not pass every point of the route in order")
+        passed.append(i)
+    passed.append(last)
+
+    # Vertices that are closer together than the curve's points share one.
+    rows, shared = np.unique(passed, return_inverse=True)
+    axis_m = np.bincount(shared, tube.axis_m) / np.bincount(shared)
+    axis_m[[0, -1]] = 0.0, tube.length_m
+    return np.interp(l_m, l_m[rows], axis_m)

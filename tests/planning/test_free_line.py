@@ -10,8 +10,7 @@ from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.model.motion import Segments
 from il_fly.planning.line.checker import faults
-from il_fly.planning.line.plan import plan_line
-from il_fly.planning.line.solver import NoLine
+from il_fly.planning.line.solver import NoLine, plan_line
 from il_fly.planning.line.spline import BSpline, neighbours
 from il_fly.planning.speeds import plan_speeds
 from il_fly.route.line import Line

@@ -12,7 +12,7 @@ from il_fly.guidance.profile import Profile
 from il_fly.guidance.response import Response
 from il_fly.logs.profiles import StoredProfile, read_profile, write_profile
 from il_fly.planning.line.checker import faults, fit_to_fly
-from il_fly.planning.line.plan import plan_line
+from il_fly.planning.line.solver import plan_line
 from il_fly.route.line import Line
 from il_fly.route.tube import Duties, Tube
 from il_fly.sim.airframes import AIRFRAMES

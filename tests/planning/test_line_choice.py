@@ -18,8 +18,7 @@ from il_fly.planning.bounds import TUBE, bounds_after
 from il_fly.planning.line import choice
 from il_fly.planning.line.checker import faults
 from il_fly.planning.line.margin import proven_margin
-from il_fly.planning.line.plan import plan_line
-from il_fly.planning.line.solver import NoLine
+from il_fly.planning.line.solver import NoLine, plan_line
 from il_fly.planning.update import next_update
 from il_fly.sim.airframes import AIRFRAMES
 from testbed.campaign import fly_campaign
@@ -39,7 +38,7 @@ def flown():
 
 
 def chooser(laps, drawn=DRAWN):
-    return choice.Chooser(drawn, TRUTH, LIMITS, partial(bounds_after, laps, limits=LIMITS))
+    return choice.LineChooser(drawn, TRUTH, LIMITS, partial(bounds_after, laps, limits=LIMITS))
 
 
 def test_laps_move_outward_and_the_sixth_is_near_the_optimum(flown):
@@ -68,7 +67,7 @@ def test_a_lap_on_its_line_is_not_slowed_for_being_near_the_wall(flown):
     assert bounds_after(flown.laps, DRAWN, LIMITS).caps_mps[TUBE].min() > LIMITS.max_mps
 
 
-def test_a_vehicle_that_strays_gets_a_wider_margin(flown):
+def test_a_vehicle_that_tracks_badly_gets_a_wider_margin(flown):
     track = flown.laps[-1].flown
     missed_m = np.outer(np.exp(-((track.t_s - track.t_s.mean()) ** 2)), (1, 1))
     asked = replace(track.commands, line_m=track.commands.line_m + missed_m)

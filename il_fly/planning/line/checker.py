@@ -175,8 +175,8 @@ def _speed_breaches(line: Line, speeds_mps: Floats, limits: Limits) -> Iterator[
     yield axis_m, -down_mps - limits.climb_mps, "the climb is {:.2f} m/s above speed.climb_mps"
     yield axis_m, down_mps - limits.descent_mps, "the descent is {:.2f} m/s above speed.descent_mps"
 
-    push_mps2 = np.diff(speeds_mps**2) / (2 * line.step_m)
+    ahead_mps2 = np.diff(speeds_mps**2) / (2 * line.step_m)
     turn_mps2 = speeds_mps**2 * norm(line.curvature_per_m)
-    both_mps2 = np.hypot(push_mps2, np.maximum(turn_mps2[:, 1:], turn_mps2[:, :-1])).max(axis=0)
+    both_mps2 = np.hypot(ahead_mps2, np.maximum(turn_mps2[:, 1:], turn_mps2[:, :-1])).max(axis=0)
     over_mps2 = both_mps2 / (1 + _ROUNDING_ACCEL) - limits.accel_mps2
     yield axis_m, over_mps2, "the acceleration is {:.2f} m/s² above speed.accel_mps2"
