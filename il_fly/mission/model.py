@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -24,7 +25,7 @@ from il_fly.route.airspace import Airspace, Zone, least_clearance_m
 from il_fly.route.detour import Detoured, Performance, detoured, least_room_m, narrowed
 from il_fly.route.geodesy import to_local
 from il_fly.route.line import Line
-from il_fly.route.tube import Tube
+from il_fly.route.tube import USUAL_RADIUS_M, Tube
 from il_fly.waypoints.interpreter import interpret
 from il_fly.waypoints.items import Datum, Item, Waypoint
 from il_fly.waypoints.itinerary import Itinerary
@@ -85,7 +86,9 @@ class PathSection(Section):
 class TubeSection(Section):
     """The space that the vehicle may use."""
 
-    radius_m: Radius | tuple[Radius, ...] = key(2.5, "One radius, or one for each point.")
+    radius_m: Radius | tuple[Radius, ...] = key(
+        USUAL_RADIUS_M, "One radius, or one for each point."
+    )
 
 
 class SpeedSection(Section):
@@ -206,7 +209,10 @@ class Mission(Section):
         """The tube as drawn, with the route's duties."""
         ned_m, closed = self.path.ned_m, self.path.closed
         duties = duties_by_leg(self.duties, len(ned_m), closed) if self.duties else None
-        return Tube.through(ned_m, self.tube.radius_m, closed, duties)
+        tube = Tube.through(ned_m, self.tube.radius_m, closed, duties)
+        if self.path.frame == "local":
+            return replace(tube, scale=min(float(tube.radius_m.max()) / USUAL_RADIUS_M, 1.0))
+        return tube
 
     @cached_property
     def zones(self) -> tuple[Zone, ...]:

@@ -17,7 +17,7 @@ from il_fly.arrays import Floats, Ints, dot, interp_rows, midpoints, norm, runni
 from il_fly.errors import InputError
 from il_fly.route.airspace import TOLERANCE_M, Airspace, place_words, segments, violations
 from il_fly.route.simplify import simplify
-from il_fly.route.tube import Tube
+from il_fly.route.tube import USUAL_RADIUS_M, Tube
 
 Cost = Callable[[Floats], Floats]
 """The price of each of some straight legs, given as rows of north, east and down."""
@@ -25,7 +25,6 @@ Cost = Callable[[Floats], Floats]
 HIGHEST_M = 120.0
 """No detour climbs above this without a ceiling: it is the legal limit in most countries."""
 
-_USUAL_M = 2.5  # the default tube's radius, which both autopilots keep to in their trials
 # What a narrower margin must save, as a share of the leg: down to the usual one, and below it.
 _WORTH_USUAL, _WORTH_NARROW = 0.01, 0.1
 _SPARE = 0.08  # of the margin, added so that a widened zone can have few corners
@@ -104,7 +103,7 @@ def way_round(
         return float(cost(np.diff(way_m, axis=0)).sum()) if cost else performance.seconds(way_m)
 
     best_m, best = None, math.inf
-    usual_m = min(max(_USUAL_M, least_m), margin_m)
+    usual_m = min(max(USUAL_RADIUS_M, least_m), margin_m)
     for kept_m in dict.fromkeys((margin_m, usual_m, (usual_m + least_m) / 2, least_m)):
         bar = best * (1 - (_WORTH_USUAL if kept_m >= usual_m else _WORTH_NARROW))
         if best_m is not None and price(leg_m) >= bar:

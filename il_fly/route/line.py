@@ -8,12 +8,15 @@ import numpy as np
 
 from il_fly.arrays import Bools, Floats, Ints, dot, interp_rows, midpoints, norm, running_total
 from il_fly.route.rounding import round_corners, spaced_through
-from il_fly.route.tube import Tube
+from il_fly.route.tube import MOST_DROP_M, Tube
 
-MAX_POINTS = 200_001
-_MIN_STEPS = 8
+MAX_POINTS = 200_001  # half a metre apart on the longest route
+_MIN_STEPS = 8  # enough to start, cruise and stop
 _STEPS_PER_RADIUS = 4  # enough to draw the tightest turn that rounding makes
-_SPACING_M = (0.25, 1.0)
+_SPACING_M = (0.25, 1.0)  # finer is below GPS noise, and coarser than a tenth of a second's flight
+_DROP_M = 0.95 * MOST_DROP_M  # so that a line rounded for storing still keeps the limit
+_LIFTED_POINTS = 8  # on each side: about a second's flight, so that a lift needs no slowing
+_BUMP = np.hanning(2 * _LIFTED_POINTS) / np.hanning(2 * _LIFTED_POINTS).max()
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class Line:
         if loop and not tube.closed:
             raise ValueError("an open route is not a loop")
         axis_m, ned_m = round_corners(tube, spacing_m(tube), loop)
-        return cls.along(tube, ned_m, axis_m, loop, points)
+        return cls.along(tube, ned_m, axis_m, loop, points).lifted()
 
     @classmethod
     def along(
@@ -55,6 +58,23 @@ class Line:
         even_m = spaced_through(stops_m, l_m[-1], steps)
         curve_m = _resample(even_m, l_m, ned_m, stops_m, loop)
         return cls(tube, curve_m, np.interp(even_m, l_m, axis_m), loop)
+
+    def lifted(self) -> "Line":
+        """Raised smoothly wherever it is too far below the legs, between its points too."""
+        tube = self.tube
+        both_m = np.union1d(self.axis_m, tube.axis_m)
+        short_m = tube.drop_m(interp_rows(both_m, self.axis_m, self.ned_m), both_m) - _DROP_M
+        lift_m = np.zeros(len(self.axis_m))
+        for at_m, by_m in zip(both_m[short_m > 0], short_m[short_m > 0], strict=True):
+            after = min(int(self.axis_m.searchsorted(at_m)), len(lift_m) - 1)
+            rows = np.arange(after - _LIFTED_POINTS, after + _LIFTED_POINTS)
+            rows = rows % (len(lift_m) - 1) if self.loop else rows.clip(0, len(lift_m) - 1)
+            np.maximum.at(lift_m, rows, by_m * _BUMP)
+        if not lift_m.any():
+            return self
+        lift_m[-1], lift_m[self.at_rest] = lift_m[0], 0
+        down_m = np.maximum(self.ned_m[:, 2] - lift_m, tube.ned_m[:, 2].min())
+        return replace(self, ned_m=np.column_stack([self.ned_m[:, :2], down_m]))
 
     def reversed(self) -> "Line":
         """The way back: the same line from its end to its start, with no waits."""
@@ -159,7 +179,8 @@ class Line:
 
 def spacing_m(tube: Tube) -> float:
     """The distance between a line's points. It follows the radius."""
-    fine_m = float(np.clip(tube.radius_m.min() / _STEPS_PER_RADIUS, *_SPACING_M))
+    finest_m, coarsest_m = _SPACING_M[0] * tube.scale, _SPACING_M[1]
+    fine_m = float(np.clip(tube.radius_m.min() / _STEPS_PER_RADIUS, finest_m, coarsest_m))
     return min(max(fine_m, tube.length_m / (MAX_POINTS - 1)), tube.length_m / _MIN_STEPS)
 
 

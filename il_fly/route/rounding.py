@@ -1,14 +1,17 @@
 """Rounds a route's corners without leaving the middle of its tube.
 
 The line p minimises ∫ (|p − c|² + h⁴ |p″|²) dl, where c runs along the straight legs, subject
-to |p − c| ≤ ROOM × radius. Unlike a spline through the points it cannot bulge, and unlike
-corner fillets it treats many close or noisy points as the one curve that they describe.
+to |p − c| ≤ ROOM × radius, and to p being at most 1 m below c. Unlike a spline through the points
+it cannot bulge, and unlike corner fillets it treats many close or noisy points as the one curve
+that they describe.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, interp_rows, midpoints, norm
-from il_fly.route.tube import Tube
+from il_fly.route.tube import MOST_DROP_M, Tube
 
 ROOM = 0.4
 """The share of the radius that the line may use. The rest is left for tracking error."""
@@ -16,12 +19,13 @@ WORKING_ROOM_M = 0.25
 """What it may use where a camera or payload works: enough that a curve of short legs is smooth."""
 
 _STIFFNESS_RADII = 2.0  # h: longer gives wider turns, but leaves the legs earlier
-_MAX_STIFFNESS_M = 25.0
+_MAX_STIFFNESS_M = 25.0  # a wider turn is no faster: 12 m/s at 3 m/s² needs a radius of 48 m
+_DROP_M = 0.85 * MOST_DROP_M  # the rest is for the chords between the line's points
 _SHORT_ROUTE_SHARE = 0.05  # of its length, or a short route would shrink in a wide tube
 _FORGOTTEN_STIFFNESSES = 20  # so many h away, a bend has no effect
-_ROUNDS = 30
+_ROUNDS = 30  # the pull settles in about twenty, and what is still outside is then moved in
 _AIM = 0.97  # of the room, so that the rounds end inside it
-_PINNED = 1e9
+_PINNED = 1e9  # a pull that holds a point within a micrometre
 
 
 def round_corners(tube: Tube, spacing_m: float, loop: bool = False) -> tuple[Floats, Floats]:
@@ -41,7 +45,13 @@ def round_corners(tube: Tube, spacing_m: float, loop: bool = False) -> tuple[Flo
     extra = 0 if at_rest[0] else round(_FORGOTTEN_STIFFNESSES * stiffness_m.max() / spacing_m)
     rows = np.arange(-extra, count + extra + 1) % (count if extra else count + 1)
     step_m = np.diff(axis_m)[rows[:-1]]
-    offset_m = _offsets_m(centre_m[rows], step_m, stiffness_m[rows], room_m[rows], at_rest[rows])
+
+    def used(offset_m: Floats) -> Floats:
+        drop_m = tube.drop_m(centre_m[rows] + offset_m, axis_m[rows])
+        share: Floats = np.maximum(norm(offset_m) / room_m[rows], drop_m / _DROP_M)
+        return share
+
+    offset_m = _offsets_m(centre_m[rows], step_m, stiffness_m[rows], used, at_rest[rows])
 
     ned_m = centre_m + offset_m[extra : extra + count + 1]
     # Never below the lowest point drawn, where the ground may be, nor above the highest.
@@ -60,13 +70,17 @@ def spaced_through(marks_m: Floats, length_m: float, steps: int) -> Floats:
 
 
 def _offsets_m(
-    centre_m: Floats, drawn_step_m: Floats, stiffness_m: Floats, room_m: Floats, at_rest: Bools
+    centre_m: Floats,
+    drawn_step_m: Floats,
+    stiffness_m: Floats,
+    used_by: Callable[[Floats], Floats],
+    at_rest: Bools,
 ) -> Floats:
     """From the legs to the line. Each round pulls harder on the points that are out of room."""
     weight, step_m = np.where(at_rest, _PINNED, 1.0), drawn_step_m
     for _ in range(_ROUNDS):
         offset_m = _bend(centre_m, step_m, weight / stiffness_m**4, at_rest)
-        used = norm(offset_m) / room_m
+        used = used_by(offset_m)
         weight = np.where(at_rest, _PINNED, np.clip(weight * (used / _AIM) ** 2, 1, _PINNED))
         # p″ is the curvature only when taken along the line itself, which is shorter in a turn.
         flown_m = norm(np.diff(centre_m + offset_m, axis=0))

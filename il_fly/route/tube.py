@@ -1,14 +1,19 @@
 """The tube: all space within a radius of the straight legs that the user drew."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from il_fly.arrays import Bools, Floats, Ints, interp_rows, midpoints, norm, running_total
+from il_fly.arrays import Bools, Floats, Ints, dot, interp_rows, midpoints, norm, running_total
 
 SAME_POINT_M = 1e-3
+USUAL_RADIUS_M = 2.5
+"""The default, which GPS and both autopilots can keep to. Margins are sized for it."""
+MOST_DROP_M = 1.0
+"""No line is further below what was drawn, however wide its tube: the ground may be there."""
+_STEEPEST = 3.0  # a steeper leg climbs beside something, and not over it
 # Legs tried for one position. Where more are in reach they are tiny, and a spread of them serves.
 LEGS_TRIED = 32
 REACH_RADII = 2
@@ -56,6 +61,8 @@ class Tube:
     ned_m: Floats
     radius_m: Floats
     duties: Duties | None = None
+    scale: float = 1.0
+    """The share of their size that margins meant for a field have here. It is less in a room."""
 
     @classmethod
     def through(
@@ -95,7 +102,8 @@ class Tube:
 
     def reversed(self) -> "Tube":
         """The same tube, from its end to its start."""
-        return Tube(self.ned_m[::-1], self.radius_m[::-1], self.duties and self.duties.reversed())
+        duties = self.duties and self.duties.reversed()
+        return replace(self, ned_m=self.ned_m[::-1], radius_m=self.radius_m[::-1], duties=duties)
 
     def divided(
         self, axis_m: Floats, ned_m: Floats | None = None, radius_m: Floats | None = None
@@ -113,6 +121,7 @@ class Tube:
             interp_rows(axis_m, self.axis_m, self.ned_m) if ned_m is None else ned_m,
             np.interp(axis_m, self.axis_m, self.radius_m) if radius_m is None else radius_m,
             duties,
+            self.scale,
         )
 
     @cached_property
@@ -139,6 +148,16 @@ class Tube:
         # A short leg can lie wholly between two of the distances.
         np.minimum.at(between, np.searchsorted(axis_m[1:-1], midpoints(self.axis_m)), of_legs)
         return least_beside(between)
+
+    def drop_m(self, ned_m: Floats, axis_m: Floats) -> Floats:
+        """How far each position is below its own place on the legs, or below the leg beside it."""
+        offset_m = ned_m - interp_rows(axis_m, self.axis_m, self.ned_m)
+        leg_m = np.diff(self.ned_m, axis=0)[self.leg_at(axis_m)]
+        run_m = norm(leg_m[:, :2]) + SAME_POINT_M
+        slope = np.clip(-leg_m[:, 2] / run_m, -_STEEPEST, _STEEPEST)
+        uphill_m = slope * dot(offset_m[:, :2], leg_m[:, :2]) / run_m
+        drop_m: Floats = offset_m[:, 2] + np.maximum(uphill_m, 0)
+        return drop_m
 
     @cached_property
     def unrolled(self) -> tuple[Floats, Floats, Floats]:

@@ -18,14 +18,14 @@ from il_fly.planning.line.margin import LEAST_ROOM_M, WALL_M
 from il_fly.route.fence import breach_m
 from il_fly.route.line import Line, spacing_m
 from il_fly.route.rounding import WORKING_ROOM_M
-from il_fly.route.tube import Tube
+from il_fly.route.tube import MOST_DROP_M, Tube
 
 Fence = tuple[Floats, float, bool]
 """Corners (north, east), a circle's radius, and whether the vehicle must stay inside."""
 
 _HEIGHT_M = 0.3  # points that are nearly in line may be flown as one leg
 _ROUNDED_S = 2.0  # a change of slope is rounded within a radius and this time of it
-_ROUNDING_M, _AT_STOP_M = 0.002, 0.01
+_ROUNDING_M, _AT_STOP_M = 0.002, 0.01  # a profile is stored to the millimetre
 _ROUNDING = 0.002  # of a speed
 _ROUNDING_ACCEL = 0.02  # of the limit: curvature magnifies the rounding of a stored line
 _LONGEST_STEP = 2.5  # spacings. Between points further apart, a sharp turn would look gentle
@@ -40,13 +40,14 @@ def faults(
     drawn: Line,
     limits: Limits,
     fences: Sequence[Fence] = (),
-    margin_m: float | Floats = WALL_M,
+    margin_m: float | Floats | None = None,
 ) -> list[str]:
     """What makes this profile unfit to fly on the route of `drawn`; nothing if it is fit.
 
     Any line but `drawn` itself must keep the margin, which may differ between `drawn`'s points.
     """
     line = profile.line
+    margin_m = WALL_M * drawn.tube.scale if margin_m is None else margin_m
     if fault := _malformed(profile, drawn.tube):
         return [fault]
     breaches = [*_line_breaches(line, drawn, margin_m), *_fence_breaches(line, fences)]
@@ -133,6 +134,9 @@ def _height_breaches(profile: Profile, drawn: Line) -> Iterator[_Breach]:
     line, tube = profile.line, drawn.tube
     if np.array_equal(line.ned_m, drawn.ned_m):
         return
+    both_m = np.union1d(line.axis_m, tube.axis_m)
+    drop_m = tube.drop_m(interp_rows(both_m, line.axis_m, line.ned_m), both_m)
+    yield both_m, drop_m - MOST_DROP_M, "the line is {:.2f} m too far below the drawn height"
     reach_m = tube.radius_m.max() + _ROUNDED_S * profile.v_mps.max()
     axis_m = np.linspace(-reach_m, tube.length_m + reach_m, len(drawn.axis_m))
     half_width = math.ceil(reach_m / (axis_m[1] - axis_m[0]))

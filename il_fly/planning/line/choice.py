@@ -21,7 +21,7 @@ from il_fly.route.line import Line
 
 UNPROVEN = "The line stays as drawn until il-fly has flown a whole lap inside the tube."
 _WORTH_FLYING = 0.002  # of a lap's energy. Less is not worth being nearer the wall
-_WORTH_SAYING = 0.02
+_WORTH_SAYING = 0.02  # a smaller saving is within the error of its prediction
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class LineChooser:
 
     def would_save(self, laps: Sequence[Lap]) -> list[str]:
         """A sentence for a mission on its drawn line, if a free one would save enough."""
-        margin_m = final_margin_m(laps)
+        margin_m = final_margin_m(laps, self.drawn)
         saving = self.within(margin_m).saving
         if saving <= _WORTH_SAYING:
             return []

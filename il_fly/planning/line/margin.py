@@ -13,14 +13,17 @@ from il_fly.route.line import Line
 from il_fly.route.rounding import ROOM
 
 WALL_M = 1.0
-"""The least distance from a free line to the wall, where the tube is that wide."""
+"""The least distance from a free line to the wall, where the tube is that wide.
+
+This and `CLEAR_M` are for a field, and are multiplied by the tube's `scale`.
+"""
 LEAST_ROOM_M = 0.15
 """What a line may use however narrow the tube, since with none it would stop at every point."""
 CLEAR_M = 0.5
-"""What must be left to the wall when the vehicle strays as far as it has."""
+"""What must be left to the wall at the largest tracking error so far."""
 
-# After one, two and three laps: the least margin as a share of the radius, and how much further
-# the next lap may stray, as it is faster. The first lap is gentle, so it proves little.
+# After one, two and three laps: the least margin as a share of the radius, and how much the
+# tracking error may grow, since each early lap is faster than the one before.
 _EARLY = ((1 - ROOM, 2.0), (0.35, 1.5), (0.2, 1.2))
 
 
@@ -38,14 +41,15 @@ def proven_margin(laps: Sequence[Lap], drawn: Line) -> Margin | None:
     proven = sum(lap.used and lap.steered for lap in since)
     if proven == 0:
         return None
-    final_m = final_margin_m(laps)
+    final_m = final_margin_m(laps, drawn)
     if proven > len(_EARLY):
         return Margin(np.full(len(drawn.axis_m), final_m), opening=False)
     share, growth = _EARLY[proven - 1]
-    margin_m = np.maximum(share * drawn.radius_m, final_margin_m(laps, growth))
+    margin_m = np.maximum(share * drawn.radius_m, final_margin_m(laps, drawn, growth))
     return Margin(margin_m, opening=bool(margin_m.max() > final_m))
 
 
-def final_margin_m(laps: Sequence[Lap], growth: float = 1.0) -> float:
-    """The margin once enough laps have been flown, if they stray this many times as far."""
-    return max(WALL_M, CLEAR_M + growth * (tracking_error_m(laps) or 0.0))
+def final_margin_m(laps: Sequence[Lap], drawn: Line, growth: float = 1.0) -> float:
+    """The margin once enough laps have been flown, if tracking error grows this many times."""
+    scale = drawn.tube.scale
+    return max(scale * WALL_M, scale * CLEAR_M + growth * (tracking_error_m(laps) or 0.0))

@@ -15,7 +15,7 @@ from il_fly.guidance.profile import Profile
 from il_fly.planning.line.margin import LEAST_ROOM_M
 from il_fly.route.line import Line
 from il_fly.route.rounding import WORKING_ROOM_M
-from il_fly.route.tube import Tube, least_beside
+from il_fly.route.tube import MOST_DROP_M, Tube, least_beside
 
 _MOST_ROOM = 0.1  # of the route's length, or a small route in a wide tube would shrink to nothing
 _SPARE_M = 0.02  # for the solver's tolerance
@@ -24,11 +24,13 @@ _SPARE_M = 0.02  # for the solver's tolerance
 _MERGED, _MERGED_M = 0.025, 0.03
 # Or if it would make a leg this short, and is within this share. That is how noise looks.
 _SHORT_LEG_M, _MERGED_NOISE = 2.5, 0.4
+# Shares of the most that a line may drop: for a merged leg, and for a corner cut on a slope.
+_MERGED_DROP_M, _SLOPE_DROP_M = 0.25 * MOST_DROP_M, 1.0 * MOST_DROP_M
 
 _PIECE_S = 0.7  # shorter pieces gain under 0.1 %
 _SLOWEST_MPS = 2.5  # a slow leg needs no more pieces than one flown at this
 _LEAST_PIECES = 8  # for a whole route, however short
-_LEAST_SLIDE_M = 1.0
+_LEAST_SLIDE_M = 1.0  # with less, a short piece has no freedom to find its speed
 _LEVEL = 1e-4  # a slope too slight to matter
 
 
@@ -44,6 +46,8 @@ class Cells:
     """The two ends of that leg, along the drawn axis."""
     room_m: Floats
     """How far from the leg the piece may be."""
+    knot_room_m: Floats
+    """How far from the waypoint a first knot may be, or it would pass too low on a slope."""
     first: Bools
     """Whether its knot is the leg's start, and so must pass that waypoint."""
     stopped: Bools
@@ -100,7 +104,20 @@ def cut_cells(drawn: Line, margin_m: Floats, start: Profile) -> Cells:
     reach_m = np.column_stack([np.append(0, spans_m[:-1, 0]), np.append(spans_m[1:, 1], np.inf)])
     room_m = legs.room_m(leg, reach_m.clip(leg_axis_m[:, :1], leg_axis_m[:, 1:])) - _SPARE_M
     stopped = first & stops[leg]
-    return Cells(start_m, way, length_m, leg_axis_m, room_m, first, stopped, knot_axis_m, slide_m)
+    steepest = np.maximum(np.maximum(way[:, 2], -np.roll(way[:, 2], 1)), 0)  # downhill from it
+    knot_room_m = np.where(first, _SLOPE_DROP_M / (steepest + _LEVEL), np.inf)
+    return Cells(
+        start_m,
+        way,
+        length_m,
+        leg_axis_m,
+        room_m,
+        knot_room_m,
+        first,
+        stopped,
+        knot_axis_m,
+        slide_m,
+    )
 
 
 class _Legs:
@@ -147,12 +164,12 @@ def _corners(tube: Tube, room_m: Floats) -> Ints:
     while True:
         kept = np.flatnonzero(keep)
         leg = np.minimum(np.cumsum(keep), len(kept) - 1) - 1
-        short = (
-            np.minimum(axis_m - axis_m[kept[leg]], axis_m[kept[leg + 1]] - axis_m) < _SHORT_LEG_M
-        )
+        to_end_m = np.minimum(axis_m - axis_m[kept[leg]], axis_m[kept[leg + 1]] - axis_m)
+        short = to_end_m < _SHORT_LEG_M * tube.scale
         allowed_m = np.where(short, _MERGED_NOISE * room_m, np.maximum(_MERGED * room_m, _MERGED_M))
-        off_m = norm(tube.ned_m - interp_rows(axis_m, axis_m[kept], tube.ned_m[kept]))
-        off_m[off_m <= allowed_m] = 0
+        offset_m = interp_rows(axis_m, axis_m[kept], tube.ned_m[kept]) - tube.ned_m
+        off_m = norm(offset_m)
+        off_m[(off_m <= allowed_m) & (offset_m[:, 2] <= _MERGED_DROP_M)] = 0
         if not off_m.any():
             return kept
         keep |= (off_m > 0) & (off_m == np.maximum.reduceat(off_m, kept[:-1])[leg])
@@ -161,7 +178,8 @@ def _corners(tube: Tube, room_m: Floats) -> Ints:
 def _divide(corner_axis_m: Floats, stops: Bools, start: Profile) -> tuple[Ints, Floats]:
     """Each piece's leg, and the places of the knots."""
     line = start.line
-    clock_s = running_total(line.step_m / np.maximum(midpoints(start.v_mps), _SLOWEST_MPS))
+    slowest_mps = _SLOWEST_MPS * line.tube.scale
+    clock_s = running_total(line.step_m / np.maximum(midpoints(start.v_mps), slowest_mps))
     corner_s = np.interp(corner_axis_m, line.axis_m, clock_s)
     # A stop holds still the control point on each side of it, so its legs need one more.
     least = np.maximum(1 + stops[:-1].astype(np.intp) + stops[1:], _LEAST_PIECES // len(stops))
@@ -181,7 +199,9 @@ def _spans_m(tube: Tube, knot_axis_m: Floats, room_m: Floats) -> Floats:
     middle_m, piece_m = midpoints(knot_axis_m), np.diff(knot_axis_m)
     limit_mps = tube.asked.limit_mps[tube.leg_at(middle_m)]
     changing = (limit_mps != np.roll(limit_mps, 1)) | (limit_mps != np.roll(limit_mps, -1))
-    half_m = np.maximum(np.where(changing, piece_m / 2, room_m + piece_m), _LEAST_SLIDE_M)
+    half_m = np.maximum(
+        np.where(changing, piece_m / 2, room_m + piece_m), _LEAST_SLIDE_M * tube.scale
+    )
     return np.column_stack([middle_m - half_m, middle_m + half_m])
 
 

@@ -119,7 +119,7 @@ def _sampled(spline: BSpline, cells: Cells, drawn: Line) -> tuple[Line, Floats]:
     at = _path_points(spline, knot_mps, cells.first, spacing_m(tube))
     axis_m = np.maximum.accumulate(bezier(knot_axis_m, cells.axis_m(control_m), at))
     axis_m += _RISING * (np.interp(at, np.arange(count + 1), cells.knot_axis_m) - axis_m)
-    line = Line(tube, bezier(knot_m, control_m, at), axis_m, drawn.loop)
+    line = Line(tube, bezier(knot_m, control_m, at), axis_m, drawn.loop).lifted()
     return line, norm(interp_rows(at, np.arange(count + 1.0), knot_mps))
 
 
@@ -268,6 +268,7 @@ class _Barriers:
         origin[:, _PLACES], way[:, _PLACES] = cells.start_m[:, None], cells.way[:, None]
         length_m[:, _KNOT_ROOM] = np.where(cells.first, 0, cells.length_m)
         radius[:, _KNOT_ROOM] = np.minimum(cells.room_m, cells.room_m[spline.near[:, 0]])
+        radius[:, _KNOT_ROOM] = np.minimum(radius[:, _KNOT_ROOM], cells.knot_room_m)
         length_m[:, _ROOM], radius[:, _ROOM] = cells.length_m, cells.room_m
         origin[:, _SLIDE] += cells.way * cells.slide_m.mean(axis=1, keepdims=True)
         radius[:, _SLIDE] = np.diff(cells.slide_m)[:, 0] / 2
