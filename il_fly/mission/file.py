@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from il_fly.errors import InputError
@@ -17,13 +18,15 @@ from il_fly.mission.intent import plan_duties
 from il_fly.mission.model import Mission
 from il_fly.mission.rules import check_plan_fences, check_rules
 from il_fly.mission.stored_plan import PlanSection
-from il_fly.mission.zones import KeepOut
+from il_fly.mission.zones import KeepOut, read_shapes
 from il_fly.waypoints.route import MAX_POINTS
 
 KEPT = "The mission as flown. il-fly keeps this file up to date."
 """The comment above a log folder's copy."""
 
 _CAPACITY_MAH = (50, 2_000_000)  # below the smallest toy's pack, and above an air taxi's
+_SLOWEST_MPS = 0.2  # the lower bound of the speed keys
+_ROOM_M = 10.0  # across the smallest motion-capture hall
 _ROUTE_SUFFIXES = (".plan", ".waypoints", ".kml", ".kmz", ".gpx", ".geojson", ".csv")
 
 _SHOWN = 4
@@ -71,15 +74,38 @@ def load_with_remarks(path: Path) -> tuple[Mission, tuple[str, ...]]:
         if "duties" in content and plan_duties(mission):
             remarks += ("The mission's duties replace the limits and waits of its plan.",)
     mission = _with_files(mission, lambda name: str(_beside(path, name).resolve()))
-    _check(path, mission, check_rules)
-    return (mission if "duties" in content else _with_plan_duties(mission)), remarks
+    mission, of_zones = with_zone_files(_completed(path, content, mission))
+    return mission, (*remarks, *of_zones)
 
 
 def build_mission(source: Path, content: dict[str, Any]) -> Mission:
     """The checked mission with these keys. Errors name `source`."""
-    mission = _validated(source, content)
-    _check(source, mission, check_rules, check_plan_fences)
-    return mission if "duties" in content else _with_plan_duties(mission)
+    return _completed(source, content, _validated(source, content), check_plan_fences)
+
+
+def with_zone_files(mission: Mission) -> tuple[Mission, tuple[str, ...]]:
+    """The mission with the zones of each file in `keep_out`, and remarks on reading them.
+
+    A log folder's copy holds them as they were, and those serve once their file is gone.
+    """
+    entries, remarks = list(mission.keep_out), list[str]()
+    if not any(entry.file for entry in entries):
+        return mission, ()
+    reach_m = float(np.abs(mission.drawn_shape.ned_m[:, :2]).max())
+    for i, entry in enumerate(entries):
+        if entry.file:
+            path = mission.path
+            try:
+                shapes, said = read_shapes(
+                    Path(entry.file), path.origin, path.takeoff_amsl_m, reach_m
+                )
+            except InputError as error:
+                if entry.shapes is None:
+                    raise
+                shapes, said = entry.shapes, (f"{error} Its zones are used as they last were.",)
+            entries[i] = entry.model_copy(update={"shapes": shapes})
+            remarks += said
+    return mission.changed(keep_out=entries), tuple(remarks)
 
 
 def save_mission(path: Path, mission: Mission, comment: str = "") -> None:
@@ -139,19 +165,35 @@ def _with_route_file(source: Path, mission: Mission) -> tuple[Mission, tuple[str
     return _validated(source, content), remarks
 
 
-def _with_plan_duties(mission: Mission) -> Mission:
-    """A mission that says nothing of duties has those of its plan."""
-    duties = [duty for duty, _ in plan_duties(mission)]
-    return mission.changed(duties=duties) if duties else mission
-
-
-def _check(path: Path, mission: Mission, *rules: Callable[[Mission], None]) -> None:
+def _completed(
+    path: Path, content: dict[str, Any], mission: Mission, *rules: Callable[[Mission], None]
+) -> Mission:
+    """The mission, checked, with the defaults that depend on its other keys."""
+    if mission.path.frame == "local" and mission.path.points:
+        mission = _with_room_defaults(mission)
     try:
-        for rule in rules:
+        for rule in (check_rules, *rules):
             rule(mission)
     except InputError as error:
         message = str(error)
         raise InputError(f"{path}: {message[0].lower()}{message[1:]}", kind=error.kind) from None
+    duties = [] if "duties" in content else [duty for duty, _ in plan_duties(mission)]
+    return mission.changed(duties=duties) if duties else mission
+
+
+def _with_room_defaults(mission: Mission) -> Mission:
+    """The usual defaults are for a field. A local mission's follow its own speeds and size."""
+    speed, given = mission.speed, mission.speed.model_dump(exclude_unset=True)
+    start_mps = given.get(
+        "start_mps",
+        max(min(speed.start_mps, speed.max_mps / 2), given.get("min_mps", _SLOWEST_MPS)),
+    )
+    speeds = {"start_mps": start_mps, "min_mps": min(speed.min_mps, start_mps)}
+    # Twice across the route allows a take-off anywhere in its room, but not from a wrong origin.
+    span_m = float(np.linalg.norm(np.ptp(np.array(mission.path.ned_m)[:, :2], axis=0)))
+    approach_m = round(min(max(2 * span_m, _ROOM_M), mission.path.approach_m), 1)
+    path = {} if "approach_m" in mission.path.model_fields_set else {"approach_m": approach_m}
+    return mission.changed(speed=speeds | given, path=path)
 
 
 def _explain(error: ValidationError) -> str:

@@ -13,6 +13,8 @@ from il_fly.guidance.response import Response
 from il_fly.logs.profiles import StoredProfile, read_profile, write_profile
 from il_fly.planning.line.checker import faults, fit_to_fly
 from il_fly.planning.line.solver import plan_line
+from il_fly.route.airspace import Airspace, Zone
+from il_fly.route.detour import narrowed
 from il_fly.route.line import Line
 from il_fly.route.tube import Duties, Tube
 from il_fly.sim.airframes import AIRFRAMES
@@ -56,11 +58,15 @@ def test_good_profiles_pass(free):
         ({"limits": Limits(climb_mps=0.5)}, "speed.climb_mps"),
         ({"limits": Limits(descent_mps=0.5)}, "speed.descent_mps"),
         ({"limits": Limits(min_mps=0.5)}, "too high to stop"),
-        ({"fences": [(np.array([(70.0, 10.0)]), 12, False)]}, "geofence area 1"),
     ],
 )
 def test_a_line_is_unfit_for_stricter_rules(free, change, words):
     assert words in found(free, **change)
+
+
+def test_a_line_is_unfit_once_a_zone_has_narrowed_its_tube(free):
+    beside = Airspace((Zone("mast", np.array([(74.0, 6.0)]), 3),))
+    assert "too near the wall" in found(free, narrowed(TUBE, beside))
 
 
 def test_a_line_that_skips_a_waypoint_is_unfit_though_it_stays_in_the_tube():

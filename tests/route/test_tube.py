@@ -5,7 +5,6 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from il_fly.route.fence import breach_m
 from il_fly.route.geodesy import apart_m, autopilot_origin, from_autopilot, to_geodetic, to_local
 from il_fly.route.line import Line
 from il_fly.route.projection import Projector
@@ -83,13 +82,6 @@ def test_px4s_sphere_is_2_9_m_short_in_a_kilometre_east():
     place = tuple(map(float, from_autopilot(0, 1000, 47, 8, px4=True)))
     assert to_local(*place, (47, 8))[1] == pytest.approx(1002.9, abs=0.05)
     assert apart_m(autopilot_origin(place, 0, 1000, px4=True), (47, 8)) < 1e-3
-
-
-def test_a_fence_counts_the_radius_and_the_middle_of_legs():
-    tube = Tube.through([(0, 0, -10), (100, 0, -10)], 3)
-    box = np.array([(-10, -2), (110, -2), (110, 20), (-10, 20)], float)
-    assert breach_m(tube, box, 0, inclusion=True)[0] == pytest.approx(1)
-    assert breach_m(tube, np.array([(51.0, 7.0)]), 5, inclusion=False) == pytest.approx((1, 51))
 
 
 def test_simplifying_keeps_a_turn_back():

@@ -4,10 +4,11 @@ The line says where on the legs each of its points belongs. If that place runs f
 start to its end without going back, and each point is within the room of its place, then the line
 is inside the tube and passes every waypoint in order. Between path points and waypoints both move
 in straight lines, so their distance is greatest at one of those, and nothing lies unchecked.
+The tube is clear of every fence and zone, so a line inside it is too.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,13 +16,9 @@ from il_fly.arrays import Floats, interp_rows, midpoints, moving_max, norm
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.planning.line.margin import LEAST_ROOM_M, WALL_M
-from il_fly.route.fence import breach_m
 from il_fly.route.line import Line, spacing_m
 from il_fly.route.rounding import WORKING_ROOM_M
 from il_fly.route.tube import MOST_DROP_M, Tube
-
-Fence = tuple[Floats, float, bool]
-"""Corners (north, east), a circle's radius, and whether the vehicle must stay inside."""
 
 _HEIGHT_M = 0.3  # points that are nearly in line may be flown as one leg
 _ROUNDED_S = 2.0  # a change of slope is rounded within a radius and this time of it
@@ -29,7 +26,6 @@ _ROUNDING_M, _AT_STOP_M = 0.002, 0.01  # a profile is stored to the millimetre
 _ROUNDING = 0.002  # of a speed
 _ROUNDING_ACCEL = 0.02  # of the limit: curvature magnifies the rounding of a stored line
 _LONGEST_STEP = 2.5  # spacings. Between points further apart, a sharp turn would look gentle
-_FENCE_STEP_M = 0.25
 
 _Breach = tuple[Floats, Floats, str]
 """Places along the legs, the excess at each, and words with a {} for the worst."""
@@ -39,7 +35,6 @@ def faults(
     profile: Profile,
     drawn: Line,
     limits: Limits,
-    fences: Sequence[Fence] = (),
     margin_m: float | Floats | None = None,
 ) -> list[str]:
     """What makes this profile unfit to fly on the route of `drawn`; nothing if it is fit.
@@ -50,8 +45,7 @@ def faults(
     margin_m = WALL_M * drawn.tube.scale if margin_m is None else margin_m
     if fault := _malformed(profile, drawn.tube):
         return [fault]
-    breaches = [*_line_breaches(line, drawn, margin_m), *_fence_breaches(line, fences)]
-    breaches += _height_breaches(profile, drawn)
+    breaches = [*_line_breaches(line, drawn, margin_m), *_height_breaches(profile, drawn)]
     breaches += _speed_breaches(
         line, np.array([profile.v_mps, profile.v_mps + profile.probe_mps]), limits
     )
@@ -62,12 +56,10 @@ def faults(
     ]
 
 
-def fit_to_fly(
-    profile: Profile, drawn: Line, limits: Limits, fences: Sequence[Fence] = ()
-) -> tuple[Profile, str | None]:
+def fit_to_fly(profile: Profile, drawn: Line, limits: Limits) -> tuple[Profile, str | None]:
     """The profile slowed to the limits. If its line is unfit: on the drawn line, and why."""
     profile = profile.within(limits)
-    if profile.line is drawn or not (found := faults(profile, drawn, limits, fences)):
+    if profile.line is drawn or not (found := faults(profile, drawn, limits)):
         return profile, None
     why = f"The profile's free line is unfit to fly: {found[0]}. The drawn line is flown instead."
     return profile.on(drawn).within(limits), why
@@ -107,12 +99,8 @@ def _line_breaches(line: Line, drawn: Line, margin_m: float | Floats) -> Iterato
 
     working = tube.asked.working
     pinned = working[tube.leg_at(axis_m)] | working[tube.leg_at(np.nextafter(axis_m, np.inf))]
-    tracking_errors_m = np.where(pinned, apart_m - WORKING_ROOM_M, 0)
-    yield (
-        axis_m,
-        tracking_errors_m,
-        "the line is {:.2f} m too far from a leg where a camera or payload works",
-    )
+    words = "the line is {:.2f} m too far from a leg where a camera or payload works"
+    yield axis_m, np.where(pinned, apart_m - WORKING_ROOM_M, 0), words
 
     yield from _point_breaches(line, tube)
 
@@ -148,16 +136,6 @@ def _height_breaches(profile: Profile, drawn: Line) -> Iterator[_Breach]:
         bound_m = np.minimum(nearby_m, (sign * tube.ned_m[:, 2]).max() + _AT_STOP_M)
         words = f"the line is {{:.2f}} m too far {side} the drawn height"
         yield line.axis_m, sign * line.ned_m[:, 2] - bound_m, words
-
-
-def _fence_breaches(line: Line, fences: Sequence[Fence]) -> Iterator[_Breach]:
-    # A fence is tried at steps of half a tube's radius.
-    thin = Tube(line.ned_m, np.full(len(line.ned_m), 2 * _FENCE_STEP_M))
-    for number, fence in enumerate(fences, 1):
-        depth_m, at_m = breach_m(thin, *fence)
-        axis_m = np.interp([at_m], line.l_m, line.axis_m)
-        words = f"the line crosses geofence area {number} by {{:.1f}} m"
-        yield axis_m, np.array([depth_m - 2 * _FENCE_STEP_M]), words
 
 
 def _speed_breaches(line: Line, speeds_mps: Floats, limits: Limits) -> Iterator[_Breach]:
