@@ -9,9 +9,9 @@ from il_fly.arrays import Ints
 from il_fly.errors import InputError
 from il_fly.mission.section import Section, key
 from il_fly.route.tube import Duties
+from il_fly.waypoints.acceptance import MAX_WAIT_S
 
-MIN_LIMIT_MPS, MAX_LIMIT_MPS = 0.1, 40.0
-MAX_WAIT_S = 86_400.0
+MIN_LIMIT_MPS, MAX_LIMIT_MPS = 0.1, 40.0  # slower is a hover, and no multicopter plans faster
 
 
 class Duty(Section):

@@ -16,8 +16,8 @@ from il_fly.files.yamlfile import MAX_BYTES, read_yaml, write_yaml
 from il_fly.mission.duties import Duty
 from il_fly.mission.intent import plan_duties
 from il_fly.mission.model import Mission
+from il_fly.mission.plan import PlanSection
 from il_fly.mission.rules import check_plan_fences, check_rules
-from il_fly.mission.stored_plan import PlanSection
 from il_fly.mission.zones import KeepOut, read_shapes
 from il_fly.waypoints.route import MAX_POINTS
 

@@ -11,15 +11,21 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from il_fly.arrays import Floats
+from il_fly.autopilots import AutopilotKey
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
 from il_fly.methods import Method, Settings
-from il_fly.mission.camera_commands import CameraCommand, place_camera_commands
 from il_fly.mission.duties import Duty, duties_by_leg
-from il_fly.mission.not_done import not_done
-from il_fly.mission.placed_plan import PlacedPlan, find_points
+from il_fly.mission.plan import (
+    CameraCommand,
+    PlacedPlan,
+    PlanSection,
+    StoredFence,
+    find_points,
+    not_done,
+    place_camera_commands,
+)
 from il_fly.mission.section import Latitude, Longitude, Section, key
-from il_fly.mission.stored_plan import PlanSection, StoredFence
 from il_fly.mission.zones import MAX_ZONES, KeepOut, fence_zones, keep_out_zones
 from il_fly.route.airspace import Airspace, Zone, least_clearance_m
 from il_fly.route.detour import Detoured, Performance, detoured, least_room_m, narrowed
@@ -29,13 +35,13 @@ from il_fly.route.tube import USUAL_RADIUS_M, Tube
 from il_fly.waypoints.interpreter import interpret
 from il_fly.waypoints.items import Datum, Item, Waypoint
 from il_fly.waypoints.itinerary import Itinerary
-from il_fly.waypoints.plan import Autopilot as Autopilot
 from il_fly.waypoints.plan import Plan, PlanError
 from il_fly.waypoints.route import MAX_POINTS, route_through
 
-MAX_LENGTH_M = 100_000.0
+MAX_LENGTH_M = 100_000.0  # further than any multicopter's battery goes
 AIRFRAMES = ("quad", "paper", "lifting-wing")
 
+Autopilot = AutopilotKey  # going: import AutopilotKey from il_fly.autopilots
 Point = Annotated[tuple[float, ...], Field(min_length=2, max_length=3)]
 Radius = Annotated[float, Field(ge=0.3, le=500)]
 WindPart = Annotated[float, Field(ge=-20, le=20)]
@@ -161,7 +167,7 @@ class SimSection(Section):
     airframe: str = key(
         "quad", "quad, paper, lifting-wing, an aircraft.yaml, or a CSV of airspeed_mps and power_w."
     )
-    autopilot: Autopilot = key("px4", "Whose behaviour it copies.")
+    autopilot: AutopilotKey = key("px4", "Whose behaviour it copies.")
     wind_mps: tuple[WindPart, WindPart] = key((0.0, 0.0), "North, east: where the air goes.")
     gust_mps: float | None = key(None, "Gusts, rms. By default a fifth of the wind.", ge=0, le=10)
     tau_per_s: float | None = key(

@@ -16,11 +16,10 @@ from il_fly.mission.zones import MAX_ZONES, check_entries
 from il_fly.route.airspace import Airspace, place_words, violations
 from il_fly.route.tube import SAME_POINT_M, Tube
 
-MIN_LENGTH_M = 2.0
-MIN_HEIGHT_M, MAX_HEIGHT_M = 1.0, 1000.0
+MIN_LENGTH_M = 2.0  # a shorter lap is all start and stop
+MIN_HEIGHT_M, MAX_HEIGHT_M = 1.0, 1000.0  # out of ground effect; and higher is above sea level
 _DEGREES_SPAN = 0.5  # a route that spans less was typed in degrees
-_NARROWER_M = 0.25  # less is not worth a remark
-_LISTED = 3
+_NARROWER = 0.15  # of the radius. A detour's eased turn may take less, which needs no remark
 
 
 def check_rules(mission: Mission) -> None:
@@ -130,39 +129,33 @@ def check_airspace(mission: Mission, home: bool = True) -> tuple[str, ...]:
     """
     if not (airspace := mission.airspace).zones:
         return ()
-    if len(airspace.zones) > MAX_ZONES:
-        raise _refused(
-            f"There are {len(airspace.zones):,} fences and zones. The limit is {MAX_ZONES:,}."
-        )
+    if (count := len(airspace.zones)) > MAX_ZONES:
+        raise _refused(f"There are {count:,} fences and zones. The limit is {MAX_ZONES:,}.")
     for zone in (zone for zone in airspace.zones if zone.fault):
         raise _refused(f"The edge of {zone.name} {zone.fault}. Draw it again.")
-    home_m = np.array(
-        [
-            mission.itinerary.legs[0].start_m
-            if mission.itinerary and mission.itinerary.legs
-            else (0.0, 0.0, 0.0)
-        ]
-    )
-    for found in violations(airspace, [("home", home_m, 0.0)] * home):
-        several = found.verb == "leaves" and len(airspace.only(inclusion=True).zones) > 1
+    if home:
+        _check_home(mission)
+    _check_waypoints(mission)
+    check_plan_fences(mission)
+    tube, drawn_m, _, refusal = mission.detours
+    if refusal:
+        raise _refused(refusal)
+    for found in violations(airspace, [("route", tube.ned_m, mission.margin_m)]):
+        (leg,) = mission.drawn_shape.leg_at(np.interp([found.l_m], tube.axis_m, drawn_m))
+        raise _refused(
+            f"{found.sentence} Move {_leg_words(mission, leg)}, or set path.detour: true to go "
+            "round."
+        )
+    return tuple(_changes(mission))
+
+
+def _check_home(mission: Mission) -> None:
+    legs = mission.itinerary.legs if mission.itinerary else ()
+    home_m = np.array([legs[0].start_m if legs else (0.0, 0.0, 0.0)])
+    for found in violations(mission.airspace, [("home", home_m, 0.0)]):
+        several = found.verb == "leaves" and len(mission.airspace.only(inclusion=True).zones) > 1
         rule = " The vehicle must be inside every inclusion fence." * several
         raise _refused(f"Home, at {place_words(found.ned_m)}, is {found.state}.{rule}")
-    check_plan_fences(mission)
-    _check_waypoints(mission)
-    if mission.detours.refusal:
-        raise _refused(mission.detours.refusal)
-    tube = mission.detours.tube
-    for found in violations(airspace, [("route", tube.ned_m, mission.margin_m)]):
-        leg = _leg_words(
-            mission,
-            int(
-                mission.drawn_shape.leg_at(
-                    np.interp([found.along_m], tube.axis_m, mission.detours.drawn_m)
-                )[0]
-            ),
-        )
-        raise _refused(f"{found.sentence} Move {leg}, or set path.detour: true to go round.")
-    return tuple(_changes(mission))
 
 
 def check_plan_fences(mission: Mission) -> None:
@@ -175,16 +168,13 @@ def check_plan_fences(mission: Mission) -> None:
     for inclusion, margin_m in ((True, tube.radius_m), (False, mission.margin_m)):
         paths = [("tube", tube.ned_m, margin_m)] * (not mission.path.detour)
         for found in violations(fences.only(inclusion), paths):
-            depth_m = (
-                found.depth_m
-                - found.margin_m
-                + np.interp(found.along_m, tube.axis_m, tube.radius_m)
-            )
+            radius_m = np.interp(found.l_m, tube.axis_m, tube.radius_m)
+            depth_m = found.depth_m - found.margin_m + radius_m
             remedy = (
                 "narrow tube.radius_m (--radius)" if inclusion else "set path.detour (--detour)"
             )
             raise _refused(
-                f"The tube {found.verb} {found.zone} by {depth_m:.1f} m, {found.along_m:.0f} m "
+                f"The tube {found.verb} {found.zone} by {depth_m:.1f} m, {found.l_m:.0f} m "
                 f"along the route, at {place_words(found.ned_m)}. Move the route, or {remedy}."
             )
 
@@ -200,33 +190,23 @@ def _check_waypoints(mission: Mission) -> None:
 
 
 def _changes(mission: Mission) -> Iterator[str]:
-    drawn, moved = mission.drawn_shape, mission.detours.moved
-    working = [leg for leg in moved if drawn.asked.working[leg]]
-    for leg in working:
-        off_m = Tube.through(drawn.ned_m[leg : leg + 2], 1.0).clearance(
-            moved[leg], np.zeros(len(moved[leg]))
-        )[0]
-        yield (
-            f"A camera or payload works on {_leg_words(mission, leg)}, and a detour moves it by up "
-            f"to {off_m.max():.0f} m, near {place_words(moved[leg][off_m.argmax()])}. Its job is "
-            "not done there as drawn."
-        )
+    drawn, (wide, _, moved, _), tube = mission.drawn_shape, mission.detours, mission.shape
     if moved:
-        named = ", ".join(_leg_words(mission, leg) for leg in list(moved)[:_LISTED])
-        more = f" and {len(moved) - _LISTED} more" * (len(moved) > _LISTED)
-        yield f"Detours add {mission.detour_m:,.1f} m to a lap, on {named}{more}."
-    highest_m = {leg: -way_m[:, 2].min() for leg, way_m in moved.items()}
-    if over := [
-        m for leg, m in highest_m.items() if m > 0.01 - drawn.ned_m[leg : leg + 2, 2].min()
-    ]:
-        yield f"A detour climbs to {max(over):.1f} m, over the top of a zone."
-    tube = mission.shape
-    lost_m = (
-        np.interp(tube.axis_m, mission.detours.tube.axis_m, mission.detours.tube.radius_m)
-        - tube.radius_m
-    )
-    if lost_m.max() > _NARROWER_M:
-        i = lost_m.argmax()
+        legs = _leg_words(mission, *moved) if len(moved) == 1 else f"{len(moved)} legs"
+        yield f"Detours add {mission.detour_m:,.1f} m to a lap, on {legs}."
+    for leg, way_m in moved.items():
+        ends_m = drawn.ned_m[leg : leg + 2]
+        if drawn.asked.working[leg]:
+            off_m = Tube.through(ends_m, 1.0).clearance(way_m, np.zeros(len(way_m)))[0]
+            yield (
+                f"A camera or payload works on {_leg_words(mission, leg)}, and a detour moves it "
+                f"by up to {off_m.max():.0f} m, at {place_words(way_m[off_m.argmax()])}. Its job "
+                "is not done there as drawn."
+            )
+        if (top_m := way_m[way_m[:, 2].argmin()])[2] < ends_m[:, 2].min() - SAME_POINT_M:
+            yield f"A detour climbs to {-top_m[2]:.1f} m over a zone, at {place_words(top_m)}."
+    lost_m = np.interp(tube.axis_m, wide.axis_m, wide.radius_m) - tube.radius_m
+    if lost_m[i := lost_m.argmax()] > _NARROWER * tube.radius_m[i]:
         at = place_words(tube.ned_m[i])
         yield f"Beside a zone the tube narrows to {tube.radius_m[i]:.1f} m, at {at}."
     if mission.zones:

@@ -28,7 +28,17 @@ _SHOWN = {
     "learning": ("method",),
     "battery": ("source", "reserve_percent"),
     "sim": ("airframe", "wind_mps"),
-    "plan": ("autopilot", "home", "hover_mps", "items", "pauses", "fences", "rally"),
+    "plan": (
+        "autopilot",
+        "home",
+        "hover_mps",
+        "items",
+        "pauses",
+        "fences",
+        "rally",
+        "breach_return",
+        "lost",
+    ),
 }
 _DUTIES = """
 # Speed limits, fixed headings and waits, by the numbers of the points above.

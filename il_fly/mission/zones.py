@@ -10,8 +10,8 @@ from pydantic import Field
 
 from il_fly.arrays import Floats, interp_rows, norm, running_total
 from il_fly.errors import InputError
+from il_fly.mission.plan import StoredFence
 from il_fly.mission.section import Section, key
-from il_fly.mission.stored_plan import StoredFence
 from il_fly.route.airspace import Zone
 from il_fly.route.geodesy import Origin, to_local
 from il_fly.waypoints.items import Datum

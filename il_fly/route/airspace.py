@@ -88,7 +88,9 @@ class Violation(NamedTuple):
     zone: str
     ned_m: Vector
     along_m: float
-    """From the start of the phase."""
+    """From the start of the phase, over the ground."""
+    l_m: float
+    """The same, with its climbs and descents."""
     depth_m: float
     """How far the margin reaches beyond the limit."""
     margin_m: float
@@ -257,7 +259,7 @@ def violations(airspace: Airspace, paths: Iterable[Path]) -> list[Violation]:
     """
     worst: dict[tuple[str, str], Violation] = {}
     for path in paths if airspace else ():
-        for found in sorted(_broken(airspace, *path), key=lambda found: found.along_m):
+        for found in sorted(_broken(airspace, *path), key=lambda found: found.l_m):
             before = worst.setdefault((found.phase, found.zone), found)
             if found.depth_m > before.depth_m:
                 worst[found.phase, found.zone] = found
@@ -270,21 +272,23 @@ def _broken(
     if not len(ned_m := np.asarray(ned_m, float).reshape(-1, 3)):
         return
     margin_m = np.broadcast_to(margin_m, len(ned_m))
+    steps_m = np.diff(ned_m, axis=0)
+    l_m, ground_m = running_total(norm(steps_m)), running_total(norm(steps_m[:, :2]))
+
+    def at(point: Floats, depth_m: float, name: str, verb: str) -> Violation:
+        north, east, down, kept_m, at_m = point.tolist()
+        along_m = float(np.interp(at_m, l_m, ground_m))
+        return Violation(phase, name, (north, east, down), along_m, at_m, depth_m, kept_m, verb)
+
     over_m = margin_m - ned_m[:, 2] - airspace.ceiling_m
-    if over_m[i := int(over_m.argmax())] > TOLERANCE_M:
+    if over_m[top := over_m.argmax()] > TOLERANCE_M:
         name = f"{airspace.ceiling_name} of {airspace.ceiling_m:g} m"
-        along_m, (north, east, down) = (
-            norm(np.diff(ned_m[: i + 1], axis=0)).sum(),
-            ned_m[i].tolist(),
-        )
-        figures = float(along_m), float(over_m[i]), float(margin_m[i])
-        yield Violation(phase, name, (north, east, down), *figures, "rises above")
+        yield at(np.r_[ned_m[top], margin_m[top], l_m[top]], float(over_m[top]), name, "rises above")
     if airspace.zones:
         prisms = airspace.prisms
         for i, (depth_m, point) in prisms.deepest(*prisms.breaches(ned_m, margin_m)).items():
-            zone, (north, east, down, kept_m, along_m) = airspace.zones[i], point.tolist()
-            verb = "leaves" if zone.inclusion else "enters"
-            yield Violation(phase, zone.name, (north, east, down), along_m, depth_m, kept_m, verb)
+            zone = airspace.zones[i]
+            yield at(point, depth_m, zone.name, "leaves" if zone.inclusion else "enters")
 
 
 def least_clearance_m(airspace: Airspace, ned_m: Floats) -> float | None:

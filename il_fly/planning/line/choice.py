@@ -14,8 +14,7 @@ from il_fly.model.motion import Power, Segments
 from il_fly.planning.bounds import Bounds
 from il_fly.planning.line.checker import faults
 from il_fly.planning.line.margin import LEAST_ROOM_M, final_margin_m, proven_margin
-from il_fly.planning.line.solver import plan_line
-from il_fly.planning.line.solver import NoLine
+from il_fly.planning.line.solver import NoLine, plan_line
 from il_fly.planning.speeds import plan_speeds
 from il_fly.route.line import Line
 
