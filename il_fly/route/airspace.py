@@ -283,7 +283,9 @@ def _broken(
     over_m = margin_m - ned_m[:, 2] - airspace.ceiling_m
     if over_m[top := over_m.argmax()] > TOLERANCE_M:
         name = f"{airspace.ceiling_name} of {airspace.ceiling_m:g} m"
-        yield at(np.r_[ned_m[top], margin_m[top], l_m[top]], float(over_m[top]), name, "rises above")
+        yield at(
+            np.r_[ned_m[top], margin_m[top], l_m[top]], float(over_m[top]), name, "rises above"
+        )
     if airspace.zones:
         prisms = airspace.prisms
         for i, (depth_m, point) in prisms.deepest(*prisms.breaches(ned_m, margin_m)).items():

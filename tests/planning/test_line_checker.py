@@ -148,7 +148,7 @@ def test_a_free_line_is_dropped_when_the_route_changes(stored, line, words):
         (lambda c: c["north_m"].reverse(), "another route"),
         (lambda c: c.update(wind_mps=[1, 2, 3]), "wind_mps must be two"),
         (lambda c: c.update(wind_mps="12"), "wind_mps must be a list"),
-        (lambda c: c.update(loop="sometimes"), "true or false"),
+        (lambda c: c.update(loop="sometimes"), "loop is 'sometimes'"),
     ],
 )
 def test_a_damaged_free_profile_is_refused(stored, change, words):

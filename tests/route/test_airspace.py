@@ -107,7 +107,7 @@ def test_the_way_round_a_circle_is_its_tangents_and_arc():
 
 def test_a_low_wall_is_flown_over_unless_the_ceiling_forbids_it():
     wall = (box(95, -150, 105, 150, top_m=22),)
-    over_m, round_m = (way_round(Airspace(wall, most_m), *LEG, 2.5) for most_m in (math.inf, 26))
+    over_m, round_m = (way_round(Airspace(wall, most_m), *LEG, 2.5) for most_m in (math.inf, 23.5))
     assert (np.abs(over_m[:, 1]).max(), over_m[:, 2].min()) == pytest.approx((0, -24.5))
     assert (round_m[:, 2] == -20).all()
     tower = Airspace((circle(100, 0, 5, top_m=60),))

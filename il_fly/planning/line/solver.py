@@ -48,7 +48,7 @@ _RISING = 1e-3  # keeps the place on the axis rising where the line swings beyon
 # Prices are in seconds of flight.
 _JERK = 5e-4  # per (m/s²)²: a power curve can reward surging, and a vehicle must tilt to turn
 _EVEN = 0.07  # a piece that shrinks beside its neighbours makes the equations too far from linear
-_SLIDE = 3e-5  # per m²: nothing else keeps pieces from bunching up along a straight
+_SLID = 3e-5  # per m²: nothing else keeps pieces from bunching up along a straight
 
 _DAMPING = 0.02  # of log h, for the curvature that Gauss-Newton leaves out
 _HELD = 1e12  # a curvature that no gradient can move a control point against
@@ -207,8 +207,8 @@ class _Descent:
         damping = self._stiffness * self._caution
         hessians += (2 * _EVEN * damping)[:, None, None] * _RATIO_SQUARED
         slid_m = dot(spline.control_m - self._first_m, self._way)
-        gradients[:, _OWN_ALONG] += 2 * _SLIDE * slid_m
-        diagonal = np.column_stack([self._held + 2 * _SLIDE, self._held, _DAMPING * damping])
+        gradients[:, _OWN_ALONG] += 2 * _SLID * slid_m
+        diagonal = np.column_stack([self._held + 2 * _SLID, self._held, _DAMPING * damping])
         return self._banded.solve(hessians, gradients, diagonal)
 
     def _take(self, step: Floats) -> None:
