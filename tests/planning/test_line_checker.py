@@ -65,7 +65,7 @@ def test_a_line_is_unfit_for_stricter_rules(free, change, words):
 
 
 def test_a_line_is_unfit_once_a_zone_has_narrowed_its_tube(free):
-    beside = Airspace((Zone("mast", np.array([(74.0, 6.0)]), 3),))
+    beside = Airspace((Zone("mast", np.array([(74.0, 6.0)]), 4),))
     assert "too near the wall" in found(free, narrowed(TUBE, beside))
 
 
