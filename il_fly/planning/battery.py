@@ -285,8 +285,11 @@ class Budget:
     @cached_property
     def run_laps(self) -> float | None:
         """The laps that `run` can fly, with the share of one more. None with no capacity."""
-        if self.mission.battery.capacity_mah is None:
+        lap = predict(self.model, self.lap.flight, self.mission.battery)
+        if lap.usable_j is None:
             return None
+        if lap.joules.sum() > lap.usable_j:
+            return 0.0
 
         @cache
         def spare_j(laps: int) -> float:

@@ -9,11 +9,12 @@ is one banded solve, and time and memory grow in proportion to the route.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from il_fly.arrays import Floats, midpoints
+from il_fly.arrays import Floats, Ints, midpoints
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.model.motion import Motion, Power, Segments
 from il_fly.planning.banded import Banded
@@ -32,6 +33,10 @@ _LEAST_BEND = 0.1  # of E / b². With less curvature a step would be too long, o
 
 _SHARES = 0.5 ** np.arange(14)  # of a step, to try in turn
 _MOST_FALL, _MOST_RISE = 0.7, 0.92  # of the way to zero, and to the ceiling
+_LONG_POINTS = 1500  # a shorter line is solved whole in a few hundredths of a second
+_WORTH_THINNING = 0.7  # of the points; more are not worth a second line
+_GENTLE_TURN = 0.2  # of the acceleration limit: such a turn leaves 98 % of it for the ramps
+_WIDENING, _WIDEST_M = 0.4, 25.0  # spacing against distance from a turn; costs under 0.1 %
 _EARLY = 0.001  # a plan within twice this share of its deadline is near enough
 _MOST_HASTE = 0.995  # a second then costs 200 s of hovering, so only the limits hold speeds back
 _MOST_PRICES = 16  # to try; Brent's method takes about six
@@ -50,6 +55,13 @@ def plan_speeds(
     def allowed(v_mps: Floats) -> Floats:
         return fastest_within(line, np.clip(v_mps, limits.min_mps, ceiling_mps), limits)
 
+    if len(kept := _telling_points(line, ceiling_mps, limits)) < _WORTH_THINNING * len(line.l_m):
+        coarse = replace(line, ned_m=line.ned_m[kept], axis_m=line.axis_m[kept])
+        most_mps = fastest_within(coarse, ceiling_mps[kept], limits)
+        near_mps = None if near_mps is None else near_mps[kept]
+        v_mps = plan_speeds(coarse, power, most_mps, limits, near_mps)
+        return allowed(np.sqrt(np.interp(line.l_m, line.l_m[kept], v_mps**2)))
+
     if near_mps is None:
         b, barriers, settled = _COLD * ceiling_mps**2, _BARRIERS, _SETTLED
     else:
@@ -61,6 +73,21 @@ def plan_speeds(
             if gain < settled * barrier:
                 break
     return allowed(_LAST_GAP * np.sqrt(b))
+
+
+def _telling_points(line: Line, ceiling_mps: Floats, limits: Limits) -> Ints:
+    """The points of a long line that its speeds are solved at: all those of a turn or a stop, and
+    ever fewer along a straight, where the best speed hardly changes."""
+    if len(l_m := line.l_m) < _LONG_POINTS:
+        return np.arange(len(l_m))
+    ramp_mps2 = np.diff(ceiling_mps**2) / (2 * line.step_m)
+    kinks = np.abs(np.diff(ramp_mps2, prepend=np.inf, append=np.inf)) > limits.accel_mps2 / 2
+    turning = ceiling_mps**2 * line.bend_per_m > _GENTLE_TURN * limits.accel_mps2
+    marks_m = l_m[kinks | turning | line.at_rest]
+    after = marks_m.searchsorted(l_m)
+    away_m = np.minimum(marks_m[after] - l_m, l_m - marks_m[np.maximum(after - 1, 0)])
+    steps = np.cumsum(np.gradient(l_m) / np.clip(_WIDENING * away_m, 1e-3, _WIDEST_M))
+    return np.flatnonzero(np.diff(np.floor(steps), prepend=-1))
 
 
 def with_time_price(power: Power, price_w: float) -> Power:
