@@ -25,8 +25,8 @@ from il_fly.logs.logbook import log_files
 from il_fly.logs.note import read_note
 from il_fly.logs.profiles import read_profile
 from il_fly.mission.model import Mission
-from il_fly.planning.adapting import Adapter
 from il_fly.planning.line.checker import fit_to_fly
+from il_fly.planning.replanner import Replanner
 from il_fly.planning.unflown import first_profile
 from il_fly.route.line import Line
 
@@ -149,7 +149,7 @@ def charge_needed(task: Task, lap: LapOrder) -> tuple[float, float] | None:
     return None
 
 
-Kept = tuple[Task, Adapter]
+Kept = tuple[Task, Replanner]
 """What the worker keeps from job to job."""
 
 
@@ -157,7 +157,7 @@ def open_folder(_: object, task: Task) -> tuple[Kept, tuple[Briefing | None, str
     """A first lap that is better than the stored one, and the source of the power known."""
     folder, mission, limits = task.folder, task.mission, task.mission.limits
     if not (log_files(folder) or folder.aircraft.exists() or task.aircraft):
-        return (task, Adapter(None, limits)), (None, None)
+        return (task, Replanner(None, limits)), (None, None)
     found = fit_folder(
         folder, mission, task.aircraft, task.wind, non_stop=task.non_stop, may_be_empty=True
     )
@@ -192,18 +192,22 @@ def replan(
     advice = replanner.advise(*_track_of(rows), plan)
     if advice.profile and not fixed:
         better, _ = fit_for(task, advice.profile)
-    homing = advice.power and Homing.of(better or plan, task.mission.limits, home_m, advice.power)
+    homing = advice.model and Homing.of(
+        better or plan, task.mission.limits, home_m, advice.model.power
+    )
     return kept, Today(advice.wind_mps, better, homing, advice.refusal)
 
 
-def _replanner(task: Task, found: FittedFolder, planned_mps: tuple[float, float] | None) -> Adapter:
+def _replanner(
+    task: Task, found: FittedFolder, planned_mps: tuple[float, float] | None
+) -> Replanner:
     limits, update, laps = task.mission.limits, found.update, found.logbook.laps
     if found.model and task.mission.settings.method == "pooled":
         if update and not update.held:
-            return Adapter.after(update, laps, limits, planned_mps)
+            return Replanner.after(update, laps, limits, planned_mps)
         if not update and knows_other_routes(found):
-            return Adapter.before_any(found.model, laps, limits, planned_mps)
-    return Adapter(found.model, limits)
+            return Replanner.before_any(found.model, laps, limits, planned_mps)
+    return Replanner(found.model, limits)
 
 
 def _track_of(rows: Floats) -> tuple[Track, Floats]:

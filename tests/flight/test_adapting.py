@@ -17,7 +17,7 @@ from il_fly.guidance.profile import Profile
 from il_fly.logs.folder import Folder
 from il_fly.logs.profiles import StoredProfile, write_profile
 from il_fly.mission.file import load_mission
-from il_fly.planning.adapting import Advice
+from il_fly.planning.replanner import Advice
 from il_fly.route.line import Line
 from il_fly.sim.airframes import AIRFRAMES
 from testbed.plants import line_through

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from il_fly.autopilots import AutopilotKey
 from il_fly.commands.briefing import Task, brief
 from il_fly.commands.clearance import Clearance
 from il_fly.commands.run import debrief
@@ -16,7 +17,7 @@ from il_fly.errors import IlFlyError
 from il_fly.flight.events import Announcer, Event
 from il_fly.logs.folder import Folder
 from il_fly.mission.file import load_mission
-from il_fly.mission.model import Autopilot, SimSection
+from il_fly.mission.model import SimSection
 from il_fly.route.geodesy import to_geodetic
 from il_fly.sim.reports import Sent
 from il_fly.sim.setup import Setup
@@ -48,7 +49,7 @@ class BuiltIn(Simulator):
 
     name = "built-in"
 
-    def __init__(self, behaviour: Autopilot, conditions: Conditions) -> None:
+    def __init__(self, behaviour: AutopilotKey, conditions: Conditions) -> None:
         super().__init__(conditions)
         self.modes = px4.MODES if behaviour == "px4" else arducopter.MODES
         sim = SimSection(
