@@ -90,6 +90,9 @@ class _Fit(_Finite):
     accel_mps2: float | None = Field(None, ge=0.05, le=1e3)
     pause_s: float | None = Field(None, ge=0, le=1e3)
     late_s: float = Field(ge=0, le=1e5)
+    corner_mps: float = Field(Handling.corner_mps, ge=0, le=1e3)
+    slack: float = Field(0.0, ge=0, le=10)
+    sigma: float = Field(Handling.sigma, ge=0, le=10)
     flights: int = Field(ge=1, le=10**9)
     logs: list[str]
     seconds: list[_Seconds] = Field(min_length=1, max_length=len(AIRSPEEDS_MPS))
@@ -274,7 +277,7 @@ def _aircraft(fit: _Fit) -> Aircraft:
         checked=SelfCheck(**vars(fit.checked)) if fit.checked else Aircraft.checked,
         older_format=fit.checked is None,
         **{key: getattr(fit, key) for key in _SINCE_FORMAT_2},
-        handling=Handling(fit.accel_mps2, fit.pause_s, fit.late_s),
+        handling=Handling(**{key: getattr(fit, key) for key in vars(Handling())}),
     )
 
 

@@ -33,10 +33,9 @@ from il_fly.model.signals import (
 from il_fly.model.terms import Day
 from il_fly.model.weather import Weather, weather_after, weather_anywhere
 
+UNTRIED = None  # to be deleted
 COVERAGE = 0.9
 """The share of flights that an interval should hold."""
-UNTRIED = 0.03
-"""The uncertainty about a way of flying that has not been flown: its ramps, turns and timing."""
 _UNSEEN_PER_MPS = 0.02  # the fit knows only the shapes that it can take, which matters beyond data
 _STATES = 300  # enough to compare winds, and to weigh sigmas
 _GRID, _GRID_SPREADS = 80, 4  # points of the distribution, and how far out they reach
@@ -197,8 +196,12 @@ class Model:
         change_j = self.aircraft.power_by_coefficient_w(motion, felt) @ seconds
         return float(np.sqrt(self.aircraft.variance(change_j)))
 
-    def energy(self, motion: Motion, seconds: Floats, untried: float = UNTRIED) -> Estimate:
-        """The energy of these states, each held for its seconds."""
+    def energy(self, motion: Motion, seconds: Floats, untried: float | None = None) -> Estimate:
+        """The energy of these states, each held for its seconds.
+
+        `untried` is the sigma of their own ramps and timing; by default, as the logs showed it.
+        """
+        untried = self.aircraft.handling.sigma if untried is None else untried
         energy_j = float(self.power(motion) @ seconds)
         motion, seconds = _thinned(motion, seconds)
         planned_j, weather = float(self.power(motion) @ seconds), self.weather

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Floats, dot, interp_rows, norm, running_total
-from il_fly.guidance.limits import Limits, fastest_within
+from il_fly.guidance.limits import Limits, fastest_within, speed_cap_mps
 from il_fly.guidance.profile import Profile, gentle
-from il_fly.logs.laps.lap import SAMPLE_S, Lap
-from il_fly.model.handling import Handling, pauses_s
+from il_fly.logs.laps.lap import Lap
+from il_fly.model.handling import Handling
 from il_fly.model.model import Estimate, Model
-from il_fly.model.motion import Power, Segments
+from il_fly.model.motion import Power
 from il_fly.planning import flight as flights
 from il_fly.planning.bounds import first_bounds
 from il_fly.planning.flight import Flight
@@ -22,9 +21,7 @@ from il_fly.planning.line.margin import WALL_M
 from il_fly.planning.speeds import in_time, plan_speeds, with_time_price
 from il_fly.route.line import Line
 
-_SHARP_RAD = np.radians(50)  # a pilot or autopilot that stops at corners does so for these
-_CORNER_M, _PILOTS_ROOM_M = 8.0, 2.5
-_CREEP_MPS = 0.3
+_PILOTS_ROOM_M = 2.5  # about the autopilots' default radius for accepting a waypoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +83,14 @@ def _planned(
     laps: Sequence[Lap] = (),
 ) -> PlannedLap:
     limits = replace(limits, accel_mps2=min(limits.accel_mps2, handling.accel_mps2 or np.inf))
-    corners_m = _sharp_corners_m(line) if handling.pause_s is not None else np.zeros(0)
-    ceiling_mps = first_bounds(model, line, limits, laps).ceiling_mps.copy()
-    ceiling_mps[np.minimum(line.axis_m.searchsorted(corners_m), len(ceiling_mps) - 1)] = _CREEP_MPS
-    ceiling_mps = fastest_within(line, ceiling_mps, limits)
+    corners, cap_mps = handling.corners(line), first_bounds(model, line, limits, laps).ceiling_mps
+    ceiling_mps = fastest_within(
+        line, np.minimum(cap_mps, handling.ceiling_mps(line, corners)), limits
+    )
 
     def plan(power: Power) -> PlannedLap:
         v_mps = plan_speeds(line, power, ceiling_mps, limits)
-        late_s = handling.late_s + _paused_s(line, v_mps, handling, len(corners_m))
+        late_s = handling.behind_s(line, corners, v_mps, speed_cap_mps(line, limits))
         return PlannedLap(Profile.plain(line, v_mps), Flight.along(line, v_mps, late_s))
 
     if price_w is not None:
@@ -101,30 +98,6 @@ def _planned(
     return in_time(
         plan, lambda lap: lap.flight.duration_s, model.power, model.conditions.deadline_s
     )
-
-
-def _sharp_corners_m(line: Line) -> Floats:
-    """Judged over some metres each way, since a traced route wobbles where its pilot stopped."""
-    tube = line.tube
-    before_m, after_m = (
-        side * (interp_rows(tube.axis_m + side * _CORNER_M, tube.axis_m, tube.ned_m) - tube.ned_m)
-        for side in (-1, 1)
-    )
-    cosine = dot(before_m, after_m) / (norm(before_m) * norm(after_m) + 1e-9)
-    inside = (tube.axis_m > _CORNER_M) & (tube.axis_m < tube.length_m - _CORNER_M)
-    corners_m = tube.axis_m[inside & (cosine < np.cos(_SHARP_RAD))]
-    apart_m: Floats = corners_m[np.diff(corners_m, prepend=-np.inf) > _CORNER_M]
-    return apart_m
-
-
-def _paused_s(line: Line, v_mps: Floats, handling: Handling, corners: int) -> float:
-    """The pilot's pauses at the corners, less what the plan itself loses there."""
-    if handling.pause_s is None or handling.accel_mps2 is None:
-        return 0.0
-    clock_s = running_total(Segments(line).flying(v_mps)[1])
-    t_s = np.arange(0, clock_s[-1], SAMPLE_S)
-    planned_s = pauses_s(t_s, np.interp(t_s, clock_s, v_mps), handling.accel_mps2)
-    return max(corners * handling.pause_s - sum(max(each, 0) for each in planned_s), 0.0)
 
 
 class Prediction(NamedTuple):
