@@ -50,29 +50,28 @@ def check(
     parse_connection(loaded.connection)
     checked = describe(loaded, (*remarks, *check_airspace(loaded)))
     deadline_s = conditions.deadline_s or loaded.speed.deadline_s
-    _refuse_if_late(checked.fastest_lap_s, deadline_s, "the mission's limits")
     if aircraft is None:
         given = {"--wind": wind, "--mass": mass, "--laps": laps}
         if unused := [flag for flag, value in given.items() if value is not None]:
             remark = f"To predict the flight for {' and '.join(unused)}, add --aircraft FILE."
             checked = _with_remarks(checked, [remark])
-        if not loaded.airspace and plot is None:
+        if not (loaded.airspace or plot or deadline_s):
             return checked
 
     # The model and the planners are slow to import, and a bare check needs neither.
     from il_fly.commands.fitting import model_for
     from il_fly.planning.battery import Budget
+    from il_fly.planning.speeds import refuse_if_late
 
     conditions = replace(conditions, deadline_s=deadline_s)
     model = None if aircraft is None else model_for(None, loaded, aircraft, conditions)
-    itinerary, edited = _plan_to_fly(loaded, model) if laps is None else (None, [])
+    itinerary, edited = plan_to_fly(loaded, model) if laps is None else (None, [])
     budget = model and Budget(model, loaded)
+    refuse_if_late(budget.lap.flight.duration_s if budget else checked.fastest_lap_s, deadline_s)
     verdict = budget and budget.verdict(None if itinerary else laps or 1, itinerary)
     whole = verdict.whole if verdict else _unpriced(loaded, itinerary)
     checked = _with_remarks(checked, [*edited, *whole.clear()])
     if budget and verdict:
-        limits = "the mission's limits and a step above the speeds that the aircraft has flown"
-        _refuse_if_late(budget.lap.flight.duration_s, deadline_s, limits)
         checked = _predicted(checked, budget, verdict, laps)
     if plot is not None:
         from il_fly.report.picture.plan import draw_plan
@@ -85,16 +84,7 @@ def _with_remarks(checked: Checked, remarks: Sequence[str]) -> Checked:
     return replace(checked, remarks=(*checked.remarks, *remarks))
 
 
-def _refuse_if_late(fastest_s: float, deadline_s: float | None, limits: str) -> None:
-    if deadline_s and fastest_s > deadline_s:
-        raise InputError(
-            f"The deadline of {deadline_s:g} s cannot be met. The fastest lap takes "
-            f"{math.ceil(fastest_s):,} s, within {limits}.",
-            kind="deadline",
-        )
-
-
-def _plan_to_fly(mission: Mission, model: "Model | None") -> tuple["Itinerary | None", list[str]]:
+def plan_to_fly(mission: Mission, model: "Model | None") -> tuple["Itinerary | None", list[str]]:
     """The plan that `export` starts from, with the mission's edits. None if there is none."""
     from il_fly.exporting.source import source_of
     from il_fly.planning.autopilots import autopilot_for

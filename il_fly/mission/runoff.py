@@ -29,11 +29,13 @@ class RunOff:
     timeout_s: float = ARDUCOPTER.value("timeout_s")
     line: Line | None = None
     """The one to be flown, if it is not the drawn line."""
+    most_mps: float | None = None
+    """The most speed of the whole flight, if it is known before take-off."""
 
     @property
     def top_mps(self) -> float:
         """The fastest level speed."""
-        return float(norm(self._motion[1]).max())
+        return self.most_mps or float(norm(self._motion[1]).max())
 
     @property
     def unbraked_m(self) -> float:
@@ -93,7 +95,9 @@ class RunOff:
         parts = []
         for way in [line] if line.tube.closed else [line, line.reversed()]:
             direction = np.vstack([way.direction, way.direction[-1:]]) * (1, 1, 0)
-            v_mps = fastest_within(way, limits.max_mps, limits)[:, None] * direction
+            v_mps = (
+                fastest_within(way, self.most_mps or limits.max_mps, limits)[:, None] * direction
+            )
             parts.append((way.ned_m, v_mps, way.radius_m))
         at_m, v_mps, radius_m = map(np.concatenate, zip(*parts, strict=True))
         return at_m, v_mps, radius_m

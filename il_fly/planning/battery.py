@@ -22,9 +22,11 @@ from il_fly.planning.unflown import PlannedLap, planned_lap
 from il_fly.planning.whole import WholeFlight
 from il_fly.planning.winds import other_way_round, strongest_wind_mps
 from il_fly.route.airspace import place_words
+from il_fly.route.line import Line
 from il_fly.waypoints.itinerary import Itinerary
 
 _MOMENTS = 200  # a few seconds apart on a full battery
+_DEARER = 1.03  # a profile that costs less than this against the best is the same flight
 _SIDES = 8  # of the compass: the worst between two of them costs under 2 % more
 _FAR_M = 50.0  # nearer home than this, a return is no more than the landing
 _MOST_LAPS = 1_000_000  # keeps the search finite for a lap that costs next to nothing
@@ -124,12 +126,14 @@ class Verdict:
 
         It is zero for the moments at which the vehicle is near home, or is returning anyway.
         """
-        flight, now = self._returns, self.whole.flight.only(self._moments.sample)
+        flight, now = self._returns, self._moments
         level = flight.v_mps[:, :2] / (norm(flight.v_mps[:, :2])[:, None] + 1e-9)
         ahead = np.where(level.any(axis=1)[:, None], level, (1.0, 0.0))
         home_j = np.bincount(flight.leg // 3, self._in_wind_j(flight, -wind_mps * ahead))
         far = norm(now.ned_m[:, :2] - self.whole.home_m[:2]) > _FAR_M
-        used_j: Floats = (self._moments.used_j + home_j) * (far & (now.phase < Phase.RETURN))
+        used_j: Floats = (self._moments.used_j + home_j) * (
+            far & (self.whole.flight.phase[now.sample] < Phase.RETURN)
+        )
         return used_j
 
     @cached_property
@@ -139,7 +143,7 @@ class Verdict:
     @cached_property
     def _returns(self) -> Flight:
         """The autopilot's return from each moment, on three legs each."""
-        places_m = self.whole.flight.ned_m[self._moments.sample]
+        places_m = self._moments.ned_m
         course = self.whole.rules.returns(places_m, self.whole.home_m, self.whole.rally_m)
         return self.whole.rules.fly_steadily(course, self.model.wind_mps)
 
@@ -172,7 +176,7 @@ class Verdict:
     @property
     def _worst_moment(self) -> list[str]:
         """The moment from which a return is the first to fail as the wind rises."""
-        rules, places_m = self.whole.rules, self.whole.flight.ned_m[self._moments.sample]
+        rules, places_m = self.whole.rules, self._moments.ned_m
         limit_mps = self.return_wind_limit_mps
         upwind_j = self._upwind_j(self._most_mps if limit_mps is None else limit_mps)
         if not upwind_j.any():
@@ -194,7 +198,7 @@ class Verdict:
 
     def _place(self, moment: int) -> str:
         flight, sample = self.whole.flight, self._moments.sample[moment]
-        place_m = flight.ned_m[sample]
+        place_m = self._moments.ned_m[moment]
         return (
             f"{clock(self._moments.t_s[moment])} after arming, "
             f"{math.dist(place_m[:2], self.whole.home_m[:2]):,.0f} m from home "
@@ -256,23 +260,23 @@ class Budget:
     that every command gives one answer under the same conditions.
     """
 
-    def __init__(self, model: Model, mission: Mission) -> None:
+    def __init__(self, model: Model, mission: Mission, journey: Journey | None = None) -> None:
+        """`run` gives its own `journey`: from where the vehicle stands, with its first lap."""
         anywhere = Model.of(model.aircraft)
         self.model = replace(model, weather=anywhere.weather, place=anywhere.place).under(
             model.conditions
         )
-        self.mission = mission
+        self.mission, self._given = mission, journey
 
     @cached_property
     def lap(self) -> PlannedLap:
         """One lap at the best speeds that the mission allows."""
-        mission = self.mission
-        return planned_lap(self.model, mission.line, mission.limits, mission.settings.free_line)
+        return planned_lap(self.model, self._line, self.mission.limits, self._free_line)
 
     @cached_property
     def journey(self) -> Journey:
         """How `run` gets to that lap and back."""
-        return Journey.of(self.mission, self.model, self.lap.profile)
+        return self._given or Journey.of(self.mission, self.model, self.lap.profile)
 
     def verdict(self, laps: int | None = None, itinerary: Itinerary | None = None) -> Verdict:
         """`laps` as `run` flies them. With none, the plan as its autopilot flies it, or one lap."""
@@ -355,8 +359,8 @@ class Budget:
 
     def energy_against_time(self) -> TradeOff:
         """What a minute costs, on one lap."""
-        model, mission = self.model, self.mission
-        plan = partial(planned_lap, model, mission.line, mission.limits, mission.settings.free_line)
+        model = self.model
+        plan = partial(planned_lap, model, self._line, self.mission.limits, self._free_line)
         hover_w = float(model.power(Motion.level(np.zeros(1)))[0])
         laps = [self.lap, *(plan(price_w=price * hover_w) for price in _PRICES_OF_TIME)]
         costs = [(lap.flight.duration_s, predict(model, lap.flight).joules.sum()) for lap in laps]
@@ -366,10 +370,26 @@ class Budget:
     @cached_property
     def _laps(self) -> tuple[Flight, Flight]:
         """The first lap of a route is flown gently, unless the logs' own ramps are gentler."""
-        limits = gentle(self.mission.limits)
-        if (self.model.aircraft.handling.accel_mps2 or math.inf) <= limits.accel_mps2:
-            return self.lap.flight, self.lap.flight
-        return planned_lap(self.model, self.mission.line, limits).flight, self.lap.flight
+        model, limits, first = self.model, gentle(self.mission.limits), self.lap.flight
+        if (model.aircraft.handling.accel_mps2 or math.inf) > limits.accel_mps2:
+            first = planned_lap(model, self._line, limits).flight
+        if self._given:
+            own_j, best_j = (predict(model, lap).joules.sum() for lap in (self._given.flown, first))
+            first = self._given.flown if own_j > _DEARER * best_j else first
+        return first, self.lap.flight
+
+    @cached_property
+    def _line(self) -> Line:
+        drawn = self.mission.line
+        return (
+            Line.inside(drawn.tube, loop=True)
+            if self._given and self._given.lap.line.loop
+            else drawn
+        )
+
+    @property
+    def _free_line(self) -> bool:
+        return self.mission.settings.free_line
 
 
 def clock(seconds: float) -> str:

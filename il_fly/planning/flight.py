@@ -182,6 +182,7 @@ class Moments(NamedTuple):
     sample: Ints
     used_j: Floats
     """Expected, since arming."""
+    ned_m: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -287,7 +288,11 @@ class Prediction:
         into_s += clock_s[first]
         used_j = began_j[loop] + passes * (once_j[end] - once_j[first])
         used_j += np.interp(into_s, clock_s, once_j) - once_j[first]
-        return Moments(t_s, np.clip(clock_s.searchsorted(into_s) - 1, first, end - 1), used_j)
+        sample = np.clip(clock_s.searchsorted(into_s) - 1, first, end - 1)
+        # A sample stands at its middle, and may be many seconds long.
+        since_s = into_s - midpoints(clock_s)[sample]
+        ned_m = flight.ned_m[sample] + since_s[:, None] * flight.v_mps[sample]
+        return Moments(t_s, sample, used_j, ned_m)
 
     @property
     def _mean_w(self) -> float:

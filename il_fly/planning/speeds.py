@@ -8,6 +8,7 @@ a = Δb / 2Δl. Each segment ties only its two ends, so a Newton step on
 is one banded solve, and time and memory grow in proportion to the route.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
@@ -15,6 +16,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from il_fly.arrays import Floats, Ints, midpoints
+from il_fly.errors import InputError
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.model.motion import Motion, Power, Segments
 from il_fly.planning.banded import Banded
@@ -124,6 +126,17 @@ def in_time(
         brentq(late, 0.0, _MOST_HASTE, xtol=1e-4, maxiter=_MOST_PRICES, disp=False)
     on_time = [haste for haste, each in tried.items() if duration_s(each) <= deadline_s]
     return tried[min(on_time, default=_MOST_HASTE)]
+
+
+def refuse_if_late(fastest_s: float, deadline_s: float | None, what: str = "lap") -> None:
+    """Raise InputError, with the fastest time, if even that misses the deadline."""
+    if deadline_s and fastest_s > deadline_s:
+        raise InputError(
+            f"The deadline of {deadline_s:g} s cannot be met: the fastest {what} takes "
+            f"{math.ceil(fastest_s):,} s. Speeds are held to the mission's limits, and to "
+            "speed.step_mps above those that the aircraft has flown.",
+            kind="deadline",
+        )
 
 
 class _Parabolas(NamedTuple):

@@ -143,10 +143,15 @@ class Journey:
         best = self._at_best(line, steady.v_mps) if self.model else steady
         return replace(best, response=self.lap.response)
 
+    @cached_property
+    def flown(self) -> Flight:
+        """The lap alone, with its probe."""
+        line = self.lap.line
+        return Flight.along(line, self.lap.v_mps + self.lap.probe_mps, _LATE_S * (not line.loop))
+
     def flight(self, laps: int = 1, flown: tuple[Flight, Flight] | None = None) -> Flight:
         """From arming to touchdown. `flown` are the first lap and each later one, if not `lap`."""
-        line, total_mps = self.lap.line, self.lap.v_mps + self.lap.probe_mps
-        first, later = flown or [Flight.along(line, total_mps, _LATE_S * (not line.loop))] * 2
+        line, (first, later) = self.lap.line, flown or (self.flown, self.flown)
         retraced = [] if line.tube.closed else [self._retraced]
         parts = [self._take_off, *_flown(self.out, Phase.WAY_OUT), first, *retraced]
         if laps > 1:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from il_fly.arrays import Floats
+from il_fly.arrays import Floats, interp_rows, norm, running_total
 from il_fly.errors import InputError
 from il_fly.mission.model import Mission
 from il_fly.model.conditions import Wind
@@ -82,9 +82,10 @@ class WholeFlight:
         """A failsafe may start a return anywhere."""
         if not airspace:
             return []
-        flown_m = np.cumsum(np.hypot(*self.flight.v_mps.T[:2]) * self.flight.seconds)
-        rows = np.unique(flown_m.searchsorted(np.linspace(0, flown_m[-1], _RETURNS_TRIED)))
-        course = self.rules.returns(self.flight.ned_m[rows], self.home_m, self.rally_m)
+        ned_m = self.flight.ned_m
+        flown_m = running_total(norm(np.diff(ned_m, axis=0)))
+        places_m = interp_rows(np.linspace(0, flown_m[-1], _RETURNS_TRIED), flown_m, ned_m)
+        course = self.rules.returns(places_m, self.home_m, self.rally_m)
         from_m, top_m, over_m = course.start_m[0::3], course.start_m[1::3], course.end_m[1::3]
         # Each way is traced there and back, so that all that share an end make one path.
         ways_m = np.stack([over_m, top_m, from_m, top_m, over_m], axis=1)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from il_fly.autopilots import ARDUCOPTER
 from il_fly.guidance.limits import Limits
 from il_fly.model.conditions import Wind, wind_words
 from il_fly.model.model import Model
@@ -13,7 +14,9 @@ from il_fly.planning.speeds import plan_speeds
 from il_fly.route.line import Line
 
 _GUST_SHARE = 1.2  # gusts that last long enough to carry a vehicle out of its tube
-_WORTH_SAYING = 0.02
+_DRAG_POWER = 1.5  # of airspeed: between the rotors' drag, which is linear, and the body's square
+_MOST_TILT_RAD = math.radians(ARDUCOPTER.value("tilt_deg"))  # the lower of the two defaults
+_WORTH_SAYING = 0.02  # of a lap's energy: less is within the error of the wind
 _FELT_MPS = 1.5  # in less wind the two ways round cost the same
 
 
@@ -32,6 +35,16 @@ def too_strong(model: Model, wind_mps: Wind, limits: Limits) -> str | None:
         f"{wind_words(wind_mps)} is beyond this aircraft: to hold the tube in gusts and make "
         f"headway takes an airspeed of {needed_mps:.0f} m/s, and it is good for "
         f"{model.aircraft.reach_mps(limits.max_mps):.0f} m/s"
+    )
+
+
+def too_tilted(tilt_deg: float) -> str | None:
+    """The same rule with no model: the tilt of a hover is what the wind has already taken."""
+    if math.tan(math.radians(tilt_deg)) * _GUST_SHARE**_DRAG_POWER <= math.tan(_MOST_TILT_RAD):
+        return None
+    return (
+        f"the aircraft tilts {tilt_deg:.0f}° just to stand still in this wind, which leaves too "
+        "little to hold the tube or make headway"
     )
 
 
