@@ -16,6 +16,8 @@ AUTOPILOT = 1
 FIX_3D = 3
 REAL32 = 9
 """MAV_PARAM_TYPE."""
+FENCE_ITEMS, RALLY_ITEMS = 1, 2
+"""MAV_MISSION_TYPE."""
 SUM_MONITOR = 10
 """ArduPilot's BATT_MONITOR for "sum of selected monitors"."""
 
@@ -26,14 +28,18 @@ class MessageId(IntEnum):
     HEARTBEAT = 0
     SYS_STATUS = 1
     GPS_RAW_INT = 24
+    SCALED_PRESSURE = 29
     ATTITUDE = 30
     LOCAL_POSITION_NED = 32
     GLOBAL_POSITION_INT = 33
+    GPS_GLOBAL_ORIGIN = 49
     BATTERY_STATUS = 147
     AUTOPILOT_VERSION = 148
     EKF_STATUS_REPORT = 193
     ESTIMATOR_STATUS = 230
+    HOME_POSITION = 242
     EXTENDED_SYS_STATE = 245
+    ODOMETRY = 331
     CURRENT_MODE = 436
 
 
@@ -51,6 +57,25 @@ class Command(IntEnum):
     REQUEST_MESSAGE = 512
     GIMBAL_PITCH_YAW = 1000
     GIMBAL_CONFIGURE = 1001
+    FENCE_RETURN = 5000
+    INSIDE_POLYGON = 5001
+    OUTSIDE_POLYGON = 5002
+    INSIDE_CIRCLE = 5003
+    OUTSIDE_CIRCLE = 5004
+
+
+class Sensor(IntEnum):
+    """The bits of SYS_STATUS."""
+
+    GYRO = 0x1
+    ACCELEROMETER = 0x2
+    COMPASS = 0x4
+    BAROMETER = 0x8
+    GPS = 0x20
+    TRANSMITTER = 1 << 16
+    FENCE = 1 << 20
+    BATTERY = 1 << 25
+    PREARM_CHECKS = 1 << 28
 
 
 class Result(IntEnum):

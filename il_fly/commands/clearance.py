@@ -9,6 +9,7 @@ from functools import partial
 from il_fly.commands.briefing import Briefing, Task, charge_needed, learn_lap, open_folder, replan
 from il_fly.errors import InputError, VehicleError
 from il_fly.flight import endings
+from il_fly.flight.autopilot import Autopilot
 from il_fly.flight.discovery import Discovery
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer, Check
@@ -19,13 +20,14 @@ from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.orders import Orders
 from il_fly.flight.power import Meter
 from il_fly.flight.preflight.checklist import Checklist, refuse_failures
-from il_fly.flight.preflight.survey import Survey, locate, survey
+from il_fly.flight.preflight.survey import Survey, autopilot_of, survey
 from il_fly.flight.sortie import Sortie
-from il_fly.flight.supported import Autopilot, autopilot_of
 from il_fly.flight.worker import Worker, WorkerError
 from il_fly.logs.folder_rules import check_vehicle, keep_mission
 from il_fly.logs.note import LapNote, PowerSource
 from il_fly.mission.runoff import RunOff
+from il_fly.planning.steered import Journey
+from il_fly.planning.whole import WholeFlight
 from il_fly.sim.airframes import airframe_of
 
 _ANSWER_S = 600.0  # a question that has stood this long has been forgotten
@@ -92,7 +94,7 @@ class Clearance:
         vehicle = Vehicle(link, await discovery.choose(self._interrupted), self._interrupted)
         if not await vehicle.report("HEARTBEAT"):
             raise VehicleError("The vehicle's heartbeat has stopped.", kind="no_vehicle")
-        autopilot = autopilot_of(vehicle)
+        autopilot = autopilot_of(vehicle, mission)
         found = await survey(vehicle, autopilot, mission, self.announcer)
 
         if mission.battery.source == "model" or found.simulated:
@@ -109,7 +111,12 @@ class Clearance:
 
         def checks() -> tuple[Check, ...]:
             discovery.refuse_several()
-            return (*checklist.checks(), *briefing.checks(self.task))
+            home_m = (
+                *(frame := autopilot.locate()).to_mission(vehicle.fix)[0][:2],
+                -frame.ground_m,
+            )
+            journey = Journey.of(mission, None, lap.profile, home_m, autopilot.firmware.key)
+            return (*checklist.checks(WholeFlight.of_run(journey)), *briefing.checks(self.task))
 
         tell(shown := checks())
         refuse_failures(shown)
@@ -117,7 +124,7 @@ class Clearance:
             await self._ask(vehicle)
             refuse_failures(checks())  # the answer may have taken minutes
 
-        frame = locate(vehicle, autopilot, mission)
+        frame = autopilot.locate()
         vehicle.begin_watch()
         orders = Orders(
             mission,
@@ -187,9 +194,4 @@ class Clearance:
 
     def _keep_place(self, frame: Frame) -> None:
         """The first take-off fixes the route on Earth."""
-        amsl_m = self.task.mission.path.takeoff_amsl_m
-        place = {
-            "origin": frame.origin,
-            "takeoff_amsl_m": round(frame.takeoff_amsl_m, 1) if amsl_m is None else amsl_m,
-        }
-        keep_mission(self.task.folder, self.task.mission.changed(path=place))
+        keep_mission(self.task.folder, self.task.mission.changed(path=frame.path_keys))

@@ -108,7 +108,9 @@ def _mission(path: Path | str, connect: str | None, folder: Folder) -> Mission:
     built_in = connect is None or parse_connection(connect) == SIM
     loaded = settle_mission(folder, load_mission(or_example(path) if built_in else Path(path)))
     url = parse_connection(loaded.connection if connect is None else connect)
-    origin = loaded.path.origin or (DEFAULT_ORIGIN if url == SIM else None)
+    origin = loaded.path.origin or (
+        DEFAULT_ORIGIN if url == SIM and loaded.path.frame == "global" else None
+    )
     return loaded.changed(connection=url, path={"origin": origin})
 
 

@@ -41,6 +41,7 @@ def setup_for(mission: Mission, **changes: Any) -> Setup:
         (float(lat_deg), float(lon_deg)),
         amsl_m,
         capacity_mah,
+        local_m=(north_m, east_m) if mission.path.frame == "local" else None,
     )
 
 

@@ -1,52 +1,66 @@
 """ArduCopter: Guided, arm, take off, and no setpoint until the climb is over."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar
 
-from il_fly.flight import charge
-from il_fly.flight.autopilot import STILL, STREAMS_HZ, Autopilot
+import numpy as np
+
+from il_fly.autopilots import ARDUCOPTER, Action
+from il_fly.flight.autopilot import LOCAL_STREAMS_HZ, STILL, STREAMS_HZ, Autopilot, FenceSettings
 from il_fly.flight.events import Check
+from il_fly.flight.frame import Frame
 from il_fly.flight.link.commands import plain
 from il_fly.guidance.laws import Gains
-from il_fly.mavlink_codes import SUM_MONITOR, Command, CopterMode, MessageId, copter_pack_parameter
+from il_fly.mavlink_codes import (
+    SUM_MONITOR,
+    Command,
+    CopterMode,
+    MessageId,
+    Sensor,
+    copter_pack_parameter,
+)
+from il_fly.model.pack import cells_of
 
-_TAKEOFF_M, _LEVELLED_MPS = 3.0, 0.3
+_TAKEOFF_M, _LEVELLED_MPS = 3.0, 0.3  # clear of the ground effect; and slow enough to take over
 _STILLS = 5  # some may be lost
 _RESTING_VOLTAGE = 64  # a bit of BATT_OPTIONS
-_CELL_V = 4.2
-_CELLS_FOR_ONE_MORE = 8  # an emptied pack of this many has the voltage of a full one with one fewer
-_BATTERY_ACTIONS = {
-    1: "lands",
-    2: "returns",
-    3: "returns",
-    4: "returns or lands",
-    5: "STOPS ITS MOTORS",
-    6: "flies its landing sequence",
-    7: "brakes or lands",
-}
-_TERMINATE = 5
-_JERK_NAMES = ("PSC_JERK_XY", "PSC_JERK_NE")  # the second from 4.7
-_USUAL_JERK_MPS3, _LEAST_JERK_MPS3 = 5.0, 2.5
-_EARLY_S = 0.25  # how much sooner to brake at the usual jerk
+_HEIGHT, _REACH, _STORED, _FLOOR = 1, 2, 4, 8  # the bits of FENCE_TYPE
+_AVOIDS_FENCE, _ANY_INCLUSION = 1, 2  # a bit of AVOID_ENABLE, and one of FENCE_OPTIONS
+_LEAST_JERK_MPS3 = 2.5  # half the default, below which the default turns are not held
+_EARLY_S = 0.25  # how much sooner to brake at the default jerk; this and the next two from trials
 _FEEDBACK_SHARE = 0.6  # Guided's own position loop does the rest
 _SHAPING_S = 0.1  # its jerk limit acts like this much more delay
+_PERCENT = (0, 10, 20, 40, 60, 80, 100)
+# A cell's resting voltage at those charges, roughly. At one voltage Li-ion holds more than LiPo.
+_LIPO_V = (3.30, 3.68, 3.74, 3.81, 3.88, 4.02, 4.20)
+_LI_ION_V = (3.00, 3.35, 3.48, 3.65, 3.82, 4.00, 4.20)
+_CELLS_FOR_ONE_MORE = 8  # an emptied pack of this many has the voltage of a full one with one fewer
+_SAG_V = 0.25  # of a cell, in a hover
+_UNCERTAIN_PERCENT = 15.0  # of a charge read off those curves
+_NO_ORIGIN = (
+    "an EKF origin, without which ArduCopter cannot take off. Set it after each boot: in Mission "
+    "Planner, right-click the map and choose Set Home Here > Set EKF Origin Here; or send "
+    "SET_GPS_GLOBAL_ORIGIN"
+)
 
 
 class ArduCopter(Autopilot):
     """ArduCopter."""
 
-    name, number, modes, holding, round_earth = "ArduPilot", 3, CopterMode, "Guided", False
+    firmware, name, modes, holding = ARDUCOPTER, "ArduPilot", CopterMode, "Guided"
     steered, landing = CopterMode.GUIDED, CopterMode.LAND
     resting = (CopterMode.LOITER, CopterMode.POSHOLD, CopterMode.BRAKE, CopterMode.GUIDED)
-    timeout_parameter, default_timeout_s = "GUID_TIMEOUT", 3.0
     streams_hz: ClassVar = STREAMS_HZ | {
         MessageId.EKF_STATUS_REPORT: 5.0,
         MessageId.HEARTBEAT: 10.0,
     }
+    local_streams_hz = LOCAL_STREAMS_HZ
     parameter_names = (
-        *("FS_THR_ENABLE", "SIM_SPEEDUP", "MOT_BAT_VOLT_MAX", "BATT_OPTIONS"),
-        *("BATT_FS_LOW_ACT", "BATT_LOW_VOLT", "BATT_LOW_MAH"),
-        *("ANGLE_MAX", "ATC_ANGLE_MAX", "PSC_ANGLE_MAX", *_JERK_NAMES),
+        *("SIM_SPEEDUP", "MOT_BAT_VOLT_MAX", "BATT_OPTIONS", "BATT_LOW_VOLT", "BATT_LOW_MAH"),
+        *("FENCE_ENABLE", "FENCE_AUTOENABLE", "FENCE_TYPE", "FENCE_OPTIONS", "FENCE_ALT_MIN"),
+        *("AVOID_ENABLE", "FLTMODE_CH", "EK3_DRAG_BCOEF_X", "EK3_DRAG_MCOEF"),
     )
 
     def is_simulator(self, uid: int) -> bool:
@@ -66,13 +80,19 @@ class ArduCopter(Autopilot):
         return {pack for pack, kind in kinds.items() if kind == SUM_MONITOR}
 
     def overstated_percent(self, percent: float, voltage_v: float) -> float:
-        """It counts from 100 % at boot, whatever the pack holds."""
-        cells = round(self.parameters.get("MOT_BAT_VOLT_MAX", 0) / _CELL_V)
+        """It counts from 100 % at boot, whatever the pack holds.
+
+        Zero unless no lithium cell could hold that much at this voltage. Then LiPo's curve counts.
+        """
+        cells = round(self.parameters.get("MOT_BAT_VOLT_MAX", 0) / _LIPO_V[-1])
         # That parameter may have been set for another pack.
-        unseen = cells - charge.cells_of(voltage_v)
-        told = cells if 0 <= unseen <= 1 + cells // _CELLS_FOR_ONE_MORE else None
+        if not 0 <= cells - cells_of(voltage_v) <= 1 + cells // _CELLS_FOR_ONE_MORE:
+            cells = cells_of(voltage_v)
         sagging = self._telemetry.airborne and not self._sends_resting_voltage()
-        return charge.overstated_percent(percent, voltage_v, sagging, told)
+        cell_v = voltage_v / (self._mission.battery.cells or cells) + _SAG_V * sagging
+        if not percent > np.interp(cell_v, _LI_ION_V, _PERCENT) + _UNCERTAIN_PERCENT:
+            return 0.0
+        return percent - float(np.interp(cell_v, _LIPO_V, _PERCENT))
 
     def _pack_parameters(self) -> list[str]:
         return [
@@ -84,29 +104,86 @@ class ArduCopter(Autopilot):
     def _sends_resting_voltage(self) -> bool:
         return bool(int(self.parameters.get("BATT_OPTIONS", 0)) & _RESTING_VOLTAGE)
 
-    def failsafe_checks(self, max_mps: float) -> list[Check]:
+    def lacks(self) -> str | None:
+        """With no GPS, nothing sets the origin by itself."""
+        known = self._telemetry.placed or "GPS_GLOBAL_ORIGIN" in self._telemetry.newest
+        return _NO_ORIGIN if self.local and not known else None
+
+    def fence(self) -> FenceSettings:
+        """A switch or a take-off can turn it on too. One that may be on is taken to be."""
+        values = self.parameters
+        switched = self._telemetry.sensors("enabled") & Sensor.FENCE
+        if values.get("FENCE_ENABLE") == 0 and not (values.get("FENCE_AUTOENABLE") or switched):
+            return FenceSettings(on=False)
+        kinds = int(values.get("FENCE_TYPE", _HEIGHT | _REACH | _STORED))
+        limits = {_HEIGHT: "FENCE_ALT_MAX", _REACH: "FENCE_RADIUS", _FLOOR: "FENCE_ALT_MIN"}
+        limits = {kind: name for kind, name in limits.items() if kinds & kind}
+        avoids = int(values.get("AVOID_ENABLE", _AVOIDS_FENCE)) & _AVOIDS_FENCE
+        return FenceSettings(
+            on=bool(kinds & _STORED),
+            height_m=values.get(limits.get(_HEIGHT, ""), math.inf),
+            reach_m=values.get(limits.get(_REACH, ""), math.inf),
+            floor_m=values.get(limits.get(_FLOOR, ""), -math.inf),
+            margin_m=(self.read("fence_margin_m") or 0.0) * avoids,
+            any_inclusion=bool(int(values.get("FENCE_OPTIONS", 0)) & _ANY_INCLUSION),
+            unread=tuple(
+                name
+                for name in ("FENCE_ENABLE", "FENCE_TYPE", *limits.values())
+                if name not in values
+            ),
+        )
+
+    def return_height_m(self) -> float | None:
+        """It stays under its own fence."""
+        height_m, fence = self.read("return_height_m"), self.fence()
+        most_m = fence.height_m - (self.read("fence_margin_m") or 0)
+        return None if height_m is None else min(height_m, most_m)
+
+    def failsafe_checks(self) -> Iterator[Check]:
         """What its failsafes do, and how the pilot takes over."""
-        how = "Use the mode switch, with the throttle stick at the middle."
-        checks = [
-            Check("ok", "Failsafe", "If il-fly stops, the vehicle hovers in Guided."),
-            Check("ok", "Taking over", how),
-            self._battery_check(),
-        ]
-        if self.parameters.get("FS_THR_ENABLE") == 0:
-            checks.append(Check("warn", "Transmitter", "Losing it does nothing (FS_THR_ENABLE)."))
-        if (jerk_mps3 := self._jerk_mps3()) < _LEAST_JERK_MPS3:
+        values = self.parameters
+        yield Check("ok", "Failsafe", "If il-fly stops, the vehicle hovers in Guided.")
+        if self.local:
+            yield self._position_check()
+        reckons = values.get("EK3_DRAG_BCOEF_X") or values.get("EK3_DRAG_MCOEF")
+        yield from self._ceiling_checks(
+            ("dead reckoning",) if reckons else (),
+            ("transmitter", "ground station", "battery", "empty battery"),
+        )
+        if values.get("FLTMODE_CH") == 0:
+            yield self._takeover_check(None, "No mode switch is set (FLTMODE_CH)")
+        else:
+            yield self._takeover_check(
+                "Use the mode switch, with the throttle stick at the middle."
+            )
+        yield self._battery_check()
+        if self._action("transmitter") is Action.NOTHING:
+            yield Check("warn", "Transmitter", "Losing it does nothing (FS_THR_ENABLE).")
+        if (jerk_mps3 := self.read("guided_jerk_mps3")) is None:
+            names = ", ".join(ARDUCOPTER.names("guided_jerk_mps3"))
+            text = f"None of {names} could be read. Turns may be overshot if its limit of jerk is"
+            yield Check("warn", "Turns", f"{text} below the default.")
+        elif jerk_mps3 < _LEAST_JERK_MPS3:
             text = f"Guided allows only {jerk_mps3:g} m/s³ of jerk, so lower speed.accel_mps2."
-            checks.append(Check("warn", "Turns", text))
+            yield Check("warn", "Turns", text)
         if self._sends_resting_voltage():
             text = "It is sent without its sag (BATT_OPTIONS), which overstates power."
-            checks.append(Check("warn", "Voltage", text))
-        return checks
+            yield Check("warn", "Voltage", text)
+
+    def _position_check(self) -> Check:
+        if (action := self._action("position")) is Action.LAND:
+            return Check("ok", "Position", "If it is lost, the vehicle lands (FS_EKF_ACTION).")
+        does = {
+            Action.ALTITUDE: "the throttle stick takes over as it stands, and may climb",
+            Action.NOTHING: "the vehicle only warns",
+        }.get(action or Action.LAND, "what the vehicle does could not be read")
+        return Check("warn", "Position", f"If it is lost, {does}. FS_EKF_ACTION 1 lands.")
 
     def _battery_check(self) -> Check:
-        values = self.parameters
-        if "BATT_FS_LOW_ACT" not in values:
+        values, action = self.parameters, self._action("battery")
+        if action is None:
             return Check("warn", "Low battery", "BATT_FS_LOW_ACT could not be read.")
-        if (action := int(values["BATT_FS_LOW_ACT"])) == 0:
+        if action is Action.NOTHING:
             return Check("warn", "Low battery", "ArduPilot itself only warns (BATT_FS_LOW_ACT).")
 
         units = {"BATT_LOW_VOLT": "V", "BATT_LOW_MAH": "mAh"}
@@ -114,23 +191,23 @@ class ArduCopter(Autopilot):
         if not levels:
             text = "BATT_FS_LOW_ACT needs a level in BATT_LOW_VOLT or BATT_LOW_MAH, and has none."
             return Check("warn", "Low battery", text)
-        does = _BATTERY_ACTIONS.get(action, f"takes action {action}")
-        text = f"Below {levels}, ArduPilot takes over and {does} (BATT_FS_LOW_ACT)."
-        return Check("warn" if action == _TERMINATE else "ok", "Low battery", text)
+        text = f"Below {levels}, ArduPilot takes over and {action.value} (BATT_FS_LOW_ACT)."
+        return Check("warn" if action is Action.FALL else "ok", "Low battery", text)
 
     def gains(self, gains: Gains, link_s: float) -> Gains:
         """Guided limits jerk and holds a position target of its own. Full feedback on top of
         that swings ever wider after a tight turn."""
-        gains = super().gains(gains, link_s)
+        gains, usual_mps3 = super().gains(gains, link_s), ARDUCOPTER.value("guided_jerk_mps3")
+        jerk_mps3 = self.read("guided_jerk_mps3") or usual_mps3  # the checklist warns if unread
         return replace(
             gains,
             feedback_share=_FEEDBACK_SHARE,
-            early_s=_EARLY_S * max(_USUAL_JERK_MPS3 / self._jerk_mps3(), 1.0),
+            early_s=_EARLY_S * max(usual_mps3 / jerk_mps3, 1.0),
             delay_s=gains.delay_s + _SHAPING_S,
-            jerk_mps3=self._jerk_mps3(),
+            jerk_mps3=jerk_mps3,
         )
 
-    async def take_off(self, route_m: float) -> None:
+    async def take_off(self, frame: Frame, route_m: float) -> None:
         """The height is above home, which arming sets to where the vehicle stands."""
         await self._arm(self.steered)
         request = plain(Command.TAKEOFF, 0, 0, 0, 0, 0, 0, min(_TAKEOFF_M, route_m))
@@ -153,14 +230,8 @@ class ArduCopter(Autopilot):
                 return False
         return self._telemetry.mode == self.steered
 
-    def _jerk_mps3(self) -> float:
-        return next(filter(None, map(self.parameters.get, _JERK_NAMES)), _USUAL_JERK_MPS3)
-
     def max_tilt_deg(self) -> float | None:
-        """ANGLE_MAX, in hundredths, became ATC_ANGLE_MAX in 4.7. Zero is no limit of its own."""
-        per_degree = {"ANGLE_MAX": 100, "ATC_ANGLE_MAX": 1, "PSC_ANGLE_MAX": 1}
-        limits_deg = (self.parameters.get(name, 0) / unit for name, unit in per_degree.items())
-        return min((degrees for degrees in limits_deg if degrees > 0), default=None)
+        return min(filter(None, map(self.read, ("tilt_deg", "guided_tilt_deg"))), default=None)
 
     def _mode_values(self, mode: int) -> tuple[int, int]:
         return mode, 0

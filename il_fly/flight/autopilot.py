@@ -1,23 +1,31 @@
 """What the autopilots share, and what each must supply."""
 
+import asyncio
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Awaitable, Callable, Iterator
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
+from il_fly.autopilots import Action, Firmware
 from il_fly.errors import VehicleError
 from il_fly.flight import endings
+from il_fly.flight.clock import now_s
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Check
+from il_fly.flight.frame import Frame
 from il_fly.flight.link.commands import Request, placed, plain
-from il_fly.flight.link.parameters import Parameters, read_parameters
+from il_fly.flight.link.transfers import read_parameters
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.guidance.laws import Gains
-from il_fly.mavlink_codes import Command, LandedState, MessageId
-from il_fly.mission.camera_commands import CameraCommand
+from il_fly.mavlink_codes import Command, LandedState, MessageId, Sensor
+from il_fly.mission.model import Mission
+from il_fly.mission.plan import CameraCommand
+from il_fly.planning.autopilots import rules_of
+from il_fly.planning.autopilots.rules import Rules
 
+T = TypeVar("T")
 STILL = (0.0, 0.0, 0.0)
 STREAMS_HZ: dict[int, float] = {
     MessageId.LOCAL_POSITION_NED: 20.0,
@@ -28,27 +36,46 @@ STREAMS_HZ: dict[int, float] = {
     MessageId.GPS_RAW_INT: 2.0,
     MessageId.ATTITUDE: 10.0,
 }
+LOCAL_STREAMS_HZ: dict[int, float] = {MessageId.SCALED_PRESSURE: 5, MessageId.GPS_GLOBAL_ORIGIN: 1}
 ARMING_S = 30.0
+"""An autopilot's own checks may still be settling when its position is first good."""
 ABOVE_SEA = 0
 """MAV_FRAME_GLOBAL."""
-_ABOVE_SEA_FRAMES = (ABOVE_SEA, 5)
+ABOVE_SEA_FRAMES = (ABOVE_SEA, 5)
 _LOOK_AT = (Command.LOOK_AT, 80, 201)  # and its two older forms
-_COMPLAINING_S = 2.0
-_SHOWS_S = 3.0
+_COMPLAINING_S = 2.0  # for its reasons to arrive
+_SHOWS_S = 3.0  # three heartbeats
 _PROMPT_S = 0.06  # a delay that the preview covers anyway
+_STILL_EVERY_S, _QUIET_S = 0.05, 0.3  # the rate of positions, and three missed on a slow link
 _FAILSAFE_STATES = (5, 6, 8)  # MAV_STATE: critical, emergency, terminating
 _BUSY_STATES: dict[int, str] = {
     LandedState.TAKING_OFF: "taking off",
     LandedState.LANDING: "landing",
 }
+_NOBODY = "so NOBODY CAN TAKE OVER with the sticks. Only a ground station or Ctrl-C can stop it."
+
+
+@dataclass(frozen=True)
+class FenceSettings:
+    """What the parameters say of the vehicle's fence. Heights and reach are from home."""
+
+    on: bool
+    """Whether the autopilot minds the polygons and circles that it stores."""
+    height_m: float = math.inf
+    reach_m: float = math.inf
+    floor_m: float = -math.inf
+    margin_m: float = 0.0
+    """How far short of it the autopilot stops the vehicle, whatever the setpoints."""
+    any_inclusion: bool = False
+    unread: tuple[str, ...] = ()
 
 
 class Autopilot(ABC):
     """One autopilot's way of doing things."""
 
+    firmware: ClassVar[Firmware]
     name: ClassVar[str]
-    number: ClassVar[int]
-    """MAV_AUTOPILOT."""
+    """As logs name it."""
     modes: ClassVar[type[IntEnum]]
     steered: ClassVar[int]
     """The mode that follows our setpoints."""
@@ -57,18 +84,20 @@ class Autopilot(ABC):
     """The modes that hold a position, from which alone control is taken."""
     holding: ClassVar[str]
     """The mode that it is left in when told to hold."""
-    round_earth: ClassVar[bool]
-    """Whether its local frame is laid on a sphere."""
     streams_hz: ClassVar[dict[int, float]]
+    local_streams_hz: ClassVar[dict[int, float]]
     parameter_names: ClassVar[tuple[str, ...]]
-    timeout_parameter: ClassVar[str]
-    """How long it follows its last setpoint. Every version has this one."""
-    default_timeout_s: ClassVar[float]
+    """Those that it reads beside `firmware`'s."""
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        self.parameters: Parameters = {}
-        self._vehicle, self._telemetry = vehicle, vehicle.telemetry
-        vehicle.streams_hz = self.streams_hz
+    def __init__(self, vehicle: Vehicle, mission: Mission) -> None:
+        self.parameters: dict[str, float] = {}
+        """Only those that were read."""
+        self._vehicle, self._telemetry, self._mission = vehicle, vehicle.telemetry, mission
+        self.local = vehicle.telemetry.local = mission.path.frame == "local"
+        self.ceiling_m = mission.path.ceiling_m or math.inf
+        vehicle.streams_hz = self.streams_hz | (self.local_streams_hz if self.local else {})
+        if self.local:
+            vehicle.telemetry.positions.narrow(float(mission.drawn_shape.radius_m.min()))
         vehicle.watch.names = {
             mode.value: mode.name.replace("_", " ").title().replace("Rtl", "RTL")
             for mode in self.modes
@@ -83,12 +112,16 @@ class Autopilot(ABC):
         """What the autopilot has been told that a pack holds."""
 
     @abstractmethod
-    def failsafe_checks(self, max_mps: float) -> list[Check]:
+    def failsafe_checks(self) -> Iterator[Check]:
         """What its failsafes do, and how the pilot takes over."""
 
     @abstractmethod
-    async def take_off(self, route_m: float) -> None:
-        """Arm, and start to climb towards a route at this height."""
+    def fence(self) -> FenceSettings:
+        """The limits that its parameters set."""
+
+    @abstractmethod
+    async def take_off(self, frame: Frame, route_m: float) -> None:
+        """Arm, and start to climb towards a route this high above the ground."""
 
     @abstractmethod
     def climbed(self, height_m: float, up_mps: float, route_m: float) -> bool:
@@ -108,21 +141,50 @@ class Autopilot(ABC):
     @property
     def timeout_s(self) -> float:
         """How long it follows its last setpoint."""
-        return self.parameters.get(self.timeout_parameter, self.default_timeout_s)
+        return self.firmware.value("timeout_s", self.parameters)
 
-    def prime(self) -> None:
+    def read(self, quantity: str) -> float | None:
+        """The vehicle's own value of a quantity, if it gave one."""
+        return self.firmware.read(quantity, self.parameters)
+
+    def return_height_m(self) -> float | None:
+        """What its own return first climbs to, if that was read."""
+        return self.read("return_height_m")
+
+    def rules(self) -> Rules:
+        """How it flies by itself, with this vehicle's parameters."""
+        rules, height_m = rules_of(self.firmware.key, self.parameters), self.return_height_m()
+        return rules if height_m is None else replace(rules, return_height_m=height_m)
+
+    def can_hold(self) -> bool:
+        """Whether `hold` works for this mission, and keeps under its ceiling."""
+        return True
+
+    def lacks(self) -> str | None:
+        """What only this autopilot needs before it can take off."""
+        return None
+
+    def locate(self) -> Frame:
+        """Where the vehicle is now, in the mission's terms."""
+        frame = Frame(self._vehicle, self._mission, self.firmware.round_earth)
+        frame.keep_below(
+            min(self.ceiling_m, frame.ground_m + self.fence().height_m), self.timeout_s
+        )
+        return frame
+
+    def prime(self, frame: Frame) -> None:
         """With each position of the take-off, get ready to take control."""
         return
 
-    def camera_requests(self, cue: CameraCommand, takeoff_amsl_m: float) -> list[Request]:
+    def camera_requests(self, item: CameraCommand, takeoff_amsl_m: float) -> list[Request]:
         """The commands that do in flight what a camera or gimbal item does in a mission."""
         # Only this command gives "unset" a meaning that zero does not have.
-        unset = None if cue.command == Command.GIMBAL_PITCH_YAW else 0.0
-        values = [value if math.isfinite(value) else unset for value in cue.params[:4]]
-        x, y, z = (value if math.isfinite(value) else 0.0 for value in cue.params[4:])
-        if cue.command not in _LOOK_AT:
-            return [plain(cue.command, *values, x, y, z)]
-        amsl_m = z if cue.frame in _ABOVE_SEA_FRAMES else z + takeoff_amsl_m
+        unset = None if item.command == Command.GIMBAL_PITCH_YAW else 0.0
+        values = [value if math.isfinite(value) else unset for value in item.params[:4]]
+        x, y, z = (value if math.isfinite(value) else 0.0 for value in item.params[4:])
+        if item.command not in _LOOK_AT:
+            return [plain(item.command, *values, x, y, z)]
+        amsl_m = z if item.frame in ABOVE_SEA_FRAMES else z + takeoff_amsl_m
         place = (round(x * 1e7), round(y * 1e7), amsl_m)
         if not (x or y):
             return [plain(Command.LOOK_AHEAD)]
@@ -138,17 +200,23 @@ class Autopilot(ABC):
 
     def gains(self, gains: Gains, link_s: float) -> Gains:
         """The mission's gains, for this autopilot on a link with this round trip."""
-        lean_deg = self.max_tilt_deg()
+        tilt_deg = self.max_tilt_deg()
         return replace(
             gains,
             delay_s=link_s if link_s > _PROMPT_S else 0.0,
-            max_tilt_rad=math.radians(lean_deg) if lean_deg else None,
+            max_tilt_rad=math.radians(tilt_deg) if tilt_deg else None,
         )
 
     async def read_parameters(self) -> None:
         """Fill `parameters`."""
-        names = [self.timeout_parameter, *self.parameter_names, *self._pack_parameters()]
-        self.parameters = await read_parameters(self._vehicle, names, self.timeout_parameter)
+        firmware = self.firmware
+        names = [
+            *firmware.names(),
+            *(failsafe.parameter for failsafe in firmware.failsafes.values()),
+            *self.parameter_names,
+            *self._pack_parameters(),
+        ]
+        self.parameters = await read_parameters(self._vehicle, names, firmware.name_of("timeout_s"))
 
     def busy(self) -> str | None:
         """What an armed vehicle is doing that we must not interrupt, if anything."""
@@ -168,6 +236,21 @@ class Autopilot(ABC):
     async def land(self) -> bool:
         """Start a landing where the vehicle is, and say whether that worked."""
         return await self._enter(self.landing, plain(Command.LAND))
+
+    async def while_still(self, work: Awaitable[T], yaw_rad: float, priming: bool = False) -> T:
+        """Ask for zero velocity until the work is done: in the steered mode, or if `priming`."""
+        vehicle, task, heard = self._vehicle, asyncio.ensure_future(work), True
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        try:
+            while not task.done():
+                # With nothing heard, a takeover would go unseen.
+                if heard and (priming or self._telemetry.mode == self.steered):
+                    vehicle.setpoint(STILL, STILL, yaw_rad)
+                await asyncio.wait([task], timeout=_STILL_EVERY_S)
+                heard = now_s() - vehicle.heard_s < _QUIET_S
+            return task.result()
+        finally:
+            task.cancel()
 
     async def disarm(self) -> bool:
         """Disarm on the ground. It is not forced, so the autopilot refuses it in the air."""
@@ -194,6 +277,37 @@ class Autopilot(ABC):
     def refusal(self, what: str) -> str:
         """A refusal, with the autopilot's own reasons."""
         return f"The vehicle refused {what}. {self.reasons()}"
+
+    def _takeover_check(self, how: str | None, caveat: str = "") -> Check:
+        """`how` is None if the parameters leave the transmitter no way to."""
+        if not self._telemetry.has(Sensor.TRANSMITTER):
+            return Check("warn", "Taking over", f"{self.name} hears no transmitter, {_NOBODY}")
+        if how is None:
+            return Check("warn", "Taking over", f"{caveat}, {_NOBODY}")
+        return Check("warn" if caveat else "ok", "Taking over", f"{how} {caveat}".strip())
+
+    def _action(self, cause: str) -> Action | None:
+        return self.firmware.failsafes[cause].action(self.parameters)
+
+    def _too_high(self, action: Action | None) -> str | None:
+        """How this action would take the vehicle above the mission's ceiling, if it would."""
+        height_m = self.return_height_m()
+        if action is not Action.RETURN or (height_m is not None and height_m <= self.ceiling_m):
+            return None
+        name = self.firmware.name_of("return_height_m", self.parameters)
+        climb = "a height that could not be read" if height_m is None else f"{height_m:g} m"
+        return f"returns, and first climbs to {climb} ({name}). The ceiling is {self.ceiling_m:g} m"
+
+    def _ceiling_checks(self, refused: tuple[str, ...], warned: tuple[str, ...]) -> Iterator[Check]:
+        """The failsafes, by cause, that would climb above the ceiling."""
+        for cause in (*refused, *warned) if self.ceiling_m < math.inf else ():
+            name, event, _, landing = self.firmware.failsafes[cause]
+            if (action := self._action(cause)) is None:
+                text = f"{name} could not be read. Make sure that it does not climb if {event}."
+                yield Check("warn", "Ceiling", text)
+            elif climb := self._too_high(action):
+                text = f"If {event}, the vehicle {climb}: set {name} to {landing}."
+                yield Check("fail" if cause in refused else "warn", "Ceiling", text)
 
     def _pack_ids(self) -> list[int]:
         return sorted({number for _, number in self._telemetry.packs.newest})
@@ -251,10 +365,3 @@ class Autopilot(ABC):
                 raise VehicleError(f"{self.refusal('to take off')}. It was disarmed.")
             unknown = "neither the take-off nor disarming was confirmed, so it MAY BE FLYING"
             raise Ended(endings.NO_PROGRESS, unknown)
-
-
-def heading_rad(centidegrees: int) -> float:
-    """GLOBAL_POSITION_INT's heading, or north if that is unknown."""
-    return (
-        math.remainder(math.radians(centidegrees / 100), math.tau) if centidegrees < 36000 else 0.0
-    )

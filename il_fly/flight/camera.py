@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from il_fly.flight.autopilot import Autopilot
 from il_fly.flight.link.commands import Request
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.pilot import Step
-from il_fly.flight.supported import Autopilot
 from il_fly.guidance.follower import Demand
 from il_fly.mavlink_codes import Result
 from il_fly.mission.model import Mission

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
+from il_fly.autopilots import BY_NUMBER
 from il_fly.errors import VehicleError
 from il_fly.flight import endings
 from il_fly.flight.clock import now_s
 from il_fly.flight.link.connection import Link, Message
-from il_fly.flight.supported import name_of
 from il_fly.mavlink_codes import AUTOPILOT
 
 CONNECT_S = 15.0
@@ -81,7 +81,8 @@ class Discovery:
             and autopilot != _NO_AUTOPILOT
             and kind not in _NOT_VEHICLES
         ):
-            self._names[system] = name_of(autopilot)
+            known = BY_NUMBER.get(autopilot)
+            self._names[system] = known.name if known else f"MAV_AUTOPILOT {autopilot}"
             self._heartbeats[system] += 1
 
     def _list(self) -> str:

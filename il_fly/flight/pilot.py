@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeVar
 
 from il_fly.arrays import Vector
 from il_fly.flight import endings
-from il_fly.flight.autopilot import heading_rad
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer, Status
 from il_fly.flight.frame import Frame
@@ -52,7 +51,7 @@ class Pilot:
         self, vehicle: Vehicle, frame: Frame, meter: Meter, announcer: Announcer, orders: Orders
     ) -> None:
         self.follower: Follower | None = None
-        self.yaw_rad = heading_rad(vehicle.telemetry.newest["GLOBAL_POSITION_INT"]["hdg"])
+        self.yaw_rad = vehicle.telemetry.heading_rad
         self.wind_mps: tuple[float, float] | None = None
         """For the display."""
         self.observers: list[Callable[[Step], None]] = []

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from il_fly.arrays import Vector
-from il_fly.flight.link.packs import Packs, Reading
+from il_fly.flight.link.telemetry import Packs, Reading
 from il_fly.units import AS_PER_MAH
 
 PowerModel = Callable[[Vector, Vector], float]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from il_fly.flight import endings
 from il_fly.flight.endings import Ended
-from il_fly.flight.link.packs import Reading
+from il_fly.flight.link.telemetry import Reading
 from il_fly.flight.pilot import State, Step
 from il_fly.flight.power import Meter
 from il_fly.guidance.follower import Demand

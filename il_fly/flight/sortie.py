@@ -3,7 +3,8 @@
 import math
 
 from il_fly.errors import VehicleError
-from il_fly.flight import endings, ground, transits
+from il_fly.flight import endings, handover, transits
+from il_fly.flight.autopilot import Autopilot
 from il_fly.flight.camera import CameraSender
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer
@@ -14,8 +15,6 @@ from il_fly.flight.orders import Orders
 from il_fly.flight.pilot import Pilot, Step
 from il_fly.flight.power import Meter
 from il_fly.flight.replanning import Replanning
-from il_fly.flight.stopping import Stopper
-from il_fly.flight.supported import Autopilot
 
 _PRIME_S = 0.5
 _LOAD_S = 4.0  # of hover, which shows the load and the wind
@@ -44,7 +43,7 @@ class Sortie:
         camera = CameraSender(vehicle, autopilot, orders.mission, frame.takeoff_amsl_m, tell)
         pilot.observers.append(camera.follow_up)
         self.replanning = Replanning(orders, pilot, meter, self._home_m, tell)
-        self._stopper = Stopper(vehicle, autopilot, pilot, camera)
+        self._stopper = handover.Stopper(vehicle, autopilot, pilot, camera)
         self.left_armed: str | None = None
         """What to tell the pilot, if the landing did not end with the motors stopped."""
         self.laps = Laps(orders, pilot, meter, self.replanning, camera, tell)
@@ -69,7 +68,7 @@ class Sortie:
         if not self._found_hovering:
             self._tell("Arming and taking off.")
             route_m = -float(self._line.ned_m[0, 2])
-            await ground.take_off(self._vehicle, self._autopilot, self._frame, route_m)
+            await handover.take_off(self._vehicle, self._autopilot, self._frame, route_m)
         here_m = (await self._take_control()).state.ned_m
         await self.laps.approach(
             lambda: transits.way_up(here_m, self._home_m, self._line, self._limits), "climbing"
@@ -121,7 +120,7 @@ class Sortie:
             raise Ended(endings.NO_PROGRESS, self._autopilot.refusal("to land"))
         self._vehicle.timeout_s = math.inf
         route_m = -float(self._line.ned_m[0, 2])
-        self.left_armed = await ground.watch_landing(self._vehicle, self._frame, route_m)
+        self.left_armed = await handover.watch_landing(self._vehicle, self._frame, route_m)
         self._tell(f"{self.left_armed or 'Landed and disarmed'}.")
 
     async def _stop(self, ended: Ended) -> Ended:

@@ -37,6 +37,8 @@ class SimAutopilot(ABC):
         self.aircraft, self.parameters = aircraft, dict(self.defaults)
         self.mode = self.intended = self.first_mode
         self.armed = False
+        self.placed = True
+        """Whether it has a global position."""
         self.landing_mps = _DESCENT_MPS
         self.t_s = 0.0
         self.setpoint: Setpoint = (STILL, STILL)
@@ -67,7 +69,7 @@ class SimAutopilot(ABC):
     def command(self, command: int, values: list[float], ground_amsl_m: float) -> Result:
         """Obey a command, given its seven parameters."""
         if command == Command.ARM:
-            if not values[0] and not self.aircraft.landed:
+            if not (self._can_run(self.mode) if values[0] else self.aircraft.landed):
                 return Result.DENIED
             self.armed, self._grounded_s, self._flown = bool(values[0]), 0.0, False
             return Result.ACCEPTED
@@ -101,6 +103,9 @@ class SimAutopilot(ABC):
 
     @abstractmethod
     def _wish(self, dt_s: float) -> Setpoint: ...
+
+    def _can_run(self, mode: int) -> bool:
+        return self.placed
 
     def _own_flying(self) -> Setpoint:
         """The autopilot's own modes: stop and hold, climb, return or land."""
@@ -139,6 +144,8 @@ class SimPx4(SimAutopilot):
     defaults: ClassVar = {
         **{"COM_OBL_RC_ACT": 0, "COM_OF_LOSS_T": 1.0, "COM_RC_OVERRIDE": 1},
         **{"COM_LOW_BAT_ACT": 0, "MPC_XY_VEL_MAX": 20.0, "MPC_TILTMAX_AIR": 45.0},
+        **{"GF_ACTION": 2, "GF_MAX_HOR_DIST": 0.0, "GF_MAX_VER_DIST": 0.0},
+        **{"NAV_RCL_ACT": 2, "NAV_DLL_ACT": 0, "RTL_RETURN_ALT": 30.0},
     }
     steered, manual, first_mode = Px4Mode.OFFBOARD, Px4Mode.POSITION, Px4Mode.HOLD
     returning, landing, holding = Px4Mode.RETURN, Px4Mode.LAND, Px4Mode.HOLD
@@ -160,10 +167,15 @@ class SimPx4(SimAutopilot):
         mode = main << 16 | sub << 24
         if mode not in list(Px4Mode):
             return Result.DENIED
-        if mode == self.steered and self.armed and not self._fresh:
+        if self.armed and not self._can_run(mode):
             return Result.TEMPORARILY_REJECTED
         self.select(mode)
         return Result.ACCEPTED
+
+    def _can_run(self, mode: int) -> bool:
+        if mode == self.steered:
+            return self._fresh
+        return self.placed or mode not in (Px4Mode.HOLD, Px4Mode.RETURN, Px4Mode.MISSION)
 
     def _take_off(self, altitude_m: float, ground_amsl_m: float) -> Result:
         self.select(Px4Mode.TAKEOFF)
@@ -173,7 +185,9 @@ class SimPx4(SimAutopilot):
 
     def _wish(self, dt_s: float) -> Setpoint:
         if self.intended == self.steered and self.armed:
-            self.mode = self.steered if self._fresh else self.manual
+            modes = {3: self.returning, 4: self.landing, 5: self.holding}
+            fallback = modes.get(int(self.parameters["COM_OBL_RC_ACT"]), self.manual)
+            self.mode = next(filter(self._can_run, (self.steered, fallback)), self.landing)
         if self.mode == self.steered:
             self._held_m = None
             return self._limited(
@@ -200,6 +214,9 @@ class SimArduCopter(SimAutopilot):
         "BATT_OPTIONS": 0,
         "BATT_FS_LOW_ACT": 0,
         "BATT_LOW_VOLT": 14.0,
+        **{"PSC_JERK_XY": 5.0, "RTL_ALT": 1500, "FS_EKF_ACTION": 1, "FS_GCS_ENABLE": 0},
+        **{"FENCE_ENABLE": 0, "FENCE_TYPE": 7, "FENCE_ACTION": 1, "FENCE_MARGIN": 2.0},
+        **{"FENCE_ALT_MAX": 100.0, "FENCE_RADIUS": 300.0, "BATT_FS_CRT_ACT": 0},
     }
     steered, manual, first_mode = CopterMode.GUIDED, CopterMode.POSHOLD, CopterMode.STABILIZE
     returning, landing, holding = CopterMode.RTL, CopterMode.LAND, CopterMode.BRAKE

@@ -3,21 +3,24 @@
 import math
 import struct
 from collections.abc import Callable
+from pathlib import Path
 from random import Random
 from typing import Any
 
 from pymavlink.dialects.v20 import all as mavlink
 
 from il_fly import mavlink_codes
-from il_fly.mavlink_codes import LandedState
+from il_fly.mavlink_codes import LandedState, Sensor
 from il_fly.route.geodesy import autopilot_origin, from_autopilot
 from il_fly.sim.autopilot import SimAutopilot, SimPx4
 from il_fly.sim.setup import Setup
 
-# Gyro, accelerometer, compass, barometer and battery; and the GPS and the pre-arm checks.
-_AT_BOOT, _ONCE_LOCATED = 0xF | 1 << 25, 0x20 | 1 << 28
-_SENSORS = _AT_BOOT | _ONCE_LOCATED
-_GOOD_ESTIMATE, _BAD_ESTIMATE, _AT_REST = 0x33F, 0xA5, 0x80
+_ONCE_LOCATED = Sensor.GPS | Sensor.PREARM_CHECKS
+_SENSORS = sum(Sensor) - Sensor.FENCE
+_GOOD_ESTIMATE, _BAD_ESTIMATE, _AT_REST, _ON_EARTH = 0x33F, 0xA5, 0x80, 0x210
+_PX4_GLITCH, _COPTER_GLITCH = 0x400, 0x8000
+_RESET_M, _DRIFT_MPS = 0.18, 0.1
+_SEA_LEVEL_HPA, _SCALE_HEIGHT_M, _BAROMETER_NOISE_M = 1013.25, 8430.0, 0.1
 _VELOCITY_NOISE_MPS, _POSITION_NOISE_M = 0.03, 0.01
 _GIMBAL = 154
 Sent = list[tuple[Any, int]]
@@ -38,6 +41,9 @@ class Reports:
         )
         self._px4, self._random = isinstance(autopilot, SimPx4), Random(setup.sim.seed)
         self._home_m = _FAR_HOME_M if "far-origin" in setup.faults else (0.0, 0.0, 0.0)
+        if setup.local_m:
+            self._home_m = (*setup.local_m, 0.0)
+        self._drift_from_s = math.inf
         self._origin = autopilot_origin(setup.place, *self._home_m[:2], px4=self._px4)
         values = self._pack_parameters() | autopilot.parameters
         self._parameters = {
@@ -61,7 +67,14 @@ class Reports:
             "GPS_RAW_INT": self._gps,
             "GPS_GLOBAL_ORIGIN": self._global_origin,
             "HOME_POSITION": self._home,
+            "SCALED_PRESSURE": self._pressure,
+            **({"ODOMETRY": self._odometry} if self._px4 else {}),
         }
+        if not setup.gps:
+            del self._once_located["GPS_RAW_INT"]
+        if not autopilot.placed:
+            for name in ("GLOBAL_POSITION_INT", "GPS_GLOBAL_ORIGIN", "HOME_POSITION"):
+                del self._once_located[name]
         names = [*self._builders, *self._once_located, "BATTERY_STATUS"]
         self.names = {getattr(mavlink, f"MAVLINK_MSG_ID_{name}"): name for name in names}
         """By message id."""
@@ -99,6 +112,22 @@ class Reports:
             )
         return sent
 
+    def stored(self, request: Any) -> Sent:
+        """The answer to a request for a list's length, or for one of its items."""
+        kind, to = request.mission_type, (request.get_srcSystem(), request.get_srcComponent())
+        lists = {
+            mavlink_codes.FENCE_ITEMS: self._setup.fence,
+            mavlink_codes.RALLY_ITEMS: self._setup.rally,
+        }
+        items, seq = lists.get(kind, ()), getattr(request, "seq", None)
+        if "mute-fence" in self._faults or (seq is not None and seq >= len(items)):
+            return []
+        if seq is None:
+            return [(mavlink.MAVLink_mission_count_message(*to, len(items), kind), 1)]
+        command, size, place = items[seq]
+        values = (size, 0, 0, 0, *(round(degrees * 1e7) for degrees in place), 0, kind)
+        return [(mavlink.MAVLink_mission_item_int_message(*to, seq, 0, command, 0, 0, *values), 1)]
+
     def _pack_parameters(self) -> dict[str, float]:
         name, faults = self._pilot.pack_parameter, self._setup.faults
         packs = 2 if faults.keys() & {"two-packs", "sum-monitor"} else 1
@@ -122,21 +151,21 @@ class Reports:
         return mavlink.MAVLink_current_mode_message(0, self._pilot.mode, self._pilot.intended)
 
     def _version(self) -> Any:
-        name = self._setup.sim.airframe.encode()[:8].ljust(8, b"\0")
+        name = Path(self._setup.sim.airframe).stem.encode()[:8].ljust(8, b"\0")
         return mavlink.MAVLink_autopilot_version_message(
             0x2000, 0, 0, 0, 0, bytes(8), bytes(8), name, 0, 0, mavlink_codes.BUILT_IN_UID
         )
 
     def _status(self) -> Any:
-        health = _SENSORS if self.located else _AT_BOOT
+        fitted = _SENSORS & ~(Sensor.GPS * (not self._setup.gps))
+        fitted &= ~(Sensor.TRANSMITTER * ("no-transmitter" in self._faults))
+        health = fitted if self.located else fitted & ~_ONCE_LOCATED
         battery = (
             round(self._craft.voltage_v * 1e3),
             self._centiamps(1),
             int(100 * self._charge),
         )
-        return mavlink.MAVLink_sys_status_message(
-            _SENSORS, _SENSORS, health, 300, *battery, *[0] * 6
-        )
+        return mavlink.MAVLink_sys_status_message(fitted, fitted, health, 300, *battery, *[0] * 6)
 
     def _landed_state(self) -> Any:
         landing = self._pilot.mode == self._pilot.landing
@@ -149,20 +178,42 @@ class Reports:
 
     def _estimator(self) -> Any:
         flags = _GOOD_ESTIMATE if self.located and "invalid" not in self._faults else _BAD_ESTIMATE
+        flags &= ~(_ON_EARTH * (not self._pilot.placed))
+        glitch = bool(self._faults & {"glitch", "long-glitch"})
         if self._px4:
-            flags |= _AT_REST * self._craft.landed
+            flags |= _AT_REST * self._craft.landed | _PX4_GLITCH * glitch
             return mavlink.MAVLink_estimator_status_message(self._ms * 1000, flags, *[0.1] * 8)
-        return mavlink.MAVLink_ekf_status_report_message(flags, *[0.1] * 5)
+        return mavlink.MAVLink_ekf_status_report_message(
+            flags | _COPTER_GLITCH * glitch, 0.1, 2.0 if glitch else 0.1, 0.1, 0.1, 0.1
+        )
+
+    def _pressure(self) -> Any:
+        amsl_m = self._setup.ground_amsl_m - self._craft.body.ned_m[2]
+        amsl_m = self._random.gauss(amsl_m, _BAROMETER_NOISE_M * self._setup.sim.noise)
+        hpa = _SEA_LEVEL_HPA * math.exp(-amsl_m / _SCALE_HEIGHT_M)
+        return mavlink.MAVLink_scaled_pressure_message(self._ms, hpa, 0, 1500)
+
+    def _odometry(self) -> Any:
+        motion = (*self._estimate_m(), [1, 0, 0, 0], *self._craft.body.v_mps, 0, 0, 0)
+        resets = len(self._faults & {"origin-reset", "jump", "height-jump"})
+        return mavlink.MAVLink_odometry_message(
+            self._ms * 1000, 1, 1, *motion, *[[0] * 21] * 2, resets
+        )
 
     def _estimate_m(self) -> list[float]:
         ned_m = [at + home for at, home in zip(self._craft.body.ned_m, self._home_m, strict=True)]
         ned_m[1] += _JUMP_M * ("jump" in self._faults)
         ned_m[2] -= _HEIGHT_JUMP_M * ("height-jump" in self._faults)
+        ned_m[0] += _RESET_M * ("origin-reset" in self._faults)
+        if "height-drift" in self._faults:
+            self._drift_from_s = min(self._drift_from_s, self._pilot.t_s)
+            ned_m[2] += _DRIFT_MPS * (self._pilot.t_s - self._drift_from_s)
         return ned_m
 
     def _local(self) -> Any:
-        ned_m = [self._random.gauss(at, _POSITION_NOISE_M) for at in self._estimate_m()]
-        v_mps = [self._random.gauss(v, _VELOCITY_NOISE_MPS) for v in self._craft.body.v_mps]
+        gauss, noise = self._random.gauss, self._setup.sim.noise
+        ned_m = [gauss(at, noise * _POSITION_NOISE_M) for at in self._estimate_m()]
+        v_mps = [gauss(v, noise * _VELOCITY_NOISE_MPS) for v in self._craft.body.v_mps]
         return mavlink.MAVLink_local_position_ned_message(self._ms, *ned_m, *v_mps)
 
     def _place(self, ned_m: list[float] | tuple[float, ...]) -> tuple[int, int, int]:

@@ -1,7 +1,8 @@
 """What the simulated vehicle is, and what goes wrong with it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from il_fly.errors import InputError
 from il_fly.mission.model import SimSection
@@ -21,6 +22,10 @@ FAULTS = {
     "jump": "the position estimate jumps by 5 m",
     "invalid": "the estimator reports a bad position",
     "no-gps": "the GPS loses its fix, and the estimator does not say so yet",
+    "glitch": "the estimator reports a GPS glitch for 2 s",
+    "long-glitch": "the estimator reports a GPS glitch for good",
+    "origin-reset": "the estimator resets its origin, by 0.18 m",
+    "height-drift": "the height estimate sinks at 0.1 m/s",
     "gust": "a gust pushes the vehicle towards the wall",
     "shove": "a violent gust throws the vehicle sideways",
     "drain": "the charge falls to 28 %",
@@ -31,6 +36,12 @@ FAULTS = {
     "two-packs": "two 75 V packs share the load, and a gimbal reports its own",
     "sum-monitor": "two packs share the load, and a third monitor adds them up",
     "half-used": "the pack was half used before boot",
+    "indoors": "the vehicle has no GPS, only a local position",
+    "no-origin": "with no GPS, ArduCopter has not been given an EKF origin",
+    "no-transmitter": "no transmitter is switched on",
+    "mute-fence": "the vehicle does not answer for its fence",
+    "worn-pack": "the pack holds 30 % less than its label, and sags",
+    "delay": "the link's round trip grows to 1.5 s",
     "gimbal": "a gimbal's heartbeat names an autopilot",
     "deaf": "the vehicle hears nothing",
     "no-current-mode": "PX4 reports its mode only in the heartbeat",
@@ -41,6 +52,15 @@ FAULTS = {
     "hovering": "the vehicle starts in a hover",
     "far-origin": "the local origin is 2 km away and 30 m below",
 }
+
+
+class StoredItem(NamedTuple):
+    """A corner or a circle of a fence, or a rally point."""
+
+    command: int
+    size: float
+    """The number of corners, or the radius."""
+    place: Origin
 
 
 @dataclass(frozen=True)
@@ -64,6 +84,16 @@ class Setup:
     """The share of messages lost each way."""
     position_hz: float = 40.0
     """The most that it grants."""
+    local_m: tuple[float, float] | None = None
+    """Where it stands in its local frame, if it has no GPS."""
+    fence: Sequence[StoredItem] = ()
+    """It is stored and reported, but nothing happens at a breach."""
+    rally: Sequence[StoredItem] = ()
+
+    @property
+    def gps(self) -> bool:
+        """Whether one is fitted."""
+        return self.local_m is None and "indoors" not in self.faults
 
 
 def parse_faults(given: list[str]) -> dict[str, float]:

@@ -18,10 +18,12 @@ from il_fly.waypoints.items import Camera, Gimbal
 TICK_S = 0.025
 _MAX_BATTERY_HZ = 5.0  # as slow as the real sensors that the learner must cope with
 _MOVING_MPS, _REST_S = 1.0, 1.5
-_PUSHES_MPS = {"gust": 3.0, "shove": 9.0}
+_KICKS_MPS = {"gust": 3.0, "shove": 9.0}
 _HOVER_M = 8.0
 _LANDING_FROM_M, _SLOW_LANDING_MPS = 60.0, 0.25
-_GAP_S = 0.6
+_PASSING_S = {"gap": 0.6, "glitch": 2.0}
+_DELAY_S = 1.5
+_UNPLACED = {"indoors", "no-origin"}
 _DRAINED = 0.28  # of the charge: just above the default reserve
 _RESET_HZ, _RESET_EVERY_S = 2.0, 5.0
 _UNGROUPED = ("HEARTBEAT", "EXTENDED_SYS_STATE")  # REQUEST_DATA_STREAM leaves these alone
@@ -36,6 +38,9 @@ class SimVehicle:
         self.aircraft = SimAircraft(setup)
         self.autopilot = (SimPx4 if setup.sim.autopilot == "px4" else SimArduCopter)(self.aircraft)
         self.autopilot.parameters |= {k: v for k, v in setup.parameters.items() if v is not None}
+        # PX4 is given no origin indoors. ArduCopter needs one, and then has a global position.
+        copter = isinstance(self.autopilot, SimArduCopter)
+        self.autopilot.placed = setup.gps or (copter and not setup.faults.keys() & _UNPLACED)
         self.faults: set[str] = set()
         """Those in force."""
         self.began_s: dict[str, float] = {}
@@ -93,11 +98,11 @@ class SimVehicle:
             self._set_all_rates(message.req_message_rate * message.start_stop)
         elif kind in ("PARAM_REQUEST_READ", "PARAM_REQUEST_LIST"):
             self.send(self.reports.parameters(getattr(message, "param_id", None)))
-        elif kind == "MISSION_REQUEST_LIST":
-            sender = (message.get_srcSystem(), message.get_srcComponent())
-            self.send(
-                [(mavlink.MAVLink_mission_count_message(*sender, 0, message.mission_type), 1)]
-            )
+        elif kind == "TIMESYNC" and not message.tc1:
+            now_ns = round(self.autopilot.t_s * 1e9)
+            self.send([(mavlink.MAVLink_timesync_message(now_ns, message.ts1), 1)])
+        elif kind in ("MISSION_REQUEST_LIST", "MISSION_REQUEST_INT"):
+            self.send(self.reports.stored(message))
 
     def _setpoint(self, m: Any) -> None:
         def vector(ignored: int, values: Vector) -> Vector:
@@ -172,8 +177,9 @@ class SimVehicle:
             if fault not in self.began_s and self._counted_s >= at_s:
                 self._begin(fault)
 
-        if pilot.t_s > self.began_s.get("gap", math.inf) + _GAP_S:
-            self.faults.discard("gap")
+        for fault, seconds in _PASSING_S.items():
+            if pilot.t_s > self.began_s.get(fault, math.inf) + seconds:
+                self.faults.discard(fault)
         if "rate-reset" in self.faults and pilot.t_s > self._reset_s + _RESET_EVERY_S:
             self._reset_s = pilot.t_s
             self._set_all_rates(_RESET_HZ)
@@ -192,11 +198,13 @@ class SimVehicle:
                 _SLOW_LANDING_MPS,
                 -_LANDING_FROM_M,
             )
+        elif fault == "delay":
+            self.radio.delay_s = _DELAY_S
         elif fault == "drain":
             self.aircraft.charge = _DRAINED
         elif fault == "hovering":
             pilot.select(Px4Mode.HOLD if isinstance(pilot, SimPx4) else CopterMode.POSHOLD)
             pilot.armed, body.ned_m[2] = True, -_HOVER_M
-        elif fault in _PUSHES_MPS:
-            body.v_mps[0] -= _PUSHES_MPS[fault] * math.sin(self.aircraft.yaw_rad)
-            body.v_mps[1] += _PUSHES_MPS[fault] * math.cos(self.aircraft.yaw_rad)
+        elif fault in _KICKS_MPS:
+            body.v_mps[0] -= _KICKS_MPS[fault] * math.sin(self.aircraft.yaw_rad)
+            body.v_mps[1] += _KICKS_MPS[fault] * math.cos(self.aircraft.yaw_rad)

@@ -7,8 +7,7 @@ from il_fly import mavlink_codes
 from il_fly.commands.sim import free_port
 from il_fly.flight import discovery
 from il_fly.flight.link.connection import Message
-from il_fly.flight.link.packs import Packs
-from il_fly.flight.link.telemetry import Telemetry
+from il_fly.flight.link.telemetry import Packs, Telemetry
 from il_fly.sim import reports
 from tests.flight.rig import HOP
 

@@ -10,19 +10,20 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.flight import charge, pauses, px4_events
+from il_fly.flight import pauses, px4
 from il_fly.flight.link.connection import Message
-from il_fly.flight.link.streams import StreamKeeper
-from il_fly.flight.link.takeover import ModeWatch
 from il_fly.flight.link.telemetry import POSITION, Telemetry
-from il_fly.flight.supported import autopilot_of
+from il_fly.flight.link.watch import ModeWatch, StreamKeeper
+from il_fly.flight.preflight.survey import autopilot_of
 from il_fly.guidance.laws import Gains
 from il_fly.logs.note import LapNote
 from il_fly.logs.writer import LapWriter
 from il_fly.mavlink_codes import CopterMode, Px4Mode
+from il_fly.mission.model import Mission
 from il_fly.route.geodesy import to_geodetic
 
 PX4, ARDUPILOT = 12, 3
+MISSION = Mission.model_validate({"path": {"points": [[0, 0], [50, 0]]}})
 
 
 def hear(telemetry, name, component=1, **fields):
@@ -41,7 +42,12 @@ def move(telemetry, t_s, down_m=0.0):
 def autopilot_in(mode, autopilot=PX4, status=4, **parameters):
     telemetry = Telemetry()
     beat(telemetry, mode, autopilot=autopilot, status=status)
-    found = autopilot_of(SimpleNamespace(telemetry=telemetry, watch=ModeWatch(telemetry)))
+    hear(
+        telemetry,
+        "SYS_STATUS",
+        **{f"onboard_control_sensors_{k}": 1 << 16 for k in ("present", "health")},
+    )
+    found = autopilot_of(SimpleNamespace(telemetry=telemetry, watch=ModeWatch(telemetry)), MISSION)
     found.parameters = parameters
     return found, telemetry
 
@@ -64,13 +70,13 @@ def test_control_is_taken_only_from_a_mode_that_holds(autopilot, modes, resting)
 
 
 def test_a_missing_parameter_has_no_value():
-    texts = " ".join(check.text for check in autopilot_in(Px4Mode.HOLD)[0].failsafe_checks(12))
+    texts = " ".join(check.text for check in autopilot_in(Px4Mode.HOLD)[0].failsafe_checks())
     assert "COM_OBL_RC_ACT could not be read" in texts
     assert "sticks alone are ignored" not in texts
     assert "only warns" not in texts
     assert autopilot_in(Px4Mode.HOLD, BAT_CAPACITY=5000)[0].capacity_mah(0) == 5000
-    copter, _ = autopilot_in(CopterMode.LOITER, ARDUPILOT, WPNAV_SPEED=500)
-    assert [c.text for c in copter.failsafe_checks(12) if c.verdict != "ok"] == [
+    copter, _ = autopilot_in(CopterMode.LOITER, ARDUPILOT, PSC_NE_JERK=5)
+    assert [c.text for c in copter.failsafe_checks() if c.verdict != "ok"] == [
         "BATT_FS_LOW_ACT could not be read."
     ]
 
@@ -136,7 +142,9 @@ def test_after_a_pause_nothing_is_trusted_until_the_backlog_is_read(monkeypatch)
 @pytest.mark.parametrize("cells", [2, 3, 4, 6, 12, 14])
 def test_charge_is_held_against_voltage(cells):
     def believed(percent, cell_v, loaded=False):
-        return percent - charge.overstated_percent(percent, cells * cell_v, loaded)
+        copter, telemetry = autopilot_in(CopterMode.LOITER, ARDUPILOT)
+        hear(telemetry, "EXTENDED_SYS_STATE", landed_state=1 + loaded)
+        return percent - copter.overstated_percent(percent, cells * cell_v)
 
     assert believed(100, 3.84) == pytest.approx(49, abs=3), "a half-used LiPo"
     assert believed(100, 4.15) == believed(100, 4.35) == believed(100, 3.9, loaded=True) == 100
@@ -161,8 +169,8 @@ def test_px4s_events_are_put_into_words():
         {"id": 1 << 24 | number, "arguments": list(struct.pack("<If", modes, load))}
         for number, modes, load in [(7, 16, 91.5), (7, 8, 12.0), (8, 16, 0.0)]
     ]
-    assert px4_events.in_words(heard, packed) == ["Load is 91.5%"]
-    assert px4_events.in_words(heard, packed[:40]) == px4_events.in_words(heard, b"") == []
+    assert px4.events_in_words(heard, packed) == ["Load is 91.5%"]
+    assert px4.events_in_words(heard, packed[:40]) == px4.events_in_words(heard, b"") == []
 
 
 @pytest.mark.parametrize(("fence_m", "warned"), [(330, True), (380, False)])

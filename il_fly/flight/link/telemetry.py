@@ -2,31 +2,105 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Callable, Collection
+from typing import NamedTuple
 
 from il_fly import mavlink_codes
 from il_fly.arrays import Vector
 from il_fly.flight.link.connection import Fields, Message
-from il_fly.flight.link.packs import Packs
 from il_fly.flight.link.positions import Fix, Positions
-from il_fly.mavlink_codes import AUTOPILOT, FIX_3D, LandedState
+from il_fly.mavlink_codes import AUTOPILOT, FIX_3D, LandedState, Sensor
 
 POSITION, BATTERY, MODE = "LOCAL_POSITION_NED", "BATTERY_STATUS", "mode"
 STALE_S = 0.5
-# Estimator flags: level and vertical velocity and height; either kind of level position; and what
-# spoils them. That is a GPS glitch and, in EKF_STATUS_REPORT alone, a made-up position.
+# Estimator flags: level and vertical velocity and height; and either kind of level position.
 _NEEDED, _PLACED = 0x26, 0x18
-_SPOILED = {"ESTIMATOR_STATUS": 0x400, "EKF_STATUS_REPORT": 0x8080}
-_WARNING, _COMPLAINTS, _EVENTS = 4, 5, 40
+_MADE_UP = {"ESTIMATOR_STATUS": 0, "EKF_STATUS_REPORT": 0x80}  # PX4 sets that bit when at rest
+_GLITCH = {"ESTIMATOR_STATUS": 0x400, "EKF_STATUS_REPORT": 0x8000}
+# PX4 trusts its estimate for 5 s without GPS (EKF2_NOAID_TOUT), and ArduCopter for 7 s. Half is
+# spent waiting for the GPS, and half is left for braking on the line.
+_COAST_S = 2.5
+# ArduCopter's flag stays up for 10 s after its estimator has accepted the GPS again.
+_FLAG_S = 10.0 + 2 * _COAST_S
+_WARNING, _COMPLAINTS, _EVENTS = 4, 5, 40  # MAV_SEVERITY, and how many of each are kept
 _CLOCKED = ("ATTITUDE", "GLOBAL_POSITION_INT")
 _MOST_AHEAD_S = 10.0  # further ahead of the position, a message is on another clock
 _RECENT_FIXES, _MEAN_S = 256, 1.5
+_MAX_VOLTS = 1000.0  # above any pack's, so the message is corrupt
 KEPT = (
     *("HEARTBEAT", "CURRENT_MODE", POSITION, BATTERY, "SYS_STATUS", "EXTENDED_SYS_STATE"),
     *("AUTOPILOT_VERSION", "STATUSTEXT", "PARAM_VALUE", "COMMAND_ACK", "GPS_RAW_INT"),
-    *("EVENT", "FILE_TRANSFER_PROTOCOL"),
+    *("EVENT", "FILE_TRANSFER_PROTOCOL", "MISSION_COUNT", "MISSION_ITEM_INT"),
+    *("GPS_GLOBAL_ORIGIN", "HOME_POSITION", "ODOMETRY", "SCALED_PRESSURE"),
     *_CLOCKED,
-    *_SPOILED,
+    *_GLITCH,
 )
+
+
+class Reading(NamedTuple):
+    """One pack, or the flight packs together. Unknown values are NaN."""
+
+    t_s: float
+    """The vehicle's time when it arrived: the message has none of its own."""
+    voltage_v: float
+    current_a: float
+    percent: float
+
+
+class Packs:
+    """The newest reading of each pack."""
+
+    def __init__(self) -> None:
+        self.newest: dict[tuple[int, int], Reading] = {}
+        self.counts: Counter[tuple[int, int]] = Counter()
+        self.chosen: list[tuple[int, int]] = []
+        self.overstated_percent: dict[tuple[int, int], float] = {}
+        """Charge that a pack reports and does not have."""
+
+    def take(self, component: int, fields: Fields, t_s: float) -> None:
+        """Take a BATTERY_STATUS. One with no voltage is from a pack that is not connected."""
+        voltage_v = mavlink_codes.pack_volts(fields["voltages"], fields.get("voltages_ext", ()))
+        if 0 < voltage_v < _MAX_VOLTS:
+            percent, key = fields["battery_remaining"], (component, fields["id"])
+            current_a = mavlink_codes.pack_amps(fields["current_battery"])
+            self.newest[key] = Reading(
+                t_s, voltage_v, current_a, percent if 0 <= percent <= 100 else math.nan
+            )
+            self.counts[key] += 1
+
+    def choose(
+        self, autopilot: int, ids: tuple[int, ...] | None, sums: Collection[int] = ()
+    ) -> None:
+        """Settle which are the flight packs. A gimbal's pack 0 is not the autopilot's pack 0.
+
+        The ids in `sums` only add up other packs, so they count only if they are all there is.
+        """
+        own = sorted(key for key in self.newest if key[0] == autopilot)
+        if ids:
+            senders = own + sorted(self.newest)
+            found = [next((key for key in senders if key[1] == number), None) for number in ids]
+            self.chosen = [] if None in found else [key for key in dict.fromkeys(found) if key]
+        else:
+            self.chosen = [key for key in own if math.isfinite(self.newest[key].current_a)] or own
+        self.chosen = [key for key in self.chosen if key[1] not in sums] or self.chosen
+
+    def correct(self, overstated_percent: Callable[[float, float], float]) -> None:
+        """Correct each flight pack's charge from now on, given its charge and voltage."""
+        packs = {key: self.newest[key] for key in self.chosen}
+        found = {key: overstated_percent(p.percent, p.voltage_v) for key, p in packs.items()}
+        self.overstated_percent = {key: over for key, over in found.items() if over > 0}
+
+    def total(self) -> Reading:
+        """The first pack's voltage, the current that gives all their power, the least charge.
+
+        Its time is the oldest pack's, so that one pack falling silent shows.
+        """
+        packs = [self.newest[key] for key in self.chosen]
+        voltage_v = packs[0].voltage_v
+        current_a = sum(pack.voltage_v * pack.current_a for pack in packs) / voltage_v
+        charges = (self.newest[k].percent - self.overstated_percent.get(k, 0) for k in self.chosen)
+        percent = min((max(left, 0) for left in charges if math.isfinite(left)), default=math.nan)
+        return Reading(min(pack.t_s for pack in packs), voltage_v, current_a, percent)
 
 
 class Telemetry:
@@ -42,11 +116,17 @@ class Telemetry:
         self.mode_s = 0.0
         """When the mode was last reported, on the vehicle's clock."""
         self.mode_heard_s = -math.inf
-        """The same on `time.monotonic`."""
+        """The same on our own clock."""
         self.positions = Positions()
         self.recent: deque[tuple[Fix, Vector]] = deque(maxlen=_RECENT_FIXES)
         """Positions, each with its attitude."""
         self.estimate_ok = True
+        self.local = False
+        """Whether the flight is by a local position, which needs no GPS."""
+        self.braking = False
+        """While the flight is being stopped, an estimate that is coasting is still steered by."""
+        self._due_s: dict[str, float] = {}
+        """By when each present trouble with the GPS must have passed."""
         self.packs = Packs()
         self.parameters: dict[str, Fields] = {}
         self.results: dict[int, int] = {}
@@ -78,10 +158,39 @@ class Telemetry:
         return fields["roll"], fields["pitch"], fields["yaw"]
 
     @property
+    def heading_rad(self) -> float:
+        """Where the nose points, or north if that is unknown."""
+        if not math.isnan(yaw_rad := self.attitude_rad[2]):
+            return yaw_rad
+        centidegrees = self.newest.get("GLOBAL_POSITION_INT", {}).get("hdg", 0)
+        known = centidegrees < 36000
+        return math.remainder(math.radians(centidegrees / 100), math.tau) if known else 0.0
+
+    @property
+    def placed(self) -> bool:
+        """Whether it has a position on Earth."""
+        world = self.newest.get("GLOBAL_POSITION_INT", {})
+        return bool(world.get("lat") or world.get("lon"))
+
+    def has(self, sensor: Sensor) -> bool:
+        """Whether SYS_STATUS shows this as present and well."""
+        return bool(self.sensors("present") & self.sensors("health") & sensor)
+
+    def sensors(self, how: str) -> int:
+        """The bits of those that are `present`, `enabled`, or in good `health`."""
+        return int(self.newest.get("SYS_STATUS", {}).get(f"onboard_control_sensors_{how}", 0))
+
+    @property
+    def glitching(self) -> bool:
+        """Whether the estimator does without the GPS, or has just done so."""
+        return bool(self._due_s)
+
+    @property
     def position_fault(self) -> str | None:
         """Why the position cannot be steered by, gaps aside."""
         invalid = None if self.estimate_ok else "the autopilot says that its position is not valid"
-        return self.positions.fault or invalid
+        overdue = (why for why, due_s in self._due_s.items() if self.t_s > due_s)
+        return self.positions.fault or invalid or (None if self.braking else next(overdue, None))
 
     @property
     def mean_v_mps(self) -> Vector:
@@ -110,20 +219,18 @@ class Telemetry:
             self._take_clock(fields["time_boot_ms"] / 1e3)
         elif name in ("HEARTBEAT", "CURRENT_MODE"):
             self._take_mode(fields, message.received_s)
-        elif name in _SPOILED:
-            flags = fields["flags"]
-            self.estimate_ok = bool(
-                flags & _NEEDED == _NEEDED and flags & _PLACED and not flags & _SPOILED[name]
-            )
+        elif name in _GLITCH:
+            self._take_estimator(name, fields)
         elif name == "PARAM_VALUE":
             self.parameters[fields["param_id"]] = fields
         elif name == "EVENT" and fields["log_levels"] & 0xF <= _WARNING:
             self.events.append(fields)
         elif name == "STATUSTEXT":
             self._take_text(fields)
-        elif name == "GPS_RAW_INT" and before and fields["fix_type"] < FIX_3D <= before["fix_type"]:
-            # Autopilots go on guessing for over 5 s before they call the position bad.
-            self.positions.distrust("the GPS lost its fix")
+        elif name == "SCALED_PRESSURE" and self.local:
+            self.positions.take_pressure(fields["press_abs"] or 0)
+        elif before:
+            self._take_change(name, before, fields)
 
     def complain(self, text: str) -> None:
         """Keep one of the autopilot's warnings, in place of its own beginning."""
@@ -137,6 +244,36 @@ class Telemetry:
             self.t_s = fix.t_s
             self.recent.append((fix, self.attitude_rad))
         return new
+
+    def _take_estimator(self, name: str, fields: Fields) -> None:
+        flags = fields["flags"]
+        self.estimate_ok = bool(
+            flags & _NEEDED == _NEEDED and flags & _PLACED and not flags & _MADE_UP[name]
+        )
+        # ArduCopter's "variances" are innovations over their gates: from 1, the GPS is rejected.
+        ratios = (fields.get(key, 1) or 0 for key in ("pos_horiz_variance", "velocity_variance"))
+        glitch = bool(flags & _GLITCH[name])
+        self._allow(
+            "the GPS glitched, and has not recovered", glitch and max(ratios) >= 1, _COAST_S
+        )
+        self._allow("the autopilot keeps reporting a GPS glitch", glitch, _FLAG_S)
+
+    def _take_change(self, name: str, before: Fields, now: Fields) -> None:
+        if name == "GPS_RAW_INT" and (before["fix_type"] < FIX_3D) != (now["fix_type"] < FIX_3D):
+            lost = now["fix_type"] < FIX_3D and not self.local
+            self._allow("the GPS lost its fix", lost, _COAST_S)
+        elif name == "ODOMETRY" and self.local and before["reset_counter"] != now["reset_counter"]:
+            self.positions.take_reset(self.t_s)
+        elif name == "GPS_GLOBAL_ORIGIN" and any(
+            before[key] != now[key] for key in ("latitude", "longitude")
+        ):
+            self.positions.distrust("the autopilot reset its local origin")
+
+    def _allow(self, trouble: str, present: bool, seconds: float) -> None:
+        if present:
+            self._due_s.setdefault(trouble, self.t_s + seconds)
+        else:
+            self._due_s.pop(trouble, None)
 
     def _take_clock(self, t_s: float) -> None:
         if self.positions.newest and self.t_s < t_s < self.t_s + _MOST_AHEAD_S:

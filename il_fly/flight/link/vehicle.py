@@ -15,9 +15,8 @@ from il_fly.flight.endings import Ended
 from il_fly.flight.link.commands import Request, plain
 from il_fly.flight.link.connection import Fields, Link, Message
 from il_fly.flight.link.positions import Fix
-from il_fly.flight.link.streams import StreamKeeper
-from il_fly.flight.link.takeover import ModeWatch
 from il_fly.flight.link.telemetry import KEPT, MODE, Telemetry
+from il_fly.flight.link.watch import ModeWatch, StreamKeeper
 from il_fly.flight.pauses import Pauses
 from il_fly.mavlink_codes import AUTOPILOT, Command, Result
 

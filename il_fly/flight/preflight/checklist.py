@@ -4,26 +4,40 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from il_fly.errors import VehicleError
+import numpy as np
+
+from il_fly.errors import ErrorKind, VehicleError
+from il_fly.flight.autopilot import Autopilot
 from il_fly.flight.events import Check
 from il_fly.flight.frame import Frame
-from il_fly.flight.link.streams import MIN_POSITION_HZ
 from il_fly.flight.link.vehicle import Vehicle
-from il_fly.flight.preflight.survey import Survey, locate, not_ready
-from il_fly.flight.supported import Autopilot
+from il_fly.flight.link.watch import MIN_POSITION_HZ
+from il_fly.flight.preflight.fence import VehicleFence
+from il_fly.flight.preflight.survey import Survey, frame_hint, not_ready
 from il_fly.mission.model import Mission
 from il_fly.mission.runoff import RunOff
+from il_fly.planning.whole import WholeFlight
+from il_fly.route.airspace import place_words
 from il_fly.route.geodesy import apart_m, looks_swapped
 from il_fly.units import accel_at_tilt_mps2
 
-_GOOD_DELAY_S, _MAX_DELAY_S = 0.1, 0.4
-_MIN_BATTERY_HZ, _GOOD_BATTERY_HZ = 0.3, 2.0
+_GOOD_DELAY_S, _MAX_DELAY_S = 0.1, 0.4  # the trials hold the tube at 0.3 s
+_MIN_BATTERY_HZ, _GOOD_BATTERY_HZ = 0.3, 2.0  # PX4's unasked 0.5 Hz passes, with some loss
 _MAX_REVERSALS_HZ = 3.0  # a link that reorders messages does so far more seldom
-_HOVER_MPS, _HOVER_VERTICAL_MPS = 1.0, 0.3
-_SPARE_PERCENT, _MOVED_M = 2.0, 5.0
-_NO_CURRENT_A = -0.9
-_GOOD_TIMEOUT_S = 1.0
+_HOVER_MPS, _HOVER_VERTICAL_MPS = 1.0, 0.3  # PX4's simulator wanders at 0.6 m/s in a hover
+_SPARE_PERCENT = 2.0  # about what a take-off and a landing take
+_MOVED_M = 5.0  # a GPS's height differs by less from day to day
+_LOWEST_M = 0.3  # of the first point above the ground, below which no take-off ends
+_NO_CURRENT_A = -0.9  # PX4 sends −1 A for unknown
+_GOOD_TIMEOUT_S = 1.0  # PX4's default
 _PLANE_STRETCH = 1.01  # more than a distance on the origin's plane differs from one on the Earth
+_KINDS: dict[str, ErrorKind] = {
+    "Airspace": "airspace",
+    "Height": "airspace",
+    "Charge": "battery",
+    "Wind": "wind",
+    "Deadline": "deadline",
+}
 
 
 @dataclass(frozen=True)
@@ -35,18 +49,27 @@ class Checklist:
     found: Survey
     mission: Mission
     run_off: RunOff
-    need: tuple[float, float] | None
+    need: tuple[float, float] | None = None
 
-    def checks(self) -> tuple[Check, ...]:
+    def fence(self, frame: Frame) -> VehicleFence:
+        """The vehicle's own limits. Its `airspace` has the mission's too."""
+        here_m, found = np.array(frame.to_mission(self.vehicle.fix)[0]), self.found
+        parts = (self.autopilot, self.vehicle.telemetry, self.mission, frame, here_m)
+        return VehicleFence(*parts, found.fence, found.rally or ())
+
+    def checks(self, whole: WholeFlight) -> tuple[Check, ...]:
         """Every check, as things stand now."""
+        fence = self.fence(frame := self.autopilot.locate())
         return (
             *self._health(),
             *self._link(),
             *self._battery(),
-            *self._start(),
-            *self.autopilot.failsafe_checks(self.mission.speed.max_mps),
-            *self._lean(),
-            self._run_off(),
+            *self._start(frame),
+            *self._heights(frame),
+            *fence.checks(whole),
+            *self.autopilot.failsafe_checks(),
+            *self._tilt(),
+            self._run_off(fence),
         )
 
     def _health(self) -> Iterator[Check]:
@@ -54,9 +77,9 @@ class Checklist:
         kind = "multicopter" + (", simulated" if found.simulated else "")
         named = " ".join(filter(None, (self.autopilot.name, found.version, kind)))
         yield Check("ok", "Vehicle", f"{named}.")
-        if waiting := ", ".join(not_ready(telemetry)):
+        if waiting := ", ".join(not_ready(telemetry, self.autopilot)):
             reasons = "".join(f" {text}." for text in telemetry.complaints)
-            yield Check("fail", "Health", f"Not ready: {waiting}.{reasons}")
+            yield Check("fail", "Health", f"Not ready: {waiting}.{reasons}{frame_hint(telemetry)}")
         else:
             yield Check("ok", "Health", "Sensors and position are good.")
 
@@ -113,7 +136,7 @@ class Checklist:
 
     def _charge(self) -> Iterator[Check]:
         packs, need = self.vehicle.telemetry.packs, self.need
-        packs.doubt(self.autopilot.overstated_percent)
+        packs.correct(self.autopilot.overstated_percent)
         percent, reserve = packs.total().percent, self.mission.battery.reserve_percent
         for key, over in packs.overstated_percent.items():
             pack = packs.newest[key]
@@ -137,14 +160,20 @@ class Checklist:
             text += f" The laps need about {need[1]:.0f} %{', so not all will be flown' * short}."
             yield Check("warn" if short else "ok", "Charge", text)
 
-    def _start(self) -> Iterator[Check]:
+    def _start(self, frame: Frame) -> Iterator[Check]:
         vehicle, path = self.vehicle, self.mission.path
-        frame = locate(vehicle, self.autopilot, self.mission)
         ned_m, v_mps = frame.to_mission(vehicle.fix)[0], vehicle.telemetry.mean_v_mps
         start_m = self.mission.line.ned_m[0]
         # On the origin's plane, the far side of the Earth would seem near.
         round_m = apart_m(frame.place, frame.origin) - _PLANE_STRETCH * math.hypot(*start_m[:2]) - 1
-        away_m = max(math.dist(ned_m[:2], start_m[:2]), round_m)
+        away_m = max(math.dist(ned_m[:2], start_m[:2]), -math.inf if frame.local else round_m)
+        if frame.local:
+            facing_deg = math.degrees(vehicle.telemetry.heading_rad) % 360
+            text = (
+                f"In the route's frame it stands at {place_words(ned_m)}, and faces "
+                f"{round(facing_deg) % 360}° from north. Check both: each boot may differ."
+            )
+            yield Check("warn", "Place", text)
 
         if busy := self.autopilot.busy():
             text = f"The vehicle is {busy}. il-fly takes control only from a mode that holds still"
@@ -156,42 +185,62 @@ class Checklist:
             yield Check("fail", "Start", text)
         elif away_m > path.approach_m:
             advice = "Check path.origin, or move closer."
-            if looks_swapped(frame.origin, frame.place):
+            if frame.local:
+                advice = "Check the autopilot's local origin, or move closer."
+            elif looks_swapped(frame.origin, frame.place):
                 advice = "In path.origin, latitude and longitude look swapped."
             text = f"The first point is {away_m:,.0f} m away, and path.approach_m allows"
             yield Check("fail", "Start", f"{text} {path.approach_m:g}. {advice}")
         else:
             hovering = vehicle.telemetry.airborne
             how = "It is hovering, and will be taken over" if hovering else "It will take off"
-            text = f"{how}, go to {-start_m[2]:.0f} m, and fly {away_m:,.0f} m straight to the"
+            up, away = (
+                f"{round(m, int(m < 10)):,g} m" for m in (-start_m[2] - frame.ground_m, away_m)
+            )
+            text = f"{how}, go to {up}, and fly {away} {'' if path.detour else 'straight '}to the"
             yield Check("ok", "Start", f"{text} first point. It will land where it is now.")
 
-        yield from self._ground_height(frame)
-
-    def _ground_height(self, frame: Frame) -> Iterator[Check]:
-        stored_m = self.mission.path.takeoff_amsl_m
-        if stored_m is not None and abs(up_m := frame.takeoff_amsl_m - stored_m) > _MOVED_M:
-            text = f"Take-off is {abs(up_m):.0f} m {'higher' if up_m > 0 else 'lower'} than the"
-            yield Check(
-                "warn", "Height", f"{text} mission's, and the route's heights move with it."
-            )
-
-    def _lean(self) -> Iterator[Check]:
-        """A plan that brakes harder than the vehicle can would overshoot every stop."""
-        lean_deg, accel_mps2 = self.autopilot.max_tilt_deg(), self.mission.speed.accel_mps2
-        if lean_deg and accel_mps2 > (most_mps2 := accel_at_tilt_mps2(math.radians(lean_deg))):
+    def _heights(self, frame: Frame) -> Iterator[Check]:
+        up_m, datum = frame.moved_up_m, self.mission.datum
+        moved = (
+            f"Take-off is {abs(up_m):.0f} m {'higher' if up_m > 0 else 'lower'} than the mission's"
+        )
+        first_m = -self.mission.line.ned_m[0, 2] - frame.ground_m
+        if datum == "sea" and first_m < _LOWEST_M:
+            text = "Its heights are above sea level, so the first point is not above the ground."
+            yield Check("fail", "Height", f"{moved}. {text}")
+        elif abs(up_m) <= _MOVED_M:
+            return
+        elif datum == "sea":
+            text = "The route keeps its heights above sea level, so it starts"
+            yield Check("warn", "Height", f"{moved}. {text} {first_m:.0f} m above this ground.")
+        elif datum == "mixed":
             text = (
-                f"The autopilot leans {lean_deg:g}° at most, which gives {most_mps2:.1f} m/s². "
+                "Some of its heights are above sea level and some above take-off, so it holds only "
+                "there. Take off there, or move the plan's home here and run init again."
+            )
+            yield Check("fail", "Height", f"{moved}. {text}")
+        else:
+            yield Check("warn", "Height", f"{moved}, and the route's heights move with it.")
+
+    def _tilt(self) -> Iterator[Check]:
+        """A plan that brakes harder than the vehicle can would overshoot every stop."""
+        tilt_deg, accel_mps2 = self.autopilot.max_tilt_deg(), self.mission.speed.accel_mps2
+        if tilt_deg and accel_mps2 > (most_mps2 := accel_at_tilt_mps2(math.radians(tilt_deg))):
+            text = (
+                f"The autopilot tilts {tilt_deg:g}° at most, which gives {most_mps2:.1f} m/s². "
                 f"Lower speed.accel_mps2 from {accel_mps2:g}, or it may overshoot turns and stops."
             )
-            yield Check("warn", "Lean", text)
+            yield Check("warn", "Tilt", text)
 
-    def _run_off(self) -> Check:
+    def _run_off(self, fence: VehicleFence) -> Check:
         autopilot, run_off = self.autopilot, self.run_off
-        name = autopilot.timeout_parameter
-        read = name in autopilot.parameters
+        name, read = (
+            autopilot.firmware.name_of("timeout_s"),
+            autopilot.read("timeout_s") is not None,
+        )
         source = name if read else f"{name} could not be read, so this is its default"
-        crossings = run_off.crossings()
+        crossings = run_off.crossings(fence.airspace)
         good = read and not crossings and autopilot.timeout_s <= _GOOD_TIMEOUT_S
         text = " ".join([run_off.sentence(source), *crossings])
         return Check("ok" if good else "warn", "Run-off", text)
@@ -199,5 +248,7 @@ class Checklist:
 
 def refuse_failures(checks: tuple[Check, ...]) -> None:
     """Raise if any check has failed."""
-    if failures := [f"{check.name}: {check.text}" for check in checks if check.verdict == "fail"]:
-        raise VehicleError("\n".join(["The flight was refused.", *failures]))
+    if failed := [check for check in checks if check.verdict == "fail"]:
+        lines = (f"{check.name}: {check.text}" for check in failed)
+        kind = next((_KINDS[check.name] for check in failed if check.name in _KINDS), "refused")
+        raise VehicleError("\n".join(["The flight was refused.", *lines]), kind=kind)

@@ -7,31 +7,36 @@ from typing import NamedTuple
 
 from il_fly import mavlink_codes
 from il_fly.errors import VehicleError
+from il_fly.flight.ardupilot import ArduCopter
+from il_fly.flight.autopilot import Autopilot
 from il_fly.flight.clock import now_s
 from il_fly.flight.events import Announcer
-from il_fly.flight.frame import Frame
+from il_fly.flight.frame import NO_GPS
 from il_fly.flight.link.commands import plain
+from il_fly.flight.link.connection import Fields
 from il_fly.flight.link.telemetry import POSITION, Telemetry
+from il_fly.flight.link.transfers import read_items
 from il_fly.flight.link.vehicle import ANSWER_S, Vehicle
-from il_fly.flight.supported import Autopilot
-from il_fly.mavlink_codes import AUTOPILOT, FIX_3D, Command, MessageId
+from il_fly.flight.px4 import Px4
+from il_fly.mavlink_codes import AUTOPILOT, FIX_3D, Command, MessageId, Sensor
 from il_fly.mission.model import Mission
 
 READY_S = 120.0
 """ArduPilot takes about 40 s to find its position after boot."""
-_MULTICOPTERS = (2, 13, 14, 15, 29, 35, 43)
+_HOPELESS_S = 10.0  # with no GPS fitted, waiting brings no global position and no origin
+_MULTICOPTERS = (2, 13, 14, 15, 29, 35, 43)  # MAV_TYPE
 _SENSORS = {
-    0x1: "gyro",
-    0x2: "accelerometer",
-    0x4: "compass",
-    0x8: "barometer",
-    0x20: "GPS",
-    1 << 28: "pre-arm checks",
+    Sensor.GYRO: "gyro",
+    Sensor.ACCELEROMETER: "accelerometer",
+    Sensor.COMPASS: "compass",
+    Sensor.BAROMETER: "barometer",
+    Sensor.GPS: "GPS",
+    Sensor.PREARM_CHECKS: "pre-arm checks",
 }
 _ASK_VERSION = plain(Command.REQUEST_MESSAGE, MessageId.AUTOPILOT_VERSION)
-_MEASURE_S, _FIRST_WAIT_S = 3.0, 3.0
-_GREETINGS, _TRIPS = 15, 5
-_SETTLED_MPS, _SETTLE_S = 0.5, 30.0
+_MEASURE_S, _FIRST_WAIT_S = 3.0, 3.0  # three heartbeats
+_GREETINGS, _TRIPS = 15, 5  # five seconds of asking; and enough trips for one to lose nothing
+_SETTLED_MPS, _SETTLE_S = 0.5, 30.0  # half of what the checklist takes for moving
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,9 @@ class Survey:
     """How often its clock runs backwards."""
     delay_s: float
     """The link's round trip, in the vehicle's time."""
+    fence: list[Fields] | None = None
+    """The items that it stores. None if it did not answer."""
+    rally: list[Fields] | None = None
 
 
 class Trip(NamedTuple):
@@ -68,6 +76,15 @@ class _Traffic(NamedTuple):
     reversals: int
 
 
+def autopilot_of(vehicle: Vehicle, mission: Mission) -> Autopilot:
+    """The autopilot that the heartbeat names. Nothing outside `flight` asks which it is."""
+    number = vehicle.telemetry.newest["HEARTBEAT"]["autopilot"]
+    for kind in (Px4, ArduCopter):
+        if kind.firmware.number == number:
+            return kind(vehicle, mission)
+    raise VehicleError(f"The autopilot (MAV_AUTOPILOT {number}) is neither PX4 nor ArduPilot.")
+
+
 async def survey(
     vehicle: Vehicle, autopilot: Autopilot, mission: Mission, announcer: Announcer
 ) -> Survey:
@@ -80,6 +97,10 @@ async def survey(
     vehicle.streams.usual_hz = {name: n / traffic.seconds for name, n in traffic.counts.items()}
 
     await autopilot.read_parameters()
+    fence = await read_items(vehicle, mavlink_codes.FENCE_ITEMS)
+    rally = None if fence is None else await read_items(vehicle, mavlink_codes.RALLY_ITEMS)
+    if telemetry.armed:
+        await vehicle.ask(plain(Command.REQUEST_MESSAGE, MessageId.HOME_POSITION), tries=3)
     await vehicle.wait_until(lambda: _settled(telemetry), _SETTLE_S)
     telemetry.packs.choose(AUTOPILOT, mission.battery.ids, autopilot.sum_packs())
 
@@ -95,33 +116,30 @@ async def survey(
         battery_hz=readings / traffic.seconds,
         reversals_hz=traffic.reversals / traffic.seconds,
         delay_s=round_trip_s(trips, traffic.speedup, traffic.seconds / max(positions, 1)),
+        fence=fence,
+        rally=rally,
     )
 
 
-def not_ready(telemetry: Telemetry) -> list[str]:
+def not_ready(telemetry: Telemetry, autopilot: Autopilot) -> list[str]:
     """What the vehicle still lacks."""
-    world, status, gps = (
-        telemetry.newest.get(name, {})
-        for name in ("GLOBAL_POSITION_INT", "SYS_STATUS", "GPS_RAW_INT")
-    )
-    placed = world.get("lat") or world.get("lon")
-    located = telemetry.positions.newest and telemetry.estimate_ok and placed
-    enabled = status.get("onboard_control_sensors_enabled", 0)
-    failing = enabled & ~status.get("onboard_control_sensors_health", 0)
-    return [
-        *([] if located else ["a valid position"]),
-        *(["a GPS fix"] if 0 < gps.get("fix_type", 0) < FIX_3D else []),
-        *(name for bit, name in _SENSORS.items() if failing & bit),
-    ]
+    local, gps = telemetry.local, telemetry.newest.get("GPS_RAW_INT", {})
+    located = telemetry.positions.newest and telemetry.estimate_ok
+    failing = telemetry.sensors("enabled") & ~telemetry.sensors("health") & ~(Sensor.GPS * local)
+    lacking = {
+        "a valid position": not located,
+        "a global position": located and not (local or telemetry.placed),
+        "a GPS fix": not local and 0 < gps.get("fix_type", 0) < FIX_3D,
+        "a GPS without glitches": telemetry.glitching,
+        **{name: failing & bit for bit, name in _SENSORS.items()},
+        autopilot.lacks() or "": True,
+    }
+    return [name for name, lacked in lacking.items() if name and lacked]
 
 
-def locate(vehicle: Vehicle, autopilot: Autopilot, mission: Mission) -> Frame:
-    """Where the vehicle is now, in the mission's terms."""
-    telemetry = vehicle.telemetry
-    world = telemetry.newest.get("GLOBAL_POSITION_INT")
-    if world is None:
-        raise VehicleError("The vehicle reports no global position, so the tube cannot be placed.")
-    return Frame(vehicle.fix, world, mission.path.origin, autopilot.round_earth, telemetry.airborne)
+def frame_hint(telemetry: Telemetry) -> str:
+    """For a global mission on a vehicle that may have no GPS."""
+    return "" if telemetry.local or telemetry.placed else f" {NO_GPS}"
 
 
 async def _greet(vehicle: Vehicle) -> None:
@@ -156,13 +174,26 @@ async def _count_traffic(vehicle: Vehicle) -> _Traffic:
 async def _wait_until_ready(vehicle: Vehicle, autopilot: Autopilot, announcer: Announcer) -> None:
     telemetry = vehicle.telemetry
     await _ask_for_streams(vehicle)
-    if not await vehicle.wait_until(lambda: not not_ready(telemetry), _FIRST_WAIT_S):
-        announcer.tell(f"Waiting up to {READY_S:.0f} s for: {', '.join(not_ready(telemetry))}.")
-        if not await vehicle.wait_until(lambda: not not_ready(telemetry), READY_S):
+
+    def ready() -> bool:
+        return not not_ready(telemetry, autopilot)
+
+    if not await vehicle.wait_until(ready, _FIRST_WAIT_S):
+        unplaced = autopilot.lacks() or (frame_hint(telemetry) and telemetry.estimate_ok)
+        no_gps = "SYS_STATUS" in telemetry.newest and not telemetry.sensors("present") & Sensor.GPS
+        hopeless = no_gps and unplaced and telemetry.positions.newest
+        seconds = min(READY_S, _HOPELESS_S) if hopeless else READY_S
+        waiting = ", ".join(not_ready(telemetry, autopilot))
+        announcer.tell(
+            f"Waiting up to {seconds:.0f} s for: {waiting}.{frame_hint(telemetry) * no_gps}"
+        )
+        if not await vehicle.wait_until(ready, seconds):
             await autopilot.ask_why()
             await autopilot.ask_in_full()
         if telemetry.positions.newest is None:
-            raise VehicleError(f"No position came in {READY_S:.0f} s. {autopilot.reasons()}.")
+            lacks = f" It lacks {autopilot.lacks()}." * bool(autopilot.lacks())
+            text = f"No position came in {seconds:.0f} s.{lacks} {autopilot.reasons()}."
+            raise VehicleError(text + frame_hint(telemetry))
         await _ask_for_streams(vehicle)  # a booting autopilot may have forgotten
     # So that a ground station's rates are not the ones that get measured.
     vehicle.streams.usual_hz = {POSITION: vehicle.streams_hz[MessageId.LOCAL_POSITION_NED]}
@@ -176,6 +207,8 @@ def _settled(telemetry: Telemetry) -> bool:
 async def _ask_for_streams(vehicle: Vehicle) -> None:
     for request in vehicle.stream_requests():
         await vehicle.ask(request, tries=4)
+    if vehicle.telemetry.local:  # PX4 sends it only when asked, and when it changes
+        await vehicle.ask(plain(Command.REQUEST_MESSAGE, MessageId.GPS_GLOBAL_ORIGIN), tries=2)
 
 
 async def _time_trips(vehicle: Vehicle) -> list[Trip]:
@@ -193,7 +226,7 @@ def round_trip_s(trips: list[Trip], speedup: float, tick_s: float) -> float:
     """The quickest trip, in the vehicle's time. A lost message only makes one longer.
 
     A simulator's speedup varies, so its own clock bounds the answer too. That is read only once
-    a tick, and trips in a row share the one tick of doubt.
+    a tick, and trips in a row share the one tick of uncertainty.
     """
     ours_s = [speedup * trip.ours_s for trip in trips]
     theirs_s = [
