@@ -18,7 +18,7 @@ from il_fly.logs.laps.track import Track
 from il_fly.methods import Settings
 from il_fly.mission.file import save_mission
 from il_fly.model import paper
-from il_fly.planning.adapting import Adapter
+from il_fly.planning.replanner import Replanner
 from il_fly.planning.update import next_update
 from il_fly.route.line import Line
 from testbed.campaign import fly_campaign
@@ -106,7 +106,7 @@ def _planning_again_s(line: Line, tracks: list[Track]) -> float:
     World(AIRFRAME, 1, (3, -4), 1.0).fly(update.profile, LIMITS, lambda *seen: hovers.append(seen))
 
     def advise() -> None:
-        assert Adapter.after(update, laps, LIMITS).advise(*hovers[0]).profile
+        assert Replanner.after(update, laps, LIMITS).advise(*hovers[0]).profile
 
     return median_s(advise, 21)
 

@@ -1,6 +1,7 @@
 """Log folders and files of a chosen size."""
 
 import struct
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from il_fly.mission.file import save_mission
 from il_fly.mission.model import Mission
 from il_fly.route.line import Line
 
+FIRST_FLOWN, DAY = datetime(2026, 1, 1, 6, tzinfo=UTC), timedelta(days=1)
+
 
 def mission_of(line: Line, **sections: object) -> Mission:
     """A mission along the line's tube."""
@@ -23,27 +26,33 @@ def mission_of(line: Line, **sections: object) -> Mission:
 
 
 def write_folder(path: Path, mission: Mission, tracks: list[Track]) -> Path:
-    """A folder as `run` would leave it. Columns that `learn` ignores hold zeros."""
+    """A folder as `run` would leave it."""
     folder = Folder(path)
     save_mission(folder.mission, mission)
     for number, track in enumerate(tracks, 1):
-        held = np.maximum(np.searchsorted(track.battery_t_s, track.t_s, side="right") - 1, 0)
-        battery = (
-            track.voltage_v[held],
-            track.current_a[held],
-            track.t_s - track.battery_t_s[held],
-        )
-        unused = np.zeros((len(held), 4))
-        asked = list(vars(track.commands).values())[:4]
-        optional = {columns.LINE: track.commands.line_m, columns.ATTITUDE: track.attitude_rad}
-        known = {names: values for names, values in optional.items() if values is not None}
-        motion = (track.t_s, track.ned_m, track.v_mps)
-        rows = np.column_stack([*motion, *battery, unused, *asked, unused[:, :3], *known.values()])
-        absent = {name for names in optional.keys() - known.keys() for name in names}
-        header = ",".join(name for name in columns.WRITTEN if name not in absent)
-        np.savetxt(folder.lap(number), rows, "%.3f", ",", header=header, comments="")
-        write_note(folder.lap(number), LapNote(outcome=COMPLETED, power_source="simulated"))
+        write_lap(folder, number, track)
     return path
+
+
+def write_lap(folder: Folder, number: int, track: Track, **note: object) -> None:
+    """A lap of twenty a day, and its note. Columns that `learn` ignores hold zeros."""
+    held = np.maximum(np.searchsorted(track.battery_t_s, track.t_s, side="right") - 1, 0)
+    battery = (
+        track.voltage_v[held],
+        track.current_a[held],
+        track.t_s - track.battery_t_s[held],
+    )
+    unused = np.zeros((len(held), 4))
+    asked = list(vars(track.commands).values())[:4]
+    optional = {columns.LINE: track.commands.line_m, columns.ATTITUDE: track.attitude_rad}
+    known = {names: values for names, values in optional.items() if values is not None}
+    motion = (track.t_s, track.ned_m, track.v_mps)
+    rows = np.column_stack([*motion, *battery, unused, *asked, unused[:, :3], *known.values()])
+    absent = {name for names in optional.keys() - known.keys() for name in names}
+    header = ",".join(name for name in columns.WRITTEN if name not in absent)
+    np.savetxt(folder.lap(number), rows, "%.3f", ",", header=header, comments="")
+    about = {"power_source": "simulated", "flown_at": FIRST_FLOWN + (number - 1) * DAY / 20} | note
+    write_note(folder.lap(number), LapNote(outcome=COMPLETED, **about))
 
 
 def write_ulog(path: Path, seconds: int, imu_hz: int = 0) -> None:

@@ -77,7 +77,15 @@ def show_update(learned: Learned) -> None:
     if learned.performance:
         for sentence in words.aircraft_sentences(learned.performance, learned.power_source):
             say(sentence)
+    if check := learned.self_check:
+        say(
+            f"Each of {check.logs:,} logs was predicted from the others within "
+            f"{check.mean_error_percent:.1f} % on average, and {check.worst_error_percent:.1f} % "
+            "at worst."
+        )
     if learned.profile is None:
+        for sentence in learned.advice:
+            say(sentence, style="cyan")
         say(
             f"Wrote {learned.aircraft}. `il-fly check MISSION --aircraft` with it predicts a route."
         )
@@ -85,12 +93,14 @@ def show_update(learned: Learned) -> None:
     say("")
     if outlook := learned.outlook:
         say(words.headline(outlook, sum(lap.used for lap in learned.laps)), style="bold")
-        say(
-            f"That lap took {outlook.wh_per_km:.1f} Wh/km and {outlook.mah_per_km:.0f} mAh/km. "
-            + words.source_sentence(learned.power_source)
-        )
+        mah = f" and {outlook.mah_per_km:.0f} mAh/km" if outlook.mah_per_km else ""
+        source = words.source_sentence(learned.power_source)
+        say(f"That lap took {outlook.wh_per_km:.1f} Wh/km{mah}. {source}")
         for sentence in words.prediction_sentences(outlook):
             say(sentence)
+        if outlook.laps_per_battery is not None:
+            laps = words.counted(int(outlook.laps_per_battery), "lap")
+            say(f"One battery flies {laps}, with take-off, the way out and back, and landing.")
         say(words.planned_wind_sentence(learned.wind_mps))
         _show_limits(learned.stretches)
     for sentence in learned.advice:

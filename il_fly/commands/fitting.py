@@ -1,5 +1,6 @@
 """How a command gets its mission and its model from the user's arguments."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from il_fly.errors import InputError
@@ -21,7 +22,10 @@ def model_for(
 ) -> Model:
     """What a folder's logs and an aircraft file say of this route today. Either will do."""
     if folder and (aircraft is None or log_files(folder)):
-        return fitting.fit_folder(folder, mission, aircraft, conditions).trusted_model()
+        model = fitting.fit_folder(folder, mission, aircraft, conditions).trusted_model()
+        # A mission's own deadline is for one lap, which is not what every command plans.
+        today = replace(model.conditions, deadline_s=conditions and conditions.deadline_s)
+        return replace(model, conditions=today)
     if aircraft is None:
         raise InputError(
             "Nothing is learned yet. Give --aircraft FILE, which `il-fly learn` writes."

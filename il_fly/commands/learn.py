@@ -34,6 +34,7 @@ def learn(
     found = fit_folder(
         folder, route, aircraft, today, on_progress, method=learner, mass_kg=given.mass_kg
     )
+    found.refuse_if_late(given.deadline_s)
     learned = next_lap.write_up(found, keep_its_mission=mission is not None)
     flags = {"--wind": wind, "--deadline": deadline, "--method": method}
     useless = (

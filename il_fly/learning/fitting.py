@@ -1,5 +1,7 @@
 """Learns from a log folder, changing none of its files: the start of all that predicts."""
 
+import contextlib
+import math
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,11 +18,15 @@ from il_fly.methods import Law, Method, name_of
 from il_fly.mission.model import Mission
 from il_fly.model.aircraft import Aircraft
 from il_fly.model.conditions import Conditions
-from il_fly.model.file import StoredAircraft, read_aircraft
+from il_fly.model.file import NewerFormat, StoredAircraft, read_aircraft
 from il_fly.model.fit import Fit
+from il_fly.model.history import LogRecord, changes
 from il_fly.model.model import Model
 from il_fly.model.pack import EMPTY_CELL_V, pack_remarks
+from il_fly.planning.battery import Budget
+from il_fly.planning.limiting_causes import binding_limits
 from il_fly.planning.line.choice import UNPROVEN
+from il_fly.planning.pilots_speeds import piloted_mps
 from il_fly.planning.summary import (
     LapSummary,
     Outlook,
@@ -29,7 +35,7 @@ from il_fly.planning.summary import (
     outlook_after,
     peculiarities,
 )
-from il_fly.planning.update import MAX_NOISE, Update, air_of, next_update
+from il_fly.planning.update import MAX_NOISE, Update, air_of, fastest_lap_s, next_update
 from il_fly.planning.winds import other_way_round, too_strong
 from il_fly.route.line import Line
 
@@ -137,10 +143,25 @@ class FittedFolder:
         """Savings and predictions, once a lap is used."""
         if not (self.update and self.mission):
             return None
-        last = next(row for row in self.laps[::-1] if row.used)
-        usable_mah = self.mission.battery.usable_mah
-        count = usable_mah and last.used_mah and usable_mah / last.used_mah
+        count = None
+        with contextlib.suppress(InputError):  # no way to the route: `check` says why
+            count = Budget(self.update.model, self.mission).laps_per_battery
         return outlook_after(self.update, self.laps, count)
+
+    @cached_property
+    def records(self) -> list[LogRecord]:
+        """One for each log that teaches the aircraft, however old."""
+        return [each.record for each in self._summaries if each.record]
+
+    @cached_property
+    def changes(self) -> tuple[str, ...]:
+        """Since when the aircraft has cost more, or its pack held less."""
+        said = []
+        for change in changes(self.records):
+            file = self.records[change.index].file
+            since = f"{self.flown_at[file][:10]} ({file})" if file in self.flown_at else file
+            said.append(f"Since {since}: {change.sentence}")
+        return tuple(said)
 
     @cached_property
     def flown_at(self) -> dict[str, str]:
@@ -176,6 +197,17 @@ class FittedFolder:
             raise self.nothing_usable()
         return self.model
 
+    def refuse_if_late(self, deadline_s: float | None) -> None:
+        """Raise if no lap within the mission's limits could ever meet this deadline."""
+        if self.mission and deadline_s:
+            fastest_s = fastest_lap_s(self.line, self.mission.limits)
+            if fastest_s > deadline_s:
+                raise InputError(
+                    f"The deadline of {deadline_s:g} s cannot be met. The fastest lap takes "
+                    f"{math.ceil(fastest_s):,} s, within the mission's limits.",
+                    kind="deadline",
+                )
+
     def nothing_usable(self) -> InputError:
         """The error for a folder in which nothing can be learned from."""
         unused: list[Any] = self.logbook.laps or self.logbook.entries
@@ -197,8 +229,12 @@ class FittedFolder:
             said = [update.line_note]
         else:
             said = [] if update.held else update.chooser.would_save(self.logbook.laps)
-        places = peculiarities(model.place)
-        return (*said, *places, *other_way_round(model, self.line, mission.limits))
+        return (
+            *binding_limits(model, self.line, mission.limits),
+            *said,
+            *peculiarities(model.place),
+            *other_way_round(model, self.line, mission.limits),
+        )
 
 
 def fit_folder(
@@ -227,11 +263,14 @@ def fit_folder(
             f"{folder.path}: the folder has no logs. Fly with `il-fly run`, or add .ulg, .bin, "
             ".tlog or .csv files."
         )
-    settled, before, logbook = history.settle(start)
+    settled, before, logbook = history.settle(_weighed(start, mass_kg or start.mass_kg))
+    today = conditions or Conditions()
+    if mission and today.deadline_s is None:
+        today = replace(today, deadline_s=mission.speed.deadline_s)
 
     started_s = time.perf_counter()
     recent = history.fitted(logbook, before, shown=not settled)
-    model = recent.stored.aircraft and model_of(recent.stored, mission, conditions, recent.fit)
+    model = recent.stored.aircraft and model_of(recent.stored, mission, today, recent.fit)
     learner = method or (mission.settings.method if mission else "pooled")
     fit_s = time.perf_counter() - started_s
     return FittedFolder(
@@ -255,11 +294,20 @@ def model_of(
         power_source=stored.power_source,
         autopilot=stored.autopilot,
         parameters=stored.parameters,
+        piloted_mps=piloted_mps([each.lap for each in fit.flights if each.lap]) if fit else None,
     )
     limits = mission.limits if mission else Limits()
     if today.wind_mps is not None and (why := too_strong(model, today.wind_mps, limits)):
         raise InputError(f"--wind: {why}.", kind="wind")
     return model.under(today)
+
+
+def _weighed(start: StoredAircraft, mass_kg: float | None) -> StoredAircraft:
+    """With the mass of the logs that state none, which the starting aircraft's logs may be too."""
+    aircraft = start.aircraft
+    if aircraft and mass_kg and aircraft.mass_kg is None:
+        aircraft = replace(aircraft, mass_kg=mass_kg, flown_kg=(mass_kg, mass_kg))
+    return replace(start, aircraft=aircraft, mass_kg=mass_kg)
 
 
 def given_aircraft(file: Path | str) -> StoredAircraft:
@@ -291,9 +339,9 @@ def _start(
     nothing = StoredAircraft(None, source)
     try:
         kept = read_aircraft(folder.aircraft) if folder.aircraft.exists() else None
-    except InputError as error:
-        if "newer il-fly" in str(error):
-            raise
+    except NewerFormat:
+        raise
+    except InputError:
         if not (marks or given):
             raise InputError(
                 f"{folder.aircraft} is damaged, and the folder has no log to make it again from. "
@@ -319,9 +367,8 @@ def _start(
             return nothing, "the logs are plainly from another aircraft"
     if not given and 0 < len(here) < len(own) / 2:  # so that tidying the logs away loses nothing
         displaced = f"only {len(here)} of its {len(own)} logs are still here"
-    return replace(
-        stored if aircraft else nothing, aircraft=aircraft, started_from=aircraft
-    ), displaced
+    base = stored if aircraft else replace(nothing, mass_kg=stored.mass_kg)
+    return replace(base, aircraft=aircraft, started_from=aircraft), displaced
 
 
 def _logs_of(aircraft: Aircraft | None) -> set[str]:

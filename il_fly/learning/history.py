@@ -7,11 +7,12 @@ that is deleted, edited or put among the old ones replays the blocks from there 
 """
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from il_fly.autopilots import PARAMETER_NAMES
 from il_fly.logs.archive import Cache, find_logs
 from il_fly.logs.folder import Folder
 from il_fly.logs.logbook import (
@@ -24,17 +25,18 @@ from il_fly.logs.logbook import (
     in_order_flown,
     kind_of,
 )
+from il_fly.mission.intent import follows_terrain
 from il_fly.mission.model import Mission
 from il_fly.model.aircraft import TERMS, Aircraft
 from il_fly.model.conditions import parse_mass
-from il_fly.model.file import FORMAT, StoredAircraft, _aircraft, _Fit, _fit_section
+from il_fly.model.file import FORMAT, StoredAircraft, aircraft_from_dict, aircraft_to_dict
 from il_fly.model.fit import Fit, fit_flights
-from il_fly.model.history import strangers
+from il_fly.model.history import LogRecord, strangers
 from il_fly.model.model import Model
 from il_fly.model.pack import Discharge, discharge_of
-from il_fly.planning.autopilots import PARAMETERS
 from il_fly.planning.summary import LapSummary, rows_of
 from il_fly.planning.update import MAX_NOISE
+from il_fly.units import AS_PER_MAH
 
 RECENT = 10
 """Logs that are always read. The probe, the steering and the wind look back no further."""
@@ -49,19 +51,19 @@ class LogSummary(NamedTuple):
 
     rows: list[LapSummary]
     discharge: Discharge | None
+    record: LogRecord | None
 
     def to_json(self) -> Any:
         """As lists, which are read many times faster than mappings."""
-        rows = [list(vars(row).values()) for row in self.rows]
-        return [rows, self.discharge and astuple(self.discharge)]
+        parts = (self.discharge, self.record, *self.rows)
+        return [part and list(vars(part).values()) for part in parts]
 
     @classmethod
     def from_json(cls, content: Any) -> "LogSummary":
         """The inverse of `to_json`."""
-        rows, discharge = content
-        return cls(
-            [LapSummary(*_with_tuples(row)) for row in rows], discharge and Discharge(*discharge)
-        )
+        discharge, record, *rows = content
+        rows = [LapSummary(*_with_tuples(row)) for row in rows]
+        return cls(rows, discharge and Discharge(*discharge), record and LogRecord(*record))
 
 
 def _with_tuples(values: list[Any]) -> list[Any]:
@@ -86,7 +88,7 @@ class History:
         self, folder: Folder, mission: Mission | None, progress: Progress | None, whole: bool
     ) -> None:
         """With `whole`, nothing is settled and every log is read."""
-        self._mission, self._progress = mission, progress
+        self._cells, self._progress = mission.battery.cells if mission else None, progress
         files = find_logs(folder.path)
         self._large = len(files) >= _FIRST_BLOCK + RECENT and not whole
         files = find_logs(folder.path, digests=True) if self._large else files
@@ -157,7 +159,7 @@ class History:
         if not self._large:
             return [], start, self.recent()
         rows = [[self._files[log.file].digest, list(log)] for log in self.logs]
-        basis = [*self.kind, getattr(start, "mass_kg", None), _identity(start.aircraft)]
+        basis = [*self.kind, start.mass_kg, _identity(start.aircraft)]
         checkpoints = self._valid_checkpoints(rows, basis)
         done = checkpoints[-1][0] if checkpoints else 0
         settled = self._kept["settled"][:done]
@@ -211,8 +213,8 @@ class History:
         if not logbook.flights:
             return Block(logbook, None, before)
         progress = partial(self._progress, "Learning") if shown and self._progress else None
-        fit = fit_flights(logbook.flights, before.aircraft, progress)
-        limits = {k: float(v) for k, v in logbook.parameters.items() if k.startswith(PARAMETERS)}
+        fit = fit_flights(logbook.flights, before.aircraft, progress, self._cells)
+        limits = {k: float(v) for k, v in logbook.parameters.items() if k in PARAMETER_NAMES}
         stored = replace(
             before,
             aircraft=fit.aircraft,
@@ -224,11 +226,14 @@ class History:
 
     def summaries(self, block: Block, model: Model | None = None) -> list[LogSummary]:
         """One for each of a block's logs."""
-        cells, found = self._mission and self._mission.battery.cells, []
+        records, found = {each.file: each for each in block.fit.records} if block.fit else {}, []
         for entry in block.logbook.entries:
-            discharge = entry.track and discharge_of(entry.track, cells)
+            discharge = entry.track and discharge_of(entry.track, self._cells)
+            if (record := records.get(entry.file)) and discharge and entry.percent_per_s > 0:
+                held_mah = 100 * discharge.mean_a / AS_PER_MAH / entry.percent_per_s
+                record = replace(record, gauge_mah=held_mah)
             rows = rows_of(entry, discharge, self.clocks_s[entry.file], block.fit, model)
-            found.append(LogSummary(rows, discharge))
+            found.append(LogSummary(rows, discharge, record))
         return found
 
 
@@ -244,7 +249,7 @@ def _with_masses(logbook: Logbook, stored: StoredAircraft) -> Logbook:
     """Each flight with its note's mass, or else with that of `learn --mass`."""
     entries = []
     for entry in logbook.entries:
-        mass_kg, stated = getattr(stored, "mass_kg", None), entry.facts.mass_kg
+        mass_kg, stated = stored.mass_kg, entry.facts.mass_kg
         if stated is not None:
             mass_kg = parse_mass(stated, f"mass_kg in the note of {entry.file}")
         flights = tuple(replace(flight, mass_kg=mass_kg) for flight in entry.flights)
@@ -254,12 +259,13 @@ def _with_masses(logbook: Logbook, stored: StoredAircraft) -> Logbook:
 
 def _key(mission: Mission | None) -> str:
     """All that a log's figures depend on, besides the log."""
-    forms = [[field.name for field in fields(kind)] for kind in (LapSummary, Discharge)]
+    forms = [[field.name for field in fields(kind)] for kind in (LapSummary, Discharge, LogRecord)]
     key = f"{_VERSION} {FORMAT} {len(TERMS)} {LogFacts._fields} {forms}"
     if mission:
         line, battery = mission.line, mission.battery
         key += hashlib.sha256(line.ned_m.tobytes() + line.radius_m.tobytes()).hexdigest()
-        key += f"{battery.ids} {battery.cells} {mission.path.takeoff_amsl_m}"
+        key += str((battery.ids, battery.cells, mission.path.takeoff_amsl_m))
+        key += str(follows_terrain(mission))
     return key
 
 
@@ -269,17 +275,16 @@ def _identity(aircraft: Aircraft | None) -> str:
 
 
 def _checkpoint(done: int, stored: StoredAircraft, earlier: Sequence[Any]) -> list[Any]:
-    aircraft = stored.aircraft and _fit_section(stored.aircraft)
+    aircraft = stored.aircraft and aircraft_to_dict(stored.aircraft)
     number = earlier[-1][1] + 1 if earlier else 0
     return [done, number, aircraft, stored.power_source, stored.autopilot, dict(stored.parameters)]
 
 
 def _restored(start: StoredAircraft, checkpoint: Sequence[Any]) -> StoredAircraft:
-    aircraft: Mapping[str, Any] | None
     aircraft, source, autopilot, parameters = checkpoint[2:]
     return replace(
         start,
-        aircraft=_aircraft(_Fit.model_validate(aircraft)) if aircraft else None,
+        aircraft=aircraft and aircraft_from_dict(aircraft),
         power_source=source,
         autopilot=autopilot,
         parameters=parameters,

@@ -7,21 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from il_fly.errors import InputError
-from il_fly.files.writing import write_atomically
+from il_fly.files.writing import keep_copy
 from il_fly.guidance.limits import fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.learning.fitting import FittedFolder
 from il_fly.logs.folder import keep_mission, method_in, route_edits
 from il_fly.logs.profiles import StoredProfile, read_profile, record_timing, write_profile
 from il_fly.mission.model import Mission
-from il_fly.model.aircraft import Performance, performance
+from il_fly.model.aircraft import Performance, SelfCheck, performance
 from il_fly.model.conditions import Wind
 from il_fly.model.file import write_aircraft
 from il_fly.planning.bounds import wall_cap_mps
 from il_fly.planning.limiting_causes import Stretch
 from il_fly.planning.line.checker import fit_to_fly
 from il_fly.planning.summary import LapSummary, Outlook
-from il_fly.planning.unflown import first_profile, predict
+from il_fly.planning.unflown import first_profile, planned_lap
 
 _FROM_THE_AIRCRAFT = "No log is a lap of this route, so its speeds come from the aircraft alone."
 
@@ -51,6 +51,10 @@ class Learned:
     advice: tuple[str, ...] = ()
     method: str | None = None
     """What learned the profile: pooled, paper or `module:function`."""
+    self_check: SelfCheck | None = None
+    """From predicting each log's energy without it. None under three logs."""
+    changes: tuple[str, ...] = ()
+    """Since when the aircraft has cost more, or its pack held less. They are warnings too."""
 
 
 def write_up(found: FittedFolder, keep_its_mission: bool = False) -> Learned:
@@ -69,9 +73,13 @@ def write_up(found: FittedFolder, keep_its_mission: bool = False) -> Learned:
         outlook=None,
         stretches=(),
         unchanged_because=None,
-        warnings=model.warnings if model else (),
+        warnings=found.changes,
         aircraft=folder.aircraft,
         performance=performance(stored.aircraft) if stored.aircraft else None,
+        self_check=stored.aircraft and stored.aircraft.self_check,
+        changes=found.changes,
+        # Here, --mass is that of the logs, and not today's.
+        advice=tuple(each for each in (model.warnings if model else ()) if "--mass" not in each),
     )
     if mission:
         profile, learned = _planned(learned, found, mission)
@@ -83,8 +91,7 @@ def write_up(found: FittedFolder, keep_its_mission: bool = False) -> Learned:
             keep_mission(folder, mission.changed(path={"origin": logbook.origin}))
         learned = _stored(profile, learned, found, mission)
     if found.displaced:
-        kept = folder.aircraft.with_suffix(".yaml.original")
-        write_atomically(kept, folder.aircraft.read_bytes())
+        kept = keep_copy(folder.aircraft)
         why = f"{folder.aircraft.name} was not built on, as {found.displaced}."
         learned = _warned(learned, f"{why} It is kept as {kept.name}.")
     write_aircraft(folder.aircraft, stored)
@@ -102,9 +109,9 @@ def _planned(learned: Learned, found: FittedFolder, mission: Mission) -> tuple[P
         why = "no lap can be learned from yet"
         return _as_it_was(found, mission), replace(learned, unchanged_because=why)
     wind_mps = None if model.weather.changeable else model.wind_mps
-    learned = replace(learned, wind_mps=wind_mps, advice=found.advice())
+    learned = replace(learned, wind_mps=wind_mps, advice=(*found.advice(), *learned.advice))
     if update is None:
-        energy_j = predict(model, found.line, mission.limits).energy.energy_j
+        energy_j = planned_lap(model, found.line, mission.limits).energy(model).energy_j
         learned = _warned(learned, _FROM_THE_AIRCRAFT if laps else None)
         profile = first_profile(model, found.line, mission.limits, laps)
         return profile, replace(learned, predicted_energy_j=energy_j)
@@ -155,7 +162,15 @@ def _stored(profile: Profile, learned: Learned, found: FittedFolder, mission: Mi
     path, own = folder.profile(number), folder.profile(number, method)
     if own.exists() or (path.exists() and (method_in(path) or mission.settings.method) != method):
         path = own
+    if path.is_file() and method_in(path) is None:
+        try:
+            read_profile(path, found.line)
+        except InputError:
+            kept = keep_copy(path).name
+            learned = _warned(learned, f"{path.name} could not be read, and is kept as {kept}.")
     about = StoredProfile(profile, number, learned.power_source, learned.wind_mps, method=method)
-    write_profile(path, about)
+    write_profile(
+        path, replace(about, deadline_s=found.model and found.model.conditions.deadline_s)
+    )
     record_timing(folder, number, found.seconds, found.update and found.update.law_s)
     return replace(learned, profile=path, method=method)

@@ -70,20 +70,22 @@ class LogFile(NamedTuple):
 
 def find_logs(folder: Path, digests: bool = False) -> list[LogFile]:
     """Other programs' logs first, since il-fly's laps build on them, and 9 before 10."""
-    found = members(folder, digests)
     notes, namesakes = defaultdict(list), defaultdict(list)
-    for member in found:
+    for member in members(folder, digests):
         if member.path.lower().endswith((".yaml", ".yml")):
             notes[member.name.lower()].append(member)
         else:
             namesakes[member.name].append(member)
+    if not digests and any(alike[1:] for alike in namesakes.values()):
+        return find_logs(folder, digests=True)
     logs = []
     for name, alike in namesakes.items():
-        if len(alike) > 1:  # a copy counts once, and another log of that name goes by its path
-            alike = list({each.digest: each for each in _digested(folder, alike[::-1])}.values())
-            alike.sort(key=found.index)
+        # A copy counts once, and another log of that name goes by its path.
+        distinct: dict[str, Member] = {}
+        for log in alike:
+            distinct.setdefault(log.digest, log)
         beside = [note for each in note_names(name.lower()) for note in notes.get(each, ())]
-        for count, log in enumerate(alike):
+        for count, log in enumerate(distinct.values()):
             own = (n for n in beside if n.path.rpartition("/")[0] == log.path.rpartition("/")[0])
             note = next(own, beside[0] if beside and not count else None)
             logs.append(LogFile(log.path if count else name, log, note))
@@ -147,11 +149,6 @@ def _stamp(path: str) -> list[int]:
         found = os.stat(path)  # noqa: PTH116 - a Path for each of thousands costs more than this
         return [found.st_size, found.st_mtime_ns, found.st_ctime_ns]
     return []
-
-
-def _digested(folder: Path, found: list[Member]) -> Iterator[Member]:
-    for each in found:
-        yield each if each.digest else each._replace(digest=_listed(folder, each.holder)[0][1])
 
 
 def _listed(folder: Path, holder: str) -> list[list[Any]]:

@@ -14,7 +14,7 @@ import numpy as np
 from il_fly.arrays import Floats, midpoints, norm
 from il_fly.errors import InputError
 from il_fly.files.text import read_bytes
-from il_fly.files.writing import write_atomically
+from il_fly.files.writing import keep_copy
 from il_fly.files.yamlfile import MAX_BYTES
 from il_fly.logs.archive import LAP, find_logs, members, on_disk, visible
 from il_fly.logs.note import LapNote, note_at
@@ -253,8 +253,8 @@ def keep_mission(folder: Folder, mission: Mission) -> None:
     if folder.mission.exists():
         if load_mission(folder.mission).model_dump() == mission.model_dump():
             return
-        if KEPT.encode() not in (before := read_bytes(folder.mission, MAX_BYTES)):
-            write_atomically(folder.mission.with_suffix(".yaml.original"), before)  # the user's own
+        if KEPT.encode() not in read_bytes(folder.mission, MAX_BYTES):  # the user's own
+            keep_copy(folder.mission)
     save_mission(folder.mission, mission, KEPT)
 
 

@@ -8,24 +8,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from il_fly.autopilots import AutopilotKey
 from il_fly.errors import InputError
 from il_fly.logs.archive import LogFile, find_logs, on_disk
 from il_fly.logs.folder import Folder
 from il_fly.logs.laps.flights import LoggedFlight, cut_flights, why_no_flight
 from il_fly.logs.laps.lap import SAMPLE_S, Lap, cut_laps
+from il_fly.logs.laps.parts import join_parts
 from il_fly.logs.laps.same_flight import find_repeats
 from il_fly.logs.laps.track import Track
 from il_fly.logs.note import FLYING, LEFT_TUBE, LapNote, PowerSource, note_at
 from il_fly.logs.readers import read_log
 from il_fly.logs.readers.log import Log, start_times_s
-from il_fly.mission.model import Autopilot, Mission
+from il_fly.mission.intent import follows_terrain
+from il_fly.mission.model import Mission
 from il_fly.route.geodesy import Origin
 
 Progress = Callable[[str, float], None]
 """Told what is being done, and the share of it that is done."""
 Kind = tuple[PowerSource, str]
 """The source of power and the vehicle whose logs are pooled."""
-_AUTOPILOTS: tuple[Autopilot, ...] = ("px4", "ardupilot")
+_AUTOPILOTS: tuple[AutopilotKey, ...] = ("px4", "ardupilot")
 _BY_TRUST: tuple[PowerSource, ...] = ("measured", "modelled", "simulated")
 
 
@@ -59,10 +62,14 @@ class Entry:
     reason: str | None = None
     """Why it has no flights."""
     remarks: tuple[str, ...] = ()
-    autopilot: Autopilot | None = None
+    autopilot: AutopilotKey | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     read_with: tuple[str, ...] = ()
     """The logs that hold the same flight, or the rest of its lap."""
+    percent_per_s: float = 0.0
+    """How fast the autopilot's gauge fell, if its note says."""
+    is_part: bool = False
+    """Whether it flies part of a lap, which is listed with the last part's log."""
 
     @property
     def file(self) -> str:
@@ -109,7 +116,7 @@ class Logbook:
         return [flight for entry in self.entries for flight in entry.flights]
 
     @property
-    def autopilot(self) -> Autopilot | None:
+    def autopilot(self) -> AutopilotKey | None:
         """The newest that a log names."""
         return next((entry.autopilot for entry in self._telling() if entry.autopilot), None)
 
@@ -204,7 +211,8 @@ class LogReader:
             elif vehicle and own.vehicle not in ("", vehicle):
                 entry = entry.without(f"it was flown by another vehicle: {own.vehicle}")
             kept.append(entry)
-        return Logbook(_once_each(kept), source, self.origin)
+        kept = _once_each(kept)
+        return Logbook(_joined(kept, self.mission) if self.mission else kept, source, self.origin)
 
 
 def _entry(name: str, log: Log, note: LapNote | None, mission: Mission | None) -> Entry:
@@ -213,7 +221,7 @@ def _entry(name: str, log: Log, note: LapNote | None, mission: Mission | None) -
     no_power = log.no_power if log.no_power and "current" not in log.no_power else None
     remarks = tuple(each for each in log.remarks if not (no_power and no_power in each))
 
-    laps = cut_laps(name, track, mission.line) if mission else []
+    laps = cut_laps(name, track, mission.line, follows_terrain(mission)) if mission else []
     laps = [replace(lap, remarks=(*lap.remarks, *remarks)) for lap in laps]
     laps = [_with_outcome(lap.rejected(no_power) if no_power else lap, note) for lap in laps]
     elevation_m = log.elevation_m
@@ -236,9 +244,8 @@ def _entry(name: str, log: Log, note: LapNote | None, mission: Mission | None) -
     named = (each for each in _AUTOPILOTS if note.vehicle.lower().startswith(each))
     reason = None if flights else no_power or why_no_flight(track)
     autopilot = next(named, log.autopilot)
-    return Entry(
-        facts, track, tuple(laps), tuple(flights), reason, remarks, autopilot, log.parameters
-    )
+    entry = Entry(facts, track, tuple(laps), tuple(flights), reason, remarks, autopilot)
+    return replace(entry, parameters=log.parameters, percent_per_s=note.percent_per_s)
 
 
 def _mark(track: Track) -> str:
@@ -312,3 +319,28 @@ def _once_each(entries: list[Entry]) -> list[Entry]:
             entry = kept[index].without(f"it is the same flight as {original.file}", repeated)
             kept[index] = replace(entry, read_with=(*entry.read_with, original.file))
     return kept
+
+
+def _joined(entries: list[Entry], mission: Mission) -> list[Entry]:
+    """The parts of a split or resumed survey as one lap, with no second counted twice."""
+    loose = {
+        entry.file: entry.track
+        for entry in entries
+        if entry.track and entry.flights and not (entry.track.commands or entry.facts.lapped)
+    }
+    found = join_parts(list(loose.items()), mission.line, follows_terrain(mission)) if loose else []
+
+    def as_a_part(entry: Entry) -> Entry:
+        among = [each for each in found if any(part[0] == entry.file for part in each.parts)]
+        if not among:
+            return entry
+        laps = [each.lap for each in among if each.parts[-1][0] == entry.file]
+        spans_s = sorted(part[1:] for each in among for part in each.parts if part[0] == entry.file)
+        edges_s = np.reshape([-np.inf, *np.ravel(spans_s), np.inf], (-1, 2))
+        flights = [f for gap in edges_s for f in cut_flights("", loose[entry.file].between(*gap))]
+        flights += map(LoggedFlight.of, laps)
+        own = (replace(entry.flights[0], track=each.track, lap=each.lap) for each in flights)
+        others = tuple(part[0] for each in among for part in each.parts)
+        return replace(entry, laps=tuple(laps), flights=tuple(own), read_with=others, is_part=True)
+
+    return [as_a_part(entry) for entry in entries]

@@ -52,6 +52,8 @@ class StoredProfile:
     """Why a profile that was read is not on the line that its file holds."""
     method: str | None = None
     """What learned it. Early releases did not say."""
+    deadline_s: float | None = None
+    """That which it was planned to meet."""
 
 
 def write_profile(path: Path, stored: StoredProfile) -> None:
@@ -65,6 +67,8 @@ def write_profile(path: Path, stored: StoredProfile) -> None:
         rows.append(f"power_source: {stored.power_source}")
     if stored.wind_mps is not None:
         rows.append(_row("wind_mps", np.array(stored.wind_mps), 2))
+    if stored.deadline_s:
+        rows.append(f"deadline_s: {stored.deadline_s:g}")
     if line.loop:
         rows.append("loop: true")
     if profile.response:
@@ -134,7 +138,8 @@ def _read(file: "_ProfileFile", line: Line) -> StoredProfile:
     source = file.content.get("power_source")
     lap = int(file.number("lap", 1, 1e9))
     source = source and str(source).lower()
-    return StoredProfile(profile, lap, source, _wind_mps(file), remark, method_in(path))
+    deadline_s = file.number("deadline_s", 0, 1e9) if "deadline_s" in file.content else None
+    return StoredProfile(profile, lap, source, _wind_mps(file), remark, method_in(path), deadline_s)
 
 
 class _ProfileFile:

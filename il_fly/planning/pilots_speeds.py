@@ -12,9 +12,18 @@ from il_fly.model.model import Model
 from il_fly.model.motion import Segments
 
 _RECENT_LAPS = 20
-_CRUISE_PERCENTILE = 80
+_CRUISE_PERCENTILE = 85  # above the ramps, and below the gusts
+_SLOWEST_MPS = 0.5  # the least that a mission's speed limit may be
 _ABOVE_MPS, _DEARER = 0.3, 0.005  # less than either is noise
 _LEVEL_MPS, _APART_MPS = 0.3, 1.0
+
+
+def piloted_mps(used: Sequence[Lap]) -> float | None:
+    """The fastest that a pilot or an autopilot has cruised along the route."""
+    cruises_mps = [
+        np.percentile(lap.speed_mps, _CRUISE_PERCENTILE) for lap in used if not lap.steered
+    ]
+    return max(round(float(max(cruises_mps)), 1), _SLOWEST_MPS) if cruises_mps else None
 
 
 def as_flown_mps(used: Sequence[Lap], known: Model, wish_mps: Floats) -> Floats | None:

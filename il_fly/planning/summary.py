@@ -27,7 +27,7 @@ from il_fly.model.place import Place
 from il_fly.model.signals import GAIN
 from il_fly.model.terms import Day
 from il_fly.planning.update import Update
-from il_fly.units import AS_PER_MAH, HOUR_S
+from il_fly.units import HOUR_S
 
 _STATES = 400  # enough for a ratio of two energies
 _OTHER_WIND_MPS, _OTHER_LOAD = 1.0, 0.04  # smaller changes are the estimates' own error
@@ -75,7 +75,8 @@ class Outlook:
     last_duration_s: float
     saving_vs_first_percent: float
     wh_per_km: float
-    mah_per_km: float
+    mah_per_km: float | None
+    """None if the logs hold watts alone."""
     laps_per_battery: float | None
     predicted_energy_j: float
     predicted_low_j: float
@@ -115,7 +116,7 @@ def rows_of(
         track, own, late_s = lap and lap.track, discharge, 0
         if lap and track and entry.track and lap.l_m is not None:
             own = discharge and discharge_of(track, discharge.cells)
-            late_s = 0 if lap.steered else round(track.t_s[0] - entry.track.t_s[0])
+            late_s = 0 if lap.steered or entry.is_part else round(track.t_s[0] - entry.track.t_s[0])
         if own:
             row = replace(row, lowest_cell_v=own.lowest_cell_v, used_mah=own.used_mah)
         if started_s is not None:
@@ -132,7 +133,7 @@ def rows_of(
         )
 
     longest = max(entry.flights, key=lambda flight: flight.track.duration_s, default=None)
-    rows = [] if entry.laps else [completed(_of_a_log(entry), longest, None)]
+    rows = [] if entry.laps or entry.is_part else [completed(_of_a_log(entry), longest, None)]
     for lap in entry.laps:
         row, flight = summarise(lap), next((f for f in entry.flights if f.lap is lap), None)
         if longest and not any(each.used for each in entry.laps):
@@ -219,7 +220,7 @@ def outlook_after(
     assert first_j and last_j and first_alike_j and alike_j
     laps = {index: flight.lap for index, flight in enumerate(fit.flights) if flight.lap}
     track, route_km = laps[max(laps)].flown, update.profile.line.length_m / 1e3
-    last_mah, kept = track.integral(track.current_a) / AS_PER_MAH, alike_j / first_alike_j
+    kept = alike_j / first_alike_j
 
     # Each of the two laps scatters as laps do, and the correction for their days may be wrong.
     gains = fit.days[GAIN, list(laps)]
@@ -232,7 +233,7 @@ def outlook_after(
         last_duration_s=track.duration_s,
         saving_vs_first_percent=100 * (1 - last_j / first_j),
         wh_per_km=last_j / HOUR_S / route_km,
-        mah_per_km=last_mah / route_km,
+        mah_per_km=last.used_mah and last.used_mah / route_km,
         laps_per_battery=laps_per_battery,
         predicted_energy_j=ahead.energy_j,
         predicted_low_j=ahead.low_j,

@@ -18,17 +18,20 @@ from il_fly.model.aircraft import USUAL_LAG_S
 from il_fly.model.conditions import Wind
 from il_fly.model.fit import Fit, fit_flights
 from il_fly.model.model import Model
-from il_fly.model.motion import Segments
+from il_fly.model.motion import Power, Segments
 from il_fly.model.steering import steer
 from il_fly.planning.bounds import STEP, Airspeeds, Bounds, bounds_after
 from il_fly.planning.convergence import arrived, converged
-from il_fly.planning.forecast import Forecast, Trailing, forecast
+from il_fly.planning.forecast import Forecast, Trailing, expected, forecast
 from il_fly.planning.limiting_causes import ENERGY, Stretch, name_stretches
 from il_fly.planning.line.choice import LineChoice, LineChooser
 from il_fly.planning.pilots_speeds import as_flown_mps, levelled_off, outflown
 from il_fly.planning.probe import doubt, probe_mps
+from il_fly.planning.speeds import in_time
 from il_fly.route.line import Line
 
+DEADLINE = "deadline"
+"""What sets the speed where no cap does, in a lap that is hurried."""
 MAX_NOISE = 0.3
 """Power that scatters by more than this share about the fit cannot support a change."""
 
@@ -73,8 +76,23 @@ def next_update(
     model = model or Model.after(fit).in_wind(wind_mps)
     bounds_on = partial(bounds_after, laps, limits=limits, air=air_of(fit, model))
     chooser = LineChooser(line, model.power, limits, bounds_on)
-    held = _why_held(fit)
-    choice = _choose(chooser, laps, settings, held=held is not None)
+    held, deadline_s = _why_held(fit), model.conditions.deadline_s
+
+    def duration_s(profile: Profile) -> float:
+        trailing = Trailing(fit, used, used[-1].line.carry(profile.v_mps, profile.line))
+        return expected(model, trailing, profile)[1]
+
+    def on_time(profile: Profile) -> bool:
+        return deadline_s is None or duration_s(profile) <= deadline_s
+
+    tried: list[LineChoice] = []
+
+    def plan(power: Power) -> LineChoice:
+        priced = replace(chooser, power=power) if tried else chooser
+        tried.append(_choose(priced, laps, settings, held=held is not None))
+        return tried[-1]
+
+    choice = in_time(plan, lambda each: duration_s(each.profile), model.power, deadline_s)
     best, bounds = choice.profile, choice.bounds
     lost = doubt(model, best, bounds.ceiling_mps)
 
@@ -91,10 +109,15 @@ def next_update(
         )
         profile = _allowed(v_mps, used[-1], choice, limits)
     if not held:
-        profile = _no_worse_than_the_pilot(profile, best, used, model, limits)
+        cheaper = _no_worse_than_the_pilot(profile, best, used, model, limits)
+        # A probe, a law or the pilot's own speeds may be late where the best plan is not.
+        profile = next((each for each in (cheaper, profile) if on_time(each)), best)
+    if not on_time(profile):
+        warnings.append(_lateness(duration_s(profile), deadline_s, line, limits))
 
     trailing = Trailing(fit, used, used[-1].line.carry(profile.v_mps, profile.line))
     beyond_limits, there = outflown(used, model, profile, limits), arrived(profile, best)
+    free = ENERGY if choice is tried[0] else DEADLINE
     settled = there and not (held or beyond_limits or choice.opening)
     return Update(
         profile=steer(profile, laps),
@@ -103,7 +126,7 @@ def next_update(
         bounds=bounds,
         trailing=trailing,
         forecast=forecast(model, trailing, profile, line, limits, bounds.learned_mps),
-        stretches=name_stretches(profile.line, profile.v_mps, bounds, ENERGY if there else STEP),
+        stretches=name_stretches(profile.line, profile.v_mps, bounds, free if there else STEP),
         converged=settled and converged(fit, model, used, profile, bounds, limits, lost),
         held=held,
         warnings=(*warnings, *beyond_limits, *levelled_off(used, profile.v_mps)),
@@ -123,6 +146,19 @@ def air_of(fit: Fit, model: Model) -> Airspeeds:
         model.wind_mps,
         {lap: wind_mps for lap, wind_mps in felt if lap and wind_mps},
         fit.aircraft.top_mps if fit.aircraft.flights > here else None,
+    )
+
+
+def fastest_lap_s(line: Line, limits: Limits) -> float:
+    """At the mission's limits."""
+    return float(Segments(line).lap(fastest_within(line, limits.max_mps, limits))[1].sum())
+
+
+def _lateness(duration_s: float, deadline_s: float | None, line: Line, limits: Limits) -> str:
+    return (
+        f"The deadline of {deadline_s:g} s is not met: the fastest lap that the laps so far allow "
+        f"takes {duration_s:,.1f} s. As they prove more speed, that may fall to "
+        f"{min(fastest_lap_s(line, limits), duration_s):,.1f} s, at the mission's limits."
     )
 
 
@@ -189,7 +225,7 @@ def _by_a_law(used: Sequence[Lap], law: Law) -> tuple[Floats, list[str], float]:
     returned = law(tables)
     law_s, wanted = time.perf_counter() - started_s, f"Return a v* for each of {len(l_m)} points."
     try:
-        v_mps = np.squeeze(returned).astype(float, casting="same_kind")
+        v_mps = np.asarray(returned).squeeze().astype(float, casting="same_kind")
     except (TypeError, ValueError):
         raise law.failure(f"returned {returned!r:.80}, which is not speeds. {wanted}") from None
     if v_mps.shape != l_m.shape:
