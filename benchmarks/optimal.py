@@ -1,6 +1,7 @@
 """Model-based optima from IPOPT, which is told everything that the learner is not."""
 
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import casadi
@@ -91,19 +92,23 @@ def paper_in_tube(
     )[0]
 
 
-def best_speeds(line: Line, power: Power, limits: Limits) -> Floats:
+def best_speeds(
+    line: Line, power: Power, limits: Limits, deadline_s: float | None = None
+) -> Floats:
     """The speeds of least energy from rest to rest, under the mission's limits."""
     top_mps, bend = fastest_within(line, limits.max_mps, limits), line.bend_per_m
     v = casadi.MX.sym("v", len(top_mps))
     mean = _mean(v)
-    push = mean * casadi.diff(v) / line.step_m
+    ahead = mean * casadi.diff(v) / line.step_m
     ways, bends = line.direction.T, midpoints(line.curvature_per_m).T
-    accels = (push * way + mean**2 * turn for way, turn in zip(ways, bends, strict=True))
+    accels = (ahead * way + mean**2 * turn for way, turn in zip(ways, bends, strict=True))
     power_w = power(Motion(*(mean * way for way in ways), *accels, None))
-    grip = push**2 + (_mean(v**2) * np.minimum(bend[1:], bend[:-1])) ** 2
+    grip = ahead**2 + (_mean(v**2) * np.minimum(bend[1:], bend[:-1])) ** 2
     cost = casadi.dot(power_w, line.step_m / mean) / 100
     bounds = {"x0": np.minimum(0.9 * top_mps, 8), "lbx": 0.1, "ubx": top_mps}
-    return _solve(v, cost, grip, ubg=limits.accel_mps2**2, **bounds)[1]
+    on_time = [casadi.sum1(line.step_m / mean) / deadline_s] if deadline_s else []
+    shares = casadi.vertcat(grip / limits.accel_mps2**2, *on_time)
+    return _solve(v, cost, shares, ubg=1, **bounds)[1]
 
 
 class Optimum(NamedTuple):
@@ -184,3 +189,53 @@ def _in_tube(
         ubg=np.repeat([0, 1], sizes),
     )
     return Optimum(100 * cost, time.process_time() - started_s, time.process_time() - built_s)
+
+
+def best_past(
+    guess: Profile, power: Power, limits: Limits, apart_m2: Callable[..., Any], clear_m: float
+) -> float:
+    """The least energy between a line's ends, by any way that is no lower and keeps clear.
+
+    `apart_m2` gives the squared distance from north, east and down to the obstacle.
+    """
+    line = guess.line
+    clock_s = running_total(line.step_m / midpoints(guess.v_mps))
+    node_s = np.linspace(0, clock_s[-1], int(clock_s[-1] / _NODE_S) + 1)
+    nodes = len(node_s)
+    x = casadi.MX.sym("x", 6 * nodes + 1)
+    *parts, step_s = casadi.vertsplit(x, [*range(0, 7 * nodes, nodes), x.numel()])
+    place, v = parts[:3], parts[3:]
+    a = [casadi.diff(part) / step_s for part in v]
+    power_w = sum(
+        power(Motion(_mean(v[0]), _mean(v[1]), _mean(v[2]) + way * _ROUNDING_MPS, *a, None))
+        for way in (1, -1)
+    )
+    top_mps = np.full(nodes, float(limits.max_mps))
+    top_mps[[0, -1]] = limits.min_mps
+    drifts = [casadi.diff(p) - step_s * _mean(u) for p, u in zip(place, v, strict=True)]
+    spare = [1 - sum(u**2 for u in a) / limits.accel_mps2**2, 1 - sum(u**2 for u in v) / top_mps**2]
+    for t_s in (step_s * share for share in (0, 0.25, 0.5, 0.75)):  # no corner is cut between nodes
+        at = [p[:-1] + t_s * u[:-1] + t_s**2 / 2 * w for p, u, w in zip(place, v, a, strict=True)]
+        spare.append((apart_m2(*at) + 1e-6) ** 0.5 - clear_m)
+
+    place_m = interp_rows(node_s, clock_s, line.ned_m)
+    first = np.vstack([place_m.T, np.gradient(place_m, node_s, axis=0).T])
+    low, high = np.full_like(first, -np.inf), np.full_like(first, np.inf)
+    high[2], low[5], high[5] = line.ned_m[0, 2], -limits.climb_mps, limits.descent_mps
+    low[:3, [0, -1]] = high[:3, [0, -1]] = line.ned_m[[0, -1]].T
+    cost, drift, kept = (
+        step_s * casadi.sum1(power_w) / 200,
+        casadi.vertcat(*drifts),
+        casadi.vertcat(*spare),
+    )
+    return (
+        100
+        * _run(
+            _solver(x, cost, casadi.vertcat(drift, kept), _SETTLING),
+            x0=np.append(first, node_s[1]),
+            lbx=np.append(low, node_s[1] / 3),
+            ubx=np.append(high, node_s[1] * 2),
+            lbg=0,
+            ubg=np.repeat([0, np.inf], [drift.numel(), kept.numel()]),
+        )[0]
+    )
