@@ -5,6 +5,9 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from il_fly.arrays import Floats
+from il_fly.logs.columns import NEEDED
+
 _KINDS = {
     "FMT": ("BBnNZ", "Type,Length,Name,Format,Columns"),
     "PARM": ("QNf", "TimeUS,Name,Value"),
@@ -55,3 +58,9 @@ def tlog_record(utc_s: float, message: Any, system: int = 1, component: int = 1)
     """One MAVLink message as a ground station records it."""
     frame: bytes = message.pack(mavlink.MAVLink(None, system, component))
     return struct.pack(">Q", round(utc_s * 1e6)) + frame
+
+
+def table_text(rows: Floats, header: str = ",".join(NEEDED)) -> str:
+    """A CSV log, with an empty cell for each NaN."""
+    lines = (",".join(f"{value:.13g}" for value in row) for row in rows.round(4).tolist())
+    return "\n".join([header, *lines, ""]).replace("nan", "")

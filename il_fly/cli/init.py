@@ -31,6 +31,13 @@ def command(
         float | None,
         typer.Option(help="The take-off point's metres above sea level, to convert such heights."),
     ] = None,
+    keep_out: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Zones to keep out of: a KML, GeoJSON or fence file."),
+    ] = None,
+    detour: Annotated[
+        bool, typer.Option("--detour", help="Go round a zone that blocks a leg.")
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing mission.")] = False,
     json: JsonFlag = False,
 ) -> None:
@@ -49,6 +56,8 @@ def command(
         height_m=height,
         takeoff_amsl_m=takeoff_amsl,
         overwrite=force,
+        keep_out=keep_out,
+        detour=detour,
     )
     if json:
         print_json(checked)

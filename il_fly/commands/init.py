@@ -1,19 +1,23 @@
 """`init`: a mission from a route file or a flown log."""
 
 import contextlib
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from il_fly.commands.description import Checked, describe
 from il_fly.errors import InputError
-from il_fly.files.writing import write_atomically
+from il_fly.files.writing import check_output, write_output
 from il_fly.logs.laps.flown_route import route_flown
 from il_fly.logs.readers import holds_flight, read_log
+from il_fly.logs.readers.csvlog import has_times
 from il_fly.logs.readers.log import Log
 from il_fly.mission.examples import or_example
-from il_fly.mission.file import build_mission
+from il_fly.mission.file import build_mission, with_zone_files
 from il_fly.mission.from_route import mission_keys
 from il_fly.mission.model import Mission
+from il_fly.mission.rules import check_airspace
 from il_fly.mission.template import mission_text
 from il_fly.waypoints.formats import read_route
 from il_fly.waypoints.items import Datum
@@ -30,11 +34,20 @@ def init(
     height_m: float | None = None,
     takeoff_amsl_m: float | None = None,
     overwrite: bool = False,
+    keep_out: Path | str | Iterable[Path | str] | None = None,
+    detour: bool = False,
 ) -> Checked:
-    """Write a commented mission. `height_m` is for points with no usable height of their own."""
+    """Write a commented mission. `height_m` is for points with no usable height of their own.
+
+    `keep_out` names files of zones, and with `detour` a leg that one blocks goes round it.
+    """
     source, target = or_example(route), Path(output)
+    zones = [keep_out] if isinstance(keep_out, Path | str) else list(keep_out or ())
+    check_output(target, [source, *zones])
     if target.exists() and not overwrite:
-        raise InputError(f"{target} exists. Choose another name, or give --force to replace it.")
+        raise InputError(
+            f"{target} exists. Choose another name, or give --force to replace it.", kind="output"
+        )
     content: dict[str, Any] = {
         "name": source.stem.encode(errors="replace").decode()[:200],
         "path": {
@@ -46,18 +59,32 @@ def init(
     }
     options = build_mission(Path("options"), content)
     log = _as_log(source)
+    if log and log.origin and takeoff_amsl_m is None:
+        options = options.changed(path={"takeoff_amsl_m": log.elevation_m})
     found = read_route(source) if log is None else _flown_route(source, log, options)
     content, remarks = mission_keys(source, found, options)
-    mission = build_mission(source, content)
-    write_atomically(target, mission_text(mission, remarks))
-    return describe(mission, remarks)
+    content["keep_out"] = [{"file": str(Path(file).resolve())} for file in zones]
+    content["path"]["detour"] = detour
+    mission, of_zones = with_zone_files(build_mission(source, content))
+    remarks += of_zones
+    checked = describe(mission, (*remarks, *_airspace_remarks(mission)))
+    kept = write_output(target, mission_text(mission, remarks, target), [source, *zones])
+    return replace(checked, remarks=(*checked.remarks, *kept))
+
+
+def _airspace_remarks(mission: Mission) -> tuple[str, ...]:
+    """A route that a zone blocks is still written, since its file is where to mend it."""
+    try:
+        return check_airspace(mission)
+    except InputError as error:
+        return (f"It cannot be flown or exported as it stands. {error}",)
 
 
 def _as_log(source: Path) -> Log | None:
     """The file as a flight log, or None if it is a route file."""
     if holds_flight(source):
         return read_log(source)
-    if source.suffix.lower() in (".csv", ".tsv"):  # a track with no battery
+    if source.suffix.lower() in (".csv", ".tsv") and has_times(source):  # a track with no battery
         with contextlib.suppress(InputError):
             if len((log := read_log(source)).track.t_s) > _MOST_WAYPOINTS:
                 return log
@@ -70,5 +97,5 @@ def _flown_route(source: Path, log: Log, options: Mission) -> Route:
     except ValueError as error:
         raise InputError(f"{source}: {error}.") from None
     points = [Point(n, e, -d, Datum.TAKEOFF) for n, e, d in flown.ned_m.tolist()]
-    remarks = (flown.remark,)
+    remarks = (flown.remark, *log.remarks)
     return Route(points, geographic=False, closed=flown.closed, home=log.origin, remarks=remarks)

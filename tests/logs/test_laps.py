@@ -7,6 +7,7 @@ import pytest
 
 from il_fly.logs.laps.flown_route import route_flown
 from il_fly.logs.laps.lap import cut_laps
+from il_fly.logs.laps.parts import join_parts
 from il_fly.logs.laps.same_flight import find_repeats
 from il_fly.logs.laps.track import Commands
 from il_fly.route.line import Line
@@ -188,7 +189,7 @@ def test_the_route_of_a_log_is_what_it_repeats(flown, closed, length_m, laps):
     ("flown", "why"),
     [
         (level((0, 0), (0.5, 0)), "never flies anywhere"),
-        (level((0, 0), (50, 0), height=1), "never flies over 1.5 m"),
+        (level((0, 0), (50, 0), height=0), "never leaves the ground"),
         (level((0, 0), (4, 0), (4, 2)), "too small for a tube"),
     ],
 )
@@ -209,3 +210,82 @@ def test_one_flight_in_two_logs_is_told_from_two_flights_of_one_mission():
     (whole,) = find_repeats([other_record, flights[2]])
     assert (whole.start_s, whole.end_s) == pytest.approx((40, 100), abs=1.5)
     assert whole.share == pytest.approx(0.44, abs=0.05)
+
+
+ROOM = level((0, 0), (4, 0), (4, 3), (0, 3), height=1)
+
+
+@pytest.mark.parametrize("speed_mps", [0.3, 0.5, 1.0])
+@pytest.mark.parametrize("count", [1, 4])
+def test_a_room_is_a_route_and_has_laps(speed_mps, count):
+    pilot = Pilot(speed_mps=speed_mps, blend_s=0.2, jitter_m=0.005)
+    flight = pilot.fly([*np.tile(ROOM, (count, 1)), ROOM[0]])
+    made = route_flown(flight, 0.5)
+    assert (made.closed, made.laps) == (True, count)
+    assert Tube.through(made.ned_m, 0.5, True).length_m == pytest.approx(14, rel=0.04)
+    assert made.ned_m[:, 2] == pytest.approx(-1, abs=0.1)
+    laps = used(flight, line_of(ROOM, True, 0.5))
+    assert [lap.flown.duration_s for lap in laps] == pytest.approx(
+        [14 / speed_mps] * count, rel=0.06
+    )
+
+
+def test_a_barometers_drift_on_the_ground_is_no_low_flight():
+    still = Pilot(jitter_m=0).fly(level((0, 0), (0, 0), height=0))
+    drifting = replace(still, ned_m=still.ned_m - np.outer(still.t_s / still.t_s[-1], (0, 0, 1.5)))
+    assert not drifting.aloft.any()
+
+
+@pytest.mark.parametrize("way", [1, -1], ids=["descent", "climb"])
+def test_a_sidestep_to_the_pad_does_not_bring_the_descent_into_the_route(way):
+    high = level((0, 0), (150, 0), (150, 100), height=100)
+    down = [high[-1], (150, 100, -40), (150, 106, -40), (150, 106, -4), (157, 106, -4)]
+    made = route_flown(Pilot(speed_mps=4).fly([*high, *down][::way]), 2.5)
+    assert made.ned_m[:, 2] == pytest.approx(-100, abs=2)
+    assert Tube.through(made.ned_m, 1).length_m == pytest.approx(250, rel=0.03)
+
+
+def test_a_flight_over_a_slope_is_a_lap_of_a_plan_that_follows_the_terrain():
+    flight, line = Pilot().fly(FIELD - np.outer(FIELD[:, 0], (0, 0, 0.2))), line_of(FIELD)
+    (lap,), (level_lap,) = (cut_laps("x", flight, line, terrain) for terrain in (True, False))
+    assert (lap.used, level_lap.used) == (True, False)
+    assert lap.flown.distance_m == pytest.approx(660, rel=0.02)
+    assert -lap.flown.ned_m[:, 2].min() == pytest.approx(80, abs=1)
+
+
+def test_a_log_that_is_one_lap_is_registered_as_a_search_would():
+    line = line_of(LEG, closed=True)
+    (searched,) = used(Pilot(blend_s=0.4, jitter_m=0).fly([*LEG, LEG[0]]), line)
+    asked = Commands(*[np.zeros(len(searched.l_m))] * 4)
+    (direct,) = used(replace(searched.flown, commands=asked), line)
+    assert direct.l_m == pytest.approx(searched.l_m, abs=1.3)
+
+
+MIDWAY = (SURVEY[6] + SURVEY[7]) / 2
+
+
+@pytest.mark.parametrize("spacing", [1, 5])
+@pytest.mark.parametrize(
+    "shares",
+    [
+        [SURVEY[:6], SURVEY[6:12], SURVEY[12:]],
+        [[*SURVEY[:7], MIDWAY], [MIDWAY, *SURVEY[7:]]],
+        [SURVEY[6:], [*SURVEY[:7], MIDWAY]],
+    ],
+    ids=["split", "resumed", "row flown again, files out of order"],
+)
+def test_the_parts_of_a_survey_are_one_lap(shares, spacing):
+    home, line = (-60, 20, -20), line_of(SURVEY * (1, spacing, 1))
+    logs = [
+        (
+            str(n),
+            Pilot(n, offset_m=(0, 0, 2 * n)).fly(
+                [home, *np.multiply(share, (1, spacing, 1)), home]
+            ),
+        )
+        for n, share in enumerate(shares)
+    ]
+    (whole,), (job,) = used(Pilot().fly(line.tube.ned_m), line), join_parts(logs, line)
+    assert sorted(file for file, _, _ in job.parts) == [name for name, _ in logs]
+    assert job.lap.energy_j == pytest.approx(whole.energy_j, rel=0.04)
+    assert join_parts(logs[1:], line) == join_parts(logs[:-1], line) == []

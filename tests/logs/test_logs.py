@@ -1,6 +1,7 @@
 import json
 import struct
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -219,3 +220,10 @@ def test_a_log_over_two_gigabytes_is_refused_unread(tmp_path):
         file.truncate(2_100_000_000)
     with pytest.raises(il_fly.InputError, match="limit is 2,000 MB"):
         il_fly.inspect(tmp_path / "huge.ulg")
+
+
+def test_the_table_of_an_own_lap_keeps_its_route_columns():
+    path = Path(__file__).parents[1] / "release" / "609cd5e" / "short" / "lap_001.csv"
+    rows, table = np.genfromtxt(path, delimiter=",", names=True), il_fly.read_log(path)
+    for name in ("l_m", "cross_track_m", "wall_m", "v_star_mps", "pace_mps", "battery_percent"):
+        np.testing.assert_allclose(table[name], rows[name])

@@ -34,6 +34,7 @@ _WHOLE_SHARE = 0.85  # of the track that a route was made from, which its lap mu
 _MOST_TRIALS = 20  # a tangle comes round everywhere
 _BETTER_SHARE = 0.1  # by which a longer circuit must beat a shorter one
 _SLOW = 0.5  # of the typical speed: a corner or a turn-back
+_MANY_LAPS, _CORNERS_TRIED = 8, 3  # one lap is then an eighth, and each try is a search of the log
 _CLOSING_SHARE = 0.1  # of the size of a small track
 _CRUISE_PERCENTILE = 75
 
@@ -283,14 +284,20 @@ def _is_shuttle(trial: _Trial) -> bool:
 
 
 def _from_a_corner(trial: _Trial, flight: Track, radius_m: float) -> _Trial:
-    """The circuit begun where the vehicle slows anyway, if that loses no lap."""
-    speed_mps, first = norm(flight.v_mps[:, :2]), trial.laps[0].rows
+    """The circuit begun where the vehicle slows anyway, since a lap is priced from rest to rest.
+
+    That may cost one lap of many, and then the slowest corner is taken. Of a few, it costs none.
+    """
+    many = len(trial.laps) >= _MANY_LAPS
+    speed_mps, first = norm(flight.v_mps[:, :2]), trial.laps[many * len(trial.laps) // 2].rows
     flown_m = running_total(norm(np.diff(flight.ned_m, axis=0)))
     slow = runs(
         speed_mps[: first.stop] < _SLOW * np.percentile(speed_mps[first], _CRUISE_PERCENTILE)
     )
     slow = [run for run in slow if flown_m[run[1] - 1] > flown_m[first.start] - NEAR_M[1]]
-    for enter, leave in slow[:2]:
+    if many:
+        slow.sort(key=lambda run: speed_mps[run[0] : run[1]].min())
+    for enter, leave in slow[:_CORNERS_TRIED]:
         corner = enter + int(speed_mps[enter:leave].argmin())
         laps_on = (flown_m - flown_m[corner]) / trial.line.length_m
         later = np.flatnonzero(np.abs(laps_on - 1) < _REPEAT_LENGTH)
@@ -300,7 +307,7 @@ def _from_a_corner(trial: _Trial, flight: Track, radius_m: float) -> _Trial:
         path = flight.with_motion(slice(corner, later[apart_m.argmin()] + 1))
         if _comes_round(path, radius_m):
             begun = _circuit(path, flight, radius_m)
-            if len(begun.laps) >= len(trial.laps):
+            if len(begun.laps) >= len(trial.laps) - many:
                 return begun
     return trial
 

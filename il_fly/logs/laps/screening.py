@@ -95,7 +95,7 @@ def without_bad_readings(track: Track, in_flight: bool = False) -> Screened:
         current_a > most * level_a
     )
     wild &= (track.voltage_v > _SAG * usual_v) | (current_a < smooth_a)
-    jolts = wild & (off_a < _JOLT * level_a)
+    jolts = wild & (off_a < _JOLT * level_a) & (current_a < most * level_a)
     if not in_flight and abs((current_a - smooth_a) @ jolts) < _UNNOTICED * smooth_a.sum():
         wild &= ~jolts
     wild |= unknown | (current_a > _RACING * level_a) | (current_a < -_SPIKE_SHARE * level_a)

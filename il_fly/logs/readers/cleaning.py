@@ -90,13 +90,17 @@ def mended_clock(t_s: Floats, ned_m: Floats, remarks: list[str]) -> Floats:
     if not 0 < len(leaps) <= _MOST_LEAPS:
         return t_s
     step_s, signature, closed = median(np.abs(steps_s)), times_s + np.nansum(ned_m, axis=1), []
+    undone = False
     for row, end in zip(leaps, [*leaps[1:], len(rows)], strict=True):
         leap_s = steps_s[row - 1]
-        undone = end < len(rows) and abs(leap_s + steps_s[end - 1] - 2 * step_s) < step_s
+        undoes, undone = (
+            undone,
+            end < len(rows) and abs(leap_s + steps_s[end - 1] - 2 * step_s) < step_s,
+        )
         overlaps = leap_s < 0 and times_s[row:end].max() > times_s[:row].min()
         if leap_s < 0 and np.isin(signature[row:end], signature[:row]).mean() > 0.5:
             continue  # rows that were pasted twice
-        if undone or overlaps or abs(leap_s) > _EPOCH_S or _flies_on(ned_m, row, step_s):
+        if undone or undoes or overlaps or abs(leap_s) > _EPOCH_S or _flies_on(ned_m, row, step_s):
             times_s[row:] += step_s - leap_s
             closed.append((leap_s, times_s[row] - times_s[0]))
     if closed:
@@ -156,19 +160,17 @@ def velocities_mps(t_s: Floats, ned_m: Floats, logged_mps: Floats, remarks: list
     if len(t_s) < 2:
         return np.where(known, logged_mps, 0.0)
     v_mps = logged_mps if known.all() else np.where(known, logged_mps, _derived_mps(t_s, ned_m))
-    wild = _off_median(v_mps) > _GLITCH_MPS
-    if known.any() and wild.any():
-        derived_mps = _derived_mps(t_s, ned_m)
-        wild &= norm(v_mps - derived_mps) > _GLITCH_MPS
+    usual_mps = _usual(v_mps)
+    if known.any() and (wild := norm(v_mps - usual_mps) > _GLITCH_MPS).any():
+        wild &= norm(v_mps - _derived_mps(t_s, ned_m)) > _GLITCH_MPS
         if wild.any():
             remarks.append(f"{wild.sum()} velocities that its positions deny were left out.")
-            v_mps = np.where(wild[:, None], derived_mps, v_mps)
+            v_mps = np.where(wild[:, None], usual_mps, v_mps)
     return v_mps
 
 
-def _off_median(vectors: Floats) -> Floats:
-    usual = [moving_median(axis, _NEIGHBOURS, mirrored=True) for axis in vectors.T]
-    return norm(vectors - np.column_stack(usual))
+def _usual(vectors: Floats) -> Floats:
+    return np.column_stack([moving_median(axis, _NEIGHBOURS, mirrored=True) for axis in vectors.T])
 
 
 def _derived_mps(t_s: Floats, ned_m: Floats) -> Floats:
@@ -188,7 +190,7 @@ def glitches(t_s: Floats, ned_m: Floats, remarks: list[str]) -> Bools:
     usual_mps = moving_median(np.append(speed_mps, 0), 2 * _NEIGHBOURS, mirrored=True)
     # At a turn-back the median lies a few steps behind. Across a gap it may lie anywhere.
     reach_m = _NEIGHBOURS * moving_max(usual_mps, _NEIGHBOURS) * moving_max(steps_s, _NEIGHBOURS)
-    wild: Bools = _off_median(ned_m) > _GLITCH_M + reach_m
+    wild: Bools = norm(ned_m - _usual(ned_m)) > _GLITCH_M + reach_m
     if wild.any():
         remarks.append(f"{wild.sum()} positions that leap away were left out.")
     return wild

@@ -157,7 +157,7 @@ def _within(values: Floats, bounds: tuple[float, float]) -> bool:
 
 
 def _read_numbers(column: Column, remarks: list[str]) -> _Reading:
-    values, step = column.values, typical(np.diff(column.values))
+    values, step = column.values, typical(np.diff(np.sort(column.values)))
     if _is_days(values, step):
         t_s = rescaled(column, DAY_S, "a spreadsheet's days", f"steps by {step:.2g}", remarks)
         midnight_s = np.floor(_first(values)) * DAY_S

@@ -113,6 +113,11 @@ def holds_flight(path: Path) -> bool:
     return bool(found & {"t", "date"} and any(map(_is_battery, found)))
 
 
+def has_times(path: Path) -> bool:
+    """Whether the table's header names a time, as a track's does."""
+    return bool(names_found(path, _HEADINGS) & {"t", "date"})
+
+
 def _is_battery(key: str) -> bool:
     return key.startswith((*_READINGS, "watts", "litchi"))
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from il_fly.arrays import Floats, Ints, interp_rows
+from il_fly.autopilots import AutopilotKey
 from il_fly.logs.laps.track import Commands, Track
 from il_fly.logs.note import PowerSource
 from il_fly.logs.readers.cleaning import (
@@ -20,7 +21,6 @@ from il_fly.logs.readers.cleaning import (
     velocities_mps,
 )
 from il_fly.logs.readers.packs import flight_battery
-from il_fly.mission.model import Autopilot
 from il_fly.route.geodesy import Origin, apart_m, looks_swapped, to_local
 
 _DATED_S = (1.1e9, 4.1e9)  # 2004 to 2099: a clock that was never set reads 1970, 1980 or 2000
@@ -43,7 +43,7 @@ class Recording:
     """Rows of time, volts and amps for each MAVLink battery id. Unknown values are NaN."""
     power_source: PowerSource | None = "measured"
     """None for a lap that il-fly wrote, whose note says."""
-    autopilot: Autopilot | None = None
+    autopilot: AutopilotKey | None = None
     commands: Floats | None = None
     remarks: list[str] = field(default_factory=list)
     attitude: Floats | None = None
@@ -70,7 +70,7 @@ class Log:
     origin: Origin | None
     """Where north and east are zero, if the log knows its place on Earth."""
     power_source: PowerSource | None
-    autopilot: Autopilot | None
+    autopilot: AutopilotKey | None
     duration_s: float
     remarks: tuple[str, ...]
     started_s: float | None = None

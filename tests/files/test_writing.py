@@ -1,0 +1,82 @@
+"""A file that il-fly did not write is never lost."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+import il_fly
+from il_fly.files.writing import is_own_output, write_atomically, write_output, write_outputs
+
+STORED = Path(__file__).parents[1] / "release" / "609cd5e" / "short"
+
+
+def contents(folder):
+    return {path.name: path.read_text() for path in folder.iterdir() if path.name[0] != "."}
+
+
+@pytest.fixture(params=["attributes", "no attributes or links"])
+def disk(request, monkeypatch, tmp_path):
+    """A folder on a disk like Linux's own, and on one like an SD card's."""
+
+    def unsupported(*_):
+        raise OSError(95, "Operation not supported")
+
+    for name in ("setxattr", "getxattr", "link") if request.param != "attributes" else ():
+        monkeypatch.setattr(os, name, unsupported, raising=False)
+    return tmp_path
+
+
+def test_only_its_own_unedited_output_is_replaced_without_a_copy(disk):
+    path = disk / "a.plan"
+    path.write_text("mine")
+    assert "kept as a.plan.original" in write_output(path, "first")[0]
+    assert (write_output(path, "second"), is_own_output(path)) == ((), True)
+    path.write_text("edited")
+    assert "kept as a.plan.original-2" in write_output(path, "third")[0]
+    assert contents(disk) == {
+        "a.plan": "third",
+        "a.plan.original": "mine",
+        "a.plan.original-2": "edited",
+    }
+
+
+@pytest.mark.parametrize("name", ["log.csv", "soft", "hard", "new/../log.csv", "again/log.csv"])
+def test_an_input_is_refused_under_any_name(write, tmp_path, name):
+    path = write("log.csv", "mine")
+    (tmp_path / "soft").symlink_to(path)
+    (tmp_path / "hard").hardlink_to(path)
+    (tmp_path / "again").symlink_to(tmp_path)
+    with pytest.raises(il_fly.InputError, match="inputs") as caught:
+        write_output(tmp_path / name, "new", [None, path])
+    assert (caught.value.kind, path.read_text()) == ("output", "mine")
+
+
+def test_several_files_are_written_together_or_not_at_all(disk, monkeypatch):
+    one, two, three, four, five = (disk / f"a-{n}" for n in range(1, 6))
+    write_outputs({one: "old", four: "old"})
+    two.write_text("mine")
+    five.write_text("mine too")
+    before, replace = contents(disk), Path.replace
+
+    def failing(self, target):
+        if target == three:
+            raise OSError(28, "No space left on device")
+        return replace(self, target)
+
+    parts = dict.fromkeys((one, two, three), "new")
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", failing)
+        with pytest.raises(il_fly.InputError, match="a-3: cannot be written: No space"):
+            write_outputs(parts, obsolete=[four, five])
+    assert contents(disk) == before | {"a-2.original": "mine"}
+    assert len(write_outputs(parts, obsolete=[four, five])) == 2
+    kept = {"a-2.original": "mine", "a-5.original": "mine too"}
+    assert contents(disk) == {path.name: "new" for path in parts} | kept
+    assert list(disk.glob("*.tmp")) == []
+
+
+def test_a_killed_writers_temporary_file_is_cleared(write, tmp_path):
+    left, busy, other = (write(f".{n}.tmp", "") for n in ("a.99999999", f"b.{os.getppid()}", "c"))
+    write_atomically(tmp_path / "a", "new")
+    assert (left.exists(), busy.exists(), other.exists()) == (False, True, True)
