@@ -11,8 +11,8 @@ from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap, cut_laps
 from il_fly.methods import Settings
 from il_fly.model.fit import fit_flights
-from il_fly.model.model import Estimate
-from il_fly.planning.adapting import Adapter
+from il_fly.model.model import Estimate, Model
+from il_fly.planning.replanner import Replanner
 from il_fly.planning.update import next_update
 from il_fly.route.line import Line
 from testbed.flying import World
@@ -52,12 +52,11 @@ def fly_days(
         update = None
         if fit:
             forecast_mps = tuple(part + random.choice((-1, 1)) * FORECAST_MPS for part in wind_mps)
-            update = next_update(
-                laps, line, limits, Settings(), fit, forecast_mps if use == "told" else None
-            )
+            model = Model.after(fit).in_wind(forecast_mps if use == "told" else None)
+            update = next_update(laps, line, limits, Settings(), fit, model=model)
             profile, ahead = update.profile, update.forecast
             if use == "adapting":
-                advise = _advising(Adapter.after(update, laps, limits), predicted)
+                advise = _advising(Replanner.after(update, laps, limits), predicted)
             else:
                 predicted.append(Estimate(ahead.energy_j, ahead.low_j, ahead.high_j))
         laps = laps + cut_laps(f"day {len(laps) + 1}", world.fly(profile, limits, advise), line)
@@ -73,9 +72,9 @@ def fly_days(
         )
 
 
-def _advising(adapter: Adapter, predicted: list):
+def _advising(replanner: Replanner, predicted: list):
     def advise(track, axis_m, flying):
-        advice = adapter.advise(track, axis_m, flying)
+        advice = replanner.advise(track, axis_m, flying)
         predicted.append(advice.energy)
         return advice.profile
 

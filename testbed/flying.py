@@ -14,9 +14,8 @@ from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.logs.laps.track import Commands, Track
 from il_fly.sim.airframes import Airframe
-from il_fly.sim.attitude import AttitudeSensor
 from il_fly.sim.body import Body
-from il_fly.sim.noise import CurrentSensor, Wind
+from il_fly.sim.noise import AttitudeSensor, CurrentSensor, Wind
 from testbed.plants import Scene
 
 VOLTS = 16.0

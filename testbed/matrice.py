@@ -12,7 +12,7 @@ from il_fly.logs.logbook import log_files, read_logbook
 from il_fly.mission.file import load_mission
 from il_fly.model.fit import fit_flights
 from il_fly.model.model import Estimate, Model
-from il_fly.planning.unflown import predict
+from il_fly.planning.unflown import planned_lap
 
 
 class HeldOut(NamedTuple):
@@ -42,6 +42,6 @@ def held_out(data: Path) -> list[HeldOut]:
             mission = load_mission(route)
             others = fit_flights([flight for flight in flights if flight.file != name])
             limits = replace(mission.limits, max_mps=set_mps)
-            lap = predict(Model.of(others.aircraft), mission.line, limits)
-            found.append(HeldOut(name, set_mps, float(row["lap_energy_j"]), lap.energy))
+            lap = planned_lap(model := Model.of(others.aircraft), mission.line, limits)
+            found.append(HeldOut(name, set_mps, float(row["lap_energy_j"]), lap.energy(model)))
     return found

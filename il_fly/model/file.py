@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from il_fly.autopilots import AutopilotKey
 from il_fly.errors import InputError
 from il_fly.files.yamlfile import read_yaml, write_yaml
 from il_fly.logs.note import PowerSource
-from il_fly.mission.model import Autopilot
 from il_fly.model.aircraft import (
     AIRSPEEDS_MPS,
     PRIOR_SPREAD,
@@ -49,7 +49,7 @@ class StoredAircraft:
     aircraft: Aircraft | None
     """None while no log has held a flight."""
     power_source: PowerSource
-    autopilot: Autopilot | None = None
+    autopilot: AutopilotKey | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     """The autopilot's limits, from the newest log that held them."""
     started_from: Aircraft | None = None
@@ -121,7 +121,7 @@ class _File(_Finite):
     logs: int = Field(ge=0)
     mass_kg: _Mass | None = None
     table: list[_Row] = []
-    autopilot: Autopilot | None = None
+    autopilot: AutopilotKey | None = None
     parameters: dict[str, float] = {}
     started_from: _Fit | None = None
     fit: _Fit | None = None
@@ -279,6 +279,3 @@ def _aircraft(fit: _Fit) -> Aircraft:
         **{key: getattr(fit, key) for key in _SINCE_FORMAT_2},
         handling=Handling(**{key: getattr(fit, key) for key in vars(Handling())}),
     )
-
-
-_fit_section = aircraft_to_dict  # to be deleted

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import stdtr
 
 from il_fly.arrays import Floats
+from il_fly.autopilots import AutopilotKey
 from il_fly.errors import InputError
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.note import PowerSource
-from il_fly.mission.model import Autopilot
 from il_fly.model.aircraft import CHECKED_LOGS, DRIFT, Aircraft
 from il_fly.model.conditions import Conditions, Wind, check_mass
 from il_fly.model.days import POWER_PER_LOAD, WIND_MPS, levels
@@ -70,7 +70,7 @@ class Model:
     weather: Weather
     place: Place = field(default_factory=Place)
     power_source: PowerSource = "measured"
-    autopilot: Autopilot | None = None
+    autopilot: AutopilotKey | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     """The autopilot's limits, from the newest log that held them."""
     piloted_mps: float | None = None

@@ -8,9 +8,11 @@ weakest that has lately run empty.
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +46,12 @@ _RECENT = 10  # discharges
 _FLAT = 3.0  # times the label: a voltage that falls slower than this is no battery's
 _LESS_THAN_LABEL = 0.8  # the usual end of a pack's life
 _SAGS_V, _SAGS_MORE = 0.55, 1.7  # a cell, and times the other packs. Sound packs reach 0.45 and 1.4
+# In flight. These are from the collapses in real logs of two aircraft.
+_HISTORY_S, _LEAST_HISTORY_S = 150, 60  # a pack settles in its first minute under load
+_MARGIN_S = 10.0  # to stop and turn
+_KNEE_S, _KNEE_WARNS_S = 15.0, 60.0  # its time constant, and the longest warning that it gives
+_KNEE_BELOW_V = 0.43  # above empty. Higher, a sound pack's curve has bends of its own
+_LEAST_KNEE_V, _KNEE_SIGMAS, _KNEE_LOOK_S = 0.02, 2.5, 7
 
 
 def cells_of(voltage_v: float) -> int:
@@ -285,24 +293,92 @@ class Pack:
 
 
 class VoltageWatch:
-    """In flight: whether the voltage will last for the way back, whatever the percentage says."""
+    """In flight: whether the voltage will last for the way back, whatever the percentage says.
+
+    The last minutes are fitted by V = V₀ − k × charge − R × current. A pack that is nearly empty
+    falls below that line, by an amount that then grows exponentially: the knee.
+    """
 
     def __init__(
         self, pack: Pack | None, cells: int | None = None, empty_cell_v: float = EMPTY_CELL_V
     ) -> None:
-        self._cells, self._empty_cell_v = cells, empty_cell_v
-        self._t_s, self._cell_v = -np.inf, np.inf
+        self._pack, self._cells, self._empty_v = pack or Pack(), cells, empty_cell_v
+        self._second: list[tuple[float, float, float]] = []
+        self._rows: deque[tuple[float, float, float]] = deque(maxlen=_HISTORY_S)
+        """For each second under load: a cell's volts, the amps, and the mAh used."""
+        self._used_mah = self._most_a = self._first_v = 0.0
+        self._trend: _Trend | None = None
 
     def add(self, t_s: float, voltage_v: float, current_a: float) -> None:
         """One battery sample. Give them all, from before take-off."""
-        if voltage_v > 0:
-            self._cells = self._cells or cells_of(voltage_v)
-            kept = float(np.exp((self._t_s - t_s) / _SMOOTHING_S))
-            cell_v = voltage_v / self._cells
-            self._t_s, self._cell_v = t_s, cell_v + (kept and kept * (self._cell_v - cell_v))
+        if not (voltage_v > 0 and math.isfinite(voltage_v + current_a)):
+            return
+        if self._second and (seconds := t_s - self._second[0][0]) >= 1:
+            self._add_second(seconds, *np.mean(self._second, axis=0)[1:].tolist())
+            self._second.clear()
+        self._second.append((t_s, voltage_v, current_a))
+
+    def _add_second(self, seconds: float, voltage_v: float, current_a: float) -> None:
+        learned = self._pack.cells
+        if not self._cells and learned and LIPO_V[0] < voltage_v / learned < LIPO_V[-1]:
+            self._cells = learned
+        self._cells = self._cells or cells_of(voltage_v)
+        self._first_v = self._first_v or voltage_v / self._cells
+        self._used_mah += current_a * seconds / AS_PER_MAH
+        if current_a > 1 / _LOADED * self._most_a:  # the take-off: all before it was idling
+            self._rows.clear()
+        self._most_a = max(self._most_a, current_a)
+        if current_a >= _LOADED / 2 * self._most_a or self._most_a <= 0:
+            self._rows.append((voltage_v / self._cells, current_a, self._used_mah))
+            self._trend = _Trend.of(np.array(self._rows))
 
     def at_risk(self, back_s: float, back_j: float | None = None) -> str | None:
         """Why to turn home now, if the way back and the landing take this time and energy."""
-        if self._cell_v < self._empty_cell_v:
-            return f"the pack is at {self._cell_v:.2f} V a cell"
+        if not (trend := self._trend) or not self._cells:
+            return None
+        state, spare_v = f"the pack is at {trend.cell_v:.2f} V a cell", trend.cell_v - self._empty_v
+        if spare_v < 0:
+            return f"{state}, below battery.empty_cell_v"
+        ahead_s, back_a = back_s + _MARGIN_S, trend.current_a
+        if back_j and back_s > 0:
+            back_a = back_j / back_s / (trend.cell_v * self._cells)
+        back_mah = back_a * ahead_s / AS_PER_MAH
+        falling = trend.fall_v_per_mah * back_mah + trend.ohm * (back_a - trend.current_a) > spare_v
+        knee = spare_v < _KNEE_BELOW_V and trend.knee_v > spare_v * math.exp(-ahead_s / _KNEE_S)
+        if falling or knee:
+            return f"{state} and falling, which may not last for the way back"
+        # The knee shows too late for a long way back, so there the earlier packs must tell.
+        planned = self._pack.planned
+        if planned and planned.capacity_mah and back_s > _KNEE_WARNS_S:
+            held_mah = planned.capacity_mah * np.interp(self._first_v, planned.curve_v, SHARES)
+            if self._used_mah + back_mah > held_mah:
+                return f"{state}, and earlier packs were empty after {held_mah:,.0f} mAh"
         return None
+
+
+class _Trend(NamedTuple):
+    """Of the last minutes under load."""
+
+    cell_v: float
+    current_a: float
+    fall_v_per_mah: float = 0.0
+    ohm: float = 0.0
+    knee_v: float = 0.0
+    """How far the last seconds are below the line. Zero if noise explains it."""
+
+    @classmethod
+    def of(cls, rows: Floats) -> "_Trend | None":
+        if len(rows) < _SMOOTHING_S:
+            return None
+        cell_v, current_a, used_mah = rows.T
+        now = cls(median(cell_v[-round(_SMOOTHING_S) :]), float(current_a.mean()))
+        if len(rows) < _LEAST_HISTORY_S:
+            return now
+        # The newest fifth is left out of the line, or the knee would bend it.
+        old, causes = slice(len(rows) * 4 // 5), np.column_stack([used_mah, current_a])
+        causes, fall_v = causes - causes[old].mean(axis=0), cell_v[old].mean() - cell_v
+        sizes = np.linalg.lstsq(causes[old], fall_v[old])[0].astype(float)
+        below_v = fall_v - causes @ sizes
+        knee_v = median(below_v[-_KNEE_LOOK_S:])
+        plain = knee_v > max(_LEAST_KNEE_V, _KNEE_SIGMAS * float(below_v[old].std()))
+        return cls(*now[:2], *np.maximum(sizes, 0).tolist(), knee_v * plain)

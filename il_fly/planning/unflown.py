@@ -59,7 +59,11 @@ def planned_lap(
         best = line
         if free_line:
             bounds_on = partial(first_bounds, model, limits=limits)
-            best = LineChooser(line, model.power, limits, bounds_on).within(WALL_M).profile.line
+            best = (
+                LineChooser(line, model.power, limits, bounds_on)
+                .within(WALL_M * line.tube.scale)
+                .profile.line
+            )
         return _planned(model, best, limits, handling, price_w)
 
     if handling.accel_mps2 is None:

@@ -202,7 +202,7 @@ def test_a_first_lap_starts_near_the_best_speeds_within_a_step_and_turns_gently(
     v_mps, l_m = np.array(profile["v_mps"]), np.array(profile["l_m"])
     assert v_mps.max() == pytest.approx(learned.performance.covered_mps[1] + 3, abs=0.05)
     assert np.abs(np.diff(v_mps**2) / np.diff(l_m) / 2).max() < 1.52
-    assert "aircraft alone" in learned.warnings[0]
+    assert "aircraft alone" in " ".join(learned.warnings)
 
 
 def test_logs_are_taken_in_the_order_of_their_clocks(tmp_path):

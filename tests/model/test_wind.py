@@ -14,11 +14,11 @@ from il_fly.model.aircraft import TILT
 from il_fly.model.conditions import parse_wind
 from il_fly.model.fit import fit_flights
 from il_fly.model.terms import mounting_deg
-from il_fly.planning.adapting import Adapter
+from il_fly.planning.replanner import Replanner
 from il_fly.planning.update import next_update
 from il_fly.planning.winds import other_way_round
 from il_fly.sim.airframes import AIRFRAMES
-from il_fly.sim.attitude import AttitudeSensor
+from il_fly.sim.noise import AttitudeSensor
 from testbed.campaign import fly_campaign
 from testbed.days import fly_days
 from testbed.flying import World
@@ -41,11 +41,11 @@ def update(days):
 
 
 def adapted(update, days, world):
-    adapter, advice = Adapter.after(update, [day.lap for day in days], LIMITS), []
+    replanner, advice = Replanner.after(update, [day.lap for day in days], LIMITS), []
     track = world.fly(
         update.profile,
         LIMITS,
-        lambda *seen: advice.append(adapter.advise(*seen)) or advice[-1].profile,
+        lambda *seen: advice.append(replanner.advise(*seen)) or advice[-1].profile,
     )
     return cut_laps("", track, LINE)[0], advice
 
@@ -126,16 +126,18 @@ def test_the_days_wind_and_load_are_felt_in_the_hover_and_planned_for(days, upda
 def test_a_reversed_wind_is_felt_in_the_hover_after_laps_in_a_steady_one():
     world, limits = World(QUAD, 1, (-3, 4), 1), Limits(start_mps=7, max_mps=16)
     done, advice = fly_campaign(world, LINE, limits, 3), []
-    adapter, world.wind_mps = Adapter.after(done.updates[-1], done.laps, limits), (3, -4)
-    world.fly(done.profiles[-1], limits, lambda *seen: advice.append(adapter.advise(*seen)))
+    replanner, world.wind_mps = Replanner.after(done.updates[-1], done.laps, limits), (3, -4)
+    world.fly(done.profiles[-1], limits, lambda *seen: advice.append(replanner.advise(*seen)))
     assert math.dist(advice[0].wind_mps, (3, -4)) < 2
     assert advice[0].profile
 
 
 def test_the_plan_is_left_alone_in_the_wind_that_it_was_made_for(campaign):
     update, advice = campaign.updates[-1], []
-    adapter = Adapter.after(update, campaign.laps, Limits())
-    World(QUAD, 3).fly(update.profile, Limits(), lambda *seen: advice.append(adapter.advise(*seen)))
+    replanner = Replanner.after(update, campaign.laps, Limits())
+    World(QUAD, 3).fly(
+        update.profile, Limits(), lambda *seen: advice.append(replanner.advise(*seen))
+    )
     assert len(advice) > 5
     assert not any(each.profile or each.refusal for each in advice)
 
@@ -145,7 +147,9 @@ def test_a_wind_beyond_the_aircraft_is_refused_in_the_hover_and_in_a_forecast(da
         pass
 
     def land(*seen):
-        raise Landed(Adapter.after(update, [day.lap for day in days], LIMITS).advise(*seen).refusal)
+        raise Landed(
+            Replanner.after(update, [day.lap for day in days], LIMITS).advise(*seen).refusal
+        )
 
     with pytest.raises(Landed, match=r"beyond this aircraft|just to stand still"):
         World(QUAD, 11, (0, 14)).fly(update.profile, LIMITS, land)
