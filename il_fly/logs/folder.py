@@ -153,7 +153,7 @@ def settle_mission(folder: Folder, mission: Mission) -> Mission:
     if not folder.mission.exists():
         return mission
     stored = load_mission(folder.mission)
-    if difference := _too_different(mission, stored):
+    if difference := route_difference(mission, stored):
         raise InputError(
             f"{folder.path} holds a different route ({stored.name}): {difference}. {ELSEWHERE} "
             f"Add --aircraft {folder.aircraft} to keep what is known of the aircraft."
@@ -183,7 +183,7 @@ def route_edits(folder: Folder, mission: Mission) -> tuple[str, ...]:
     return (f"The route was edited: {', and '.join(edits)}. {kept}",) if edits else ()
 
 
-def _too_different(mission: Mission, stored: Mission) -> str | None:
+def route_difference(mission: Mission, stored: Mission) -> str | None:
     """What makes it another route, if anything does."""
     new, old, ours, theirs = mission.drawn_shape, stored.drawn_shape, mission.path, stored.path
     if ours.frame != theirs.frame:
