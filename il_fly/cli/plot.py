@@ -1,25 +1,34 @@
 """`il-fly plot`."""
 
 from pathlib import Path
+from typing import Annotated
 
-from il_fly.cli.output import JsonFlag, LogsArgument, print_json, progress, say
+import typer
 
-_REASONS_SHOWN = 5
+from il_fly.cli.output import JsonFlag, print_json, progress, say, warn
+
+_REASONS_SHOWN = 5  # more would hide the answer
+_Folders = Annotated[
+    list[Path] | None,
+    typer.Argument(help="The log folder, or several to compare.", show_default="logs"),
+]
 
 
-def command(logs: LogsArgument = Path("logs"), json: JsonFlag = False) -> None:
+def command(logs: _Folders = None, json: JsonFlag = False) -> None:
     """Write summary.png and report.html into the log folder.
 
-    With no mission, they show the aircraft alone.
+    With no mission, they show the aircraft alone. Several folders of one route are compared, in
+    comparison.png and comparison.html in the first.
 
     \b
-    Example:
+    Examples:
       il-fly plot logs
+      il-fly plot logs-paper logs-mine
     """
     from il_fly.commands.plot import plot
 
     with progress() as shown:
-        plotted = plot(logs, on_progress=shown)
+        plotted = plot(logs or "logs", on_progress=shown)
     if json:
         print_json(plotted)
         return
@@ -27,5 +36,7 @@ def command(logs: LogsArgument = Path("logs"), json: JsonFlag = False) -> None:
         say(sentence, style="yellow")
     if (more := len(plotted.left_out) - _REASONS_SHOWN) > 0:
         say(f"The page names {more} more.", style="yellow")
+    for sentence in plotted.warnings:
+        warn(sentence)
     say(plotted.headline)
     say(f"Wrote {plotted.picture} and {plotted.page}")

@@ -1,15 +1,14 @@
 """The opening: what did I save, how sure is that, what fits on a battery, and what next."""
 
+import math
+
 import numpy as np
 
-from il_fly.mission.model import Mission
-from il_fly.model.aircraft import Aircraft
-from il_fly.model.curve import Performance, Z, curve_w, performance
+from il_fly.model.aircraft import Aircraft, Performance, Z, curve_w, performance
 from il_fly.model.model import COVERAGE, Estimate, Model
-from il_fly.planning.battery import laps_that_fit, milliamp_hours
+from il_fly.planning.battery import Budget
 from il_fly.planning.forecast import CRUISE_MPS
 from il_fly.planning.summary import Outlook
-from il_fly.planning.unflown import Prediction, predict
 from il_fly.planning.update import Update
 from il_fly.report import words
 from il_fly.report.content import Answer, Opening
@@ -23,32 +22,31 @@ _INTERVAL = f"{100 * COVERAGE:.0f} % interval"
 
 def opening(found: Findings) -> Opening:
     """As much as the folder can answer."""
-    mission, known = found.mission, found.known
-    if mission and found.update and found.outlook:
-        return _after_laps(found, mission, found.update, found.outlook)
-    if found.noise:
+    if found.update and found.outlook:
+        return _after_laps(found, found.update, found.outlook)
+    if found.fitted.noisy and (fit := found.fitted.fit):
         headline = (
-            f"Power scatters by {100 * found.noise:.0f} % about any fit, so nothing is claimed."
+            f"Power scatters by {100 * fit.noise:.0f} % about any fit, so nothing is claimed."
         )
         return Opening(headline, [Answer(_NEXT, "Check the sensor", "of the battery's current")])
-    if known:
-        return _before_laps(mission, known) if mission else _of_the_aircraft(known)
+    if found.model:
+        return _before_laps(found, found.budget) if found.budget else _of_the_aircraft(found.model)
     fix = Answer(_NEXT, "Fly a whole lap", "with the battery's voltage and current in its log")
     return Opening("No lap can be learned from yet.", [fix])
 
 
-def _after_laps(found: Findings, mission: Mission, update: Update, outlook: Outlook) -> Opening:
-    used, ahead = [lap for lap in found.laps.values() if lap.used], update.forecast
+def _after_laps(found: Findings, update: Update, outlook: Outlook) -> Opening:
+    used, ahead = len(found.used), update.forecast
     energy = Estimate(ahead.energy_j, ahead.low_j, ahead.high_j)
-    predicted = Prediction(energy, ahead.duration_s, float(update.profile.v_mps.max()), False)
+    steered = next(lap.steered for lap in reversed(found.laps.values()) if lap.used)
     answers = [
-        _saved(outlook, len(used)),
-        _sure_of_the_saving(outlook, predicted)
-        if len(used) > 1 and words.has_saved(outlook)
-        else _sure_of_the_lap(predicted),
-        *_battery_then(_next_step(update, used[-1].steered), mission, update.model, predicted),
+        _saved(outlook, used),
+        _sure_of_the_saving(outlook, energy, ahead.duration_s)
+        if used > 1 and words.has_saved(outlook)
+        else _sure_of_the_lap(energy, ahead.duration_s),
+        *_battery_then(_next_step(update, steered), found),
     ]
-    return Opening(words.headline(outlook, len(used)), answers)
+    return Opening(words.headline(outlook, used), answers)
 
 
 def _saved(outlook: Outlook, used_laps: int) -> Answer:
@@ -61,24 +59,23 @@ def _saved(outlook: Outlook, used_laps: int) -> Answer:
     return Answer(_SAVED, "No clear saving", gist, detail)
 
 
-def _sure_of_the_saving(outlook: Outlook, predicted: Prediction) -> Answer:
-    saved, doubt = words.claimed_percent(outlook), outlook.saving_doubt_percent
+def _sure_of_the_saving(outlook: Outlook, energy: Estimate, duration_s: float) -> Answer:
+    saved, margin = words.claimed_percent(outlook), outlook.saving_doubt_percent
     return Answer(
         _SURE,
-        f"{saved - doubt:.0f} to {saved + doubt:.0f} %",
+        f"{saved - margin:.0f} to {saved + margin:.0f} %",
         f"is its {_INTERVAL}, since laps flown alike differ a little",
-        f"The next lap is predicted to take {kilojoules(predicted.energy.energy_j)} "
-        f"({_between(predicted.energy)}) and {predicted.duration_s:,.0f} s.",
+        f"The next lap is predicted to take {kilojoules(energy.energy_j)} "
+        f"({_between(energy)}) and {duration_s:,.0f} s.",
     )
 
 
-def _sure_of_the_lap(predicted: Prediction) -> Answer:
-    energy = predicted.energy
+def _sure_of_the_lap(energy: Estimate, duration_s: float) -> Answer:
     return Answer(
         "How sure is the prediction?",
         _between(energy),
         f"is the {_INTERVAL} of the next lap's energy",
-        f"It is predicted to take {kilojoules(energy.energy_j)} and {predicted.duration_s:,.0f} s.",
+        f"It is predicted to take {kilojoules(energy.energy_j)} and {duration_s:,.0f} s.",
     )
 
 
@@ -86,25 +83,34 @@ def _between(energy: Estimate) -> str:
     return f"{kilojoules(energy.low_j).removesuffix(' kJ')} to {kilojoules(energy.high_j)}"
 
 
-def _battery_then(
-    step: Answer, mission: Mission, known: Model, predicted: Prediction
-) -> tuple[Answer, Answer]:
-    """The laps that fit, and the next step, which is never to fly a lap that does not."""
-    battery, energy = mission.battery, predicted.energy
-    lap_mah = f"{milliamp_hours(known, energy.energy_j):,.0f} mAh"
-    if battery.usable_mah is None:
-        gist = "is predicted. Set `battery.capacity_mah` to count the laps."
-        return Answer(_BATTERY, f"{lap_mah} a lap", gist), step
-    laps = laps_that_fit(known, mission.line, mission.limits, predicted, battery.usable_mah)
-    way_back = "" if mission.line.tube.closed else ", and the way back after each lap"
+def _battery_then(step: Answer, found: Findings) -> tuple[Answer, Answer]:
+    """`check`'s answer, and the next step, which is never a flight that does not fit."""
+    budget, verdict = found.budget, found.verdict
+    if not (budget and verdict):
+        mend = Answer(_NEXT, "Mend the mission", "`il-fly check` says what stands in the way.")
+        return Answer(_BATTERY, "None can be flown", "as the mission stands"), mend
+    whole, battery = verdict.prediction, budget.mission.battery
+    if budget.laps_per_battery is None:
+        figure = (
+            f"{whole.mah:,.0f} mAh"
+            if budget.model.pack.volts
+            else kilojoules(whole.energy.energy_j)
+        )
+        gist = f"from arming to touchdown, for {verdict.whole.words}"
+        return Answer(_BATTERY, figure, gist, verdict.answer), step
+    laps = math.floor(budget.laps_per_battery)
     fit = Answer(
         _BATTERY,
         counted(laps, "lap") if laps else "Not even one",
-        f"on {battery.capacity_mah:,.0f} mAh, above a reserve of {battery.reserve_percent:g} %",
-        f"A lap is predicted to take {lap_mah}. The count takes each at the top of its interval, "
-        f"with one take-off and landing{way_back}.",
+        f"on {battery.capacity_mah:,.0f} mAh, with the way out and back, above a reserve of "
+        f"{battery.reserve_percent:g} %",
+        f"For {verdict.whole.words}: {verdict.answer}",
     )
-    return fit, step if laps else Answer(_NEXT, "Shorten the route", "or fit a larger battery")
+    if not laps:
+        step = Answer(_NEXT, "Shorten the route", "or fit a larger battery")
+    elif not verdict.fits:
+        step = Answer(_NEXT, "Shorten the plan", "As it stands, it does not fit on a battery.")
+    return fit, step._replace(detail=" ".join(budget.remedies(verdict)) or step.detail)
 
 
 def _next_step(update: Update, steered: bool) -> Answer:
@@ -119,8 +125,8 @@ def _next_step(update: Update, steered: bool) -> Answer:
     return Answer(_NEXT, "Fly another lap", "Learning has not converged yet.", how)
 
 
-def _before_laps(mission: Mission, known: Model) -> Opening:
-    predicted = predict(known, mission.line, mission.limits, mission.settings.free_line)
+def _before_laps(found: Findings, budget: Budget) -> Opening:
+    energy = budget.lap.energy(budget.model)
     step = Answer(
         _NEXT,
         "Fly the route",
@@ -129,27 +135,29 @@ def _before_laps(mission: Mission, known: Model) -> Opening:
     )
     answers = [
         Answer(_SAVED, "Nothing yet", "There is no lap of this route to learn from."),
-        _sure_of_the_lap(predicted),
-        *_battery_then(step, mission, known, predicted),
+        _sure_of_the_lap(energy, budget.lap.flight.duration_s),
+        *_battery_then(step, found),
     ]
     headline = (
         "No log is a usable lap of this route. From the aircraft alone, one is predicted to take "
-        f"{kilojoules(predicted.energy.energy_j)}."
+        f"{kilojoules(energy.energy_j)}."
     )
     return Opening(headline, answers)
 
 
-def _of_the_aircraft(known: Model) -> Opening:
-    aircraft, found = known.aircraft, performance(known.aircraft)
-    hover_min = 60 * aircraft.volts / found.hover_w  # on one amp-hour
+def _of_the_aircraft(model: Model) -> Opening:
+    aircraft, found = model.aircraft, performance(model.aircraft)
+    # Logs of watts alone tell no charge, so their battery is counted in watt-hours.
+    store, store_wh = ("1,000 mAh", model.pack.volts) if model.pack.volts else ("10 Wh", 10.0)
+    hover_min = 60 * store_wh / found.hover_w
     if words.only_hovered(found):
         headline = f"The logs hold no more than a hover, which takes {found.hover_w:,.0f} W."
-        lasts = Answer("How long does a battery last?", f"{hover_min:.1f} min", "on 1,000 mAh")
+        lasts = Answer("How long does a battery last?", f"{hover_min:.1f} min", f"on {store}")
         return Opening(headline, [lasts, _next_without_a_route(found)])
     battery = Answer(
         "How far does a battery go?",
-        f"{1000 / found.mah_per_km:.1f} km",
-        f"for each 1,000 mAh, or {hover_min:.1f} min in a hover",
+        f"{store_wh / found.wh_per_km:.1f} km",
+        f"for each {store}, or {hover_min:.1f} min in a hover",
         "That is level flight in calm air, with no take-off, turns or reserve.",
     )
     answers = [*_best_speed(aircraft, found), battery, _next_without_a_route(found)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from il_fly.arrays import Floats, Ints
 
@@ -13,7 +14,9 @@ SKY, PURPLE, YELLOW, GREY, INK = "#56b4e9", "#cc79a7", "#f0e442", "#8a8f98", "#1
 TUBE_COLOUR, WALL_COLOUR, WIND_COLOUR = "#e9edf2", "#b9c2ce", "#b5d8ef"
 VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#e8d51b")
 _OLDEST_RGB, _NEWEST_RGB = (158, 202, 225), (8, 48, 107)
-Kind = Literal["line", "dashed", "dots", "rings", "cloud", "bars", "hollow", "arrows"]
+ZONE_COLOUR = "#c0392b"
+DISTINCT = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK)
+Kind = Literal["line", "dashed", "dots", "rings", "crosses", "cloud", "bars", "hollow", "arrows"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,8 @@ class Chart:
     whole_x: bool = False
     from_zero: bool = True
     wide: bool = False
+    ticks: list[tuple[float, str]] = field(default_factory=list)
+    """Words to mark x with, such as dates, in place of its numbers."""
 
 
 class MapWind(NamedTuple):
@@ -92,9 +97,18 @@ class Scale(NamedTuple):
     above: bool
 
 
+class Area(NamedTuple):
+    """A zone or a fence on the map."""
+
+    label: str
+    inclusion: bool
+    rings_m: list[Floats]
+    """North and east: its edge, and its holes, which run the other way round."""
+
+
 @dataclass(frozen=True, eq=False)
 class Map:
-    """The tube from above."""
+    """The tube from above, and what lies round it."""
 
     north_m: Floats
     east_m: Floats
@@ -104,6 +118,11 @@ class Map:
     traces: list[Trace]
     scales: dict[str, Scale]
     """For each quantity. The first is shown first."""
+    areas: list[Area]
+    ways: list[Series]
+    """Other paths and places, with east as x and north as y."""
+    bounds_m: Floats
+    """The south-west and the north-east corner of what must be seen."""
 
     def newest(self, quantity: str) -> Trace:
         """The last trace that has this quantity."""
@@ -173,6 +192,18 @@ class Report:
     table: Table
     glance: list[Map | Chart]
     """What the picture shows: one large, and two beside it."""
+
+
+def marks(label: str, x: ArrayLike, y: ArrayLike, colour: str, kind: Kind = "dots") -> Series:
+    """A series of a few plain numbers."""
+    return Series(
+        label,
+        np.atleast_1d(x).astype(float),
+        np.atleast_1d(y).astype(float),
+        colour,
+        kind,
+        width=1.0 if kind == "bars" else 1.6,
+    )
 
 
 def lap_colours(count: int) -> list[str]:

@@ -12,7 +12,7 @@ from il_fly.report import content as c
 from il_fly.report.content import Report
 from il_fly.report.words import source_sentence
 
-_DECIMALS = 2
+_DECIMALS = 2  # centimetres, and tens of joules
 _BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:kJ|mAh|Wh|W|min|m|s)\b)")
 
 
@@ -32,6 +32,7 @@ def page_html(report: Report, summary_png: bytes) -> str:
         "tube": c.TUBE_COLOUR,
         "wall": c.WALL_COLOUR,
         "wind": c.WIND_COLOUR,
+        "zone": c.ZONE_COLOUR,
     }
     charts = [chart for section in report.sections for chart in section.charts]
     return pages.get_template("report.html").render(
@@ -46,4 +47,6 @@ def _plain(value: Any) -> Any:
     """A dataclass as an object, and an array as short numbers with null for NaN."""
     if is_dataclass(value):
         return {each.name: getattr(value, each.name) for each in fields(value)}
+    if np.ndim(value) > 1:
+        return list(value)
     return [each if np.isfinite(each) else None for each in np.round(value, _DECIMALS).tolist()]

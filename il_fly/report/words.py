@@ -2,20 +2,20 @@
 
 import math
 
-from il_fly.model.curve import Performance
-from il_fly.model.day import Wind
-from il_fly.model.wind import from_deg, wind_words
+from il_fly.model.aircraft import Performance
+from il_fly.model.conditions import Wind, from_deg, wind_words
 from il_fly.planning.summary import Outlook
 
 HOVER_MPS = 1.0
 """No pilot tells a lower airspeed from a hover."""
 _UNDER_WAY_MPS = 2.0  # a breeze alone gives a hovering aircraft nearly this airspeed
-ROUGH_WIND = "A wind marked ~ is rough: it rests on power, since the lean did not show it well."
+ROUGH_WIND = "A wind marked ~ is rough: it rests on power, since the tilt did not show it well."
 _NOTHING = 0.25  # percent: no prediction is this fine
 _SOURCES = {
     "measured": "Power was measured by the vehicle.",
     "modelled": "Power is modelled from the motion, not measured.",
     "simulated": "Power is simulated, not measured.",
+    "mixed": "Power is not of one source: see each label.",
 }
 
 
@@ -63,6 +63,16 @@ def counted(count: int, thing: str) -> str:
 def time_flown(hours: float) -> str:
     """In hours, or in minutes if it is short."""
     return f"{hours:.1f} h" if hours >= 1 else f"{60 * hours:.1f} min"
+
+
+def per_kilometre(wh_per_km: float, mah_per_km: float | None) -> str:
+    """Logs of watts alone tell no charge."""
+    return f"{wh_per_km:.1f} Wh/km" + (f" and {mah_per_km:,.0f} mAh/km" if mah_per_km else "")
+
+
+def date(flown_at: str | None) -> str:
+    """An ISO 8601 time to the minute, or a dash."""
+    return flown_at[:16].replace("T", " ") if flown_at else "-"
 
 
 def claimed_percent(outlook: Outlook) -> float:
@@ -144,7 +154,7 @@ def aircraft_sentences(found: Performance, power_source: str) -> list[str]:
     hover = f"A hover takes {found.hover_w:,.0f} W."
     if only_hovered(found):
         return [source, f"  {hover}", "  Its range and best speeds need logs of forward flight."]
-    use = f"{found.wh_per_km:.1f} Wh/km and {found.mah_per_km:.0f} mAh/km"
+    use = per_kilometre(found.wh_per_km, found.mah_per_km)
     most_range = (
         f"J/m is still falling at the fastest speed flown, so the speed for most range is "
         f"{fastest_mps:g} m/s or more. There it takes {use}."

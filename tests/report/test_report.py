@@ -8,17 +8,18 @@ import yaml
 from matplotlib.image import imread
 
 import il_fly
-from il_fly.commands.fitting import fit_folder, mission_if_any
-from il_fly.commands.plot import findings
+from il_fly.commands.fitting import mission_if_any
+from il_fly.commands.plot import findings, with_flight
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
+from il_fly.learning.fitting import fit_folder
 from il_fly.logs.folder import Folder
-from il_fly.model.curve import Performance
+from il_fly.model.aircraft import Performance
 from il_fly.report import words
 from il_fly.report.compose import compose
+from il_fly.report.lap_charts import Drawn
 from il_fly.report.maps import PLANNED
 from il_fly.report.page import page_html
-from il_fly.report.routecharts import Drawn
 from il_fly.sim.airframes import AIRFRAMES
 from testbed.flying import World
 from testbed.folders import mission_of, write_folder
@@ -30,7 +31,7 @@ QUAD = AIRFRAMES["quad"]
 
 def report_on(path):
     folder = Folder(path)
-    return compose(findings(fit_folder(folder, mission_if_any(folder))))
+    return compose(with_flight(findings(fit_folder(folder, mission_if_any(folder)))))
 
 
 def charts_of(report):
@@ -197,7 +198,7 @@ def test_an_easier_day_does_not_look_like_learning(tmp_path, wind_mps, load, wha
     charts = charts_of(report)
     alike_kj, flown_kj = (charts["energy"][label].y for label in ("like for like", "as flown"))
     assert alike_kj[0] == pytest.approx(alike_kj[-1], rel=0.03) and flown_kj[0] > 1.1 * flown_kj[-1]
-    felt, rough = charts["wind"]["from the aircraft's lean"], charts["wind"]["rough: from power"]
+    felt, rough = charts["wind"]["from the aircraft's tilt"], charts["wind"]["rough: from power"]
     assert felt.x.tolist() == [1, 2, 4] and rough.x.tolist() == [3]
     to_rad = np.radians(felt.bearing_deg[0])
     assert felt.y[0] * np.array([np.cos(to_rad), np.sin(to_rad)]) == pytest.approx(

@@ -18,8 +18,10 @@ function drawChart(figure, chart, hidden) {
   const px = (x) => left + ((x - x0) / (x1 - x0)) * (right - left);
   const py = (y) => (y === null ? null : bottom - ((Math.max(y, y0) - y0) / (y1 - y0)) * (bottom - top));
 
-  for (const x of ticks(x0, x1, (right - left) / (chart.whole_x ? 32 : 60), chart.whole_x)) {
-    add(svg, "text", { x: px(x), y: bottom + 16, "text-anchor": "middle" }, short(x));
+  const numbers = ticks(x0, x1, (right - left) / (chart.whole_x && x1 < 100 ? 32 : 60), chart.whole_x);
+  const dates = chart.ticks.filter((_, i) => width > 450 || i % 2 === 0);
+  for (const [x, label] of dates.length ? dates : numbers.map((x) => [x, short(x)])) {
+    add(svg, "text", { x: px(x), y: bottom + 16, "text-anchor": "middle" }, label);
   }
   for (const y of ticks(y0, y1, (bottom - top) / 30, false)) {
     add(svg, "path", { d: `M${left} ${py(y)}H${right}`, stroke: INK, opacity: 0.08 });

@@ -7,10 +7,8 @@ function drawMap(figure, map, colours, hidden) {
   const traces = map.traces.filter((trace) => !hidden.has(trace.lap));
   const newest = traces.filter((trace) => quantity in trace.values).pop();
 
-  const all = [map, ...map.traces];
-  const [[south, north], [west, east]] = ["north_m", "east_m"].map((key) => extent(all.flatMap((each) => each[key])));
-  const margin = 2 * extent(map.radius_m)[1];
-  const scale = Math.min((width - 24) / (east - west + margin), (height - 64) / (north - south + margin));
+  const [[south, west], [north, east]] = map.bounds_m;
+  const scale = Math.min((width - 24) / (east - west), (height - 64) / (north - south));
   const px = (e) => width / 2 + (e - (west + east) / 2) * scale;
   const py = (n) => height / 2 - (n - (south + north) / 2) * scale;
   const whole = (line) => pathOf(line.east_m.map(px), line.north_m.map(py));
@@ -18,6 +16,11 @@ function drawMap(figure, map, colours, hidden) {
   const pen = add(svg, "g", { fill: "none", "stroke-linecap": "round", "stroke-linejoin": "round" });
 
   if (newest?.wind) drawWind(svg, pen, newest.wind, colours.wind, width, height);
+  for (const [label, inclusion, rings] of map.areas) {
+    const d = rings.map((ring) => `${pathOf(ring.map(([, e]) => px(e)), ring.map(([n]) => py(n)))}Z`).join("");
+    const paint = inclusion ? { "stroke-dasharray": "6 4" } : { fill: colours.zone, "fill-opacity": 0.16 };
+    add(add(pen, "path", { ...paint, d, stroke: colours.zone, class: "zone" }), "title", {}, label);
+  }
   for (const [stroke, less] of [[colours.wall, 0], [colours.tube, 2]]) {
     for (let i = 1; i < map.east_m.length; i++) {
       // A long route's tube would be thinner than its line.

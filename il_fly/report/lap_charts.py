@@ -1,24 +1,30 @@
-"""Charts with one curve for each lap: along the route, or through time."""
+"""Charts of the laps: with one curve for each of a few, or one mark for each of all."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from il_fly.arrays import Floats, runs
 from il_fly.logs.laps.lap import Lap
-from il_fly.logs.laps.screening import GAP_S
+from il_fly.logs.laps.track import GAP_S
+from il_fly.model.conditions import from_deg
 from il_fly.planning import bounds, limiting_causes
+from il_fly.planning.forecast import Forecast
 from il_fly.planning.update import Update
 from il_fly.report import content as c
+from il_fly.report import words
 from il_fly.report.content import Chart, Series, Span, spread
+from il_fly.report.findings import Findings
 from il_fly.route.line import Line
 
-ALONG = "Distance along the line, m"
+ALONG, LAP = "Distance along the line, m", "Lap number"
 _ERROR = "Cross-track error, m"
 _MOST_LAPS, _LAST_LAPS = 10, 3  # more curves cannot be told apart
 _POINTS = 6000  # for each chart, shared among the laps: this keeps the page small enough to mail
-_MOST_POINTS, _BINS = 1200, 25
+_MOST_POINTS, _BINS = 1200, 25  # a point for each pixel of the widest chart
+_MOST_BARS = 120  # laps. Beyond that a bar or an arrow is under 4 pixels wide, so dots are drawn
 _LIMIT_COLOURS = {
     limiting_causes.ENERGY: c.GREEN,
     bounds.SPEED_LIMIT: c.SKY,
@@ -153,3 +159,100 @@ def _broken(
     middles_s = [(first_s + last_s) / 2 for first_s, last_s in gaps_s]
     rows = np.searchsorted(t_s, middles_s)
     return np.insert(t_s, rows, middles_s), np.insert(values, rows, np.nan)
+
+
+def energy_chart(found: Findings) -> Chart:
+    """Energy by lap, like for like if their days differed, with the prediction and baselines."""
+    rows = found.numbered
+    flown_j = {n: row.energy_j for n, row in rows.items() if row.energy_j}
+    used_j = {n: energy_j for n, energy_j in flown_j.items() if rows[n].used}
+    alike_j = {n: row.like_for_like_j for n, row in rows.items() if row.like_for_like_j}
+    few = len(rows) <= _MOST_BARS
+    caption = "The whisker is a 90 % interval. A constant speed flies the drawn line."
+    if found.days_differ:
+        series = [
+            *_marks("like for like", alike_j, c.BLUE, "bars" if few else "dots"),
+            *_marks("as flown", used_j, c.INK if few else c.GREY, "rings" if few else "cloud"),
+        ]
+        caption = (
+            "Like for like is each lap in the wind and with the load that are planned for, so a "
+            f"calm day does not look like learning. {caption}"
+        )
+    else:
+        series = _marks("lap flown", used_j, c.BLUE, "bars" if few else "dots")
+    unused_j = {n: energy_j for n, energy_j in flown_j.items() if n not in used_j}
+    series += _marks("lap not used", unused_j, c.GREY, "dots")
+    if few and any(row.flown_at for row in rows.values()):
+        series = [
+            replace(s, notes=[words.date(rows[int(n)].flown_at) for n in s.x]) for s in series
+        ]
+    if found.update:
+        series += _predictions(found.update.forecast, max(rows) + 1, "hollow" if few else "rings")
+    unit = f"Energy, kJ ({found.power_source})"
+    return Chart("energy", "Energy, lap by lap", caption, LAP, unit, series, whole_x=True)
+
+
+def _marks(label: str, by_lap_j: dict[int, float], colour: str, kind: c.Kind) -> list[Series]:
+    if not by_lap_j:
+        return []
+    numbers, energies_j = np.array(list(by_lap_j.items())).T
+    return [Series(label, numbers, energies_j / 1e3, colour, kind, width=1.0)]
+
+
+def _predictions(ahead: Forecast, number: int, kind: c.Kind) -> list[Series]:
+    y, low, high = np.array([[ahead.energy_j], [ahead.low_j], [ahead.high_j]]) / 1e3
+    at, across = np.array([number]), np.array([0.5, number + 0.5])
+    baselines = (
+        (f"at {ahead.cruise_mps:g} m/s", ahead.cruise_j, c.ORANGE),
+        (f"best constant, {ahead.constant_mps:.1f} m/s", ahead.constant_j, c.GREEN),
+    )
+    return [
+        Series("next lap (predicted)", at, y, c.BLUE, kind, low=low, high=high, width=1.0),
+        *(
+            Series(f"{label} (predicted)", across, np.full(2, energy_j / 1e3), colour, "dashed")
+            for label, energy_j, colour in baselines
+        ),
+    ]
+
+
+def wind_chart(found: Findings) -> list[Chart]:
+    """Each lap's wind or, with no laps, each log's. None if no wind is known."""
+    series = []
+    kinds = ((False, "from the aircraft's tilt", c.BLUE), (True, "rough: from power", c.ORANGE))
+    for rough, label, colour in kinds:
+        winds_mps = {
+            number: row.wind_mps
+            for number, row in found.numbered.items()
+            if row.wind_mps and row.wind_rough == rough
+        }
+        if winds_mps:
+            froms_deg = [from_deg(wind_mps) for wind_mps in winds_mps.values()]
+            arrows = Series(
+                label,
+                np.array(list(winds_mps), float),
+                np.array([math.hypot(*wind_mps) for wind_mps in winds_mps.values()]),
+                colour,
+                "arrows" if len(found.numbered) <= _MOST_BARS else "dots",
+                bearing_deg=(np.array(froms_deg) + 180.0) % 360,
+                notes=[f"From {bearing_deg:03d}°" for bearing_deg in froms_deg],
+            )
+            series.append(arrows)
+    each, x_label = ("lap", LAP) if found.laps else ("log", "Log number")
+    caption = "Each arrow points where the air went, with north up."
+    caption *= len(found.numbered) <= _MOST_BARS
+    title = f"Wind, {each} by {each}"
+    chart = Chart("wind", title, caption, x_label, "Wind, m/s", series, whole_x=True)
+    return [chart] if series else []
+
+
+def timing_chart(update_s: dict[int, float], law_s: dict[int, float]) -> list[Chart]:
+    """How long each update took, and the law's own step in it, if any has been timed."""
+    series = [
+        c.marks(label, list(timings_s), 1e3 * np.array(list(timings_s.values())), colour)
+        for label, timings_s, colour in (("update", update_s, c.BLUE), ("the law", law_s, c.ORANGE))
+        if timings_s
+    ]
+    title, caption = "Time for each update", "Fitting and planning, without reading the logs."
+    x_label = "Profile for lap number"
+    chart = Chart("timing", title, caption, x_label, "Time, ms", series, whole_x=True)
+    return [chart] if series else []
