@@ -10,7 +10,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from il_fly.arrays import Floats
 from il_fly.autopilots import AutopilotKey
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
@@ -20,7 +19,6 @@ from il_fly.mission.plan import (
     CameraCommand,
     PlacedPlan,
     PlanSection,
-    StoredFence,
     find_points,
     not_done,
     place_camera_commands,
@@ -29,7 +27,6 @@ from il_fly.mission.section import Latitude, Longitude, Section, key
 from il_fly.mission.zones import MAX_ZONES, KeepOut, fence_zones, keep_out_zones
 from il_fly.route.airspace import Airspace, Zone, least_clearance_m
 from il_fly.route.detour import Detoured, Performance, detoured, least_room_m, narrowed
-from il_fly.route.geodesy import to_local
 from il_fly.route.line import Line
 from il_fly.route.tube import USUAL_RADIUS_M, Tube
 from il_fly.waypoints.interpreter import interpret
@@ -312,14 +309,6 @@ class Mission(Section):
     def settings(self) -> Settings:
         """The learner's settings."""
         return Settings(**self.learning.model_dump(), free_line=self.path.line == "free")
-
-    @property
-    def fences(self) -> list[tuple[StoredFence, Floats]]:
-        """Each part of the plan's geofence, with its corners as north and east."""
-        if self.plan is None or (origin := self.path.origin) is None:
-            return []
-        degrees = [(fence, np.array(fence.corners)) for fence in self.plan.fences]
-        return [(f, np.column_stack(to_local(at[:, 0], at[:, 1], origin))) for f, at in degrees]
 
     @cached_property
     def source_plan(self) -> Plan | None:

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from il_fly.arrays import Floats, Ints, dot, interp_rows, midpoints, norm, running_total, runs
 from il_fly.errors import InputError
 from il_fly.route.airspace import TOLERANCE_M, Airspace, place_words, segments, violations
+from il_fly.route.rounding import ROOM
 from il_fly.route.simplify import simplify
 from il_fly.route.tube import USUAL_RADIUS_M, Tube
 
@@ -31,36 +32,60 @@ _SPARE = 0.08  # of the margin, added so that a widened zone can have few corner
 _BUFFER_ERROR = 0.015  # of the margin: GEOS draws arcs as chords, and smooths its input by 1 %
 _MOST_LEVELS = 4  # heights tried for a way over the top
 _WINDOW = 300  # a corner is paired with so many others, which keeps the search linear
-_CLIMB_S_PER_M = 0.05  # of hovering. A climb takes about 0.13, and the descent gives back the rest
-_TURN_STEP_M = 3.0  # the line rounds a corner over about this distance
+_CLIMB_S_PER_M = 0.04  # of hovering. A climb takes about 0.12, and the descent gives back the rest
+_CRUISE_MPS = 12.0  # most multicopters go furthest at 10 to 14 m/s, whatever their limit
+# Power in hovers, against speed as a share of that. It dips by a tenth, and is least a metre at 1.
+_CURVE = np.polynomial.Polynomial((1, 0, -0.9, 1))
+_TILTING = 0.75 / 9.81**2  # per (m/s²)²: power goes as thrust to the power of 3/2
+_EDGE = math.tan(math.pi / 8)  # the margin round a top's edge is drawn as an octagon
+_TURN_STEP_M = 3.0  # in the usual tube, the line rounds a slight turn over four of these
+_CUT_M = ROOM * USUAL_RADIUS_M
 _EASINGS = (0.06, 0.12, 0.25, 0.5)  # lengths over which a turn is spread, as shares of v² / a
 _MOST_EASED = 300  # corners. A way with more runs through a field of zones, in gentle turns
 
 
 class Performance(NamedTuple):
-    """What the vehicle may do. A way is priced in seconds, as power changes little with speed."""
+    """What the vehicle may do. It prices a way for a typical multicopter, so that a route's
+    detours are the same on every day, whatever has been learned."""
 
     speed_mps: float = 10.0
     accel_mps2: float = math.inf
     """With a limit, turns are widened into curves of many points."""
     climb_mps: float = 2.0
     descent_mps: float = 1.2
+    ends_mps: tuple[float, float] = (0.0, 0.0)
+    """The speeds at the start and at the end of the way."""
 
     def seconds(self, way_m: Floats) -> float:
-        """From rest to rest, with the extra cost of climbing."""
+        """The energy of a way, in seconds of hovering."""
         l_m = running_total(norm(np.diff(way_m, axis=0)))
         even_m, step_m = np.linspace(0, l_m[-1], 9 + int(l_m[-1] / _TURN_STEP_M), retstep=True)
         way = np.diff(interp_rows(even_m, l_m, way_m), axis=0) / step_m
-        rate_mps = np.where(way[:, 2] > 0, self.descent_mps, self.climb_mps)
-        squares = np.minimum(rate_mps / (np.abs(way[:, 2]) + 1e-9), self.speed_mps) ** 2
-        if self.accel_mps2 < math.inf:
-            bend_per_m = norm(np.gradient(way, step_m, axis=0)) + 1e-9
-            squares = np.minimum(squares, self.accel_mps2 / bend_per_m)
-            gain = 2 * self.accel_mps2 * midpoints(even_m)  # v² = v₀² + 2 a l, both ways
-            for _ in range(2):
-                squares = (gain + np.minimum.accumulate(np.minimum(squares - gain, 0)))[::-1]
-        climb_m = np.maximum(-np.diff(way_m[:, 2]), 0).sum()
-        return float((step_m / np.sqrt(squares)).sum() + _CLIMB_S_PER_M * climb_m)
+        rows = np.arange(len(way))
+        turn_rad = norm(way.take(rows + 2, 0, mode="clip") - way.take(rows - 2, 0, mode="clip"))
+        # A slight turn is spread over these four steps, and a sharp one over an arc that cuts it.
+        bend_per_m = np.maximum(turn_rad / (4 * step_m), turn_rad**2 / (8 * _CUT_M)) + 1e-9
+        cap_mps = np.minimum(self.cap_mps(way), np.sqrt(self.accel_mps2 / bend_per_m))
+        seconds = np.diff(self.clock_s(even_m, cap_mps))
+        v_mps = step_m / seconds
+        accel2 = (v_mps**2 * turn_rad / (4 * step_m)) ** 2 + (np.gradient(v_mps) / seconds) ** 2
+        power = _CURVE(v_mps / _CRUISE_MPS) + _TILTING * accel2 * (self.accel_mps2 < math.inf)
+        return float(power @ seconds + _CLIMB_S_PER_M * np.maximum(-np.diff(way_m[:, 2]), 0).sum())
+
+    def cap_mps(self, steps_m: Floats) -> Floats:
+        """The speed along each step, lowered on a slope."""
+        rate_mps = np.where(steps_m[:, 2] > 0, self.descent_mps, self.climb_mps)
+        slope = np.abs(steps_m[:, 2]) / (norm(steps_m) + 1e-9)
+        return np.minimum(rate_mps / (slope + 1e-9), min(self.speed_mps, _CRUISE_MPS))
+
+    def clock_s(self, l_m: Floats, cap_mps: float | Floats) -> Floats:
+        """The time to each distance, as fast as the caps between them allow: v² = v₀² + 2 a l."""
+        squares, middle_m = np.broadcast_to(cap_mps, len(l_m) - 1) ** 2, midpoints(l_m)
+        for end_mps in self.ends_mps * (self.accel_mps2 < math.inf):
+            gain = 2 * self.accel_mps2 * middle_m
+            squares = (gain + np.minimum.accumulate(np.minimum(squares - gain, end_mps**2)))[::-1]
+            middle_m = l_m[-1] - middle_m[::-1]
+        return running_total(np.diff(l_m) / np.sqrt(squares))
 
 
 def least_room_m(radius_m: float) -> float:
@@ -90,8 +115,9 @@ def way_round(
         return leg_m
     if working:
         marks_m = _near_blocks(airspace, leg_m, margin_m)
+        passing = performance._replace(ends_mps=(performance.speed_mps,) * 2)
         ways = (
-            way_round(airspace, *ends, margin_m, least_m, cost, performance)
+            way_round(airspace, *ends, margin_m, least_m, cost, passing)
             for ends in pairwise(marks_m)
         )
         try:
@@ -162,17 +188,19 @@ class _Search:
         ceiling_m = self._airspace.ceiling_m
         highest_m = max(HIGHEST_M if ceiling_m == math.inf else ceiling_m - self._margin_m, high_m)
         over_m = prisms.top_m + self._margin_m
+        kept_m = min(self._margin_m, *self._airspace.clearance_m(self._leg_m, self._margin_m))
+        eased_margin_m = max(kept_m * (1 - _SPARE), self._least_m)
         levels_m, tried = [low_m], 0
         while tried < len(levels_m):
             level_m = levels_m[tried]
             walls = (over_m > level_m) & (prisms.bottom_m - self._margin_m < max(level_m, high_m))
             if (flat_m := self._round(walls)) is not None:
-                kept_m = min(self._margin_m, *self._airspace.clearance_m(self._leg_m))
+                low = (over_m > low_m) & (over_m <= level_m)
                 for eased_m in (flat_m, *_eased(flat_m, performance)):
-                    way_m = self._lifted(eased_m, (over_m > low_m) & (over_m <= level_m))
-                    wanted_m = self._least_m if eased_m is flat_m else kept_m * (1 - _SPARE)
-                    if _clear(self._airspace, way_m, max(wanted_m, self._least_m)):
-                        yield way_m
+                    margin_m = self._least_m if eased_m is flat_m else eased_margin_m
+                    for way_m in self._lifted(eased_m, low, performance):
+                        if _clear(self._airspace, way_m, margin_m):
+                            yield way_m
             if not tried:
                 tops_m = np.unique(over_m[self._widened.astype(bool) & (over_m <= highest_m)])
                 spread = np.linspace(0, len(tops_m) - 1, min(len(tops_m), _MOST_LEVELS))
@@ -207,31 +235,38 @@ class _Search:
             flat_m = _taut(self._widened[known], self._leg_m[:, :2], self._cost)
         return flat_m
 
-    def _lifted(self, flat_m: Floats, low: Any) -> Floats:
-        """The way with its heights: a string pulled taut over the low zones that it crosses."""
+    def _lifted(self, flat_m: Floats, low: Any, performance: Performance) -> Iterator[Floats]:
+        """The way with its heights: a string pulled taut over the low zones that it crosses.
+
+        It is taut against distance, and then twice against the time that the last way takes,
+        since a vehicle that is still gathering speed can climb more steeply.
+        """
         import shapely
 
         l_m = running_total(norm(np.diff(flat_m, axis=0)))
-        line, (start_m, end_m) = shapely.LineString(flat_m), -self._leg_m[:, 2]
-        met = self._met(flat_m) if low.any() else np.zeros(0, np.intp)
+        line, met = shapely.LineString(flat_m), self._met(flat_m)
         met = met[low[met]]
-        crossings = shapely.intersection(self._widened[met], line)
+        shoulders = shapely.buffer(self._prisms.areas[met], _EDGE * self._margin_m)
+        crossings = shapely.intersection(np.append(shoulders, self._widened[met]), line)
         places_m, which = shapely.get_coordinates(crossings, return_index=True)
-        at_m = shapely.line_locate_point(line, shapely.points(places_m))
-        posts = sorted(zip(at_m, self._prisms.top_m[met[which]] + self._margin_m, strict=True))
-        hull = [(0.0, start_m)]
-        for post in (*posts, (l_m[-1], end_m)):
-            while len(hull) > 1 and _cross(*(np.array([hull[-1], post]) - hull[-2])) >= 0:
-                hull.pop()
-            hull.append(post)
-        at_m, height_m = np.array(hull).T
-        at_m = at_m + 1e-9 * np.arange(len(at_m))  # a climb may be straight up
-        all_m = np.union1d(at_m, l_m[1:-1])
-        way_m = np.column_stack(
-            [interp_rows(all_m, l_m, flat_m), -np.interp(all_m, at_m, height_m)]
-        )
-        way_m[-1] = self._leg_m[1]
-        return Tube.through(way_m, 1.0).ned_m  # which merges repeated points
+        posts_m = shapely.line_locate_point(line, shapely.points(places_m))
+        tops_m = (self._prisms.top_m[met] + self._margin_m * np.c_[[1, _EDGE]]).ravel()[which]
+        timed = len(met) and performance.accel_mps2 < math.inf
+        at_m = np.unique(np.r_[l_m, posts_m, np.arange(0, l_m[-1] * bool(timed), _TURN_STEP_M / 3)])
+        clock_s = at_m
+        for _ in range(1 + 2 * bool(timed)):
+            posts = sorted(zip(np.interp(posts_m, at_m, clock_s), tops_m, strict=True))
+            hull = [(0.0, -self._leg_m[0, 2])]
+            for post in (*posts, (clock_s[-1], -self._leg_m[1, 2])):
+                while len(hull) > 1 and _cross(*(np.array([hull[-1], post]) - hull[-2])) >= 0:
+                    hull.pop()
+                hull.append(post)
+            height_m = np.interp(clock_s, *np.array(hull).T)
+            way_m = np.column_stack([interp_rows(at_m, l_m, flat_m), -height_m])
+            clock_s = performance.clock_s(at_m, performance.cap_mps(np.diff(way_m, axis=0)))
+            way_m = np.vstack([self._leg_m[0], way_m, self._leg_m[1]])  # a climb may be straight up
+            kept = simplify(way_m, TOLERANCE_M / 2) if len(met) else slice(1, -1)
+            yield way_m[kept]
 
 
 def _cross(a: Floats, b: Floats) -> Floats:
@@ -332,7 +367,7 @@ def _eased(flat_m: Floats, performance: Performance) -> Iterator[Floats]:
     near_m = np.minimum(at_m[:, None], l_m[1:-1])
     far_m = l_m[-1] - np.maximum(at_m[:, None], l_m[1:-1])
     for share in _EASINGS:
-        h_m = share * performance.speed_mps**2 / performance.accel_mps2
+        h_m = share * min(performance.speed_mps, _CRUISE_MPS) ** 2 / performance.accel_mps2
         ends = (
             np.expm1(-2 * near_m / h_m) * np.expm1(-2 * far_m / h_m) / np.expm1(-2 * l_m[-1] / h_m)
         )
@@ -370,6 +405,7 @@ def detoured(tube: Tube, airspace: Airspace, performance: Performance) -> Detour
     for leg in _legs_within(tube, airspace, least_m):
         ends, asked = slice(leg, leg + 2), tube.asked
         speed_mps = min(performance.speed_mps, asked.limit_mps[leg])
+        ends_mps = (_corner_mps(tube, leg, performance), _corner_mps(tube, leg + 1, performance))
         try:
             way_m = moved[leg] = way_round(
                 airspace,
@@ -377,7 +413,7 @@ def detoured(tube: Tube, airspace: Airspace, performance: Performance) -> Detour
                 tube.ned_m[leg + 1],
                 float(tube.radius_m[ends].min()),
                 least_m,
-                performance=performance._replace(speed_mps=speed_mps),
+                performance=performance._replace(speed_mps=speed_mps, ends_mps=ends_mps),
                 working=asked.working[leg],
             )
         except InputError as error:
@@ -388,6 +424,16 @@ def detoured(tube: Tube, airspace: Airspace, performance: Performance) -> Detour
     order = np.concatenate(axis_m).argsort(kind="stable")
     drawn_m, ned_m = np.concatenate(axis_m)[order], np.concatenate(places_m)[order]
     return Detoured(tube.divided(drawn_m, ned_m), drawn_m, moved, refusal)
+
+
+def _corner_mps(tube: Tube, vertex: int, performance: Performance) -> float:
+    """About how fast a vertex is passed: on an arc that cuts it by the line's room."""
+    if vertex in (0, len(tube.ned_m) - 1) or tube.asked.wait_s[vertex]:
+        return 0.0
+    before, after = np.diff(tube.ned_m[vertex - 1 : vertex + 2], axis=0)
+    half_cos = float(norm(before / norm(before) + after / norm(after))) / 2
+    arc_m = ROOM * tube.radius_m[vertex] * (half_cos + 1e-9) / max(1 - half_cos, 1e-9)
+    return math.sqrt(performance.accel_mps2 * arc_m)
 
 
 def _legs_within(tube: Tube, airspace: Airspace, margin_m: float | Floats) -> list[int]:
