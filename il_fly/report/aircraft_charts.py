@@ -181,7 +181,9 @@ def pack_chart(aircraft: Aircraft, empty_cell_v: float, source: str) -> list[Cha
     return [Chart("pack", "The pack", caption, "Charge used, mAh", volts, series, from_zero=False)]
 
 
-def ageing_charts(records: Sequence[LogRecord], flown_at: Mapping[str, str]) -> list[Chart]:
+def ageing_charts(
+    records: Sequence[LogRecord], flown_at: Mapping[str, str], source: str
+) -> list[Chart]:
     """The aircraft's cost and the pack's capacity, log by log, with the changes that were found."""
     dates = [words.date(flown_at.get(record.file)) for record in records]
     power, by_voltage, by_gauge = (
@@ -195,13 +197,13 @@ def ageing_charts(records: Sequence[LogRecord], flown_at: Mapping[str, str]) -> 
         "power": (
             100 * power,
             "What the aircraft costs, over time",
-            "Power, % of the first logs'",
+            f"Power, % of the first logs' ({source})",
             "At like motion, wind, stated mass and air. A chipped propeller shows here first.",
         ),
         "pack": (
             by_gauge if gauged else by_voltage,
             "What the pack holds, over time",
-            "Capacity, mAh",
+            f"Capacity, mAh ({source})",
             f"By the fall of {told_by}. A short flight gives only a rough figure.",
         ),
     }

@@ -132,7 +132,9 @@ def _aircraft(found: Findings, model: Model) -> Chapter:
 
 
 def _ageing(found: Findings) -> list[Chapter]:
-    charts = aircraft_charts.ageing_charts(found.fitted.records, found.fitted.flown_at)
+    charts = aircraft_charts.ageing_charts(
+        found.fitted.records, found.fitted.flown_at, found.power_source
+    )
     return [Chapter("Over time", [], charts)] if charts else []
 
 

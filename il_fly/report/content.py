@@ -124,6 +124,11 @@ class Map:
     bounds_m: Floats
     """The south-west and the north-east corner of what must be seen."""
 
+    @property
+    def size_m(self) -> float:
+        """The longer side of what must be seen."""
+        return float(np.ptp(self.bounds_m, axis=0).max())
+
     def newest(self, quantity: str) -> Trace:
         """The last trace that has this quantity."""
         return next(trace for trace in self.traces[::-1] if quantity in trace.values)

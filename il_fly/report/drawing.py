@@ -66,6 +66,7 @@ _THINNEST_PT, _LINE_PT = 7.0, 3.6  # a long route's tube would be thinner than i
 _CHEVRON = Path([(-6, -4), (0, 5), (6, -4)])
 _WIND_STEP_PX, _WIND_ARROW_PX = 88, 34
 _DOT_M = 1e-3  # a vertical leg has no length from above, and would not be drawn
+_PLATE = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
 _SWATH_COLOUR = "#fdeedd"
 _NAMED_AREAS, _NAME_LETTERS = 12, 40  # more names, or longer, would hide the map
 _KEY_ENDS = {(0, 0): "neither", (1, 0): "min", (0, 1): "max", (1, 1): "both"}
@@ -256,8 +257,8 @@ def draw_map(sheet: Sheet, box: Box, view: Map, title: str = "", bare: bool = Fa
             _draw_wind(axes, box, trace.wind)
         line = _draw_trace(axes, trace, quantity)
         line.set_clim(scale.low, scale.high)
-        key_top = box.top + box.height + 12 if bare else box.top - 36
-        _draw_key(sheet, Box(box.left + box.width - 260, key_top, 260, 11), line, quantity, scale)
+        key_top = box.top + box.height + 12 if bare else box.top - 52
+        _draw_key(sheet, Box(box.left + box.width - 240, key_top, 240, 11), line, quantity, scale)
         _draw_marks(axes, view)
     _draw_compass(axes)
     if bare:
@@ -298,9 +299,15 @@ def _draw_areas(axes: Axes, areas: list[Area]) -> None:
     for area in areas if len(areas) <= _NAMED_AREAS else ():
         north_m, east_m = area.rings_m[0].T
         label = textwrap.shorten(area.label, _NAME_LETTERS, placeholder="…")
-        style: Any = {"ha": "center", "size": 8.5, "color": c.ZONE_COLOUR, "zorder": 6}
+        style: Any = {
+            "ha": "center",
+            "size": 8.5,
+            "color": c.ZONE_COLOUR,
+            "bbox": _PLATE,
+            "zorder": 6,
+        }
         top_m = ((east_m.min() + east_m.max()) / 2, north_m.max())
-        axes.annotate(label, top_m, (0, 3), textcoords="offset points", **style)
+        axes.annotate(label, top_m, (0, 5), textcoords="offset points", **style)
 
 
 def _segments(east_m: Floats, north_m: Floats) -> list[Floats]:
@@ -370,8 +377,7 @@ def _draw_marks(axes: Axes, view: Map) -> None:
         axes.plot(east_m, north_m, marker=chevron, ms=9, mew=1.5, color=INK, zorder=4)
     start_m = (view.east_m[0], view.north_m[0])
     axes.plot(*start_m, "o", color="white", mec=INK, mew=1.5, ms=8, zorder=5)
-    plate = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
-    axes.annotate("start", start_m, (-9, -15), textcoords="offset points", ha="right", bbox=plate)
+    axes.annotate("start", start_m, (-9, -15), textcoords="offset points", ha="right", bbox=_PLATE)
 
 
 def _draw_compass(axes: Axes) -> None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from il_fly.arrays import Floats, Ints, norm, running_total, runs
+from il_fly.arrays import Floats, Ints, midpoints, norm, running_total, runs
 from il_fly.planning.battery import TradeOff, Verdict, clock
-from il_fly.planning.flight import Phase
+from il_fly.planning.flight import Flight, Phase
 from il_fly.planning.whole import WholeFlight
 from il_fly.report import content as c
 from il_fly.report.content import Chart, Map, Series, Span, Trace, spread
@@ -31,22 +31,32 @@ def flight_map(whole: WholeFlight, verdict: Verdict | None, also_m: Floats) -> M
     flight = whole.flight
     ways = []
     for phase in (Phase.WAY_OUT, Phase.WAY_BACK, Phase.RETURN):
-        stretches = [flight.ned_m[max(a - 1, 0) : b + 1] for a, b in runs(flight.phase == phase)]
-        ways += [way(phase.words, each, _PHASE_COLOURS[phase], "dashed") for each in stretches]
+        stretches = (_whole(flight.only(slice(*ends))) for ends in runs(flight.phase == phase))
+        colour = _PHASE_COLOURS[phase]
+        ways += [way(phase.words, stretch.ned_m, colour, "dashed") for stretch in stretches]
     ways.append(way("home", whole.home_m, c.INK, "dots"))
     ways.append(way("rally point", whole.rally_m, c.GREEN, "rings"))
     if verdict and verdict.turn_back_s:
         moments = verdict.prediction.moments(_MOMENTS)
-        sample = moments.sample[moments.t_s.searchsorted(verdict.turn_back_s)]
-        ways.append(way("turn back here", flight.ned_m[sample], c.VERMILION, "rings"))
+        there_m = moments.ned_m[moments.t_s.searchsorted(verdict.turn_back_s)]
+        ways.append(way("turn back here", there_m, c.VERMILION, "rings"))
     broken_m = np.array([violation.ned_m for violation in whole.broken()])
     ways.append(way("breaks a limit", broken_m, c.ZONE_COLOUR, "crosses"))
 
-    on_route = np.flatnonzero(flight.phase == Phase.ROUTE)
-    route = flight.only(on_route[spread(len(on_route), _POINTS)])
-    trace = Trace("the route", None, *route.ned_m.T[:2], {SPEED: norm(route.v_mps[:, :2])})
-    ways = [each for each in ways if len(each.x)]
-    return tube_map(whole.mission, [trace] * (len(on_route) > 1), ways, also_m=also_m)
+    traces = []
+    if len(rows := np.flatnonzero(flight.phase == Phase.ROUTE)):
+        route = _whole(flight.only(rows[spread(len(rows), _POINTS)]))
+        north_m, east_m, _ = route.ned_m.T
+        traces = [Trace("the route", None, north_m, east_m, {SPEED: norm(route.v_mps[:, :2])})]
+    return tube_map(whole.mission, traces, [each for each in ways if len(each.x)], also_m=also_m)
+
+
+def _whole(stretch: Flight) -> Flight:
+    """With its two ends. A sample stands in the middle of its time, which may be long."""
+    stretch = stretch.only(np.r_[0, : len(stretch.seconds), -1])
+    for end, side in ((0, -0.5), (-1, 0.5)):
+        stretch.ned_m[end] += side * stretch.seconds[end] * stretch.v_mps[end]
+    return stretch
 
 
 def way(label: str, ned_m: Floats, colour: str, kind: c.Kind, width: float = 1.8) -> Series:
@@ -61,8 +71,9 @@ def profile_charts(whole: WholeFlight) -> list[Chart]:
     flight, mission = whole.flight, whole.mission
     rows = spread(len(flight.seconds), _POINTS)
     speed_mps, tube = norm(flight.v_mps[:, :2]), mission.line.tube
-    flown_m, axis_m = running_total(speed_mps * flight.seconds)[1:][rows], flight.axis_m[rows]
-    spans, ends_m = _phase_spans(flight.phase[rows], flown_m), flown_m[[0, -1]]
+    edges_m, axis_m = running_total(speed_mps * flight.seconds), flight.axis_m[rows]
+    flown_m, ends_m = midpoints(edges_m)[rows], edges_m[[0, -1]]
+    spans = _phase_spans(flight.phase, edges_m)
 
     heights = [Series("flight", flown_m, -flight.ned_m[rows, 2], c.BLUE)]
     if np.isfinite(axis_m).any():
@@ -92,10 +103,13 @@ def charge_chart(verdict: Verdict) -> Chart:
     used_j = np.outer([energy.energy_j, energy.high_j, energy.low_j], moments.used_j)
     used_j /= energy.energy_j
     label, spans = (
-        "predicted, with its 90 % band",
+        "predicted",
         _phase_spans(found.flight.phase[moments.sample], t),
     )
-    caption, time = f"For {verdict.whole.words}.", f"Time from arming, {unit}"
+    caption, time = (
+        f"For {verdict.whole.words.replace('`run`', 'il-fly')}, with a 90 % band.",
+        f"Time from arming, {unit}",
+    )
     if found.usable_j is None:
         expected, high, low = used_j / 1e3
         series = [Series(label, t, expected, c.BLUE, low=low, high=high, width=2.2)]

@@ -69,9 +69,6 @@ def tube_map(
     line = line or mission.line
     rows = spread(len(line.tube.ned_m), _MOST_POINTS)
     north_m, east_m, _ = line.tube.ned_m[rows].T
-    marks = line.segment_at((np.arange(_ARROWS) + 0.35) * line.length_m / _ARROWS)
-    bearings_deg = np.degrees(np.arctan2(line.direction[marks, 1], line.direction[marks, 0]))
-    arrows = [(n, e, to) for n, e, to in np.c_[line.ned_m[marks, :2], bearings_deg].tolist()]
     scales: dict[str, Scale] = {}
     for trace in traces[::-1]:
         for quantity, values in trace.values.items():
@@ -81,8 +78,14 @@ def tube_map(
     bounds_m = _bounds_m(np.vstack(seen_m if also_m is None else [*seen_m, also_m]))
     bounds_m += np.array([[-1], [1]]) * line.tube.radius_m.max()
     areas, bounds_m = _areas(mission.airspace.zones, bounds_m)
-    radius_m = line.tube.radius_m[rows]
+    radius_m, arrows = line.tube.radius_m[rows], _arrows(line)
     return Map(north_m, east_m, radius_m, arrows, [*traces], scales, areas, [*ways], bounds_m)
+
+
+def _arrows(line: Line) -> list[tuple[float, float, float]]:
+    marks = line.segment_at((np.arange(_ARROWS) + 0.35) * line.length_m / _ARROWS)
+    bearings_deg = np.degrees(np.arctan2(line.direction[marks, 1], line.direction[marks, 0]))
+    return [(n, e, to) for n, e, to in np.c_[line.ned_m[marks, :2], bearings_deg].tolist()]
 
 
 def _bounds_m(points_m: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import cycle
 from typing import Protocol
 
@@ -42,7 +43,9 @@ _CARD_COLOUR, _NOT_MEASURED_COLOUR, _WARNING_COLOUR = "#f3f5f8", "#fff3cd", "#8a
 _MAP, _LARGE = Box(MARGIN_PX, 284, 700, 560), Box(90, 284, 640, 498)
 _BESIDE = (Box(830, 284, 534, 220), Box(830, 646, 534, 148))
 _FLIGHT_MAP, _TALL_PX = Box(90, 170, 680, 590), 1260
-_RIGHT = (Box(870, 170, 494, 220), Box(870, 540, 494, 220))
+_FAR_MAP, _NEAR_MAP = Box(90, 170, 250, 590), Box(420, 170, 350, 590)
+_FAR_SHARE = 0.3  # of the whole flight's map: a smaller route gets a map of its own
+_RIGHT = (Box(870, 170, 494, 215), Box(870, 545, 494, 215))
 _BELOW = (Box(90, 930, 680, 200), Box(870, 930, 494, 200))
 _NAMED_PARTS = 14  # more do not fit in the legend
 
@@ -71,10 +74,9 @@ def flight_png(
 ) -> bytes:
     """A flight among its fences and zones, with its charge if the aircraft is known."""
     mission, tube = whole.mission, whole.mission.line.tube
-    run_off = RunOff(mission, firmware_of(mission).value("timeout_s"))
     shape = "Closed" if tube.closed else "Open"
     route = f"{shape} route of {tube.length_m:,.0f} m. Nothing has been flown: this is "
-    route += whole.words.replace("`", "") + ("." if verdict else ", at its starting speeds.")
+    route += whole.words.replace("`run`", "il-fly") + "."
     headline = next((each.sentence for each in whole.broken()), verdict and verdict.answer)
     charts = profile_charts(whole)
     if verdict:
@@ -86,12 +88,24 @@ def flight_png(
         )
         if verdict:
             _label_source(sheet, verdict.model.power_source)
-        view = flight_map(whole, verdict, also_m=run_off.paths[1])
-        axes = draw_map(sheet, _FLIGHT_MAP, view, "The whole flight")
-        draw_swath(axes, *run_off.paths, f"run-off if run dies: {run_off.longest_m:.0f} m")
+        _draw_flight(sheet, whole, verdict)
         for box, chart in zip((*_RIGHT, *_BELOW), charts, strict=False):
             draw_chart(sheet.axes(box), chart)
         return sheet.png()
+
+
+def _draw_flight(sheet: Sheet, whole: WholeFlight, verdict: Verdict | None) -> None:
+    """With the run-off under it. A route that is far from home gets a second, closer map."""
+    run_off = RunOff(whole.mission, firmware_of(whole.mission).value("timeout_s"))
+    view = flight_map(whole, verdict, also_m=run_off.paths[1])
+    near = tube_map(whole.mission, view.traces, also_m=run_off.paths[1])
+    if near.size_m < _FAR_SHARE * view.size_m:
+        draw_map(sheet, _FAR_MAP, replace(view, scales={}), "The whole flight")
+        ways = [replace(each, label="") for each in view.ways]
+        axes = draw_map(sheet, _NEAR_MAP, replace(near, ways=ways), "The route")
+    else:
+        axes = draw_map(sheet, _FLIGHT_MAP, view, "The whole flight")
+    draw_swath(axes, *run_off.paths, f"run-off if the computer dies: {run_off.longest_m:.0f} m")
 
 
 class DrawnPart(Protocol):

@@ -4,7 +4,7 @@ const [BAR_SHARE, STRIP_PX] = [0.72, 8];
 
 function drawChart(figure, chart, hidden) {
   const { svg, width, height } = blank(figure);
-  const [left, right, top, bottom] = [52, width - 10, 12, height - 40];
+  const [left, right, top, bottom] = [58, width - 10, 12, height - 40];
   const known = (key) => chart.series.flatMap((s) => s[key] ?? []).filter((v) => v !== null);
   if (!known("y").length) return add(svg, "text", { x: left, y: 40 }, "Nothing was recorded.");
 
