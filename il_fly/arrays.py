@@ -66,11 +66,12 @@ def windows(values: Floats, before: int, after: int) -> Floats:
     return values.take(np.arange(len(values))[:, None] + np.arange(-before, after + 1), mode="clip")
 
 
-def moving_max(values: Floats, half_width: int) -> Floats:
-    """A centred maximum filter."""
+def moving_max(values: Floats, before: int, after: int | None = None) -> Floats:
+    """The most of each value and its neighbours: as many after as before, unless that is given."""
     from scipy.ndimage import maximum_filter1d
 
-    highest: Floats = maximum_filter1d(values, 2 * half_width + 1)
+    size = before + 1 + (before if after is None else after)
+    highest: Floats = maximum_filter1d(values, size, mode="nearest", origin=before - size // 2)
     return highest
 
 

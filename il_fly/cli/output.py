@@ -26,7 +26,7 @@ WindOption = Annotated[
     str | None,
     typer.Option(metavar="SPEED@FROM", help="Plan for this wind, such as 5@270 or 10kt@270."),
 ]
-_PATIENCE_S = 1.5
+_PATIENCE_S = 1.5  # work that ends sooner needs no progress line
 
 
 def console(stderr: bool = False) -> "Console":

@@ -22,7 +22,7 @@ _NUMBER_LIKE = r"[-+~(NSEW]? ?\d"
 _SUMMARY = re.compile(r"\W*(totals?|sum|summe|gesamt|average|mean)\b", re.IGNORECASE)
 _LOG_WIDTH = 4  # a narrower table is a route, whose last row is never a cut-off recording
 _SPARE_CELLS = 50  # beyond the headings: enough to tell that a row has too many
-_LINES_IN_A_CELL = 10
+_LINES_IN_A_CELL = 10  # beyond these, an open quote is a slip
 
 
 class Texts(NamedTuple):
@@ -115,7 +115,7 @@ def _frame(lines: list[str], layout: Layout) -> "pd.DataFrame":
 
 
 def _close_quotes(lines: list[str], mark: str) -> None:
-    """Keep each row to one line: join a cell that has line breaks, and drop a stray quote."""
+    """Keep each row to one line: join a cell that has line breaks, and drop a lone quote."""
     cell = rf' *"(?:[^"]|"")*"(?!")[^{re.escape(mark)}]*|(?! *")[^{re.escape(mark)}]*'
     whole = re.compile(rf"(?>{cell})(?:{re.escape(mark)}(?>{cell}))*+")
     for n, line in enumerate(lines):

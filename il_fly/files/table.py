@@ -62,14 +62,14 @@ Names = Mapping[str, Sequence[str]]
 
 _HEAD_LINES = 50  # in which to find the header
 _SAMPLE_LINES = 200  # in which to find the decimal mark
-_CHUNK_LINES = 20_000
-_MAX_LINE = 100_000
+_CHUNK_LINES = 20_000  # at a time, which bounds the memory that text takes
+_MAX_LINE = 100_000  # characters, so that a binary file is not read as one line
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_SURE_HEADINGS = 6
+_SURE_HEADINGS = 6  # no title holds so many known names
 Unheaded = Callable[[int], Sequence[str]]
 """Gives the headings for a number of columns, if the file may have none."""
 _SURE_VOTES = 10  # for a decimal mark that cannot be grouping thousands
-_HEADINGS_SHOWN = 9
+_HEADINGS_SHOWN = 9  # what fits a line of an error
 
 
 def match_headings(headings: Sequence[str], names: Names) -> dict[str, tuple[int, str]]:
@@ -187,6 +187,8 @@ def _find_header(
 
 
 def _decimal_mark(sample: list[str], delimiter: str, wanted: list[int]) -> str:
+    if delimiter == "," and not any('"' in line for line in sample[:_HEAD_LINES]):
+        return "."
     rows = (_split(line, delimiter) for line in sample[:_HEAD_LINES])
     cells = [row[i].strip() for row in rows for i in wanted if i < len(row)]
     last_marks = (re.fullmatch(r"[^:/]*([.,])(\d+)", cell) for cell in cells)

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from il_fly.errors import InputError
 
-# UTF-32 comes first: its little-endian mark starts with UTF-16's.
 # In UTF-16 with no mark, most of every other byte is zero, and few of the rest are.
 _ZEROS_BETWEEN, _ZEROS_IN_ALL = 0.7, 0.6
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

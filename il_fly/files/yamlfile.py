@@ -11,8 +11,8 @@ from il_fly.errors import InputError
 from il_fly.files.text import read_text
 from il_fly.files.writing import write_atomically
 
-MAX_BYTES = 30_000_000
-MAX_DEPTH = 20
+MAX_BYTES = 30_000_000  # twice the longest profile
+MAX_DEPTH = 20  # three times what any of il-fly's files needs
 MAX_ENTRIES = 200_001
 """In one list or mapping: the path points of the longest profile."""
 MAX_VALUES = 3_000_000

@@ -17,9 +17,9 @@ from il_fly.model.aircraft import USUAL_LAG_S
 from il_fly.model.signals import readings
 from il_fly.route.line import Line
 
-_CELL_M = 15.0
+_CELL_M = 15.0  # about two seconds of flight, and so two readings of power in each lap
 _NEARBY = (0.25, 0.7, 1.0, 0.7, 0.25)  # weights of a cell and its neighbours
-_UNIT_MPS = 10.0
+_UNIT_MPS = 10.0  # keeps the powers of speed near 1
 # Spreads over the route and about it in a cell, as shares of the typical power.
 _ROUTE_SPREAD, _LOCAL_SPREAD = np.array(
     [
@@ -31,11 +31,11 @@ _ROUTE_SPREAD, _LOCAL_SPREAD = np.array(
     ]
 ).T
 _TERMS = len(_ROUTE_SPREAD)
-_MIN_NOISE = 0.002
+_MIN_NOISE = 0.002  # of the power, so that a noise-free plant still gives a solvable fit
 _FIRST_NOISE = 0.05  # of the power: a guess, until the first fit has measured it
 _WORK_UNIT, _ACCEL_UNIT, _CLIMB_UNIT_MPS = 50, 96, 5  # g times that climb, and g²
 _NEAR_MINIMUM = 0.2  # of the speed: the most that Newton's step to the minimum may be
-_SPEED_TERMS = 8
+_SPEED_TERMS = 8  # the first of the terms
 
 
 class Slopes(NamedTuple):

@@ -1,5 +1,6 @@
 """One bad sample never moves a figure, and what is left out is named."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -50,23 +51,24 @@ def figures(found):
         (-1, T, lambda t: 500, "times leap away"),
         (100, T, lambda t: np.nan, "no time"),
         (slice(100, None), T, lambda t: t + 3600, "clock leaps by 3,600 s"),
+        (slice(52, None), T, lambda t: t + 3600, "clock leaps by 3,600 s"),
         (slice(100, None), T, lambda t: t + 10, "clock leaps by 10 s"),
         (slice(30, None), T, lambda t: t + 1.7e9, "clock leaps"),
         (slice(None, 30), T, lambda t: t + 1.7e9, "clock leaps"),
         (slice(30, None), T, lambda t: t - t[0], "clock leaps by -6 s"),
-        (slice(30, 45), T, lambda t: t + 5000, "and 1 more times"),
-        (100, AMPS, lambda a: 655.35, "1 current spikes"),
-        (slice(80, 140), AMPS, lambda a: 655.35, "current spikes"),
-        (slice(100, 115), AMPS, lambda a: 10 * a, "15 current spikes"),
+        (slice(30, 45), T, lambda t: t + 5000, "again later"),
+        (100, AMPS, lambda a: 655.35, r"Current spikes.*\(1\)"),
+        (slice(80, 140), AMPS, lambda a: 655.35, "Current spikes"),
+        (slice(100, 115), AMPS, lambda a: 10 * a, r"Current spikes.*\(15\)"),
         (slice(100, 115), AMPS, lambda a: 0.01 * a, "dropouts"),
-        (5, AMPS, lambda a: -300, "1 current spikes"),
-        (slice(100, 115), VOLTS, lambda v: 65.535, "15 impossible voltages"),
-        (slice(100, 115), VOLTS, lambda v: 1.6, "15 impossible voltages"),
-        (0, VOLTS, lambda v: 160, "1 impossible voltages"),
-        (100, VOLTS, lambda v: 1e9, "1 impossible battery readings"),
-        (100, NORTH, lambda m: m + 15, "1 positions"),
-        (100, DOWN, lambda m: -900, "1 positions"),
-        (100, VN, lambda v: 327.67, "1 velocities"),
+        (5, AMPS, lambda a: -300, r"Current spikes.*\(1\)"),
+        (slice(100, 115), VOLTS, lambda v: 65.535, r"Impossible voltages.*\(15\)"),
+        (slice(100, 115), VOLTS, lambda v: 1.6, r"Impossible voltages.*\(15\)"),
+        (0, VOLTS, lambda v: 160, r"Impossible voltages.*\(1\)"),
+        (100, VOLTS, lambda v: 1e9, r"Impossible battery readings.*\(1\)"),
+        (100, NORTH, lambda m: m + 15, r"Positions.*\(1\)"),
+        (100, DOWN, lambda m: -900, r"Positions.*\(1\)"),
+        (100, VN, lambda v: 327.67, r"Velocities.*\(1\)"),
     ],
 )
 def test_bad_samples_move_no_figure_and_are_named(rows, inspect, where, column, change, named):
@@ -76,7 +78,7 @@ def test_bad_samples_move_no_figure_and_are_named(rows, inspect, where, column, 
     assert clean.remarks == ()
     assert figures(found) == pytest.approx(figures(clean), rel=0.006)
     assert found.duration_s == pytest.approx(clean.duration_s, abs=0.21)
-    assert named in " ".join(found.remarks)
+    assert re.search(named, " ".join(found.remarks))
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -172,6 +174,14 @@ def test_a_battery_however_its_columns_give_it(rows, inspect, headings, columns)
     assert (found.energy_j, found.used_mah, found.lowest_cell_v) == pytest.approx(
         (clean.energy_j, clean.used_mah, 4), rel=2e-3
     )
+
+
+def test_a_second_pack_that_cannot_be_read_is_named(rows, inspect, write):
+    header = "t,n,e,d,volt1,curr1,volt2,curr2"
+    saved = np.column_stack([rows[:, :4], rows[:, VOLTS:], rows[:, VOLTS], np.nan * rows[:, AMPS]])
+    assert "volt2 has no current" in inspect(saved, header).remarks[0]
+    with pytest.raises(il_fly.InputError, match="line 3: curr2 is 'oops'"):
+        il_fly.inspect(write("a.csv", f"{header}\n0,0,0,0,16,1,16,1\n1,0,0,0,16,1,16,oops\n"))
 
 
 @pytest.mark.parametrize("sign", [1, -1])

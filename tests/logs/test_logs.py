@@ -110,7 +110,10 @@ def test_an_impossible_speed_is_refused_with_its_cause(write, columns, factor, m
 
 def test_a_position_that_leaps_away_costs_only_itself(write):
     found = il_fly.inspect(write("log.csv", LOG.replace("\n5,25.0,", "\n5,9025.0,")))
-    assert (found.distance_m, found.remarks[0][:11]) == (50, "1 positions")
+    assert (found.distance_m, found.remarks) == (
+        50,
+        ("Positions that leap away were left out (1).",),
+    )
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ _STEP_M = 2.0  # between the stations by which a climb is told from travel, and 
 _SIDESTEP = 0.3  # of a descent or a climb: less travel than this is no leg of the route
 _IDLE = 0.2  # of the power in flight: the vehicle has landed, whatever its height reads
 _SIMPLIFIED_M = 0.3  # the route's points stay this near the track
-_CLOSING_M = 3.0
+_CLOSING_M = 3.0  # ends this near are one place, by GPS
 _ROOMY_RADII = 4  # across: a smaller track may lose its shape to the rounding of corners
 _SMALLEST_M = 5.0  # across: less is a hover's drift
 _REPEAT_M, _REPEAT_HEIGHT_M = 3.0, 5.0  # a larger offset is a survey's next line, or a scan's tier
@@ -36,17 +36,17 @@ _BETTER_SHARE = 0.1  # by which a longer circuit must beat a shorter one
 _SLOW = 0.5  # of the typical speed: a corner or a turn-back
 _MANY_LAPS, _CORNERS_TRIED = 8, 3  # one lap is then an eighth, and each try is a search of the log
 _CLOSING_SHARE = 0.1  # of the size of a small track
-_CRUISE_PERCENTILE = 75
+_CRUISE_PERCENTILE = 75  # of the samples: above the corners, and below the gusts
 
 NEAR_M = (4.0, 15.0)
 """How near a lap must come back: a share of the flight's size, within these bounds."""
 
-_NEAR_SHARE = 0.05
-_SHORTEST_LAP_M = 20.0
+_NEAR_SHARE = 0.05  # as corners are cut more widely on a larger route
+_SHORTEST_LAP_M = 20.0  # less is a turn on the spot
 _FOLLOWED_M = 60.0  # for which the two passes must stay together
 _SLIP_STEPS = 3  # by which one pass may gain on the other meanwhile
-_JOINED_M = 1.5
-_RETURNS_TRIED, _MOST_PLACES = 3, 2000
+_JOINED_M = 1.5  # beyond their usual distance, two passes have not yet met
+_RETURNS_TRIED, _MOST_PLACES = 3, 2000  # these bound the work on a tangle
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,10 +21,10 @@ _SMOOTHING_S = 0.6  # each way: steadies a noisy position, and moves a corner by
 
 HEIGHT_WEIGHT = 0.5
 """Heights drift more than positions do, so they count for less in a distance."""
-HEIGHT_TOLERANCE_M = 20.0
+HEIGHT_TOLERANCE_M = 20.0  # a barometer's worst drift, and a pilot's error on top
 
 _BARRED = 1e7  # above any sum of real costs, yet leaves their digits in a running total
-_ROWS_AT_ONCE = 48
+_ROWS_AT_ONCE = 48  # enough to share the cost of a call, and few enough to keep the band narrow
 _BAND = 60  # stations kept to each side of the best: in a tangle, nearly every pair is open
 _SLIP = 0.3  # of the spacing: enough to keep both curves in step where distance cannot tell
 

@@ -12,15 +12,16 @@ import numpy as np
 from il_fly.arrays import Floats, interp_rows, median, midpoints, norm, running_total
 from il_fly.logs.laps.track import Track
 
-_STEP_S = 1.0
+_STEP_S = 1.0  # the slowest logs have a sample for each
 _SPAN, _SPANS = 3, 6  # a fingerprint is the means over six spans of three steps
-_PROBES = 3
+_PROBES = 3  # fingerprints sought of each track, so that one falls in any third that is shared
+_REFINED = 3  # steps by which a shift is refined, each of at most `_STEP_S`
 # How far two records of one flight differ over a span: velocity, log power and log voltage.
 _ALIKE = np.array([0.7, 0.7, 0.03, 0.004])
 _UNDER_POWER = 0.3  # of the usual high power: on the ground, all logs look alike
-_SAME_MOVE_M, _SAME_POWER, _SAME_VOLTAGE = 0.3, 0.02, 0.003
-_SAME_CLOCK_S = 0.15
-_FEWEST_SAMPLES = 8
+_SAME_MOVE_M, _SAME_POWER, _SAME_VOLTAGE = 0.3, 0.02, 0.003  # what resampling one flight changes
+_SAME_CLOCK_S = 0.15  # within the error of a refined shift
+_FEWEST_SAMPLES = 8  # fewer show no noise to compare
 _LAGS_S = np.arange(-0.4, 0.45, 0.1)  # a radio link delays battery messages
 _SHARED_NOISE = 0.3  # the correlation above which noise is shared, if chance cannot explain it
 _CHANCE_SIGMAS = 3.5  # chance gives n samples a correlation of about 1 / √n
@@ -131,6 +132,8 @@ def _candidates(traces: dict[int, _Trace]) -> Iterator[tuple[int, int, float]]:
 
 def _shared(one: _Trace, other: _Trace, shift_s: float) -> tuple[float, float, float, float] | None:
     """The start, end, shift and share of the part of `one` that `other` holds too, if any."""
+    if one.track.commands and other.track.commands and abs(shift_s) > _REFINED * _STEP_S + _STEP_S:
+        return None  # il-fly logs the vehicle's own clock, so its two records have no shift
     nearest = other.t_s.take(other.t_s.searchsorted(one.t_s + shift_s - 0.5), mode="clip")
     t_s = one.t_s[np.abs(nearest - one.t_s - shift_s) < _STEP_S]
     if len(t_s) < _SPAN:
@@ -169,7 +172,7 @@ def _one_flight(one: Track, other: Track, shift_s: float) -> bool:
 
 def _best_shift_s(ours: Floats, other: _Trace, t_s: Floats, shift_s: float) -> float:
     """Gauss-Newton on the velocities: δ = Σ a·(v₁ − v₂) / Σ a·a."""
-    for _ in range(3):
+    for _ in range(_REFINED):
         before, after = (other.means(t_s + shift_s + side * _NUDGE_S)[:, :2] for side in (-1, 1))
         a_mps2, apart_mps = (after - before) / (2 * _NUDGE_S), ours[:, :2] - (after + before) / 2
         step_s = (a_mps2 * apart_mps).sum() / ((a_mps2**2).sum() + 1e-3)

@@ -7,8 +7,6 @@ import numpy as np
 from il_fly.arrays import Bools, Floats, median, moving_median, norm, runs
 from il_fly.logs.laps.track import GAP_S, MAX_MISSING, Track
 
-__all__ = ["GAP_S", "screen", "without_bad_readings"]
-
 _MIN_SAMPLES = 6  # fewer cannot outvote a bad one
 _SPIKE_S, _SPIKE_SAMPLES = 1.5, (2, 4)  # no manoeuvre is shorter than this, in time and samples
 _SPIKE_SCATTERS, _SPIKE_SHARE = 10, 0.5  # a spike exceeds both: of the noise, and of the current
@@ -104,8 +102,8 @@ def without_bad_readings(track: Track, in_flight: bool = False) -> Screened:
         wild[first:end] |= (aloft if brief else moving)[first:end].all()
     impossible = _impossible_volts(track.voltage_v, usual_v, loaded) & ~wild
     remarks = [
-        f"{bad.sum()} {what} were left out, the first at {t_s[bad][0] - t_s[0]:.0f} s."
-        for bad, what in ((wild, "current spikes or dropouts"), (impossible, "impossible voltages"))
+        f"{what} were left out ({bad.sum()}), from {t_s[bad][0] - t_s[0]:.0f} s."
+        for bad, what in ((wild, "Current spikes or dropouts"), (impossible, "Impossible voltages"))
         if bad.any()
     ]
 

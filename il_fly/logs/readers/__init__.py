@@ -12,7 +12,7 @@ from il_fly.logs.readers.framing import Progress
 from il_fly.logs.readers.log import Log, assemble
 from il_fly.route.geodesy import Origin
 
-MAX_BYTES = 2_000_000_000
+MAX_BYTES = 2_000_000_000  # a day's flight at an autopilot's usual rates
 SUFFIXES = (".csv", ".tsv", ".ulg", ".ulog", ".bin", ".tlog", ".log")
 
 

@@ -4,6 +4,7 @@ Each function adds to `remarks` what it left out, and why.
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,12 +17,13 @@ MOST_VALUE = 1e7
 _MOST_S, _MOST_MPS = 1e12, 1e3  # beyond these a time or a velocity is damage
 _NEIGHBOURS = 4  # to each side, whose median a sample is held against
 _ORDERED = 0.8  # of the steps go one way, unless the rows were sorted by something else
-_LONG_PERCENTILE, _LONG_STEPS = 90, 5  # a stray time is off by this many of the longer steps
+_LONG_PERCENTILE, _LONG_STEPS = 90, 5  # a wild time is off by this many of the longer steps
 _NOTICED = 0.01  # of a log's time or energy: less does not move a figure
 _MOST_LEAPS = 100  # a clock that leaps more often is only slow
 _EPOCH_S = 1e8  # three years: the clock was set, from the time since boot to a date
+_HOVER_S = 300  # no log misses so long of a flight, and finds it in the same place in the air
 _SAME_VELOCITY = 0.5  # of the speed, on both sides of a leap of the clock
-_DEGREE_M = 111e3
+_DEGREE_M = 111e3  # of latitude
 _GLITCH_M, _GLITCH_MPS = 2.0, 10.0  # more than any estimate's noise, or any turn within a sample
 _FASTEST_MPS, _FASTEST_CLIMB_MPS = 70.0, 45.0  # beyond what racing machines keep up
 _MOVING_MPS = 1.0  # faster than a position drifts at rest
@@ -41,23 +43,23 @@ _SLIPS = (  # the most times too fast that each explains
 
 def in_order(table: Floats, remarks: list[str]) -> Ints:
     """The rows with a sound time, which comes first, and possible values: one for each time."""
-    t_s = _without_strays(table[:, 0], remarks)
+    t_s = _without_outliers(table[:, 0], remarks)
     rows = np.flatnonzero(np.isfinite(t_s) & np.all(np.abs(table[:, 1:4]) < MOST_VALUE, axis=1))
     rows = rows[np.argsort(t_s[rows], kind="stable")]
     distinct: Ints = rows[np.diff(t_s[rows], prepend=-np.inf) > 1e-6]
     return distinct
 
 
-def _without_strays(t_s: Floats, remarks: list[str]) -> Floats:
+def _without_outliers(t_s: Floats, remarks: list[str]) -> Floats:
     """NaN for each time that is far from those of the rows around it."""
     t_s = np.where(np.abs(t_s) < _MOST_S, t_s, np.nan)
     if len(rows := _by_clock(t_s)) > 2 * _NEIGHBOURS:
         steps_s = np.abs(np.diff(t_s[rows]))
         off_s = np.abs(t_s[rows] - moving_median(t_s[rows], _NEIGHBOURS, mirrored=True))
-        strays = rows[off_s > max(_long_s(steps_s), _NOTICED * len(rows) * median(steps_s))]
-        if len(strays):
-            remarks.append(f"{len(strays)} samples whose times leap away were left out.")
-            t_s[strays] = np.nan
+        wild = rows[off_s > max(_long_s(steps_s), _NOTICED * len(rows) * median(steps_s))]
+        if len(wild):
+            remarks.append(f"Samples whose times leap away were left out ({len(wild)}).")
+            t_s[wild] = np.nan
     return t_s
 
 
@@ -82,8 +84,8 @@ def _long_s(steps_s: Floats) -> float:
 def mended_clock(t_s: Floats, ned_m: Floats, remarks: list[str]) -> Floats:
     """A table's times, run on wherever its clock leapt while the flight did not."""
     if untimed := np.count_nonzero(~(np.abs(t_s) < _MOST_S) & np.isfinite(ned_m).all(axis=1)):
-        remarks.append(f"{untimed} rows with no time were left out.")
-    t_s = _without_strays(t_s, remarks)
+        remarks.append(f"Rows with no time were left out ({untimed}).")
+    t_s = _without_outliers(t_s, remarks)
     rows = _by_clock(t_s)
     times_s, ned_m, steps_s = t_s[rows], ned_m[rows], np.diff(t_s[rows])
     leaps = np.flatnonzero(np.abs(steps_s) > max(GAP_S, _long_s(steps_s))) + 1
@@ -91,7 +93,7 @@ def mended_clock(t_s: Floats, ned_m: Floats, remarks: list[str]) -> Floats:
         return t_s
     step_s, signature, closed = median(np.abs(steps_s)), times_s + np.nansum(ned_m, axis=1), []
     undone = False
-    for row, end in zip(leaps, [*leaps[1:], len(rows)], strict=True):
+    for row, end in pairwise([*leaps.tolist(), len(rows)]):
         leap_s = steps_s[row - 1]
         undoes, undone = (
             undone,
@@ -100,13 +102,15 @@ def mended_clock(t_s: Floats, ned_m: Floats, remarks: list[str]) -> Floats:
         overlaps = leap_s < 0 and times_s[row:end].max() > times_s[:row].min()
         if leap_s < 0 and np.isin(signature[row:end], signature[:row]).mean() > 0.5:
             continue  # rows that were pasted twice
-        if undone or undoes or overlaps or abs(leap_s) > _EPOCH_S or _flies_on(ned_m, row, step_s):
+        held = norm(ned_m[row] - ned_m[row - 1]) < _GLITCH_M < abs(ned_m[row, 2])
+        impossible = abs(leap_s) > (_HOVER_S if held else _EPOCH_S)
+        if undone or undoes or overlaps or impossible or _flies_on(ned_m, row, step_s):
             times_s[row:] += step_s - leap_s
             closed.append((leap_s, times_s[row] - times_s[0]))
     if closed:
         remarks.append(
             f"Its clock leaps by {closed[0][0]:,.0f} s at {closed[0][1]:.0f} s"
-            f"{f', and {len(closed) - 1} more times' * (len(closed) > 1)}. The time was run on."
+            f"{', and again later' * (len(closed) > 1)}. The time was run on."
         )
     t_s[rows] = times_s
     return t_s
@@ -164,7 +168,7 @@ def velocities_mps(t_s: Floats, ned_m: Floats, logged_mps: Floats, remarks: list
     if known.any() and (wild := norm(v_mps - usual_mps) > _GLITCH_MPS).any():
         wild &= norm(v_mps - _derived_mps(t_s, ned_m)) > _GLITCH_MPS
         if wild.any():
-            remarks.append(f"{wild.sum()} velocities that its positions deny were left out.")
+            remarks.append(f"Velocities that its positions deny were left out ({wild.sum()}).")
             v_mps = np.where(wild[:, None], usual_mps, v_mps)
     return v_mps
 
@@ -192,7 +196,7 @@ def glitches(t_s: Floats, ned_m: Floats, remarks: list[str]) -> Bools:
     reach_m = _NEIGHBOURS * moving_max(usual_mps, _NEIGHBOURS) * moving_max(steps_s, _NEIGHBOURS)
     wild: Bools = norm(ned_m - _usual(ned_m)) > _GLITCH_M + reach_m
     if wild.any():
-        remarks.append(f"{wild.sum()} positions that leap away were left out.")
+        remarks.append(f"Positions that leap away were left out ({wild.sum()}).")
     return wild
 
 

@@ -27,11 +27,11 @@ HEADINGS = {
 }
 
 _SPREADSHEET_EPOCH_DAYS = 25_569  # 1970, counted from the end of 1899
-_SPREADSHEET_DAYS = (2e4, 8e4)
+_SPREADSHEET_DAYS = (2e4, 8e4)  # 1954 to 2119
 _DAYS_STEP = 3e-4  # 26 s as a share of a day: no log is slower, and none in seconds is this fast
-_ROUNDED_DAYS_STEP = 0.011
+_ROUNDED_DAYS_STEP = 0.011  # a day shown with two decimals
 _SMALL_UNITS = {"nanoseconds": 1e-9, "microseconds": 1e-6, "milliseconds": 1e-3}
-_FASTEST_STEP_S = 0.005
+_FASTEST_STEP_S = 0.005  # 200 Hz: no table of positions comes faster
 _UNIX_S, _UNIX_STEP_S = (1e9, 4.2e9), 100  # microseconds since boot reach that size too
 _TICKS_S = (0.45, 5.0)  # rows may share a stamp this coarse, and no coarser
 _ROWS_A_TICK = 1.2  # with fewer, shared stamps are slips and not a coarse clock
@@ -49,7 +49,7 @@ _CLOCK = re.compile(
 )
 _YEAR_FIRST = re.compile(r"^(\d{4})[:.]\s?(\d\d?)[:.]\s?(\d\d?)\.?(?=\s|$)")
 _DATE_ALONE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{1,4}")
-_MOST_DATES = 1000
+_MOST_DATES = 1000  # that are parsed, since each takes a millisecond and a log has few
 _ROWS_A_DATE = 20  # at least: times change far more often
 
 

@@ -29,7 +29,7 @@ SOURCE_COLUMNS: dict[PowerSource, str] = {
 """Columns of ones that keep a table's power from passing for measured."""
 
 _POWER, _ELEVATION = "power_w", "takeoff_amsl_m"
-_PACK_NUMBERS = range(9)
+_PACK_NUMBERS = range(9)  # eight packs, counted from 0 or from 1
 _READINGS = {
     "volts": ("voltage", "volt", "volts", "vbat"),
     "amps": ("current", "curr", "amps", "ibat"),
@@ -180,42 +180,60 @@ def _attitude(table: Table, t_s: Floats) -> Floats | None:
 
 def _batteries(table: Table, remarks: list[str]) -> tuple[list[tuple[Floats, Floats]], bool]:
     """The volts and amps of each pack, and whether they are only watts, as amps at 1 V."""
-    found = {key: column for key, column in table.items() if _is_battery(key)}
-    filled = {key: column for key, column in found.items() if typical(column.values)}
+    filled = {key: c for key, c in table.items() if _is_battery(key) and typical(c.values)}
     for key, theirs in (("volts", "litchi_mv"), ("amps", "litchi_ma")):
         if key not in filled and (column := filled.get(theirs)):
-            found[key] = filled[key] = replace(column, values=column.values / 1e3, unit="m")
-    numbers = [n for n in _PACK_NUMBERS if f"amps{n}" in filled]
-    if "amps" in filled:  # it is the total of packs from 0 or 1, or else the first of several
-        numbers = [n for n in numbers if f"volts{n}" in filled]
-        numbers = numbers if numbers[:1] > [1] or len(numbers) == 1 else []
-    shared = found.get("volts") or next((filled[k] for k in filled if k.startswith("volts")), None)
-    pairs = [(filled.get(f"volts{n}", shared), filled[f"amps{n}"]) for n in numbers]
-    if "amps" in filled or not pairs:
-        pairs = [(shared, found.get("amps")), *pairs]  # type: ignore[list-item]
+            filled[key] = replace(column, values=column.values / 1e3, unit=f"m{key[0]}")
     unknown = np.full(len(next(iter(table.values())).values), np.nan)
     packs = [
         (_volts(volts, remarks) if volts else unknown, _amps(amps, remarks) if amps else unknown)
-        for volts, amps in pairs
+        for volts, amps in _pack_columns(filled, remarks)
     ]
-    volts, amps = packs[0]
-    if len(packs) == 2 and np.array_equal(amps, packs[1][1], equal_nan=True) and len(numbers) == 1:
-        packs = packs[:1] if numbers[0] < 2 else packs  # one pack, under two names
-    watts = filled.get("watts")
-    if watts is None or "%" in watts.heading or (typical(volts) and typical(amps)):
-        lacking = (name for name, c in zip(columns.NEEDED[-2:], pairs[0], strict=True) if not c)
-        remarks += [f"It has no {name} column." for name in lacking]
+    (volts, amps), column = packs[0], filled.get("watts")
+    if column is None or "%" in column.heading or (typical(volts) and typical(amps)):
+        for key, name, values in (("volts", "voltage_v", volts), ("amps", "current_a", amps)):
+            remarks += [f"It has no {name} column."] * (key not in table and values is unknown)
         return packs, False
+    watts = _numbers(column)
     if typical(volts):
-        return [(volts, watts.values / volts)], False
+        return [(volts, watts / volts)], False
     if typical(amps):
-        return [(watts.values / amps, amps)], False
+        return [(watts / amps, amps)], False
     remarks.append("It gives power alone, so its pack's voltage and charge are unknown.")
-    return [(np.ones(len(unknown)), watts.values)], True
+    return [(np.ones(len(watts)), watts)], True
+
+
+def _pack_columns(filled: Table, remarks: list[str]) -> list[tuple[Column | None, Column | None]]:
+    """The voltage and the current of each pack. Packs in parallel may share a voltage."""
+    volts = next((column for key, column in filled.items() if key.startswith("volts")), None)
+    volts, total = filled.get("volts", volts), filled.get("amps")
+    numbered = {n: (filled.get(f"volts{n}"), filled.get(f"amps{n}")) for n in _PACK_NUMBERS}
+    if total:  # the sum of the numbered packs, or one of them again, or else the first
+        whole = {n: (own, amps) for n, (own, amps) in numbered.items() if own and amps}
+        same = any(
+            np.array_equal(a.values, total.values, equal_nan=True) for _, a in whole.values()
+        )
+        more = min(whole, default=0) > 1 or (list(whole) == [1] and not same)
+        return [(volts, total), *(whole.values() if more else ())]
+    packs = [(own or volts, amps) for own, amps in numbered.values() if amps]
+    for own, amps in numbered.values() if packs else ():
+        if own and not amps:
+            remarks.append(f"{own.heading} has no current beside it, so its pack was left out.")
+    return [*packs] or [(volts, None)]
+
+
+def _numbers(column: Column) -> Floats:
+    """The values of an optional column that turns out to be needed."""
+    if texts := column.texts:
+        raise ValueError(
+            f"line {texts.lines[0]}: {column.heading} is {texts.cells[0].strip()[:40]!r}, which is "
+            "not a number. Correct it or leave the cell empty"
+        )
+    return column.values
 
 
 def _volts(column: Column, remarks: list[str]) -> Floats:
-    volts = column.values
+    volts = _numbers(column)
     if (size := typical(volts)) > _MOST_VOLTS:
         volts = rescaled(column, 1e-3, "millivolts", f"is about {size:g}", remarks)
     if 0 < typical(volts) < _LEAST_VOLTS:
@@ -225,7 +243,7 @@ def _volts(column: Column, remarks: list[str]) -> Floats:
 
 def _amps(column: Column, remarks: list[str]) -> Floats:
     """With no unit, the current in flight tells milliamps, though the idle current may not."""
-    amps, size = column.values, typical(column.values)
+    amps, size = _numbers(column), typical(column.values)
     if size > _MOST_AMPS / 10 and not column.unit:
         size = np.nanpercentile(np.abs(amps), _LOADED_PERCENTILE, method="lower")
     if size > _MOST_AMPS:

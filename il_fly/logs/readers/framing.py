@@ -15,7 +15,7 @@ Progress = Callable[[float], None]
 Candidates = Callable[[Bytes], tuple[Ints, Ints]]
 """Where the bytes look like the start of a record, and how long each would be."""
 
-BLOCK_BYTES = 4_000_000
+BLOCK_BYTES = 4_000_000  # large enough for array operations to pay, and small in memory
 LONGEST_BYTES = 300
 """No DataFlash or tlog record is longer."""
 

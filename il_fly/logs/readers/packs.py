@@ -63,7 +63,7 @@ def _drawn(pack: Floats, remarks: list[str]) -> Floats:
     whole = _has_volts(pack) & (np.abs(pack[:, 2]) < MOST_VALUE)
     spoilt = ~whole & ~np.isnan(pack).any(axis=1) & (np.abs(pack[:, 2]) > _DRAWN_A)
     if spoilt.any() and whole.any():
-        remarks.append(f"{spoilt.sum()} impossible battery readings were left out.")
+        remarks.append(f"Impossible battery readings were left out ({spoilt.sum()}).")
     pack = pack[whole]
     if (pack[:, 2] < -_DRAWN_A).sum() > max(_REVERSED * (pack[:, 2] > _DRAWN_A).sum(), _FEW):
         remarks.append("Its current is negative in flight, and was read as drawn from the pack.")

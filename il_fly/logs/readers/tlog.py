@@ -33,9 +33,9 @@ _WANTED = (
     *(*_FLIGHT, "ATTITUDE", "ATTITUDE_QUATERNION", "GPS_GLOBAL_ORIGIN"),
     *("HEARTBEAT", "AUTOPILOT_VERSION", "PARAM_VALUE", "SIMSTATE"),
 )
-_ENOUGH_HZ = 3.0
+_ENOUGH_HZ = 3.0  # about the rate to which laps are thinned anyway
 _REBOOT_S = 5.0  # clocks that part by more than this between two messages have been reset
-_FASTEST_SIMULATION = 200
+_FASTEST_SIMULATION = 200  # times real time: a clock that gains more has leapt
 _JITTER_S = 1.0  # the most that a link delays one message more than its neighbour
 Heard = dict[str, "Messages"]
 
