@@ -3,11 +3,12 @@
 import math
 import random
 
+from il_fly.autopilots import AutopilotKey
 from il_fly.route.geodesy import Origin, to_geodetic
 from il_fly.waypoints import commands as codes
-from il_fly.waypoints.commands import change_speed, jump, land, make_item, takeoff, waypoint
-from il_fly.waypoints.items import FRAME_HOME, FRAME_NONE, Item, Waypoint
-from il_fly.waypoints.plan import Autopilot, Plan
+from il_fly.waypoints.commands import change_speed, do, jump, land, make_item, takeoff, waypoint
+from il_fly.waypoints.items import FRAME_HOME, Item, Waypoint
+from il_fly.waypoints.plan import Plan
 
 HOME, HOME_AMSL_M = (47.397742, 8.545594), 488.0
 WAYPOINT, CIRCLE, SPLINE, PLACE_PAYLOAD = 16, 18, 82, 94
@@ -21,7 +22,7 @@ FEATURES = frozenset(
 
 def random_plan(
     seed: int,
-    autopilot: Autopilot,
+    autopilot: AutopilotKey,
     *,
     waypoints: tuple[int, int] = (3, 9),
     leg_m: tuple[float, float] = (40.0, 250.0),
@@ -42,23 +43,19 @@ def random_plan(
     return Plan(tuple(maker.items), home, home_amsl_m, autopilot)
 
 
-def awkward_plan(autopilot: Autopilot) -> Plan:
+def awkward_plan(autopilot: AutopilotKey) -> Plan:
     """The rules that chance seldom meets: nested jumps, and commands that may never run."""
     lat_deg, lon_deg = to_geodetic([0, 40, 40, 0, -50], [0, 0, 40, 40, 40], HOME)
     a, b, c, d, e = ((float(lat), float(lon)) for lat, lon in zip(lat_deg, lon_deg, strict=True))
-    photo, stop = _do(codes.DIGICAM_CONTROL, 0, 0, 0, 0, 1), _do(codes.PHOTOS_BY_DISTANCE, 0)
+    photo, stop = do(codes.DIGICAM_CONTROL, 0, 0, 0, 0, 1), do(codes.PHOTOS_BY_DISTANCE, 0)
     items = [takeoff(*HOME, 12), change_speed(4), waypoint(*a, 12), stop, waypoint(*b, 12)]
     items += [waypoint(*c, 12), jump(5, 1), waypoint(*d, 12, hold_s=2), photo, jump(4, 1)]
     if autopilot == "px4":
         items += [change_speed(-1), waypoint(*e, 12)]
     else:
-        items += [_do(AFTER_DELAY, 100), photo, make_item(WAYPOINT, FRAME_HOME, (0,) * 6 + (20,))]
+        items += [do(AFTER_DELAY, 100), photo, make_item(WAYPOINT, FRAME_HOME, (0,) * 6 + (20,))]
         items += [change_speed(-1), make_item(PLACE_PAYLOAD, FRAME_HOME, (0, 0, 0, 0, *e, 0))]
     return Plan((*items, waypoint(*a, 15), photo, stop), HOME, HOME_AMSL_M, autopilot)
-
-
-def _do(command: int, *params: float | None) -> Item:
-    return make_item(command, FRAME_NONE, params)
 
 
 class _Maker:
@@ -93,18 +90,18 @@ class _Maker:
         if self.chance("speeds", 0.2):
             self.items.append(change_speed(self.dice.randint(3, 9)))
         if not self.px4 and self.chance("headings", 0.15):
-            self.items.append(_do(codes.TURN, self.dice.randrange(0, 360, 15)))
+            self.items.append(do(codes.TURN, self.dice.randrange(0, 360, 15)))
         if self.chance("conditions", 0.25):
             self.items += [self._condition(start, length_m), self._one_action()]
         elif self.chance("camera", 0.2):
-            self._start(_do(codes.PHOTOS_BY_DISTANCE, 15), _do(codes.PHOTOS_BY_DISTANCE, 0))
+            self._start(do(codes.PHOTOS_BY_DISTANCE, 15), do(codes.PHOTOS_BY_DISTANCE, 0))
         elif self.chance("payload", 0.15):
             self._start(self._output(True), self._output(False))
         elif self.chance("camera", 0.2):
             self.items.append(self._one_action())
         self.items.append(self._waypoint())
         if self.chance("waits", 0.08):
-            self.items.append(_do(codes.DELAY, self.dice.randint(2, 6), -1, -1, -1))
+            self.items.append(do(codes.DELAY, self.dice.randint(2, 6), -1, -1, -1))
 
     def hop(self) -> None:
         self._step()
@@ -158,18 +155,18 @@ class _Maker:
             place = self._place(start + share * (self._here - start))
             return make_item(GATE, FRAME_HOME, (0, 0, 0, 0, *place, self._height_m))
         if self.dice.random() < 0.3:
-            return _do(AFTER_DELAY, self.dice.randint(1, 3))
-        return _do(WITHIN_DISTANCE, round(share * length_m))
+            return do(AFTER_DELAY, self.dice.randint(1, 3))
+        return do(WITHIN_DISTANCE, round(share * length_m))
 
     def _one_action(self) -> Item:
         if self.chance("payload", 0.5):
-            return _do(GRIPPER, 1, 0) if self.px4 else _do(codes.SERVO, 10, 1900)
-        return _do(codes.DIGICAM_CONTROL, 0, 0, 0, 0, 1)
+            return do(GRIPPER, 1, 0) if self.px4 else do(codes.SERVO, 10, 1900)
+        return do(codes.DIGICAM_CONTROL, 0, 0, 0, 0, 1)
 
     def _output(self, on: bool) -> Item:
         if self.px4:
-            return _do(codes.ACTUATOR, 1 if on else -1, None, None, None, None, None, 0)
-        return _do(codes.SERVO, 9, 1900 if on else 1100)
+            return do(codes.ACTUATOR, 1 if on else -1, None, None, None, None, None, 0)
+        return do(codes.SERVO, 9, 1900 if on else 1100)
 
     def _start(self, start: Item, stop: Item) -> None:
         self.items.append(start)

@@ -128,8 +128,9 @@ def spread_chart(drawn: Drawn) -> Chart:
 
 
 def battery_charts(drawn: Drawn, source: str) -> list[Chart]:
-    """Volts and amps, with the laps end to end."""
+    """Volts and amps, with the laps end to end; or watts, if the logs hold nothing else."""
     volts, amps, spans, start_s = list[Series](), list[Series](), [], 0.0
+    watts = any(lap.flown.power_only for lap in drawn.laps.values())
     for number, lap in drawn.laps.items():
         track = lap.flown
         t_s, end_s = track.battery_t_s - track.t_s[0] + start_s, start_s + track.duration_s
@@ -139,12 +140,14 @@ def battery_charts(drawn: Drawn, source: str) -> list[Chart]:
         spans += [Span("gap", *gap_s, c.ORANGE) for gap_s in gaps_s]
         for series, values, what in (
             (volts, track.voltage_v, "volts"),
-            (amps, track.current_a, "amps"),
+            (amps, track.power_w if watts else track.current_a, "watts" if watts else "amps"),
         ):
             rows = spread(len(t_s), drawn.points // 2)
             series.append(drawn.curve(number, what, *_broken(t_s[rows], values[rows], gaps_s)))
         start_s = end_s
     clock, caption = "Time in laps, end to end, s", "The time between the laps is left out."
+    if watts:
+        return [Chart("amps", "Battery power", caption, clock, f"Power, W ({source})", amps, spans)]
     in_volts, in_amps = f"Voltage, V ({source})", f"Current, A ({source})"
     return [
         Chart("volts", "Battery voltage", caption, clock, in_volts, volts, spans, from_zero=False),

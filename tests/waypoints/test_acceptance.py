@@ -12,7 +12,7 @@ from il_fly.waypoints.formats.qgc import plan_text
 from il_fly.waypoints.interpreter import interpret
 from il_fly.waypoints.plan import PlanError
 from testbed.plans import FEATURES, random_plan
-from tests.plans.field import HOME, HOMEWARD, PHOTO, A, B, C, D, at, do, move, plan, point
+from tests.waypoints.field import HOME, HOMEWARD, PHOTO, A, B, C, D, at, do, move, plan, point
 
 OTHER = {"px4": "ardupilot", "ardupilot": "px4"}
 

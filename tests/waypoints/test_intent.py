@@ -13,7 +13,7 @@ from il_fly.mission.intent import duty_remarks, plan_remarks
 from il_fly.waypoints.commands import change_speed, jump, land, takeoff
 from il_fly.waypoints.formats.qgc import plan_text
 from il_fly.waypoints.formats.wpl import wpl_text
-from tests.plans.field import HOMEWARD, PHOTO, A, B, C, D, at, do, move, plan, point
+from tests.waypoints.field import HOMEWARD, PHOTO, A, B, C, D, at, do, move, plan, point
 
 FREE = math.inf
 SPRAYING = (change_speed(8), A, B, C, change_speed(3), do(216, 1), D, do(216, 0), HOMEWARD)

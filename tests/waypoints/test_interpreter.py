@@ -16,7 +16,7 @@ from il_fly.waypoints.jumps import unrolled
 from il_fly.waypoints.plan import PlanError
 from il_fly.waypoints.route import match_points, route_through
 from testbed.plans import random_plan
-from tests.plans.field import HOME, HOMEWARD, PHOTO, A, B, C, D, at, do, move, plan, point
+from tests.waypoints.field import HOME, HOMEWARD, PHOTO, A, B, C, D, at, do, move, plan, point
 
 DIAGONAL_M = math.hypot(300, 60)
 

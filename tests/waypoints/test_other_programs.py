@@ -10,7 +10,7 @@ from il_fly.mission.file import load_mission
 from il_fly.mission.intent import plan_remarks
 from il_fly.waypoints.acceptance import for_autopilot
 from il_fly.waypoints.interpreter import interpret
-from tests.plans.field import at
+from tests.waypoints.field import at
 
 CORNERS = [(0, 0), (300, 0), (300, 60), (0, 60)]
 PLACES = [at(*corner) for corner in CORNERS]

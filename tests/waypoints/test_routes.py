@@ -6,7 +6,7 @@ import pytest
 import il_fly
 from il_fly.mission.file import load_mission
 from tests.files.samples import PLACES, ROUTES, item, kml, plan, waypoints, zipped
-from tests.plans.field import at
+from tests.waypoints.field import at
 
 LEGS = [(0, 0, 30), (100, 0, 30), (100, 100, 30)]
 ENTITY = '<!DOCTYPE kml [<!ENTITY a SYSTEM "secret.txt">]><kml>&a;</kml>'

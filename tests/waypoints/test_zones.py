@@ -9,7 +9,7 @@ from il_fly.waypoints.formats.qgc import plan_text
 from il_fly.waypoints.items import Datum
 from il_fly.waypoints.plan import Fence, Plan
 from tests.files.samples import zipped
-from tests.plans.field import HOME, A, B, at, do, plan
+from tests.waypoints.field import HOME, A, B, at, do, plan
 
 SQUARE = (at(0, 0), at(400, 0), at(400, 300), at(0, 300))
 HOLE = (at(50, 50), at(90, 50), at(90, 90))

@@ -92,7 +92,8 @@ def _structure_scan(scan: dict[str, Any]) -> list[Item]:
 
 def _offset(corners: list[Origin], by_m: float) -> list[Origin]:
     """The polygon, clockwise, with each edge moved outwards."""
-    north_m, east_m = to_local(*np.reshape(corners, (-1, 2)).T, corners[0])
+    degrees = np.reshape(corners, (-1, 2))
+    north_m, east_m = to_local(degrees[:, 0], degrees[:, 1], corners[0])
     places = north_m + 1j * east_m  # clockwise is positive
     places = places[np.abs(places - np.roll(places, -1)) > 0]
     if (places.conj() * np.roll(places, -1)).imag.sum() < 0:

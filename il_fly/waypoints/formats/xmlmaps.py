@@ -89,7 +89,7 @@ def _parsed(text: str) -> Element:
 
 def _kml(root: Element) -> Iterator[Shape]:
     """Lines come before tracks, whatever their order in the file."""
-    facts = {}
+    facts: dict[Element, dict[str, str]] = {}
     for mark in (mark for mark in root.iter("placemark") if len(mark)):
         said = {"name": mark.findtext("name", "")}
         for entry in (*mark.iterfind("extendeddata/data"), *mark.iterfind("*/*/simpledata")):

@@ -1,6 +1,7 @@
 """Plans over a field: 300 m north, 60 m east and 300 m south."""
 
 from il_fly.route.geodesy import to_geodetic
+from il_fly.waypoints.commands import do as do
 from il_fly.waypoints.commands import make_item, return_home, takeoff, waypoint
 from il_fly.waypoints.plan import Plan
 
@@ -17,10 +18,6 @@ def point(north_m, east_m, height_m=20, **more):
 
 def move(command, north_m, east_m, height_m, *first):
     return make_item(command, 3, (*(*first, 0, 0, 0, 0)[:4], *at(north_m, east_m), height_m))
-
-
-def do(command, *params):
-    return make_item(command, 2, params)
 
 
 A, B, C, D = point(0, 0), point(300, 0), point(300, 60), point(0, 60)

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from il_fly.mission.plan import CameraCommand, place_camera_commands
-
-__all__ = ["CameraCommand", "place_camera_commands"]
