@@ -1,22 +1,28 @@
 """Plans of the kinds that pilots export, and a learned aircraft to export them for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import yaml
 from numpy.typing import ArrayLike
 
 import il_fly
 from il_fly.arrays import Floats, interp_rows, norm, running_total
+from il_fly.autopilots import AutopilotKey
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.route.geodesy import Origin, to_geodetic
 from il_fly.sim.airframes import AIRFRAMES
 from il_fly.waypoints import commands as codes
-from il_fly.waypoints.commands import change_speed, land, make_item, return_home, takeoff, waypoint
+from il_fly.waypoints.commands import change_speed, do, land, return_home, takeoff, waypoint
+from il_fly.waypoints.formats import read_route
 from il_fly.waypoints.formats.qgc import plan_text
-from il_fly.waypoints.items import FRAME_NONE, Item
-from il_fly.waypoints.plan import Autopilot, Plan
+from il_fly.waypoints.interpreter import interpret
+from il_fly.waypoints.items import Item
+from il_fly.waypoints.itinerary import Itinerary, Leg
+from il_fly.waypoints.plan import Plan
 from testbed.flying import World
 from testbed.folders import mission_of, write_folder
 from testbed.plans import HOME, HOME_AMSL_M
@@ -36,18 +42,53 @@ def waypoints(points_m: ArrayLike, height_m: float = HEIGHT_M) -> list[Item]:
     return [waypoint(*place(*point), height_m) for point in np.asarray(points_m)]
 
 
-def do(command: int, *params: float | None) -> Item:
-    """A command with no place."""
-    return make_item(command, FRAME_NONE, params)
-
-
 def write_plan(
-    path: Path, autopilot: Autopilot, items: Sequence[Item], speed_mps: float | None = CRUISE_MPS
+    path: Path, autopilot: AutopilotKey, items: Sequence[Item], speed_mps: float | None = CRUISE_MPS
 ) -> Path:
     """A `.plan` that takes off at home, sets its speed if there is one, and then has these."""
     first = [takeoff(*HOME, HEIGHT_M), *([change_speed(speed_mps)] if speed_mps else [])]
     path.write_text(plan_text(Plan((*first, *items), HOME, HOME_AMSL_M, autopilot)))
     return path
+
+
+def write_mission(
+    plan: Path,
+    radius_m: float | None = 5.0,
+    edit: Callable[[Any], None] | dict[str, Any] | None = None,
+) -> Path:
+    """The plan's mission, beside it. `edit` changes its content, or holds keys to set."""
+    il_fly.init(plan, mission := plan.with_name("m.yaml"), radius_m=radius_m, overwrite=True)
+    if edit:
+        content = yaml.load(mission.read_text(), yaml.CSafeLoader)
+        if callable(edit):
+            edit(content)
+        else:
+            for key, new in edit.items():
+                content[key] = (content.get(key) or {}) | new if isinstance(new, dict) else new
+        mission.write_text(yaml.dump(content, Dumper=yaml.CSafeDumper))
+    return mission
+
+
+def flown(path: Path, autopilot: AutopilotKey | None = None) -> Itinerary:
+    """What a plan's file does."""
+    plan = read_route(path).plan
+    assert plan
+    return interpret(plan, autopilot)
+
+
+def cruising(itinerary: Itinerary) -> list[Leg]:
+    """The legs that a mission steers over the ground."""
+    return [leg for leg in itinerary.legs if leg.kind == "cruise" and leg.ground_m > 1]
+
+
+def speeds(itinerary: Itinerary) -> list[float | None]:
+    """Of those legs."""
+    return [leg.speed_mps for leg in cruising(itinerary)]
+
+
+def points(itinerary: Itinerary) -> list[tuple[int, ...]]:
+    """Their ends, in whole metres."""
+    return [tuple(round(x) for x in leg.end_m) for leg in cruising(itinerary)]
 
 
 def oval_m(spacing_m: float) -> Floats:
@@ -75,6 +116,14 @@ def survey() -> list[Item]:
     first, *rest = waypoints(np.add(rows_m(4, 80, 20), (200, 0)))
     start, stop = (do(codes.PHOTOS_BY_DISTANCE, metres) for metres in (10, 0))
     return [first, start, *rest, stop, *waypoints([(10, 0)]), return_home()]
+
+
+def photo_rows(count: int, length_m: float, apart_m: float, from_m: ArrayLike) -> list[Item]:
+    """A survey as ground stations write it: the camera starts and stops at each row's ends."""
+    items = []
+    for number, end in enumerate(waypoints(np.add(rows_m(count, length_m, apart_m), from_m))):
+        items += [end, do(codes.PHOTOS_BY_DISTANCE, 0 if number % 2 else 10)]
+    return [*items, return_home()]
 
 
 def delivery() -> list[Item]:

@@ -1,158 +1,161 @@
 """From a plan to the plan that does the same for less, checked by the interpreter."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.exporting.draft import FIXED, Draft, Pricing, Rehearsal, Rehearser, Terms
-from il_fly.exporting.rewriting import Revision, can_split, difference, revised, with_run_ins
-from il_fly.exporting.search import WORTH, Search
-from il_fly.guidance.limits import Limits
-from il_fly.planning.autopilots.rules import Rules
-from il_fly.route.geodesy import Origin
-from il_fly.waypoints.interpreter import interpret
-from il_fly.waypoints.itinerary import Itinerary
-from il_fly.waypoints.plan import Plan
+from il_fly.errors import InputError
+from il_fly.exporting.draft import FIXED, WORTH, Draft, Rehearsal
+from il_fly.exporting.rewriting import RUN_IN_S, Revision, can_split, difference, revised
+from il_fly.exporting.search import Search
+from il_fly.exporting.ways import towards_home
+from il_fly.model.motion import Motion, Power
+from il_fly.planning.battery import clock
+from il_fly.planning.flight import Phase
+from il_fly.planning.speeds import in_time
+from il_fly.route.airspace import violations
 
 LEAST_SAVING = 0.005
 """A smaller share of the flight's energy is not worth a changed mission."""
-_RUN_IN_S = 4.0  # at the faster speed: room to slow down before a leg with a limit
 _RUN_INS_PER_LEG = 3.0  # a shorter leg is slowed whole
+_EARLY = 0.004  # of a deadline: half of what a step of 0.1 m/s changes
 
 
-class Written(NamedTuple):
-    """A plan as it would be written, and its predicted flight."""
-
-    itinerary: Itinerary
-    rehearsal: Rehearsal
-
-
-class PlanChoice(NamedTuple):
+class Choice(NamedTuple):
     """The plan as it came, and the one chosen."""
 
-    before: Written
-    after: Written
+    before: Draft
+    after: Draft
     saves: bool
-    """If not, only the limits have changed anything."""
+    """If not, only limits or a deadline have changed anything."""
     slowed: bool
     """Whether the plan as it came broke a limit."""
 
 
-@dataclass(frozen=True, eq=False)
-class PlanChooser:
-    """Who flies what, and within which limits."""
+class Deadline(NamedTuple):
+    """The time for the whole mission, or for one lap of its route."""
 
-    rules: Rules
-    air: Pricing
-    limits: Limits
-    flown_mps: float
-    """The fastest airspeed that the aircraft has flown."""
-    origin: Origin
-    max_items: int
+    seconds: float
+    of_lap: bool = False
 
-    def choose(self, itinerary: Itinerary, terms: Terms) -> PlanChoice:
-        """The cheapest plan found that does the same. If none fits `max_items`, the shortest."""
-        search = self._search(itinerary, terms)
-        before = Written(itinerary, search.stage.before)
-        slowed = search.bound is not search.stage.before
-        bound = self._written(itinerary, terms, search.bound) if slowed else before
-
-        shortest = bound
-        for written in self._candidates(itinerary, terms, search):
-            if difference(itinerary, written.itinerary):
-                continue
-            if written.rehearsal.energy_j > (1 - LEAST_SAVING) * bound.rehearsal.energy_j:
-                continue
-            if _items(written) <= self.max_items:
-                return PlanChoice(before, written, True, slowed)
-            shortest = min(shortest, written, key=_items)
-        return PlanChoice(
-            before, bound if _items(bound) <= self.max_items else shortest, False, slowed
-        )
-
-    def _search(self, itinerary: Itinerary, terms: Terms) -> Search:
-        stage = Rehearser(Draft.of(itinerary, terms, self.rules), self.rules, self.air)
-        return Search(stage, self.limits, self.flown_mps)
-
-    def _candidates(self, itinerary: Itinerary, terms: Terms, search: Search) -> Iterator[Written]:
-        """Best first. The later ones have fewer items."""
-        found, most_mps = search.versions()
-        options = [(itinerary, terms, search, found)]
-        if found and (run_ins_m := _run_ins_m(itinerary, search, most_mps)):
-            split = self._interpret(with_run_ins(itinerary, run_ins_m, self.origin), itinerary)
-            split_terms = _split_terms(itinerary, terms, run_ins_m)
-            again = self._search(split, split_terms)
-            better, _ = again.versions()
-            if better and better[0].energy_j < (1 - WORTH) * found[0].energy_j:
-                options.insert(0, (split, split_terms, again, better))
-        for source, its_terms, its_search, rehearsals in options:
-            for rehearsal in filter(its_search.allows, rehearsals):
-                written = self._written(source, its_terms, rehearsal)
-                if _keeps_speeds(rehearsal, written.rehearsal):
-                    yield written
-
-    def _interpret(self, plan: Plan, like: Itinerary) -> Itinerary:
-        return interpret(plan, like.autopilot, self.origin)
-
-    def _written(self, itinerary: Itinerary, terms: Terms, rehearsal: Rehearsal) -> Written:
-        """The version as a plan, flown afresh from what the interpreter makes of that."""
-        after = self._interpret(revised(itinerary, self._revision(itinerary, rehearsal)), itinerary)
-        last = np.unique(rehearsal.draft.leg[rehearsal.rows])
-        left = terms.only(last)
-        left.axis_m[:, 0] = terms.axis_m[np.append(0, last[:-1] + 1), 0]
-        return Written(
-            after, Rehearser(Draft.of(after, left, self.rules), self.rules, self.air).before
-        )
-
-    def _revision(self, itinerary: Itinerary, rehearsal: Rehearsal) -> Revision:
-        draft, version = rehearsal.draft, rehearsal.version
-        item = np.array([leg.item for leg in itinerary.legs])[draft.leg]
-        flown_mps = np.repeat(rehearsal.course.speed_mps, np.diff(rehearsal.rows, prepend=-1))
-        speed_mps: list[float | None] = [None] * len(itinerary.legs)
-        for row in np.flatnonzero(draft.setting != FIXED):
-            leg = itinerary.legs[k := draft.leg[row]]
-            own_mps = leg.speed_mps or self.rules.cruise_mps
-            speed_mps[k] = own_mps if draft.held[row] else float(flown_mps[row])
-        wider = version.radius_m != draft.course.radius_m
-        return Revision(
-            speed_mps=speed_mps,
-            default_mps=self.rules.cruise_mps,
-            radius_m=dict(zip(item[wider].tolist(), version.radius_m[wider].tolist(), strict=True)),
-            dropped=frozenset(item[~version.kept].tolist()),
-        )
+    def taken_s(self, draft: Draft) -> float:
+        """How much of it a plan takes."""
+        return draft.flown.lap.duration_s if self.of_lap else draft.verdict.prediction.duration_s
 
 
-def _items(written: Written) -> int:
-    return len(written.itinerary.plan.items)
+def choose(before: Draft, max_items: float, deadline: Deadline | None = None) -> Choice:
+    """The cheapest plan found that does the same in time. If none fits `max_items`, the shortest.
 
+    A deadline that cannot be met gives the fastest.
+    """
+    if deadline is None:
+        return _cheapest(before, max_items)
+    own = before.pricing
 
-def _keeps_speeds(meant: Rehearsal, written: Rehearsal) -> bool:
-    """Whether each leg gets the speed that was meant, which jumps can upset."""
-    free = written.draft.setting != FIXED
-    return np.allclose(written.course.speed_mps[free], meant.course.speed_mps[free])
+    def cheapest(power: Power) -> Choice:
+        def on_route(motion: Motion) -> Floats:
+            return np.where(np.isfinite(motion.axis_m), power(motion), own.power(motion))
 
+        hurried = power is not own.power
+        pricing = replace(own, power=on_route if deadline.of_lap else power, hurried=hurried)
+        choice = _cheapest(Draft(before.itinerary, before.leg_terms, pricing), max_items)
+        saves = choice.after.flown.energy_j < (1 - LEAST_SAVING) * before.flown.energy_j
+        return choice._replace(saves=saves)
 
-def _run_ins_m(itinerary: Itinerary, search: Search, most_mps: Floats) -> dict[int, float]:
-    """The long legs that are slow only for a limit ahead, and how much of each needs to be."""
-    draft, free_mps = search.stage.draft, search.bounds.most_mps
-    run_in_m = _RUN_IN_S * free_mps
-    rows = np.flatnonzero(
-        (most_mps < free_mps) & (draft.course.length_m > _RUN_INS_PER_LEG * run_in_m)
+    return in_time(
+        cheapest, lambda choice: deadline.taken_s(choice.after), own.power, deadline.seconds, _EARLY
     )
-    items = {itinerary.legs[draft.leg[row]].item: float(run_in_m[row]) for row in rows}
-    legs = {k: items[leg.item] for k, leg in enumerate(itinerary.legs) if leg.item in items}
-    return {k: metres for k, metres in legs.items() if can_split(itinerary, k)}
 
 
-def _split_terms(itinerary: Itinerary, terms: Terms, run_ins_m: dict[int, float]) -> Terms:
-    legs = np.sort([*range(len(itinerary.legs)), *run_ins_m])
-    split = terms.only(legs)
-    for first in np.flatnonzero(np.diff(legs) == 0):
-        split.axis_m[first, 1] = split.axis_m[first + 1, 0] = (
-            split.axis_m[first, 1] - run_ins_m[legs[first]]
-        )
-        split.pinned[first] = True
-    return split
+def too_late(deadline: Deadline, fastest_s: float) -> InputError:
+    """The error for a deadline that cannot be met."""
+    return InputError(
+        f"The deadline of {clock(deadline.seconds)} cannot be met: at its fastest, "
+        f"{'a lap' if deadline.of_lap else 'the mission'} takes {clock(np.ceil(fastest_s))} "
+        f"({np.ceil(fastest_s):,.0f} s). Speeds are held to speed.max_mps, to the limits under "
+        "duties, and to speed.step_mps beyond those that the aircraft has flown.",
+        kind="deadline",
+    )
+
+
+def _cheapest(before: Draft, max_items: float) -> Choice:
+    homeward = towards_home(before) if before.pricing.rules.return_height_known else None
+    least = Search(homeward.draft if homeward and homeward.needed else before)
+    slowed = least.bound is not least.draft.flown
+    bound = shortest = _written(least.bound) if slowed else least.draft
+    broken = _broken(bound)
+    for search in [Search(homeward.draft), least] if homeward and not homeward.needed else [least]:
+        for written in _candidates(search):
+            if written.flown.cost_j > (1 - LEAST_SAVING) * bound.flown.cost_j:
+                continue
+            if difference(before.itinerary, written.itinerary) or _broken(written) - broken:
+                continue
+            if item_count(written) <= max_items:
+                return Choice(before, written, True, slowed)
+            shortest = min(shortest, written, key=item_count)
+    return Choice(before, bound if item_count(bound) <= max_items else shortest, False, slowed)
+
+
+def item_count(draft: Draft) -> int:
+    """How many items its plan has."""
+    return len(draft.itinerary.plan.items)
+
+
+def _broken(draft: Draft) -> set[tuple[bool, str]]:
+    """The limits of the airspace that its flight breaks, and whether on the autopilot's return."""
+    mission = draft.pricing.mission
+    found = violations(mission.airspace, draft.flown.flight.paths(mission.margin_m))
+    return {(one.phase == Phase.RETURN.words, one.zone) for one in found}
+
+
+def _candidates(search: Search) -> Iterator[Draft]:
+    """Best first. The later ones have fewer items."""
+    found, most_mps = search.versions()
+    options = [(search, found)]
+    if found and (run_ins_m := _run_ins_m(search, most_mps)):
+        again = Search(search.draft.with_waypoints(run_ins_m))
+        better, _ = again.versions()
+        if better and better[0].cost_j < (1 - WORTH) * found[0].cost_j:
+            options.insert(0, (again, better))
+    for its_search, rehearsals in options:
+        for meant in filter(its_search.allows, rehearsals):
+            written = _written(meant)
+            # Jumps can upset which leg gets which speed.
+            free = written.setting != FIXED
+            if np.allclose(written.course.speed_mps[free], meant.course.speed_mps[free]):
+                yield written
+
+
+def _written(rehearsal: Rehearsal) -> Draft:
+    """The version as a plan, and what the interpreter makes of that."""
+    draft, version, pricing = rehearsal.draft, rehearsal.version, rehearsal.draft.pricing
+    legs, cruise_mps = draft.itinerary.legs, pricing.rules.cruise_mps
+    flown_mps = np.repeat(rehearsal.course.speed_mps, np.diff(rehearsal.rows, prepend=-1))
+    speed_mps: list[float | None] = [None] * len(legs)
+    for row in np.flatnonzero(draft.setting != FIXED):
+        own_mps = legs[k := draft.leg[row]].speed_mps or cruise_mps
+        speed_mps[k] = own_mps if draft.held[row] else float(flown_mps[row])
+    wider = version.radius_m != draft.course.radius_m
+    radius_m = dict(zip(draft.item[wider].tolist(), version.radius_m[wider].tolist(), strict=True))
+    dropped = frozenset(draft.item[~version.kept].tolist())
+    plan = revised(draft.itinerary, Revision(speed_mps, cruise_mps, radius_m, dropped))
+
+    last = np.unique(draft.leg[rehearsal.rows])
+    left = draft.leg_terms.only(last)
+    left.axis_m[:, 0] = draft.leg_terms.axis_m[np.append(0, last[:-1] + 1), 0]
+    return Draft(pricing.interpret(plan), left, pricing)
+
+
+def _run_ins_m(search: Search, most_mps: Floats) -> dict[int, Floats]:
+    """The long legs that are slow only for a limit ahead, and where each must begin to slow."""
+    draft, free_mps = search.draft, search.bounds.most_mps
+    run_in_m = RUN_IN_S * free_mps
+    rows = (most_mps < free_mps) & (draft.course.length_m > _RUN_INS_PER_LEG * run_in_m)
+    points_m = (draft.course.end_m - run_in_m[:, None] * draft.course.direction)[rows]
+    of_item = dict(zip(draft.item[rows].tolist(), points_m[:, None], strict=True))
+    itinerary = draft.itinerary
+    legs = {k: of_item[leg.item] for k, leg in enumerate(itinerary.legs) if leg.item in of_item}
+    return {k: point_m for k, point_m in legs.items() if can_split(itinerary, k)}

@@ -1,29 +1,98 @@
 """A plan's whole flight as arrays, with what may change on each leg; and its predicted flights."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Bools, Floats, Ints, Vector, dot, norm, running_total
-from il_fly.exporting.rewriting import Freedom, freedoms, speed_slots
+from il_fly.arrays import Bools, Floats, Ints, dot, norm, running_total
+from il_fly.autopilots import AutopilotKey
+from il_fly.exporting.rewriting import Freedom, freedoms, speed_slots, with_waypoints
+from il_fly.mission.model import Mission
+from il_fly.model.model import Model
 from il_fly.model.motion import Motion, Power
-from il_fly.planning.autopilots.course import Course, Flight, Phase
+from il_fly.planning.autopilots import PlanCourse
+from il_fly.planning.autopilots.course import Course, Manoeuvre
 from il_fly.planning.autopilots.rules import Rules
+from il_fly.planning.battery import Verdict
+from il_fly.planning.flight import Flight, Phase, ground_speed_mps, predict
+from il_fly.planning.whole import WholeFlight
+from il_fly.route.geodesy import Origin
 from il_fly.route.tube import Tube
-from il_fly.waypoints import items as kinds
-from il_fly.waypoints.itinerary import Itinerary, Leg
+from il_fly.waypoints.interpreter import interpret
+from il_fly.waypoints.itinerary import Itinerary
+from il_fly.waypoints.plan import Plan
 
-CRUISE_PARAMETERS = {"px4": ("MPC_XY_CRUISE",), "ardupilot": ("WPNAV_SPEED", "WP_SPD")}
 FIXED = -1
 """The setting of a leg whose speed no item can change."""
-_PHASES = {
-    **dict.fromkeys(("takeoff", "raising"), Phase.TAKE_OFF),
-    **dict.fromkeys(("landing", "lowering"), Phase.LANDING),
-}
+UPRIGHT = 0.01
+"""A leg whose direction has less level part than this is a climb or a descent."""
+WORTH = 0.003
+"""The share of a flight's energy that new waypoints, or new speeds, must save."""
+_TRIED = np.linspace(0.3, 1, 15)  # of the fastest speed allowed: no aircraft is cheapest below 0.3
+_ROUNDING_MPS = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Pricing:
+    """The mission, who flies it on what day, and what is to be least."""
+
+    mission: Mission
+    origin: Origin
+    model: Model
+    rules: Rules
+    power: Power
+    """The model's own; or under a deadline, that plus the price of time."""
+    hurried: bool = False
+
+    @property
+    def autopilot(self) -> AutopilotKey:
+        """Whose rules they are."""
+        return self.rules.firmware.key
+
+    def interpret(self, plan: Plan) -> Itinerary:
+        """What the plan does, in the mission's frame."""
+        return interpret(plan, self.autopilot, self.origin)
+
+    def verdict(self, itinerary: Itinerary, flight: Flight | None = None) -> Verdict:
+        """What a plan costs, and whether it fits. Give its `flight` if that is at hand."""
+        wind_mps = self.model.wind_mps
+        whole = WholeFlight.of_plan(self.mission, itinerary, self.rules, wind_mps)
+        return Verdict(self.model, whole)
+
+    def known_mps(self, direction: Floats) -> Floats:
+        """For each direction, the ground speed that is one step beyond the airspeeds flown."""
+        wind_mps = self.model.wind_mps
+        airspeed_mps = self.model.aircraft.top_mps + self.mission.speed.step_mps
+        ground_mps = ground_speed_mps(direction, airspeed_mps, wind_mps)
+        upright = norm(direction[:, :2]) <= UPRIGHT
+        return np.where(upright, airspeed_mps + np.hypot(*wind_mps), ground_mps)
+
+    def reached_mps(self, direction: Floats) -> Floats:
+        """For each direction, the most ground speed that the autopilot's parameters allow."""
+        ground_mps = ground_speed_mps(direction, self.rules.reach_mps, self.model.wind_mps)
+        return np.minimum(ground_mps, self.rules.top_mps)
+
+    def steady_mps(self, direction: Floats, most_mps: Floats) -> Floats:
+        """For each direction, the speed at which a long straight leg would cost least."""
+        speeds_mps = np.maximum(in_tenths(_TRIED[:, None] * most_mps), 0.1)
+        cheapest = self.steady_j_per_m(direction, speeds_mps).argmin(axis=0)
+        best_mps: Floats = speeds_mps[cheapest, np.arange(len(direction))]
+        return best_mps
+
+    def steady_j_per_m(self, direction: Floats, speeds_mps: Floats) -> Floats:
+        """The cost of a metre, for speeds whose last axis counts directions."""
+        v_mps = (speeds_mps[..., None] * direction).reshape(-1, 3).T
+        still = np.zeros(v_mps.shape[1])
+        power_w = self.power(Motion._make((*v_mps, still, still, still, still + np.nan)))
+        return power_w.reshape(speeds_mps.shape) / speeds_mps
+
+    def transit_mps(self, direction: Floats) -> Floats:
+        """The best speeds for level legs that only the mission's and the aircraft's limits hold."""
+        most_mps = np.minimum(self.known_mps(direction), self.reached_mps(direction))
+        return self.steady_mps(direction, np.minimum(most_mps, self.mission.speed.max_mps))
 
 
 class Terms(NamedTuple):
@@ -46,6 +115,19 @@ class Terms(NamedTuple):
         """Those of these legs."""
         return Terms._make(values[legs] for values in self)
 
+    def divided(self, leg: Ints, length_m: Floats) -> "Terms":
+        """For pieces of the legs, in order. Each gets its share of its leg's stretch of route."""
+        along_m, first = running_total(length_m), np.searchsorted(leg, leg)
+        whole_m = np.maximum(np.bincount(leg, length_m), 1e-9)[leg]
+        shares = (np.array([along_m[:-1], along_m[1:]]) - along_m[first]) / whole_m
+        start_m, end_m = self.axis_m[leg].T
+        return self.only(leg)._replace(axis_m=(start_m + shares * (end_m - start_m)).T)
+
+    def after_adding(self, itinerary: Itinerary, leg: Ints) -> "Terms":
+        """For an itinerary with new waypoints, which must stay. `leg` is each leg's old one."""
+        terms = self.divided(leg, np.array([one.length_m for one in itinerary.legs]))
+        return terms._replace(pinned=terms.pinned | (np.diff(leg, append=-1) == 0))
+
 
 class Version(NamedTuple):
     """One way to write the mission: a value for each row of its draft."""
@@ -56,46 +138,57 @@ class Version(NamedTuple):
     """Whether the waypoint at the row's end stays."""
 
 
-@dataclass(frozen=True, eq=False)
 class Draft:
-    """One row for each straight piece of the flight, from take-off to landing."""
+    """A plan as it stands, with one row for each straight piece from take-off to landing."""
 
-    course: Course
-    """The plan as it came."""
-    leg: Ints
-    """The itinerary's leg that each row is part of."""
-    terms: Terms
-    """For each row."""
-    setting: Ints
-    """Rows with the same number get their speed from the same item."""
-    held: Bools
-    """The terms', and the rows on whose speed the place of an action hangs."""
-    freedom: Ints
+    def __init__(self, itinerary: Itinerary, terms: Terms, pricing: Pricing) -> None:
+        """`terms` are by leg, of which the itinerary has at least one."""
+        self.itinerary, self.leg_terms, self.pricing = itinerary, terms, pricing
+        self.planned = planned = PlanCourse.of(itinerary, pricing.rules)
+        self.course, self.leg = planned.course, planned.leg
+        self.terms = terms.divided(self.leg, self.course.length_m)
+        self.item: Ints = np.array([leg.item for leg in itinerary.legs])[self.leg]
 
-    @classmethod
-    def of(cls, itinerary: Itinerary, terms: Terms, rules: Rules) -> "Draft":
-        """The draft of an itinerary that has at least one leg."""
-        leg, course = _rows(itinerary, rules)
-        ends_leg = np.append(leg[1:] != leg[:-1], True)
-        timed = np.array([one.timed or bool(one.later_speeds) for one in itinerary.legs])
+        steered = (self.course.manoeuvre == Manoeuvre.CRUISE) & (planned.phase != Phase.RETURN)
+        self.setting: Ints = np.where(steered, _setting_numbers(itinerary)[self.leg], FIXED)
+        """Rows with the same number get their speed from the same item."""
+        timed = np.array([leg.timed or bool(leg.later_speeds) for leg in itinerary.legs])
         # How far a timed leg has come also depends on the speed at which it is entered.
-        held = terms.held | timed | np.append(timed[1:], False)
-        returning = np.array([one.kind == "return" for one in itinerary.legs])[leg]
-        steered = (course.phase == Phase.CRUISE) & ~returning
-        return cls(
-            course=course,
-            leg=leg,
-            terms=terms.only(leg)._replace(axis_m=_shared_out(terms, leg, course)),
-            setting=np.where(steered, _setting_numbers(itinerary)[leg], FIXED),
-            held=held[leg],
-            freedom=_freedom(itinerary, terms)[leg] * ends_leg,
-        )
+        self.held: Bools = (terms.held | timed | np.append(timed[1:], False))[self.leg]
+        """The terms', and the rows on whose speed the place of an action hangs."""
+
+    @cached_property
+    def freedom(self) -> Ints:
+        """Of each row's waypoint. The route's ends stay, and so does each end of a limit."""
+        terms, item = self.leg_terms, np.array([leg.item for leg in self.itinerary.legs])
+        on_route = np.isfinite(terms.axis_m[:, 0])
+        inside = on_route & np.append(on_route[1:], False) & ~terms.pinned
+        inside &= terms.limit_mps == np.roll(terms.limit_mps, -1)
+        of_legs = np.array(freedoms(self.itinerary)) * ~np.isin(item, item[~inside])
+        freedom: Ints = of_legs[self.leg] * (np.diff(self.leg, append=-1) != 0)
+        return freedom
 
     @property
-    def as_it_came(self) -> Version:
+    def droppable(self) -> Bools:
+        """Whether each row's waypoint may go."""
+        droppable: Bools = self.freedom == Freedom.DROP
+        return droppable
+
+    @property
+    def unchanged(self) -> Version:
         """The version that changes nothing."""
         course = self.course
         return Version(course.speed_mps, course.radius_m, np.ones(len(course), bool))
+
+    @cached_property
+    def flown(self) -> "Rehearsal":
+        """The flight of that version."""
+        return self.rehearse(self.unchanged)[0]
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """What that flight costs from arming to touchdown, and whether it fits."""
+        return self.pricing.verdict(self.itinerary, self.flown.flight)
 
     @cached_property
     def along_m(self) -> Floats:
@@ -112,11 +205,16 @@ class Draft:
         """The route's tube, carried on along the legs out and home."""
         return Tube.through(self.vertices_m, np.append(self.terms.tube_m[0], self.terms.tube_m))
 
-    @property
-    def droppable(self) -> Bools:
-        """Whether each row's waypoint may go."""
-        droppable: Bools = self.freedom == Freedom.DROP
-        return droppable
+    def with_waypoints(self, points_m: Mapping[int, Floats]) -> "Draft":
+        """The draft with waypoints added to these legs."""
+        itinerary, leg = with_waypoints(self.itinerary, points_m, self.pricing.origin)
+        return Draft(itinerary, self.leg_terms.after_adding(itinerary, leg), self.pricing)
+
+    def on_every_pass(self, values: Floats) -> Floats:
+        """The least value of each free waypoint, which a jump may lead to several times."""
+        free, least = self.freedom > Freedom.PINNED, np.full(self.item.max() + 1, np.inf)
+        np.minimum.at(least, self.item[free], values[free])
+        return np.where(free, least[self.item], values)
 
     def course_of(self, version: Version) -> Course:
         """The legs that are left. Where several become one, the least speed holds."""
@@ -129,127 +227,19 @@ class Draft:
             radius_m=version.radius_m[last],
         )
 
-
-def in_tenths(values: Floats) -> Floats:
-    """Rounded down to one decimal, as speeds and radii are written."""
-    return np.floor(10 * values) / 10
-
-
-class _Row(NamedTuple):
-    leg: int
-    start_m: Vector
-    end_m: Vector
-    phase: Phase
-    speed_mps: float
-    radius_m: float
-    stops: bool = True
-    wait_s: float = 0.0
-    curved: bool = False
-
-
-def _rows(itinerary: Itinerary, rules: Rules) -> tuple[Ints, Course]:
-    rows: list[_Row] = []
-    for k, leg in enumerate(itinerary.legs):
-        if leg.kind == "return":
-            rows += _return_rows(k, leg, rules)
-            continue
-        item = itinerary.plan.items[leg.item]
-        own_m = item.radius_m if isinstance(item, kinds.Waypoint) and rules.own_radii else 0.0
-        radius_m, phase = (
-            own_m if own_m > 0 else rules.radius_m,
-            _PHASES.get(leg.kind, Phase.CRUISE),
-        )
-        # A landing begins where the return left the vehicle, which may have climbed for it.
-        points_m = (rows[-1].end_m if rows else leg.start_m, *leg.points_m[1:])
-        speed_mps, curved = _mean_speed_mps(leg, rules), len(points_m) > 2
-        rows += [
-            _Row(k, start_m, end_m, phase, speed_mps, radius_m, False, 0.0, curved)
-            for start_m, end_m in pairwise(points_m)
+    def rehearse(self, *versions: Version) -> Sequence["Rehearsal"]:
+        """The predicted flight of each version. Flying them together costs little more than one."""
+        courses, pricing = [self.course_of(version) for version in versions], self.pricing
+        flight = pricing.rules.fly(Course.joined(courses), pricing.model.wind_mps)
+        first_legs = np.cumsum([0, *map(len, courses)])
+        first_samples = flight.leg.searchsorted(first_legs)
+        parts = (flight.only(slice(*first_samples[k : k + 2])) for k in range(len(courses)))
+        return [
+            Rehearsal(self, version, course, part._replace(leg=part.leg - first_leg))
+            for version, course, part, first_leg in zip(
+                versions, courses, parts, first_legs, strict=False
+            )
         ]
-        rows[-1] = rows[-1]._replace(stops=_stops(itinerary, k, rules), wait_s=leg.wait_s)
-    legs, *columns = map(np.array, zip(*rows, strict=True))
-    return legs, Course(*columns)
-
-
-def _return_rows(k: int, leg: Leg, rules: Rules) -> list[_Row]:
-    height_m = rules.return_height_m
-    if leg.ground_m < rules.return_near_m:
-        height_m = min(height_m, rules.return_slope * max(leg.ground_m, 1e-3))
-    down_m = min(leg.start_m[2], -height_m)
-    top_m, over_home_m = (*leg.start_m[:2], down_m), (*leg.end_m[:2], down_m)
-    speed = (Phase.CRUISE, rules.return_mps, rules.radius_m)
-    return [
-        _Row(k, leg.start_m, top_m, *speed),
-        _Row(k, top_m, over_home_m, *speed, wait_s=rules.return_wait_s),
-    ]
-
-
-def _mean_speed_mps(leg: Leg, rules: Rules) -> float:
-    """The one speed that takes as long, for a leg on which a condition changes it."""
-    if not leg.later_speeds:
-        return leg.speed_mps or rules.cruise_mps
-    from_m, speeds = zip((0.0, leg.speed_mps), *leg.later_speeds, strict=True)
-    seconds = np.diff([*from_m, leg.length_m]) / [one or rules.cruise_mps for one in speeds]
-    return float(leg.length_m / seconds.sum())
-
-
-def _stops(itinerary: Itinerary, k: int, rules: Rules) -> bool:
-    leg, *rest = itinerary.legs[k : k + 2]
-    if not rest or leg.wait_s or leg.pauses or not leg.kind == rest[0].kind == "cruise":
-        return True
-    here, there = (itinerary.plan.items[one.item] for one in (leg, rest[0]))
-    if isinstance(there, kinds.Land) and rules.stops_before_landing:
-        return True
-    return isinstance(here, kinds.Loiter | kinds.Circle) or isinstance(there, kinds.Circle)
-
-
-def _freedom(itinerary: Itinerary, terms: Terms) -> Ints:
-    """The route's ends stay too, and so does the start or the end of a limit."""
-    on_route = np.isfinite(terms.axis_m[:, 0])
-    inside = on_route & np.append(on_route[1:], False) & ~terms.pinned
-    inside &= terms.limit_mps == np.roll(terms.limit_mps, -1)
-    item = np.array([leg.item for leg in itinerary.legs])
-    freedom: Ints = np.array(freedoms(itinerary)) * ~np.isin(item, item[~inside])
-    return freedom
-
-
-def _setting_numbers(itinerary: Itinerary) -> Ints:
-    """Numbered in the order first flown. A leg with no slot shares that of the leg before."""
-    numbers: dict[object, int] = {}
-    of_leg: list[int] = []
-    for slot in speed_slots(itinerary):
-        of_leg.append(numbers.setdefault(slot, len(numbers)) if slot or not of_leg else of_leg[-1])
-    return np.array(of_leg)
-
-
-def _shared_out(terms: Terms, leg: Ints, course: Course) -> Floats:
-    """Each row's part of its leg's stretch of the route."""
-    along_m = running_total(course.length_m)
-    first = np.searchsorted(leg, leg)
-    whole_m = np.maximum(np.bincount(leg, course.length_m), 1e-9)[leg]
-    shares = (np.array([along_m[:-1], along_m[1:]]) - along_m[first]) / whole_m
-    start_m, end_m = terms.axis_m[leg].T
-    axis_m: Floats = (start_m + shares * (end_m - start_m)).T
-    return axis_m
-
-
-class Pricing(NamedTuple):
-    """The aircraft on the day."""
-
-    power: Power
-    wind_mps: tuple[float, float]
-    reach_mps: float
-    """The airspeed at which it leans as far as its autopilot lets it; infinite if unknown."""
-    sigma_j: Callable[[Motion, Floats], float]
-    """One sigma of the energy of these states. Negative seconds give that of a difference."""
-
-    def ground_mps(self, airspeed_mps: float, direction: Floats) -> Floats:
-        """The speed over the ground that this airspeed gives, for each direction."""
-        level = direction[:, :2] / np.maximum(norm(direction[:, :2]), 1e-9)[:, None]
-        behind_mps = level @ self.wind_mps
-        across2 = np.hypot(*self.wind_mps) ** 2 - behind_mps**2
-        ground_mps: Floats = behind_mps + np.sqrt(np.maximum(airspeed_mps**2 - across2, 0))
-        return ground_mps
 
 
 @dataclass(frozen=True, eq=False)
@@ -259,8 +249,7 @@ class Rehearsal:
     draft: Draft
     version: Version
     course: Course
-    flight: Flight
-    power: Power
+    samples: Flight
 
     @cached_property
     def rows(self) -> Ints:
@@ -270,86 +259,70 @@ class Rehearsal:
     @cached_property
     def along_m(self) -> Floats:
         """How far along the draft each sample is. A leg that cuts a bend stands for all of it."""
-        leg, course = self.flight.leg, self.course
+        leg, course = self.samples.leg, self.course
         ends_m = np.append(0.0, self.draft.along_m[self.rows + 1])
         stretch = np.diff(ends_m) / np.maximum(course.length_m, 1e-9)
-        ahead_m = dot(self.flight.ned_m - course.start_m[leg], course.direction[leg])
+        ahead_m = dot(self.samples.ned_m - course.start_m[leg], course.direction[leg])
         along_m: Floats = ends_m[leg] + stretch[leg] * ahead_m
         return along_m
 
     @cached_property
     def row(self) -> Ints:
         """The draft's row of each sample."""
-        leg = self.flight.leg
-        first = np.append(0, self.rows[:-1] + 1)
-        return np.clip(
-            self.draft.along_m.searchsorted(self.along_m) - 1, first[leg], self.rows[leg]
-        )
+        leg, first = self.samples.leg, np.append(0, self.rows[:-1] + 1)
+        row = self.draft.along_m.searchsorted(self.along_m) - 1
+        return np.clip(row, first[leg], self.rows[leg])
 
     @cached_property
-    def motion(self) -> Motion:
-        """Each sample, as power sees it."""
+    def flight(self) -> Flight:
+        """The samples, each with its phase, its passes and its place on the route."""
         start_m, end_m = self.draft.terms.axis_m[self.row].T
         axis_m = np.clip(start_m + self.along_m - self.draft.along_m[self.row], start_m, end_m)
-        return Motion._make((*self.flight.v_mps.T, *self.flight.a_mps2.T, axis_m))
+        return self.draft.planned.labelled(self.samples, self.row)._replace(axis_m=axis_m)
 
     @cached_property
     def leg_j(self) -> Floats:
-        """The energy of each leg of the course."""
-        joules = self.power(self.motion) * self.flight.seconds
+        """What each leg of the course adds to the cost that is to be least."""
+        joules = self.draft.pricing.power(self.flight.motion) * self.flight.total_s
         return np.bincount(self.flight.leg, joules, len(self.course)).astype(float)
 
     @property
-    def energy_j(self) -> float:
-        """From take-off to the end."""
+    def cost_j(self) -> float:
+        """Of all legs: the energy, and under a deadline the price of its time."""
         return float(self.leg_j.sum())
+
+    @property
+    def energy_j(self) -> float:
+        """The energy alone."""
+        return float(predict(self.draft.pricing.model, self.flight).joules.sum())
+
+    @property
+    def lap(self) -> Flight:
+        """The first lap of the route."""
+        return self.flight.only(self.draft.terms.in_lap[self.row])
 
     @property
     def top_mps(self) -> Floats:
         """The most ground speed on each of the draft's rows."""
         top_mps = np.zeros(len(self.version.kept))
-        np.maximum.at(top_mps, self.row, norm(self.flight.v_mps[:, :2]))
+        np.maximum.at(top_mps, self.row, norm(self.samples.v_mps[:, :2]))
         return top_mps
 
-
-@dataclass(frozen=True, eq=False)
-class Rehearser:
-    """A draft, and who flies it in what air."""
-
-    draft: Draft
-    rules: Rules
-    air: Pricing
-
-    def rehearse(self, *versions: Version) -> Sequence[Rehearsal]:
-        """One rehearsal for each version."""
-        courses = [self.draft.course_of(version) for version in versions]
-        whole = Course.joined(courses)
-        reach_mps = np.maximum(self.air.ground_mps(self.air.reach_mps, whole.direction), 0.5)
-        flight = self.rules.fly(replace(whole, speed_mps=np.minimum(whole.speed_mps, reach_mps)))
-        first_legs = np.cumsum([0, *map(len, courses)])
-        first_samples = flight.leg.searchsorted(first_legs)
-        rehearsals = []
-        for k, (version, course) in enumerate(zip(versions, courses, strict=True)):
-            part = flight.only(slice(*first_samples[k : k + 2]))
-            part = part._replace(leg=part.leg - first_legs[k])
-            rehearsals.append(Rehearsal(self.draft, version, course, part, self.air.power))
-        return rehearsals
-
-    def sigma_j(self, one: Rehearsal, other: Rehearsal) -> float:
+    def sigma_j(self, other: "Rehearsal") -> float:
         """One sigma of the difference between two flights' energies."""
-        seconds = np.append(one.flight.seconds, -other.flight.seconds)
-        return self.air.sigma_j(Motion.joined([one.motion, other.motion]), seconds)
-
-    @cached_property
-    def before(self) -> Rehearsal:
-        """The plan as it came."""
-        return self.rehearse(self.draft.as_it_came)[0]
+        both = Flight.joined([self.flight, other.flight.repeated(-1)])
+        return self.draft.pricing.model.sigma_j(both.motion, both.total_s)
 
 
-class MissionVehicle(NamedTuple):
-    """What flies the mission."""
+def in_tenths(values: Floats) -> Floats:
+    """Rounded down to one decimal, as speeds and radii are written."""
+    return np.floor(10 * (values + _ROUNDING_MPS)) / 10
 
-    rules: Rules
-    air: Pricing
-    cruise_known: bool
-    """Whether the logs give the speed that the autopilot flies where a plan sets none."""
+
+def _setting_numbers(itinerary: Itinerary) -> Ints:
+    """Numbered in the order first flown. A leg with no slot shares that of the leg before."""
+    numbers: dict[object, int] = {}
+    of_leg: list[int] = []
+    for slot in speed_slots(itinerary):
+        of_leg.append(numbers.setdefault(slot, len(numbers)) if slot or not of_leg else of_leg[-1])
+    return np.array(of_leg)

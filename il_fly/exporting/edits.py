@@ -2,28 +2,25 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
-from difflib import SequenceMatcher
-from itertools import product, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 
 from il_fly.arrays import Floats, norm
 from il_fly.exporting.rewriting import same_heading, spliced
-from il_fly.route.duties import Duties
 from il_fly.route.geodesy import Origin, to_geodetic, to_local
+from il_fly.route.tube import Duties
 from il_fly.waypoints import items as kinds
 from il_fly.waypoints.commands import TURN, make_item, waypoint
 from il_fly.waypoints.interpreter import interpret
 from il_fly.waypoints.items import FRAME_HOME, FRAME_NONE, Datum, Item
 from il_fly.waypoints.itinerary import Itinerary
 from il_fly.waypoints.plan import Plan, PlanError
-from il_fly.waypoints.route import route_through
+from il_fly.waypoints.route import pair_points, route_through
 
 SAME_M = 0.1
 _CARRIED_M = 0.3  # a curve is drawn afresh through its new end
-_Pair = tuple[int | None, int | None]
 _SAME_S, _SAME_DEG = 0.05, 0.2
 
 
@@ -85,7 +82,7 @@ class _Editor:
         self.done: dict[str, int] = defaultdict(int)
 
         following, self._risen_m = 0, 0.0
-        for own, wanted in _pairs(self._own_m, wanted_m):
+        for own, wanted in pair_points(self._own_m, wanted_m):
             if own is None:
                 assert wanted is not None
                 self._insert(following, wanted)
@@ -173,25 +170,6 @@ def _at_height(item: kinds.Move, height_m: float, rise_m: float) -> kinds.Move:
     if item.height_m:
         return item.with_param(7, round(item.height_m + rise_m, 3))
     return replace(item, frame=FRAME_HOME).with_param(7, round(float(height_m), 3))
-
-
-def _pairs(own_m: Floats, wanted_m: Floats) -> Iterator[_Pair]:
-    """The plan's points beside the route's, in order. None where one of them has no partner."""
-    cells: dict[tuple[int, ...], int] = {}
-    own = [_name(place, cells, number) for number, place in enumerate(own_m[:, :2])]
-    wanted = [_name(place, cells, -number) for number, place in enumerate(wanted_m[:, :2], 1)]
-    if len(own) == len(wanted) and all(a == b or b < 0 for a, b in zip(own, wanted, strict=True)):
-        yield from ((k, k) for k in range(len(own)))
-        return
-    for _, first, end, start, stop in SequenceMatcher(None, own, wanted, False).get_opcodes():
-        yield from zip_longest(range(first, end), range(start, stop))
-
-
-def _name(place_m: Floats, cells: dict[tuple[int, ...], int], new: int) -> int:
-    """The same number for places that are the same."""
-    north, east = np.round(place_m / SAME_M).astype(int).tolist()
-    near = product((north, north - 1, north + 1), (east, east - 1, east + 1))
-    return cells.setdefault((north, east), next((cells[c] for c in near if c in cells), new))
 
 
 def with_duties(itinerary: Itinerary, duties: Duties) -> tuple[Plan, list[str]]:

@@ -4,20 +4,24 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from itertools import groupby, zip_longest
+from itertools import groupby, pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Vector
+from il_fly.arrays import Floats, Ints, Vector
 from il_fly.route.geodesy import Origin, to_geodetic
 from il_fly.waypoints import items as kinds
 from il_fly.waypoints.commands import change_speed, waypoint
-from il_fly.waypoints.items import FRAME_HOME, GROUND_SPEED, Item, Jump, Move, Waypoint
+from il_fly.waypoints.interpreter import interpret
+from il_fly.waypoints.items import FRAME_HOME, GROUND_SPEED, Datum, Item, Jump, Move, Waypoint
 from il_fly.waypoints.itinerary import Itinerary, Leg
 from il_fly.waypoints.plan import Plan
 
-_SAME_M, _SAME_DEG, _SAME_S = 0.1, 1.0, 0.01
+RUN_IN_S = 4.0
+"""At the faster speed: room for either autopilot to slow down before a leg with a limit."""
+_SAME_M, _SAME_DEG, _SAME_S = 0.1, 1.0, 0.01  # ten times what a file's rounding can change
+_FRAMES = {Datum.SEA: kinds.FRAME_SEA, Datum.TERRAIN: kinds.FRAME_TERRAIN}
 
 
 def spliced(
@@ -109,26 +113,31 @@ def _quiet(leg: Leg) -> bool:
     return straight and not (leg.working or leg.timed or leg.later_speeds)
 
 
+def has_one_way_in(itinerary: Itinerary, k: int) -> bool:
+    """Whether waypoints right before this leg's item would be flown on each pass, and only then."""
+    item, items = itinerary.legs[k].item, itinerary.plan.items
+    pairs = pairwise(leg.item for leg in itinerary.legs)
+    ways_in = {before for before, after in pairs if before != after == item}
+    return len(ways_in) < 2 and all(
+        first < item and not any(isinstance(one, Jump) for one in items[first:item])
+        for first in ways_in
+    )
+
+
 def can_split(itinerary: Itinerary, k: int) -> bool:
-    """Whether a waypoint can go into this leg, right before the item that it leads to."""
+    """Whether a waypoint can go into this leg, and change nothing that happens on it."""
     leg, items = itinerary.legs[k], itinerary.plan.items
     end = items[leg.item]
-    ways_in = {
-        before.item
-        for before, other in zip(itinerary.legs, itinerary.legs[1:], strict=False)
-        if other.item == leg.item
-    }
     return (
         k > 0
-        and len(ways_in) == 1
-        and all(not isinstance(items[i], kinds.Jump) for i in range(min(ways_in), leg.item))
-        and min(ways_in) < leg.item
+        and itinerary.legs[k - 1].datum is leg.datum
         and type(end) is kinds.Waypoint
         and end.place is not None
         and end.datum is not kinds.Datum.TERRAIN
         and _quiet(leg)
         and not any(isinstance(items[i], kinds.Condition) for i in leg.commands)
         and all(len(other.points_m) == 2 for other in itinerary.legs[k - 1 : k + 2])
+        and has_one_way_in(itinerary, k)
     )
 
 
@@ -219,22 +228,40 @@ def _settings(itinerary: Itinerary, revision: Revision) -> dict[Slot, float]:
             return settings
 
 
-def with_run_ins(itinerary: Itinerary, before_end_m: Mapping[int, float], origin: Origin) -> Plan:
-    """The plan with a waypoint on each of these legs, that far before its end."""
-    inserted = {}
-    for k, distance_m in before_end_m.items():
-        leg = itinerary.legs[k]
-        end = itinerary.plan.items[leg.item]
-        assert isinstance(end, Waypoint)
-        back_m = np.subtract(leg.start_m, leg.end_m) * distance_m / leg.length_m
-        north_m, east_m, down_m = leg.end_m + back_m
-        lat_deg, lon_deg = (round(float(x), 8) for x in to_geodetic(north_m, east_m, origin))
-        frame, height_m = (
-            (end.frame, end.height_m - back_m[2]) if end.height_m else (FRAME_HOME, -down_m)
+def with_waypoints(
+    itinerary: Itinerary, points_m: Mapping[int, Floats], origin: Origin
+) -> tuple[Itinerary, Ints]:
+    """The itinerary with waypoints added to these legs, and the old leg of each of its legs."""
+    legs, plan = itinerary.legs, itinerary.plan
+    replaced: dict[int, Item] = {}
+    before: dict[int, list[Item]] = {}
+    after: dict[int, list[Item]] = {}
+    for k, way_m in points_m.items():
+        leg, item = legs[k], plan.items[legs[k].item]
+        yaw_deg = leg.heading_deg if itinerary.autopilot == "px4" else None
+        *added, start, end = (
+            waypoint_at(point_m, leg.datum, plan, origin, yaw_deg)
+            for point_m in (*way_m, leg.start_m, leg.end_m)
         )
-        added = waypoint(lat_deg, lon_deg, round(float(height_m), 2), frame, yaw_deg=end.yaw_deg)
-        inserted[leg.item] = [added]
-    return spliced(itinerary.plan, {}, inserted)
+        if isinstance(item, kinds.Takeoff):  # PX4 flies on to a take-off's place
+            replaced[leg.item] = item.with_param(5, start.param(5)).with_param(6, start.param(6))
+            after[leg.item + 1] = [*added, end]
+        else:
+            before[leg.item] = added
+    inserted = {index: after.get(index, []) + before.get(index, []) for index in after | before}
+    counts = [1 + len(points_m.get(k, ())) for k in range(len(legs))]
+    added_to = interpret(spliced(plan, replaced, inserted), itinerary.autopilot, origin)
+    return added_to, np.repeat(range(len(legs)), counts)
+
+
+def waypoint_at(
+    ned_m: Floats | Vector, datum: Datum, plan: Plan, origin: Origin, yaw_deg: float | None = None
+) -> Item:
+    """A plain waypoint whose height counts from that datum."""
+    lat_deg, lon_deg = (round(float(x), 8) for x in to_geodetic(ned_m[0], ned_m[1], origin))
+    height_m = float((plan.home_amsl_m or 0.0) * (datum is Datum.SEA) - ned_m[2])
+    frame = _FRAMES.get(datum, FRAME_HOME)
+    return waypoint(lat_deg, lon_deg, round(height_m, 3), frame, yaw_deg=yaw_deg)
 
 
 class _Deed(NamedTuple):
@@ -247,7 +274,7 @@ class _Deed(NamedTuple):
     seconds: float
 
 
-def difference(before: Itinerary, after: Itinerary) -> str | None:
+def difference(before: Itinerary, after: Itinerary, headings: bool = True) -> str | None:
     """The first thing that `after` does otherwise, or None."""
     for was, now in zip_longest(_deeds(before), _deeds(after)):
         if was is None:
@@ -257,7 +284,7 @@ def difference(before: Itinerary, after: Itinerary) -> str | None:
             return f"{what} would not happen in its turn"
         if (apart_m := math.dist(was.ned_m, now.ned_m)) > _SAME_M:
             return f"{what} would happen {apart_m:.1f} m from its place"
-        if not same_heading(was.heading_deg, now.heading_deg, _SAME_DEG):
+        if headings and not same_heading(was.heading_deg, now.heading_deg, _SAME_DEG):
             return f"{what} would happen with another heading"
         if abs(was.seconds - now.seconds) > _SAME_S:
             return f"{what} would happen after another wait"
@@ -265,7 +292,7 @@ def difference(before: Itinerary, after: Itinerary) -> str | None:
         return f"it would end {after.ending}, not {before.ending}"
     if before.legs and math.dist(before.legs[-1].end_m, after.legs[-1].end_m) > _SAME_M:
         return "it would end in another place"
-    if _headings(before) != _headings(after):
+    if headings and _headings(before) != _headings(after):
         return "the nose would point another way on some leg"
     return None
 
@@ -276,8 +303,12 @@ def _deeds(itinerary: Itinerary) -> Iterator[_Deed]:
         while actions and actions[-1].leg == k:
             one = actions.pop()
             yield _Deed(one.item, items[one.item], one.ned_m, one.heading_deg, one.after_s)
-        if type(items[leg.item]) is not Waypoint or leg.wait_s or leg.pauses:
-            yield _Deed(leg.item, items[leg.item], leg.end_m, leg.heading_deg, leg.wait_s)
+        item = items[leg.item]
+        if isinstance(item, kinds.Takeoff):  # its place is only a point on the way
+            item = item.with_param(5, 0).with_param(6, 0)
+        passes = leg.kind == "cruise" and type(item) in (Waypoint, kinds.Takeoff)
+        if leg.kind != "return" and (not passes or leg.wait_s or leg.pauses):
+            yield _Deed(leg.item, item, leg.end_m, leg.heading_deg, leg.wait_s)
 
 
 def _as_written(item: Item) -> Item:
@@ -297,6 +328,6 @@ def _headings(itinerary: Itinerary) -> list[int | None]:
     headings = [
         None if leg.heading_deg is None else round(leg.heading_deg)
         for leg in itinerary.legs
-        if leg.kind == "cruise"
+        if leg.kind in ("cruise", "return")
     ]
     return [now for k, now in enumerate(headings) if k == 0 or now != headings[k - 1]]

@@ -6,18 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Bools, Floats, Ints, norm, running_total
-from il_fly.exporting.draft import MissionVehicle, Terms
+from il_fly.autopilots import AutopilotKey
+from il_fly.exporting.draft import Terms
 from il_fly.exporting.edits import SAME_M, with_duties, with_points
+from il_fly.exporting.ways import round_zones
 from il_fly.mission.duties import duties_by_leg
 from il_fly.mission.model import Mission
+from il_fly.model.model import Model
+from il_fly.planning.autopilots import rules_for
+from il_fly.planning.autopilots.rules import Rules
 from il_fly.route.geodesy import Origin, to_geodetic
+from il_fly.waypoints.acceptance import for_autopilot
 from il_fly.waypoints.commands import change_speed, return_home, takeoff, waypoint
 from il_fly.waypoints.intent import kept_by_plan
 from il_fly.waypoints.interpreter import interpret
 from il_fly.waypoints.items import Datum
 from il_fly.waypoints.itinerary import Itinerary
-from il_fly.waypoints.plan import Autopilot, Plan, PlanError
-from il_fly.waypoints.route import PlanRoute, route_through
+from il_fly.waypoints.plan import Plan, PlanError
+from il_fly.waypoints.route import match_points, route_through
 
 _SLOWEST_DEFAULT_MPS = 5.0  # no release of either autopilot has come with less
 _ROUNDING_MPS = 0.01  # of the limits that `init` writes
@@ -27,45 +33,72 @@ class Source(NamedTuple):
     """A plan, as the autopilot that it is exported for would fly it."""
 
     itinerary: Itinerary
+    drawn: Itinerary
+    """The same without its detours."""
+    drawn_leg: Ints
+    """For each leg, the drawn one that it is part of."""
     own: bool
     """Whether the mission came from it."""
-    edits: list[str]
-    """What the user has changed in the mission since."""
     renumbered: bool
     """Whether points were added or removed, so that the mission's duties may have slipped."""
+    changes: list[str]
+    """Sentences on how it differs from the plan that the mission came from."""
+    warnings: list[str]
 
 
-def source_of(mission: Mission, origin: Origin, autopilot: Autopilot, usual_mps: float) -> Source:
-    """A new plan flies at `usual_mps`. PlanError says why an old one cannot take the edits."""
-    if not (mission.source_plan and mission.source_plan.items):
+def source_of(
+    mission: Mission,
+    origin: Origin,
+    autopilot: AutopilotKey,
+    usual_mps: float,
+    model: Model | None = None,
+) -> Source:
+    """The plan with the mission's edits and detours. A new one flies at `usual_mps`.
+
+    PlanError says why an old one cannot take the edits, or why the autopilot would refuse it.
+    """
+    plan, edits, renumbered = mission.source_plan, list[str](), False
+    if own := bool(plan and plan.items):
+        assert plan
+        itinerary = interpret(plan, origin=origin)
+        renumbered = len(route_through(itinerary).points_m) != len(mission.path.points)
+        plan, edits = _edited(itinerary, mission, origin, renumbered)
+    else:
         plain = interpret(_plain_plan(mission, origin, autopilot, usual_mps), autopilot, origin)
         plan, _ = _with_duties(plain, mission)
-        return Source(interpret(plan, autopilot, origin), False, [], False)
+    changes = [f"Carried over from the mission: {', '.join(edits)}."] * bool(edits)
+    plan, translated = for_autopilot(plan, autopilot)
+    drawn = interpret(plan, autopilot, origin)
+    routed, legs, moved = round_zones(drawn, mission, rules_for(mission, model, autopilot), origin)
+    if added := len(routed.legs) - len(drawn.legs):
+        longer_m = sum(leg.ground_m * leg.times for leg in routed.legs)
+        longer_m -= sum(leg.ground_m * leg.times for leg in drawn.legs)
+        changes += [f"Added, to go round zones: {added:,} waypoints and {longer_m:,.0f} m."]
+    return Source(routed, drawn, legs, own, renumbered, changes, [*plan.lost, *translated, *moved])
 
-    itinerary = interpret(mission.source_plan, origin=origin)
-    renumbered = len(route_through(itinerary).points_m) != len(mission.path.points)
+
+def _edited(
+    itinerary: Itinerary, mission: Mission, origin: Origin, renumbered: bool
+) -> tuple[Plan, list[str]]:
     try:
         wanted_m = _wanted_m(mission, itinerary)
         plan, edits = with_points(itinerary, wanted_m, mission.path.closed, origin)
         if renumbered:
             _check_duties_unchanged(mission, itinerary)
-        else:
-            plan, more = _with_duties(
-                interpret(plan, origin=origin) if edits else itinerary, mission
-            )
-            edits += more
+            return plan, edits
+        plan, more = _with_duties(interpret(plan, origin=origin) if edits else itinerary, mission)
+        return plan, edits + more
     except PlanError as error:
         raise PlanError(
             f"the mission has been edited in a way that its plan cannot follow: {error}. Make that "
             "change in the ground station and run `il-fly init` again; or delete the mission's "
             "`plan` section, to export the bare route"
         ) from None
-    if edits or autopilot != itinerary.autopilot:
-        itinerary = interpret(plan, autopilot, origin)
-    return Source(itinerary, True, edits, renumbered)
 
 
-def _plain_plan(mission: Mission, origin: Origin, autopilot: Autopilot, speed_mps: float) -> Plan:
+def _plain_plan(
+    mission: Mission, origin: Origin, autopilot: AutopilotKey, speed_mps: float
+) -> Plan:
     """Take-off and the route's points. A return is straight, so only a closed route gets one."""
     points_m = np.array(mission.path.ned_m)
     if mission.path.closed and np.linalg.norm(points_m[-1] - points_m[0]) > SAME_M:
@@ -111,14 +144,14 @@ def _check_duties_unchanged(mission: Mission, itinerary: Itinerary) -> None:
             raise PlanError("both its points and its headings have changed")
 
 
-def terms_of(mission: Mission, source: Source, vehicle: MissionVehicle) -> Terms:
+def terms_of(mission: Mission, source: Source, rules: Rules) -> Terms:
     """Off the route, the plan's own limits hold, and the tube is as wide as at the route's ends."""
-    itinerary = source.itinerary
+    itinerary = source.drawn
     course, legs = route_through(itinerary), itinerary.legs
     points_m = np.array(mission.path.ned_m)
     count, closed = len(points_m), mission.path.closed
     vertex_m = running_total(norm(np.diff(points_m, axis=0, append=points_m[:1])))
-    vertex = _vertices(course, points_m)
+    vertex = match_points(course, points_m)
     radius_m = np.broadcast_to(mission.tube.radius_m, count)
     asked_mps = duties_by_leg(mission.duties, count, closed).limit_mps
 
@@ -136,18 +169,19 @@ def terms_of(mission: Mission, source: Source, vehicle: MissionVehicle) -> Terms
                 limit_mps[k] = asked_mps[first:last].min()
     if source.renumbered:
         limit_mps = np.minimum(limit_mps, planned_mps)
-    limit_mps = _as_planned(itinerary, limit_mps, planned_mps, vehicle.rules.cruise_mps)
-    held = _held(itinerary, limit_mps, vehicle)
-    return Terms(limit_mps, tube_m, axis_m, in_lap, pinned=np.zeros(len(legs), bool), held=held)
+    limit_mps = _as_planned(itinerary, limit_mps, planned_mps, rules.cruise_mps)
+    held = _held(itinerary, limit_mps, rules)
+    terms = Terms(limit_mps, tube_m, axis_m, in_lap, np.zeros(len(legs), bool), held)
+    return terms.after_adding(source.itinerary, source.drawn_leg)
 
 
-def _held(itinerary: Itinerary, limit_mps: Floats, vehicle: MissionVehicle) -> Bools:
+def _held(itinerary: Itinerary, limit_mps: Floats, rules: Rules) -> Bools:
     """The legs up to the last whose limit is an unknown default, if guessing it would be unsafe.
 
     Once a mission has set a speed, it can go back to the default only by naming it.
     """
-    default_mps = vehicle.rules.cruise_mps
-    if vehicle.cruise_known or default_mps <= _SLOWEST_DEFAULT_MPS:
+    default_mps = rules.cruise_mps
+    if rules.cruise_known or default_mps <= _SLOWEST_DEFAULT_MPS:
         return np.zeros(len(limit_mps), bool)
     unset = np.array([leg.speed_mps is None for leg in itinerary.legs])
     return np.logical_or.accumulate((unset & (limit_mps == default_mps))[::-1])[::-1]
@@ -167,13 +201,3 @@ def _as_planned(
     unedited = np.isclose(limit_mps, [least_mps[path] for path in paths], atol=_ROUNDING_MPS)
     own_mps = np.array([leg.speed_mps or default_mps for leg in itinerary.legs])
     return np.where(unedited & np.isfinite(limit_mps), own_mps, limit_mps)
-
-
-def _vertices(course: PlanRoute, points_m: Floats) -> Ints:
-    """The mission's point for each of the plan's route, and one more for the leg that closes it."""
-    count, own = len(points_m), len(course.points_m)
-    if own in (count, count + 1) and norm(points_m[-1, :2] - course.points_m[count - 1][:2]) < 1:
-        return np.minimum(np.arange(own + 1), count)
-    # An older mission left some of the plan's points out.
-    nearest = [norm(points_m[:, :2] - point_m[:2]).argmin() for point_m in course.points_m]
-    return np.maximum.accumulate(np.append(nearest, count))

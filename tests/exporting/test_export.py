@@ -9,56 +9,18 @@ from pymavlink import mavwp
 import il_fly
 from il_fly.exporting.rewriting import difference
 from il_fly.waypoints import commands as codes
-from il_fly.waypoints.commands import change_speed, jump, land, return_home, takeoff
+from il_fly.waypoints.commands import change_speed, do, jump, land, return_home, takeoff
 from il_fly.waypoints.formats import read_route
 from il_fly.waypoints.formats.qgc import plan_text
 from il_fly.waypoints.interpreter import interpret
 from il_fly.waypoints.items import ChangeSpeed, Move, Waypoint
 from testbed import exports
-from testbed.exports import do, place, waypoints, write_plan
+from testbed.exports import cruising, flown, place, points, speeds, waypoints, write_plan
 from testbed.plans import HOME, WITHIN_DISTANCE, random_plan
 
 FIELD = [(0, 0), (300, 0), (300, 60), (0, 60)]
 AUTOPILOTS = pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
 PHOTOS_ON, PHOTOS_OFF = do(codes.PHOTOS_BY_DISTANCE, 8), do(codes.PHOTOS_BY_DISTANCE, 0)
-
-
-@pytest.fixture(scope="module")
-def aircraft(tmp_path_factory):
-    return exports.learned_aircraft(tmp_path_factory.mktemp("flown"))
-
-
-@pytest.fixture
-def export(tmp_path, aircraft):
-    """Exports a plan of these items, after `edit` has changed its mission."""
-
-    def export_items(autopilot, items, speed_mps=5.0, edit=None, radius_m=5, **keywords):
-        plan = write_plan(tmp_path / "in.plan", autopilot, items, speed_mps)
-        il_fly.init(plan, mission := tmp_path / "m.yaml", radius_m=radius_m, overwrite=True)
-        if edit:
-            edit(content := yaml.safe_load(mission.read_text()))
-            mission.write_text(yaml.safe_dump(content))
-        target = tmp_path / "out.plan"
-        done = il_fly.export(output=target, mission=mission, aircraft=aircraft, **keywords)
-        return done, flown(target)
-
-    return export_items
-
-
-def flown(path):
-    return interpret(read_route(path).plan)
-
-
-def cruising(itinerary):
-    return [leg for leg in itinerary.legs if leg.kind == "cruise" and leg.ground_m > 1]
-
-
-def speeds(itinerary):
-    return [leg.speed_mps for leg in cruising(itinerary)]
-
-
-def points(itinerary):
-    return [tuple(round(x) for x in leg.end_m) for leg in cruising(itinerary)]
 
 
 @AUTOPILOTS
