@@ -31,17 +31,20 @@ _WORTH_USUAL, _WORTH_NARROW = 0.01, 0.1
 _SPARE = 0.08  # of the margin, added so that a widened zone can have few corners
 _BUFFER_ERROR = 0.015  # of the margin: GEOS draws arcs as chords, and smooths its input by 1 %
 _MOST_LEVELS = 4  # heights tried for a way over the top
-_WINDOW = 300  # a corner is paired with so many others, which keeps the search linear
+_FEW_CORNERS, _WINDOW = 800, 120  # about 35 zones; and the sides of a dozen
+_SIDE_COS = math.cos(math.radians(35))  # between the leg and an edge that counts as a side
+_PAIRS_AT_ONCE = 100_000  # which fit in the processor's cache
 _CLIMB_S_PER_M = 0.04  # of hovering. A climb takes about 0.12, and the descent gives back the rest
 _CRUISE_MPS = 12.0  # most multicopters go furthest at 10 to 14 m/s, whatever their limit
 # Power in hovers, against speed as a share of that. It dips by a tenth, and is least a metre at 1.
-_CURVE = np.polynomial.Polynomial((1, 0, -0.9, 1))
+_CURVE = (1, -0.9, 0, 1)
 _TILTING = 0.75 / 9.81**2  # per (m/s²)²: power goes as thrust to the power of 3/2
 _EDGE = math.tan(math.pi / 8)  # the margin round a top's edge is drawn as an octagon
 _TURN_STEP_M = 3.0  # in the usual tube, the line rounds a slight turn over four of these
 _CUT_M = ROOM * USUAL_RADIUS_M
 _EASINGS = (0.06, 0.12, 0.25, 0.5)  # lengths over which a turn is spread, as shares of v² / a
-_MOST_EASED = 300  # corners. A way with more runs through a field of zones, in gentle turns
+_WORTH_EASING = 2e-5  # rad² of turns to a metre of way. Below it, easing saves under 0.1 %
+_MOST_EASED = 100  # corners. A way with more runs through a field of zones, in gentle turns
 
 
 class Performance(NamedTuple):
@@ -69,7 +72,9 @@ class Performance(NamedTuple):
         seconds = np.diff(self.clock_s(even_m, cap_mps))
         v_mps = step_m / seconds
         accel2 = (v_mps**2 * turn_rad / (4 * step_m)) ** 2 + (np.gradient(v_mps) / seconds) ** 2
-        power = _CURVE(v_mps / _CRUISE_MPS) + _TILTING * accel2 * (self.accel_mps2 < math.inf)
+        power = np.polyval(_CURVE, v_mps / _CRUISE_MPS) + _TILTING * accel2 * (
+            self.accel_mps2 < math.inf
+        )
         return float(power @ seconds + _CLIMB_S_PER_M * np.maximum(-np.diff(way_m[:, 2]), 0).sum())
 
     def cap_mps(self, steps_m: Floats) -> Floats:
@@ -287,14 +292,14 @@ def _taut(obstacles: Any, ends_m: Floats, cost: Cost | None) -> Floats | None:
     if not shapely.intersects_xy(free[:, None], *ends_m.T).all(axis=1).any():
         return None
 
-    corners = _outer_corners(shapely.get_rings(parts))
-    corners = corners[np.argsort(corners[:, 0] @ (ends_m[1] - ends_m[0]))]
-    corners = np.concatenate([np.repeat(ends_m[:, None], 3, axis=1), corners])
     cores = shapely.buffer(parts, -1e-4, join_style="mitre")  # a way may touch, but not enter
     shapely.prepare(cores)
-    tree, at_m, window = shapely.STRtree(cores), corners[:, 0], _WINDOW
-    while True:
-        one, other = _tangents(corners, window)
+    tree, leg_m = shapely.STRtree(cores), ends_m[1] - ends_m[0]
+    corners = np.concatenate([ends_m[:, None].repeat(3, axis=1), _outer_corners(parts)])
+    order = np.argsort(corners[:, 0] @ leg_m)
+    for rows, window in _attempts(corners[order], leg_m):
+        at_m, (start, end) = corners[order[rows], 0], np.argsort(order[rows])[:2]
+        one, other = _tangents(corners[order[rows]], window)
         lines = segments(at_m[one], at_m[other])
         row, part = tree.query(lines)
         blocked = row[shapely.intersects(cores[part], lines[row])]
@@ -302,47 +307,55 @@ def _taut(obstacles: Any, ends_m: Floats, cost: Cost | None) -> Floats | None:
         one, other = np.append(one, other), np.append(other, one)
         legs_m = np.pad(at_m[other] - at_m[one], ((0, 0), (0, 1)))
         graph = csr_array(((cost or norm)(legs_m) + 1e-9, (one, other)), (len(at_m), len(at_m)))
-        came_from = dijkstra(graph, indices=0, return_predecessors=True)[1]
-        if came_from[1] >= 0:
-            rows = [1]
-            while rows[-1]:
-                rows.append(came_from[rows[-1]])
-            return at_m[rows[::-1]]
-        if window > len(at_m):
-            return None
-        window *= 4
+        came_from = dijkstra(graph, indices=start, return_predecessors=True)[1]
+        if came_from[end] >= 0:
+            way = [end]
+            while way[-1] != start:
+                way.append(came_from[way[-1]])
+            return at_m[way[::-1]]
+    return None
 
 
-def _outer_corners(rings: Any) -> Floats:
+def _attempts(corners: Floats, leg_m: Floats) -> Iterator[tuple[Ints, int]]:
+    """Which corners to try, in order along the leg, and how many of the next to pair each with.
+
+    A few are all paired, which is exact. Many are a field of zones, which a way passes on their
+    sides and from one to the next: trying only that keeps the search linear in their number.
+    """
+    window = len(corners)
+    if window > _FEW_CORNERS:
+        sides_m = corners[:, 1:] - corners[:, :1]
+        along = np.abs(sides_m @ leg_m) >= _SIDE_COS * norm(sides_m) * norm(leg_m)
+        yield np.flatnonzero(along.any(axis=1)), (window := _WINDOW)
+    while window < len(corners) / 4:
+        yield np.arange(len(corners)), (window := 4 * window)
+    yield np.arange(len(corners)), len(corners)
+
+
+def _outer_corners(polygons: Any) -> Floats:
     """Each corner that a string can bend round, with the corners before and after it."""
     import shapely
 
-    found = []
-    for ring in rings:
-        at_m = shapely.get_coordinates(ring)[:-1]
-        before_m, after_m = np.roll(at_m, 1, axis=0), np.roll(at_m, -1, axis=0)
-        convex = _cross(at_m - before_m, after_m - at_m) > 0
-        found.append(np.stack([at_m, before_m, after_m], axis=1)[convex])
-    return np.concatenate(found)
+    points_m, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
+    rows = np.flatnonzero(ring[:-1] == ring[1:])  # a ring ends on its first point again
+    first = ring[rows - 1] != ring[rows]
+    before = np.where(first | (rows == 0), ring.searchsorted(ring[rows], "right") - 2, rows - 1)
+    corners: Floats = points_m[np.column_stack([rows, before, rows + 1])]
+    return corners[_cross(corners[:, 0] - corners[:, 1], corners[:, 2] - corners[:, 0]) > 0]
 
 
 def _tangents(corners: Floats, window: int) -> tuple[Ints, Ints]:
-    """The pairs of corners whose line touches both without cutting in. The first two are ends."""
-    count, sides_m = len(corners), corners[:, 1:] - corners[:, :1]
-
-    def touching(one: Ints, other: Ints) -> tuple[Ints, Ints]:
-        for _ in range(2):
-            way_m = corners[other, 0] - corners[one, 0]
-            kept = _cross(way_m, sides_m[one, 0]) * _cross(way_m, sides_m[one, 1]) >= -1e-9
-            one, other = other[kept], one[kept]
-        return one, other
-
-    pairs = [touching(np.full(count - 1 - end, end), np.arange(end + 1, count)) for end in (0, 1)]
-    for first in range(2, count, _WINDOW):
-        one = np.arange(first, min(first + _WINDOW, count)).repeat(window)
-        other = one + np.resize(np.arange(1, window + 1), len(one))
-        pairs.append(touching(one[other < count], other[other < count]))
-    return np.concatenate([p[0] for p in pairs]), np.concatenate([p[1] for p in pairs])
+    """The pairs of corners, up to so many apart, whose line touches both without cutting in."""
+    at_m, sides_m, found = corners[:, 0], corners[:, 1:] - corners[:, :1], []
+    for rows in np.array_split(np.arange(len(at_m)), 1 + len(at_m) * window // _PAIRS_AT_ONCE):
+        others = rows[:, None] + np.arange(1, window + 1)
+        way_m = at_m.take(others, axis=0, mode="clip") - at_m[rows, None]
+        own = _cross(way_m, sides_m[rows, :1]) * _cross(way_m, sides_m[rows, 1:]) >= -1e-9
+        row, column = np.nonzero(own & (others < len(at_m)))
+        way_m, other = way_m[row, column], others[row, column]
+        both = _cross(way_m, sides_m[other, 0]) * _cross(way_m, sides_m[other, 1]) >= -1e-9
+        found.append((rows[row[both]], other[both]))
+    return np.concatenate([one for one, _ in found]), np.concatenate([other for _, other in found])
 
 
 def _eased(flat_m: Floats, performance: Performance) -> Iterator[Floats]:
@@ -359,6 +372,8 @@ def _eased(flat_m: Floats, performance: Performance) -> Iterator[Floats]:
     steps_m = np.diff(flat_m, axis=0)
     l_m = running_total(norm(steps_m))
     outward = -np.diff(steps_m / norm(steps_m)[:, None], axis=0)
+    if dot(outward, outward).sum() < _WORTH_EASING * l_m[-1]:
+        return
     outward /= norm(outward)[:, None] + 1e-12
     at_m = np.union1d(l_m, np.arange(0, l_m[-1], _TURN_STEP_M / 2))
     straight_m = interp_rows(at_m, l_m[[0, -1]], flat_m[[0, -1]])
