@@ -33,7 +33,7 @@ def command(
     say(f"{log.name}: {found.format}, {found.duration_s:,.1f} s", style="bold")
     say(
         f"Flew {found.distance_m:,.0f} m, at up to {found.top_speed_mps:.1f} m/s and "
-        f"{found.top_height_m:.0f} m high."
+        f"{found.top_height_m:.{int(found.top_height_m < 5)}f} m high."
     )
     if found.origin:
         say(f"Started at {found.origin[0]:.6f}, {found.origin[1]:.6f}.")

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from il_fly.commands.description import Checked, describe
 from il_fly.errors import InputError
 from il_fly.files.writing import check_output, write_output
@@ -23,6 +25,8 @@ from il_fly.waypoints.formats import read_route
 from il_fly.waypoints.items import Datum
 from il_fly.waypoints.route import Point, Route
 
+_ROOM_M, _ROOM_RADIUS_M = 30.0, 1.0  # the paper's space, and a tube narrower than GPS error
+_LOCAL = "It was flown in a small space with no GPS, so path.frame is local. Set path.ceiling_m."
 _MOST_WAYPOINTS = 20  # a timed table with more rows is a track, and not a list of points
 
 
@@ -59,17 +63,26 @@ def init(
     }
     options = build_mission(Path("options"), content)
     log = _as_log(source)
-    if log and log.origin and takeoff_amsl_m is None:
-        options = options.changed(path={"takeoff_amsl_m": log.elevation_m})
     found = read_route(source) if log is None else _flown_route(source, log, options)
     content, remarks = mission_keys(source, found, options)
+    if log and log.origin and takeoff_amsl_m is None:
+        content["path"]["takeoff_amsl_m"] = log.elevation_m
+    if log and _is_room(found, options):
+        content["path"]["frame"], remarks = "local", (*remarks, _LOCAL)
     content["keep_out"] = [{"file": str(Path(file).resolve())} for file in zones]
     content["path"]["detour"] = detour
     mission, of_zones = with_zone_files(build_mission(source, content))
     remarks += of_zones
     checked = describe(mission, (*remarks, *_airspace_remarks(mission)))
-    kept = write_output(target, mission_text(mission, remarks, target), [source, *zones])
+    kept = write_output(target, mission_text(mission, remarks, target), [source, *zones], "mission")
     return replace(checked, remarks=(*checked.remarks, *kept))
+
+
+def _is_room(flown: Route, options: Mission) -> bool:
+    """Whether a log with no place on Earth was flown where no GPS would be good enough."""
+    points_m, radius_m = np.array([point[:3] for point in flown.points]), options.shape.radius_m[0]
+    small = radius_m <= _ROOM_RADIUS_M and np.ptp(points_m, axis=0).max() < _ROOM_M
+    return bool(small and flown.home is None and points_m[:, 2].min() > radius_m)
 
 
 def _airspace_remarks(mission: Mission) -> tuple[str, ...]:

@@ -70,7 +70,9 @@ def inspect(
     if target:
         _check_replaceable(target, inputs)
     found, source = _read(path, on_progress and partial(on_progress, "Reading"))
-    kept = write_output(target, csv_text(tidy_table(found, source)), inputs) if target else ()
+    kept = (
+        write_output(target, csv_text(tidy_table(found, source)), inputs, "table") if target else ()
+    )
     track, discharge = found.track, discharge_of(found.track)
     logged_s = track.total(np.ones(len(track.battery_t_s)))
     either_order = [_EITHER_ORDER] if found.other_started_s else []

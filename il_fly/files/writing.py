@@ -1,7 +1,7 @@
 """The one way to write a file: whole or not at all, and never losing one of the user's.
 
-An output is marked with a digest of its content. A file with no such mark, or one that was edited
-since, is the user's, and is kept beside the output that takes its name.
+An output is marked with a digest of its content and its `sort`, such as "mission". A file with no
+such mark, or edited since, or of another sort, is kept beside the output that takes its name.
 """
 
 import contextlib
@@ -24,13 +24,18 @@ _SCRATCH = re.compile(r"\..+\.(\d{1,9})\.tmp")
 _ABANDONED_S = 3600  # no write takes this long, so its process number has been given to another
 
 
-def write_output(path: Path, content: str | bytes, inputs: Inputs = ()) -> tuple[str, ...]:
+def write_output(
+    path: Path, content: str | bytes, inputs: Inputs = (), sort: str = ""
+) -> tuple[str, ...]:
     """Write a file that the user asked for. Returns a sentence to show, if a file was kept."""
-    return write_outputs({path: content}, inputs)
+    return write_outputs({path: content}, inputs, sort=sort)
 
 
 def write_outputs(
-    contents: Mapping[Path, str | bytes], inputs: Inputs = (), obsolete: Iterable[Path] = ()
+    contents: Mapping[Path, str | bytes],
+    inputs: Inputs = (),
+    obsolete: Iterable[Path] = (),
+    sort: str = "",
 ) -> tuple[str, ...]:
     """Write all of the files or none, and take away the `obsolete` ones that are not inputs.
 
@@ -50,13 +55,13 @@ def write_outputs(
             for path in [*new, *filter(Path.is_file, gone)]:
                 if not path.is_file():
                     undo.callback(_remove, path)
-                elif is_own_output(path) or (path in new and _same(path, staged[path])):
+                elif is_own_output(path, sort) or (path in new and _same(path, staged[path])):
                     _copy(path, before := _scratch(path, ".old"))
                     scratches.callback(_remove, before)
                     undo.callback(before.replace, path)
                 else:
                     undo.callback(_copy_back, kept := keep_copy(path), path)
-                    said.append(f"{path} was not as il-fly wrote it, so it is kept as {kept.name}.")
+                    said.append(f"The file that was at {path} is kept as {kept.name}.")
                 if path in new:
                     staged[path].replace(path)
                 else:
@@ -67,7 +72,7 @@ def write_outputs(
     for path in gone:
         _remove(_mark_file(path))
     for path in new:
-        _mark(path)
+        _mark(path, sort)
     return tuple(said)
 
 
@@ -97,17 +102,17 @@ def check_output(path: Path, inputs: Inputs = ()) -> None:
     raise InputError(f"{path} {problem}. Choose another name for the output.", kind="output")
 
 
-def is_own_output(path: Path) -> bool:
+def is_own_output(path: Path, sort: str = "") -> bool:
     """Whether `write_output` wrote this file, and nobody has changed it since."""
     with contextlib.suppress(OSError):
         if sys.platform == "linux":
             with contextlib.suppress(OSError):
-                return os.getxattr(path, _ATTRIBUTE) == _digest(path)
-        return _mark_file(path).read_bytes() == _digest(path)
+                return os.getxattr(path, _ATTRIBUTE) == _digest(path, sort)
+        return _mark_file(path).read_bytes() == _digest(path, sort)
     return False
 
 
-def _mark(path: Path) -> None:
+def _mark(path: Path, sort: str) -> None:
     """Plans and tables have no room for a comment, so the digest goes outside their content.
 
     That is an extended attribute, or a hidden file where there are none. A mark that is lost
@@ -116,18 +121,18 @@ def _mark(path: Path) -> None:
     with contextlib.suppress(OSError):
         if sys.platform == "linux":
             with contextlib.suppress(OSError):
-                os.setxattr(path, _ATTRIBUTE, _digest(path))
+                os.setxattr(path, _ATTRIBUTE, _digest(path, sort))
                 return
-        _mark_file(path).write_bytes(_digest(path))
+        _mark_file(path).write_bytes(_digest(path, sort))
 
 
 def _mark_file(path: Path) -> Path:
     return path.with_name(f".{path.name}.il-fly")
 
 
-def _digest(path: Path) -> bytes:
+def _digest(path: Path, sort: str = "") -> bytes:
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest().encode()
+        return (hashlib.file_digest(file, "sha256").hexdigest() + sort).encode()
 
 
 def _same(one: Path, other: Path) -> bool:

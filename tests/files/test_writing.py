@@ -34,8 +34,10 @@ def test_only_its_own_unedited_output_is_replaced_without_a_copy(disk):
     assert (write_output(path, "second"), is_own_output(path)) == ((), True)
     path.write_text("edited")
     assert "kept as a.plan.original-2" in write_output(path, "third")[0]
+    assert "kept as a.plan.original-3" in write_output(path, "rows", sort="table")[0]
     assert contents(disk) == {
-        "a.plan": "third",
+        "a.plan": "rows",
+        "a.plan.original-3": "third",
         "a.plan.original": "mine",
         "a.plan.original-2": "edited",
     }
