@@ -1,6 +1,7 @@
 """Log folders and files of a chosen size."""
 
 import struct
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -12,9 +13,12 @@ from il_fly.logs.laps.track import Track
 from il_fly.logs.note import COMPLETED, LapNote, write_note
 from il_fly.mission.file import save_mission
 from il_fly.mission.model import Mission
+from il_fly.model.pack import LIPO_V, SHARES
 from il_fly.route.line import Line
+from il_fly.units import AS_PER_MAH
 
 FIRST_FLOWN, DAY = datetime(2026, 1, 1, 6, tzinfo=UTC), timedelta(days=1)
+_DRIFT, _NOISE, _PACK_OHM = 0.025, 0.02, 0.02  # from flight to flight, and of each reading
 
 
 def mission_of(line: Line, **sections: object) -> Mission:
@@ -90,3 +94,21 @@ def write_ulog(path: Path, seconds: int, imu_hz: int = 0) -> None:
             )
             file.write(message("D", struct.pack("<HQff", 1, t_us, 16, 10)))
             file.write(message("D", struct.pack("<HQ", 2, t_us) + bytes(40)) * (imu_hz // 10))
+
+
+def flown_again(
+    track: Track, number: int, more: float = 1.0, capacity_mah: float = 5000.0
+) -> tuple[Track, float]:
+    """The same motion as a later lap: with fresh sensor errors, `more` power, and a full 4S pack.
+
+    Also how fast its gauge falls, in per cent a second.
+    """
+    random, later_s = np.random.default_rng(number), 1000.0 * number
+    power_w = track.power_w * more * random.normal(1, _DRIFT)
+    power_w *= random.normal(1, _NOISE, len(power_w))
+    used_mah = np.cumsum(power_w * np.gradient(track.battery_t_s)) / 16 / AS_PER_MAH
+    rest_v = 4 * np.interp(1 - used_mah / capacity_mah, SHARES, LIPO_V)
+    voltage_v = rest_v - _PACK_OHM * power_w / rest_v + random.normal(0, 0.01, len(power_w))
+    times_s = {"t_s": track.t_s + later_s, "battery_t_s": track.battery_t_s + later_s}
+    again = replace(track, voltage_v=voltage_v, current_a=power_w / voltage_v, **times_s)
+    return again, float(100 * used_mah[-1] / capacity_mah / track.duration_s)
