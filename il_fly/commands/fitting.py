@@ -64,16 +64,6 @@ def fit_folder(folder, mission, aircraft=None, wind=None, progress=None, **more)
     return fitting.fit_folder(folder, mission, aircraft, Conditions.parse(wind), progress, **more)
 
 
-def nothing_usable(folder, logbook):
-    return fitting.fit_folder(folder, mission_if_any(folder)).nothing_usable()
-
-
-def too_noisy(folder, fit):
-    return InputError(
-        f"{folder.path}: power scatters by {fit.noise:.0%}. Check the current sensor."
-    )
-
-
 class Known:
     def __init__(self, model, found):
         self.model, self.found, self.power_source = model, found, model.power_source

@@ -24,15 +24,15 @@ from il_fly.model.history import LogRecord, changes
 from il_fly.model.model import Model
 from il_fly.model.pack import EMPTY_CELL_V, pack_remarks
 from il_fly.planning.battery import Budget
+from il_fly.planning.convergence import piloted_mps
 from il_fly.planning.limiting_causes import binding_limits
 from il_fly.planning.line.choice import UNPROVEN
-from il_fly.planning.pilots_speeds import piloted_mps
 from il_fly.planning.summary import (
     LapSummary,
     Outlook,
     iso_time,
     like_for_like_j,
-    outlook_after,
+    outlook_of,
     peculiarities,
 )
 from il_fly.planning.update import MAX_NOISE, Update, air_of, fastest_lap_s, next_update
@@ -146,7 +146,7 @@ class FittedFolder:
         count = None
         with contextlib.suppress(InputError):  # no way to the route: `check` says why
             count = Budget(self.update.model, self.mission).laps_per_battery
-        return outlook_after(self.update, self.laps, count)
+        return outlook_of(self.update, self.laps, count)
 
     @cached_property
     def records(self) -> list[LogRecord]:

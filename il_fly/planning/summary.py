@@ -209,7 +209,7 @@ def peculiarities(place: Place) -> tuple[str, ...]:
     return tuple(f"{sentence} The speeds allow for that." for sentence in found)
 
 
-def outlook_after(
+def outlook_of(
     update: Update, rows: Sequence[LapSummary], laps_per_battery: float | None = None
 ) -> Outlook:
     """The last used lap against the first, and the next against what else could be flown."""
@@ -252,11 +252,3 @@ def outlook_after(
         saving_doubt_percent=100 * Z * sigma * kept,
         like_for_like_predicted_percent=100 * (1 - ahead.v_star_j / alike_j),
     )
-
-
-def outlook_of(update, laps, usable_mah):
-    """Going."""
-    flights = (each for each in update.fit.flights if each.lap)
-    entries = (Entry(None, None, (each.lap,), (each,)) for each in flights)
-    rows = [rows_of(entry, None, None, update.fit, update.model)[0] for entry in entries]
-    return outlook_after(update, rows)

@@ -15,17 +15,21 @@ from il_fly.logs.laps.lap import Lap
 from il_fly.methods import Law, Settings
 from il_fly.model import paper
 from il_fly.model.aircraft import USUAL_LAG_S
-from il_fly.model.conditions import Wind
 from il_fly.model.fit import Fit, fit_flights
 from il_fly.model.model import Model
 from il_fly.model.motion import Power, Segments
 from il_fly.model.steering import steer
 from il_fly.planning.bounds import STEP, Airspeeds, Bounds, bounds_after
-from il_fly.planning.convergence import arrived, converged
+from il_fly.planning.convergence import (
+    arrived,
+    converged,
+    levelled_off,
+    no_worse_than_the_pilot,
+    outflown,
+)
 from il_fly.planning.forecast import Forecast, Trailing, expected, forecast
 from il_fly.planning.limiting_causes import ENERGY, Stretch, name_stretches
 from il_fly.planning.line.choice import LineChoice, LineChooser
-from il_fly.planning.pilots_speeds import as_flown_mps, levelled_off, outflown
 from il_fly.planning.probe import doubt, probe_mps
 from il_fly.planning.speeds import in_time
 from il_fly.route.line import Line
@@ -34,6 +38,9 @@ DEADLINE = "deadline"
 """What sets the speed where no cap does, in a lap that is hurried."""
 MAX_NOISE = 0.3
 """Power that scatters by more than this share about the fit cannot support a change."""
+_OVERRULED = (
+    "The law's speeds would miss the deadline, so the pooled method's are used for this lap."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +71,6 @@ def next_update(
     limits: Limits,
     settings: Settings,
     fit: Fit | None = None,
-    wind_mps: Wind | None = None,
     model: Model | None = None,
 ) -> Update:
     """Learn from laps in the order flown, of which at least one is used.
@@ -73,51 +79,53 @@ def next_update(
     """
     used = [lap for lap in laps if lap.used]
     fit = fit or fit_flights([LoggedFlight.of(lap) for lap in used])
-    model = model or Model.after(fit).in_wind(wind_mps)
+    model = model or Model.after(fit)
     bounds_on = partial(bounds_after, laps, limits=limits, air=air_of(fit, model))
     chooser = LineChooser(line, model.power, limits, bounds_on)
-    held, deadline_s = _why_held(fit), model.conditions.deadline_s
+    held, deadline_s, method = _why_held(fit), model.conditions.deadline_s, settings.method
+
+    def trailing_of(profile: Profile) -> Trailing:
+        return Trailing(fit, used, used[-1].line.carry(profile.v_mps, profile.line))
 
     def duration_s(profile: Profile) -> float:
-        trailing = Trailing(fit, used, used[-1].line.carry(profile.v_mps, profile.line))
-        return expected(model, trailing, profile)[1]
+        return expected(model, trailing_of(profile), profile)[1]
 
-    def on_time(profile: Profile) -> bool:
-        return deadline_s is None or duration_s(profile) <= deadline_s
+    def late(profile: Profile) -> bool:
+        return deadline_s is not None and duration_s(profile) > deadline_s
 
-    tried: list[LineChoice] = []
+    choice = cheapest = _choose(chooser, laps, settings, held)
 
     def plan(power: Power) -> LineChoice:
-        priced = replace(chooser, power=power) if tried else chooser
-        tried.append(_choose(priced, laps, settings, held=held is not None))
-        return tried[-1]
+        return _choose(replace(chooser, power=power), laps, settings, held)
 
-    choice = in_time(plan, lambda each: duration_s(each.profile), model.power, deadline_s)
-    best, bounds = choice.profile, choice.bounds
+    if late(cheapest.profile):
+        choice = in_time(plan, lambda each: duration_s(each.profile), model.power, deadline_s)
+    best, bounds, warnings, law_s = choice.profile, choice.bounds, list[str](), None
     lost = doubt(model, best, bounds.ceiling_mps)
-
-    warnings, law_s = list[str](), None
     if held:
         profile = _allowed(used[-1].v_star_mps, used[-1], choice, limits)
-    elif settings.method == "pooled":
-        probe = probe_mps(model, best, bounds.ceiling_mps, limits, lost, len(used))
-        profile = replace(best, probe_mps=probe)
-    else:
-        law = settings.method
-        v_mps, warnings, law_s = (
-            _by_a_law(used, law) if isinstance(law, Law) else _by_the_paper(used, model, settings)
-        )
+    elif isinstance(method, Law):
+        v_mps, law_s = _by_a_law(used, method)
         profile = _allowed(v_mps, used[-1], choice, limits)
-    if not held:
-        cheaper = _no_worse_than_the_pilot(profile, best, used, model, limits)
-        # A probe, a law or the pilot's own speeds may be late where the best plan is not.
-        profile = next((each for each in (cheaper, profile) if on_time(each)), best)
-    if not on_time(profile):
+        if no_worse_than_the_pilot(profile, best, used, model, limits) is not profile:
+            warnings.append(f"{method.name}'s speeds are predicted to cost more than the pilot's.")
+    else:
+        if method == "paper":
+            v_mps, warnings, law_s = _by_the_paper(used, model, settings)
+            profile = _allowed(v_mps, used[-1], choice, limits)
+        else:
+            probe = probe_mps(model, best, bounds.ceiling_mps, limits, lost, len(used))
+            profile = replace(best, probe_mps=probe)
+        profile = no_worse_than_the_pilot(profile, best, used, model, limits)
+    if not held and late(profile):  # as a probe, a law or the pilot's own speeds may be
+        warnings += [_OVERRULED] * (method != "pooled")
+        profile = best
+    if late(profile):
         warnings.append(_lateness(duration_s(profile), deadline_s, line, limits))
 
-    trailing = Trailing(fit, used, used[-1].line.carry(profile.v_mps, profile.line))
+    trailing = trailing_of(profile)
     beyond_limits, there = outflown(used, model, profile, limits), arrived(profile, best)
-    free = ENERGY if choice is tried[0] else DEADLINE
+    free = ENERGY if choice is cheapest else DEADLINE
     settled = there and not (held or beyond_limits or choice.opening)
     return Update(
         profile=steer(profile, laps),
@@ -169,7 +177,7 @@ def _why_held(fit: Fit) -> str | None:
 
 
 def _choose(
-    chooser: LineChooser, laps: Sequence[Lap], settings: Settings, held: bool
+    chooser: LineChooser, laps: Sequence[Lap], settings: Settings, held: str | None
 ) -> LineChoice:
     if not settings.free_line:
         return chooser.as_drawn
@@ -205,7 +213,7 @@ def _by_the_paper(
     return v_star_mps, warnings, time.perf_counter() - started_s
 
 
-def _by_a_law(used: Sequence[Lap], law: Law) -> tuple[Floats, list[str], float]:
+def _by_a_law(used: Sequence[Lap], law: Law) -> tuple[Floats, float]:
     """One step of a user's law, which must give a finite speed for each path point."""
     import pandas as pd
 
@@ -234,25 +242,4 @@ def _by_a_law(used: Sequence[Lap], law: Law) -> tuple[Floats, list[str], float]:
     if (bad := ~np.isfinite(v_mps)).any():
         where = f"{bad.sum()} of {len(l_m)} points, first at l_m = {l_m[bad][0]:.1f}"
         raise law.failure(f"returned NaN or infinity at {where}. Return finite speeds.")
-    return v_mps, [], law_s
-
-
-def _no_worse_than_the_pilot(
-    profile: Profile,
-    best: Profile,
-    used: Sequence[Lap],
-    model: Model,
-    limits: Limits,
-) -> Profile:
-    """The profile, or failing that without its probe, or failing that the pilot's own speeds."""
-    drawn = used[-1].line
-    flown_mps = as_flown_mps(used, model, drawn.carry(best.v_mps, best.line))
-    if flown_mps is None:
-        return profile
-    own = Profile.plain(drawn, fastest_within(drawn, np.maximum(flown_mps, limits.min_mps), limits))
-
-    def cost_j(each: Profile) -> float:
-        return Segments(each.line).energy_j(model.power, each.v_mps + each.probe_mps)
-
-    options = (profile, Profile.plain(profile.line, profile.v_mps))
-    return next((each for each in options if cost_j(each) <= cost_j(own)), own)
+    return v_mps, law_s

@@ -1,3 +1,0 @@
-"""Going."""
-
-from il_fly.logs.logbook import Logbook as Logbook
