@@ -35,6 +35,23 @@ def command(
     system: Annotated[
         int | None, typer.Option(metavar="ID", help="Which vehicle, if the link carries several.")
     ] = None,
+    mass: Annotated[
+        str | None, typer.Option(metavar="KG", help="Today's take-off mass: 2.4, 2400g or 5.3lb.")
+    ] = None,
+    deadline: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The most time for a lap: 90, 1:30 or 4min.")
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(help="pooled, paper or module:function. By default, the mission's."),
+    ] = None,
+    learn: Annotated[
+        bool, typer.Option("--learn", help="Learn after the flight, even of one lap.")
+    ] = False,
+    on_stop: Annotated[
+        str,
+        typer.Option(metavar="hold|land", help="What SIGTERM or a dropped terminal leads to."),
+    ] = "hold",
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Fly without being asked.")] = False,
     json: JsonFlag = False,
 ) -> None:
@@ -62,6 +79,11 @@ def command(
             system=system,
             confirm=confirm,
             watch=display,
+            mass=mass,
+            deadline=deadline,
+            method=method,
+            learn=learn,
+            on_stop=on_stop,
         )
     finally:
         with contextlib.suppress(OSError):

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ from il_fly.flight.worker import Worker
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission, SimSection
+from il_fly.planning.steered import home_of
 from il_fly.route.geodesy import to_geodetic
 from il_fly.sim.server import LOOPBACK, Server
 from il_fly.sim.setup import DEFAULT_ORIGIN, GROUND_AMSL_M, Setup, parse_faults
@@ -31,8 +33,13 @@ PORTS = (14540, 14550)
 
 
 def setup_for(mission: Mission, **changes: Any) -> Setup:
-    """The mission's vehicle, standing under the route's first point."""
-    north_m, east_m, *_ = mission.path.points[0]
+    """The mission's vehicle, standing where `check` takes home to be.
+
+    If `run` may not start from there, it stands under the route's first point.
+    """
+    (north_m, east_m, _), first_m = home_of(mission), mission.path.points[0][:2]
+    if math.dist((north_m, east_m), first_m) > mission.path.approach_m:
+        north_m, east_m = first_m
     lat_deg, lon_deg = to_geodetic(north_m, east_m, mission.path.origin or DEFAULT_ORIGIN)
     amsl_m = GROUND_AMSL_M if mission.path.takeoff_amsl_m is None else mission.path.takeoff_amsl_m
     capacity_mah = mission.battery.capacity_mah or Setup.capacity_mah
@@ -155,7 +162,10 @@ class Simulation:
 def _message(name: str, fields: Fields) -> Any:
     """As MAVSDK would pack it: a missing field is zero, and None is NaN."""
     kind = getattr(mavlink, f"MAVLink_{name.lower()}_message")
-    values = [fields.get(key, 0) for key in kind.fieldnames]
-    return kind(
-        *[math.nan if v is None else v.encode() if v.__class__ is str else v for v in values]
+    values = (
+        math.nan if value is None else value
+        for value in map(fields.get, kind.fieldnames, repeat(0))
     )
+    message = kind(*[value.encode() if isinstance(value, str) else value for value in values])
+    message.target_system = fields["target_system"]  # which pymavlink's TIMESYNC still lacks
+    return message

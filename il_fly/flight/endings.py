@@ -14,6 +14,7 @@ DISK = "log not written"
 NOT_LEARNED = "learning failed"
 NO_PROGRESS = "no progress"
 LINK = "link too poor"
+LATE = "link too slow"
 INTERRUPTED = "interrupted"
 
 SILENT = (TAKEN_OVER, STALLED, CRASHED)
@@ -21,7 +22,8 @@ SILENT = (TAKEN_OVER, STALLED, CRASHED)
 BRAKING = (INTERRUPTED, LEFT_TUBE, NO_PROGRESS, LINK)
 """After these, guidance brings the vehicle to rest on the line, and it holds."""
 LANDING = (RESERVE, BATTERY_LOST, NO_CURRENT, WIND, DISK, NOT_LEARNED)
-"""After these, the vehicle returns along the tube and lands."""
+"""After these, the vehicle returns along the tube and lands. After the rest guidance cannot be
+trusted, so the autopilot stops it."""
 
 
 class Ended(Exception):
@@ -30,6 +32,13 @@ class Ended(Exception):
     def __init__(self, outcome: str, detail: str) -> None:
         super().__init__(detail)
         self.outcome, self.detail = outcome, detail
+
+
+class Recalled(Ended):
+    """Told to stop, with `--on-stop land`."""
+
+    def __init__(self) -> None:
+        super().__init__(INTERRUPTED, "il-fly was told to stop, and to land")
 
 
 def told_to_stop() -> Ended:

@@ -4,10 +4,11 @@ import asyncio
 import math
 from collections.abc import Callable
 
-from il_fly.flight import endings, transits
+import numpy as np
+
+from il_fly.flight import endings
 from il_fly.flight.camera import CameraSender
-from il_fly.flight.endings import Ended
-from il_fly.flight.homing import NOTHING, Cost
+from il_fly.flight.endings import Ended, Recalled
 from il_fly.flight.orders import Orders
 from il_fly.flight.pilot import Pilot, Step
 from il_fly.flight.power import Meter
@@ -15,9 +16,10 @@ from il_fly.flight.recorder import Recorder
 from il_fly.flight.replanning import Replanning
 from il_fly.guidance.follower import Follower
 from il_fly.guidance.profile import Profile
+from il_fly.planning.steered import BETWEEN_LAPS_S, Cost
 
-_HOVER = Cost(30.0)
-_SETTLE_S = 2.0
+_HOVER = Cost(30.0)  # kept in hand while a lap is learned, which a user's law may take
+_NOTHING = Cost()
 _NOTICE_S = 4.0  # besides the braking, for deciding whether a loop goes on
 
 
@@ -35,8 +37,6 @@ class Laps:
     ) -> None:
         self.recorder = Recorder(orders.folder, orders.note, meter)
         self.ending: Ended | None = None
-        self.line = orders.first.profile.line
-        """The last that was flown."""
         self._orders, self._limits = orders, orders.mission.limits
         self._pilot, self._meter, self._replanning = pilot, meter, replanning
         self._camera, self._tell = camera, tell
@@ -47,15 +47,15 @@ class Laps:
         """Why that lap does not count."""
         self._closing: set[asyncio.Future[None]] = set()
 
-    def may_start(self, before: Cost = NOTHING) -> bool:
+    def may_start(self, before: Cost = _NOTHING) -> bool:
         """Whether one more lap is safe, after spending `before`. If not, the flight is ending."""
-        replanning, homing = self._replanning, self._replanning.homing
+        replanning, homing = self._replanning, self._replanning.ways.homing
         if self._meter.silent:
             self.end_early(_battery_lost())
         if replanning.refusal:
             self.end_early(Ended(endings.WIND, replanning.refusal.rstrip(".")))
         cost = before.plus(homing.lap).plus(homing.after)
-        low = self._beyond_reserve(cost, f"lap {self._next_number()}")
+        low = self._must_return(cost, f"lap {self._next_number()}")
         self.end_early(replanning.failure or low)
         return self.ending is None
 
@@ -65,12 +65,13 @@ class Laps:
             self.ending = why
             self._tell(f"Ending the flight: {why.detail}.")
 
-    async def approach(self, make: Callable[[], Profile], doing: str) -> float:
+    async def approach(self, make: Callable[[], Profile], doing: str, outwards: bool) -> float:
         """Fly a leg towards the route, and give the metres left. It stops if charge runs low."""
-        follower = await self._pilot.prepare(doing, make)
+        follower, homing = await self._pilot.prepare(doing, make), self._replanning.ways.homing
 
         def over(step: Step) -> bool:
-            if low := self._beyond_reserve(self._replanning.homing.after, "flying on"):
+            share = step.command.place.l_m / follower.length_m * outwards
+            if low := self._must_return(homing.from_way_out(share), "flying on"):
                 self.end_early(low)
                 follower.brake()
             return step.command.done
@@ -87,7 +88,7 @@ class Laps:
                 if self.may_start():
                     await self._fly_from_rest()
             except Ended as ended:
-                if ended.outcome not in endings.LANDING:
+                if not (ended.outcome in endings.LANDING or isinstance(ended, Recalled)):
                     raise
                 self.end_early(ended)
 
@@ -97,16 +98,21 @@ class Laps:
         await asyncio.gather(*self._closing, return_exceptions=True)
 
     async def _learn(self) -> None:
-        await asyncio.gather(self._replanning.learn(), self._pilot.wait(_SETTLE_S))
+        await asyncio.gather(self._replanning.learn(), self._pilot.wait(BETWEEN_LAPS_S))
         await self._replanning.look()
 
     def _mind_hover(self) -> None:
-        if low := self._beyond_reserve(self._replanning.homing.after.plus(_HOVER), "the hover"):
+        if low := self._must_return(self._replanning.ways.homing.after.plus(_HOVER), "the hover"):
             raise low
 
-    def _beyond_reserve(self, cost: Cost, what: str) -> Ended | None:
+    def _must_return(self, cost: Cost, what: str) -> Ended | None:
+        """Why to turn home now, if being on the ground again after `what` takes this much."""
+        if self._orders.recalled():
+            return Recalled()
+        if sagging := self._meter.at_risk(cost):
+            return Ended(endings.RESERVE, sagging)
         reserve = self._orders.mission.battery.reserve_percent
-        if not (left := self._meter.percent_after(*cost)) <= reserve:
+        if not (left := self._meter.percent_after(cost)) <= reserve:
             return None
         text = (
             f"{what} would leave {max(left, 0):.0f} % of charge, and the reserve is {reserve:g} %"
@@ -131,16 +137,15 @@ class Laps:
                 self.recorder.add(last._replace(missed=[]))
             else:
                 self._end_lap()
-        self.line = follower.profile.line
         self._camera.stop()
         await pilot.hover("hovering", asyncio.gather(*map(asyncio.shield, self._closing)))
 
-        if follower.braking or not self.line.tube.closed:
-            flown, like = follower.profile, replanning.homing.back
-            from_m = follower.length_m - last.command.place.l_m
-            await pilot.follow(
-                lambda: transits.way_back(flown, self._limits, like), "returning", from_m
+        if follower.braking or not follower.profile.line.tube.closed:
+            line, retrace = replanning.plan.line, replanning.ways.retrace
+            from_m = line.length_m - float(
+                np.interp(last.command.place.axis_m, line.axis_m, line.l_m)
             )
+            await pilot.follow(lambda: retrace, "returning", from_m)
 
     def _begin_lap(self, follower: Follower) -> str:
         """Start the log and the cues, and give what to call the lap."""
@@ -190,8 +195,8 @@ class Laps:
         return command.done
 
     def _mind_way_home(self, follower: Follower, axis_m: float) -> None:
-        cost, forwards = self._replanning.homing.cheapest(axis_m)
-        if low := self._beyond_reserve(cost, "flying on"):
+        cost, forwards = self._replanning.ways.homing.cheapest(axis_m)
+        if low := self._must_return(cost, "flying on"):
             self.end_early(low)
             if not forwards and not follower.braking:
                 follower.brake()
@@ -205,7 +210,7 @@ class Laps:
         left_m = follower.length_m - place.l_m
         braking_m = math.hypot(*step.state.v_mps) ** 2 / self._limits.accel_mps2
         if not self._last and braking_m < left_m < notice_m:
-            rest_of_lap = self._replanning.homing.to_end(place.axis_m)
+            rest_of_lap = self._replanning.ways.homing.to_end(place.axis_m)
             self._last = not self.may_start(rest_of_lap)
         self._last |= self.ending is not None
         if self._last:

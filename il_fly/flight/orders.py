@@ -1,16 +1,17 @@
-"""What a flight is told to do, and what it may ask of the learner on the way."""
+"""What a flight is told to do, and what it may ask of the learner and the replanner on the way."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from il_fly.arrays import Floats, Vector
-from il_fly.flight.homing import Homing
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.profile import Profile
 from il_fly.logs.folder import Folder
 from il_fly.logs.note import LapNote
 from il_fly.mission.model import Mission
+from il_fly.model.conditions import Wind
+from il_fly.planning.steered import Homing, Journey
 
 ROW_WIDTH = 14
 """Time, position, velocity, attitude, the battery's time, volts and amps, and `axis_m`."""
@@ -29,14 +30,36 @@ class LapOrder:
     """Why it is not the profile as it was stored."""
 
 
+class Ways(NamedTuple):
+    """A `Journey`'s answers, all worked out, so that the control loop only looks them up."""
+
+    out: Profile | None
+    back: Profile | None
+    retrace: Profile
+    homing: Homing
+    wind_mps: Wind = (0.0, 0.0)
+    load: float = 0.0
+    """With the wind, what they were priced for. Zero if the aircraft is not known."""
+
+    @classmethod
+    def of(cls, journey: Journey) -> "Ways":
+        """Slow."""
+        ways, model = (
+            cls(journey.out, journey.back, journey.retrace, journey.homing()),
+            journey.model,
+        )
+        return (
+            ways._replace(wind_mps=model.wind_mps, load=model.weather.day.load) if model else ways
+        )
+
+
 class Today(NamedTuple):
     """What the flight so far says of the wind, and what follows for a plan."""
 
-    wind_mps: tuple[float, float] | None = None
-    """North and east: where the air goes."""
+    wind_mps: Wind | None = None
     better: Profile | None = None
-    homing: Homing | None = None
-    """Priced in this wind."""
+    ways: Ways | None = None
+    """None if those in force still hold."""
     refusal: str | None = None
 
 
@@ -49,8 +72,14 @@ class Orders:
     folder: Folder
     note: LapNote
     first: LapOrder
+    ways: Ways
+    climb: Callable[[Vector], Profile]
     laps: int
-    learn: Callable[[], LapOrder]
+    top_mps: float
+    """No plan of this flight is faster."""
+    learn: Callable[[], tuple[LapOrder, Ways]]
     """The next lap, from the laps so far. Slow, and may fail."""
-    replan: Callable[[Floats, Profile, bool, Vector], Today] | None
-    """From the flight's rows, the plan in force, whether that is fixed, and home. Slow too."""
+    replan: Callable[[Floats, Profile, bool, tuple[Wind, float]], Today]
+    """From the flight's rows, the plan, whether it is fixed, and what it is priced for. Slow."""
+    recalled: Callable[[], bool]
+    """Whether il-fly has been told to come home and land."""

@@ -3,6 +3,7 @@
 import asyncio
 import math
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from il_fly.arrays import Vector
@@ -12,6 +13,7 @@ from il_fly.flight.events import Announcer, Status
 from il_fly.flight.frame import Frame
 from il_fly.flight.gaps import Gaps
 from il_fly.flight.link.positions import Fix
+from il_fly.flight.link.telemetry import STALE_S
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.orders import Orders
 from il_fly.flight.power import Meter
@@ -21,7 +23,12 @@ from il_fly.guidance.response import Compensator
 from il_fly.logs.note import LEFT_TUBE
 
 T = TypeVar("T")
-_STUCK_S, _STUCK_M = 30.0, 0.5
+_STUCK_S, _STUCK_M = 30.0, 0.5  # a tenth of what the least speed that a mission may ask would cover
+_MOST_DELAY_S = 0.6  # half as much again as the checklist allows; at a second, guidance swings wide
+_OTHER_DELAY_S = 0.1  # a smaller change is within a period of the positions that time it
+_FIRM_PER_S = 1.4  # the most gain that a prompt vehicle bears, to hold a take-off against the wind
+OVERSHOOT_MPS = 0.4
+"""How far the vehicle may exceed the fastest plan, before guidance has caught it."""
 _MODE_UNKNOWN_S = 5.5  # five heartbeats
 
 
@@ -56,10 +63,13 @@ class Pilot:
         """For the display."""
         self.observers: list[Callable[[Step], None]] = []
         """Each is shown every step, after its setpoint has gone."""
+        self.allowance_m = 0.0
+        """In a take-off: how far beyond the wall still counts as inside."""
         self.stopping = False
         """Whether the flight is already being stopped, so that its cause is not raised again."""
         self._vehicle, self._frame, self._meter = vehicle, frame, meter
         self._announcer, self._orders, self._compensator = announcer, orders, Compensator()
+        self._gains = replace(orders.gains, top_mps=orders.top_mps)
         self._gaps = Gaps(vehicle, self._can_resume, announcer.tell)
 
     @property
@@ -69,7 +79,9 @@ class Pilot:
 
     def follower_of(self, profile: Profile, from_m: float = 0.0) -> Follower:
         """Guidance that goes on from where the last left off. Slow for a long line."""
-        limits, gains = self._orders.mission.limits, self._orders.gains
+        limits, gains = self._orders.mission.limits, self._gains
+        if self.allowance_m:
+            gains = replace(gains, least_per_s=_FIRM_PER_S / (1 + _FIRM_PER_S * gains.delay_s))
         return Follower(profile, limits, gains, self.yaw_rad, from_m, self._compensator)
 
     async def prepare(
@@ -131,6 +143,8 @@ class Pilot:
         vehicle = self._vehicle
         while True:
             fix = await self._gaps.next_fix()
+            vehicle.delay.take_fix(fix, fix.received_s < vehicle.pauses.woke_s + STALE_S)
+            self._mind_delay(follower)
             state = self._state(fix, vehicle.telemetry.attitude_rad)
             known_rad = None if math.isnan(state.attitude_rad[0]) else state.attitude_rad
             command = follower.step(fix.t_s, state.ned_m, state.v_mps, known_rad)
@@ -139,6 +153,16 @@ class Pilot:
                 self.yaw_rad = command.yaw_rad
                 missed = [self._state(*sample) for sample in self._gaps.answered(fix)]
                 return Step(state, command, missed)
+
+    def _mind_delay(self, follower: Follower) -> None:
+        """Look further ahead as the link slows, and give up where no forecast would do."""
+        delay = self._vehicle.delay
+        if (trip_s := delay.round_trip_s) > _MOST_DELAY_S:
+            raise Ended(endings.LATE, f"the link's round trip has grown to {trip_s:.1f} s")
+        delay_s = self._orders.gains.delay_s + delay.grown_s
+        if abs(delay_s - self._gains.delay_s) > _OTHER_DELAY_S:
+            self._gains = replace(self._gains, delay_s=delay_s)
+        follower.allow_for(self._gains.delay_s)
 
     def _state(self, fix: Fix, attitude_rad: Vector) -> State:
         return State(fix.t_s, *self._frame.to_mission(fix), attitude_rad)
@@ -163,7 +187,7 @@ class Pilot:
 
     def _check_flight(self, step: Step, stuck_s: float) -> None:
         place, vehicle = step.command.place, self._vehicle
-        if place.wall_m < 0:
+        if place.wall_m < -self.allowance_m:
             raise Ended(LEFT_TUBE, f"the vehicle left the tube, {place.l_m:.0f} m along its line")
         if vehicle.interrupted():
             raise endings.told_to_stop()

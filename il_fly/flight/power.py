@@ -5,15 +5,19 @@ from collections.abc import Callable
 
 from il_fly.arrays import Vector
 from il_fly.flight.link.telemetry import Packs, Reading
+from il_fly.model.pack import VoltageWatch
+from il_fly.planning.steered import Cost
 from il_fly.units import AS_PER_MAH
 
 PowerModel = Callable[[Vector, Vector], float]
 """Watts from velocity and acceleration, for simulators that report no current."""
-_SMOOTH_S, _MEAN_S = 0.3, 20.0
+_SMOOTH_S = 0.3  # of velocity, whose noise would pass for acceleration
+_MEAN_S = 20.0  # of current: several gusts and turns
 _FIRST_SPAN_S = 0.1  # that the first reading stands for
 _LEAST_FLYING_W = 5.0  # less is a sensor's offset
-_SILENT_S = 3.0
-_MARGIN = 1.15  # on all that is still to be flown
+_SILENT_S = 3.0  # longer than a gap that the flight rides out
+_MARGIN = 1.15  # on the time still to be flown, at the present drain
+_PRICED_MARGIN = 1.12  # on its predicted energy: the top of the interval, at a falling voltage
 _TELLING_PERCENT = 3.0  # charge comes in whole percents, so a smaller fall says little
 
 
@@ -21,13 +25,20 @@ class Meter:
     """Follows the flight packs, and how fast they drain."""
 
     def __init__(
-        self, packs: Packs, model: PowerModel | None, capacity_mah: float | None, battery_hz: float
+        self,
+        packs: Packs,
+        model: PowerModel | None,
+        capacity_mah: float | None,
+        battery_hz: float,
+        voltage: VoltageWatch,
     ) -> None:
         self.reading = packs.total()
         """The newest usable one."""
         self.energy_j = 0.0
         self._packs, self._model, self._capacity_mah = packs, model, capacity_mah
         self._silent_s = max(_SILENT_S, 3 / battery_hz)
+        self._voltage = voltage
+        voltage.add(*self.reading[:3])
         self._first: Reading | None = None
         self._t_s, self._mean_a = math.nan, math.nan
         self._v_mps: Vector = (0.0, 0.0, 0.0)
@@ -57,6 +68,7 @@ class Meter:
                 reading = reading._replace(current_a=current_a)
             if reading.current_a > 0:
                 self.reading, self._first = reading, self._first or reading
+                self._voltage.add(*reading[:3])
         if self._first:
             self.energy_j += self.power_w * dt_s
             self._average(dt_s / min(_MEAN_S, t_s - self._first.t_s + _FIRST_SPAN_S))
@@ -88,12 +100,14 @@ class Meter:
             rate = max(rate, (fallen - 0.5) / (self.reading.t_s - self._first.t_s))
         return rate
 
-    def percent_after(self, seconds: float, joules: float = 0.0) -> float:
-        """The charge that will be left after flying on; NaN if the vehicle reports none.
+    def percent_after(self, cost: Cost) -> float:
+        """The charge that may be left after flying on; NaN if the vehicle reports none."""
+        seconds = _MARGIN * cost.seconds
+        if cost.joules and self._mean_a > 0:
+            seconds = _PRICED_MARGIN * cost.joules / (self._mean_a * self.reading.voltage_v)
+        unseen_s = _MARGIN * (self._t_s - self.reading.t_s)
+        return self._packs.total().percent - self.percent_per_s * (seconds + unseen_s)
 
-        That is at the present drain, unless the energy that it is expected to take means more.
-        """
-        if joules and self._mean_a > 0:
-            seconds = max(seconds, joules / (self._mean_a * self.reading.voltage_v))
-        unseen_s = self._t_s - self.reading.t_s
-        return self._packs.total().percent - _MARGIN * self.percent_per_s * (seconds + unseen_s)
+    def at_risk(self, cost: Cost) -> str | None:
+        """Why the voltage may not last for that, whatever the percentage says."""
+        return None if self._model else self._voltage.at_risk(cost.seconds, cost.joules or None)

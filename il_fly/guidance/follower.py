@@ -5,6 +5,7 @@ Plain floats, not arrays: this runs for every setpoint.
 
 import math
 from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 from il_fly.arrays import Vector
@@ -91,6 +92,14 @@ class Follower:
     def brake(self) -> None:
         """Come to rest on the line as soon as the acceleration limit allows."""
         self.braking = True
+
+    def allow_for(self, delay_s: float) -> None:
+        """The link's delay is now this."""
+        if delay_s != self._gains.delay_s:
+            self._forecaster = self._forecaster if self._gains.delay_s else copy(self._projector)
+            self._gains = self._pace.gains = self._helm.gains = replace(
+                self._gains, delay_s=delay_s
+            )
 
     def finish(self) -> bool:
         """End a loop with this lap, and say whether that will be at rest on its last point.

@@ -4,6 +4,7 @@ Both command `gain × e + kd × de/dt`, with e the vector from the vehicle to th
 PD law is (kp e + kd de/dl) v*, and de/dl × v* is de/dt.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -32,6 +33,8 @@ class Gains:
     """How much sooner an autopilot that limits its jerk must brake, at the usual `accel_mps2`."""
     delay_s: float = 0.0
     """From a position being measured to its setpoint taking effect."""
+    top_mps: float = math.inf
+    """The fastest of the flight's plans. A vehicle that outruns it is held back."""
     max_tilt_rad: float | None = None
     """The most that the autopilot will tilt the vehicle, if that is known."""
     jerk_mps3: float | None = None

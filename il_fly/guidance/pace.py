@@ -45,7 +45,7 @@ class Pace:
         self.speed_mps = self.accel_mps2 = 0.0
         self.share = 1.0
         """Of the plan's speed. It falls near the wall, and returns slowly."""
-        self._limits, self._gains = limits, gains
+        self._limits, self.gains = limits, gains
         self._early_s = gains.early_s * max(limits.accel_mps2 / Limits.accel_mps2, 1.0)
 
     def mind_wall(self, now: Situation, dt_s: float) -> None:
@@ -93,7 +93,7 @@ class Pace:
         Asked for more, it falls behind, speeds up to catch up, and cannot ease off in time.
         Easing off an acceleration a gains another a² / 2j of speed.
         """
-        if (jerk_mps3 := self._gains.jerk_mps3) is None:
+        if (jerk_mps3 := self.gains.jerk_mps3) is None:
             return math.inf
         rising_mps2 = max(self.accel_mps2, 0.0) + _RISING_SHARE * jerk_mps3 * dt_s
         to_gain_mps = max(top_mps - self.speed_mps, 0.0)
@@ -105,7 +105,7 @@ class Pace:
         A velocity loop that has learned the drag of the cruise drives on, so what is lacking is
         asked for again. A position loop does that by itself.
         """
-        if self._gains.holds_position:
+        if self.gains.holds_position:
             return 0.0
         return max(min(-self._stopping_mps(now) - _BACKING_MPS, now.along_mps + _BACKING_MPS), 0.0)
 
@@ -113,7 +113,7 @@ class Pace:
         """The speed from which to come to rest at the next stop. Negative once it is passed."""
         left_m = now.until_m - now.run_m - max(now.along_mps, 0.0) * (PREVIEW_S + self._early_s)
         braking_mps = math.sqrt(2 * _STOPPING_SHARE * self._limits.accel_mps2 * abs(left_m))
-        settling_mps = abs(left_m) / (_SETTLING_S + _SETTLING_DELAYS * self._gains.delay_s)
+        settling_mps = abs(left_m) / (_SETTLING_S + _SETTLING_DELAYS * self.gains.delay_s)
         return math.copysign(min(braking_mps, settling_mps), left_m)
 
 

@@ -47,7 +47,7 @@ class Helm:
     """Forms each setpoint, and remembers those that are on their way."""
 
     def __init__(self, limits: Limits, gains: Gains, compensator: Compensator | None) -> None:
-        self._limits, self._gains, self._compensator = limits, gains, compensator
+        self._limits, self.gains, self._compensator = limits, gains, compensator
         self._slip, self._tilt = Slip(), TiltBudget(gains.max_tilt_rad)
         self._sent_mps = self._fed_mps2 = 0j
 
@@ -65,7 +65,7 @@ class Helm:
 
     def after_delay(self, ned_m: Vector, v_mps: Vector) -> tuple[Vector, Vector]:
         """The state that this setpoint will meet."""
-        delay_s, an, ae = self._gains.delay_s, self._fed_mps2.real, self._fed_mps2.imag
+        delay_s, an, ae = self.gains.delay_s, self._fed_mps2.real, self._fed_mps2.imag
         later_mps = (v_mps[0] + an * delay_s, v_mps[1] + ae * delay_s, v_mps[2])
         n, e, d = (
             at + (v + w) * delay_s / 2 for at, v, w in zip(ned_m, v_mps, later_mps, strict=True)
@@ -82,7 +82,7 @@ class Helm:
         a_mps2 = turn.level_mps2 + pace.accel_mps2 * turn.way
         a_mps2 = capped_along(a_mps2, turn.way, self._limits.accel_mps2)
         # The mean of what is on its way. The newest alone would feed back on itself, and chatter.
-        fresh = dt_s / (dt_s + _FED_DELAYS * self._gains.delay_s + 1e-9)
+        fresh = dt_s / (dt_s + _FED_DELAYS * self.gains.delay_s + 1e-9)
         self._fed_mps2 += fresh * (a_mps2 - self._fed_mps2)
 
         wish_mps = self._converging_mps(now, pace, dt_s)
@@ -104,7 +104,7 @@ class Helm:
 
     def _converging_mps(self, now: Situation, pace: Pace, dt_s: float) -> complex:
         """The paper's command, pace plus convergence, with a limit on how fast it changes."""
-        place, gains, pace_mps = now.place, self._gains, pace.speed_mps * level(now.way)
+        place, gains, pace_mps = now.place, self.gains, pace.speed_mps * level(now.way)
         room_m, response = now.course.wall_m[place.segment], now.course.profile.response
         taken_m = max(room_m - place.wall_m, 0.0)
         # The gain grows with the pace, but slowing for the wall must not weaken the way back.
@@ -121,15 +121,15 @@ class Helm:
             return 0j
         response = now.course.profile.response
         if response:  # a learned lead includes the delay, which the forecast now covers
-            response = response._replace(lead_s=response.lead_s - self._gains.delay_s)
+            response = response._replace(lead_s=response.lead_s - self.gains.delay_s)
         pace_mps, behind_mps = pace.speed_mps * level(now.way), self._sent_mps - level(now.v_mps)
-        most_lead_s = math.inf if self._gains.jerk_mps3 is None else _MOST_SHAPED_LEAD_S
+        most_lead_s = math.inf if self.gains.jerk_mps3 is None else _MOST_SHAPED_LEAD_S
         return self._compensator.extra_mps(
             response, pace_mps, a_mps2, behind_mps, dt_s, most_lead_s
         )
 
     def _down_mps(self, now: Situation, pace: Pace) -> float:
-        down_mps = pace.speed_mps * now.way[2] + self._gains.height_per_s * now.place.error_m[2]
+        down_mps = pace.speed_mps * now.way[2] + self.gains.height_per_s * now.place.error_m[2]
         down_mps = max(down_mps, -self._limits.climb_mps - _VERTICAL_SPARE_MPS)
         return min(down_mps, self._limits.descent_mps + _VERTICAL_SPARE_MPS)
 

@@ -23,7 +23,7 @@ from il_fly.planning.forecast import Trailing, expected
 from il_fly.planning.speeds import in_time, plan_speeds
 from il_fly.planning.unflown import first_bounds
 from il_fly.planning.update import Update, air_of
-from il_fly.planning.winds import too_strong
+from il_fly.planning.winds import too_strong, too_tilted
 from il_fly.route.line import Line
 
 Caps = Callable[[Model, Line], tuple[Floats, Limits]]
@@ -35,7 +35,6 @@ _FELT_MPS = 1.0  # a wind with a larger standard deviation is only a guess
 _ROUNDING_MPS = 0.05  # of the speeds in a stored profile
 _ON_TIME = 0.005  # of a deadline: half of the 1 % that it is kept to
 _HOVER_MPS = 1.0  # slower than this, a tilt cannot tell drag from wind
-_MOST_HOVER_TILT_DEG = 24.0  # leaves gusts and turns a fifth of ArduCopter's 30°
 _HIGH_SIGMAS = 1.0  # safety is judged by a wind this much above the estimate
 
 
@@ -71,7 +70,7 @@ class Replanner:
 
         With no `caps`, it reports the wind and never changes the plan.
         """
-        self._expected, self._limits, self._caps = model, limits, caps
+        self.model, self._limits, self._caps = model, limits, caps
         self._at_first = self._planned_for = model and model.in_wind(planned_mps)
         self._advised: Profile | None = None
         self._trailing = trailing
@@ -102,24 +101,22 @@ class Replanner:
 
     def fastest_mps(self, line: Line) -> float:
         """The most that the caps allow in the expected wind. Zero if it never changes a plan."""
-        if self._caps is None or self._expected is None:
+        if self._caps is None or self.model is None:
             return 0.0
-        return float(self._caps(self._expected, line)[0].max())
+        return float(self._caps(self.model, line)[0].max())
 
     def advise(self, track: Track, axis_m: Floats, flying: Profile) -> Advice:
         """From the flight so far, the place of each of its positions, and the plan in force."""
         if self._advised and not _same_speeds(self._advised, flying):
             self._advised, self._planned_for = None, self._at_first  # the advice came too late
+        tilt_deg = held_tilt_deg(track)
+        refusal = None if tilt_deg is None else too_tilted(tilt_deg)
         if (flight := flight_so_far(track, axis_m)) is None:
-            return Advice(
-                model=self._expected,
-                refusal=self._tilting_too_far(track),
-            )
-        if self._expected is None:
-            return replace(_from_nothing(flight), refusal=self._tilting_too_far(track))
-        model, sigma_mps = today(flight, self._expected)
+            return Advice(model=self.model, refusal=refusal)
+        if self.model is None:
+            return replace(_from_nothing(flight), refusal=refusal)
+        model, sigma_mps = today(flight, self.model)
         felt = sigma_mps < _FELT_MPS and model.aircraft.knows_drag
-        refusal = self._tilting_too_far(track)
         if felt:
             more = 1 + _HIGH_SIGMAS * sigma_mps / (math.hypot(*model.wind_mps) + 1e-6)
             high_mps = (more * model.wind_mps[0], more * model.wind_mps[1])
@@ -128,16 +125,6 @@ class Replanner:
         better = self._better(model, flying) if self._moved(model, sigma_mps) else None
         energy = expected(model, self._trailing, better or flying)[0] if self._trailing else None
         return Advice(model.wind_mps, not felt, model, better, refusal, energy)
-
-    def _tilting_too_far(self, track: Track) -> str | None:
-        """The tilt of a hover needs no model: it is the tilt that the wind has already taken."""
-        tilt_deg = held_tilt_deg(track)
-        if tilt_deg is None or tilt_deg < _MOST_HOVER_TILT_DEG:
-            return None
-        return (
-            f"the aircraft tilts {tilt_deg:.0f}° just to stand still in this wind, which leaves "
-            "too little to hold the tube or make headway"
-        )
 
     def _moved(self, model: Model, sigma_mps: float) -> bool:
         if self._planned_for is None:

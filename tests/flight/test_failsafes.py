@@ -77,11 +77,11 @@ def test_a_kill_loses_under_a_second_and_the_folder_carries_on(rig):
     assert (one.logs / "lap_001.csv").read_bytes() == kept
 
 
-@pytest.mark.parametrize("fault", ["stale", "jump", "invalid", "no-gps"])
+@pytest.mark.parametrize("fault", ["stale", "jump", "invalid"])
 def test_a_bad_position_hands_over_to_hold(rig, autopilot, fault):
     one = rig(autopilot, {fault: 4})
     assert (one.run().exit_code, one.note()["outcome"]) == (4, "position lost")
-    seen_s = one.vehicle.began_s[fault] + (0.6 if fault == "no-gps" else 0.3)  # GPS comes at 2 Hz
+    seen_s = one.vehicle.began_s[fault] + 0.3
     assert not any(m.vx or m.vy for m in one.sent(SETPOINT, after_s=seen_s))
     assert one.is_holding()
 

@@ -13,7 +13,7 @@ def test_of_two_vehicles_only_the_chosen_one_is_flown(rig):
     changed = {"GUID_TIMEOUT": 2.0, "BATT_FS_LOW_ACT": 2, "ANGLE_MAX": 1600}
     one = rig("ardupilot", crowd, HOP, system_id=2, parameters=changed, **FULL_RATE)
     one.simulation.vehicles.append(other.vehicle)
-    listed = r"system 1 \(PX4\), system 2 \(ArduPilot\).*--system"
+    listed = r"system 1 \(PX4\), system 2 \(ArduCopter\).*--system"
     with pytest.raises(il_fly.VehicleError, match=listed):
         one.run()
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from il_fly.autopilots import AutopilotKey
-from il_fly.commands.briefing import Task, brief
+from il_fly.commands.briefing import Task
 from il_fly.commands.clearance import Clearance
 from il_fly.commands.run import debrief
 from il_fly.commands.sim import VirtualComputer
@@ -123,7 +123,7 @@ class VirtualCompanion(Companion):
 
     def __init__(self, task: Task, computer: VirtualComputer) -> None:
         self.computer, self._transcript = computer, _Transcript()
-        self._clearance = Clearance(task, brief(task), self._transcript, set(), lambda: True)
+        self._clearance = Clearance(task, self._transcript, set(), lambda: True)
         self._flying = computer.loop.create_task(
             self._clearance.fly(lambda: computer.link, computer)
         )

@@ -5,6 +5,7 @@ Everything that is sent passes one gate, which shuts for good when someone else 
 
 import asyncio
 import math
+from collections import deque
 from collections.abc import Callable
 
 from il_fly.arrays import Vector
@@ -20,13 +21,63 @@ from il_fly.flight.link.watch import ModeWatch, StreamKeeper
 from il_fly.flight.pauses import Pauses
 from il_fly.mavlink_codes import AUTOPILOT, Command, Result
 
-ANSWER_S = 0.35
-_POLL_S = 0.05
-_TRIES = 8
-_FRESH_S = 0.075
+ANSWER_S = 0.35  # a round trip on the slowest link that is flown
+_POLL_S = 0.05  # the period of positions
+_TRIES = 8  # with a tenth lost each way, all fail less than once in 100,000
+_FRESH_S = 0.075  # a report of the mode that is older may hide a takeover
+_PING_S = 0.25  # a few bytes in a hundred of what the link carries
+_PINGS = 3  # the quickest of these counts, since one alone may have queued behind a burst
+_OLDER_S = 0.5  # an age that no jitter explains
+_DRIFT = 0.01  # more than two clocks' rates differ by
 _MODE_REPORT_S = 3.5  # three heartbeats
 _VELOCITY_ACCELERATION_YAW = 0x807  # position and yaw rate are ignored
 _LOCAL_NED = 1
+
+
+class Delay:
+    """The link's delay in flight, on the vehicle's clock.
+
+    A ping times it exactly, but is answered only a round trip later. A position that comes late
+    shows it at once, but so would a clock that runs slowly. So lateness counts from the last ping.
+    """
+
+    def __init__(self) -> None:
+        self._trips_s: deque[float] = deque(maxlen=_PINGS)
+        self._least_s, self._late_s, self._offset_s = math.inf, 0.0, math.inf
+        self._pinged_s = self._fix_s = -math.inf
+
+    @property
+    def round_trip_s(self) -> float:
+        """As it now seems. What comes late is taken to go late too."""
+        return min(self._trips_s, default=0.0) + 2 * self._late_s * (self._late_s > _OLDER_S)
+
+    @property
+    def grown_s(self) -> float:
+        """Beyond the least round trip of the flight."""
+        return max(min(self._trips_s, default=0.0) - self._least_s, 0.0)
+
+    def ping(self, t_s: float) -> Fields | None:
+        """A TIMESYNC, if one is due. Both autopilots send its `ts1` back."""
+        if t_s < self._pinged_s + _PING_S:
+            return None
+        self._pinged_s = t_s
+        return {"tc1": 0, "ts1": round(t_s * 1e3) * 1_000_000 + 1}
+
+    def take_answer(self, fields: Fields, t_s: float) -> None:
+        """On a shared link, others' pings are answered too."""
+        trip_s = t_s - fields["ts1"] / 1e9
+        if fields["tc1"] and fields["ts1"] % 1_000_000 == 1 and trip_s > -_PING_S:
+            self._trips_s.append(max(trip_s, 0.0))
+            self._least_s = min(self._least_s, self._trips_s[-1])
+            if trip_s < self._least_s + _OLDER_S:
+                self._offset_s, self._late_s = math.inf, 0.0
+
+    def take_fix(self, fix: Fix, paused: bool) -> None:
+        """With each position that is answered. After a pause of ours, any comes late."""
+        offset_s = fix.received_s - fix.t_s
+        usual_s = self._offset_s + _DRIFT * max(fix.t_s - self._fix_s, 0.0)
+        self._offset_s, self._fix_s = offset_s if paused else min(usual_s, offset_s), fix.t_s
+        self._late_s = offset_s - self._offset_s
 
 
 class Vehicle:
@@ -35,7 +86,7 @@ class Vehicle:
     def __init__(self, link: Link, system: int, interrupted: Callable[[], bool]) -> None:
         self.telemetry = Telemetry(link.own_address)
         self.watch, self.streams = ModeWatch(self.telemetry), StreamKeeper(self.telemetry)
-        self.pauses = Pauses()
+        self.pauses, self.delay = Pauses(), Delay()
         self.interrupted = interrupted
         self.silenced: Ended | None = None
         self.streams_hz: dict[int, float] = {}
@@ -47,6 +98,7 @@ class Vehicle:
         self._news = asyncio.Event()
         self._steered = (now_s(), 0.0)
         link.listen(system, KEPT, self._receive)
+        link.listen(system, ["TIMESYNC"], self._take_ping)
         self._poll()
 
     @property
@@ -90,6 +142,10 @@ class Vehicle:
             self.silence(Ended(endings.TAKEN_OVER, takeover))
         self._news.set()
 
+    def _take_ping(self, message: Message) -> None:
+        if message.component == AUTOPILOT and not self.pauses.behind:
+            self.delay.take_answer(message.fields, self.telemetry.t_s)
+
     def send(self, name: str, fields: Fields, component: int = AUTOPILOT) -> bool:
         """The gate. False if nothing was sent, because we have paused and must first catch up."""
         if self.silenced:
@@ -114,6 +170,8 @@ class Vehicle:
         }
         if sent := self.send("SET_POSITION_TARGET_LOCAL_NED", fields):
             self._steered = (self.pauses.awake_s, self.telemetry.t_s)
+            if ping := self.delay.ping(self.telemetry.t_s):
+                self.send("TIMESYNC", ping)
         return sent
 
     async def news(self) -> None:

@@ -8,9 +8,8 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.commands.briefing import Task, brief, replan
+from il_fly.commands.briefing import Kept, Task, brief, replan
 from il_fly.commands.sim import VirtualComputer
-from il_fly.flight.homing import Homing
 from il_fly.flight.worker import WorkerError
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
@@ -18,8 +17,9 @@ from il_fly.logs.folder import Folder
 from il_fly.logs.profiles import StoredProfile, write_profile
 from il_fly.mission.file import load_mission
 from il_fly.planning.replanner import Advice
+from il_fly.planning.steered import Journey
 from il_fly.route.line import Line
-from il_fly.sim.airframes import AIRFRAMES
+from testbed.folders import mission_of
 from testbed.plants import line_through
 from tests.flight.rig import HOP, PATH
 
@@ -45,16 +45,20 @@ def test_a_named_profile_is_never_adapted(write, tmp_path, fixed):
     slow, fast = (Profile.steady(mission.line, mps, mission.limits) for mps in (3, 30))
     replanner = SimpleNamespace(advise=lambda *_: Advice((3.0, 0.0), profile=fast))
     rows = np.array([(t_s, *[0.0] * 9, t_s, 16, 15, 0) for t_s in (1, 2)])
-    kept = Task(mission, Folder(tmp_path / "logs"), 1), replanner
-    _, today = replan(kept, rows, slow, fixed, (0, 0, 0))
+    kept = Kept(Task(mission, Folder(tmp_path / "logs"), 1), replanner)
+    _, today = replan(kept, rows, slow, fixed, ((0, 0), 0))
     assert (today.wind_mps, today.better is None) == ((3, 0), fixed)
 
 
-def test_in_too_much_wind_it_lands_before_the_lap(rig):
-    one = rig(sections={"sim": {"wind_mps": [13, 0], "gust_mps": 0}})
+@pytest.mark.parametrize(("wind_mps", "delay_s"), [(13, 0), (13, 0.2), (16, 0.1)])
+def test_in_too_much_wind_it_lands_before_the_lap(rig, autopilot, wind_mps, delay_s):
+    sim = {"autopilot": autopilot, "wind_mps": [wind_mps, 0], "gust_mps": 0}
+    one = rig(sections={"sim": sim}, delay_s=delay_s)
     flown = one.run()
     assert (flown.exit_code, flown.outcome, flown.laps) == (4, "too windy", ())
     assert not one.pilot.armed
+    if wind_mps < 16:  # more blows the autopilot's own take-off further than that
+        assert max(math.hypot(n, e) for n, e, _ in one.vehicle.track) < 2.5
 
 
 def test_without_its_planner_the_old_plan_flies_on(rig, monkeypatch):
@@ -100,17 +104,12 @@ def test_bad_options_are_named_before_anything_is_sent(rig, options, message):
     assert not one.vehicle.heard
 
 
-def test_the_way_home_is_priced_in_the_wind():
-    profile = Profile.steady(
-        line_through([(0, 0), (400, 0), (400, 5), (0, 5)], closed=True), 9, Limits()
-    )
+def test_the_way_home_is_priced_in_the_wind(campaign):
+    line = line_through([(0, 0), (400, 0), (400, 5), (0, 5)], closed=True)
+    profile, model = Profile.steady(line, 9, Limits()), campaign.updates[-1].model
 
     def homing(north_mps):
-        def power(m):
-            air_mps = (m.vn_mps - north_mps, m.ve_mps, m.vd_mps)
-            return AIRFRAMES["quad"].power_w(air_mps, (m.an_mps2, m.ae_mps2, m.ad_mps2))
-
-        return Homing.of(profile, Limits(), (0, 0, 0), power)
+        return Journey.of(mission_of(line), model.in_wind((north_mps, 0)), profile).homing()
 
     calm, head, tail = (homing(mps).cheapest(300)[0].joules for mps in (0, 7, -7))
     assert head > 1.3 * calm > 1.3 * tail
