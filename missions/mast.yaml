@@ -11,7 +11,7 @@ path:
 keep_out:
   - {circle: [70, 5], radius_m: 15, name: mast}
   - {polygon: [[143, 35], [175, 35], [175, 75], [143, 75]], top_m: 30, name: barn}
-  - {polygon: [[66, 60], [74, 60], [74, 170], [66, 170]], top_m: 19, name: trees}
+  - {polygon: [[66, 60], [74, 60], [74, 170], [66, 170]], top_m: 21, name: trees}
 tube:
   radius_m: 5
 speed:

@@ -8,16 +8,21 @@ import pytest
 from il_fly.arrays import interp_rows, midpoints, norm, running_total
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.guidance.profile import Profile
+from il_fly.mission.file import load_mission
 from il_fly.model.motion import Segments
 from il_fly.planning.line.checker import faults
+from il_fly.planning.line.margin import final_margin_m
 from il_fly.planning.line.solver import NoLine, plan_line
 from il_fly.planning.line.spline import BSpline, neighbours
 from il_fly.planning.speeds import plan_speeds
+from il_fly.route.airspace import Airspace
+from il_fly.route.detour import narrowed
 from il_fly.route.line import Line
 from il_fly.route.tube import Duties, Tube
 from il_fly.sim.airframes import AIRFRAMES, Cubic
 from testbed.plants import line_through, true_power
 from testbed.random_routes import any_problem
+from testbed.zones import box, true_clearance_m
 
 LIMITS = Limits(max_mps=16)
 QUAD = true_power(AIRFRAMES["quad"], (0, 0))
@@ -173,3 +178,27 @@ def test_the_splines_jacobian_matches_differences(loop):
     step = random.normal(0, 1e-6, (6, 3))
     change = spline.moved(step).vectors - spline.moved(-step).vectors
     assert spline.change(2 * step) == pytest.approx(change, abs=1e-11)
+
+
+@pytest.mark.parametrize("end", [(120, 0), (60, 60), (0, 8)], ids=["straight", "corner", "hairpin"])
+def test_a_crest_is_crossed_within_a_metre_of_its_height_however_wide_the_tube(end):
+    drawn = line_through([(0, 0, 15), (60, 0, 30), (*end, 15)], 20)
+    profile = plan_line(drawn, QUAD, LIMITS)
+    assert -profile.line.ned_m[:, 2].min() >= 29
+    assert faults(profile, drawn, LIMITS) == []
+
+
+def test_a_free_line_uses_what_a_zone_leaves_of_the_tube():
+    shed = box(66, 5, 75, 14)
+    drawn = Line.inside(narrowed(Tube.through(SQUARE, 8, closed=True), Airspace((shed,))))
+    profile = plan_line(drawn, QUAD, LIMITS)
+    assert true_clearance_m([shed], densely(profile.line)).min() >= 1
+    assert energy_j(profile) < 0.96 * energy_j(on_drawn(drawn))
+
+
+def test_a_room_has_a_free_line(missions):
+    mission = load_mission(missions / "indoor.yaml")
+    drawn, limits = mission.line, mission.limits
+    profile = plan_line(drawn, QUAD, limits, final_margin_m([], drawn))
+    assert faults(profile, drawn, limits) == []
+    assert energy_j(profile) < 0.97 * energy_j(on_drawn(drawn, limits=limits))

@@ -151,3 +151,13 @@ def test_any_curve_becomes_a_line_whose_places_match_the_drawn_ones(points):
 def test_a_curve_that_skips_a_point_is_no_line():
     with pytest.raises(ValueError, match="every point"):
         Line.along(square(), np.linspace(SQUARE[0], SQUARE[2], 100))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_wide_tube_does_not_flatten_a_hill(seed):
+    random = np.random.default_rng(seed)
+    north_m, height_m = random.uniform(3, 40, 8).cumsum(), random.uniform(15, 25, 8)
+    line = line_through(np.column_stack([north_m, 0 * north_m, height_m]), 10 + 5 * seed)
+    at_m = np.union1d(north_m, line.ned_m[:, 0])
+    flown_m = np.interp(at_m, line.ned_m[:, 0], -line.ned_m[:, 2])
+    assert (np.interp(at_m, north_m, height_m) - flown_m).max() <= 1
