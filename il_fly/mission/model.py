@@ -275,7 +275,7 @@ class Mission(Section):
         """A copy with some keys replaced, as in `changed(path={"origin": (47.4, 8.5)})`."""
         content = self.model_dump()
         for name, value in sections.items():
-            content[name] = content[name] | value if isinstance(value, dict) else value
+            content[name] = (content[name] or {}) | value if isinstance(value, dict) else value
         return Mission.model_validate(content)
 
     @property

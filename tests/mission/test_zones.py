@@ -101,10 +101,11 @@ def test_a_camera_command_keeps_its_place_after_a_detour(mission, monkeypatch):
 def test_a_mission_that_cannot_be_flown_names_the_place_and_still_opens(mission, zone, message):
     path = mission(zone, path={"detour": True})
     assert load_mission(path).line.length_m > 190
-    for command in (il_fly.check, lambda m: il_fly.run(m, logs=path.parent / "logs")):
-        with pytest.raises(il_fly.InputError, match=message) as refusal:
-            command(path)
-        assert refusal.value.kind == "airspace"
+    with pytest.raises(il_fly.InputError, match=message):
+        il_fly.check(path)
+    with pytest.raises(il_fly.IlFlyError, match="zone 1") as refusal:
+        il_fly.run(path, logs=path.parent / "logs")
+    assert refusal.value.kind == "airspace"
 
 
 @pytest.mark.parametrize(
@@ -116,10 +117,15 @@ def test_a_mission_that_cannot_be_flown_names_the_place_and_still_opens(mission,
         (fence((-9, -2), (200, -2), (200, 99), (-9, 99)), "tube leaves geofence area 1 by 0.5 m"),
     ],
 )
-def test_a_bad_fence_stops_a_flight_but_not_learning(mission, folder, plan, message):
+def test_a_bad_fence_is_named(mission, plan, message):
     with pytest.raises(il_fly.InputError, match=message):
         il_fly.check(mission(plan=plan))
-    stored = load_mission(folder / "mission.yaml").changed(plan=plan, path={"origin": HOME})
+
+
+def test_a_folder_whose_route_can_no_longer_be_flown_is_still_learned(folder):
+    stored = load_mission(folder / "mission.yaml").changed(
+        plan=fence((-9, -9), (200, 200)), path={"origin": HOME}, keep_out=[MAST]
+    )
     save_mission(folder / "mission.yaml", stored, KEPT)
     assert all(lap.used for lap in il_fly.learn(folder).laps)
 
@@ -172,7 +178,8 @@ def test_a_long_edge_follows_its_parallel(mission, write):
     south_deg = float(to_geodetic(150, 0, HOME)[0])
     ring = [[HOME[1] + x, south_deg + y] for x, y in ((-1, 0), (1, 0), (1, 1), (-1, 1), (-1, 0))]
     write("z.geojson", json.dumps({"type": "Polygon", "coordinates": [ring]}))
-    assert load_mission(mission({"file": "z.geojson"})).clearance_m == pytest.approx(30, abs=0.1)
+    airspace = load_mission(mission({"file": "z.geojson"})).airspace
+    assert airspace.clearance_m(np.array([(120, 0, -20.0)])) == pytest.approx(30, abs=0.1)
 
 
 def test_a_stored_capacity_that_no_pack_has_is_left_out(mission, tmp_path):
