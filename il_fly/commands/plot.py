@@ -111,7 +111,7 @@ def _comparable(paths: list[Path], found: list[Findings]) -> dict[str, Findings]
     """Each by its folder's name, or by its path where two have one name."""
     route = found[0].mission
     for path, each in zip(paths, found, strict=True):
-        if not (route and each.mission and each.used):
+        if not (route and each.mission and any(lap.used for lap in each.laps.values())):
             raise InputError(f"{path}: it has no usable lap of a route, so it cannot be compared.")
         if why := route_difference(each.mission, route):
             raise InputError(f"{path} holds another route than {paths[0]}: {why}.")

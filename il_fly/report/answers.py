@@ -6,7 +6,7 @@ import numpy as np
 
 from il_fly.model.aircraft import Aircraft, Performance, Z, curve_w, performance
 from il_fly.model.model import COVERAGE, Estimate, Model
-from il_fly.planning.battery import Budget
+from il_fly.planning.battery import Budget, Verdict
 from il_fly.planning.forecast import CRUISE_MPS
 from il_fly.planning.summary import Outlook
 from il_fly.planning.update import Update
@@ -83,6 +83,11 @@ def _between(energy: Estimate) -> str:
     return f"{kilojoules(energy.low_j).removesuffix(' kJ')} to {kilojoules(energy.high_j)}"
 
 
+def battery_sentence(verdict: Verdict) -> str:
+    """`check`'s first sentence, and which flight it is about."""
+    return f"{verdict.answer} The flight is {verdict.whole.words}."
+
+
 def _battery_then(step: Answer, found: Findings) -> tuple[Answer, Answer]:
     """`check`'s answer, and the next step, which is never a flight that does not fit."""
     budget, verdict = found.budget, found.verdict
@@ -90,21 +95,21 @@ def _battery_then(step: Answer, found: Findings) -> tuple[Answer, Answer]:
         mend = Answer(_NEXT, "Mend the mission", "`il-fly check` says what stands in the way.")
         return Answer(_BATTERY, "None can be flown", "as the mission stands"), mend
     whole, battery = verdict.prediction, budget.mission.battery
+    detail = battery_sentence(verdict)
     if budget.laps_per_battery is None:
         figure = (
             f"{whole.mah:,.0f} mAh"
             if budget.model.pack.volts
             else kilojoules(whole.energy.energy_j)
         )
-        gist = f"from arming to touchdown, for {verdict.whole.words}"
-        return Answer(_BATTERY, figure, gist, verdict.answer), step
+        return Answer(_BATTERY, figure, "for one flight, from arming to touchdown", detail), step
     laps = math.floor(budget.laps_per_battery)
     fit = Answer(
         _BATTERY,
         counted(laps, "lap") if laps else "Not even one",
         f"on {battery.capacity_mah:,.0f} mAh, with the way out and back, above a reserve of "
         f"{battery.reserve_percent:g} %",
-        f"For {verdict.whole.words}: {verdict.answer}",
+        detail,
     )
     if not laps:
         step = Answer(_NEXT, "Shorten the route", "or fit a larger battery")

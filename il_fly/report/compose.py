@@ -17,7 +17,7 @@ from il_fly.planning.summary import differences
 from il_fly.planning.unflown import first_profile
 from il_fly.report import aircraft_charts, lap_charts, words
 from il_fly.report import content as c
-from il_fly.report.answers import opening
+from il_fly.report.answers import battery_sentence, opening
 from il_fly.report.content import Answer, Chapter, Chart, Map, Opening, Report, Row, Series, Table
 from il_fly.report.findings import Findings, left_out, log_table
 from il_fly.report.flight_charts import charge_chart, trade_off_chart
@@ -109,7 +109,7 @@ def _flight(found: Findings) -> list[Chapter]:
     if not (budget and verdict):
         return []
     trade = trade_off_chart(budget.energy_against_time(), found.power_source)
-    sentences = [verdict.answer, *verdict.remarks]
+    sentences = [battery_sentence(verdict), *verdict.remarks]
     return [Chapter("The whole flight", sentences, [charge_chart(verdict), trade])]
 
 

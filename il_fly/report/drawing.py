@@ -28,7 +28,7 @@ from il_fly.report.content import INK, Area, Chart, Map, MapWind, Scale, Series,
 
 WIDTH_PX, HEIGHT_PX, MARGIN_PX, DPI = 1400, 900, 36, 100
 MUTED = "#57606a"
-_LONGEST_NAME, _NAME_PX, _DETAIL_PX = 100, 920, 1080
+_LONGEST_NAME, _NAME_PX, _DETAIL_PX = 100, 920, 1040
 _STYLE: Any = {
     # A user's own matplotlibrc would change the layout.
     **{key: value for key, value in rcParamsDefault.items() if key != "backend"},

@@ -190,7 +190,7 @@ def energy_chart(found: Findings) -> Chart:
             replace(s, notes=[words.date(rows[int(n)].flown_at) for n in s.x]) for s in series
         ]
     if found.update:
-        series += _predictions(found.update.forecast, max(rows) + 1, "hollow" if few else "rings")
+        series += _predictions(found.update.forecast, max(rows) + 1)
     unit = f"Energy, kJ ({found.power_source})"
     return Chart("energy", "Energy, lap by lap", caption, LAP, unit, series, whole_x=True)
 
@@ -202,7 +202,7 @@ def _marks(label: str, by_lap_j: dict[int, float], colour: str, kind: c.Kind) ->
     return [Series(label, numbers, energies_j / 1e3, colour, kind, width=1.0)]
 
 
-def _predictions(ahead: Forecast, number: int, kind: c.Kind) -> list[Series]:
+def _predictions(ahead: Forecast, number: int) -> list[Series]:
     y, low, high = np.array([[ahead.energy_j], [ahead.low_j], [ahead.high_j]]) / 1e3
     at, across = np.array([number]), np.array([0.5, number + 0.5])
     baselines = (
@@ -210,7 +210,7 @@ def _predictions(ahead: Forecast, number: int, kind: c.Kind) -> list[Series]:
         (f"best constant, {ahead.constant_mps:.1f} m/s", ahead.constant_j, c.GREEN),
     )
     return [
-        Series("next lap (predicted)", at, y, c.BLUE, kind, low=low, high=high, width=1.0),
+        Series("next lap (predicted)", at, y, c.BLUE, "hollow", low=low, high=high, width=1.0),
         *(
             Series(f"{label} (predicted)", across, np.full(2, energy_j / 1e3), colour, "dashed")
             for label, energy_j, colour in baselines

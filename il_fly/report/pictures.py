@@ -54,10 +54,12 @@ def summary_png(report: Report) -> bytes:
     """The picture of a report."""
     headline, answers = report.opening
     with new_sheet() as sheet:
-        sheet.heading(report.name, headline, answers[0].detail or " ".join(report.warnings[:1]))
+        sheet.heading(report.name, headline, answers[0].detail)
         _label_source(sheet, report.power_source)
-        if report.left_out:
-            note = f"{len(report.left_out)} not used: the page says why"
+        notes = [f"{len(report.left_out):,} not used"] * bool(report.left_out)
+        notes += [counted(len(report.warnings), "warning")] * bool(report.warnings)
+        if notes:
+            note = f"{', '.join(notes)}: see the page"
             sheet.text(WIDTH_PX - MARGIN_PX, 94, note, ha="right", color=_WARNING_COLOUR)
         for place, answer in enumerate(answers[:_CARDS]):
             _draw_card(sheet, place, answer)

@@ -282,12 +282,18 @@ def _for_arducopter(plan: Plan) -> list[list[Item]]:
             items = [codes.change_speed(speed_mps)]
         elif foreign and isinstance(item, kinds.Waypoint) and item.yaw_deg is not None:
             items = [do(codes.TURN, item.yaw_deg % 360), item]
-        if item.command != codes.GIMBAL_PITCH_YAW or item.params[0] is not None:  # else a rate
-            items = [replace(one, params=tuple(x or 0.0 for x in one.params)) for one in items]
-        made.append(items)
+        made.append(list(map(_with_numbers, items)))
     if foreign and made and needs_last_wait(plan.items):
         made[-1].append(codes.delay(codes.LAST_WAIT_S))
     return made
+
+
+def _with_numbers(item: Item) -> Item:
+    """Zeros for what is not set, but where ArduCopter takes that, or zero would be an angle."""
+    if item.command == codes.GIMBAL_PITCH_YAW and item.params[0] is None:
+        return item
+    zeros = replace(item, params=tuple(value or 0.0 for value in item.params))
+    return zeros.with_param(4, item.params[3]) if item.command in _YAW_UNSET else zeros
 
 
 def _camera_for_arducopter(item: Item, timed: bool) -> list[Item]:

@@ -1,4 +1,6 @@
+import io
 import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -14,16 +16,26 @@ from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
 from il_fly.learning.fitting import fit_folder
 from il_fly.logs.folder import Folder
+from il_fly.mission.file import load_mission
 from il_fly.model.aircraft import Performance
+from il_fly.model.history import LogRecord
+from il_fly.planning.autopilots import rules_for
+from il_fly.planning.whole import WholeFlight
 from il_fly.report import words
+from il_fly.report.aircraft_charts import ageing_charts
 from il_fly.report.compose import compose
+from il_fly.report.flight_charts import flight_map
 from il_fly.report.lap_charts import Drawn
 from il_fly.report.maps import PLANNED
 from il_fly.report.page import page_html
+from il_fly.report.pictures import flight_png
 from il_fly.sim.airframes import AIRFRAMES
+from il_fly.waypoints.formats.qgc import plan_text
+from il_fly.waypoints.plan import Fence
 from testbed.flying import World
 from testbed.folders import mission_of, write_folder
 from testbed.plants import line_through, loaded
+from tests.waypoints.field import HOMEWARD, at, plan, point
 
 NAME = "</script><script>alert(1)</script> [red]$x^$ `a` {{7*7}}"
 QUAD = AIRFRAMES["quad"]
@@ -92,7 +104,7 @@ def page(browser):
 
 
 def test_the_page_in_a_browser(page, folder):
-    change_mission(folder, name=NAME)
+    change_mission(folder, name=NAME, keep_out=[{"circle": [70, 25], "radius_m": 9, "name": "<i>"}])
     (folder / "lap_002.yaml").write_text("outcome: interrupted\npower_source: simulated\n")
     (folder / "<b>`x`.csv").write_text("junk")
     (folder / "timings.yaml").write_text("2: 0.25\n")
@@ -107,9 +119,11 @@ def test_the_page_in_a_browser(page, folder):
     for phrase in ("less energy than the first", "simulated", "<b>`x`.csv is not used", "aborted"):
         assert phrase in page.inner_text("header")
     assert "Wh/km" in page.inner_text("main")
-    keys = "map energy wind speed power cost drag covered error spread volts amps timing"
+    keys = "map energy wind speed charge time power cost drag covered check pack error spread "
+    keys += "volts amps timing"
     for key in keys.split():
         assert page.locator(f"#{key} svg path").count() > 2
+    assert page.locator("#map .zone title").text_content() == "zone 1 (<i>)"
     assert "lap not used" in page.inner_text("#amps .legend")
 
     page.uncheck("nav input[value='5']")
@@ -149,15 +163,27 @@ def test_the_answers_are_learns_own(folder):
     assert saved.figure == f"{outlook.saving_vs_first_percent:.0f} %"
     low, high = map(float, sure.figure.removesuffix(" %").split(" to "))
     assert outlook.saving_vs_first_percent - 5 < low < outlook.saving_vs_first_percent < high
-    # The take-off, the landing and the doubt all cost something.
+    checked = il_fly.check(folder / "mission.yaml", aircraft=folder)
     laps = int(battery.figure.split()[0])
-    assert 0.8 * outlook.laps_per_battery < laps < outlook.laps_per_battery
+    assert laps == checked.laps_per_battery == int(outlook.laps_per_battery)
+    charts = charts_of(report)
+    charge, trade = charts["charge"], charts["time"]
+    assert charge["predicted"].y[[0, -1]] == pytest.approx([100, checked.landing_percent], abs=0.1)
+    assert charge["predicted"].x[-1] == pytest.approx(checked.flight_duration_s, rel=0.01)
+    assert charge["reserve"].y == pytest.approx(25, abs=0.1)
+    today = trade[f"today: {checked.predicted_duration_s:.0f} s"]
+    assert today.y == pytest.approx(trade["least energy"].y.min(), rel=0.005)
+    flights = charts["check"]["a flight"]
+    errors = 100 * np.abs(flights.y / flights.x - 1)
+    assert errors.mean() == pytest.approx(learned.self_check.mean_error_percent, abs=0.06)
     assert report.advice == list(learned.advice) and "path.line" in report.advice[0]
 
 
 def test_a_lap_that_does_not_fit_is_not_advised(folder):
     change_mission(folder, battery={"capacity_mah": 300})
-    *_, battery, step = report_on(folder).opening.answers
+    report = report_on(folder)
+    *_, battery, step = report.opening.answers
+    assert charts_of(report)["charge"]["predicted"].y[-1] < 25
     assert (battery.figure, step.figure) == ("Not even one", "Shorten the route")
 
 
@@ -259,7 +285,10 @@ def test_of_many_laps_a_few_get_curves(campaign):
 def test_one_lap_gives_a_picture_and_a_small_page(folder):
     for path in folder.glob("lap_00[2-5].*"):
         path.unlink()
+    (folder / "report.html").write_text("my own")
     plotted = il_fly.plot(folder)
+    assert (folder / "report.html.original").read_text() == "my own"
+    assert "report.html.original" in plotted.warnings[-1]
     assert "One lap so far" in plotted.headline
     assert imread(plotted.picture).shape[:2] == (900, 1400)
     assert plotted.page.stat().st_size < 1e6
@@ -268,6 +297,60 @@ def test_one_lap_gives_a_picture_and_a_small_page(folder):
 def test_check_draws_the_plan(missions, command, tmp_path):
     assert "Wrote delivery.png" in command("check", missions / "delivery.yaml", "--plot").stdout
     assert imread(tmp_path / "delivery.png").std() > 0.05
+
+
+def test_a_flights_map_holds_its_ways_and_what_they_break(write, tmp_path):
+    fences = (Fence(False, (at(1150, 30),), 20), Fence(False, (at(90_000, 0),), 20))
+    items = (point(1000, 0), point(1300, 0), point(1300, 60), HOMEWARD)
+    given = replace(plan(*items, autopilot="px4"), fences=fences, rally=((*at(1000, 0), 30),))
+    il_fly.init(write("a.plan", plan_text(given)), tmp_path / "m.yaml")
+    mission = load_mission(tmp_path / "m.yaml")
+    whole = WholeFlight.of_plan(mission, mission.itinerary, rules_for(mission, None))
+    view = flight_map(whole, None, np.zeros((1, 2)))
+    ends_m = {way.label: (way.y[[0, -1]].tolist(), way.x[-1]) for way in view.ways}
+    for label, north_m, east_m in (
+        ("home", [0, 0], 0),
+        ("way out", [0, 1000], 0),
+        ("return", [1300, 1000], 0),
+        ("rally point", [1000, 1000], 0),
+        ("breaks a limit", [1150, 1150], 30),
+    ):
+        assert ends_m.pop(label) == (pytest.approx(north_m, abs=3), pytest.approx(east_m, abs=3))
+    assert not ends_m and len(view.areas) == 1 and view.size_m < 1500
+    assert imread(io.BytesIO(flight_png(whole))).std() > 0.05
+
+
+def test_a_change_is_marked_among_dates():
+    records = [
+        LogRecord(f"{n}.csv", "", 1e4, None, 1 + 0.1 * (n >= 40) + 1e-3 * (n % 3), None, 5000)
+        for n in range(60)
+    ]
+    dates = {f"{n}.csv": f"2026-{1 + n // 20:02}-{1 + n % 20:02}T08:00:00Z" for n in range(60)}
+    power, pack = ageing_charts(records, dates, "measured")
+    flights, change = power.series
+    assert (
+        flights.y[[0, 42]] == pytest.approx([100, 110]) and "2026-01-01 08:00" in flights.notes[0]
+    )
+    assert (change.label, change.x[0]) == ("10 % more from here", 41)
+    assert all(dates[f"{x - 1}.csv"].startswith(day) for x, day in power.ticks) and power.ticks
+    assert [series.y.mean() for series in pack.series] == [5000]
+
+
+def test_folders_of_one_route_are_compared(page, folder, campaign, command):
+    mission, tracks = mission_of(campaign.profiles[0].line), [campaign.laps[0].flown]
+    other = write_folder(folder.parent / "_<b>$slow$", mission, tracks)
+    plotted = json.loads(command("plot", folder, other, "--json").stdout)
+    assert re.match(r"On its last lap, logs used \d+ % less than _<b>\$slow\$", plotted["headline"])
+    assert imread(plotted["picture"]).std() > 0.05 and not (folder / "summary.png").exists()
+    page.goto(f"file://{plotted['page']}")
+    assert page.locator("#energy .legend li").all_inner_texts() == ["logs", other.name]
+    assert page.locator("#energy circle[r]:not([visibility])").count() == 5 + 1
+
+    with pytest.raises(il_fly.InputError, match="different ones"):
+        il_fly.plot([folder, folder])
+    change_mission(folder, path={"points": [[900, 0], [1200, 0]]})
+    with pytest.raises(il_fly.InputError, match="no usable lap"):
+        il_fly.plot(other, folder)
 
 
 def test_logs_that_only_hover_are_given_no_range():

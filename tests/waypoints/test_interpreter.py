@@ -292,8 +292,10 @@ def test_random_plans_survive_their_files_and_their_legs_join(write, autopilot):
         made = random_plan(seed, autopilot)
         items = (made.items[0], replace(made.items[1], auto_continue=False), *made.items[2:])
         made = replace(made, items=items, hover_mps=7.0)
+        unnamed = replace(made, autopilot=None)
         assert read_route(write("a.plan", plan_text(made))).plan == made
-        assert read_route(write("a.waypoints", wpl_text(made))).plan.items == made.items
+        assert read_route(write("a.waypoints", wpl_text(unnamed))).plan.items == made.items
+        assert ("nan" in wpl_text(made)) == (autopilot == "px4")
         itinerary = interpret(made, origin=HOME)
         assert not itinerary.refusals
         assert [leg.start_m for leg in itinerary.legs[1:]] == [

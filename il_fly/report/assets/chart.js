@@ -70,7 +70,7 @@ function drawCloud(group, s, px, py) {
 }
 
 function drawDots(group, s, px, py, room) {
-  const r = Math.min(Math.max(room / 6, 1.3), 5);
+  const r = Math.min(Math.max(room / 6, 1.3), s.x.length > 50 ? 2.2 : 5);
   const pen = { r, stroke: s.colour, "stroke-width": r / 3, fill: s.kind === "dots" ? s.colour : "#fff" };
   s.x.forEach((x, i) => add(group, "circle", { ...pen, cx: px(x), cy: py(s.y[i]) }));
 }

@@ -97,11 +97,12 @@ def _row(number: int, line: str) -> list[float | None]:
 
 
 def wpl_text(plan: Plan) -> str:
-    """A `.waypoints` file, with home as row 0."""
+    """A `.waypoints` file, with home as row 0. For Mission Planner, what is not set is 0."""
+    unset = f"{0:.8f}" if plan.autopilot == "ardupilot" else "nan"
     home = make_item(WAYPOINT, FRAME_SEA, (0, 0, 0, 0, *plan.start, plan.home_amsl_m or 0.0))
     lines = ["QGC WPL 110"]
     for number, item in enumerate((home, *plan.items)):
-        cells = ("nan" if value is None else f"{value:.8f}" for value in item.params)
+        cells = (unset if value is None else f"{value:.8f}" for value in item.params)
         row = (number, int(number == 0), item.frame, item.command, *cells, int(item.auto_continue))
         lines.append("\t".join(map(str, row)))
     return "\n".join(lines) + "\n"
