@@ -37,6 +37,7 @@ UNTRIED = None  # to be deleted
 COVERAGE = 0.9
 """The share of flights that an interval should hold."""
 _UNSEEN_PER_MPS = 0.02  # the fit knows only the shapes that it can take, which matters beyond data
+_CAUTION = 0.004  # for each (m/s)²: a step of 3 m/s must still gain 2.4 % with its last m/s
 _STATES = 300  # enough to compare winds, and to weigh sigmas
 _GRID, _GRID_SPREADS = 80, 4  # points of the distribution, and how far out they reach
 
@@ -186,6 +187,15 @@ class Model:
         for day in days[1:]:
             total_w = total_w + self.power_on(day, motion)
         return total_w / len(days)
+
+    def cautious_power(self, motion: Motion) -> Floats:
+        """The watts to choose the next lap's speeds by: more, beyond the airspeeds flown.
+
+        Drag may rise faster there than any lap has shown. So a large step is taken only for a large
+        gain, and a minimum that is near is not overshot.
+        """
+        beyond_mps = np.maximum(motion.airspeed_mps(self.wind_mps) - self.aircraft.top_mps, 0)
+        return self.power(motion) * (1 + _CAUTION * beyond_mps**2)
 
     def sigma_j(self, motion: Motion, seconds: Floats) -> float:
         """How far the fit's own uncertainty may move an energy, as one sigma.

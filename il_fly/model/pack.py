@@ -40,7 +40,9 @@ _EARLY = 0.6  # of a discharge: later, a collapse would pass for resistance
 _LEAST_STEPS = 0.02  # Σ ΔI² dt over the flight's I² × _STEP_S: a 15 % step shows the resistance
 _LEAST_DROP_V = 0.01  # less is the sensor's resolution
 _DEEP = 0.45  # of the charge. In a shorter discharge, slow polarisation passes for lost capacity
-_RAN_EMPTY_V = 3.5  # at open circuit: on the knee of either curve, so the capacity is measured
+_STRAIGHTER_V = 0.04  # half of the least by which the two curves differ in mid-discharge
+_RAN_EMPTY_V = 3.4  # under load: so near empty that what it gives is measured, not guessed
+_KNEE_SHARE = 0.2  # a flight that needs more does not fit, and is priced for a larger pack
 _RECOVERY_V = 0.1  # the most that one pack's open-circuit voltage seems to differ between logs
 _RECENT = 10  # discharges
 _FLAT = 3.0  # times the label: a voltage that falls slower than this is no battery's
@@ -78,15 +80,19 @@ class Discharge:
     """A cell's open-circuit voltage at the start, and so for the next two."""
     middle_v: float
     end_v: float
+    from_rest: bool = True
+    """False if it began under load, as a lap does."""
 
     @property
     def curve_v(self) -> tuple[float, ...]:
-        """LiPo's if a deep discharge bends as that does. Otherwise Li-ion's, which claims less."""
+        """LiPo's, unless it is too short to tell or plainly straighter. Li-ion's claims less."""
+        if self._depth(LI_ION_V) < _DEEP:
+            return LI_ION_V
         bends = []
         for curve_v in (LIPO_V, LI_ION_V):
             start, end = np.interp([self.start_v, self.end_v], curve_v, SHARES)
             bends.append(abs(np.interp((start + end) / 2, SHARES, curve_v) - self.middle_v))
-        return LIPO_V if bends[0] < bends[1] and self._depth(LI_ION_V) > _DEEP else LI_ION_V
+        return LIPO_V if bends[0] < bends[1] + _STRAIGHTER_V else LI_ION_V
 
     def _depth(self, curve_v: tuple[float, ...]) -> float:
         return float(-np.diff(np.interp([self.start_v, self.end_v], curve_v, SHARES))[0])
@@ -94,7 +100,7 @@ class Discharge:
     @property
     def deep(self) -> bool:
         """Whether it went far enough to tell the capacity."""
-        return self._depth(self.curve_v) > _DEEP
+        return self.start_v - self.end_v > _RECOVERY_V and self._depth(LI_ION_V) > _DEEP
 
     @property
     def capacity_mah(self) -> float | None:
@@ -106,8 +112,10 @@ class Discharge:
     def then(self, later: "Discharge") -> "Discharge | None":
         """Both as one, if the later goes on where this one ended, as laps of one flight do."""
         step_v = later.start_v - self.end_v
-        if later.cells != self.cells or not (
-            -_RECOVERY_V < step_v < min((later.start_v - later.end_v) / 2, _RECOVERY_V)
+        if (
+            later.from_rest
+            or later.cells != self.cells
+            or not (-_RECOVERY_V < step_v < min((later.start_v - later.end_v) / 2, _RECOVERY_V))
         ):
             return None
         total_mah = self.used_mah + later.used_mah
@@ -153,7 +161,10 @@ def discharge_of(track: Track, cells: int | None = None) -> Discharge | None:
         float(voltage_v[loaded].mean()),
         float(current_a[loaded].mean()),
         cell_ohm,
-        *map(float, (open_v[first], open_v[middle], open_v[ending].min())),
+        float(open_v[first]),
+        float(open_v[middle]),
+        float(open_v[ending].min()),
+        from_rest=not loaded[0],
     )
 
 
@@ -232,18 +243,24 @@ class Pack:
 
     @cached_property
     def cell_ohm(self) -> float:
-        """That of a pack which sags more than most."""
+        """That of the planned discharge, or else the middle one."""
+        if self.planned and self.planned.cell_ohm:
+            return self.planned.cell_ohm
         ohms = [each.cell_ohm for each in self.discharges if each.cell_ohm]
-        return float(np.percentile(ohms, 75)) if ohms else 0.0
+        return float(np.median(ohms)) if ohms else 0.0
 
     @cached_property
     def planned(self) -> Discharge | None:
         """The deep discharge to plan on: the middle one, or a weaker one that ran empty."""
-        deep = [each for each in self.discharges if each.deep and each.capacity_mah]
-        deep.sort(key=lambda each: each.capacity_mah or 0.0)
-        middle = deep[(len(deep) - 1) // 2 :]
-        weak = (each for each in deep[: len(deep) // 2] if each.end_v < _RAN_EMPTY_V)
-        return next(weak, middle[0] if middle else None)
+
+        def gives_mah(each: Discharge) -> float:
+            left = np.interp(EMPTY_CELL_V + each.cell_ohm * each.mean_a, each.curve_v, SHARES)
+            return (each.capacity_mah or 0.0) * (1 - float(left))
+
+        deep = sorted((each for each in self.discharges if each.deep), key=gives_mah)
+        middle = (len(deep) - 1) // 2
+        weak = (each for each in deep[:middle] if each.lowest_cell_v < _RAN_EMPTY_V)
+        return next(weak, deep[middle] if deep else None)
 
     def _curve(self, label_mah: float | None) -> tuple[tuple[float, ...], float] | None:
         """A cell's curve and the capacity; None if the logs do not show the voltage falling."""
@@ -268,6 +285,7 @@ class Pack:
                 current_a = power_w / voltage_v
                 spent_mah = np.cumsum(current_a * seconds) - current_a * seconds / 2
                 left = start_percent / 100 - spent_mah / AS_PER_MAH / curve[1]
+                left = np.maximum(left, _KNEE_SHARE)
                 cell_v = np.interp(left, SHARES, curve[0]) - self.cell_ohm * current_a
                 voltage_v = self.cells * np.maximum(cell_v, LIPO_V[0])
         used_mah: Floats = np.cumsum(power_w * seconds / voltage_v) / AS_PER_MAH
