@@ -170,6 +170,7 @@ def for_autopilot(plan: Plan, autopilot: AutopilotKey) -> tuple[Plan, tuple[str,
 
     PlanError names an item that has no equivalent, since no action is ever dropped.
     """
+    _check_same_moves(plan, autopilot)
     made = _for_px4(plan) if autopilot == "px4" else _for_arducopter(plan)
     sources = [index for index, items in enumerate(made) for _ in items]
     # A jump is aimed at the last of its target's items: the waypoint, after a turn put before it.
@@ -201,6 +202,18 @@ def for_autopilot(plan: Plan, autopilot: AutopilotKey) -> tuple[Plan, tuple[str,
     return result, tuple(notes.values())
 
 
+def _check_same_moves(plan: Plan, autopilot: AutopilotKey) -> None:
+    """A landing ends ArduCopter's mission, and PX4 takes off again for what follows it."""
+    if plan.autopilot in (None, autopilot):
+        return
+    one, other = ({step.move for step in flown_order(plan, key).steps} for key in FIRMWARES)
+    if differ := [index for index in one ^ other if index is not None]:
+        raise PlanError(
+            f"only PX4 flies on to {plan.label(min(differ))}, which follows a landing. End the "
+            "plan at the landing, or export it for its own autopilot"
+        )
+
+
 def _for_px4(plan: Plan) -> list[list[Item]]:
     """What stands for each item."""
     foreign = plan.made_for != "px4"
@@ -212,7 +225,8 @@ def _for_px4(plan: Plan) -> list[list[Item]]:
         if isinstance(item, kinds.LookAt):
             item = _plain_look(item, foreign)
         elif foreign and isinstance(item, kinds.Waypoint | kinds.Takeoff | kinds.Land):
-            item = item.with_param(4, None)  # ArduCopter ignores it, and to PX4 0 is north
+            # ArduCopter ignores a yaw, and to PX4 0 is north. A file for neither may mean one.
+            item = item.with_param(4, None if plan.autopilot else item.params[3] or None)
         if turn is not None and isinstance(item, kinds.Waypoint):  # PX4 has it in the waypoint
             item, made[turn] = item.with_param(4, plan.items[turn].param(1) % 360), []
         if not isinstance(item, kinds.ChangeSpeed):
@@ -224,7 +238,7 @@ def _for_px4(plan: Plan) -> list[list[Item]]:
         params = (x if not x or str(n) in used else 0.0 for n, x in enumerate(item.params, 1))
         frame = item.frame if item.command in PX4.placed_items else FRAME_NONE
         frame = FRAME_HOME if item.command in PX4.placed_items and frame == FRAME_NONE else frame
-        made.append([make_item(item.command, frame, params, item.auto_continue or foreign)])
+        made.append([make_item(item.command, frame, params, item.auto_continue)])
     return made
 
 

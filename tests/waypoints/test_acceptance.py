@@ -56,6 +56,7 @@ def test_an_item_is_translated(autopilot, items, made):
         ("px4", [land(0, 0), takeoff(0, 0, 20)], "take-off must come before"),
         ("px4", [point(9, 9, 0), point(9, 30, 50), jump(3, 1)], "another place or height"),
         ("ardupilot", [replace(C, auto_continue=False)], "would not wait"),
+        *((key, [land(*at(9, 9))], "item 4 .* follows a landing") for key in OTHER),
         ("ardupilot", [C, jump(2, 40_000)], "32,767 repeats"),
         ("ardupilot", [do(1000, None, None, 5, 0)], "needs a number"),
     ],
@@ -69,6 +70,11 @@ def test_a_return_gets_the_frame_that_px4_needs():
     made = plan(A, B, replace(HOMEWARD, frame=3), autopilot="px4")
     assert "needs MAVLink frame 2" in interpret(made).refusals[0]
     assert for_autopilot(made, "px4")[0].items[-1] == HOMEWARD
+
+
+def test_a_file_that_names_no_autopilot_keeps_any_yaw_but_zero_for_px4():
+    made, _ = for_autopilot(plan(point(0, 0, yaw_deg=0), point(9, 9, yaw_deg=90)), "px4")
+    assert [item.yaw_deg for item in made.items[1:]] == [None, 90]
 
 
 def test_px4s_last_commands_all_run_on_arducopter():

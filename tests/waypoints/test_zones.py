@@ -136,11 +136,12 @@ def test_a_file_with_no_usable_zone_is_refused(write, content, message):
         (ed269(POLYGON), "1 ED-269 zone"),
         (feature(POLYGON, geofence_type="nfz"), "1 zone"),
         (kml(name="No-fly area"), r"zone \(No-fly area\)"),
+        (feature({"type": "LineString", "coordinates": ring(SQUARE)}, name="NFZ"), "1 zone"),
         (FEN, "a fence of a return point and 4 corners"),
         (wpl(*FENCE_ROWS), "a fence of 4 corners"),
         (plan_text(Plan((), fences=(CIRCLE,))), "a fence of 1 circle"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_zone_or_a_fence_is_never_a_route(write, tmp_path, content, what):
     with pytest.raises(il_fly.InputError, match=f"{what}.*not a route.*--keep-out"):

@@ -48,6 +48,8 @@ def read_wpml(flown: Element, template: Element | None = None) -> Plan:
         series.go_on(plan, _number(mark, "index"))
         if _text(mark, "waypointheadingmode") not in ("", "followwayline"):
             plan.untranslated["heading"] += 1
+        if _text(mark, "waypointturnmode").endswith(("coordinateturn", "withcontinuitycurvature")):
+            plan.untranslated["curved turn"] += 1
     _finish(plan, _text(flown, "finishaction"))
     return plan.finished()
 

@@ -60,8 +60,18 @@ class Shape(NamedTuple):
         """Whether the file says that it is a zone or a fence."""
         stated = self.restriction in (*_RESTRICTIONS, _UNRESTRICTED)
         stated |= any(key in self.facts for key in _ZONE_KEYS)
-        named = self.kind == "area" and _ZONE_NAME.search(self.name)
-        return bool(named or (stated and self.kind != "line"))
+        if self.kind == "point":
+            return stated
+        return self.encloses and bool(stated or _ZONE_NAME.search(self.name))
+
+    @property
+    def encloses(self) -> bool:
+        """Whether it is a polygon, or a line that ends where it began."""
+        edge = self.rings[0]
+        if self.kind != "line" or len(edge) < 4:
+            return self.kind == "area"
+        first, last = self._replace(rings=[(edge[0], edge[-1])]).positions()[:, :2].tolist()
+        return bool(first == last)
 
     def positions(self, ring: int = 0) -> Floats:
         """Latitude, longitude and height, which is NaN where the file has none."""
@@ -130,10 +140,9 @@ def zones_of(shapes: Sequence[Shape]) -> tuple[list[Fence], list[str]]:
             continue
         positions = shape.positions()
         corners, radius_m = _corners(positions), _radius_m(shape, assumed)
-        closed = len(positions) > 3 and np.array_equal(positions[0, :2], positions[-1, :2])
         if shape.kind == "point" and not radius_m:
             others["points with no radius_m"] += 1
-        elif shape.kind == "line" and not closed:
+        elif shape.kind == "line" and not shape.encloses:
             others["open lines"] += 1
         elif not _is_wall(positions, corners):
             holes = tuple(_corners(shape.positions(k)) for k in range(1, len(shape.rings)))

@@ -146,6 +146,8 @@ def read_litchi(columns: Mapping[str, Floats]) -> Plan:
         plan.look_at(poi if looks else None, row.get("poi_altitude", 0), poi_frame)
         if row.get("gimbalmode") == _INTERPOLATE:
             plan.tilt(row.get("gimbalpitchangle", 0))
+        elif row.get("gimbalmode") == _FOCUS_POI and not looks:
+            plan.untranslated["point of interest with no place"] += 1
         if "heading" in row and not looks:
             _litchi_heading(plan, rows[max(number - 2, 0)], row, headed)
         plan.fly_to((row["lat"], row["lon"]), row.get("alt", 0), frame)
