@@ -24,7 +24,7 @@ def model_for(
     if folder and (aircraft is None or log_files(folder)):
         model = fitting.fit_folder(folder, mission, aircraft, conditions).trusted_model()
         # A mission's own deadline is for one lap, which is not what every command plans.
-        today = replace(model.conditions, deadline_s=conditions and conditions.deadline_s)
+        today = replace(model.conditions, deadline_s=conditions.deadline_s if conditions else None)
         return replace(model, conditions=today)
     if aircraft is None:
         raise InputError(

@@ -15,14 +15,14 @@ from il_fly.logs.folder import Folder
 from il_fly.logs.logbook import Logbook, Progress
 from il_fly.logs.profiles import read_timings
 from il_fly.methods import Law, Method, name_of
-from il_fly.mission.model import Mission
+from il_fly.mission.model import BatterySection, Mission
 from il_fly.model.aircraft import Aircraft
 from il_fly.model.conditions import Conditions
 from il_fly.model.file import NewerFormat, StoredAircraft, read_aircraft
 from il_fly.model.fit import Fit
 from il_fly.model.history import LogRecord, changes
 from il_fly.model.model import Model
-from il_fly.model.pack import EMPTY_CELL_V, pack_remarks
+from il_fly.model.pack import pack_remarks
 from il_fly.planning.battery import Budget
 from il_fly.planning.convergence import piloted_mps
 from il_fly.planning.limiting_causes import binding_limits
@@ -113,11 +113,10 @@ class FittedFolder:
     @cached_property
     def laps(self) -> tuple[LapSummary, ...]:
         """A row for every lap, however old, or with no route for every log."""
-        battery, fit, summaries = self.mission and self.mission.battery, self.fit, self._summaries
+        battery = self.mission.battery if self.mission else BatterySection()
+        fit, summaries = self.fit, self._summaries
         of_packs = pack_remarks(
-            [each.discharge for each in summaries],
-            battery and battery.capacity_mah,
-            battery.empty_cell_v if battery else EMPTY_CELL_V,
+            [each.discharge for each in summaries], battery.capacity_mah, battery.empty_cell_v
         )
         # A settled lap is known in calm air, and today's air changes it as it does the last lap.
         today, used = 1.0, [lap for lap in self.logbook.laps if lap.used]
@@ -270,7 +269,7 @@ def fit_folder(
 
     started_s = time.perf_counter()
     recent = history.fitted(logbook, before, shown=not settled)
-    model = recent.stored.aircraft and model_of(recent.stored, mission, today, recent.fit)
+    model = model_of(recent.stored, mission, today, recent.fit) if recent.stored.aircraft else None
     learner = method or (mission.settings.method if mission else "pooled")
     fit_s = time.perf_counter() - started_s
     return FittedFolder(
@@ -336,7 +335,7 @@ def _start(
             f"{name} was learned from {given.power_source} power, and the logs' is {source}. "
             "The two are never mixed: leave out --aircraft."
         )
-    nothing = StoredAircraft(None, source)
+    nothing, displaced = StoredAircraft(None, source), None
     try:
         kept = read_aircraft(folder.aircraft) if folder.aircraft.exists() else None
     except NewerFormat:
@@ -348,8 +347,6 @@ def _start(
                 "Restore it, copy it from the folder that it was learned in, or delete it."
             ) from None
         kept, displaced = None, "it is damaged, so it was made again from the logs"
-    else:
-        displaced = None
     if not (stored := given or kept):
         return nothing, displaced
 

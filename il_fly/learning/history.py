@@ -228,7 +228,7 @@ class History:
         """One for each of a block's logs."""
         records, found = {each.file: each for each in block.fit.records} if block.fit else {}, []
         for entry in block.logbook.entries:
-            discharge = entry.track and discharge_of(entry.track, self._cells)
+            discharge = discharge_of(entry.track, self._cells) if entry.track else None
             if (record := records.get(entry.file)) and discharge and entry.percent_per_s > 0:
                 held_mah = 100 * discharge.mean_a / AS_PER_MAH / entry.percent_per_s
                 record = replace(record, gauge_mah=held_mah)

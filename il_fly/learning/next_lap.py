@@ -76,7 +76,7 @@ def write_up(found: FittedFolder, keep_its_mission: bool = False) -> Learned:
         warnings=found.changes,
         aircraft=folder.aircraft,
         performance=performance(stored.aircraft) if stored.aircraft else None,
-        self_check=stored.aircraft and stored.aircraft.self_check,
+        self_check=stored.aircraft.self_check if stored.aircraft else None,
         changes=found.changes,
         # Here, --mass is that of the logs, and not today's.
         advice=tuple(each for each in (model.warnings if model else ()) if "--mass" not in each),
@@ -169,8 +169,8 @@ def _stored(profile: Profile, learned: Learned, found: FittedFolder, mission: Mi
             kept = keep_copy(path).name
             learned = _warned(learned, f"{path.name} could not be read, and is kept as {kept}.")
     about = StoredProfile(profile, number, learned.power_source, learned.wind_mps, method=method)
-    write_profile(
-        path, replace(about, deadline_s=found.model and found.model.conditions.deadline_s)
-    )
-    record_timing(folder, number, found.seconds, found.update and found.update.law_s)
+    if found.model:
+        about = replace(about, deadline_s=found.model.conditions.deadline_s)
+    write_profile(path, about)
+    record_timing(folder, number, found.seconds, found.update.law_s if found.update else None)
     return replace(learned, profile=path, method=method)

@@ -155,7 +155,7 @@ class LogReader:
     origin: Origin | None = None
 
     def __post_init__(self) -> None:
-        self.origin = self.mission and (self.mission.path.origin or self.origin)
+        self.origin = (self.mission.path.origin or self.origin) if self.mission else None
 
     def read(self, files: Sequence[LogFile]) -> dict[str, Entry]:
         """By name, in the order given. A file that cannot be read is an entry that says why."""
@@ -188,11 +188,12 @@ class LogReader:
             return self._unread(name, str(note), None)
         if isinstance(path, InputError):
             return self._unread(name, str(path), note)
+        ids = self.mission.battery.ids if self.mission else None
         try:
-            log = read_log(path, self.origin, self.mission and self.mission.battery.ids, progress)
+            log = read_log(path, self.origin, ids, progress)
         except InputError as error:
             return self._unread(name, str(error).removeprefix(str(path)), note)
-        self.origin = self.mission and (self.origin or log.origin)
+        self.origin = (self.origin or log.origin) if self.mission else None
         return _entry(name, log, note, self.mission)
 
     def _unread(self, name: str, problem: str, note: LapNote | None) -> Entry:

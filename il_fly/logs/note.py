@@ -33,7 +33,9 @@ class LapNote(BaseModel):
     """How fast the charge fell, to judge the next flight's by. Zero if unknown."""
     flown_at: datetime | None = None
     """When the lap began, by the clock of the computer that flew it."""
-    mass_kg: float | str | None = Field(None, validation_alias=AliasChoices("mass_kg", "mass"))
+    mass_kg: float | str | None = Field(
+        default=None, validation_alias=AliasChoices("mass_kg", "mass")
+    )
     """At take-off, as it was typed: a unit may follow."""
 
     @property

@@ -128,7 +128,7 @@ def rows_of(
             row,
             wind_mps=fit.wind_mps(index),
             wind_rough=fit.rough(index),
-            like_for_like_j=flight.lap and like_for_like_j(flight.lap, fit, model),
+            like_for_like_j=like_for_like_j(flight.lap, fit, model) if flight.lap else None,
             load=float(fit.aircraft.usual_load * fit.day(index).load),
         )
 

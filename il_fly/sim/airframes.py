@@ -192,9 +192,9 @@ def _tabulated(path: Path) -> Tabulated:
             f"{path}: row {row + 1} gives {power_w[row]:g} W at {speed_mps[row]:g} m/s. Give a "
             f"power above zero, at an airspeed from 0 to {_FASTEST_MPS:g} m/s."
         )
-    speed_mps, row = np.unique(speed_mps, return_inverse=True)
+    speed_mps, group = np.unique(speed_mps, return_inverse=True)
     if len(speed_mps) < 2:
         raise InputError(f"{path}: a table of power needs two airspeeds or more.")
-    curve = PchipInterpolator(speed_mps, np.bincount(row, power_w) / np.bincount(row))
+    curve = PchipInterpolator(speed_mps, np.bincount(group, power_w) / np.bincount(group))
     fine_mps = np.linspace(speed_mps[0], speed_mps[-1], _TABLE_POINTS)
     return Tabulated(fine_mps, curve(fine_mps))

@@ -64,11 +64,11 @@ def test_learn_prints_one_object_and_writes_the_same_profile_each_time(folder, c
     )
 
 
-def test_laps_without_notes_are_read_alike(folder):
-    before = il_fly.learn(folder).profile.read_bytes()
-    for note in folder.glob("lap_*.yaml"):
+def test_laps_without_notes_are_read_alike(three):
+    before = il_fly.learn(three).profile.read_bytes()
+    for note in three.glob("lap_*.yaml"):
         note.unlink()
-    assert il_fly.learn(folder).profile.read_bytes() == before
+    assert il_fly.learn(three).profile.read_bytes() == before
 
 
 def test_new_limits_or_methods_keep_the_laps_and_a_new_route_is_refused(folder, write):

@@ -11,6 +11,7 @@ import yaml
 
 import il_fly
 from il_fly import methods
+from il_fly.cli.main import main
 from il_fly.logs.folder import Folder
 
 
@@ -114,3 +115,20 @@ def test_another_method_never_replaces_a_profile_and_its_step_is_timed_apart(thr
     assert 0 < timings["law_s"]["4"] < timings["4"]
     assert il_fly.learn(three, method="paper").profile == paper
     assert Path(il_fly.learn(three).profile) == pooled
+
+
+def test_the_manuals_law_beats_the_papers_on_its_plant(tmp_path, monkeypatch, missions):
+    page = (missions.parent / "docs" / "own-law.md").read_text()
+    code, commands = (re.search(rf"(?s)```{kind}\n(.*?)```", page)[1] for kind in ("python", "sh"))
+    assert len(code.splitlines()) <= 15
+    monkeypatch.chdir(tmp_path)
+    Path("cubic.py").write_text(code)
+    for line in commands.splitlines():
+        monkeypatch.setattr(sys, "argv", [*line.split(), "--json"])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        assert not ended.value.code
+    paper, cubic = (content(Path(name, "profile_006.yaml")) for name in ("paper", "cubic"))
+    assert (paper["method"], cubic["method"]) == ("paper", "cubic:law")
+    assert max(paper["v_mps"]) < max(cubic["v_mps"]) == pytest.approx(7.937, abs=0.4)
+    assert "cubic:law" in Path("paper/comparison.html").read_text()

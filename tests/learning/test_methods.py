@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -30,6 +31,13 @@ def excess(profile, airframe, wind=(0, 0), gust=0):
     )
 
 
+@cache
+def five_laps(airframe, wind, gust):
+    """Flown once, for the tests that go on from them."""
+    world = World(AIRFRAMES[airframe], 7, wind, gust)
+    return world, fly_campaign(world, OVAL, LIMITS, 5)
+
+
 def test_the_planner_finds_the_papers_best_speed_and_a_tailwinds():
     top = fastest_within(STRAIGHT, 99, LIMITS)
     calm, helped = (
@@ -45,7 +53,7 @@ def test_the_planner_finds_the_papers_best_speed_and_a_tailwinds():
 @pytest.mark.parametrize("airframe", ["quad", "lifting-wing"])
 @pytest.mark.parametrize(("wind", "gust"), [((0, 0), 0), ((-3, 4), 1)])
 def test_pooled_is_within_one_per_cent_by_lap_six(airframe, wind, gust):
-    done = fly_campaign(World(AIRFRAMES[airframe], 7, wind, gust), OVAL, LIMITS, 5)
+    done = five_laps(airframe, wind, gust)[1]
     assert excess(done.profiles[3], AIRFRAMES[airframe], wind, gust) < 2.5
     assert excess(done.profiles[5], AIRFRAMES[airframe], wind, gust) < 1
     np.testing.assert_allclose(done.updates[-1].model.wind_mps, wind, atol=1.3)
@@ -58,8 +66,7 @@ def test_gusts_do_not_make_speed_look_cheap():
 
 
 def test_it_follows_a_change_of_wind_or_payload():
-    world = World(QUAD, 2, (-3, 4), 1)
-    before = fly_campaign(world, OVAL, LIMITS, 6)
+    world, before = five_laps("quad", (-3, 4), 1)
     for airframe, wind in ((QUAD, (3, -4)), (loaded(QUAD, 1.2), (-3, 4))):
         changed = replace(world, airframe=airframe, wind_mps=wind, seed=9)
         after = fly_campaign(changed, OVAL, LIMITS, 3, after=before)
@@ -87,7 +94,8 @@ def test_profiles_obey_the_speed_acceleration_and_step_limits(method):
 
 
 def test_the_probe_is_cheap_and_fades_and_learning_converges():
-    done, segments = fly_campaign(World(QUAD, 4), OVAL, LIMITS, 10), Segments(OVAL)
+    world, before = five_laps("quad", (0, 0), 0)
+    done, segments = fly_campaign(world, OVAL, LIMITS, 5, after=before), Segments(OVAL)
     truth = true_power(QUAD, (0, 0))
     costs = [
         segments.energy_j(truth, p.v_mps + p.probe_mps) / segments.energy_j(truth, p.v_mps)
