@@ -81,7 +81,7 @@ def next_update(
     fit = fit or fit_flights([LoggedFlight.of(lap) for lap in used])
     model = model or Model.after(fit)
     bounds_on = partial(bounds_after, laps, limits=limits, air=air_of(fit, model))
-    chooser = LineChooser(line, model.power, limits, bounds_on)
+    chooser = LineChooser(line, model.cautious_power, limits, bounds_on)
     held, deadline_s, method = _why_held(fit), model.conditions.deadline_s, settings.method
 
     def trailing_of(profile: Profile) -> Trailing:
@@ -99,7 +99,7 @@ def next_update(
         return _choose(replace(chooser, power=power), laps, settings, held)
 
     if late(cheapest.profile):
-        choice = in_time(plan, lambda each: duration_s(each.profile), model.power, deadline_s)
+        choice = in_time(plan, lambda each: duration_s(each.profile), chooser.power, deadline_s)
     best, bounds, warnings, law_s = choice.profile, choice.bounds, list[str](), None
     lost = doubt(model, best, bounds.ceiling_mps)
     if held:
