@@ -4,8 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from il_fly.errors import InputError
-from il_fly.learning import fitting
-from il_fly.learning.fitting import given_aircraft, model_of
+from il_fly.learning.fitting import fit_folder, given_aircraft, model_of
 from il_fly.logs.folder import Folder, settle_mission
 from il_fly.logs.logbook import log_files
 from il_fly.mission.file import load_mission
@@ -22,7 +21,7 @@ def model_for(
 ) -> Model:
     """What a folder's logs and an aircraft file say of this route today. Either will do."""
     if folder and (aircraft is None or log_files(folder)):
-        model = fitting.fit_folder(folder, mission, aircraft, conditions).trusted_model()
+        model = fit_folder(folder, mission, aircraft, conditions).trusted_model()
         # A mission's own deadline is for one lap, which is not what every command plans.
         today = replace(model.conditions, deadline_s=conditions.deadline_s if conditions else None)
         return replace(model, conditions=today)
@@ -54,24 +53,3 @@ def mission_if_any(folder: Folder, mission_file: Path | str | None = None) -> Mi
     if mission_file is not None:
         return settle_mission(folder, load_mission(Path(mission_file)))
     return load_mission(folder.mission) if folder.mission.exists() else None
-
-
-# GOING, once their users have moved.
-FittedFolder = fitting.FittedFolder
-
-
-def fit_folder(folder, mission, aircraft=None, wind=None, progress=None, **more):
-    return fitting.fit_folder(folder, mission, aircraft, Conditions.parse(wind), progress, **more)
-
-
-class Known:
-    def __init__(self, model, found):
-        self.model, self.found, self.power_source = model, found, model.power_source
-        self.autopilot, self.parameters = model.autopilot, model.parameters
-
-
-def know(folder, mission, aircraft=None, wind=None):
-    if folder and (aircraft is None or log_files(folder)):
-        found = fit_folder(folder, mission, aircraft, wind)
-        return Known(found.trusted_model(), found)
-    return Known(model_for(None, mission, aircraft, Conditions.parse(wind)), None)

@@ -4,9 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from il_fly.commands.fitting import mission_if_any
-from il_fly.learning import next_lap
 from il_fly.learning.fitting import fit_folder
-from il_fly.learning.next_lap import Learned
+from il_fly.learning.next_lap import Learned, write_up
 from il_fly.logs.folder import Folder
 from il_fly.logs.logbook import Progress
 from il_fly.methods import Law, LawFunction, method_of
@@ -35,7 +34,7 @@ def learn(
         folder, route, aircraft, today, on_progress, method=learner, mass_kg=given.mass_kg
     )
     found.refuse_if_late(given.deadline_s)
-    learned = next_lap.write_up(found, keep_its_mission=mission is not None)
+    learned = write_up(found, keep_its_mission=mission is not None)
     flags = {"--wind": wind, "--deadline": deadline, "--method": method}
     useless = (
         f"{flag} is for planning a route, and there is no mission. Add --mission FILE."
@@ -43,16 +42,3 @@ def learn(
         if value is not None and route is None
     )
     return replace(learned, warnings=(*learned.warnings, *useless))
-
-
-# GOING, once their users have moved.
-def write_up(found, mission, keep_it):
-    return next_lap.write_up(found, keep_it)
-
-
-def advice(found, mission, known):
-    return found.advice()
-
-
-def knows_other_routes(found):
-    return found.knows_aircraft

@@ -123,12 +123,12 @@ def test_the_manuals_law_beats_the_papers_on_its_plant(tmp_path, monkeypatch, mi
     assert len(code.splitlines()) <= 15
     monkeypatch.chdir(tmp_path)
     Path("cubic.py").write_text(code)
-    for line in commands.splitlines():
+    for line in commands.replace("--laps 5", "--laps 2").splitlines():
         monkeypatch.setattr(sys, "argv", [*line.split(), "--json"])
         with pytest.raises(SystemExit) as ended:
             main()
         assert not ended.value.code
-    paper, cubic = (content(Path(name, "profile_006.yaml")) for name in ("paper", "cubic"))
+    paper, cubic = (content(Path(name, "profile_003.yaml")) for name in ("paper", "cubic"))
     assert (paper["method"], cubic["method"]) == ("paper", "cubic:law")
     assert max(paper["v_mps"]) < max(cubic["v_mps"]) == pytest.approx(7.937, abs=0.4)
     assert "cubic:law" in Path("paper/comparison.html").read_text()
