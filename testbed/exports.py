@@ -1,6 +1,7 @@
 """Plans of the kinds that pilots export, and a learned aircraft to export them for."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +14,19 @@ from il_fly.arrays import Floats, interp_rows, norm, running_total
 from il_fly.autopilots import AutopilotKey
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile
-from il_fly.route.geodesy import Origin, to_geodetic
+from il_fly.route.geodesy import Origin, to_geodetic, to_local
 from il_fly.sim.airframes import AIRFRAMES
 from il_fly.waypoints import commands as codes
 from il_fly.waypoints.commands import change_speed, do, land, return_home, takeoff, waypoint
 from il_fly.waypoints.formats import read_route
 from il_fly.waypoints.formats.qgc import plan_text
 from il_fly.waypoints.interpreter import interpret
-from il_fly.waypoints.items import Item
+from il_fly.waypoints.items import Item, Placed
 from il_fly.waypoints.itinerary import Itinerary, Leg
 from il_fly.waypoints.plan import Plan
 from testbed.flying import World
 from testbed.folders import mission_of, write_folder
-from testbed.plans import HOME, HOME_AMSL_M
+from testbed.plans import FEATURES, GRIPPER, HOME, HOME_AMSL_M, random_plan
 from testbed.plants import line_through
 
 HEIGHT_M, CRUISE_MPS = 20.0, 5.0
@@ -55,9 +56,11 @@ def write_mission(
     plan: Path,
     radius_m: float | None = 5.0,
     edit: Callable[[Any], None] | dict[str, Any] | None = None,
+    **options: Any,
 ) -> Path:
     """The plan's mission, beside it. `edit` changes its content, or holds keys to set."""
-    il_fly.init(plan, mission := plan.with_name("m.yaml"), radius_m=radius_m, overwrite=True)
+    mission = plan.with_name("m.yaml")
+    il_fly.init(plan, mission, radius_m=radius_m, overwrite=True, **options)
     if edit:
         content = yaml.load(mission.read_text(), yaml.CSafeLoader)
         if callable(edit):
@@ -124,6 +127,25 @@ def photo_rows(count: int, length_m: float, apart_m: float, from_m: ArrayLike) -
     for number, end in enumerate(waypoints(np.add(rows_m(count, length_m, apart_m), from_m))):
         items += [end, do(codes.PHOTOS_BY_DISTANCE, 0 if number % 2 else 10)]
     return [*items, return_home()]
+
+
+def winding_plan(seed: int, autopilot: AutopilotKey) -> Plan:
+    """A long random plan that stays near home, and lets go of no load."""
+    plan = random_plan(
+        seed, autopilot, waypoints=(14, 18), leg_m=(40, 140), features=FEATURES - {"hops"}
+    )
+    photo = do(codes.DIGICAM_CONTROL, 0, 0, 0, 0, 1)
+
+    def folded(item: Item) -> Item:
+        if item.command == GRIPPER or (item.command, item.param(1)) == (codes.SERVO, 10):
+            return photo
+        if not (isinstance(item, Placed) and item.place):
+            return item
+        local_m = np.array(to_local(*item.place, HOME))
+        lat_deg, lon_deg = place(*(300 * np.sin(local_m / 200)))
+        return item.with_param(5, lat_deg).with_param(6, lon_deg)
+
+    return replace(plan, items=tuple(map(folded, plan.items)))
 
 
 def delivery() -> list[Item]:

@@ -91,18 +91,18 @@ def start_auto(bench: Bench[Sitl], items: Sequence[Item]) -> None:
     raise RuntimeError(f"{vehicle.name} did not arm in Auto. {_said(vehicle)}")
 
 
-def upload(bench: Bench[Sitl], items: Sequence[Item]) -> None:
-    """Replace the vehicle's mission."""
+def upload(bench: Bench[Sitl], items: Sequence[Item], kind: int = 0) -> None:
+    """Replace the vehicle's mission; or with a MAV_MISSION_TYPE, its fence or rally points."""
     vehicle = bench.vehicle
-    with_home = isinstance(vehicle, ArduCopter)
+    with_home = isinstance(vehicle, ArduCopter) and not kind
     home = Item(mavlink.MAV_CMD_NAV_WAYPOINT, 0, (0, 0, 0, 0, *vehicle.home, 0))
     rows = [home, *items] if with_home else list(items)
     vehicle.answers.clear()
-    vehicle.tell(mavlink.MAVLink_mission_count_message(1, 1, len(rows)))
+    vehicle.tell(mavlink.MAVLink_mission_count_message(1, 1, len(rows), kind))
     while bench.until(lambda: vehicle.answers, _UPLOAD_S):
         answer = vehicle.answers.popleft()
         if answer.get_type().startswith("MISSION_REQUEST"):
-            vehicle.tell(_message(answer.seq, rows[answer.seq], with_home))
+            vehicle.tell(_message(answer.seq, rows[answer.seq], with_home, kind))
         elif answer.get_type() == "MISSION_ACK":
             if answer.type == mavlink.MAV_MISSION_ACCEPTED:
                 return
@@ -111,14 +111,14 @@ def upload(bench: Bench[Sitl], items: Sequence[Item]) -> None:
     raise TimeoutError(f"{vehicle.name} did not take the mission.")
 
 
-def _message(seq: int, item: Item, with_home: bool) -> object:
+def _message(seq: int, item: Item, with_home: bool, kind: int) -> object:
     *first, x, y, z = item.values
     if item.command == mavlink.MAV_CMD_DO_JUMP and not with_home:
         first[0] -= 1
     scale = 1e7 if item.frame in _GLOBAL_FRAMES else 1
     whole = (0 if math.isnan(value) else round(value * scale) for value in (x, y))
     return mavlink.MAVLink_mission_item_int_message(
-        1, 1, seq, item.frame, item.command, seq == 0, 1, *first, *whole, z
+        1, 1, seq, item.frame, item.command, seq == 0, 1, *first, *whole, z, kind
     )
 
 

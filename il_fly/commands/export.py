@@ -74,7 +74,7 @@ def export(
     if picture := target.with_suffix(".png") if len(texts) > 1 else None:
         from il_fly.report.pictures import parts_png  # slow to import
 
-        contents[picture] = parts_png(flown, list(chosen.sketches()))
+        contents[picture] = parts_png(flown, list(chosen.sketches()), model.power_source or "")
     done = chosen.result(left_out, _newest_profile(folder, flown))
     kept = write_outputs(contents, inputs, chosen.obsolete())
     return replace(done, warnings=(*done.warnings, *kept), picture=picture)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Floats, Vector, norm
-from il_fly.exporting.rewriting import RUN_IN_S, waypoint_at
+from il_fly.exporting.rewriting import RUN_IN_S, same_heading, waypoint_at
 from il_fly.route.geodesy import Origin
 from il_fly.waypoints import commands as codes
 from il_fly.waypoints import items as kinds
@@ -24,7 +24,7 @@ from il_fly.waypoints.plan import Plan
 
 _GRIPPER, _WINCH, _GRAB = 211, 42600, 1
 _SETTINGS = (202, 207, 530, 531, 532, 534)  # exposure, fence, camera mode, zoom, focus, source
-_MOVES_ON_M = 1.0  # a shorter leg is still part of what is done at a waypoint
+_MOVES_ON_M = 2.0  # a shorter leg keeps the heading of the one before, so they stay together
 _SAME_M = 0.1
 
 
@@ -54,22 +54,25 @@ class Cutter:
         self._itinerary, self._origin = itinerary, origin
         self._legs, self._items = itinerary.legs, itinerary.plan.items
         self._run = [index for leg in self._legs for index in leg.commands]
-        self._starts, self._settings, loads = set[int](), set[int](), list[int]()
-        equipment, worked = Equipment(self._items), set[tuple[int, float]]()
-        set_up = {i for leg in self._legs[: job_leg + 1] for i in leg.commands}
+        equipment, self._starts = Equipment(self._items), set[int]()
         for index in self._run:
-            equipment.run(item := self._items[index])
-            channels = {switch.channel for switch in switches(item)}
-            if channels and item in equipment.running:
+            equipment.run(self._items[index])
+            if self._items[index] in equipment.running:
                 self._starts.add(index)
-                worked |= channels
-            elif _is_setting(item):
-                self._settings.add(index)
-            elif item.command in (codes.SERVO, codes.ACTUATOR) and not channels & worked:
-                # An output that only ever moves one way is a set-up at first, and later a release.
-                (self._settings.add if index in set_up else loads.append)(index)
-        loads = [i for i in loads if not {one.channel for one in switches(self._items[i])} & worked]
-        self._carried = _carried(self._items, set(loads))
+        # An output that only ever moves one way is a set-up before the job, and later a release.
+        worked = {one.channel for index in self._starts for one in switches(self._items[index])}
+        one_way = {
+            index
+            for index in self._run
+            if self._items[index].command in (codes.SERVO, codes.ACTUATOR)
+            and worked.isdisjoint(one.channel for one in switches(self._items[index]))
+        }
+        set_up = one_way & {i for leg in self._legs[: job_leg + 1] for i in leg.commands}
+        self._settings = set_up | {i for i in self._run if _is_setting(self._items[i])}
+        self._carried = _carried(self._items, one_way - set_up)
+        lasting = self._starts | self._settings
+        self._once = {one.item: one for one in itinerary.actions if one.item not in lasting}
+        """The actions that are neither repeated nor undone by a cut, by their items."""
 
     def hindrance(self, k: int) -> str | None:
         """Why the flight cannot be interrupted on this leg, if it cannot."""
@@ -88,28 +91,20 @@ class Cutter:
     def cuts(self, k: int, pieces: int) -> Iterator[Cut]:
         """The places to cut this leg: its start and, if it is plain, between so many pieces."""
         before, leg = self._legs[k - 1 : k + 1]
-        goes_on = leg.kind == "cruise" and leg.length_m > _MOVES_ON_M
+        goes_on = leg.kind == "cruise" and leg.ground_m > _MOVES_ON_M and before.item != leg.item
         if not goes_on or before.kind not in ("cruise", "wait") or self.hindrance(k):
             return
-        if before.item != leg.item:
-            yield Cut(self._first_left(before, leg), k, 0.0, leg.start_m)
+        # A photo or a stop at the waypoint belongs to the flight that arrives there.
+        here = [i for i in leg.commands if i in self._once and not self._once[i].along_m]
+        first = max(here, default=before.item) + 1
+        if not any(isinstance(one, kinds.Condition) for one in self._items[before.item : first]):
+            yield Cut(first, k, 0.0, leg.start_m)
         others = (self._items[i] for i in (*leg.commands, *(x.item for x in self._legs[k : k + 2])))
-        plain = len(leg.points_m) == 2 and before.datum is leg.datum and before.item != leg.item
+        plain = len(leg.points_m) == 2 and before.datum is leg.datum
         if plain and not any(isinstance(one, kinds.Condition | kinds.Spline) for one in others):
             for share in np.arange(1, pieces) / pieces:
                 north, east, down = leg.start_m + share * np.subtract(leg.end_m, leg.start_m)
                 yield Cut(leg.item, k, float(share), (north, east, down))
-
-    def _first_left(self, before: Leg, leg: Leg) -> int:
-        """A photo or a stop at the waypoint belongs to the flight that arrives there."""
-        first = before.item + 1
-        for index in leg.commands:
-            if isinstance(item := self._items[index], kinds.Condition):
-                break
-            acts = isinstance(item, kinds.Camera | kinds.Payload | kinds.Other)
-            if acts and index not in self._starts and index not in self._settings:
-                first = index + 1
-        return first
 
     def part(
         self, start: tuple[Cut, Way] | None, end: tuple[Cut, Way] | None
@@ -174,13 +169,13 @@ class Cutter:
         return waypoint_at(ned_m, like.datum, self._itinerary.plan, self._origin, yaw_deg)
 
     def moved_action(self, part: Itinerary, own: range, first: int) -> str | None:
-        """The first action of a part's share that it does not do in its place, if any."""
-        done = {one.item - own.start + first: one.ned_m for one in part.actions if one.item in own}
-        for action in self._itinerary.actions:
-            if first <= action.item < first + len(own) and (
-                math.dist(done.get(action.item, (math.inf,) * 3), action.ned_m) > _SAME_M
-            ):
-                return self._itinerary.plan.label(action.item)
+        """An action of a part's share that it does in another place or heading, if any."""
+        done = {one.item - own.start + first: one for one in part.actions if one.item in own}
+        for index in self._once.keys() & range(first, first + len(own)):
+            was, now = self._once[index], done.get(index)
+            same_place = now and math.dist(was.ned_m, now.ned_m) < _SAME_M
+            if not (now and same_place and same_heading(was.heading_deg, now.heading_deg, 1.0)):
+                return self._itinerary.plan.label(index)
         return None
 
 

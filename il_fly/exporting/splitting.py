@@ -71,15 +71,12 @@ class _Splitter:
         self._job = np.flatnonzero(np.isfinite(draft.leg_terms.axis_m[folded, 0])).tolist()
         self._cutter = Cutter(flat, pricing.origin, min(self._job, default=0))
         pieces = np.ceil(_PIECES * leg_j / self._usable_j).astype(int)
+        found = (cut for k in self._job for cut in self._cutter.cuts(k, pieces[k]))
         self._cuts = [
             Cut(0, 0, 0.0, flat.legs[0].start_m),
-            *(cut for k in self._job[1:] for cut in self._cutter.cuts(k, pieces[k])),
+            *(cut for cut in found if cut.leg + cut.share > self._job[0]),
             Cut(len(flat.plan.items), len(flat.legs), 0.0, flat.legs[-1].end_m),
         ]
-        if self._job:  # the first leg may be long, but nothing is done before its start
-            self._cuts[1:1] = [
-                cut for cut in self._cutter.cuts(self._job[0], pieces[self._job[0]]) if cut.share
-            ]
         along = [cut.leg + cut.share for cut in self._cuts]
         self._done_j = np.interp(along, np.arange(len(leg_j) + 1), running_total(leg_j))
 
@@ -177,8 +174,9 @@ class _Splitter:
         among = (self._job if too_far else stuck) or range(len(legs))
         leg = max((legs[k] for k in among), key=lambda leg: math.dist(leg.end_m[:2], home_m))
         waits = f", with its wait of {leg.wait_s:g} s," * bool(leg.wait_s)
+        fault = "is too far to reach" if too_far else "takes too much to reach, fly"
         return PlanError(
-            f"{label(leg.item)}{waits} is too far to reach and return from on one battery. It is "
+            f"{label(leg.item)}{waits} {fault} and return from on one battery. It is "
             f"{math.dist(leg.end_m[:2], home_m):,.0f} m from home, at {place_words(leg.end_m)}. "
             "Take off nearer to it, or use a larger pack"
         )

@@ -13,8 +13,8 @@ def aircraft(tmp_path_factory):
 def export(tmp_path, aircraft):
     """Exports a plan of these items, after `edit` has changed its mission, or set these keys."""
 
-    def export_items(autopilot, items, speed_mps=5.0, edit=None, radius_m=5, **keywords):
-        plan = exports.write_plan(tmp_path / "in.plan", autopilot, items, speed_mps)
+    def export_items(made_for, items, speed_mps=5.0, edit=None, radius_m=5, **keywords):
+        plan = exports.write_plan(tmp_path / "in.plan", made_for, items, speed_mps)
         mission = exports.write_mission(plan, radius_m, edit)
         done = il_fly.export(
             output=tmp_path / "out.plan", mission=mission, aircraft=aircraft, **keywords

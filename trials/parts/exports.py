@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import il_fly
+from il_fly.autopilots import FIRMWARES, AutopilotKey
 from il_fly.guidance.limits import fastest_within
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
@@ -14,7 +15,6 @@ from il_fly.model.motion import Segments
 from il_fly.planning.speeds import plan_speeds
 from il_fly.sim.airframes import AIRFRAMES
 from il_fly.waypoints.commands import change_speed, return_home
-from il_fly.waypoints.plan import AUTOPILOT_NAMES, Autopilot
 from testbed import exports
 from testbed.manual import table
 from testbed.plants import true_power
@@ -73,7 +73,7 @@ def measure(folder: Path) -> Findings:
     return Findings(f"{table(_HEADINGS, rows)}\n\n{remark.replace('%', ' %')}", failures)
 
 
-def _learn_aircraft(autopilot: Autopilot, folder: Path) -> Path:
+def _learn_aircraft(autopilot: AutopilotKey, folder: Path) -> Path:
     folder.mkdir()
     corners = exports.waypoints([(120, 0), (120, 160), (-130, 160), (-130, -90), (0, 0)])
     legs = zip((4, 7, 10, 12, 8), corners, strict=True)
@@ -84,7 +84,7 @@ def _learn_aircraft(autopilot: Autopilot, folder: Path) -> Path:
     return folder / "flights" / "aircraft.yaml"
 
 
-def _try(autopilot: Autopilot, name: str, aircraft: Path, folder: Path) -> Result:
+def _try(autopilot: AutopilotKey, name: str, aircraft: Path, folder: Path) -> Result:
     folder.mkdir()
     plan = exports.write_plan(folder / "before.plan", autopilot, PLANS[name]())
     mission = folder / "mission.yaml"
@@ -102,10 +102,10 @@ def _best_j(mission: Mission) -> float:
     return Segments(line).energy_j(power, v_mps)
 
 
-def _row(autopilot: Autopilot, result: Result) -> list[str]:
+def _row(autopilot: AutopilotKey, result: Result) -> list[str]:
     before_j, after_j = result.before.whole.energy_j, result.after.whole.energy_j
     return [
-        AUTOPILOT_NAMES[autopilot],
+        FIRMWARES[autopilot].name,
         result.name,
         f"{result.exported.before_items} → {result.exported.items}",
         *(f"{joules / 1e3:.1f}" for joules in (before_j, after_j)),

@@ -9,11 +9,12 @@ import numpy as np
 from pyulog import ULog
 
 from il_fly.arrays import Floats, norm
+from il_fly.autopilots import FIRMWARES, AutopilotKey
 from il_fly.waypoints.formats.qgc import plan_text
 from il_fly.waypoints.interpreter import interpret
 from il_fly.waypoints.items import Camera, Payload
 from il_fly.waypoints.itinerary import Itinerary, Leg
-from il_fly.waypoints.plan import AUTOPILOT_NAMES, DEFAULT_SPEED_MPS, Autopilot, Plan
+from il_fly.waypoints.plan import Plan
 from testbed.manual import table
 from testbed.plans import HOME, awkward_plan, random_plan
 from trials.auto import fly_auto
@@ -21,8 +22,8 @@ from trials.autopilots import boot
 from trials.parts import Findings
 from trials.truth import TrueTrack, distance_m
 
-SEEDS: dict[Autopilot, tuple[int, ...]] = {"px4": (0, 21), "ardupilot": (13, 14, 19, 21)}
-_PARAMETERS: dict[Autopilot, dict[str, float]] = {
+SEEDS: dict[AutopilotKey, tuple[int, ...]] = {"px4": (0, 21), "ardupilot": (13, 14, 19, 21)}
+_PARAMETERS: dict[AutopilotKey, dict[str, float]] = {
     "px4": {"SIH_KDV": 0.05},  # against more drag, PX4 flies well below the speed that it sets
     "ardupilot": {"MIS_OPTIONS": 4},  # go on after a landing, if a take-off follows
 }
@@ -60,7 +61,7 @@ def measure(folder: Path) -> Findings:
             itinerary = interpret(plan)
             compare(itinerary, fly(plan, folder / f"{autopilot}_{number}"), errors)
             legs += len(itinerary.legs)
-        name, found = AUTOPILOT_NAMES[autopilot], errors.found
+        name, found = FIRMWARES[autopilot].name, errors.found
         cells = (f"{max(one):.1f} ({len(one)})" if one else "none" for one in found.values())
         rows.append((name, len(plans) + 1, legs, *cells))
         failures += [f"{name}: {text}" for text in errors.missing]
@@ -146,7 +147,7 @@ def compare(itinerary: Itinerary, flight: Flight, errors: Errors) -> None:
 
 
 def _speed_mps(itinerary: Itinerary, leg: Leg) -> float:
-    return leg.speed_mps or DEFAULT_SPEED_MPS[itinerary.autopilot]
+    return leg.speed_mps or FIRMWARES[itinerary.autopilot].value("cruise_mps")
 
 
 def _arrival(track: TrueTrack, leg: Leg, row: int) -> int | None:
