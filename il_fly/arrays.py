@@ -39,13 +39,13 @@ def interp_rows(x: Floats, known_x: Floats, known_rows: Floats) -> Floats:
 
 
 def moving_mean(values: Floats, half_width: int) -> Floats:
-    """A centred box filter. The window shrinks at the ends."""
+    """A centred box filter down the rows. The window shrinks at the ends."""
     from scipy.ndimage import uniform_filter1d
 
-    total, count = uniform_filter1d(
-        np.array([values, np.ones(len(values))], float), 2 * half_width + 1, mode="constant"
-    )
-    mean: Floats = total / count
+    width, index = 2 * half_width + 1, np.arange(len(values))
+    count = np.minimum(index, half_width) + np.minimum(index[::-1], half_width) + 1
+    padded_mean = uniform_filter1d(values, width, axis=0, output=float, mode="constant")
+    mean: Floats = (padded_mean.T * (width / count)).T
     return mean
 
 

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from il_fly.arrays import norm
 from il_fly.commands.description import Checked, describe
 from il_fly.errors import InputError
 from il_fly.files.writing import check_output, write_output
 from il_fly.logs.laps.flown_route import route_flown
+from il_fly.logs.laps.track import Track
 from il_fly.logs.readers import holds_flight, read_log
 from il_fly.logs.readers.csvlog import has_times
 from il_fly.logs.readers.log import Log
@@ -26,6 +28,7 @@ from il_fly.waypoints.items import Datum
 from il_fly.waypoints.route import Point, Route
 
 _ROOM_M, _ROOM_RADIUS_M = 30.0, 1.0  # the paper's space, and a tube narrower than GPS error
+_ROOM_MPS = (0.4, 2.0)  # twice the least that a mission allows, and half the first lap outdoors
 _LOCAL = "It was flown in a small space with no GPS, so path.frame is local. Set path.ceiling_m."
 _MOST_WAYPOINTS = 20  # a timed table with more rows is a track, and not a list of points
 
@@ -69,6 +72,7 @@ def init(
         content["path"]["takeoff_amsl_m"] = log.elevation_m
     if log and _is_room(found, options):
         content["path"]["frame"], remarks = "local", (*remarks, _LOCAL)
+        content["speed"] = _as_flown(log.track)
     content["keep_out"] = [{"file": str(Path(file).resolve())} for file in zones]
     content["path"]["detour"] = detour
     mission, of_zones = with_zone_files(build_mission(source, content))
@@ -83,6 +87,15 @@ def _is_room(flown: Route, options: Mission) -> bool:
     points_m, radius_m = np.array([point[:3] for point in flown.points]), options.shape.radius_m[0]
     small = radius_m <= _ROOM_RADIUS_M and np.ptp(points_m, axis=0).max() < _ROOM_M
     return bool(small and flown.home is None and points_m[:, 2].min() > radius_m)
+
+
+def _as_flown(track: Track) -> dict[str, float]:
+    """Speeds that start at the log's own, since the defaults would cross a room in a second."""
+    speed_mps = norm(track.v_mps[track.aloft, :2])
+    cruise_mps = float(
+        np.clip(speed_mps @ speed_mps / max(speed_mps.sum(), 1), *_ROOM_MPS).round(1)
+    )
+    return {"start_mps": cruise_mps, "min_mps": cruise_mps / 2, "step_mps": cruise_mps / 2}
 
 
 def _airspace_remarks(mission: Mission) -> tuple[str, ...]:

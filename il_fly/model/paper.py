@@ -39,12 +39,19 @@ _SPEED_TERMS = 8  # the first of the terms
 
 
 class Slopes(NamedTuple):
-    """Derivatives of J/m by speed."""
+    """Derivatives of J/m by speed, at each path point."""
 
     slope: Floats
-    """At each path point."""
-    most_curvature: float
-    """The theorem's M, over the points that are near their minimum."""
+    speed: Floats
+    """In units of `_UNIT_MPS`."""
+    half_bend: Floats
+    """Half the second derivative, times the speed."""
+
+    @property
+    def most_curvature(self) -> float:
+        """The theorem's M, over the points that are near their minimum."""
+        near = np.abs(self.slope) < 2 * _NEAR_MINIMUM * self.half_bend
+        return 2 * float((self.half_bend / self.speed)[near].max(initial=0.0)) / _UNIT_MPS
 
 
 def chi(slope: Floats, settings: Settings) -> Floats:
@@ -99,9 +106,7 @@ class SlopeFit:
         x = np.maximum(speed_mps, 0.5) / _UNIT_MPS
         # P/v = (c0/x + c1 + c2 x + c3 x²) / unit
         falling, rising = hover / (x * x), third * x
-        slope, bend = second + 2 * rising - falling, 2 * (rising + falling)
-        near = np.abs(slope) < _NEAR_MINIMUM * bend
-        return Slopes(slope, float((bend / x)[near].max(initial=0.0)) / _UNIT_MPS)
+        return Slopes(second + 2 * rising - falling, x, rising + falling)
 
     def _cubics_w(self) -> Floats:
         """Watts of each power of speed in each cell. The whole route's fit is the prior."""

@@ -37,7 +37,8 @@ def test_a_room(data, tmp_path):
     checked = il_fly.init(data / "cases2" / "indoor.csv", tmp_path / "m.yaml", radius_m=0.5)
     assert (checked.closed, checked.length_m, checked.height_m) == (True, 14, (1.2, 1.2))
     assert "4 laps" in checked.remarks[0]
-    assert load_mission(tmp_path / "m.yaml").path.frame == "local"
+    mission = load_mission(tmp_path / "m.yaml")
+    assert (mission.path.frame, mission.speed.start_mps) == ("local", pytest.approx(0.9, abs=0.11))
 
 
 def test_a_long_descent_is_no_part_of_a_real_route(data, tmp_path):
