@@ -10,6 +10,8 @@ from il_fly.logs.folder import Folder
 from il_fly.logs.logbook import Progress
 from il_fly.methods import Law, LawFunction, method_of
 from il_fly.model.conditions import Conditions
+from il_fly.planning.speeds import refuse_if_late
+from il_fly.planning.update import fastest_lap_s
 
 
 def learn(
@@ -30,10 +32,11 @@ def learn(
     given, learner = Conditions.parse(wind, mass, deadline), method_of(method)
     folder, today = Folder(Path(logs)), replace(given, mass_kg=None)
     route = mission_if_any(folder, mission)
+    if route and given.deadline_s:
+        refuse_if_late(fastest_lap_s(route.line, route.limits), given.deadline_s)
     found = fit_folder(
         folder, route, aircraft, today, on_progress, method=learner, mass_kg=given.mass_kg
     )
-    found.refuse_if_late(given.deadline_s)
     learned = write_up(found, keep_its_mission=mission is not None)
     flags = {"--wind": wind, "--deadline": deadline, "--method": method}
     useless = (

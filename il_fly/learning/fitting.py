@@ -1,7 +1,6 @@
 """Learns from a log folder, changing none of its files: the start of all that predicts."""
 
 import contextlib
-import math
 import time
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -35,7 +34,7 @@ from il_fly.planning.summary import (
     outlook_of,
     peculiarities,
 )
-from il_fly.planning.update import MAX_NOISE, Update, air_of, fastest_lap_s, next_update
+from il_fly.planning.update import MAX_NOISE, Update, air_of, next_update
 from il_fly.planning.winds import other_way_round, too_strong
 from il_fly.route.line import Line
 
@@ -195,17 +194,6 @@ class FittedFolder:
         if self.model is None:
             raise self.nothing_usable()
         return self.model
-
-    def refuse_if_late(self, deadline_s: float | None) -> None:
-        """Raise if no lap within the mission's limits could ever meet this deadline."""
-        if self.mission and deadline_s:
-            fastest_s = fastest_lap_s(self.line, self.mission.limits)
-            if fastest_s > deadline_s:
-                raise InputError(
-                    f"The deadline of {deadline_s:g} s cannot be met. The fastest lap takes "
-                    f"{math.ceil(fastest_s):,} s, within the mission's limits.",
-                    kind="deadline",
-                )
 
     def nothing_usable(self) -> InputError:
         """The error for a folder in which nothing can be learned from."""
