@@ -9,6 +9,7 @@ import zipfile
 from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 import il_fly
@@ -18,6 +19,9 @@ from il_fly.logs import logbook
 from il_fly.logs.folder import Folder, check_vehicle
 from il_fly.logs.note import LapNote
 from testbed.folders import FIRST_FLOWN, mission_of, write_folder, write_lap
+from testbed.logfiles import table_text
+from testbed.pilots import Pilot
+from testbed.plants import line_through
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -168,3 +172,23 @@ def test_the_terminal_shows_the_recent_laps(learned, capsys):
     assert len(lines) < 75
     assert "These are the last 30 of 2,000. --json lists all." in lines
     assert lines[-1] == "lap_1999.csv: Odd."
+
+
+def test_the_parts_of_a_survey_are_one_lap_and_are_never_settled_apart(tmp_path):
+    rows = [(north, 40 * k, -20) for k in range(4) for north in ((0, 90), (90, 0))[k % 2]]
+    home, line = (-40, 20, -20), line_through([(n, e, -d) for n, e, d in rows])
+    folder = write_folder(tmp_path, mission_of(line), [])
+    for number, part in enumerate([[(-140, 0, -20)], *[rows[:4], rows[4:]] * 4]):
+        track = Pilot(number, 6 + number // 2).fly([home, *part, home])
+        table = np.column_stack(
+            [track.t_s, track.ned_m, track.v_mps, track.voltage_v, track.current_a]
+        )
+        (folder / f"{number}.csv").write_text(table_text(table))
+    for _ in ("settling", "from what was kept"):
+        found = il_fly.learn(folder)
+        assert [lap.file for lap in found.laps if lap.used] == [
+            f"{n}.csv + {n + 1}.csv" for n in (1, 3, 5, 7)
+        ]
+    whole = Pilot(0, 6).fly(rows)
+    assert found.outlook.first_energy_j < whole.integral(whole.power_w)
+    assert found.performance.logs == 9
