@@ -154,7 +154,7 @@ def parts_png(mission: Mission, parts: Sequence[DrawnPart], power_source: str = 
         sheet.heading(
             printable(mission.name),
             f"The job in {counted(len(parts), 'flight')}, each on a full battery.",
-            "Dashes are the ways out and home. Check those that cross ground which nobody drew.",
+            "Dashes are new ways out and home, over ground that nobody drew: check them.",
         )
         if power_source:
             _label_source(sheet, power_source)

@@ -114,6 +114,7 @@ def test_zones_are_read(write, content, fences):
     [
         (feature(POINT), "no zone.*points with no radius_m"),
         (ed269(POLYGON, restriction="NO_RESTRICTION"), "no zone.*with no restriction"),
+        (ed269(None), r"no zone.*with no shape \(1\)"),
         (ed269(POLYGON, "FL"), "neither m nor ft"),
         (feature(POINT, radius=-3), "radius of -3"),
         (feature({"type": "Polygon", "coordinates": [ring([(2e5, 6e5)] * 3)]}), "are they metres"),
@@ -122,7 +123,7 @@ def test_zones_are_read(write, content, fences):
         (plan_text(plan(A, B)), "no zone"),
         ("lat,lon\n47,8\n47.1,8\n47,8.1", "no zone"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_file_with_no_usable_zone_is_refused(write, content, message):
     with pytest.raises(il_fly.InputError, match=message):

@@ -29,13 +29,14 @@ _RESTRICTIONS = ("prohibited", "req_authorisation", "req_authorization", "condit
 _UNRESTRICTED = "no_restriction"
 _ZONE_KEYS = ("upper", "upperlimit", "restriction", "geofence_type", "top_m", "top_ft")
 _ZONE_NAME = re.compile(r"no.?fly|keep.?out|geo.?fence|\bnfz\b|exclusion|prohibited", re.IGNORECASE)
-_NAME_LETTERS = 80
+_PARTS = ("features", "uaszonelist", "geometries", "geometry", "horizontalprojection")
+_NAME_LETTERS = 80  # enough to tell zones apart, and to fit in a sentence
 
 
 class Shape(NamedTuple):
     """One thing on a map."""
 
-    kind: Literal["point", "line", "area"]
+    kind: Literal["point", "line", "area", "empty"]
     rings: Sequence[Sequence[Any]]
     """Its positions, and those of any holes: longitude, latitude and height, as written."""
     datum: Datum = Datum.UNSTATED
@@ -47,7 +48,7 @@ class Shape(NamedTuple):
         """ED-318 gives one in each language."""
         name = self.facts.get("name") or self.facts.get("identifier") or ""
         name = name[0] if isinstance(name, list) else name
-        name = name.get("text", "") if isinstance(name, dict) else name
+        name = name.get("text") or "" if isinstance(name, dict) else name
         return " ".join(str(name).split())[:_NAME_LETTERS]
 
     @property
@@ -135,8 +136,8 @@ def zones_of(shapes: Sequence[Shape]) -> tuple[list[Fence], list[str]]:
     zones: dict[Fence, None] = {}
     others, assumed = Counter[str](), dict[str, None]()
     for shape in shapes:
-        if shape.restriction == _UNRESTRICTED:
-            others["zones with no restriction"] += 1
+        if shape.kind == "empty" or shape.restriction == _UNRESTRICTED:
+            others[f"zones with no {'shape' if shape.kind == 'empty' else 'restriction'}"] += 1
             continue
         positions = shape.positions()
         corners, radius_m = _corners(positions), _radius_m(shape, assumed)
@@ -251,8 +252,8 @@ def _shapes(node: Any, facts: dict[str, Any]) -> Iterator[Shape]:
     for more in (own, properties, properties.get("layer"), node.get("layer"), node.get("extent")):
         facts = facts | _lower(more) if more else facts
     if (positions := node.get("coordinates", node.get("center"))) is None:
-        for key in ("features", "uaszonelist", "geometries", "geometry", "horizontalprojection"):
-            yield from _shapes(node.get(key), facts)
+        shapes = [shape for key in _PARTS for shape in _shapes(node.get(key), facts)]
+        yield from shapes or [Shape("empty", [[]], facts=facts)] * bool(own or "geometry" in node)
         return
     kind = node["type"].lower()
     facts = facts | {"radius": node["radius"]} if "radius" in node else facts

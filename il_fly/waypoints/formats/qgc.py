@@ -27,6 +27,7 @@ from il_fly.waypoints.plan import (
 _QUADROTOR, _WINGED_CRUISE_MPS = 2, 15
 _ALTITUDE_MODES = {Datum.TAKEOFF: 1, Datum.SEA: 2, Datum.TERRAIN: 4}
 _SCAN_VERSION, _LOOK_ASIDE = 3, 196
+_FURTHEST_SCAN_M = 10_000  # no camera inspects anything from further
 _UPLOAD = (
     "Upload the plan to a vehicle, download it again and save that, which gives plain waypoints"
 )
@@ -93,6 +94,8 @@ def _structure_scan(scan: dict[str, Any]) -> list[Item]:
 def _offset(corners: list[Origin], by_m: float) -> list[Origin]:
     """The polygon, clockwise, with each edge moved outwards."""
     degrees = np.reshape(corners, (-1, 2))
+    if not 0 < by_m <= _FURTHEST_SCAN_M:
+        raise ValueError(f"its structure scan is flown {by_m:g} m from the structure")
     north_m, east_m = to_local(degrees[:, 0], degrees[:, 1], corners[0])
     places = north_m + 1j * east_m  # clockwise is positive
     places = places[np.abs(places - np.roll(places, -1)) > 0]
