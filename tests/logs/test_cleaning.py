@@ -56,7 +56,8 @@ def figures(found):
         (slice(30, None), T, lambda t: t + 1.7e9, "clock leaps"),
         (slice(None, 30), T, lambda t: t + 1.7e9, "clock leaps"),
         (slice(30, None), T, lambda t: t - t[0], "clock leaps by -6 s"),
-        (slice(30, 45), T, lambda t: t + 5000, "again later"),
+        (slice(30, 45), T, lambda t: t + 5000, "clock leaps by 5,000 s"),
+        (slice(90, 105), T, lambda t: 655.35, "clock leaps by 638 s"),
         (100, AMPS, lambda a: 655.35, r"Current spikes.*\(1\)"),
         (slice(80, 140), AMPS, lambda a: 655.35, "Current spikes"),
         (slice(100, 115), AMPS, lambda a: 10 * a, r"Current spikes.*\(15\)"),
@@ -101,6 +102,11 @@ def test_rows_in_any_order_or_pasted_twice_are_the_same_flight(rows, inspect):
     for saved in (shuffled, np.vstack([rows, rows]), np.roll(rows, 100, axis=0), rows[::-1]):
         found = inspect(saved)
         assert (figures(found), found.duration_s) == (figures(clean), clean.duration_s)
+
+
+def test_a_battery_that_is_first_read_in_flight_is_named(rows, inspect):
+    rows[:40, AMPS] = np.nan
+    assert "misses 8.0 s" in inspect(rows).remarks[0]
 
 
 def test_a_pause_between_flights_adds_no_energy(rows, inspect):

@@ -22,6 +22,7 @@ _NOTICED = 0.01  # of a log's time or energy: less does not move a figure
 _MOST_LEAPS = 100  # a clock that leaps more often is only slow
 _EPOCH_S = 1e8  # three years: the clock was set, from the time since boot to a date
 _HOVER_S = 300  # no log misses so long of a flight, and finds it in the same place in the air
+_SAME_PACE = 0.5  # of the time that some rows usually take: the clock after them is right again
 _SAME_VELOCITY = 0.5  # of the speed, on both sides of a leap of the clock
 _DEGREE_M = 111e3  # of latitude
 _GLITCH_M, _GLITCH_MPS = 2.0, 10.0  # more than any estimate's noise, or any turn within a sample
@@ -89,24 +90,29 @@ def mended_clock(t_s: Floats, ned_m: Floats, remarks: list[str]) -> Floats:
     rows = _by_clock(t_s)
     times_s, ned_m, steps_s = t_s[rows], ned_m[rows], np.diff(t_s[rows])
     leaps = np.flatnonzero(np.abs(steps_s) > max(GAP_S, _long_s(steps_s))) + 1
-    if not 0 < len(leaps) <= _MOST_LEAPS:
+    if not 0 < len(leaps) <= _MOST_LEAPS or median(np.abs(steps_s)) == 0:
         return t_s
-    step_s, signature, closed = median(np.abs(steps_s)), times_s + np.nansum(ned_m, axis=1), []
-    undone = False
+    step_s, signature = median(np.abs(steps_s)), times_s + np.nansum(ned_m, axis=1)
+    closed, mended_to = [], 0
     for row, end in pairwise([*leaps.tolist(), len(rows)]):
-        leap_s = steps_s[row - 1]
-        undoes, undone = (
-            undone,
-            end < len(rows) and abs(leap_s + steps_s[end - 1] - 2 * step_s) < step_s,
-        )
-        overlaps = leap_s < 0 and times_s[row:end].max() > times_s[:row].min()
-        if leap_s < 0 and np.isin(signature[row:end], signature[:row]).mean() > 0.5:
-            continue  # rows that were pasted twice
+        leap_s, before_s = times_s[row] - times_s[row - 1], times_s[row - 1]
+        if row == mended_to or (
+            leap_s < 0 and np.isin(signature[row:end], signature[:row]).mean() > 0.5
+        ):
+            continue  # the clock is back from its leap, or these rows were pasted twice
         held = norm(ned_m[row] - ned_m[row - 1]) < _GLITCH_M < abs(ned_m[row, 2])
         impossible = abs(leap_s) > (_HOVER_S if held else _EPOCH_S)
-        if undone or undoes or overlaps or impossible or _flies_on(ned_m, row, step_s):
+        overlaps = leap_s < 0 and times_s[row:end].max() > times_s[:row].min()
+        expected_s = (end - row + 1) * step_s
+        back = end < len(rows) and leap_s * (times_s[end] - times_s[end - 1]) < 0
+        if back and abs((times_s[end] - before_s) / expected_s - 1) < _SAME_PACE:
+            times_s[row - 1 : end + 1] = np.linspace(before_s, times_s[end], end - row + 2)
+            mended_to = end
+        elif impossible or overlaps or _flies_on(ned_m, row, step_s):
             times_s[row:] += step_s - leap_s
-            closed.append((leap_s, times_s[row] - times_s[0]))
+        else:
+            continue
+        closed.append((leap_s, times_s[row] - times_s[0]))
     if closed:
         remarks.append(
             f"Its clock leaps by {closed[0][0]:,.0f} s at {closed[0][1]:.0f} s"
@@ -118,7 +124,7 @@ def mended_clock(t_s: Floats, ned_m: Floats, remarks: list[str]) -> Floats:
 
 def _flies_on(ned_m: Floats, row: int, step_s: float) -> bool:
     """Whether the vehicle is under way, and only one row's travel on, across the step to `row`."""
-    reach = max(round(1 / step_s), 1) if step_s else len(ned_m)  # a second, for a slow GPS
+    reach = max(round(1 / step_s), 1)  # a second, for a slow GPS
     if not reach < row < len(ned_m) - reach:
         return False
     before, across, after = np.diff(ned_m[[row - 1 - reach, row - 1, row, row + reach]], axis=0)
@@ -149,10 +155,14 @@ def clean_pack(motion: Track, pack: Floats, remarks: list[str]) -> Floats:
                 f"{t_s[:-1][gaps][0] - t_s[0]:.0f} s, {fate}."
             )
     whole = replace(motion, battery_t_s=t_s, voltage_v=voltage_v, current_a=current_a)
-    if len(flown_s := whole.t_s[whole.aloft]) and len(steps_s):
-        unseen_s = max(t_s[0] - flown_s[0], flown_s[-1] - t_s[-1])
-        if unseen_s > max(_NOTICED * (t_s[-1] - t_s[0]), long_s / _LONG_STEPS):
-            remarks.append(f"Its battery data misses {unseen_s:.1f} s at an end of the flight.")
+    if len(motion.t_s) and len(steps_s):
+        flying_a = median(np.sort(current_a)[len(t_s) // 2 :])
+        unseen_s = np.array([t_s[0] - motion.t_s[0], motion.t_s[-1] - t_s[-1]])
+        unseen_s = unseen_s @ ((current_a[[0, -1]] > flying_a / 2) & (unseen_s > 0))
+        if motion.aloft.any() and unseen_s > max(
+            _NOTICED * steps_s.sum(), 2 * long_s / _LONG_STEPS
+        ):
+            remarks.append(f"Its battery data misses {unseen_s:.1f} s at the ends of the flight.")
     track, _, said = without_bad_readings(whole)
     remarks += said
     return np.column_stack([track.battery_t_s, track.voltage_v, track.current_a])
