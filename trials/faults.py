@@ -24,6 +24,7 @@ from trials.simulators.sitl import GROUND_STATION
 AnyBench = Bench[Simulator]
 SHORT_S, _LONG_S, _FROZEN_S = 0.65, 2.5, 4.0  # about PX4's timeout of 1 s, and ArduCopter's 3 s
 _METRES_PER_DEGREE = 111_200.0
+_GLITCH_S, _DELAY_S = 2.0, 1.5
 _GIMBAL = 154
 _FILE_BYTES = 12_000  # three seconds of a lap's log
 
@@ -162,6 +163,19 @@ def _slow_streams(bench: AnyBench) -> None:
     _every(bench, 5.0, lambda: bench.vehicle.send(Packet.of(asked, *GROUND_STATION)))
 
 
+def _glitching(packet: Packet) -> Packet:
+    """The estimator rejects its GPS, and coasts."""
+    if packet.name == "ESTIMATOR_STATUS":
+        return packet.changed(flags=packet.message.flags | 0x400)
+    if packet.name == "EKF_STATUS_REPORT":
+        return packet.changed(flags=packet.message.flags | 0x8000, pos_horiz_variance=2.0)
+    return packet
+
+
+def _delay(bench: AnyBench) -> None:
+    bench.relay.delay_s = _DELAY_S
+
+
 _ESTIMATOR, _BATTERY = ("ESTIMATOR_STATUS", "EKF_STATUS_REPORT"), ("BATTERY_STATUS", "SYS_STATUS")
 FAULTS = {
     "pilot": Fault(partial(_select, "manual"), Harm.MAY_END),
@@ -183,6 +197,9 @@ FAULTS = {
     "height-jump": Fault(partial(_filter, down=_shifted(0, 7)), Harm.ASTRAY),
     "invalid": Fault(partial(_filter, down=_changing(_ESTIMATOR, flags=0xA5)), Harm.ASTRAY),
     "no-gps": Fault(lambda bench: bench.vehicle.lose_gps(), Harm.ASTRAY),
+    "glitch": Fault(partial(_filter, down=_glitching, seconds=_GLITCH_S), Harm.NONE),
+    "long-glitch": Fault(partial(_filter, down=_glitching), Harm.MAY_END),
+    "delay": Fault(_delay, Harm.MAY_END),
     "shove": Fault(partial(_filter, up=_pushed, seconds=2.5), Harm.ASTRAY),
     "stuck": Fault(partial(_filter, up=_held_back), Harm.ASTRAY),
     "blackout": Fault(partial(_filter, down=_nothing, up=_nothing, seconds=SHORT_S), Harm.MAY_END),

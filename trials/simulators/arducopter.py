@@ -25,7 +25,13 @@ _PARAMETERS = {
     # The same wind at every height, and Auto may arm and take off without a throttle stick.
     **{"SIM_WIND_T": 1, "AUTO_OPTIONS": 3},
 }
+_INDOORS = {
+    **{"GPS1_TYPE": 0, "VISO_TYPE": 1, "VISO_POS_M_NSE": 0.1, "GUID_TIMEOUT": 1},
+    **{f"EK3_SRC1_{state}": 6 for state in ("POSXY", "POSZ", "YAW")},
+    **{"EK3_SRC1_VELXY": 0, "EK3_SRC1_VELZ": 0, "FS_THR_ENABLE": 3},
+}
 _MOST_SPEEDUP = 50
+_BOOTED_S = 30.0
 _GUST_S, _GUST_BEATS = 3.0, 5  # a gust's correlation time, and how often the wind is set
 _PREARM_CHECKS, _ABSOLUTE_POSITION = 1 << 28, 0x10
 
@@ -45,6 +51,8 @@ class ArduCopter(Sitl):
     def ready(self) -> bool:
         """Whether its own checks pass, and its estimator has a position."""
         status, estimator = self.newest.get("SYS_STATUS"), self.newest.get("EKF_STATUS_REPORT")
+        if not self.conditions.ekf_origin:
+            return self.t_s > _BOOTED_S
         return bool(
             self.states
             and status
@@ -84,6 +92,7 @@ class ArduCopter(Sitl):
     def _prepare(self, binary: Path) -> tuple[Sequence[str], Mapping[str, str]]:
         parameters = {
             **_PARAMETERS,
+            **(_INDOORS if self.conditions.indoors else {}),
             **_wind_parameters(self._wind_mps),
             "LOG_BACKEND_TYPE": int(self.conditions.own_log),
             **self.conditions.parameters,
@@ -101,6 +110,9 @@ class ArduCopter(Sitl):
     def _read_truth(self, message: Any) -> tuple[int, int, float, Vector]:
         return message.lat_int, message.lon_int, message.alt, (message.vn, message.ve, message.vd)
 
+    def _true_attitude_rad(self, message: Any) -> Vector:
+        return message.roll, message.pitch, message.yaw
+
     def _power_w(self, v_mps: Vector) -> float:
         status = self.newest["SYS_STATUS"]
         return float(status.voltage_battery / 1e3 * status.current_battery / 100)
@@ -108,6 +120,13 @@ class ArduCopter(Sitl):
     def _beat(self, count: int) -> None:
         if not self.ready and count % 10 == 0:
             self.command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_EKF_STATUS_REPORT)
+            if self.conditions.indoors and self.conditions.ekf_origin:
+                place = (round(degrees * 1e7) for degrees in self.conditions.origin)
+                self.tell(
+                    mavlink.MAVLink_set_gps_global_origin_message(
+                        1, *place, round(GROUND_AMSL_M * 1e3)
+                    )
+                )
         if count % _GUST_BEATS == 0:
             self._hold_sticks()
             if self.conditions.gust_mps:

@@ -32,6 +32,10 @@ _PARAMETERS = {
     # A pack that outlasts any trial, and the log that a pilot's aircraft writes.
     **{"SIM_BAT_DRAIN": 7200.0, "SDLOG_PROFILE": 1},
 }
+_INDOORS = {
+    **{"SENS_EN_GPSSIM": 0, "SYS_HAS_GPS": 0, "EKF2_GPS_CTRL": 0, "EKF2_MAG_TYPE": 5},
+    **{"EKF2_EV_CTRL": 11, "EKF2_HGT_REF": 3, "EKF2_EVP_NOISE": 0.02, "COM_OBL_RC_ACT": 4},
+}
 _QUADROTOR, _MOST_SPEEDUP = "10040", 20
 # The logger must run, even if it never writes: it is what makes the clock wait for the estimator.
 _LOG_WHEN_ARMED, _LOG_ON_A_SWITCH = 0, 3
@@ -58,7 +62,8 @@ class Px4(Sitl):
     @property
     def ready(self) -> bool:
         """Whether it has a home, and has believed for some seconds that it stands still."""
-        return "HOME_POSITION" in self.newest and self.t_s > self._unsettled_s + _SETTLED_S
+        homed = self.conditions.indoors or "HOME_POSITION" in self.newest
+        return homed and self.t_s > self._unsettled_s + _SETTLED_S
 
     def advance(self) -> list[Packet]:
         """Run until the next position or tick of its clock."""
@@ -95,7 +100,8 @@ class Px4(Sitl):
     def _prepare(self, binary: Path) -> tuple[Sequence[str], Mapping[str, str]]:
         """Its start-up script takes parameters and links from two files that it finds on PATH."""
         logging = {"SDLOG_MODE": _LOG_WHEN_ARMED if self.conditions.own_log else _LOG_ON_A_SWITCH}
-        parameters = {**_PARAMETERS, **logging, **self.conditions.parameters}
+        room = _INDOORS if self.conditions.indoors else {}
+        parameters = {**_PARAMETERS, **logging, **room, **self.conditions.parameters}
         lines = (f"param set {name} {value}\n" for name, value in parameters.items())
         (self.folder / "px4-rc.params").write_text("".join(lines))
         (self.folder / "px4-rc.mavlink").write_text(
@@ -122,6 +128,12 @@ class Px4(Sitl):
         v_mps = (message.vx / 100, message.vy / 100, message.vz / 100)
         return message.lat, message.lon, message.alt / 1e3, v_mps
 
+    def _true_attitude_rad(self, message: Any) -> Vector:
+        w, x, y, z = message.attitude_quaternion
+        roll_rad = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+        yaw_rad = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+        return roll_rad, math.asin(min(max(2 * (w * y - z * x), -1), 1)), yaw_rad
+
     def _power_w(self, v_mps: Vector) -> float:
         if len(self.states) < _ACCEL_STATES or self.states[-1].ned_m[2] > -_AIRBORNE_M:
             return _IDLE_W
@@ -138,8 +150,12 @@ class Px4(Sitl):
 
     def _beat(self, count: int) -> None:
         if not self._booted:
-            believed: Any = self.newest.get("GLOBAL_POSITION_INT")
-            if not self.states or math.hypot(believed.vx, believed.vy, believed.vz) > _STILL_CMPS:
+            believed = self.newest.get(self._believed)
+            still = _STILL_CMPS / (100 if self.conditions.indoors else 1)
+            if (
+                not (self.states and believed)
+                or math.hypot(believed.vx, believed.vy, believed.vz) > still
+            ):
                 self._unsettled_s = self.t_s
             self._booted = self.ready
         if self.conditions.transmitter:

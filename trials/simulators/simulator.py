@@ -31,6 +31,10 @@ class Conditions:
     """The fastest that the built-in vehicle sends any message."""
     transmitter: bool = True
     """Whether PX4 hears centred sticks, without which it refuses its manual modes."""
+    indoors: bool = False
+    """Whether a real autopilot has no GPS, and is fed its true position as by motion capture."""
+    ekf_origin: bool = True
+    """Whether ArduCopter is then given its origin."""
 
 
 class Simulator(ABC):

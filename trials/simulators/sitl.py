@@ -12,7 +12,7 @@ import signal
 import socket
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -29,12 +29,10 @@ from trials.truth import State
 LINK_PORT, GROUND_PORT = 14540, 14550
 GROUND_STATION = (255, 190)
 _CLOCK = "ATTITUDE"
-_STREAMS_HZ = {
-    **{_CLOCK: 40, "GLOBAL_POSITION_INT": 20, "SYS_STATUS": 10},
-    **{"MISSION_CURRENT": 5, "EXTENDED_SYS_STATE": 2},
-}
+_STREAMS_HZ = {_CLOCK: 40, "SYS_STATUS": 10, "MISSION_CURRENT": 5, "EXTENDED_SYS_STATE": 2}
 _SILENCE_S = 25.0  # on the wall clock; a boot on a loaded machine takes a part of it
 _BEAT_S = 0.1
+_COVARIANCE = [math.nan] * 21  # unknown, so the autopilot's own parameters count
 
 
 class Sitl(Simulator):
@@ -56,6 +54,9 @@ class Sitl(Simulator):
         """Acknowledgements, texts, and the mission protocol's messages."""
         self.ground_station_alive = True
         """Whether it sends its heartbeat."""
+        self.capture_error: Callable[[], Vector | None] = lambda: (0.0, 0.0, 0.0)
+        """Indoors: how far off the position that is fed in is now, or None to feed none."""
+        self._believed = POSITION if conditions.indoors else "GLOBAL_POSITION_INT"
         lat_deg, lon_deg = to_geodetic(*conditions.home_m, conditions.origin)
         self.home = float(lat_deg), float(lon_deg)
         self._plane = _Plane(self.home, conditions)
@@ -79,6 +80,9 @@ class Sitl(Simulator):
     @abstractmethod
     def _read_truth(self, message: Any) -> tuple[int, int, float, Vector]:
         """Latitude and longitude in 1e-7 degrees, metres above sea level, and velocity."""
+
+    @abstractmethod
+    def _true_attitude_rad(self, message: Any) -> Vector: ...
 
     @abstractmethod
     def _power_w(self, v_mps: Vector) -> float: ...
@@ -172,7 +176,7 @@ class Sitl(Simulator):
         message = self.newest[packet.name] = packet.message
         if packet.name == _CLOCK:
             self.t_s = message.time_boot_ms / 1e3
-        elif packet.name == self.truth and "GLOBAL_POSITION_INT" in self.newest:
+        elif packet.name == self.truth:
             self._record(message)
         elif packet.name == "HEARTBEAT":
             self._answer_heartbeat()
@@ -184,25 +188,38 @@ class Sitl(Simulator):
         if self.ground_station_alive:
             self.tell(mavlink.MAVLink_heartbeat_message(mavlink.MAV_TYPE_GCS, 8, 0, 0, 0, 3))
         if not self._streaming:  # a booting autopilot forgets, so ask until there is a track
-            self._streaming = bool(self.states)
-            for name, hz in (_STREAMS_HZ | {self.truth: 20, self.mode_message: 20}).items():
+            self._streaming = bool(self.states) and self._believed in self.newest
+            each_state = dict.fromkeys((self.truth, self.mode_message, self._believed), 20)
+            for name, hz in (_STREAMS_HZ | each_state).items():
                 number = getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
                 self.command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, number, 1e6 / hz)
 
     def _record(self, truth: Any) -> None:
+        lat, lon, amsl_m, v_mps = self._read_truth(truth)
+        ned_m = (*self._plane.north_east_m(lat, lon), GROUND_AMSL_M - amsl_m)
+        if self.conditions.indoors and (error_m := self.capture_error()) is not None:
+            pose = (*np.add(ned_m, error_m), *self._true_attitude_rad(truth))
+            self.tell(
+                mavlink.MAVLink_vision_position_estimate_message(
+                    round(self.t_s * 1e6), *pose, _COVARIANCE
+                )
+            )
         if not {"HEARTBEAT", "SYS_STATUS", self.mode_message} <= self.newest.keys():
             return
-        lat, lon, amsl_m, v_mps = self._read_truth(truth)
-        believed, item = self.newest["GLOBAL_POSITION_INT"], self.newest.get("MISSION_CURRENT")
+        believed, item = self.newest.get(self._believed), self.newest.get("MISSION_CURRENT")
+        if self.conditions.indoors:
+            estimate_m = (believed.x, believed.y, believed.z) if believed else ned_m
+        elif believed:
+            north_m, east_m = self._plane.north_east_m(believed.lat, believed.lon)
+            estimate_m = (north_m, east_m, -believed.relative_alt / 1e3)
+        else:
+            return
         self.states.append(
             State(
                 self.t_s,
-                (*self._plane.north_east_m(lat, lon), GROUND_AMSL_M - amsl_m),
+                ned_m,
                 v_mps,
-                (
-                    *self._plane.north_east_m(believed.lat, believed.lon),
-                    -believed.relative_alt / 1e3,
-                ),
+                estimate_m,
                 self._power_w(v_mps),
                 self.mode_name(self.newest[self.mode_message].custom_mode),
                 bool(self.newest["HEARTBEAT"].base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED),

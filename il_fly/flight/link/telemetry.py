@@ -20,6 +20,7 @@ _GLITCH = {"ESTIMATOR_STATUS": 0x400, "EKF_STATUS_REPORT": 0x8000}
 # PX4 trusts its estimate for 5 s without GPS (EKF2_NOAID_TOUT), and ArduCopter for 7 s. Half is
 # spent waiting for the GPS, and half is left for braking on the line.
 _COAST_S = 2.5
+_NO_FIX_S = 1.5  # less, since a lost fix is reported late: by the receiver, and then at 2 Hz
 # ArduCopter's flag stays up for 10 s after its estimator has accepted the GPS again.
 _FLAG_S = 10.0 + 2 * _COAST_S
 _WARNING, _COMPLAINTS, _EVENTS = 4, 5, 40  # MAV_SEVERITY, and how many of each are kept
@@ -261,7 +262,7 @@ class Telemetry:
     def _take_change(self, name: str, before: Fields, now: Fields) -> None:
         if name == "GPS_RAW_INT" and (before["fix_type"] < FIX_3D) != (now["fix_type"] < FIX_3D):
             lost = now["fix_type"] < FIX_3D and not self.local
-            self._allow("the GPS lost its fix", lost, _COAST_S)
+            self._allow("the GPS lost its fix", lost, _NO_FIX_S)
         elif name == "ODOMETRY" and self.local and before["reset_counter"] != now["reset_counter"]:
             self.positions.take_reset(self.t_s)
         elif name == "GPS_GLOBAL_ORIGIN" and any(
