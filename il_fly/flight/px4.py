@@ -7,6 +7,7 @@ import math
 import re
 import struct
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from il_fly.autopilots import PX4, Action
@@ -23,6 +24,7 @@ from il_fly.flight.frame import Frame
 from il_fly.flight.link.commands import Request, placed, plain
 from il_fly.flight.link.connection import Fields
 from il_fly.flight.link.transfers import download
+from il_fly.guidance.laws import Gains
 from il_fly.mavlink_codes import PX4_SITL_UID, Command, MessageId, Px4Mode, Sensor
 from il_fly.mission.plan import CameraCommand
 from il_fly.waypoints.commands import DIGICAM_CONTROL, START_PHOTOS
@@ -33,6 +35,9 @@ _HANDOVER_M, _LEAST_AIM_M, _MOST_AIM_M = 0.5, 4.0, 8.0
 _SLOW_AIM_M = 7.0  # with the mode only in the heartbeat, one of which may be lost
 _OVERSHOOT_M = 1.0  # of that take-off. With less room above its aim, il-fly steers the climb
 _LIFT_MPS = 0.6  # of a steered climb: brisk enough to leave the ground effect, and soon stopped
+# In a tube of 0.5 m, PX4's simulator left it at a gain of 1.4 and kept 0.13 m clear at 2. On a
+# slower link the gain falls, so that the lag of velocity and link costs the loop no more phase.
+_ROOM_GAIN_PER_S, _LAG_RAD, _LAG_S = 2.0, 0.7, 0.35
 _CAMERA, _CAMERA_COMMANDS = 100, (530, 531, 532, 534, 2000, 2001, 2500, 2501)
 _SENDER, _UNCHANGED = -2, -1  # who controls a gimbal
 _MANUAL = (Action.POSITION, Action.ALTITUDE, Action.STABILIZED)
@@ -231,6 +236,14 @@ class Px4(Autopilot):
     async def hold(self, yaw_rad: float) -> bool:
         """Hold is chosen outright: otherwise any later setpoint would bring offboard back."""
         return await self.while_still(self.select(Px4Mode.HOLD), yaw_rad)
+
+    def gains(self, gains: Gains, link_s: float) -> Gains:
+        """It follows velocities alone, so in a room only our gain holds it against a wrong one."""
+        gains = super().gains(gains, link_s)
+        if not self.local:
+            return gains
+        per_s = min(_ROOM_GAIN_PER_S, _LAG_RAD / (_LAG_S + link_s))
+        return replace(gains, least_per_s=per_s, height_per_s=max(per_s, gains.height_per_s))
 
     def max_tilt_deg(self) -> float | None:
         return self.read("tilt_deg")
