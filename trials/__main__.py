@@ -1,5 +1,6 @@
-"""`python -m trials [PART ...]`: flies those parts, and rewrites their tables in the manual."""
+"""Flies parts of the trials on real autopilots, and rewrites their tables in the manual."""
 
+import argparse
 import os
 import pkgutil
 import shutil
@@ -38,19 +39,27 @@ def main() -> None:
     from testbed.manual import marked_pages, rewrite
 
     known = [module.name for module in pkgutil.iter_modules(parts.__path__)]
-    if unknown := [name for name in sys.argv[1:] if name not in known]:
-        print(f"{unknown[0]!r} is not one of {', '.join(known)}.", file=sys.stderr)
-        sys.exit(2)
+    parser = argparse.ArgumentParser("python -m trials", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(known)}; or all")
+    parser.add_argument("--dry", action="store_true", help="print tables, and rewrite no page")
+    parser.add_argument("--at-once", type=int, metavar="N", help="the most flights at a time")
+    parser.add_argument("--folder", type=Path, default=FOLDER, help="for logs, in PART/")
+    given = parser.parse_args()
+    if unknown := [name for name in given.parts if name not in known]:
+        parser.error(f"{unknown[0]!r} is not one of {', '.join(known)}.")
     require_autopilots()
+    from trials import parallel
 
+    parallel.MOST_AT_ONCE = max(given.at_once or parallel.MOST_AT_ONCE, 1)
     failures: list[str] = []
-    for name in sys.argv[1:] or known:
-        shutil.rmtree(FOLDER / name, ignore_errors=True)
-        (FOLDER / name).mkdir(parents=True)
-        print(f"Flying {name}. Its logs go in {FOLDER / name}.", flush=True)
-        findings = import_module(f"trials.parts.{name}").measure(FOLDER / name)
+    for name in given.parts or known:
+        folder = given.folder.resolve() / name
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        print(f"Flying {name}. Its logs go in {folder}.", flush=True)
+        findings = import_module(f"trials.parts.{name}").measure(folder)
         print(findings.text, end="\n\n", flush=True)
-        if page := marked_pages().get(f"trial {name}"):
+        if not given.dry and (page := marked_pages().get(f"trial {name}")):
             rewrite(page, f"trial {name}", findings.text)
         failures += [f"{name}: {failure}" for failure in findings.failures]
     if failures:

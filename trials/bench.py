@@ -44,6 +44,9 @@ class Bench(Generic[V]):
         self.vehicle, self.folder = vehicle, folder
         self.speedup = speedup
         """The most while il-fly runs. At 1, the vehicle does not wait for setpoints."""
+        self.waits_for_plans = False
+        """Whether a hovering vehicle's time stops while il-fly fits and plans. At 25 times the
+        clock, a moment's thought would otherwise be a long hover."""
         self.relay = Relay(vehicle.conditions.seed)
         self.each_step: list[Callable[[], None]] = []
         self.companion: Companion | None = None
@@ -155,6 +158,10 @@ class Bench(Generic[V]):
                 self._await_setpoint()
             elif not self._answering and self.t_s - self._asked_s < _ANSWERED_S:
                 self._await_rest(self.companion)
+            if self.waits_for_plans and math.hypot(*self.state.v_mps) < _HOVER_MPS:
+                while self.companion.planning:
+                    self.vehicle.hold()
+                    self._listen(_LOOK_S)
             self._keep_pace(self.t_s - before_s)
 
     def _listen(self, wait_s: float) -> set[str]:

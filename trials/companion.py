@@ -52,9 +52,14 @@ class Companion:
     @property
     def busy(self) -> bool:
         """Whether any of its threads is running, or waiting for a core."""
-        with contextlib.suppress(OSError):  # it has ended
-            threads = Path(f"/proc/{self.pid}/task").iterdir()
-            return any(") R " in (thread / "stat").read_text() for thread in threads)
+        return _runs(self.pid)
+
+    @property
+    def planning(self) -> bool:
+        """The same of its worker process."""
+        with contextlib.suppress(OSError):
+            lists = Path(f"/proc/{self.pid}/task").glob("*/children")
+            return any(_runs(int(pid)) for listed in lists for pid in listed.read_text().split())
         return False
 
     @property
@@ -96,6 +101,13 @@ class Companion:
         if before:
             before()
         main()
+
+
+def _runs(pid: int) -> bool:
+    with contextlib.suppress(OSError):  # it has ended
+        threads = Path(f"/proc/{pid}/task").iterdir()
+        return any(") R " in (thread / "stat").read_text() for thread in threads)
+    return False
 
 
 @cache

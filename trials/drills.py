@@ -4,17 +4,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from testbed.manual import table
-from trials.autopilots import AUTOPILOTS
+from trials.autopilots import AUTOPILOTS, boot
+from trials.bench import Bench
 from trials.faults import AnyBench
 from trials.packets import SETPOINT
 from trials.parallel import in_parallel
 from trials.parts import Findings
 from trials.rules import HEALTHY, broken, room_m
 from trials.simulators.simulator import Conditions
+from trials.simulators.sitl import Sitl
 from trials.staging import Cue, Record, Staging, at_rest, stage
 from trials.takeover import find_takeover
 
@@ -54,11 +57,29 @@ class Drill:
     transmitter: bool = True
 
 
+class Trial(NamedTuple):
+    """A row that is a script of its own."""
+
+    title: str
+    fly: Callable[[Bench[Sitl]], str]
+    """Says what happened, or raises `Failed`."""
+    conditions: Mapping[str, Mapping[str, Any]] = dict.fromkeys(AUTOPILOTS, {})
+    """For each autopilot that it applies to."""
+
+
 def run_drills(drills: Callable[[], Sequence[Drill]], folder: Path) -> Findings:
     """Each drill on each autopilot. The campaign's rules hold in all of them too."""
-    titles = [drill.title for drill in drills()]
+    return _tabled([drill.title for drill in drills()], partial(fly_drill, drills, folder), folder)
+
+
+def run_trials(trials: Callable[[], Sequence[Trial]], folder: Path) -> Findings:
+    """Each trial on each autopilot."""
+    return _tabled([trial.title for trial in trials()], partial(fly_trial, trials, folder), folder)
+
+
+def _tabled(titles: list[str], fly: Callable[[tuple[int, str]], str], folder: Path) -> Findings:
     cases = [(number, autopilot) for number in range(len(titles)) for autopilot in AUTOPILOTS]
-    cells = dict(zip(cases, in_parallel(partial(fly_drill, drills, folder), cases, 3), strict=True))
+    cells = dict(zip(cases, in_parallel(fly, cases, 3), strict=True))
     rows = [
         [title, *(cells[number, autopilot] for autopilot in AUTOPILOTS)]
         for number, title in enumerate(titles)
@@ -69,6 +90,19 @@ def run_drills(drills: Callable[[], Sequence[Drill]], folder: Path) -> Findings:
         if cell.startswith("**")
     ]
     return Findings(table(("Trial", "PX4", "ArduCopter"), rows), failures)
+
+
+def fly_trial(trials: Callable[[], Sequence[Trial]], folder: Path, case: tuple[int, str]) -> str:
+    """The table's cell. That of a failure is in bold."""
+    number, autopilot = case
+    trial, own = trials()[number], folder / f"{number}_{autopilot}"
+    if autopilot not in trial.conditions:
+        return "—"
+    with boot(autopilot, own, own_log=False, **trial.conditions[autopilot]) as bench:
+        try:
+            return trial.fly(bench)
+        except Failed as failure:
+            return f"**Failed**: {failure}"
 
 
 def fly_drill(drills: Callable[[], Sequence[Drill]], folder: Path, case: tuple[int, str]) -> str:

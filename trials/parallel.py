@@ -10,6 +10,8 @@ from typing import TypeVar
 from trials.bench import BootFailed
 from trials.companion import import_everything
 
+MOST_AT_ONCE = 8
+"""`--at-once` lowers it."""
 Given = TypeVar("Given")
 Result = TypeVar("Result")
 
@@ -19,7 +21,9 @@ def in_parallel(
 ) -> Iterator[Result]:
     """The results in order, each from a forked process."""
     import_everything()
-    with ProcessPoolExecutor(at_once, multiprocessing.get_context("fork")) as pool:
+    with ProcessPoolExecutor(
+        min(at_once, MOST_AT_ONCE), multiprocessing.get_context("fork")
+    ) as pool:
         yield from pool.map(partial(_once_booted, fly), each)
 
 

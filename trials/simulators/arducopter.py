@@ -80,6 +80,10 @@ class ArduCopter(Sitl):
         """Its GPS has no fix from now on."""
         self.set_parameter("SIM_GPS_DISABLE", 1)
 
+    def glitch(self, on: bool) -> None:
+        """It reads 33 m too far north."""
+        self.set_parameter("SIM_GPS_GLITCH_X", 0.0003 * on)
+
     def take_off(self, height_m: float) -> None:
         """Guided, then arm, then climb."""
         if self.states[-1].mode != "steered":

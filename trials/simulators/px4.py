@@ -83,6 +83,10 @@ class Px4(Sitl):
         """Its GPS has no fix from now on."""
         self.set_parameter("SIM_GPS_USED", 0)
 
+    def glitch(self, on: bool) -> None:
+        """Its simulator can only lose the fix."""
+        self.set_parameter("SIM_GPS_USED", 0 if on else 10)
+
     def take_off(self, height_m: float) -> None:
         """Arm, then climb."""
         if not self.states[-1].armed:

@@ -92,6 +92,10 @@ class Sitl(Simulator):
         """What the ground station does ten times a second."""
 
     @abstractmethod
+    def glitch(self, on: bool) -> None:
+        """Its GPS goes wrong, or comes right again."""
+
+    @abstractmethod
     def take_off(self, height_m: float) -> None:
         """The ground station's next step towards a take-off. Repeat it until the vehicle climbs."""
 
