@@ -72,6 +72,7 @@ class Sensor(IntEnum):
     COMPASS = 0x4
     BAROMETER = 0x8
     GPS = 0x20
+    VISION = 0x80
     TRANSMITTER = 1 << 16
     FENCE = 1 << 20
     BATTERY = 1 << 25

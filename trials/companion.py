@@ -31,6 +31,7 @@ class Companion:
         self, words: Sequence[object], output: Path, before: Callable[[], None] | None = None
     ) -> None:
         import_everything()
+        self._workers: list[int] = []
         self.clock = SharedClock()
         self._output, self._said = output.with_suffix(".json"), output.with_suffix(".txt")
         self._process = multiprocessing.get_context("fork").Process(
@@ -57,10 +58,12 @@ class Companion:
     @property
     def planning(self) -> bool:
         """The same of its worker process."""
-        with contextlib.suppress(OSError):
-            lists = Path(f"/proc/{self.pid}/task").glob("*/children")
-            return any(_runs(int(pid)) for listed in lists for pid in listed.read_text().split())
-        return False
+        if not self._workers:
+            for status in Path("/proc").glob("[0-9]*/status"):
+                with contextlib.suppress(OSError):
+                    if f"PPid:\t{self.pid}\n" in status.read_text():
+                        self._workers.append(int(status.parent.name))
+        return any(map(_runs, self._workers))
 
     @property
     def result(self) -> dict[str, Any]:

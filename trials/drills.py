@@ -63,7 +63,7 @@ class Trial(NamedTuple):
     title: str
     fly: Callable[[Bench[Sitl]], str]
     """Says what happened, or raises `Failed`."""
-    conditions: Mapping[str, Mapping[str, Any]] = dict.fromkeys(AUTOPILOTS, {})
+    conditions: Mapping[str, Mapping[str, Any]] = {key: {} for key in AUTOPILOTS}
     """For each autopilot that it applies to."""
 
 

@@ -126,7 +126,7 @@ class Stopper:
             if await autopilot.disarm():
                 return "The vehicle was disarmed on the ground."
 
-        # An estimate that only lacks its GPS is good for some seconds more.
+        # An estimate that only lacks its source is good for some seconds more.
         lost = ended.outcome == endings.POSITION_LOST
         telemetry.braking = True
         coasting = lost and telemetry.glitching and not telemetry.position_fault

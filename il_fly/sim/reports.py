@@ -16,7 +16,7 @@ from il_fly.sim.autopilot import SimAutopilot, SimPx4
 from il_fly.sim.setup import Setup
 
 _ONCE_LOCATED = Sensor.GPS | Sensor.PREARM_CHECKS
-_SENSORS = sum(Sensor) - Sensor.FENCE
+_SENSORS = sum(Sensor) - Sensor.FENCE - Sensor.VISION
 _GOOD_ESTIMATE, _BAD_ESTIMATE, _AT_REST, _ON_EARTH = 0x33F, 0xA5, 0x80, 0x210
 _PX4_GLITCH, _COPTER_GLITCH = 0x400, 0x8000
 _RESET_M, _DRIFT_MPS = 0.18, 0.1

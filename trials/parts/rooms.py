@@ -1,5 +1,6 @@
-"""`missions/indoor.yaml` with the GPS off and the position fed in, and what can go wrong with it."""
+"""`missions/indoor.yaml` with the GPS off and the position fed in, and what can go wrong."""
 
+import math
 import signal
 from collections.abc import Callable
 from functools import partial
@@ -54,7 +55,9 @@ def _spoiled(error_m: Callable[[float], Vector | None], bench: Bench[Sitl]) -> s
     bench.vehicle.capture_error = lambda: error_m(bench.t_s - began_s)
     expect(bench.finish(_END_S) and run.exit_code == 4, run.ending)
     stopped_s = max(t_s for t_s, packet in bench.relay.sent if packet.name == SETPOINT) - began_s
-    return f"stopped after {stopped_s:.1f} s; {_comes_down(bench)}"
+    down, track = _comes_down(bench), bench.track().between(began_s, math.inf)
+    off_m = distance_m(track.ned_m[:, :2], load_mission(_MISSION).shape.ned_m[:, :2]).max()
+    return f"stopped after {stopped_s:.1f} s; {down} or {off_m:.1f} m aside"
 
 
 def _comes_down(bench: Bench[Sitl]) -> str:

@@ -14,9 +14,9 @@ _REORDERED_S = 1.0  # further back than this, the clock has started again
 # A reset of the heading alone is routine in a first climb. One that moves the position is not.
 _RESET_M, _RESET_WITHIN_S = 0.05, 1.0
 _SCALE_HEIGHT_M = 8430.0  # h = −H ln p, in air at 15 °C
-_BAROMETER_MEMORY_S = 1.0
-_BAROMETER_ERROR_M = 1.0  # what doors, fans and propeller wash may do to it indoors
-_NEAR_CEILING_M = 0.5  # room for the barometer's lag, and for stopping
+_BAROMETER_MEMORY_S = 0.6  # three readings
+_BAROMETER_ERROR_M = 0.75  # what doors, fans and propeller wash may do to it indoors
+_NEAR_CEILING_M = 0.6  # room for the barometer's lag, and for stopping
 
 
 class Fix(NamedTuple):

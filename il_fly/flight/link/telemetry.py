@@ -15,12 +15,18 @@ POSITION, BATTERY, MODE = "LOCAL_POSITION_NED", "BATTERY_STATUS", "mode"
 STALE_S = 0.5
 # Estimator flags: level and vertical velocity and height; and either kind of level position.
 _NEEDED, _PLACED = 0x26, 0x18
+_AIDED = 0x100  # on PX4, that some sensor is correcting the level position now
+_RATIOS = {
+    "ESTIMATOR_STATUS": ("pos_horiz_ratio", "vel_ratio", "pos_vert_ratio"),
+    "EKF_STATUS_REPORT": ("pos_horiz_variance", "velocity_variance", "pos_vert_variance"),
+}
 _MADE_UP = {"ESTIMATOR_STATUS": 0, "EKF_STATUS_REPORT": 0x80}  # PX4 sets that bit when at rest
 _GLITCH = {"ESTIMATOR_STATUS": 0x400, "EKF_STATUS_REPORT": 0x8000}
 # PX4 trusts its estimate for 5 s without GPS (EKF2_NOAID_TOUT), and ArduCopter for 7 s. Half is
 # spent waiting for the GPS, and half is left for braking on the line.
 _COAST_S = 2.5
 _NO_FIX_S = 1.5  # less, since a lost fix is reported late: by the receiver, and then at 2 Hz
+_ROOM_COAST_S = 0.9  # a marker may be hidden for a moment, but an estimate soon drifts by a tube
 # ArduCopter's flag stays up for 10 s after its estimator has accepted the GPS again.
 _FLAG_S = 10.0 + 2 * _COAST_S
 _WARNING, _COMPLAINTS, _EVENTS = 4, 5, 40  # MAV_SEVERITY, and how many of each are kept
@@ -127,7 +133,8 @@ class Telemetry:
         self.braking = False
         """While the flight is being stopped, an estimate that is coasting is still steered by."""
         self._due_s: dict[str, float] = {}
-        """By when each present trouble with the GPS must have passed."""
+        """By when each present trouble of the estimator must have passed."""
+        self._fed: set[str] = set()
         self.packs = Packs()
         self.parameters: dict[str, Fields] = {}
         self.results: dict[int, int] = {}
@@ -183,7 +190,7 @@ class Telemetry:
 
     @property
     def glitching(self) -> bool:
-        """Whether the estimator does without the GPS, or has just done so."""
+        """Whether the estimator does without its GPS or other source, or has just done so."""
         return bool(self._due_s)
 
     @property
@@ -251,18 +258,30 @@ class Telemetry:
         self.estimate_ok = bool(
             flags & _NEEDED == _NEEDED and flags & _PLACED and not flags & _MADE_UP[name]
         )
-        # ArduCopter's "variances" are innovations over their gates: from 1, the GPS is rejected.
-        ratios = (fields.get(key, 1) or 0 for key in ("pos_horiz_variance", "velocity_variance"))
-        glitch = bool(flags & _GLITCH[name])
-        self._allow(
-            "the GPS glitched, and has not recovered", glitch and max(ratios) >= 1, _COAST_S
-        )
+        # Innovations over their gates, which ArduCopter calls variances: from 1, one is rejected.
+        level, velocity, height = (fields.get(key) or 0 for key in _RATIOS[name])
+        glitch = bool(flags & _GLITCH[name]) and not self.local
+        rejected = glitch and (name == "ESTIMATOR_STATUS" or max(level, velocity) >= 1)
+        self._allow("the GPS glitched, and has not recovered", rejected, _COAST_S)
         self._allow("the autopilot keeps reporting a GPS glitch", glitch, _FLAG_S)
+        if self.local:
+            why = "the autopilot rejects the position that it is given"
+            self._allow(why, max(level, height) >= 1, _ROOM_COAST_S)
+            self._note_feed(name, bool(flags & _AIDED))
+
+    def _note_feed(self, name: str, fed: bool) -> None:
+        """Each autopilot has one sign that motion capture or odometry has stopped."""
+        self._fed |= {name} if fed else set()
+        if name in self._fed:
+            why = f"the autopilot is no longer given a position ({name})"
+            self._allow(why, not fed, _ROOM_COAST_S)
 
     def _take_change(self, name: str, before: Fields, now: Fields) -> None:
         if name == "GPS_RAW_INT" and (before["fix_type"] < FIX_3D) != (now["fix_type"] < FIX_3D):
             lost = now["fix_type"] < FIX_3D and not self.local
             self._allow("the GPS lost its fix", lost, _NO_FIX_S)
+        elif name == "SYS_STATUS" and self.local:
+            self._note_feed(name, self.has(Sensor.VISION))
         elif name == "ODOMETRY" and self.local and before["reset_counter"] != now["reset_counter"]:
             self.positions.take_reset(self.t_s)
         elif name == "GPS_GLOBAL_ORIGIN" and any(

@@ -130,7 +130,7 @@ def not_ready(telemetry: Telemetry, autopilot: Autopilot) -> list[str]:
         "a valid position": not located,
         "a global position": located and not (local or telemetry.placed),
         "a GPS fix": not local and 0 < gps.get("fix_type", 0) < FIX_3D,
-        "a GPS without glitches": telemetry.glitching,
+        "a position without glitches": telemetry.glitching,
         **{name: failing & bit for bit, name in _SENSORS.items()},
         autopilot.lacks() or "": True,
     }
