@@ -33,8 +33,8 @@ _REPEAT_S = 0.5  # a lost command is repeated by the wall clock, within this
 _EARLY_S = 0.001  # a shorter sleep costs more than it is worth
 
 
-class BootFailed(Exception):
-    """The simulator hung or was unwell before il-fly was started."""
+class SimulatorFailed(Exception):
+    """It did not boot, or its own log shows that it stalled. That says nothing of il-fly."""
 
 
 class Bench(Generic[V]):
@@ -60,7 +60,7 @@ class Bench(Generic[V]):
                 raise TimeoutError(f"It was not ready in {_BOOT_S:.0f} s.")
         except TimeoutError as error:
             self.__exit__()
-            raise BootFailed(f"{self.vehicle.name} did not boot. {error}") from None
+            raise SimulatorFailed(f"{self.vehicle.name} did not boot. {error}") from None
         except BaseException:
             self.__exit__()
             raise
@@ -71,6 +71,8 @@ class Bench(Generic[V]):
             self.companion.close()
         self.vehicle.close()
         self.relay.close()
+        if self.vehicle.stalled():
+            raise SimulatorFailed(f"{self.vehicle.name} stalled, in {self.folder}.")
 
     @property
     def t_s(self) -> float:

@@ -1,13 +1,12 @@
 """Several flights at a time, since each spends much of its time waiting."""
 
-import contextlib
 import multiprocessing
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import TypeVar
 
-from trials.bench import BootFailed
+from trials.bench import SimulatorFailed
 from trials.companion import import_everything
 
 MOST_AT_ONCE = 8
@@ -24,11 +23,13 @@ def in_parallel(
     with ProcessPoolExecutor(
         min(at_once, MOST_AT_ONCE), multiprocessing.get_context("fork")
     ) as pool:
-        yield from pool.map(partial(_once_booted, fly), each)
+        yield from pool.map(partial(_with_a_sound_simulator, fly), each)
 
 
-def _once_booted(fly: Callable[[Given], Result], given: Given) -> Result:
-    """PX4's start-up script now and then hangs on a busy machine. No flight is ever repeated."""
-    with contextlib.suppress(BootFailed):
+def _with_a_sound_simulator(fly: Callable[[Given], Result], given: Given) -> Result:
+    """PX4 now and then hangs on a busy machine. Nothing else earns a flight a second try."""
+    try:
         return fly(given)
+    except SimulatorFailed as error:
+        print(f"{error} It is started again.", flush=True)
     return fly(given)

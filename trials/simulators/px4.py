@@ -35,6 +35,8 @@ _PARAMETERS = {
 _INDOORS = {
     **{"SENS_EN_GPSSIM": 0, "SYS_HAS_GPS": 0, "EKF2_GPS_CTRL": 0, "EKF2_MAG_TYPE": 5},
     **{"EKF2_EV_CTRL": 11, "EKF2_HGT_REF": 3, "EKF2_EVP_NOISE": 0.02, "COM_OBL_RC_ACT": 4},
+    # SIH's inertial sensors are far noisier than the estimator expects by default.
+    **{"EKF2_ACC_NOISE": 1.0, "EKF2_GYR_NOISE": 0.1},
 }
 _QUADROTOR, _MOST_SPEEDUP = "10040", 20
 # The logger must run, even if it never writes: it is what makes the clock wait for the estimator.
@@ -94,6 +96,10 @@ class Px4(Sitl):
         else:
             amsl_m = self.newest["HOME_POSITION"].altitude / 1e3 + height_m
             self.command(mavlink.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, *[math.nan] * 3, amsl_m)
+
+    def stalled(self) -> bool:
+        """On a busy machine, the thread of its barometer, GPS and battery can stop for good."""
+        return "BARO #0 failed" in (self.folder / "console.txt").read_text(errors="replace")
 
     def close(self) -> None:
         """End it, and remove what it leaves in /tmp."""

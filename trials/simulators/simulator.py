@@ -78,6 +78,10 @@ class Simulator(ABC):
     def close(self) -> None:
         """End it."""
 
+    def stalled(self) -> bool:
+        """Whether its own log shows that a part of the simulator stopped."""
+        return False
+
     def attended(self) -> AbstractContextManager[None]:
         """Call `advance` only inside this. Its clock is held afterwards."""
         return nullcontext()

@@ -35,6 +35,7 @@ _KINDS: dict[str, ErrorKind] = {
     "Airspace": "airspace",
     "Height": "airspace",
     "Charge": "battery",
+    "Battery": "battery",
     "Wind": "wind",
     "Deadline": "deadline",
 }
@@ -42,14 +43,13 @@ _KINDS: dict[str, ErrorKind] = {
 
 @dataclass(frozen=True)
 class Checklist:
-    """`need` is the charge, in percent, for one lap and for all, if it is known."""
+    """The lines about the vehicle. Those about the plan and its price are added to them."""
 
     vehicle: Vehicle
     autopilot: Autopilot
     found: Survey
     mission: Mission
     run_off: RunOff
-    need: tuple[float, float] | None = None
 
     def fence(self, frame: Frame) -> VehicleFence:
         """The vehicle's own limits. Its `airspace` has the mission's too."""
@@ -135,7 +135,7 @@ class Checklist:
         return Check("ok", "Current", f"{text}, {total.current_a:.1f} A.{later}")
 
     def _charge(self) -> Iterator[Check]:
-        packs, need = self.vehicle.telemetry.packs, self.need
+        packs = self.vehicle.telemetry.packs
         packs.correct(self.autopilot.overstated_percent)
         percent, reserve = packs.total().percent, self.mission.battery.reserve_percent
         for key, over in packs.overstated_percent.items():
@@ -150,15 +150,11 @@ class Checklist:
         if math.isnan(percent):
             text = "The vehicle reports none, so il-fly cannot keep a reserve."
             yield Check("warn", "Charge", text)
-        elif percent - reserve < max(_SPARE_PERCENT, need[0] if need else 0):
+        elif percent - reserve < _SPARE_PERCENT:
             text += " That is too little for a lap: charge the battery."
             yield Check("fail", "Charge", text)
-        elif need is None:
-            yield Check("ok", "Charge", f"{text} Each lap starts only if it can be finished.")
         else:
-            short = percent - reserve < need[1]
-            text += f" The laps need about {need[1]:.0f} %{', so not all will be flown' * short}."
-            yield Check("warn" if short else "ok", "Charge", text)
+            yield Check("ok", "Charge", f"{text} Each lap starts only if it can be finished.")
 
     def _start(self, frame: Frame) -> Iterator[Check]:
         vehicle, path = self.vehicle, self.mission.path
