@@ -8,6 +8,7 @@ import pytest
 from pymavlink.dialects.v20 import common as mavlink
 
 import il_fly
+from il_fly.cli.main import app
 from il_fly.logs.readers import read_log
 from il_fly.route.geodesy import to_geodetic
 from testbed.folders import write_ulog
@@ -182,9 +183,11 @@ def test_battery_cells_may_be_empty_or_repeated(write):
         assert (found.energy_j, found.battery_hz) == pytest.approx((1680, 2))
 
 
-def test_inspect_prints_only_its_object(command, tmp_path):
+def test_inspect_prints_only_its_object(capfd, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     write_ulog(tmp_path / "a.ulg", 10)
-    answer = json.loads(command("inspect", "a.ulg", "--json", "--csv", "a.csv").stdout)
+    app(["inspect", "a.ulg", "--json", "--csv", "a.csv"], standalone_mode=False)
+    answer = json.loads(capfd.readouterr().out)
     assert (tmp_path / answer["csv"]).read_text().count("\n") == 101
     assert [
         answer[key] for key in ("duration_s", "distance_m", "energy_j", "battery_hz")

@@ -124,7 +124,7 @@ def _first(values: Floats) -> float:
 def _read(column: Column, remarks: list[str]) -> _Reading:
     if column.texts is None:
         return _read_numbers(column, remarks)
-    moments = parse_moments(column.texts, column.heading)
+    moments = _parse_moments(column.texts, column.heading)
     if len(column.texts.rows) < np.isfinite(column.values).sum():
         raise ValueError(
             f"line {column.texts.lines[0]}: {column.heading} is {column.texts.cells[0][:40]!r}, "
@@ -239,7 +239,7 @@ def _spread(t_s: Floats, heading: str, remarks: list[str]) -> Floats:
     return t_s
 
 
-class Moments(NamedTuple):
+class _DaysAndClocks(NamedTuple):
     """What each cell says. NaN where it does not."""
 
     clock_s: Floats
@@ -250,7 +250,7 @@ class Moments(NamedTuple):
     """The same with day and month the other way round, if every date also reads well so."""
 
 
-def parse_moments(texts: Texts, heading: str) -> Moments:
+def _parse_moments(texts: Texts, heading: str) -> _DaysAndClocks:
     """Cells that hold a date, a time or both. ValueError names a cell that holds neither."""
     import pandas as pd  # slow to load
 
@@ -278,7 +278,7 @@ def parse_moments(texts: Texts, heading: str) -> Moments:
             "number, a date or a time. Write seconds, or a time such as 2021-05-09 19:48:03.2"
         )
     other_s = readings[1 - chosen][codes] if misfits[0] == misfits[1] else day_s
-    return Moments(clock_s, day_s, other_s)
+    return _DaysAndClocks(clock_s, day_s, other_s)
 
 
 def _dates_alone(cells: "pd.Series[str]") -> bool:
