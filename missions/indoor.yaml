@@ -10,11 +10,11 @@ path:
 tube:
   radius_m: 0.5
 speed:
-  start_mps: 0.5
-  min_mps: 0.3
-  max_mps: 1.5
+  start_mps: 0.4
+  min_mps: 0.2
+  max_mps: 1
   step_mps: 0.3
-  accel_mps2: 1
+  accel_mps2: 0.6
   climb_mps: 0.5
   descent_mps: 0.5
 learning:  # for --method paper: steps and slopes to suit these speeds

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import pytest
 import yaml
 
 import il_fly
+from il_fly.arrays import midpoints
+from il_fly.guidance.limits import fastest_within
 from il_fly.mission.file import KEPT, load_mission, load_with_remarks, save_mission
 from il_fly.mission.plan import CameraCommand
 from il_fly.route.geodesy import to_geodetic
@@ -257,3 +260,13 @@ def test_no_flight_enters_a_zone(mission, tmp_path, seed):
     assert il_fly.run(path, logs=tmp_path / "logs").exit_code == 0
     lap = pd.read_csv(tmp_path / "logs/lap_001.csv")
     assert true_clearance_m(zones, lap[["north_m", "east_m", "down_m"]].to_numpy()).min() > 0.5
+
+
+@pytest.mark.parametrize("method", ["pooled", "paper"])
+def test_the_indoor_example_learns_its_best_lap(missions, tmp_path, method):
+    """Power hardly changes with speed in a room, so the best lap is the quickest from rest."""
+    laps = il_fly.run(missions / "indoor.yaml", laps=5, logs=tmp_path, method=method).laps
+    indoor = load_mission(missions / "indoor.yaml")
+    v_mps = fastest_within(indoor.line, np.inf, replace(indoor.limits, min_mps=0))
+    assert laps[-1].duration_s < 1.03 * (indoor.line.step_m / midpoints(v_mps)).sum()
+    assert laps[-1].energy_j < 0.7 * laps[0].energy_j
