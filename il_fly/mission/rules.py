@@ -34,7 +34,7 @@ def check_rules(mission: Mission) -> None:
     _check_points(mission, np.array(mission.path.ned_m).reshape(-1, 3))
     check_duties(mission.duties, len(mission.path.points), mission.path.closed)
     _check_length(mission.drawn_shape.length_m)
-    check_entries(mission.keep_out)
+    check_entries(mission.keep_out, mission.path.origin)
     _check_heights(mission)
 
 

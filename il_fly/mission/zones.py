@@ -23,6 +23,7 @@ MAX_ZONES = 20_000
 _DEGREES_SPAN = 0.05  # no post is so thin, and few zones span more degrees
 _BEYOND_M = 20_000.0  # no way out, detour or return goes further than this from the route
 _FURTHEST_M = 2e6  # a zone may be as large as a country
+_LOWEST_TOP_M = 0.01  # a zone that ends below take-off still marks its place
 _EDGE_DEG = 0.01  # an edge of about a kilometre bends by 2 cm
 _M_PER_DEG = 110_500.0  # a degree of latitude at the equator, where it is shortest
 
@@ -50,14 +51,14 @@ class KeepOut(Shape):
     shapes: tuple[Shape, ...] | None = key(None, "The file's zones, as a log folder keeps them.")
 
 
-def check_entries(keep_out: Sequence[KeepOut]) -> None:
+def check_entries(keep_out: Sequence[KeepOut], origin: Origin | None) -> None:
     """Raise InputError for the first entry that is not one circle, polygon or file."""
     for number, entry in enumerate(keep_out, 1):
-        if problem := _problem(entry):
+        if problem := _problem(entry, origin):
             raise InputError(f"keep_out, entry {number}, {problem}.")
 
 
-def _problem(shape: KeepOut) -> str | None:
+def _problem(shape: KeepOut, origin: Origin | None) -> str | None:
     kinds = sum(map(bool, (shape.circle, shape.polygon, shape.file)))
     if kinds != 1 or not all(own.circle or own.polygon for own in shape.shapes or ()):
         return "needs one of circle: [north, east] with radius_m, polygon: [corners], or file"
@@ -67,7 +68,11 @@ def _problem(shape: KeepOut) -> str | None:
         return "is a fence to stay inside, which has no top or bottom. Give path.ceiling_m"
     if (shape.bottom_m or 0) >= (shape.top_m or math.inf):
         return "has its bottom_m at or above its top_m"
-    if shape.polygon and 0 < np.ptp(shape.polygon, axis=0).max() < _DEGREES_SPAN:
+    places = np.array(shape.polygon or [shape.circle or (0.0, 0.0)])
+    at_origin = origin and any(
+        np.abs(places - it).max() < _DEGREES_SPAN for it in (origin, origin[::-1])
+    )
+    if 0 < np.ptp(places, axis=0).max() < _DEGREES_SPAN or (at_origin and places.any()):
         return "looks like degrees. Give metres north and east of the origin, or a file"
     return None
 
@@ -129,36 +134,37 @@ def read_shapes(
         ring_m.round(3).clip(-_FURTHEST_M, _FURTHEST_M).tolist()
         for ring_m in _placed(rings_deg, origin)
     )
-    shapes, assumed = [], dict[str, None]()
-
-    def above_takeoff_m(height_m: float | None, datum: Datum) -> float | None:
-        if height_m is not None and datum == Datum.SEA:
-            if takeoff_amsl_m is not None:
-                return height_m - takeoff_amsl_m
-            assumed[
-                "sea level are ignored, so those zones have no top. Give path.takeoff_amsl_m"
-            ] = None
-            return None
-        if height_m and datum == Datum.TERRAIN:
-            assumed["the ground are taken as above take-off, which holds only on level ground"] = (
-                None
-            )
-        return height_m
-
-    for fence in near:
-        corners, holes = next(rings), [next(rings) for _ in fence.holes]
-        keys: dict[str, Any] = {"polygon": corners, "holes": holes or None}
-        if fence.radius_m:
-            keys = {"circle": corners[0], "radius_m": min(fence.radius_m, _FURTHEST_M)}
-        if not fence.inclusion:
-            top_m = above_takeoff_m(fence.top_m, fence.top_datum)
-            bottom_m = above_takeoff_m(fence.floor_m, fence.floor_datum) or 0.0
-            keys["top_m"] = None if top_m is None else max(top_m, 0.01)
-            keys["bottom_m"] = bottom_m if 0 < bottom_m < (keys["top_m"] or math.inf) else None
-        shapes.append(
-            Shape(**keys, inclusion=fence.inclusion or None, name=fence.name[:200] or None)
+    shapes = tuple(_shape(fence, rings, takeoff_amsl_m) for fence in near)
+    datums = {d for f in near for d, m in ((f.top_datum, f.top_m), (f.floor_datum, f.floor_m)) if m}
+    if Datum.TERRAIN in datums:
+        remarks += (
+            f"In {file.name}, heights above the ground are taken as above take-off, which holds "
+            "only on level ground.",
         )
-    return tuple(shapes), (*remarks, *(f"In {file.name}, heights above {it}." for it in assumed))
+    if Datum.SEA in datums and takeoff_amsl_m is None:
+        remarks += (
+            f"In {file.name}, heights above sea level are not used, so those zones reach from the "
+            "ground to the sky. To use them, give path.takeoff_amsl_m.",
+        )
+    return shapes, remarks
+
+
+def _shape(fence: Fence, rings: Iterator[Any], takeoff_amsl_m: float | None) -> Shape:
+    """It takes its edge and its holes from `rings`. A height that cannot be placed is no limit."""
+
+    def height_m(stated_m: float | None, datum: Datum) -> float | None:
+        zero_m = takeoff_amsl_m if datum == Datum.SEA else 0.0
+        return None if stated_m is None or zero_m is None or fence.inclusion else stated_m - zero_m
+
+    corners, holes = next(rings), [next(rings) for _ in fence.holes]
+    keys: dict[str, Any] = {"polygon": corners, "holes": holes or None}
+    if fence.radius_m:
+        keys = {"circle": corners[0], "radius_m": min(fence.radius_m, _FURTHEST_M)}
+    if (top_m := height_m(fence.top_m, fence.top_datum)) is not None:
+        keys["top_m"] = max(top_m, _LOWEST_TOP_M)
+    if 0 < (bottom_m := height_m(fence.floor_m, fence.floor_datum) or 0) < (top_m or math.inf):
+        keys["bottom_m"] = bottom_m
+    return Shape(**keys, inclusion=fence.inclusion or None, name=fence.name[:200] or None)
 
 
 def _is_near(fence: Fence, origin: Origin, within_m: float) -> bool:

@@ -166,7 +166,7 @@ def _cut_off(airspace: Airspace, leg_m: Floats, least_m: float) -> str:
 def _near_blocks(airspace: Airspace, leg_m: Floats, margin_m: float) -> Floats:
     """The leg's ends, and where to leave and rejoin it: so far off that a circle is met at 30°."""
     length_m = float(norm(leg_m[1] - leg_m[0]))
-    points_m = np.linspace(*leg_m, 2 + int(2 * length_m / margin_m))
+    points_m = np.linspace(leg_m[0], leg_m[1], 2 + int(2 * length_m / margin_m))
     near = airspace.clearance_m(points_m, margin_m) < margin_m
     left = near.copy()
     for first, stop in runs(near):
@@ -287,7 +287,7 @@ def _taut(obstacles: Any, ends_m: Floats, cost: Cost | None) -> Floats | None:
 
     whole = shapely.union_all(obstacles)
     parts = shapely.get_parts(shapely.orient_polygons(whole))
-    around = shapely.envelope([shapely.union(whole.envelope, shapely.multipoints(ends_m))])[0]
+    around = shapely.GeometryCollection([whole, shapely.MultiPoint(ends_m)]).envelope
     free = shapely.get_parts(around.buffer(1).difference(whole))
     if not shapely.intersects_xy(free[:, None], *ends_m.T).all(axis=1).any():
         return None
@@ -312,7 +312,7 @@ def _taut(obstacles: Any, ends_m: Floats, cost: Cost | None) -> Floats | None:
             way = [end]
             while way[-1] != start:
                 way.append(came_from[way[-1]])
-            return at_m[way[::-1]]
+            return np.array(at_m[way[::-1]])
     return None
 
 

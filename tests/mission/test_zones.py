@@ -143,6 +143,7 @@ def test_a_folder_whose_route_can_no_longer_be_flown_is_still_learned(folder):
         (MAST | {"top_m": -4}, "top_m, entry 1, is -4"),
         (MAST | {"top_m": 4, "bottom_m": 9}, "bottom_m at or above"),
         ({"polygon": [[47.39, 8.54], [47.391, 8.54], [47.391, 8.541]]}, "looks like degrees"),
+        ({"circle": list(exports.place(60, 5)), "radius_m": 9}, "looks like degrees"),
         ({"file": "gone.kml"}, "gone.kml: no such file"),
     ],
 )
