@@ -2,7 +2,8 @@
 
 Each day's first lap is planned from the folder and flown with replanning, as `run --learn` flies
 it. It is the day's hardest, since the wind is new, and it is the one that is scored. The other
-nineteen repeat its motion with fresh sensor errors, which is thirty times cheaper than flying.
+nineteen fly its last plan, each in gusts of its own. To save time the days' winds are drawn from a
+set, and those nineteen are flown once for each wind, and get fresh sensor errors each day.
 """
 
 import math
@@ -10,6 +11,7 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from random import Random
 
 import numpy as np
 
@@ -27,6 +29,7 @@ from testbed.manual import table
 from testbed.plants import VEHICLES, line_through, true_power
 
 DAYS, LAPS_A_DAY, SEED = 350, 20, 70_000
+WINDS, LEARNING_DAYS = 40, 3  # laps of the first days are too slow to stand for later ones
 DAMAGE, AGEING = 0.08, 0.25  # more power from 4/7 of the year on, and less charge by its end
 WITHIN_PERCENT = 1.5
 AIRFRAME, LIMITS = VEHICLES["quad"]
@@ -57,23 +60,27 @@ def fly_year(path: Path, days: int = DAYS, seed: int = SEED) -> Year:
     laps, year, alarms = days * LAPS_A_DAY, Year([], None, 0, None), set()
     damaged = 4 * laps // 7 + LAPS_A_DAY // 4
 
-    def learned(flown: int) -> FittedFolder:
+    def learned(count: int) -> FittedFolder:
         found = fit_folder(folder, mission, may_be_empty=True)
         for change in changes(found.records):
             if change.kind == "pack":
-                year.pack_lost_percent = year.pack_lost_percent or 100 * AGEING * flown / laps
-            elif flown >= damaged and abs(change.index - damaged) <= LAPS_A_DAY:
-                year.named_after = year.named_after or flown - damaged + 1
+                year.pack_lost_percent = year.pack_lost_percent or 100 * AGEING * count / laps
+            elif count >= damaged and abs(change.index - damaged) <= LAPS_A_DAY:
+                year.named_after = year.named_after or count - damaged + 1
             else:
                 alarms.add(change.index // LAPS_A_DAY)
         return found
 
-    for day, wind_mps in enumerate(daily_winds(seed, days)):
+    flown: dict[tuple[float, float], list[Track]] = {}
+    for day, wind_mps in enumerate(Random(seed).choices(daily_winds(seed, WINDS), k=days)):
         world.wind_mps, world.gust_mps = wind_mps, GUST_SHARE * math.hypot(*wind_mps)
-        track = first_lap(learned(day * LAPS_A_DAY), world)
+        first = first_lap(learned(day * LAPS_A_DAY), world)
         judge = Judge(LINE, LIMITS, true_power(AIRFRAME, wind_mps, world.gust_mps))
         year.excess_percent.append(judge.changing(world.profiles))
-        for number in range(day * LAPS_A_DAY + 1, (day + 1) * LAPS_A_DAY + 1):
+        plan = world.profiles[max(world.profiles)]
+        others = flown.get(wind_mps) or [world.fly(plan, LIMITS) for _ in range(LAPS_A_DAY - 1)]
+        flown[wind_mps] = others * (day >= LEARNING_DAYS)
+        for number, track in enumerate([first, *others], day * LAPS_A_DAY + 1):
             more, held_mah = 1 + DAMAGE * (number >= damaged), 5000 * (1 - AGEING * number / laps)
             again, percent_per_s = flown_again(track, number, more, held_mah)
             write_lap(folder, number, again, percent_per_s=percent_per_s)
