@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,7 @@ from il_fly.errors import InputError
 from il_fly.guidance.limits import Limits
 from il_fly.learning.history import Block, History, LogSummary, of_one_aircraft
 from il_fly.logs.folder import Folder
-from il_fly.logs.logbook import Logbook, Progress
+from il_fly.logs.logbook import Logbook, LogFacts, Progress
 from il_fly.logs.profiles import read_timings
 from il_fly.methods import Law, Method, name_of
 from il_fly.mission.model import BatterySection, Mission
@@ -39,6 +40,7 @@ from il_fly.planning.winds import other_way_round, too_strong
 from il_fly.route.line import Line
 
 _REASONS_SHOWN = 5
+_SAME_TIME = 0.05  # releases differ by a few seconds of each take-off and landing
 
 
 @dataclass(frozen=True, eq=False)
@@ -317,7 +319,7 @@ def _start(
 
     That is the `given` file, or else the folder's own. Also why that one is set aside, if it is.
     """
-    source, marks = history.kind[0], history.marks
+    source, marks = history.kind[0], {log.mark for log in history.teaching}
     if given and marks and given.power_source != source:
         raise InputError(
             f"{name} was learned from {given.power_source} power, and the logs' is {source}. "
@@ -334,7 +336,7 @@ def _start(
                 f"{folder.aircraft} is damaged, and the folder has no log to make it again from. "
                 "Restore it, copy it from the folder that it was learned in, or delete it."
             ) from None
-        kept, displaced = None, "it is damaged, so it was made again from the logs"
+        kept, displaced = None, "it is damaged"
     if not (stored := given or kept):
         return nothing, displaced
 
@@ -342,6 +344,8 @@ def _start(
     # what it taught. If none of its logs is there, it was brought in, and all of it is kept.
     own = _logs_of(stored.aircraft) - _logs_of(stored.started_from)
     here = own & marks
+    if here != own and not given and _rests_on(stored, history.teaching[: len(own)]):
+        here, displaced = own, None if here else "it is from an older il-fly"
     relearn = here == own or (bool(here) and not given)
     aircraft = stored.started_from if relearn else stored.aircraft
     if aircraft and marks and not given:
@@ -354,6 +358,18 @@ def _start(
         displaced = f"only {len(here)} of its {len(own)} logs are still here"
     base = stored if aircraft else replace(nothing, mass_kg=stored.mass_kg)
     return replace(base, aircraft=aircraft, started_from=aircraft), displaced
+
+
+def _rests_on(stored: StoredAircraft, logs: Sequence[LogFacts]) -> bool:
+    """Whether an older release's file was learned from these logs, judged by their time in the air.
+
+    Its marks may not say, since that release cleaned logs another way.
+    """
+    if not (stored.aircraft and stored.aircraft.older_format):
+        return False
+    earlier_s = stored.started_from.seconds.sum() if stored.started_from else 0.0
+    own_s = stored.aircraft.seconds.sum() - earlier_s
+    return bool(abs(sum(log.airborne_s for log in logs) - own_s) < _SAME_TIME * own_s)
 
 
 def _logs_of(aircraft: Aircraft | None) -> set[str]:

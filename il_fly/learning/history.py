@@ -111,12 +111,12 @@ class History:
         self._pooled: dict[tuple[int, int], Logbook] = {}
 
         lapped = any(log.lapped for log in self.logs)
-        teaching = [
+        laps = [
             index
             for index, log in enumerate(self.logs)
             if (log.lapped if lapped else log.mark) and self._counts(log)
         ]
-        self._old = teaching[-RECENT] if self._large and len(teaching) >= RECENT else 0
+        self._old = laps[-RECENT] if self._large and len(laps) >= RECENT else 0
         """How many logs may be settled."""
 
     def _copies(self) -> dict[str, str]:
@@ -133,9 +133,9 @@ class History:
         return ours and log.file not in self._originals
 
     @property
-    def marks(self) -> set[str]:
-        """Those of the logs that teach the aircraft."""
-        return {log.mark for log in self.logs if log.mark and self._counts(log)}
+    def teaching(self) -> list[LogFacts]:
+        """The logs that teach the aircraft."""
+        return [log for log in self.logs if log.mark and self._counts(log)]
 
     def recent(self) -> Logbook:
         """The logs that are never settled."""

@@ -93,7 +93,9 @@ def write_up(found: FittedFolder, keep_its_mission: bool = False) -> Learned:
     if found.displaced:
         kept = keep_copy(folder.aircraft)
         why = f"{folder.aircraft.name} was not built on, as {found.displaced}."
-        learned = _warned(learned, f"{why} It is kept as {kept.name}.")
+        learned = _warned(
+            learned, f"{why} It is made again from the logs, and kept as {kept.name}."
+        )
     write_aircraft(folder.aircraft, stored)
     return learned
 

@@ -48,6 +48,7 @@ class LogFacts(NamedTuple):
     """Whether it holds a lap that can be used."""
     mass_kg: float | str | None = None
     """As its note gives it."""
+    airborne_s: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,6 +242,7 @@ def _entry(name: str, log: Log, note: LapNote | None, mission: Mission | None) -
         mark if flights else "",
         any(lap.used for lap in laps),
         note.mass_kg,
+        sum(flight.track.duration_s for flight in flights),
     )
     named = (each for each in _AUTOPILOTS if note.vehicle.lower().startswith(each))
     reason = None if flights else no_power or why_no_flight(track)

@@ -204,3 +204,12 @@ def test_a_stored_aircraft_predicts_exports_and_is_built_on(tmp_path):
         "profile_001.yaml",
         pytest.approx(hover_w, abs=0.1),
     )
+
+
+def test_an_older_files_logs_count_once_though_they_are_now_cleaned_another_way(tmp_path):
+    folder = shutil.copytree(SECOND / "yard", tmp_path / "logs")
+    was = content(folder / "aircraft.yaml")
+    was["fit"]["logs"] = ["0123456789", "abcdefabcd"]
+    (folder / "aircraft.yaml").write_text(yaml.dump(was))
+    assert il_fly.learn(folder).performance.logs == 2
+    assert content(folder / "aircraft.yaml.original") == was
