@@ -11,7 +11,7 @@ from il_fly.arrays import Vector
 from il_fly.autopilots import FIRMWARES
 from il_fly.mission.duties import MAX_LIMIT_MPS, MIN_LIMIT_MPS, Duty, duties_by_leg, legs_between
 from il_fly.mission.model import Mission
-from il_fly.waypoints.intent import Kept, kept_by_plan
+from il_fly.waypoints.intent import LegLimit, kept_by_plan
 from il_fly.waypoints.items import Datum, Delay, Loiter
 from il_fly.waypoints.itinerary import Itinerary, Leg
 from il_fly.waypoints.route import PlanRoute
@@ -21,7 +21,7 @@ _Passes = dict[tuple[int, tuple[Vector, ...]], list[int]]
 
 
 class _Asked(NamedTuple):
-    kept: Kept
+    kept: LegLimit
     working: bool
     heading_deg: float | None
 

@@ -213,9 +213,10 @@ def ageing_charts(
         if len(rows) < _TREND_LOGS:
             continue
         notes = [
-            f"{printable(records[row].file)}, {dates[row]}".removesuffix(", -") for row in rows
+            f"{printable(records[row].file)}, {dates[row]}".removesuffix(", -")
+            for row in rows.tolist()
         ]
-        series = [_per_log("a flight", rows + 1.0, values[rows], notes)]
+        series = [_per_log("a flight", (rows + 1).astype(float), values[rows], notes)]
         span = (np.nanmin(values), np.nanmax(values))
         for change in (change for change in found if change.kind == kind):
             label = f"{change.percent:.0f} % {'more' if kind == 'power' else 'less'} from here"

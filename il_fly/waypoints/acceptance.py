@@ -206,7 +206,9 @@ def _check_same_moves(plan: Plan, autopilot: AutopilotKey) -> None:
     """A landing ends ArduCopter's mission, and PX4 takes off again for what follows it."""
     if plan.autopilot in (None, autopilot):
         return
-    one, other = ({step.move for step in flown_order(plan, key).steps} for key in FIRMWARES)
+    one, other = (
+        {step.move for step in flown_order(plan, f.key).steps} for f in FIRMWARES.values()
+    )
     if differ := [index for index in one ^ other if index is not None]:
         raise PlanError(
             f"only PX4 flies on to {plan.label(min(differ))}, which follows a landing. End the "

@@ -10,17 +10,17 @@ from typing import NamedTuple
 from il_fly.waypoints.itinerary import Itinerary, Leg
 from il_fly.waypoints.route import PlanRoute
 
-_SLOWER_MPS = 0.01
+_SLOWER_MPS = 0.01  # files round speeds, so less is the same speed
 
 
-class Kept(NamedTuple):
+class LegLimit(NamedTuple):
     """A leg's limit, and why it has one."""
 
     limit_mps: float = math.inf
     reason: str = ""
 
 
-def kept_by_plan(itinerary: Itinerary, course: PlanRoute) -> list[Kept]:
+def kept_by_plan(itinerary: Itinerary, course: PlanRoute) -> list[LegLimit]:
     """The limit of each of the itinerary's legs."""
     cruise_mps = _fastest_mps(itinerary, course)
     default_mps = itinerary.plan.default_mps(itinerary.autopilot)
@@ -56,16 +56,16 @@ def _fastest_mps(itinerary: Itinerary, course: PlanRoute) -> float:
     return max(speeds)
 
 
-def _kept(leg: Leg, cruise_mps: float, default_mps: float) -> Kept:
+def _kept(leg: Leg, cruise_mps: float, default_mps: float) -> LegLimit:
     if leg.kind not in ("cruise", "return"):
-        return Kept()
+        return LegLimit()
     least_mps = min(speed or default_mps for speed in _speeds(leg))
     assumed = "; the plan sets no speed, so this is the usual one" * (not any(_speeds(leg)))
     if leg.working:
         verb = "works" if len(leg.working) == 1 else "work"
-        return Kept(least_mps, f"the {' and the '.join(leg.working)} {verb} here{assumed}")
+        return LegLimit(least_mps, f"the {' and the '.join(leg.working)} {verb} here{assumed}")
     if leg.timed:
-        return Kept(least_mps, f"an action here is timed by the clock{assumed}")
+        return LegLimit(least_mps, f"an action here is timed by the clock{assumed}")
     if slowed := [speed for speed in _speeds(leg) if speed and speed < cruise_mps - _SLOWER_MPS]:
-        return Kept(min(slowed), "the plan slows down here")
-    return Kept()
+        return LegLimit(min(slowed), "the plan slows down here")
+    return LegLimit()

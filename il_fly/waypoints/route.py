@@ -20,6 +20,7 @@ from il_fly.waypoints.itinerary import Itinerary, Leg
 from il_fly.waypoints.plan import Plan
 
 MAX_POINTS = 100_000
+"""One for each metre of the longest route."""
 
 SAME_POINT_M = 0.1
 """A mission's point that is this near a plan's has not been moved."""

@@ -15,7 +15,7 @@ from il_fly.waypoints.items import Move
 from il_fly.waypoints.plan import Fence, Plan, PlanError
 from il_fly.waypoints.route import MAX_POINTS, Route, plan_route
 
-MAX_BYTES = 50_000_000
+MAX_BYTES = 50_000_000  # a plan of 65,535 items, as QGroundControl writes it, takes about 35 MB
 _MAX_ROWS = MAX_POINTS + 1000  # with room for headings and comments
 _JSON = (".plan", ".json", ".geojson")
 
@@ -80,7 +80,7 @@ def _reading(path: Path) -> Iterator[None]:
             gc.enable()
 
 
-def _read(path: Path, fences_only: bool = False) -> Plan | Route | list[maps.Shape]:
+def _read(path: Path, fences_only: bool = False) -> Plan | Route | list[maps.MapShape]:
     data, suffix = read_bytes(path, MAX_BYTES), path.suffix.lower()
     if data.startswith(b"PK"):
         return xmlmaps.read_kmz(data, MAX_BYTES)

@@ -33,7 +33,7 @@ _PARTS = ("features", "uaszonelist", "geometries", "geometry", "horizontalprojec
 _NAME_LETTERS = 80  # enough to tell zones apart, and to fit in a sentence
 
 
-class Shape(NamedTuple):
+class MapShape(NamedTuple):
     """One thing on a map."""
 
     kind: Literal["point", "line", "area", "empty"]
@@ -88,7 +88,7 @@ class Shape(NamedTuple):
         )
 
 
-def route_of(shapes: Sequence[Shape]) -> Route:
+def route_of(shapes: Sequence[MapShape]) -> Route:
     """The first line; else the first polygon's edge; else the points in order."""
     zones = [shape for shape in shapes if shape.is_zone]
     lines, areas, marks = (
@@ -131,7 +131,7 @@ def not_a_route(what: str) -> ValueError:
     )
 
 
-def zones_of(shapes: Sequence[Shape]) -> tuple[list[Fence], list[str]]:
+def zones_of(shapes: Sequence[MapShape]) -> tuple[list[Fence], list[str]]:
     """Every polygon, closed line and circle as a zone to stay out of, and remarks."""
     zones: dict[Fence, None] = {}
     others, assumed = Counter[str](), dict[str, None]()
@@ -173,7 +173,7 @@ def _is_wall(positions: Floats, corners: tuple[Origin, ...]) -> bool:
     return len(set(corners)) < 3 < len(positions) and bool(np.ptp(positions[:, 2]) > 0)
 
 
-def _radius_m(shape: Shape, assumed: dict[str, None]) -> float:
+def _radius_m(shape: MapShape, assumed: dict[str, None]) -> float:
     facts = shape.facts
     key = next((key for key in ("radius_m", "radius_ft", "radius") if facts.get(key)), None)
     if shape.kind != "point" or key is None:
@@ -185,14 +185,14 @@ def _radius_m(shape: Shape, assumed: dict[str, None]) -> float:
     return radius * (_FOOT_M if key == "radius_ft" else 1)
 
 
-def _unit_m(shape: Shape) -> float:
+def _unit_m(shape: MapShape) -> float:
     unit = str(shape.facts.get("uom") or shape.facts.get("uomdimensions") or "").strip().lower()
     if unit.rstrip("s") not in _UNITS:
         raise ValueError(f"a zone's heights are in {unit!r:.20}, which is neither m nor ft")
     return _UNITS[unit.rstrip("s")]
 
 
-def _limit(shape: Shape, side: str, assumed: dict[str, None]) -> tuple[float, Datum] | None:
+def _limit(shape: MapShape, side: str, assumed: dict[str, None]) -> tuple[float, Datum] | None:
     """The `upper` or `lower` limit. One that cannot be placed is none, which only enlarges it."""
     facts = shape.facts
     for key, unit_m in (("top_m", 1.0), ("top_ft", _FOOT_M)) if side == "upper" else ():
@@ -207,13 +207,13 @@ def _limit(shape: Shape, side: str, assumed: dict[str, None]) -> tuple[float, Da
     return finite(value) * _unit_m(shape), datum
 
 
-def _drawn_top(shape: Shape, positions: Floats) -> tuple[float, Datum] | None:
+def _drawn_top(shape: MapShape, positions: Floats) -> tuple[float, Datum] | None:
     """The roof of a KML polygon that is extruded. Other heights may be the ground's."""
     solid = shape.facts.get("extrude") and shape.datum in (Datum.SEA, Datum.TERRAIN)
     return (top_m, shape.datum) if solid and (top_m := float(positions[:, 2].max())) > 0 else None
 
 
-def _is_temporary(shape: Shape) -> bool:
+def _is_temporary(shape: MapShape) -> bool:
     periods = shape.facts.get("applicability") or shape.facts.get("limitedapplicability") or ()
     return isinstance(periods, list) and any(
         isinstance(period, dict) and str(period.get("permanent")).lower() != "yes"
@@ -231,7 +231,7 @@ def parse_json(text: str) -> Any:
         raise ValueError(f"not valid JSON at line {error.lineno}: {error.msg}") from None
 
 
-def json_shapes(content: Any) -> list[Shape]:
+def json_shapes(content: Any) -> list[MapShape]:
     """The shapes of GeoJSON, of ED-318, which extends it, or of a list of ED-269 zones."""
     shapes = list(_shapes(content, {}))
     if not shapes and not (isinstance(content, dict) and "type" in content):
@@ -239,7 +239,7 @@ def json_shapes(content: Any) -> list[Shape]:
     return shapes
 
 
-def _shapes(node: Any, facts: dict[str, Any]) -> Iterator[Shape]:
+def _shapes(node: Any, facts: dict[str, Any]) -> Iterator[MapShape]:
     """Each geometry, with what the feature or the ED-269 zone and volume round it say."""
     if isinstance(node, list):
         for child in node:
@@ -253,17 +253,19 @@ def _shapes(node: Any, facts: dict[str, Any]) -> Iterator[Shape]:
         facts = facts | _lower(more) if more else facts
     if (positions := node.get("coordinates", node.get("center"))) is None:
         shapes = [shape for key in _PARTS for shape in _shapes(node.get(key), facts)]
-        yield from shapes or [Shape("empty", [[]], facts=facts)] * bool(own or "geometry" in node)
+        yield from shapes or [MapShape("empty", [[]], facts=facts)] * bool(
+            own or "geometry" in node
+        )
         return
     kind = node["type"].lower()
     facts = facts | {"radius": node["radius"]} if "radius" in node else facts
     for part in positions if kind.startswith("multi") else [positions]:
         if kind.endswith("polygon") and part:
-            yield Shape("area", part, facts=facts)
+            yield MapShape("area", part, facts=facts)
         elif kind.endswith("linestring"):
-            yield Shape("line", [part], facts=facts)
+            yield MapShape("line", [part], facts=facts)
         elif kind.endswith(("point", "circle")):
-            yield Shape("point", [[part]], facts=facts)
+            yield MapShape("point", [[part]], facts=facts)
         elif part:
             raise ValueError(f"{node['type']!r:.40} is not a geometry of GeoJSON's")
 

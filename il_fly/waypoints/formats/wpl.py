@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from il_fly.files.numbers import finite
 from il_fly.waypoints.commands import SET_HOME, WAYPOINT, make_item
-from il_fly.waypoints.formats.maps import Shape
+from il_fly.waypoints.formats.maps import MapShape
 from il_fly.waypoints.items import FRAME_SEA, Item
 from il_fly.waypoints.plan import Fence, Plan, checked_item, fence, home_of, numbered_from_one, spot
 
@@ -64,7 +64,7 @@ def _fences(items: list[Item]) -> Iterator[Fence]:
         raise ValueError(f"a fence of {corners[0].param(1):g} corners lacks some of their rows")
 
 
-def read_outline(text: str, suffix: str) -> Plan | list[Shape]:
+def read_outline(text: str, suffix: str) -> Plan | list[MapShape]:
     """A `.poly` is a ring of corners. A `.fen` has its return point before the ring."""
     places = []
     for number, line in _lines(text, 1):
@@ -79,7 +79,7 @@ def read_outline(text: str, suffix: str) -> Plan | list[Shape]:
     if places and (suffix == ".fen" or (suffix != ".poly" and ring_second)):
         corners = places[1:-1] if ring_second else places[1:]
         return Plan((), fences=(fence(True, corners),), breach_return=spot(places[0]))
-    return [Shape("area", [[place[::-1] for place in places]])]
+    return [MapShape("area", [[place[::-1] for place in places]])]
 
 
 def _row(number: int, line: str) -> list[float | None]:

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from il_fly.files.text import decode
 from il_fly.waypoints.formats import dji
-from il_fly.waypoints.formats.maps import MAX_PARTS, Shape
+from il_fly.waypoints.formats.maps import MAX_PARTS, MapShape
 from il_fly.waypoints.formats.translation import read_inav
 from il_fly.waypoints.items import Datum
 from il_fly.waypoints.plan import Plan
@@ -31,7 +31,7 @@ _KML_KINDS: dict[str, Literal["point", "line", "area"]] = {
 }
 
 
-def read_kmz(data: bytes, limit_bytes: int) -> Plan | list[Shape]:
+def read_kmz(data: bytes, limit_bytes: int) -> Plan | list[MapShape]:
     """What is in the archive's main file. Nothing is unpacked to disk, or past the limit."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -57,7 +57,7 @@ def _unpacked(archive: zipfile.ZipFile, name: str, limit_bytes: int) -> str:
         return decode(file.read(limit_bytes)).strip()
 
 
-def read_xml(text: str) -> Plan | list[Shape]:
+def read_xml(text: str) -> Plan | list[MapShape]:
     """What is in a KML, GPX, DJI or INAV document."""
     root = _parsed(text)
     if root.tag == "gpx":
@@ -87,7 +87,7 @@ def _parsed(text: str) -> Element:
     return root
 
 
-def _kml(root: Element) -> Iterator[Shape]:
+def _kml(root: Element) -> Iterator[MapShape]:
     """Lines come before tracks, whatever their order in the file."""
     facts: dict[Element, dict[str, str]] = {}
     for mark in (mark for mark in root.iter("placemark") if len(mark)):
@@ -102,7 +102,7 @@ def _kml(root: Element) -> Iterator[Shape]:
             if (datum := _KML_DATUMS.get(mode.lower())) is None:
                 raise ValueError(f"its altitudeMode is {mode!r:.40}, which is not one of KML's")
             extrude = {"extrude": shape.findtext("extrude", "").strip() in ("1", "true")}
-            yield Shape(kind, _kml_rings(shape), datum, facts.get(shape, {}) | extrude)
+            yield MapShape(kind, _kml_rings(shape), datum, facts.get(shape, {}) | extrude)
 
 
 def _kml_rings(shape: Element) -> list[list[str]]:
@@ -115,13 +115,13 @@ def _kml_rings(shape: Element) -> list[list[str]]:
     return rings
 
 
-def _gpx(root: Element) -> Iterator[Shape]:
+def _gpx(root: Element) -> Iterator[MapShape]:
     for tag in ("rte", "trk"):
         for line in root.iter(tag):
             if points := [_gpx_position(point) for point in line.iter(f"{tag}pt")]:
-                yield Shape("line", [points], Datum.SEA, {"name": line.findtext("name", "")})
+                yield MapShape("line", [points], Datum.SEA, {"name": line.findtext("name", "")})
     for point in root.iter("wpt"):
-        yield Shape("point", [[_gpx_position(point)]], Datum.SEA)
+        yield MapShape("point", [[_gpx_position(point)]], Datum.SEA)
 
 
 def _gpx_position(point: Element) -> tuple[str, str, str | None]:
