@@ -13,7 +13,7 @@ USUAL_RADIUS_M = 2.5
 """The default, which GPS and both autopilots can keep to. Margins are sized for it."""
 MOST_DROP_M = 1.0
 """No line is further below what was drawn, however wide its tube: the ground may be there."""
-_STEEPEST = 3.0  # a steeper leg climbs beside something, and not over it
+STEEPEST = 3.0  # a steeper leg climbs beside something, and not over it
 # Legs tried for one position. Where more are in reach they are tiny, and a spread of them serves.
 LEGS_TRIED = 32
 REACH_RADII = 2
@@ -154,7 +154,7 @@ class Tube:
         offset_m = ned_m - interp_rows(axis_m, self.axis_m, self.ned_m)
         leg_m = np.diff(self.ned_m, axis=0)[self.leg_at(axis_m)]
         run_m = norm(leg_m[:, :2]) + SAME_POINT_M
-        slope = np.clip(-leg_m[:, 2] / run_m, -_STEEPEST, _STEEPEST)
+        slope = np.clip(-leg_m[:, 2] / run_m, -STEEPEST, STEEPEST)
         uphill_m = slope * dot(offset_m[:, :2], leg_m[:, :2]) / run_m
         drop_m: Floats = offset_m[:, 2] + np.maximum(uphill_m, 0)
         return drop_m

@@ -15,7 +15,7 @@ from il_fly.guidance.profile import Profile
 from il_fly.planning.line.margin import LEAST_ROOM_M
 from il_fly.route.line import Line
 from il_fly.route.rounding import WORKING_ROOM_M
-from il_fly.route.tube import MOST_DROP_M, Tube, least_beside
+from il_fly.route.tube import MOST_DROP_M, STEEPEST, Tube, least_beside
 
 _MOST_ROOM = 0.1  # of the route's length, or a small route in a wide tube would shrink to nothing
 _SPARE_M = 0.02  # for the solver's tolerance
@@ -24,8 +24,7 @@ _SPARE_M = 0.02  # for the solver's tolerance
 _MERGED, _MERGED_M = 0.025, 0.03
 # Or if it would make a leg this short, and is within this share. That is how noise looks.
 _SHORT_LEG_M, _MERGED_NOISE = 2.5, 0.4
-# Shares of the most that a line may drop: for a merged leg, and for a corner cut on a slope.
-_MERGED_DROP_M, _SLOPE_DROP_M = 0.25 * MOST_DROP_M, 1.0 * MOST_DROP_M
+_MERGED_DROP_M = MOST_DROP_M / 4  # the rest is left for rounding the changes of slope
 
 _PIECE_S = 0.7  # shorter pieces gain under 0.1 %
 _SLOWEST_MPS = 2.5  # a slow leg needs no more pieces than one flown at this
@@ -104,8 +103,12 @@ def cut_cells(drawn: Line, margin_m: Floats, start: Profile) -> Cells:
     reach_m = np.column_stack([np.append(0, spans_m[:-1, 0]), np.append(spans_m[1:, 1], np.inf)])
     room_m = legs.room_m(leg, reach_m.clip(leg_axis_m[:, :1], leg_axis_m[:, 1:])) - _SPARE_M
     stopped = first & stops[leg]
-    steepest = np.maximum(np.maximum(way[:, 2], -np.roll(way[:, 2], 1)), 0)  # downhill from it
-    knot_room_m = np.where(first, _SLOPE_DROP_M / (steepest + _LEVEL), np.inf)
+    # A corner cut where a leg falls away passes low. Where one rises, it passes under that leg by
+    # about half as much.
+    fall = way[:, 2] / np.maximum(norm(way[:, :2]), 1 / STEEPEST)
+    away = np.array([fall, -np.roll(fall, 1)])
+    steepest = np.maximum(away, -away / 2).max(axis=0)
+    knot_room_m = np.where(first, MOST_DROP_M / (steepest + _LEVEL), np.inf)
     return Cells(
         start_m,
         way,
