@@ -5,7 +5,7 @@ c = corner_mps × √cot(θ / 2), which is PX4's rule. A leg of length L at crui
 
     T = (1 + slack) L / V + Σ (V − c)² / (2 a V) + Σ ½ pause × (1 − c / V) √(θ / 90°)
 
-with each sum over its two ends. This is linear in slack, 1 / a and pause, which the legs fit.
+with each sum over its two ends. The legs flown give slack, a and pause.
 """
 
 from collections.abc import Sequence
@@ -27,9 +27,9 @@ UNTRIED = 0.03
 """The sigma of the energy of a way of flying that has not been flown: its ramps and timing."""
 CREEP_MPS = 0.3
 """A vehicle this slow has stopped."""
-# A turn is judged over 4 m each way, since a track wobbles where its pilot stopped. A gentler one
-# than this is a curve of over 7 m radius, which is flown as the line's own curvature allows.
-_REACH_M, _CORNER_RAD, _STEPS = 4.0, np.radians(35), 8
+# A turn is judged over 5 m each way, since a track wobbles where its pilot stopped. A gentler one
+# than this is a curve of over 10 m radius, which is flown as the line's own curvature allows.
+_REACH_M, _CORNER_RAD, _STEPS = 5.0, np.radians(28), 8
 _REACHES_A_ROUTE = 12  # the least, so that a room's corners are told apart
 _CRUISE_SHARE = 0.9  # of a leg's length is flown below its cruise speed: the rest is gusts
 _STRAIGHT = 0.9  # chord over length, of a leg
@@ -40,9 +40,12 @@ _RAMP_MPS2 = 0.6  # less is noise, or the holding of a speed
 _ENOUGH_SAMPLES, _STEADY_SHARE = 12, 0.35
 _SLOWEST_CRUISE_MPS = 1.5
 _LEG_ERROR_S, _LEG_ERROR = 0.5, 0.03  # real legs scatter by this, plus this share of their time
-# Before any leg: 1 / a as the accelerations show it, to half; half a second's pause; no slack.
-_RAMP_SIGMA, _PAUSE_S, _SLACK_SIGMA = 0.5, (0.5, 1.0), 0.015
-_HARDEST_MPS2 = 6.0  # a tilt of 30°
+_WORTH_LEGS, _MOST_LEGS = 10, 41  # a log's legs repeat each other's errors, so more add little
+_HELD, _HELD_SHARE = 0.93, 0.45  # of the cruise, and of a leg: ramps alone spend 22 % that fast
+# Before any leg: ramps as the logs show them, or as autopilots' defaults give once their limit on
+# jerk is counted, since slow flights show no full ramp; half a second's pause; no slack.
+_USUAL_MPS2, _ACCEL_SIGMA, _PAUSE_S, _SLACK_SIGMA = 2.2, 0.4, (0.5, 1.0), 0.03
+_GRID = (np.geomspace(0.3, 6, 45), np.linspace(0, 6, 31), np.linspace(0, 0.12, 7))
 _BELIEF_LOGS, _LEAST_SIGMA = 2, 0.015
 _RECENT = 10
 _SAME_LINE_M = 0.4  # about a position's own error
@@ -166,6 +169,7 @@ def _legs(track: Track) -> Floats:
     near = zip(*(l_m.searchsorted(at_m + side * _REACH_M / 2) for side in (-1, 1)), strict=True)
     slowest = np.array([first + speed_mps[first : end + 1].argmin() for first, end in near], int)
     rows, at_s, index = [], np.interp(at_m, l_m, track.t_s), l_m.searchsorted(at_m)
+    peaks_mps: list[float] = []
     for k in range(len(at_m) - 1):
         speeds_mps, ends = np.sort(speed_mps[index[k] : index[k + 1] + 1]), slice(k, k + 2)
         length_m, seconds = at_m[k + 1] - at_m[k], at_s[k + 1] - at_s[k]
@@ -173,9 +177,13 @@ def _legs(track: Track) -> Floats:
         cruise_mps = speeds_mps[speeds_mps.cumsum().searchsorted(_CRUISE_SHARE * speeds_mps.sum())]
         waited = np.mean(speeds_mps < CREEP_MPS) * seconds > _LONGEST_PAUSE_S
         straight = norm(chord_m) > _STRAIGHT * length_m and norm(chord_m[:2]) > _LEVEL * length_m
+        held = speeds_mps[speeds_mps > _HELD * cruise_mps].sum() > _HELD_SHARE * speeds_mps.sum()
         if straight and not waited and cruise_mps > CREEP_MPS:
+            peaks_mps.append(0 if held else speeds_mps[-1])
             rows.append((length_m, seconds, cruise_mps, *turn_rad[ends], *speed_mps[slowest[ends]]))
     legs = np.array(rows).reshape(-1, 7)
+    if np.any(peaks_mps):  # a leg that held no speed was aiming for that of the flight's fastest
+        legs[np.nonzero(peaks_mps), 2] = np.percentile(np.maximum(legs[:, 2], peaks_mps), 90)
     return legs if len(legs) and legs[:, 0].sum() > _IN_LEGS * np.ptp(at_m) else legs[:0]
 
 
@@ -187,38 +195,44 @@ def _cruises(track: Track) -> bool:
 
 
 def _fitted(logs: Sequence[Floats], accel_mps2: float) -> Handling:
-    """The equation above, fitted to each log's legs."""
-    legs, log = np.vstack(logs).T, np.repeat(np.arange(len(logs)), [len(each) for each in logs])
-    (length_m, seconds, cruise_mps), turn_rad = legs[:3], legs[3:5]
-    corner_mps = median((legs[5:] / _gentleness(turn_rad)).ravel())
-    through_mps = np.maximum(corner_mps * _gentleness(turn_rad), CREEP_MPS)
-    ramps = np.sum(np.maximum(cruise_mps - through_mps, 0) ** 2, axis=0) / (2 * cruise_mps)
-    pauses = _pausing(turn_rad, through_mps, cruise_mps).mean(axis=0)
-    causes = np.array([ramps, pauses, length_m / cruise_mps])
-    mean = np.array([1 / accel_mps2, _PAUSE_S[0], 0])
-    prior = np.diag(np.array([_RAMP_SIGMA / accel_mps2, _PAUSE_S[1], _SLACK_SIGMA]) ** -2.0)
-    lost_s = seconds - length_m / cruise_mps
+    """The equation above, fitted to each log's legs: the posterior's mean over a grid."""
+    legs = np.vstack(logs).T
+    corner_mps = median((legs[5:] / _gentleness(legs[3:5])).ravel())
+    a_mps2, pause_s, slack = grid = np.meshgrid(*_GRID, indexing="ij", sparse=True)
+    prior = (np.log(a_mps2 / max(accel_mps2, _USUAL_MPS2)) / _ACCEL_SIGMA) ** 2
+    prior = prior + ((pause_s - _PAUSE_S[0]) / _PAUSE_S[1]) ** 2 + (slack / _SLACK_SIGMA) ** 2
+    costs, errors = [], []
+    for log in logs:
+        some = log[:: len(log) // _MOST_LEGS + 1]
+        off_s = _leg_s(some, corner_mps, *(each[..., None] for each in grid)) - some[:, 1]
+        squares = (off_s / (_LEG_ERROR_S + _LEG_ERROR * some[:, 1])) ** 2
+        costs.append(squares.mean(axis=-1) * min(len(log), _WORTH_LEGS))
+        errors.append(off_s.sum(axis=-1) / some[:, 1].sum())
 
-    def solved(rows: np.ndarray) -> Floats:
-        weighed = causes * rows / (_LEG_ERROR_S + _LEG_ERROR * seconds) ** 2
-        step = np.linalg.solve(weighed @ causes.T + prior, weighed @ (lost_s - mean @ causes))
-        sizes: Floats = mean + step
-        return sizes
+    def mean(values: Floats, cost: Floats) -> float:
+        chances = np.exp((cost.min() - cost) / 2)
+        return float(np.sum(values * chances) / chances.sum())
 
-    errors = [
-        (lost_s - solved(log != n) @ causes)[log == n].sum() / seconds[log == n].sum()
-        for n in range(len(logs) if len(logs) > 1 else 0)
-    ]
-    variance = (_BELIEF_LOGS * UNTRIED**2 + np.dot(errors, errors)) / (_BELIEF_LOGS + len(errors))
-    per_accel, pause_s, slack = solved(log >= 0).tolist()
-    return Handling(
-        accel_mps2=1 / max(per_accel, 1 / _HARDEST_MPS2),
-        pause_s=max(pause_s, 0.0),
-        late_s=0.0,
-        corner_mps=corner_mps,
-        slack=max(slack, 0.0),
-        sigma=max(float(np.sqrt(variance)), _LEAST_SIGMA),
-    )
+    total = prior + np.sum(costs, axis=0)
+    missed = [mean(error, total - own) for error, own in zip(errors, costs, strict=True)]
+    missed *= len(logs) > 1
+    variance = (_BELIEF_LOGS * UNTRIED**2 + np.dot(missed, missed)) / (_BELIEF_LOGS + len(missed))
+    sigma = max(float(np.sqrt(variance)), _LEAST_SIGMA)
+    accel_mps2 = 1 / mean(1 / a_mps2, total)
+    return Handling(accel_mps2, mean(pause_s, total), 0.0, corner_mps, mean(slack, total), sigma)
+
+
+def _leg_s(
+    legs: Floats, corner_mps: float, a_mps2: Floats, pause_s: Floats, slack: Floats
+) -> Floats:
+    length_m, cruise_mps, turn_rad = legs[:, 0], legs[:, 2], legs[:, 3:5].T
+    ends_mps = np.maximum(corner_mps * _gentleness(turn_rad), CREEP_MPS)
+    # A short leg is over before the cruise speed is reached.
+    top_mps = np.minimum(cruise_mps, np.sqrt(a_mps2 * length_m + np.mean(ends_mps**2, axis=0)))
+    ramps = sum(np.maximum(top_mps - end_mps, 0) ** 2 for end_mps in ends_mps) / (2 * a_mps2)
+    paused = _pausing(turn_rad, ends_mps, cruise_mps).mean(axis=0)
+    seconds: Floats = ((1 + slack) * length_m + ramps) / top_mps + pause_s * paused
+    return seconds
 
 
 def own_plan(lap: Lap, v_mps: Floats) -> tuple[Line, Floats]:

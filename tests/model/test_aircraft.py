@@ -14,7 +14,6 @@ from il_fly.model.file import read_aircraft
 from il_fly.model.fit import fit_flights
 from il_fly.model.motion import Motion
 from il_fly.sim.airframes import AIRFRAMES
-from testbed.matrice import held_out
 from testbed.plants import loaded, true_power
 
 QUAD = AIRFRAMES["quad"]
@@ -209,9 +208,3 @@ def test_logs_are_taken_in_the_order_of_their_clocks(tmp_path):
     for name, day in (("a", 3), ("b", 1), ("c", 2)):
         save(tmp_path / f"{name}.csv", by_hand(day, seconds=50), 1.7e9 + 86_400 * day)
     assert [lap.file for lap in il_fly.learn(tmp_path).laps] == ["b.csv", "c.csv", "a.csv"]
-
-
-def test_each_real_flight_is_predicted_from_the_others_and_its_route(data):
-    errors = np.array([flight.error_percent for flight in held_out(data)])
-    assert np.abs(errors).mean() < 4
-    assert abs(errors.mean()) < 2

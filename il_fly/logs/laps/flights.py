@@ -62,7 +62,7 @@ class LoggedFlight:
     def intended(self) -> tuple[Floats, Floats]:
         """Velocity and acceleration as flown, less the departures that gusts make."""
         track, asked = self.track, self.track.commands
-        course = np.column_stack([moving_mean(part, 2) for part in track.v_mps.T])
+        course = moving_mean(track.v_mps, 2)
         course /= norm(course)[:, None] + 1e-6
         flown_mps, a_mps2 = norm(track.v_mps), _unless_near(track.a_mps2, 0 * course, _GUST_MPS2)
         if asked is None:
