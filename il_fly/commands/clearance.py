@@ -134,7 +134,7 @@ class Clearance:
 
         async def check() -> tuple[FlightPlan, tuple[Check, ...]]:
             plan = await self._plan(worker, checklist, opened.first, lap)
-            most_mps = math.floor(10 * (plan.journey.limits.max_mps + OVERSHOOT_MPS) + 0.5) / 10
+            most_mps = math.floor(10 * (plan.journey.limits.max_mps + OVERSHOOT_MPS)) / 10
             run_off = RunOff(mission, autopilot.timeout_s, lap.profile.line, most_mps)
             discovery.refuse_several()
             checks = replace(checklist, run_off=run_off).checks(plan.whole)

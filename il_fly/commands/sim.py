@@ -27,6 +27,7 @@ from il_fly.sim.setup import DEFAULT_ORIGIN, GROUND_AMSL_M, Setup, parse_faults
 from il_fly.sim.vehicle import SimVehicle
 
 T = TypeVar("T")
+_IDLE_S = 0.04  # with no message, timers are looked at on every other tick, which saves a tenth
 _SHORTEST_SLEEP_S = 0.02  # a viewer sees no difference, and each sleep has its cost
 PORTS = (14540, 14550)
 """Where PX4's simulator sends: to programs, and to a ground station."""
@@ -100,9 +101,8 @@ class VirtualComputer(Worker):
     def step(self, t_s: float, arrived: list[tuple[int, int, Any]]) -> None:
         """Live until then, with these messages from these systems and components."""
         self._unread += arrived
-        if t_s >= self.frozen_until_s:
-            if self._unread:
-                self.loop.call_soon(self._read)
+        if t_s >= self.frozen_until_s and (self._unread or t_s > self.loop.time() + _IDLE_S):
+            self.loop.call_soon(self._read)
             self.loop.advance(t_s)
 
     def close(self) -> None:

@@ -27,7 +27,7 @@ _STUCK_S, _STUCK_M = 30.0, 0.5  # a tenth of what the least speed that a mission
 _MOST_DELAY_S = 0.6  # half as much again as the checklist allows; at a second, guidance swings wide
 _OTHER_DELAY_S = 0.1  # a smaller change is within a period of the positions that time it
 _FIRM_PER_S = 1.4  # the most gain that a prompt vehicle bears, to hold a take-off against the wind
-OVERSHOOT_MPS = 0.4
+OVERSHOOT_MPS = 0.49
 """How far the vehicle may exceed the fastest plan, before guidance has caught it."""
 _MODE_UNKNOWN_S = 5.5  # five heartbeats
 

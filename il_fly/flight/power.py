@@ -17,7 +17,7 @@ _FIRST_SPAN_S = 0.1  # that the first reading stands for
 _LEAST_FLYING_W = 5.0  # less is a sensor's offset
 _SILENT_S = 3.0  # longer than a gap that the flight rides out
 _MARGIN = 1.15  # on the time still to be flown, at the present drain
-_PRICED_MARGIN = 1.12  # on its predicted energy: the top of the interval, at a falling voltage
+_PRICED_MARGIN = 1.08  # on its predicted energy: the top of the interval, at a falling voltage
 _TELLING_PERCENT = 3.0  # charge comes in whole percents, so a smaller fall says little
 
 
@@ -97,7 +97,7 @@ class Meter:
         fallen = self._first.percent - self.reading.percent
         # A simulator that reports no current drains by the clock, and then stops.
         if fallen >= _TELLING_PERCENT and not self._model:
-            rate = max(rate, (fallen - 0.5) / (self.reading.t_s - self._first.t_s))
+            rate = max(rate, (fallen - 1) / (self.reading.t_s - self._first.t_s))
         return rate
 
     def percent_after(self, cost: Cost) -> float:

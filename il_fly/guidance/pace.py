@@ -12,7 +12,7 @@ from il_fly.route.tube import SAME_POINT_M
 PREVIEW_S = 0.25
 """A multicopter must tilt before it accelerates."""
 CREST_S = 1.3
-"""Speed that would be shed again within this time is not gained."""
+"""Speed that would be shed again within this time is not gained, at the usual acceleration."""
 
 _REVERSAL_EARLIES = 4  # at a jerk j, braking begins a / 2j early, and reversing a takes 2a / j
 _MAX_AHEAD_MPS = 3.0  # so that the pace does not wind up ahead of a slow vehicle
@@ -46,7 +46,11 @@ class Pace:
         self.share = 1.0
         """Of the plan's speed. It falls near the wall, and returns slowly."""
         self._limits, self.gains = limits, gains
-        self._early_s = gains.early_s * max(limits.accel_mps2 / Limits.accel_mps2, 1.0)
+        # The time that a vehicle takes to reverse its tilt goes with the size of that tilt.
+        usual = limits.accel_mps2 / Limits.accel_mps2
+        self._early_s = gains.early_s * max(usual, 1.0)
+        reversal_s = PREVIEW_S + _REVERSAL_EARLIES * self._early_s
+        self._crest_s = max(CREST_S * min(usual, 1.0), reversal_s)
 
     def mind_wall(self, now: Situation, dt_s: float) -> None:
         """Slow down if the error, as it is heading, takes much of the room here or just ahead."""
@@ -57,10 +61,9 @@ class Pace:
     def target(self, now: Situation, plan_mps: Floats) -> Target:
         """What the plan, the route's limit and the next stop ask for."""
         moving_mps, early_s = max(now.along_mps, 0.0), PREVIEW_S + self._early_s
-        crest_s = max(CREST_S, PREVIEW_S + _REVERSAL_EARLIES * self._early_s)
         near_mps, early_mps, later_mps = (
             between(plan_mps, *now.ahead(moving_mps * ahead_s))
-            for ahead_s in (PREVIEW_S, early_s, crest_s)
+            for ahead_s in (PREVIEW_S, early_s, self._crest_s)
         )
         # Crests are cut off, since no vehicle can reverse its tilt at once.
         planned_mps = min(near_mps, early_mps, max(later_mps, self.speed_mps / self.share))

@@ -32,6 +32,8 @@ _VERTICAL_SPARE_MPS = 0.5  # beyond the planned climb and descent, to correct th
 _ON_HEADING_RAD = 0.1  # about what a compass is good to
 _LEAST_LEVEL_MPS = 0.5  # so that a climb at the speed limit still holds its line
 _MOST_SHAPED_LEAD_S = 0.1  # a jerk limit looks like lag, but leading it only makes it overshoot
+_HOLD_BACK = 3.0  # m/s for each m/s too fast: the most that PX4 follows without a swing
+_NOISE_MPS = 0.1  # of a reported speed
 _FED_DELAYS = 0.7  # the mean age of the setpoints on their way, and a little more
 
 
@@ -50,6 +52,7 @@ class Helm:
         self._limits, self.gains, self._compensator = limits, gains, compensator
         self._slip, self._tilt = Slip(), TiltBudget(gains.max_tilt_rad)
         self._sent_mps = self._fed_mps2 = 0j
+        self._lagged_mps: float | None = None
 
     def resume(self, v_mps: Vector) -> None:
         """After a gap, go on from how the vehicle is really moving."""
@@ -88,6 +91,7 @@ class Helm:
         wish_mps = self._converging_mps(now, pace, dt_s)
         wish_mps += self._extra_mps(now, pace, a_mps2, dt_s) - self._slip.v_mps
         wish_mps -= pace.pull_back_mps(now) * level(now.way)
+        wish_mps -= self._hold_back_mps(level(now.v_mps), dt_s)
         down_mps = self._down_mps(now, pace)
         most_mps = math.sqrt(max(self._limits.max_mps**2 - down_mps**2, _LEAST_LEVEL_MPS**2))
         v_mps = capped_along(wish_mps, level(now.way), most_mps)
@@ -127,6 +131,17 @@ class Helm:
         return self._compensator.extra_mps(
             response, pace_mps, a_mps2, behind_mps, dt_s, most_lead_s
         )
+
+    def _hold_back_mps(self, v_mps: complex, dt_s: float) -> complex:
+        """Against a vehicle that is about to outrun the flight's top speed, as when it turns
+        downwind with the tilt of the upwind leg."""
+        speed_mps, lagged_mps = abs(v_mps), self._lagged_mps or abs(v_mps)
+        self._lagged_mps = lagged_mps + (speed_mps - lagged_mps) * dt_s / (PREVIEW_S + dt_s)
+        soon_mps = speed_mps + max(speed_mps - self._lagged_mps, 0.0)
+        if (over_mps := soon_mps - self.gains.top_mps - _NOISE_MPS) <= 0:
+            return 0j
+        gain = _HOLD_BACK * self.gains.feedback_share * PREVIEW_S / (PREVIEW_S + self.gains.delay_s)
+        return min(gain * over_mps, _MAX_CORRECTION_MPS) * v_mps / speed_mps
 
     def _down_mps(self, now: Situation, pace: Pace) -> float:
         down_mps = pace.speed_mps * now.way[2] + self.gains.height_per_s * now.place.error_m[2]

@@ -19,12 +19,14 @@ class Wander:
     def __init__(self, sigma: float, memory_s: float, random: Random) -> None:
         self._sigma, self._memory_s, self._random = sigma, memory_s, random
         self._value = random.gauss(0, sigma)
+        self._dt_s = self._kept = self._fresh = math.nan
 
     def step(self, dt_s: float) -> float:
         """The value `dt_s` later."""
-        kept = math.exp(-dt_s / self._memory_s)
-        fresh = self._random.gauss(0, self._sigma * math.sqrt(1 - kept * kept))
-        self._value = kept * self._value + fresh
+        if dt_s != self._dt_s:
+            self._dt_s, self._kept = dt_s, math.exp(-dt_s / self._memory_s)
+            self._fresh = self._sigma * math.sqrt(1 - self._kept * self._kept)
+        self._value = self._kept * self._value + self._random.gauss(0, self._fresh)
         return self._value
 
 

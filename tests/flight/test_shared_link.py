@@ -23,7 +23,7 @@ def test_of_two_vehicles_only_the_chosen_one_is_flown(rig):
     assert np.diff(one.rows()["t_s"]).mean() < 0.06, "20 Hz, though it is reset to 2 Hz"
     lap = flown.laps[0]
     assert lap.energy_j / lap.duration_s == pytest.approx(250, rel=0.15), "the sum counts once"
-    assert "runs on for 2 s (GUID_TIMEOUT)" in one.said()
+    assert "flies on for 2 s (GUID_TIMEOUT)" in one.said()
     assert "Below 14 V, ArduPilot takes over and returns" in one.said()
     assert "leans 16° at most, which gives 2.8 m/s²" in one.said()
     assert "WPNAV" not in one.said()

@@ -1,12 +1,18 @@
 """From a seed to a flight. Routes are short, since a fault needs only a moment of each phase."""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from random import Random
+from typing import Any
+
+import numpy as np
 
 from trials.faults import FAULTS
 from trials.phases import PHASES
 from trials.simulators.simulator import Conditions
 from trials.staging import Cue, Staging
+from trials.truth import distance_m
 
 VEHICLES = ("built-in", "px4", "ardupilot")
 _PHASE_S = dict(zip(PHASES, (4.0, 2.0, 3.0, 7.0, 12.0, 4.0, 7.0), strict=True))
@@ -16,7 +22,19 @@ _PHASE_WEIGHTS = (1, 2, 3, 2, 5, 3, 2)
 _FAULTS = sorted(FAULTS.keys() - {"ctrl-z", "hang-up"})
 
 
-def draw(vehicle: str, seed: int) -> Staging:
+@dataclass(frozen=True)
+class Fenced(Staging):
+    """With circles to keep out of."""
+
+    zones_m: Sequence[tuple[float, float, float]] = ()
+    """North, east and radius."""
+
+    def mission(self) -> Mapping[str, Any]:
+        zones = [{"circle": [n, e], "radius_m": radius_m} for n, e, radius_m in self.zones_m]
+        return {**super().mission(), "keep_out": zones}
+
+
+def draw(vehicle: str, seed: int) -> Fenced:
     """The flight of this seed, on one of `VEHICLES`."""
     random = Random(f"{vehicle} {seed}")
     autopilot = random.choice(VEHICLES[1:]) if vehicle == "built-in" else vehicle
@@ -24,7 +42,7 @@ def draw(vehicle: str, seed: int) -> Staging:
     laps = random.choices((1, 2, 3), (75, 15, 10))[0]
     non_stop = closed and laps > 1 and random.random() < 0.6
     poor_link = random.random() < 0.5
-    return Staging(
+    staging = Fenced(
         autopilot,
         _route(random, closed),
         real=vehicle != "built-in",
@@ -41,6 +59,20 @@ def draw(vehicle: str, seed: int) -> Staging:
         cues=_cues(random, laps),
         late_s=random.choice((0.0, 0.0, 0.0, 1.0, 4.0, 15.0)),
     )
+    return replace(staging, zones_m=_zones(random, staging))
+
+
+def _zones(random: Random, staging: Staging) -> list[tuple[float, float, float]]:
+    """Near enough to narrow the tube or the way out, and never so near that it is refused."""
+    corners_m = staging.corners_m[:, :2]
+    ways_m, zones_m = np.vstack([staging.conditions.home_m, corners_m]), []
+    for _ in range(random.choice((0, 0, 2, 4))):
+        at_m = random.choice(list(corners_m)) + _any_way(random, random.uniform(4, 10))
+        radius_m = distance_m(at_m[None], ways_m)[0] - random.uniform(1.8, 3.5)
+        if radius_m > 0.5:
+            north_m, east_m = at_m.round(2).tolist()
+            zones_m.append((north_m, east_m, round(float(radius_m), 2)))
+    return zones_m
 
 
 def _route(random: Random, closed: bool) -> list[tuple[float, float, float]]:

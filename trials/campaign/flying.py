@@ -6,10 +6,16 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from trials.campaign.draw import draw
+import numpy as np
+
+from trials.campaign.draw import Fenced, draw
+from trials.faults import Harm
+from trials.packets import SETPOINT
 from trials.parallel import in_parallel
 from trials.rules import broken
-from trials.staging import Staging, stage
+from trials.staging import Record, stage
+
+_STEERING_S, _SETPOINT_GAP_S = 0.5, 0.3  # as in the rule for the tube
 
 
 class Verdict(NamedTuple):
@@ -17,7 +23,7 @@ class Verdict(NamedTuple):
 
     vehicle: str
     seed: int
-    staging: Staging
+    staging: Fenced
     faults: tuple[str, ...]
     """Those that began before il-fly ended."""
     exit_code: int | None
@@ -44,13 +50,27 @@ def fly_seed(vehicle: str, folder: Path, seed: int) -> Verdict:
         tuple(record.faults_s),
         record.run.exit_code,
         outcome,
-        broken(record),
+        [*broken(record), *_zones_entered(staging, record)],
     )
     if verdict.broken:
         (own / "story.txt").write_text(f"{verdict}\n{staging}\n{record.story()}\n")
     else:
         shutil.rmtree(own)
     return verdict
+
+
+def _zones_entered(staging: Fenced, record: Record) -> Iterator[tuple[str, str]]:
+    """As for the tube: while the vehicle follows il-fly, and il-fly knows where it is."""
+    track, sent = record.track, record.bench.relay.arrived
+    moving_s = np.array([t for t, p in sent if p.name == SETPOINT and p.message.vx])
+    for north_m, east_m, radius_m in staging.zones_m:
+        inside = np.hypot(*(track.ned_m[:, :2] - (north_m, east_m)).T) < radius_m
+        for row in np.flatnonzero(inside[1:] & ~inside[:-1]) + 1:
+            t_s = track.t_s[row]
+            recent_s = moving_s[(moving_s > t_s - _STEERING_S) & (moving_s < t_s)]
+            steering = np.diff([t_s - _STEERING_S, *recent_s, t_s]).max() < _SETPOINT_GAP_S
+            if steering and track.mode[row] == "steered" and t_s < record.harmed_s(Harm.ASTRAY):
+                yield "No zone is entered while il-fly steers", f"it entered one at {t_s:.1f} s"
 
 
 def fly_seeds(vehicle: str, seeds: Iterable[int], folder: Path, at_once: int) -> Iterator[Verdict]:
