@@ -1,17 +1,14 @@
 """Time and memory of learning and drawing."""
 
 import compileall
-import statistics
-import subprocess
-import sys
 import tempfile
-import time
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
 
 import il_fly
+from benchmarks.age import cost
 from benchmarks.timing import median_s
 from il_fly.logs.laps.lap import cut_laps
 from il_fly.logs.laps.track import Track
@@ -32,13 +29,6 @@ _FLIGHT_S = 900.0
 _HEADER = (
     "t_s,north_m,east_m,down_m,vn_mps,ve_mps,vd_mps,voltage_v,current_a,roll_rad,pitch_rad,yaw_rad"
 )
-# A child's own peak: getrusage would also count the parent that it was forked from.
-_CHILD = """import atexit, sys
-def peak():
-    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0], file=sys.stderr)
-atexit.register(peak)
-from il_fly.cli.main import main
-main()"""
 
 
 def tracks_of(line: Line, count: int) -> list[Track]:
@@ -65,15 +55,9 @@ def _update_cost(line: Line, tracks: list[Track], times: int) -> tuple[float, fl
     return seconds, peak_bytes
 
 
-def _process(*arguments: object, times: int = 5) -> tuple[float, float]:
-    """The command's median seconds, and its peak megabytes."""
-    spans_s = []
-    for _ in range(times):
-        started_s = time.perf_counter()
-        command = [sys.executable, "-c", _CHILD, *map(str, arguments)]
-        done = subprocess.run(command, capture_output=True, text=True, check=True)
-        spans_s.append(time.perf_counter() - started_s)
-    return statistics.median(spans_s), int(done.stderr.split()[-1]) / 1e3
+def _process(*arguments: object, times: int = 3) -> tuple[float, float]:
+    """The command's median CPU seconds, and its peak megabytes."""
+    return sorted(cost(*arguments) for _ in range(times))[times // 2]
 
 
 def _hours_folder(path: Path, line: Line, tracks: list[Track], flights: int) -> Path:
@@ -124,7 +108,7 @@ def measure() -> str:
     with tempfile.TemporaryDirectory() as scratch:
         mission = mission_of(line, speed={"max_mps": LIMITS.max_mps})
         ten, twenty = (write_folder(Path(scratch, str(n)), mission, tracks[:n]) for n in (10, 20))
-        learning, drawing = _process("learn", ten), _process("plot", twenty, times=3)
+        learning, drawing = _process("learn", ten), _process("plot", twenty)
         page_mb = (twenty / "report.html").stat().st_size / 1e6
         few, many = (
             _process("learn", _hours_folder(Path(scratch, f"f{n}"), line, tracks, n), times=1)

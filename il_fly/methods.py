@@ -1,14 +1,18 @@
 """The learner's settings, and the laws of users' own that may take its place."""
 
+import contextlib
 import ctypes
+import importlib
 import re
+import runpy
 import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from importlib import import_module, util
+from importlib import import_module, invalidate_caches
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Literal, get_args
 
 from il_fly.errors import InputError
@@ -41,8 +45,9 @@ class Law:
 
         # A daemon, so that a law that never returns cannot keep the process alive.
         thread = threading.Thread(target=call, daemon=True)
-        thread.start()
-        thread.join(PATIENCE_S)
+        with contextlib.redirect_stdout(sys.stderr):  # or what it prints would spoil `--json`
+            thread.start()
+            thread.join(PATIENCE_S)
         if frame := sys._current_frames().get(thread.ident or 0) if thread.is_alive() else None:
             where = _users_part(traceback.extract_stack(frame))
             # Or a busy loop would go on taking half of the interpreter's time.
@@ -99,20 +104,23 @@ def _imported(name: str) -> Any:
     """A module from a file, from the current folder, or else from where Python looks."""
     file = Path(name) if name.endswith(".py") else None
     sys.path.insert(0, here := str((file.parent if file else Path()).absolute()))
+    invalidate_caches()
     try:
-        if file is None:
-            return import_module(name)
-        if file.is_file() and (spec := util.spec_from_file_location(file.stem, file)):
-            assert spec.loader
-            spec.loader.exec_module(module := util.module_from_spec(spec))
-            return module
-        raise ModuleNotFoundError(name=name)
+        with contextlib.redirect_stdout(sys.stderr):
+            if file is None:
+                return import_module(name)
+            if not file.is_file():
+                raise ModuleNotFoundError(name=name)
+            # Not as a module that can be imported, so `run` sends its worker the code itself.
+            return SimpleNamespace(**runpy.run_path(name, run_name=file.stem))
     except (Exception, SystemExit) as error:
         absent = isinstance(error, ModuleNotFoundError) and name.startswith(error.name or "?")
         problem = "is not found." if absent else f"cannot be imported:\n{_traceback(error)}"
         raise InputError(f"--method: {name} {problem}", kind="law") from error
     finally:
         sys.path.remove(here)
+        # Last, so that it hides nothing: `run`'s worker imports the law and its helpers again.
+        sys.path += [here] * (here not in sys.path)
 
 
 def _traceback(error: BaseException) -> str:
@@ -122,7 +130,7 @@ def _traceback(error: BaseException) -> str:
 
 def _users_part(frames: Iterable[traceback.FrameSummary]) -> str:
     """The frames as Python prints them, less those that only lead to the user's code."""
-    ours = (__file__, threading.__file__, "<frozen importlib", str(Path(util.__file__).parent))
+    ours = (__file__, threading.__file__, "<frozen ", runpy.__file__, importlib.__file__)
     theirs = [frame for frame in frames if not frame.filename.startswith(ours)]
     return "".join(
         ["Traceback (most recent call last):\n", *traceback.format_list(theirs)]

@@ -62,7 +62,8 @@ def write_profile(path: Path, stored: StoredProfile) -> None:
     free = not np.array_equal(line.ned_m, Line.inside(line.tube, loop=line.loop).ned_m)
     rows = [f"format: {FREE_FORMAT if free else DRAWN_FORMAT}", f"lap: {stored.lap}"]
     if stored.method:
-        rows.append(f"method: {json.dumps(stored.method, ensure_ascii=False)}")
+        plain = re.fullmatch(r"\w[\w.:<>-]*", stored.method)
+        rows.append(f"method: {stored.method if plain else json.dumps(stored.method)}")
     if stored.power_source:
         rows.append(f"power_source: {stored.power_source}")
     if stored.wind_mps is not None:

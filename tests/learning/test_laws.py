@@ -87,11 +87,18 @@ def test_a_law_that_hangs_is_stopped_and_shown_where(monkeypatch):
     assert stopped.wait(60)
 
 
-def test_a_law_is_named_by_its_module_or_file_and_never_by_a_mission(three, write, monkeypatch):
-    monkeypatch.chdir(write("my_own_law.py", "def same(laps): return laps[-1].v_star_mps").parent)
+def test_a_law_is_named_by_its_module_or_file_and_never_by_a_mission(
+    three, write, monkeypatch, capsys
+):
+    code = "GAIN = 2\ndef same(laps):\n    print('thinking')\n    return GAIN * laps[-1]"
+    monkeypatch.chdir(write("my_own_law.py", code).parent)
+    monkeypatch.setattr(sys, "path", list(sys.path))
     write("broken_law.py", "import math\nmath.sqrt(-1)")
     for name in ("my_own_law:same", "my_own_law.py:same"):
-        assert methods.method_of(name).name == "my_own_law:same"
+        law = methods.method_of(name)
+        assert (law.name, law([3])) == ("my_own_law:same", 6)
+    assert str(Path.cwd()) in sys.path  # from which `run`'s worker takes its own
+    assert capsys.readouterr().out == ""
     for name, message in {
         "my_own_law:other": "has no function other",
         "no_such_law:same": "no_such_law is not found",
