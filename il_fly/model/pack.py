@@ -46,6 +46,7 @@ _KNEE_SHARE = 0.2  # a flight that needs more does not fit, and is priced for a 
 _RECOVERY_V = 0.1  # the most that one pack's open-circuit voltage seems to differ between logs
 _RECENT = 10  # discharges
 _FLAT = 3.0  # times the label: a voltage that falls slower than this is no battery's
+_TELLING = 0.05  # of the label: enough charge to show whether it falls
 _LESS_THAN_LABEL = 0.8  # the usual end of a pack's life
 _SAGS_V, _SAGS_MORE = 0.55, 1.7  # a cell, and times the other packs. Sound packs reach 0.45 and 1.4
 # In flight. These are from the collapses in real logs of two aircraft.
@@ -263,13 +264,14 @@ class Pack:
         return next(weak, deep[middle] if deep else None)
 
     def _curve(self, label_mah: float | None) -> tuple[tuple[float, ...], float] | None:
-        """A cell's curve and the capacity; None if the logs do not show the voltage falling."""
+        """A cell's curve and the capacity; None if the voltage is best taken as constant."""
         if self.planned and self.planned.capacity_mah:
             return self.planned.curve_v, self.planned.capacity_mah
-        held_mah = [each.capacity_mah or math.inf for each in self.discharges]
-        if not (label_mah and held_mah) or median(np.array(held_mah)) > _FLAT * label_mah:
+        if not (label_mah and self.discharges):
             return None
-        return LIPO_V, max(median(np.array(held_mah)), label_mah)
+        telling = (each for each in self.discharges if each.used_mah > _TELLING * label_mah)
+        level = [(each.capacity_mah or math.inf) > _FLAT * label_mah for each in telling]
+        return None if level and all(level) else (LIPO_V, label_mah)
 
     def used_mah(
         self,
