@@ -15,11 +15,12 @@ if TYPE_CHECKING:
     from il_fly.commands.export import Exported, export
     from il_fly.commands.init import init
     from il_fly.commands.inspect import Inspected, inspect, read_log
-    from il_fly.commands.learn import Learned, learn
+    from il_fly.commands.learn import learn
     from il_fly.commands.plot import Plotted, plot
     from il_fly.commands.run import Flown, run
     from il_fly.commands.sim import simulate
     from il_fly.flight.events import Check, Status
+    from il_fly.learning.next_lap import Learned
 
 __all__ = [
     "Check",
@@ -51,7 +52,8 @@ _HOMES = {
     "commands.export": ("Exported", "export"),
     "commands.init": ("init",),
     "commands.inspect": ("Inspected", "inspect", "read_log"),
-    "commands.learn": ("Learned", "learn"),
+    "commands.learn": ("learn",),
+    "learning.next_lap": ("Learned",),
     "commands.plot": ("Plotted", "plot"),
     "commands.run": ("Flown", "run"),
     "commands.sim": ("simulate",),

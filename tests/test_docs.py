@@ -88,7 +88,8 @@ def test_the_readme(follow, command, tmp_path):
     assert max(lap.max_cross_track_m for lap in laps) < 2.5
     assert (tmp_path / "logs" / "report.html").exists()
     assert (tmp_path / "better.plan").exists()
-    assert re.search(r"Predicted lap: .* from 270°.*\n\d+ laps fit above the reserve", printed)
+    assert re.search(r"The flight fits: .*\n.* from 270°", printed)
+    assert re.search(r"The export should save \d\d %", printed)
 
 
 def test_an_example_never_stands_in_for_a_users_file(command, tmp_path):
@@ -150,7 +151,8 @@ def test_battery(follow, tmp_path, campaign):
 
     printed = follow("docs/battery.md", with_a_capacity)
     assert "most range" in printed
-    assert len(re.findall(r"\d+ laps fit above the reserve", printed)) == 2
+    assert len(re.findall(r"\d+ laps fit above the reserve", printed)) == 3
+    assert (tmp_path / "route.png").exists()
     assert (flights / "report.html").exists()
     assert unlisted(yaml.safe_load((flights / "aircraft.yaml").read_text()), "aircraft") == []
 

@@ -72,8 +72,7 @@ def show(checked: "Checked") -> None:
     )
     say(f"The tightest turn allows {checked.slowest_turn_mps:.1f} m/s.")
     if checked.clearance_m is not None:
-        detours = f" Detours add {checked.detour_m:,.0f} m." * (checked.detour_m > 0)
-        say(f"The line keeps {checked.clearance_m:,.1f} m from the nearest zone.{detours}")
+        say(f"The line keeps {checked.clearance_m:,.1f} m from the nearest zone.")
     say(checked.run_off)
     for remark in checked.remarks:
         say(remark, style="yellow")

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 from il_fly.commands.description import Checked, describe
 from il_fly.errors import InputError
-from il_fly.files.writing import check_output
+from il_fly.files.writing import check_output, write_output
 from il_fly.flight.link.address import parse_connection
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_with_remarks
 from il_fly.mission.model import Mission
 from il_fly.mission.rules import check_airspace
 from il_fly.model.conditions import Conditions
+from il_fly.waypoints.plan import PlanError
 
 if TYPE_CHECKING:
     from il_fly.model.model import Model
@@ -49,13 +50,13 @@ def check(
         check_output(Path(plot), inputs)
     parse_connection(loaded.connection)
     checked = describe(loaded, (*remarks, *check_airspace(loaded)))
-    deadline_s = conditions.deadline_s or loaded.speed.deadline_s
+    conditions = replace(conditions, deadline_s=conditions.deadline_s or loaded.speed.deadline_s)
     if aircraft is None:
         given = {"--wind": wind, "--mass": mass, "--laps": laps}
         if unused := [flag for flag, value in given.items() if value is not None]:
             remark = f"To predict the flight for {' and '.join(unused)}, add --aircraft FILE."
             checked = _with_remarks(checked, [remark])
-        if not (loaded.airspace or plot or deadline_s):
+        if not (loaded.airspace or plot or conditions.deadline_s):
             return checked
 
     # The model and the planners are slow to import, and a bare check needs neither.
@@ -63,53 +64,59 @@ def check(
     from il_fly.planning.battery import Budget
     from il_fly.planning.speeds import refuse_if_late
 
-    conditions = replace(conditions, deadline_s=deadline_s)
-    model = None if aircraft is None else model_for(None, loaded, aircraft, conditions)
-    itinerary, edited = plan_to_fly(loaded, model) if laps is None else (None, [])
-    budget = model and Budget(model, loaded)
-    refuse_if_late(budget.lap.flight.duration_s if budget else checked.fastest_lap_s, deadline_s)
-    verdict = budget and budget.verdict(None if itinerary else laps or 1, itinerary)
-    whole = verdict.whole if verdict else _unpriced(loaded, itinerary)
-    checked = _with_remarks(checked, [*edited, *whole.clear()])
-    if budget and verdict:
-        checked = _predicted(checked, budget, verdict, laps)
-    if plot is not None:
-        from il_fly.report.picture.plan import draw_plan
+    budget, verdict = None, None
+    if aircraft is None:
+        refuse_if_late(checked.fastest_lap_s, conditions.deadline_s)
+        whole = unpriced_flight(loaded, laps)
+    else:
+        budget = Budget(model_for(None, loaded, aircraft, conditions), loaded)
+        refuse_if_late(budget.lap.flight.duration_s, conditions.deadline_s)
+        itinerary, edited = plan_to_fly(loaded, budget.model) if laps is None else (None, [])
+        verdict = budget.verdict(None if itinerary else laps or 1, itinerary)
+        checked = _predicted(_with_remarks(checked, edited), budget, verdict, laps)
+        whole = verdict.whole
+    if plot is not None:  # before any refusal, since the picture shows its cause
+        from il_fly.report.pictures import flight_png
 
-        draw_plan(loaded, Path(plot))
-    return checked
-
-
-def _with_remarks(checked: Checked, remarks: Sequence[str]) -> Checked:
-    return replace(checked, remarks=(*checked.remarks, *remarks))
+        picture = flight_png(whole, verdict, budget.energy_against_time() if budget else None)
+        checked = _with_remarks(checked, write_output(Path(plot), picture, inputs))
+    return _with_remarks(checked, whole.clear())
 
 
 def plan_to_fly(mission: Mission, model: "Model | None") -> tuple["Itinerary | None", list[str]]:
-    """The plan that `export` starts from, with the mission's edits. None if there is none."""
+    """The plan that `export` starts from, with the mission's edits and detours, and remarks.
+
+    None if there is no plan, or it cannot follow the edits.
+    """
     from il_fly.exporting.source import source_of
     from il_fly.planning.autopilots import autopilot_for
-    from il_fly.waypoints.plan import PlanError
 
-    if not (mission.itinerary and mission.itinerary.legs and mission.path.origin):
+    if not (mission.itinerary and mission.itinerary.legs and (origin := mission.path.origin)):
         return None, []
     try:
-        autopilot, speed_mps = autopilot_for(mission, model), mission.speed.start_mps
-        return source_of(mission, mission.path.origin, autopilot, speed_mps).itinerary, []
-    except PlanError:
-        return None, ["The plan cannot follow the mission's edits, so the flight is one of `run`."]
+        autopilot = autopilot_for(mission, model)
+        return source_of(mission, origin, autopilot, mission.speed.start_mps, model).itinerary, []
+    except PlanError as error:
+        if mission.itinerary.refusals:  # which `describe` has named
+            return mission.itinerary, []
+        return None, [f"The flight is one lap of `run`, since {error}."]
 
 
-def _unpriced(mission: Mission, itinerary: "Itinerary | None") -> "WholeFlight":
-    """The flight's path, which needs no aircraft."""
+def unpriced_flight(mission: Mission, laps: int | None = None) -> "WholeFlight":
+    """The path of the flight that `check` predicts, which needs no aircraft."""
     from il_fly.guidance.profile import Profile
     from il_fly.planning.autopilots import rules_for
     from il_fly.planning.steered import Journey
     from il_fly.planning.whole import WholeFlight
 
-    if itinerary:
+    if itinerary := None if laps else plan_to_fly(mission, None)[0]:
         return WholeFlight.of_plan(mission, itinerary, rules_for(mission, None))
     first = Profile.steady(mission.line, mission.speed.start_mps, mission.limits)
-    return WholeFlight.of_run(Journey.of(mission, None, first))
+    return WholeFlight.of_run(Journey.of(mission, None, first), laps or 1)
+
+
+def _with_remarks(checked: Checked, remarks: Sequence[str]) -> Checked:
+    return replace(checked, remarks=(*checked.remarks, *remarks))
 
 
 def _predicted(checked: Checked, budget: "Budget", verdict: "Verdict", laps: int | None) -> Checked:

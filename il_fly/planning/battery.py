@@ -30,8 +30,8 @@ _DEARER = 1.03  # a profile that costs less than this against the best is the sa
 _SIDES = 8  # of the compass: the worst between two of them costs under 2 % more
 _FAR_M = 50.0  # nearer home than this, a return is no more than the landing
 _MOST_LAPS = 1_000_000  # keeps the search finite for a lap that costs next to nothing
-# In hover powers: from the limits, through the cheapest lap, to dawdling.
-_PRICES_OF_TIME = (200.0, 3.0, 1.2, 0.5, 0.2, 0.0, -0.2, -0.4, -0.55)
+_PRICES_OF_TIME = (200.0, 3.0, 1.2, 0.5, 0.2, 0.0)  # in hover powers, from the limits to no haste
+_SLOWER = (0.8, 0.65, 0.5)  # of today's top speed, to show what dawdling costs too
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +156,8 @@ class Verdict:
     @cached_property
     def _last_in_reach(self) -> int:
         energy = self.prediction.energy
-        late = self._home_by_j * energy.high_j / energy.energy_j > (self.prediction.usable_j or 0)
+        high_j: Floats = self._home_by_j * (energy.high_j / energy.energy_j)
+        late = high_j > float(self.prediction.usable_j or 0)
         return max(int(np.append(late[:-1], True).argmax()) - 1, 0)
 
     @property
@@ -345,7 +346,8 @@ class Budget:
             self.journey.out and self.journey.out.line.length_m,
         )
         if handling.accel_mps2 and (handling.accel_mps2 < limits.accel_mps2 or handling.pause_s):
-            stops = ", and a stop at each sharp corner" * (handling.pause_s is not None)
+            stops = f", slowing to {handling.corner_mps:.1f} m/s at a right angle"
+            stops *= handling.pause_s is not None
             said.append(
                 f"A lap is predicted for ramps as in the aircraft's logs: "
                 f"{min(handling.accel_mps2, limits.accel_mps2):.1f} m/s²{stops}."
@@ -359,10 +361,12 @@ class Budget:
 
     def energy_against_time(self) -> TradeOff:
         """What a minute costs, on one lap."""
-        model = self.model
-        plan = partial(planned_lap, model, self._line, self.mission.limits, self._free_line)
+        model, limits, top_mps = self.model, self.mission.limits, self.lap.flight.top_mps
         hover_w = float(model.power(Motion.level(np.zeros(1)))[0])
-        laps = [self.lap, *(plan(price_w=price * hover_w) for price in _PRICES_OF_TIME)]
+        plan = partial(planned_lap, model, self._line, free_line=self._free_line)
+        laps = [self.lap, *(plan(limits, price_w=price * hover_w) for price in _PRICES_OF_TIME)]
+        slower_mps = (max(share * top_mps, limits.min_mps) for share in _SLOWER)
+        laps += [plan(replace(limits, max_mps=most_mps), price_w=0.0) for most_mps in slower_mps]
         costs = [(lap.flight.duration_s, predict(model, lap.flight).joules.sum()) for lap in laps]
         seconds, joules = np.array(sorted(costs)).T
         return TradeOff(seconds, joules, *costs[0], model.conditions.deadline_s)
@@ -398,13 +402,3 @@ def clock(seconds: float) -> str:
     return (
         f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
     )
-
-
-def milliamp_hours(model: Model, energy_j: float) -> float:
-    """Until the report has moved."""
-    return energy_j / model.aircraft.volts / 3.6
-
-
-def laps_that_fit(model: Model, line, limits, predicted, usable_mah: float) -> int:  # type: ignore[no-untyped-def]
-    """Until the report has moved."""
-    return int(usable_mah // milliamp_hours(model, predicted.energy.high_j))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Floats, midpoints, moving_mean, norm, windows
+from il_fly.arrays import Floats, midpoints, moving_max, moving_mean, norm
 from il_fly.guidance.limits import Limits, fastest_within, slope_cap_mps, turn_cap_mps
 from il_fly.guidance.pace import CREST_S
 from il_fly.logs.laps.lap import SAMPLE_S, Lap
@@ -126,7 +126,7 @@ def wall_cap_mps(laps: Sequence[Lap], line: Line) -> Floats:
         if lap.l_m is None or lap.plan_mps is None or not (lap.used or lap.left_tube):
             continue  # the tube is a limit on il-fly's steering, and on nobody else's
         taken = 1 - lap.clearance_m[1] / _room_m(lap)
-        worst = windows(taken, round(_AFTER_S / SAMPLE_S), round(_CAUSE_S / SAMPLE_S)).max(axis=1)
+        worst = moving_max(taken, round(_AFTER_S / SAMPLE_S), round(_CAUSE_S / SAMPLE_S))
         taken = np.interp(line.l_m, lap.along_m, worst, right=worst[-1] if lap.used else 0)
         allowed_mps = lap.plan_mps * np.sqrt(_AIM / np.clip(taken, *_TAKEN))
         allowed_mps[taken < _NOTICED] = np.inf

@@ -16,7 +16,7 @@ import numpy as np
 from il_fly.arrays import Bools, Floats, Ints, dot, midpoints, norm, running_total
 from il_fly.mission.model import BatterySection
 from il_fly.model.conditions import Wind
-from il_fly.model.model import UNTRIED, Estimate, Model
+from il_fly.model.model import Estimate, Model
 from il_fly.model.motion import Motion, Segments
 from il_fly.route.line import Line
 from il_fly.units import AS_PER_MAH
@@ -192,7 +192,7 @@ class Prediction:
     model: Model
     flight: Flight
     battery: BatterySection
-    untried: float
+    untried: float | None
 
     @cached_property
     def power_w(self) -> Floats:
@@ -316,10 +316,14 @@ class Prediction:
 
 
 def predict(
-    model: Model, flight: Flight, battery: BatterySection | None = None, untried: float = UNTRIED
+    model: Model,
+    flight: Flight,
+    battery: BatterySection | None = None,
+    untried: float | None = None,
 ) -> Prediction:
     """What this aircraft spends on a flight, in the conditions that its model is under.
 
     `untried` is the share by which the flight's own ramps and timing may be out, as one sigma.
+    By default it is what the logs showed.
     """
     return Prediction(model, flight, battery or BatterySection(), untried)

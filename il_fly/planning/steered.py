@@ -240,7 +240,7 @@ class Journey:
         joules = predict(self.model, flight).joules if self.model else 0 * flight.seconds
         leg = np.minimum(flight.leg, points - 2)
         return np.column_stack(
-            [running_total(np.bincount(leg, x)) for x in (flight.seconds, joules)]
+            [running_total(np.bincount(leg, x).astype(float)) for x in (flight.seconds, joules)]
         )
 
 

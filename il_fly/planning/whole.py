@@ -79,8 +79,8 @@ class WholeFlight:
         return planned or self._early_returns(airspace)
 
     def _early_returns(self, airspace: Airspace) -> list[str]:
-        """A failsafe may start a return anywhere."""
-        if not airspace:
+        """A failsafe may start a return anywhere. With no GPS there is none."""
+        if not airspace or self.mission.path.frame == "local":
             return []
         ned_m = self.flight.ned_m
         flown_m = running_total(norm(np.diff(ned_m, axis=0)))

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from il_fly.arrays import norm
-from il_fly.planning.autopilots import PARAMETERS, rules_of
+from il_fly.autopilots import PARAMETER_NAMES
+from il_fly.planning.autopilots import rules_of
 from il_fly.planning.autopilots.course import Course, Manoeuvre
 from testbed.exports import oval_m
 
@@ -100,7 +101,7 @@ def test_parameters_come_in_either_unit_and_unusable_ones_are_ignored():
     rules = rules_of("ardupilot", old)
     assert rules == rules_of("ardupilot", new)
     assert (rules.cruise_mps, rules.max_tilt_deg, rules.return_height_m) == (7, 20, 0)
-    assert all(name.startswith(PARAMETERS) for name in old | new)
+    assert (old | new).keys() <= PARAMETER_NAMES
     assert rules_of("px4", {"MPC_ACC_HOR": np.nan, "MPC_JERK_AUTO": 0, "NAV_ACC_RAD": -1}) == PX4
     gentle = rules_of("px4", {"MPC_ACC_HOR": 1.0})
     assert gentle.fly(mixed(PX4)).seconds.sum() > 1.2 * PX4.fly(mixed(PX4)).seconds.sum()

@@ -22,13 +22,6 @@ from il_fly.waypoints import items as kinds
 from il_fly.waypoints.itinerary import Itinerary, Leg
 from il_fly.waypoints.route import route_through
 
-PARAMETERS = (
-    *("MPC_XY_", "MPC_Z_V", "MPC_ACC_HOR", "MPC_JERK_AUTO", "MPC_TILTMAX_AIR", "MPC_TKO_SPEED"),
-    *("MPC_LAND_", "NAV_ACC_RAD", "NAV_MC_ALT_RAD", "RTL_"),
-    *("WPNAV_", "WP_", "LAND_SP", "ANGLE_MAX", "ATC_ANGLE_MAX", "RALLY_LIMIT", "RALLY_INCL"),
-)
-"""How the names begin of the parameters that the rules read."""
-
 _RULES = {"px4": Px4Rules.from_parameters, "ardupilot": ArduCopterRules.from_parameters}
 _AIRSPEEDS_MPS = np.arange(1.0, 60.0, 0.1)
 _FOR_STEERING = 0.95  # of the tilt: an autopilot keeps the rest for its corrections

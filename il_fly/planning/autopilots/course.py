@@ -23,9 +23,6 @@ class Manoeuvre(IntEnum):
     LANDING = 2
 
 
-Phase = Manoeuvre  # until the export has moved
-
-
 @dataclass(frozen=True, eq=False)
 class Course:
     """Straight legs in the order flown, one row each. Places are north, east, down."""
@@ -62,11 +59,6 @@ class Course:
     def joined(cls, courses: Sequence[Self]) -> Self:
         """One after another. Flying many at once costs little more than flying one."""
         return cls(*(np.concatenate([getattr(c, f.name) for c in courses]) for f in fields(cls)))
-
-    @property
-    def phase(self) -> Ints:
-        """Until the export has moved."""
-        return self.manoeuvre
 
     def __len__(self) -> int:
         return len(self.manoeuvre)

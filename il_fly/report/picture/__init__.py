@@ -1,1 +1,0 @@
-"""PNG pictures, drawn by matplotlib with no display."""
