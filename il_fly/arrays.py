@@ -61,11 +61,6 @@ def runs(mask: Bools) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def windows(values: Floats, before: int, after: int) -> Floats:
-    """A row of neighbours for each value. The ends repeat."""
-    return values.take(np.arange(len(values))[:, None] + np.arange(-before, after + 1), mode="clip")
-
-
 def moving_max(values: Floats, before: int, after: int | None = None) -> Floats:
     """The most of each value and its neighbours: as many after as before, unless that is given."""
     from scipy.ndimage import maximum_filter1d

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from il_fly.arrays import norm
+from il_fly.commands.check import unpriced_flight
 from il_fly.commands.description import Checked, describe
 from il_fly.errors import InputError
 from il_fly.files.writing import check_output, write_output
@@ -101,7 +102,8 @@ def _as_flown(track: Track) -> dict[str, float]:
 def _airspace_remarks(mission: Mission) -> tuple[str, ...]:
     """A route that a zone blocks is still written, since its file is where to mend it."""
     try:
-        return check_airspace(mission)
+        remarks = check_airspace(mission)
+        return (*remarks, *(unpriced_flight(mission).clear() if mission.airspace else ()))
     except InputError as error:
         return (f"It cannot be flown or exported as it stands. {error}",)
 

@@ -60,6 +60,12 @@ def test_a_zone_blocks_a_leg_unless_it_may_go_round(write, tmp_path):
         il_fly.init(route, zones, keep_out=zones, overwrite=True)
 
 
+@pytest.mark.parametrize(("name", "words"), [("way_out", "way out"), ("return", "return")])
+def test_a_way_out_or_home_through_the_plans_own_fence_is_named(data, tmp_path, name, words):
+    checked = il_fly.init(data / "cases2" / f"fence_{name}.plan", tmp_path / "m.yaml")
+    assert any(words in remark and "by 40 m" in remark for remark in checked.remarks)
+
+
 def test_a_flight_over_a_slope_is_learned_as_a_lap_of_its_terrain_plan(write, tmp_path):
     il_fly.init(write("a.plan", planned(SQUARE, frame=10)), tmp_path / "m.yaml", height_m=70)
     write("logs/a.csv", placed(Pilot().fly(SQUARE - np.outer(SQUARE[:, 0], (0, 0, 0.4)))))

@@ -1,12 +1,16 @@
 """A file that il-fly did not write is never lost."""
 
+import contextlib
 import os
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import il_fly
 from il_fly.files.writing import is_own_output, write_atomically, write_output, write_outputs
+from tests.files.samples import LOG, ROUTES
 
 STORED = Path(__file__).parents[1] / "release" / "609cd5e" / "short"
 
@@ -82,3 +86,32 @@ def test_a_killed_writers_temporary_file_is_cleared(write, tmp_path):
     left, busy, other = (write(f".{n}.tmp", "") for n in ("a.99999999", f"b.{os.getppid()}", "c"))
     write_atomically(tmp_path / "a", "new")
     assert (left.exists(), busy.exists(), other.exists()) == (False, True, True)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_command_with_any_output_path_destroys_a_file(write, tmp_path, monkeypatch, seed):
+    random, logs = np.random.default_rng(seed), tmp_path / "logs"
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(STORED, logs)
+    for name, text in {"a.csv": LOG, "field.plan": ROUTES["simple.plan"]}.items():
+        write(name, text)
+    for name in ("a.yaml", "b.png", "c.waypoints", "logs/report.html", "logs/summary.png"):
+        write(name, f"detail: my own {name}")
+    (tmp_path / "link.plan").symlink_to("field.plan")
+    (tmp_path / "link.png").symlink_to("logs/mission.yaml")
+    paths = sorted(path for path in tmp_path.rglob("*") if path.is_file())
+    before = {path.read_bytes() for path in paths}
+    commands = [
+        lambda to: il_fly.init("field.plan", to, overwrite=True),
+        lambda to: il_fly.init("a.csv", to, overwrite=True),
+        lambda to: il_fly.inspect("a.csv", csv=to),
+        lambda to: il_fly.check("logs/mission.yaml", plot=to),
+        lambda to: il_fly.export("logs", to),
+        lambda to: il_fly.plot("logs") if seed == 0 else None,
+    ]
+    suffixes = [None, None, None, (".png",), (".plan", ".waypoints"), None]
+    for n in random.permutation(len(commands)):
+        likely = [path for path in paths if path.suffix in (suffixes[n] or (path.suffix,))]
+        with contextlib.suppress(il_fly.InputError):
+            commands[n](random.choice(likely))
+        assert before <= {path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}

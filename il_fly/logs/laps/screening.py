@@ -126,7 +126,8 @@ class _Readings:
     def _unknown(self) -> Bools:
         marks_a = () if self.track.power_only else _UNKNOWN_A
         off_a = np.abs(np.abs(self.track.current_a)[:, None] - marks_a)
-        return off_a.min(axis=1, initial=np.inf) < _ROUNDING
+        unknown: Bools = off_a.min(axis=1, initial=np.inf) < _ROUNDING
+        return unknown
 
     @cached_property
     def _level_a(self) -> float:
