@@ -230,6 +230,11 @@ def test_a_room_is_a_route_and_has_laps(speed_mps, count):
     )
 
 
+def test_a_low_flight_that_first_climbs_high_is_still_a_route():
+    flight = Pilot(speed_mps=0.5, jitter_m=0.005).fly([(0, 0, -4), *np.tile(ROOM, (2, 1)), ROOM[0]])
+    assert route_flown(flight, 0.5).laps == 2
+
+
 def test_a_barometers_drift_on_the_ground_is_no_low_flight():
     still = Pilot(jitter_m=0).fly(level((0, 0), (0, 0), height=0))
     drifting = replace(still, ned_m=still.ned_m - np.outer(still.t_s / still.t_s[-1], (0, 0, 1.5)))

@@ -161,7 +161,7 @@ def _is_noisy(track: Track) -> bool:
 def _longest_flight(log: Track) -> Track:
     """Of the stretches off the ground, the one that goes furthest."""
     flown_m = running_total(norm(np.diff(log.ned_m[:, :2], axis=0)))
-    airborne = [run for run in runs(log.aloft) if run[1] - run[0] > 3]
+    airborne = [run for run in runs(log.aloft & (log.ned_m[:, 2] < 0)) if run[1] - run[0] > 3]
     if not airborne:
         raise ValueError("it never leaves the ground, so it has no track")
     first, last = max(airborne, key=lambda run: flown_m[run[1] - 1] - flown_m[run[0]])

@@ -82,7 +82,10 @@ class Track:
         """
         height_m = np.abs(self.ned_m[:, 2])
         least_m, most_m = _CLEAR_M
-        clear_m = np.clip(height_m.max(initial=0) / 2, least_m, most_m)
+        speed_mps, usual_m = norm(self.v_mps[:, :2]), height_m.max(initial=0)
+        if (going := speed_mps > _CREEPING_MPS).any():  # half of the way is flown above this
+            usual_m = np.quantile(height_m, 0.5, weights=going * speed_mps, method="inverted_cdf")
+        clear_m = np.clip(usual_m / 2, least_m, most_m)
         if clear_m < most_m and not self._flies(height_m > clear_m):
             clear_m = most_m
         clear: Bools = height_m > clear_m
