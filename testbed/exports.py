@@ -148,6 +148,11 @@ def winding_plan(seed: int, autopilot: AutopilotKey) -> Plan:
     return replace(plan, items=tuple(map(folded, plan.items)))
 
 
+def far_field() -> list[Item]:
+    """Three legs of a field that is 1.5 km from home, and a return."""
+    return [*waypoints([(1500, 0), (1650, 0), (1650, 60), (1500, 60)]), return_home()]
+
+
 def delivery() -> list[Item]:
     """Round three corners to a hold, and on to land elsewhere."""
     *way, drop = waypoints([(150, 0), (260, 90), (260, 220), (400, 260)])

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pymavlink.dialects.v20 import all as mavlink
 
@@ -101,14 +101,44 @@ def upload(bench: Bench[Sitl], items: Sequence[Item], kind: int = 0) -> None:
     vehicle.tell(mavlink.MAVLink_mission_count_message(1, 1, len(rows), kind))
     while bench.until(lambda: vehicle.answers, _UPLOAD_S):
         answer = vehicle.answers.popleft()
+        if getattr(answer, "mission_type", kind) != kind:  # a repeat, from the transfer before
+            continue
         if answer.get_type().startswith("MISSION_REQUEST"):
             vehicle.tell(_message(answer.seq, rows[answer.seq], with_home, kind))
         elif answer.get_type() == "MISSION_ACK":
             if answer.type == mavlink.MAV_MISSION_ACCEPTED:
                 return
+            if answer.type == mavlink.MAV_MISSION_INVALID_SEQUENCE:  # a request was answered twice
+                continue
             name = mavlink.enums["MAV_MISSION_RESULT"][answer.type].name
             raise RuntimeError(f"{vehicle.name} refused the mission: {name}. {_said(vehicle)}")
     raise TimeoutError(f"{vehicle.name} did not take the mission.")
+
+
+def download(bench: Bench[Sitl], kind: int = 0) -> list[Item]:
+    """The vehicle's mission, fence or rally points, numbered as `upload` takes them."""
+    vehicle = bench.vehicle
+    with_home = isinstance(vehicle, ArduCopter) and not kind
+
+    def ask(request: object, answer: str) -> Any:
+        """The protocol has the ground station ask again, since a busy autopilot drops answers."""
+        vehicle.newest.pop(answer, None)
+        for _ in range(round(_UPLOAD_S)):
+            vehicle.tell(request)
+            if bench.until(lambda: answer in vehicle.newest, 1.0):
+                return vehicle.newest[answer]
+        raise TimeoutError(f"{vehicle.name} sent no {answer} for {request}. {_said(vehicle)}")
+
+    count = ask(mavlink.MAVLink_mission_request_list_message(1, 1, kind), "MISSION_COUNT").count
+    items = []
+    for seq in range(count):
+        row = ask(mavlink.MAVLink_mission_request_int_message(1, 1, seq, kind), "MISSION_ITEM_INT")
+        scale = 1e7 if row.frame in _GLOBAL_FRAMES else 1
+        first = row.param1 + (row.command == mavlink.MAV_CMD_DO_JUMP and not with_home)
+        values = [first, row.param2, row.param3, row.param4, row.x / scale, row.y / scale, row.z]
+        items.append(Item(row.command, row.frame, values))
+    vehicle.tell(mavlink.MAVLink_mission_ack_message(1, 1, mavlink.MAV_MISSION_ACCEPTED, kind))
+    return items[with_home:]
 
 
 def _message(seq: int, item: Item, with_home: bool, kind: int) -> object:

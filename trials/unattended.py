@@ -27,10 +27,18 @@ class Flown(NamedTuple):
     """From the first waypoint to the last."""
 
 
-def fly_file(autopilot: str, file: Path, folder: Path, logs: Path | None = None) -> Flown:
+def fly_file(
+    autopilot: str,
+    file: Path,
+    folder: Path,
+    logs: Path | None = None,
+    wind_mps: tuple[float, float] = (0.0, 0.0),
+) -> Flown:
     """Fly it in Auto. The autopilot's own log goes into `logs`, named after `folder`."""
     folder.mkdir(parents=True)
-    with boot(autopilot, folder, parameters=_PARAMETERS[autopilot], own_log=bool(logs)) as bench:
+    with boot(
+        autopilot, folder, parameters=_PARAMETERS[autopilot], own_log=bool(logs), wind_mps=wind_mps
+    ) as bench:
         track = fly_auto(bench, file)
     if logs:
         logs.mkdir(exist_ok=True)

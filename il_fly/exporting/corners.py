@@ -35,7 +35,7 @@ _NO_WORSE_M = 0.1  # the prediction's own scatter from one version to the next
 def _room_m(draft: Draft) -> Floats:
     """How far from the legs a predicted flight may go, at each row's end."""
     tube_m, rules, mission = draft.terms.tube_m, draft.pricing.rules, draft.pricing.mission
-    room_m = np.maximum((1 - _MARGIN_SHARE) * tube_m - rules.tracking_m, tube_m / 3)
+    room_m: Floats = np.maximum((1 - _MARGIN_SHARE) * tube_m - rules.tracking_m, tube_m / 3)
     if not mission.airspace.zones:
         return room_m
     # No shortcut comes within a tube's radius of a zone. Nearer, the usual corners are left.
@@ -47,7 +47,8 @@ def _room_m(draft: Draft) -> Floats:
     each_m = Airspace(mission.airspace.zones).clearance_m(points_m, far_m)
     np.minimum.at(clear_m, _nearest_end(draft, along_m), each_m)
     usual_m = np.clip(clear_m - mission.margin_m - rules.tracking_m, 0, rules.radius_m)
-    return np.minimum(room_m, np.maximum(clear_m - tube_m - rules.tracking_m, usual_m))
+    beside_m: Floats = np.maximum(clear_m - tube_m - rules.tracking_m, usual_m)
+    return np.minimum(room_m, beside_m)
 
 
 def _nearest_end(draft: Draft, along_m: Floats) -> Ints:
@@ -186,7 +187,9 @@ class Corners:
         if draft.droppable.any():
             care = np.minimum(boldness / _RADII_FIRST, 1) if rules.own_radii else boldness
             version = version._replace(kept=self._thinner.kept(care * share * spare_m))
-            version = version._replace(kept=draft.on_every_pass(1.0 - version.kept) == 0)
+            version = version._replace(
+                kept=draft.on_every_pass(np.where(version.kept, 0.0, 1.0)) == 0
+            )
         if not rules.own_radii:
             return version
         course, rows = draft.course_of(version), np.flatnonzero(version.kept)

@@ -146,11 +146,11 @@ class Export:
 
     def _in_time(self, before: Draft, max_items: int) -> tuple[Choice, list[Part]]:
         """The flying time of all parts together must meet the deadline."""
-        aim = deadline = self._deadline
+        if (deadline := self._deadline) is None:
+            return self._flights(before, max_items, None)
+        aim = deadline
         for _ in range(_DEADLINE_ROUNDS):
             choice, parts = self._flights(before, max_items, aim)
-            if not (deadline and aim):
-                return choice, parts
             alone_s = taken_s = deadline.taken_s(choice.after)
             if not deadline.of_lap:
                 taken_s = sum(part.verdict.prediction.duration_s for part in parts)

@@ -151,7 +151,8 @@ def with_zones(plan: Plan, flight: Flight, pricing: Pricing) -> tuple[Plan, list
         elif _breaks(solid, paths) - _breaks(zone, paths):
             passed.append(zone.name)
         else:
-            places = np.column_stack(to_geodetic(*zone.corners_m.T, pricing.origin)).round(7)
+            north_m, east_m = zone.corners_m.T
+            places = np.column_stack(to_geodetic(north_m, east_m, pricing.origin)).round(7)
             fences.append(Fence(False, tuple(map(tuple, places.tolist())), zone.radius_m))
             spare -= len(zone.corners_m)
     reasons = (

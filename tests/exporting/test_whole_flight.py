@@ -23,7 +23,7 @@ from testbed.plans import HOME, HOME_AMSL_M
 
 AUTOPILOTS = pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
 FIELD = [(0, 0), (300, 0), (300, 60), (0, 60)]
-FAR = [*waypoints([(1500, 0), (1800, 0), (1800, 60), (1500, 60)]), return_home()]
+FAR = exports.far_field()
 PHOTOS_ON, PHOTOS_OFF = do(codes.PHOTOS_BY_DISTANCE, 8), do(codes.PHOTOS_BY_DISTANCE, 0)
 RETURNS_AT_35 = {"path": {"return_height_m": 35}}
 

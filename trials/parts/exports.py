@@ -1,4 +1,4 @@
-"""Flies a curved route, a survey and a delivery as they came and as exported."""
+"""Flies a curved route, a survey, a delivery and a far field as they came and as exported."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,9 +22,20 @@ from trials.parts import Findings
 from trials.truth import distance_m
 from trials.unattended import Flown, fly_file
 
-PLANS = {"Curve": exports.curved_route, "Survey": exports.survey, "Delivery": exports.delivery}
+PLANS = {
+    "Curve": exports.curved_route,
+    "Survey": exports.survey,
+    "Delivery": exports.delivery,
+    "Far field": exports.far_field,
+}
+_WIND_MPS, _WIND = (-3.0, 4.0), "5@306.87"
+CASES = (
+    *((autopilot, name, False) for autopilot in FIRMWARES for name in PLANS),
+    *(("ardupilot", name, True) for name in ("Survey", "Far field")),  # PX4's simulator has no wind
+)
+RETURN_HEIGHT_M = {key: firmware.value("return_height_m") for key, firmware in FIRMWARES.items()}
 _TUBE_M = 5.0
-_MOST_ERROR, _MOST_ABOVE_BEST = 0.07, 0.10
+_MOST_ERROR, _MOST_ABOVE_BEST = 0.05, 0.10
 _HEADINGS = (
     *("Autopilot", "Plan", "Items", "As it came, kJ", "Exported, kJ", "Saved"),
     *("Energy against predicted", "Time against predicted", "Furthest from the legs, m"),
@@ -37,7 +48,7 @@ class Result(NamedTuple):
     name: str
     mission: Mission
     exported: il_fly.Exported
-    before: Flown
+    before: Flown | None
     after: Flown
 
     @property
@@ -53,27 +64,31 @@ class Result(NamedTuple):
     def furthest_m(self) -> float:
         """From the legs of the plan as it came."""
         assert self.mission.itinerary
-        legs_m = [leg.end_m for leg in self.mission.itinerary.legs]
-        return float(distance_m(self.after.lap.ned_m, legs_m).max())
+        legs, lap_m = self.mission.itinerary.legs, self.after.lap.ned_m
+        legs_m = [leg.end_m for leg in legs]
+        if legs[-2].kind == "return":  # it climbs first, and so do waypoints that stand for it
+            down_m = min(legs[-2].start_m[2], -(self.mission.path.return_height_m or 0.0))
+            legs_m[-2:-2] = [(*end_m[:2], down_m) for end_m in legs[-2].points_m]
+        return float(distance_m(lap_m, legs_m).max())
 
 
 def measure(folder: Path) -> Findings:
     """The aircraft is learned from one flight of another route, and none of these."""
     rows, failures, remark = [], list[str](), ""
-    for autopilot in ("px4", "ardupilot"):
-        aircraft = _learn_aircraft(autopilot, folder / autopilot)
-        for name in PLANS:
-            result = _try(autopilot, name, aircraft, folder / autopilot / name.lower())
-            rows.append(_row(autopilot, result))
-            failures += [f"{autopilot}, {name}: {fault}" for fault in _faults(result)]
-            if (autopilot, name) == ("px4", "Curve"):
-                above = result.after.lap.energy_j / _best_j(result.mission) - 1
-                remark = f"PX4's lap of the curve took {above:+.1%} against the best profile."
-                failures += [remark] * (above > _MOST_ABOVE_BEST)
+    aircraft = {autopilot: learn_aircraft(autopilot, folder / autopilot) for autopilot in FIRMWARES}
+    for number, (autopilot, name, windy) in enumerate(CASES):
+        result = _try(autopilot, name, windy, aircraft[autopilot], folder / f"{autopilot}_{number}")
+        rows.append(_row(autopilot, result))
+        failures += [f"{autopilot}, {result.name}: {fault}" for fault in _faults(result)]
+        if (autopilot, name) == ("px4", "Curve"):
+            above = result.after.lap.energy_j / _best_j(result.mission) - 1
+            remark = f"PX4's lap of the curve took {above:+.1%} against the best profile."
+            failures += [remark] * (above > _MOST_ABOVE_BEST)
     return Findings(f"{table(_HEADINGS, rows)}\n\n{remark.replace('%', ' %')}", failures)
 
 
-def _learn_aircraft(autopilot: AutopilotKey, folder: Path) -> Path:
+def learn_aircraft(autopilot: AutopilotKey, folder: Path) -> Path:
+    """The aircraft file, from one flight at five speeds."""
     folder.mkdir()
     corners = exports.waypoints([(120, 0), (120, 160), (-130, 160), (-130, -90), (0, 0)])
     legs = zip((4, 7, 10, 12, 8), corners, strict=True)
@@ -84,15 +99,18 @@ def _learn_aircraft(autopilot: AutopilotKey, folder: Path) -> Path:
     return folder / "flights" / "aircraft.yaml"
 
 
-def _try(autopilot: AutopilotKey, name: str, aircraft: Path, folder: Path) -> Result:
+def _try(autopilot: AutopilotKey, name: str, windy: bool, aircraft: Path, folder: Path) -> Result:
+    """The far field and the wind test only the prediction, so the plan as it came is not flown."""
     folder.mkdir()
     plan = exports.write_plan(folder / "before.plan", autopilot, PLANS[name]())
-    mission = folder / "mission.yaml"
-    il_fly.init(plan, mission, radius_m=_TUBE_M)
+    edit = {"path": {"return_height_m": RETURN_HEIGHT_M[autopilot]}}
+    mission = exports.write_mission(plan, _TUBE_M, edit)
     target = folder / ("after.plan" if autopilot == "px4" else "after.waypoints")
-    exported = il_fly.export(output=target, mission=mission, aircraft=aircraft)
-    before, after = (fly_file(autopilot, file, folder / file.stem) for file in (plan, target))
-    return Result(name, load_mission(mission), exported, before, after)
+    wind, wind_mps = (_WIND, _WIND_MPS) if windy else (None, (0.0, 0.0))
+    exported = il_fly.export(output=target, mission=mission, aircraft=aircraft, wind=wind)
+    before = None if windy or name == "Far field" else fly_file(autopilot, plan, folder / "before")
+    after = fly_file(autopilot, target, folder / "after", wind_mps=wind_mps)
+    return Result(name + ", in 5 m/s" * windy, load_mission(mission), exported, before, after)
 
 
 def _best_j(mission: Mission) -> float:
@@ -103,13 +121,13 @@ def _best_j(mission: Mission) -> float:
 
 
 def _row(autopilot: AutopilotKey, result: Result) -> list[str]:
-    before_j, after_j = result.before.whole.energy_j, result.after.whole.energy_j
+    before_j, after_j = result.before and result.before.whole.energy_j, result.after.whole.energy_j
     return [
         FIRMWARES[autopilot].name,
         result.name,
         f"{result.exported.before_items} → {result.exported.items}",
-        *(f"{joules / 1e3:.1f}" for joules in (before_j, after_j)),
-        f"{100 * (1 - after_j / before_j):.0f} %",
+        *(f"{joules / 1e3:.1f}" if joules else "" for joules in (before_j, after_j)),
+        f"{100 * (1 - after_j / before_j):.0f} %" if before_j else "",
         *(f"{100 * error:+.1f} %" for error in result.errors),
         f"{result.furthest_m:.1f}",
     ]
@@ -120,5 +138,5 @@ def _faults(result: Result) -> Iterator[str]:
         yield "its energy or its time was not as predicted"
     if result.furthest_m > _TUBE_M:
         yield "it left the tube"
-    if result.after.whole.energy_j > result.before.whole.energy_j:
+    if result.before and result.after.whole.energy_j > result.before.whole.energy_j:
         yield "it cost more than the plan as it came"

@@ -40,6 +40,13 @@ class Errors:
     found: dict[str, list[float]] = field(default_factory=lambda: {kind: [] for kind in _MOST})
     missing: list[str] = field(default_factory=list)
 
+    @property
+    def faults(self) -> list[str]:
+        """What is missing, or differs by more than is allowed."""
+        worst = {kind: max(found, default=0) for kind, found in self.found.items()}
+        too_far = [f"{kind} is off by {x:.1f}" for kind, x in worst.items() if x > _MOST[kind]]
+        return self.missing + too_far
+
 
 @dataclass(frozen=True)
 class Flight:
@@ -49,6 +56,8 @@ class Flight:
     yaw_deg: Floats
     commands: list[tuple[float, int]]
     """The time and the MAVLink number of each camera or payload command that it ran."""
+    left_percent: float
+    """The charge at the end, by the autopilot's own count."""
 
 
 def measure(folder: Path) -> Findings:
@@ -64,12 +73,7 @@ def measure(folder: Path) -> Findings:
         name, found = FIRMWARES[autopilot].name, errors.found
         cells = (f"{max(one):.1f} ({len(one)})" if one else "none" for one in found.values())
         rows.append((name, len(plans) + 1, legs, *cells))
-        failures += [f"{name}: {text}" for text in errors.missing]
-        failures += [
-            f"{name}: {kind} is off by {max(found[kind]):.1f}"
-            for kind, most in _MOST.items()
-            if max(found[kind], default=0) > most
-        ]
+        failures += [f"{name}: {text}" for text in errors.faults]
     headings = (
         "Path, m",
         "Height, m",
@@ -82,14 +86,18 @@ def measure(folder: Path) -> Findings:
     return Findings(table(("Autopilot", "Plans", "Legs", *headings), rows), failures)
 
 
-def fly(plan: Plan, folder: Path) -> Flight:
+def fly(plan: Plan, folder: Path, parameters: dict[str, float] | None = None) -> Flight:
     """Upload the plan as a ground station's file, and watch."""
     autopilot, px4 = plan.made_for, plan.made_for == "px4"
     folder.mkdir(parents=True)
     (file := folder / "random.plan").write_text(plan_text(plan))
     yaws: list[tuple[float, float]] = []
     started: list[tuple[float, int]] = []
-    conditions = {"origin": HOME, "parameters": _PARAMETERS[autopilot], "own_log": px4}
+    conditions = {
+        "origin": HOME,
+        "parameters": parameters or _PARAMETERS[autopilot],
+        "own_log": px4,
+    }
     with boot(autopilot, folder, **conditions) as bench:  # type: ignore[arg-type]
 
         def watch() -> None:
@@ -101,14 +109,16 @@ def fly(plan: Plan, folder: Path) -> Flight:
 
         bench.each_step.append(watch)
         track = fly_auto(bench, file)
-        logs = bench.vehicle.own_logs()
+        logs, status = bench.vehicle.own_logs(), bench.vehicle.newest["SYS_STATUS"]
     if px4:
         sent = ULog(str(logs[-1]), ["vehicle_command"]).get_dataset("vehicle_command").data
         started = list(zip(sent["timestamp"] / 1e6, sent["command"].tolist(), strict=True))
     wanted = {item.command for item in plan.items if isinstance(item, Camera | Payload)}
     t_s, yaw_rad = np.array(yaws).T
     yaw_deg = np.degrees(np.interp(track.t_s, t_s, np.unwrap(yaw_rad)))
-    return Flight(track, yaw_deg, [one for one in started if one[1] in wanted])
+    return Flight(
+        track, yaw_deg, [one for one in started if one[1] in wanted], status.battery_remaining
+    )
 
 
 def compare(itinerary: Itinerary, flight: Flight, errors: Errors) -> None:
