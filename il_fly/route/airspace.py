@@ -25,7 +25,7 @@ _CIRCLE_M = 0.005  # the most that a circle's polygon forbids beyond the circle
 _MOST_CORNERS = 2048  # of that polygon. At a radius of 100 km it is then 0.1 m out
 _LEAST_MARGIN_M = 0.05  # more than the tolerance, so that the thinnest wall is never crossed
 _WORLD_M = 1e7  # beyond any place on the mission's plane
-_MOST_PIECES = 5000  # searched for the deepest place. More are needed only along a straight wall
+_MOST_PIECES = 1000  # searched for the worst place. More would only tie, along a straight wall
 
 
 @dataclass(frozen=True, eq=False)
@@ -297,13 +297,21 @@ def least_clearance_m(airspace: Airspace, ned_m: Floats) -> float | None:
     """The least distance from a line of close points to a zone. None if there is no zone."""
     if not (zones := airspace.only(inclusion=False)):
         return None
-    most_m = 4.0
-    while (room_m := zones.clearance_m(ned_m, most_m)).min() >= most_m:
+    l_m = running_total(norm(np.diff(ned_m, axis=0)))
+    at_m, most_m = np.linspace(0, l_m[-1], 2 + len(l_m) // 16), 4.0
+    while (
+        room_m := zones.clearance_m(interp_rows(at_m, l_m, ned_m), most_m)
+    ).min() > most_m - at_m[1]:
         most_m *= 4  # a wide search from the start would pair every point with every zone
-    between = np.linspace(room_m.argmin() - 1, room_m.argmin() + 1, 41)
-    return float(
-        zones.clearance_m(interp_rows(between, np.arange(len(ned_m) + 0.0), ned_m), most_m).min()
-    )
+    # Clearance changes no faster than place, so only the samples near the least are refined.
+    step_m = at_m[1]
+    while (step_m := step_m / 3) > TOLERANCE_M:
+        at_m = at_m[
+            room_m.argsort()[: min((room_m < room_m.min() + 1.5 * step_m).sum(), _MOST_PIECES)]
+        ]
+        at_m = (at_m[:, None] + step_m * np.array([-1, 0, 1])).ravel()
+        room_m = zones.clearance_m(interp_rows(at_m, l_m, ned_m), room_m.min() + 3 * step_m)
+    return float(room_m.min())
 
 
 def segments(start_m: Floats, end_m: Floats) -> Any:

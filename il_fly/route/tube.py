@@ -151,6 +151,8 @@ class Tube:
 
     def drop_m(self, ned_m: Floats, axis_m: Floats) -> Floats:
         """How far each position is below its own place on the legs, or below the leg beside it."""
+        if not np.ptp(self.ned_m[:, 2]):
+            return np.array(ned_m[:, 2] - self.ned_m[0, 2])
         offset_m = ned_m - interp_rows(axis_m, self.axis_m, self.ned_m)
         leg_m = np.diff(self.ned_m, axis=0)[self.leg_at(axis_m)]
         run_m = norm(leg_m[:, :2]) + SAME_POINT_M
