@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from il_fly.arrays import Floats, midpoints, moving_max, moving_mean, norm
+from il_fly.autopilots import FIRMWARES
 from il_fly.guidance.limits import Limits, fastest_within, slope_cap_mps, turn_cap_mps
 from il_fly.guidance.pace import CREST_S
 from il_fly.logs.laps.lap import SAMPLE_S, Lap
@@ -16,24 +17,28 @@ from il_fly.model.model import Model
 from il_fly.planning.flight import ground_speed_mps
 from il_fly.route.line import Line
 from il_fly.route.tube import least_beside
+from il_fly.units import accel_at_tilt_mps2
 
 SPEED_LIMIT, TURN, TUBE = "speed limit", "turn", "tube"
 LEG_LIMIT = "leg's limit"
 STEP, VEHICLE, SLOPE, ENDS = "step limit", "vehicle", "climb rate", "start or stop"
 
 _AIM = 0.6  # the share of the room between line and wall that tracking error may take
-_NOTICED = 0.4
+_NOTICED = 0.4  # a smaller share is ordinary tracking error, and sets no cap
 _FORGIVEN = 1.1  # a wall's cap rises by this each lap, as the steering is learned
 _CAUSE_S, _AFTER_S = 2.6, 0.6  # an error is made before it shows
-_OUT_OF_REACH_MPS = 0.7
-_LEVELLED_MPS2 = 0.6
+_OUT_OF_REACH_MPS = 0.7  # above the best flown, which lets a vehicle show that it can do more
+_LEVELLED_MPS2 = 0.6  # less is the holding of a speed
 _SHORT_MPS = 0.8 * _OUT_OF_REACH_MPS  # under the cap's own allowance, so that a cap holds once set
 _TAKEN = (0.01, 2.0)  # bounds on the share of the room, which divides
-_RECENT_LAPS = 5
+_RECENT_LAPS = 5  # older ones may have had another load
 _OTHER_WIND_MPS = 1.5  # a smaller difference may be the estimates' own
-_LEAST_ROOM_M = 0.1
+_LEAST_ROOM_M = 0.1  # keeps a line at the wall from dividing by zero
 _NO_CAP_MPS = 1e3  # finite, so that it can be interpolated
 _STRETCH_M = 10.0  # to each side: a shortfall over less is a gust or a ramp
+_AIRSPEEDS_MPS = np.arange(1.0, 60.0, 0.1)
+_FOR_DRAG = 0.95  # of the tilt: guidance and both autopilots keep the rest for corrections
+_MOST_TILT_DEG = 80.0  # whatever the parameter says, since its tangent runs away
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +67,8 @@ class Airspeeds(NamedTuple):
     """The wind of each lap whose tilt showed it."""
     proven_mps: float | None = None
     """The fastest airspeed that the aircraft has flown elsewhere."""
+    reach_mps: float = math.inf
+    """The fastest that its tilt allows."""
 
     def today_mps(self, lap: Lap, v_mps: Floats) -> Floats:
         """The speeds that make the same airspeeds today as these did on that lap."""
@@ -90,6 +97,9 @@ def bounds_after(
             np.minimum(_reach_cap_mps(used[-_RECENT_LAPS:], drawn, air), _NO_CAP_MPS), drawn
         ),
     }
+    if air.reach_mps < math.inf:
+        within_mps = least_beside(ground_speed_mps(line.direction, air.reach_mps, air.wind_mps))
+        learned_mps[VEHICLE] = np.minimum(learned_mps[VEHICLE], within_mps)
     caps_mps = {
         SPEED_LIMIT: np.full(len(line.l_m), limits.max_mps),
         SLOPE: slope_cap_mps(line, limits),
@@ -103,7 +113,22 @@ def bounds_after(
 def first_bounds(model: Model, line: Line, limits: Limits, laps: Sequence[Lap] = ()) -> Bounds:
     """The bounds before any lap is used: a step above the airspeeds flown elsewhere."""
     air = Airspeeds(model.wind_mps, proven_mps=model.aircraft.top_mps)
+    if model.autopilot:
+        tilt_deg = FIRMWARES[model.autopilot].value("tilt_deg", model.parameters)
+        air = air._replace(reach_mps=reach_mps(model, tilt_deg))
     return bounds_after(laps, line, limits, air)
+
+
+def reach_mps(model: Model, max_tilt_deg: float) -> float:
+    """The airspeed at which drag takes the tilt that steering can spare: d = 0.95 g tan(tilt).
+
+    It is infinite if the drag is unknown, and never less than the aircraft has flown.
+    """
+    if not model.aircraft.knows_drag:
+        return math.inf
+    most_mps2 = _FOR_DRAG * accel_at_tilt_mps2(math.radians(min(max_tilt_deg, _MOST_TILT_DEG)))
+    too_fast_mps = _AIRSPEEDS_MPS[model.aircraft.drag_mps2(_AIRSPEEDS_MPS) > most_mps2]
+    return max(float(too_fast_mps.min(initial=np.inf)), model.aircraft.top_mps)
 
 
 def _step_cap_mps(used: Sequence[Lap], line: Line, limits: Limits, air: Airspeeds) -> Floats:

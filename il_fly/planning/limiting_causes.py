@@ -8,7 +8,7 @@ from il_fly.arrays import Bools, Floats, midpoints
 from il_fly.guidance.limits import Limits, fastest_within
 from il_fly.model.model import Model
 from il_fly.model.motion import Motion, Segments
-from il_fly.planning.bounds import ENDS, STEP, Bounds, first_bounds
+from il_fly.planning.bounds import ENDS, STEP, VEHICLE, Bounds, first_bounds
 from il_fly.route.line import Line
 
 ENERGY = "energy minimum"
@@ -72,8 +72,11 @@ def binding_limits(model: Model, line: Line, limits: Limits) -> list[str]:
 
     Each is priced at the legs' best steady speeds, which is near enough and needs no solver.
     """
-    duties, step_mps = line.tube.asked, first_bounds(model, line, limits).caps_mps[STEP]
-    best_mps = _steady_best_mps(model, line)
+    duties, caps_mps = line.tube.asked, first_bounds(model, line, limits).caps_mps
+    step_mps, best_mps = (
+        caps_mps[STEP],
+        np.minimum(_steady_best_mps(model, line), caps_mps[VEHICLE]),
+    )
 
     def lap_j(freed: Bools, max_mps: float = limits.max_mps, more_mps: float = 0.0) -> float:
         kept = replace(duties, limit_mps=np.where(freed, np.inf, duties.limit_mps))

@@ -16,16 +16,13 @@ from il_fly.planning.autopilots.arducopter import ArduCopterRules
 from il_fly.planning.autopilots.course import Course, Manoeuvre
 from il_fly.planning.autopilots.px4 import Px4Rules
 from il_fly.planning.autopilots.rules import Rules
+from il_fly.planning.bounds import reach_mps
 from il_fly.planning.flight import Flight, Phase
-from il_fly.units import accel_at_tilt_mps2
 from il_fly.waypoints import items as kinds
 from il_fly.waypoints.itinerary import Itinerary, Leg
 from il_fly.waypoints.route import route_through
 
 _RULES = {"px4": Px4Rules.from_parameters, "ardupilot": ArduCopterRules.from_parameters}
-_AIRSPEEDS_MPS = np.arange(1.0, 60.0, 0.1)
-_FOR_STEERING = 0.95  # of the tilt: an autopilot keeps the rest for its corrections
-_MOST_TILT_DEG = 80.0  # whatever the parameter says, since its tangent runs away
 _MANOEUVRES = {
     **dict.fromkeys(("takeoff", "raising"), Manoeuvre.TAKE_OFF),
     **dict.fromkeys(("landing", "lowering"), Manoeuvre.LANDING),
@@ -60,14 +57,9 @@ def rules_for(
         rules = replace(rules, return_height_m=height_m, return_height_known=True)
     if not model or not model.aircraft.knows_drag:
         return rules
-    drag_mps2, top_mps = model.aircraft.drag_mps2(_AIRSPEEDS_MPS), max(model.aircraft.top_mps, 1.0)
-    most_mps2 = accel_at_tilt_mps2(np.radians(min(rules.max_tilt_deg, _MOST_TILT_DEG)))
-    too_fast_mps = _AIRSPEEDS_MPS[drag_mps2 > _FOR_STEERING * most_mps2]
-    return replace(
-        rules,
-        reach_mps=max(float(too_fast_mps.min(initial=np.inf)), top_mps),
-        drag_per_s=float(np.interp(top_mps, _AIRSPEEDS_MPS, drag_mps2)) / top_mps,
-    )
+    top_mps = max(model.aircraft.top_mps, 1.0)
+    drag_per_s = float(model.aircraft.drag_mps2(np.array([top_mps]))[0]) / top_mps
+    return replace(rules, reach_mps=reach_mps(model, rules.max_tilt_deg), drag_per_s=drag_per_s)
 
 
 class _Piece(NamedTuple):
