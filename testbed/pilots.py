@@ -1,12 +1,15 @@
 """Flights as pilots and autopilots fly them: off the drawn line in every usual way."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from il_fly.arrays import Floats, interp_rows, moving_mean, norm, running_total
+from il_fly.logs.columns import NEEDED
 from il_fly.logs.laps.track import Track
+from il_fly.sim.airframes import AIRFRAMES
 
 _CLIMB_MPS = 2.0
 _STEP_S = 0.2
@@ -61,3 +64,25 @@ def random_route_m(random: np.random.Generator) -> Floats:
     )
     route_m: Floats = np.vstack([np.zeros(3), legs_m]).cumsum(axis=0) - (0, 0, 35)
     return route_m
+
+
+def by_hand(seed, top_mps=15, airframe=AIRFRAMES["quad"], seconds=150, volts=16) -> Track:
+    """Never steady and on no route, with ten seconds of idling on the ground at each end."""
+    random, t_s = np.random.default_rng(seed), np.arange(0, seconds, 0.2)
+    up = np.clip((np.minimum(t_s, seconds - t_s) - 10) / 8, 0, 1)
+    speed = top_mps * up**4 * (0.5 + 0.5 * np.sin(t_s / 4.3 + seed) * np.cos(t_s / 31)) ** 0.7
+    course = seed + t_s / 9 + np.sin(t_s / 5)
+    v_mps = np.column_stack(
+        [speed * np.cos(course), speed * np.sin(course), np.gradient(-15 * up, t_s)]
+    )
+    flying_w = airframe.power_w(v_mps.T, np.gradient(v_mps, t_s, axis=0).T)
+    power_w = np.where(up > 0, flying_w, 20) * random.normal(1, 0.04, len(t_s))
+    voltage_v = volts - t_s / 500
+    return Track(t_s, v_mps.cumsum(axis=0) * 0.2, v_mps, t_s, voltage_v, power_w / voltage_v)
+
+
+def save(path: Path, track: Track, start_s: float = 0) -> None:
+    """As a CSV log."""
+    path.parent.mkdir(exist_ok=True)
+    rows = [track.t_s + start_s, track.ned_m, track.v_mps, track.voltage_v, track.current_a]
+    np.savetxt(path, np.column_stack(rows), "%.3f", ",", header=",".join(NEEDED), comments="")

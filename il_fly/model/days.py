@@ -32,6 +32,7 @@ POWER_PER_LOAD = 1.2
 _WIND_STEP_MPS, _LOOSE_STEP_MPS, _GUSTS_MPS = 0.4, 2.0, 0.2
 _GAIN_STEP, _LOAD_STEP = 0.004, 0.002
 _SEASON = 0.015  # how far the gain may have moved since the aircraft was learned
+_CRAWL_MPS = 2.0  # below this, power barely changes with airspeed
 _FIXED = 0.001
 # Real logs of one aircraft differ in level by up to 5°, and by tenths when nothing was touched.
 _REMOUNT_MPS2, _SETTLING_MPS2 = 2 * DEGREE_MPS2, 0.1 * DEGREE_MPS2
@@ -94,7 +95,7 @@ def day_precisions(
     usual = median(changes) / 2 if len(changes) > 2 else 0.0
     least = _LOOSE_STEP_MPS**2 if loose else usual
     wind_steps = np.append(WIND_MPS**2, _WIND_STEP_MPS**2 + np.maximum(changes / 4, least))
-    wind = _walk(wind_steps, _GUSTS_MPS**2)
+    wind = _walk(wind_steps, _GUSTS_MPS**2) / wind_shown(flights) ** 2
 
     # The autopilot is remounted or calibrated only between logs.
     remounts = np.append(known, np.diff(log_numbers(flights)) > 0)
@@ -106,6 +107,18 @@ def day_precisions(
         _walk(load_steps, _FIXED**2 + ~weighed * excess / POWER_PER_LOAD**2),
         *(wind, wind, mounting, mounting),
     ]
+
+
+def wind_shown(flights: Sequence[LoggedFlight]) -> float:
+    """The share of the usual winds that these flights could show.
+
+    With no attitude, wind shows only as a change of power with direction. At a crawl, as in a room,
+    noise would pass for a strong one.
+    """
+    if any(flight.track.attitude_rad is not None for flight in flights):
+        return 1.0
+    top_mps = max(float(np.abs(flight.track.v_mps[:, :2]).max()) for flight in flights)
+    return float(np.clip(top_mps / _CRAWL_MPS, _FIXED, 1))
 
 
 def log_numbers(flights: Sequence[LoggedFlight]) -> Ints:
@@ -123,7 +136,7 @@ def stated_days(flights: Sequence[LoggedFlight], aircraft: Aircraft) -> Floats:
     """The table of days that the flights' masses and elevations alone would give."""
     days = np.zeros((DAY_ROWS, len(flights)))
     stated = (aircraft.day(flight.mass_kg, flight.elevation_m) for flight in flights)
-    days[[GAIN, LOAD]] = np.log([(day.gain, day.load) for day in stated]).T
+    days[[GAIN, LOAD]] = np.log(np.array([(day.gain, day.load) for day in stated])).T
     return days
 
 

@@ -68,23 +68,23 @@ class Handling:
     sigma: float = UNTRIED
     """Of a log's time, as a share, when it is predicted from the others."""
 
-    def corners(self, line: Line) -> "Corners":
+    def corners(self, line: Line) -> "Turns":
         """Where they would slow on a line."""
         tube = line.tube
         if self.pause_s is None:
-            return Corners(np.zeros(0), np.zeros(0))
+            return Turns(np.zeros(0), np.zeros(0))
         return _corners(tube.axis_m, tube.ned_m)
 
-    def ceiling_mps(self, line: Line, corners: "Corners") -> Floats:
+    def ceiling_mps(self, line: Line, corners: "Turns") -> Floats:
         """Their speed at each of these corners, and infinity at the line's other points."""
         ceiling_mps = np.full(len(line.axis_m), np.inf)
         ceiling_mps[midpoints(line.axis_m).searchsorted(corners.at_m)] = self._through_mps(corners)
         return ceiling_mps
 
-    def _through_mps(self, corners: "Corners") -> Floats:
+    def _through_mps(self, corners: "Turns") -> Floats:
         return np.maximum(self.corner_mps * _gentleness(corners.turn_rad), CREEP_MPS)
 
-    def behind_s(self, line: Line, corners: "Corners", v_mps: Floats, cap_mps: Floats) -> float:
+    def behind_s(self, line: Line, corners: "Turns", v_mps: Floats, cap_mps: Floats) -> float:
         """How much longer they take than a plan, whose line cuts the corners that they fly to."""
         if self.pause_s is None or self.accel_mps2 is None:
             return self.late_s
@@ -110,14 +110,14 @@ class Handling:
         return max(float(theirs_s + self.pause_s * paused - planned_s), 0.0)
 
 
-class Corners(NamedTuple):
+class Turns(NamedTuple):
     """Of a route or a track."""
 
     at_m: Floats
     turn_rad: Floats
 
 
-def _corners(l_m: Floats, ned_m: Floats) -> Corners:
+def _corners(l_m: Floats, ned_m: Floats) -> Turns:
     reach_m = min(_REACH_M, l_m[-1] / _REACHES_A_ROUTE)
     at_m = np.arange(reach_m, l_m[-1] - reach_m, reach_m / _STEPS)
     before, here, after = (interp_rows(at_m + side * reach_m, l_m, ned_m) for side in (-1, 0, 1))
@@ -127,7 +127,7 @@ def _corners(l_m: Floats, ned_m: Floats) -> Corners:
     peaks = turn_rad + 1e-9 * at_m
     sharp = (turn_rad > _CORNER_RAD) & (peaks == maximum_filter1d(peaks, 3 * _STEPS + 1))
     sharp[[0, -1]] = False
-    return Corners(at_m[sharp], turn_rad[sharp])
+    return Turns(at_m[sharp], turn_rad[sharp])
 
 
 def _gentleness(turn_rad: Floats) -> Floats:
@@ -183,7 +183,7 @@ def _legs(track: Track) -> Floats:
             rows.append((length_m, seconds, cruise_mps, *turn_rad[ends], *speed_mps[slowest[ends]]))
     legs = np.array(rows).reshape(-1, 7)
     if np.any(peaks_mps):  # a leg that held no speed was aiming for that of the flight's fastest
-        legs[np.nonzero(peaks_mps), 2] = np.percentile(np.maximum(legs[:, 2], peaks_mps), 90)
+        legs[np.array(peaks_mps) > 0, 2] = np.percentile(np.maximum(legs[:, 2], peaks_mps), 90)
     return legs if len(legs) and legs[:, 0].sum() > _IN_LEGS * np.ptp(at_m) else legs[:0]
 
 

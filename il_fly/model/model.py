@@ -33,7 +33,6 @@ from il_fly.model.signals import (
 from il_fly.model.terms import Day
 from il_fly.model.weather import Weather, weather_after, weather_anywhere
 
-UNTRIED = None  # to be deleted
 COVERAGE = 0.9
 """The share of flights that an interval should hold."""
 _UNSEEN_PER_MPS = 0.02  # the fit knows only the shapes that it can take, which matters beyond data
@@ -165,7 +164,7 @@ class Model:
             if self.conditions.mass_kg is None:
                 sigmas.append(np.log(aircraft.flown_kg[1] / aircraft.flown_kg[0]) / 2)
         density = aircraft.day(None, weather.elevation_m).gain
-        return float(np.linalg.norm([*sigmas, _DENSITY_ERROR * np.log(density)]))
+        return float(np.linalg.norm(np.append(sigmas, _DENSITY_ERROR * np.log(density))))
 
     def in_wind(self, wind_mps: Wind | None) -> "Model":
         """With a forecast wind, if there is one."""
@@ -195,7 +194,8 @@ class Model:
         gain, and a minimum that is near is not overshot.
         """
         beyond_mps = np.maximum(motion.airspeed_mps(self.wind_mps) - self.aircraft.top_mps, 0)
-        return self.power(motion) * (1 + _CAUTION * beyond_mps**2)
+        power_w: Floats = self.power(motion) * (1 + _CAUTION * beyond_mps**2)
+        return power_w
 
     def sigma_j(self, motion: Motion, seconds: Floats) -> float:
         """How far the fit's own uncertainty may move an energy, as one sigma.

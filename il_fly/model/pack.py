@@ -401,4 +401,5 @@ class _Trend(NamedTuple):
         below_v = fall_v - causes @ sizes
         knee_v = median(below_v[-_KNEE_LOOK_S:])
         plain = knee_v > max(_LEAST_KNEE_V, _KNEE_SIGMAS * float(below_v[old].std()))
-        return cls(*now[:2], *np.maximum(sizes, 0).tolist(), knee_v * plain)
+        fall_v_per_mah, ohm = np.maximum(sizes, 0).tolist()
+        return now._replace(fall_v_per_mah=fall_v_per_mah, ohm=ohm, knee_v=knee_v * plain)

@@ -13,7 +13,7 @@ from il_fly.arrays import Bools, Floats, Ints
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model import aircraft, place
 from il_fly.model.aircraft import Aircraft
-from il_fly.model.days import day_precisions, first_guess, stated_days
+from il_fly.model.days import day_precisions, first_guess, stated_days, wind_shown
 from il_fly.model.place import Place
 from il_fly.model.signals import DAY_ROWS, WIND, Residuals, signals_of
 from il_fly.model.terms import priors
@@ -79,6 +79,7 @@ class Regression:
         rows = sum(len(signal.t_s) for signal in self._signals)
         self._price = max(_PRICE * (1 + 1 / max(len(laps), 1)), _PRICE_A_ROW * rows)
 
+        calm = calm or wind_shown(flights) < 1
         coefficients, days = first_guess(self._signals, prior, self.stated, calm)
         self._x = np.concatenate([coefficients, np.zeros(len(place.TERMS)), days.ravel()])
         self._mean, self._least = np.zeros(len(self._x)), np.full(len(self._x), -np.inf)
@@ -104,7 +105,7 @@ class Regression:
     @cached_property
     def _covariance(self) -> Floats:
         """Of all unknowns. A bound is left out: to be held at one is not to be known."""
-        covariance, used = np.zeros_like(self._hessian), np.ix_(self._used, self._used)
+        covariance, used = np.zeros(self._hessian.shape), np.ix_(self._used, self._used)
         covariance[used] = np.linalg.inv(self._hessian[used])
         return covariance
 

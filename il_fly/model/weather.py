@@ -8,7 +8,7 @@ from il_fly.arrays import Floats, norm
 from il_fly.model.aircraft import DRIFT, DRIFT_FLIGHTS, Aircraft
 from il_fly.model.calibration import BELIEF_LOGS
 from il_fly.model.conditions import Wind
-from il_fly.model.days import level_steps, levels, stated_days
+from il_fly.model.days import by_log, level_steps, levels, stated_days
 from il_fly.model.fit import Fit
 from il_fly.model.signals import GAIN, LOAD, WIND
 from il_fly.model.terms import Day
@@ -104,6 +104,10 @@ def weather_after(fit: Fit) -> Weather:
     last, stated = fit.flights[laps[-1]], stated_days([fit.flights[i] for i in laps], fit.aircraft)
     days = fit.days[:, laps] - stated + stated[:, -1:]
     load, gain, scatter, same_load = _next_load(days[:, -_RECENT:])
+    recent = [fit.flights[i] for i in laps[-_RECENT:]]
+    # Laps of one log share a pack and a day, which the next flight will not.
+    if len(by_log(recent)) < len(recent):
+        scatter = max(scatter, fit.aircraft.scatter)
 
     winds_mps = days[WIND].T
     jump_mps = np.array([_ROUGH_JUMP_MPS if fit.rough(i) else _FELT_JUMP_MPS for i in laps])

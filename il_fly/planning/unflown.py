@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -102,18 +101,3 @@ def _planned(
     return in_time(
         plan, lambda lap: lap.flight.duration_s, model.power, model.conditions.deadline_s
     )
-
-
-class Prediction(NamedTuple):
-    """Until its users have moved."""
-
-    energy: Estimate
-    duration_s: float
-    top_mps: float
-    unproven: bool
-
-
-def predict(model: Model, line: Line, limits: Limits, free_line: bool = False) -> Prediction:
-    """Until its users have moved."""
-    lap = planned_lap(model, line, limits, free_line)
-    return Prediction(lap.energy(model), lap.flight.duration_s, lap.flight.top_mps, False)

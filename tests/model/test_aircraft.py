@@ -1,6 +1,7 @@
 import json
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,44 +9,17 @@ import yaml
 
 import il_fly
 from il_fly.logs.laps.flights import cut_flights
-from il_fly.logs.laps.track import Track
 from il_fly.model.aircraft import curve_w, performance
 from il_fly.model.file import read_aircraft
 from il_fly.model.fit import fit_flights
 from il_fly.model.motion import Motion
 from il_fly.sim.airframes import AIRFRAMES
+from testbed.pilots import by_hand, save
 from testbed.plants import loaded, true_power
 
 QUAD = AIRFRAMES["quad"]
-HEADER = "t_s,north_m,east_m,down_m,vn_mps,ve_mps,vd_mps,voltage_v,current_a"
+RELEASE = Path(__file__).parents[1] / "release" / "609cd5e"
 SQUARE = "path: {points: [[0, 0], [150, 0], [150, 50], [0, 50]], closed: true, height_m: 20}\n"
-
-
-def by_hand(seed, top_mps=15, airframe=QUAD, seconds=150, volts=16):
-    """Never steady and on no route, with ten seconds of idling on the ground at each end."""
-    random, t_s = np.random.default_rng(seed), np.arange(0, seconds, 0.2)
-    up = np.clip((np.minimum(t_s, seconds - t_s) - 10) / 8, 0, 1)
-    speed = top_mps * up**4 * (0.5 + 0.5 * np.sin(t_s / 4.3 + seed) * np.cos(t_s / 31)) ** 0.7
-    course = seed + t_s / 9 + np.sin(t_s / 5)
-    v_mps = np.column_stack(
-        [speed * np.cos(course), speed * np.sin(course), np.gradient(-15 * up, t_s)]
-    )
-    flying_w = airframe.power_w(v_mps.T, np.gradient(v_mps, t_s, axis=0).T)
-    power_w = np.where(up > 0, flying_w, 20) * random.normal(1, 0.04, len(t_s))
-    return Track(
-        t_s,
-        v_mps.cumsum(axis=0) * 0.2,
-        v_mps,
-        t_s,
-        volts - t_s / 500,
-        power_w / (volts - t_s / 500),
-    )
-
-
-def save(path, track, start_s=0):
-    path.parent.mkdir(exist_ok=True)
-    rows = [track.t_s + start_s, track.ned_m, track.v_mps, track.voltage_v, track.current_a]
-    np.savetxt(path, np.column_stack(rows), "%.3f", ",", header=HEADER, comments="")
 
 
 @pytest.fixture(scope="module")
@@ -155,6 +129,8 @@ def test_simulated_and_measured_power_are_never_mixed(learned_by_hand, folder):
         (lambda text: text.replace("hover: ", "hover: x"), "damaged.*hover"),
         (lambda text: text.replace("hover: ", "hover: -"), "damaged.*table and its fit disagree"),
         (lambda text: text.replace("flights: ", "flights: " + "9" * 400), "damaged.*flights"),
+        (lambda text: text.replace("cells: 4", "cells: 0"), "damaged.*discharge"),
+        (lambda text: text.replace("mass_sigma: ", "mass_sigma: -"), "damaged.*mass_sigma"),
         (lambda text: "format: 3\nsomething: new", "newer il-fly"),
         (lambda text: SQUARE, "not an aircraft file"),
     ],
@@ -163,7 +139,10 @@ def test_a_damaged_or_newer_file_is_named_and_left_as_it_is(logs, damage, messag
     path = logs / "aircraft.yaml"
     path.write_text(damaged := damage(path.read_text()))
     with pytest.raises(il_fly.InputError, match=message):
-        il_fly.learn(logs)
+        il_fly.check(RELEASE / "hedge.yaml", aircraft=path)
+    if "newer" in message:
+        with pytest.raises(il_fly.InputError, match=message):
+            il_fly.learn(logs)
     assert path.read_text() == damaged
 
 

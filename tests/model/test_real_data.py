@@ -15,6 +15,7 @@ from il_fly.logs.readers import read_log
 from il_fly.mission.file import load_mission
 from il_fly.route.line import Line
 from il_fly.route.tube import Tube
+from testbed.real_aircraft import learned, matrice, miss, peers
 
 
 def copied(source, tmp_path, *names):
@@ -52,16 +53,16 @@ def test_inspect(data, name, seconds, metres, joules):
         ("ardupilot_real_multi.tlog", "2015-07-05", ("WPNAV_SPEED", 1000)),
     ],
 )
-def test_clock_parameters_and_a_lean_that_explains_the_acceleration(data, name, day, parameter):
+def test_clock_parameters_and_a_tilt_that_explains_the_acceleration(data, name, day, parameter):
     log = read_log(data / "logs" / name)
     assert datetime.fromtimestamp(log.started_s, UTC).date().isoformat() == day
     assert parameter in log.parameters.items()
     track = log.track.thinned(0.5)
     track = track.with_motion((track.ned_m[:, 2] < -1) & np.isfinite(track.attitude_rad[:, 0]))
     roll, pitch, yaw = track.attitude_rad.T
-    pushed = (-pitch + 1j * roll) * np.exp(1j * yaw)
+    tilted = (-pitch + 1j * roll) * np.exp(1j * yaw)
     sped = np.gradient(track.v_mps[:, :2] @ (1, 1j), track.t_s)
-    assert np.corrcoef(pushed, sped)[0, 1].real > 0.3
+    assert np.corrcoef(tilted, sped)[0, 1].real > 0.3
 
 
 @pytest.mark.parametrize(
@@ -145,10 +146,30 @@ def test_pilots_laps_of_the_field(data, tmp_path, name, joules, words):
     assert all(words in (lap.offset_remark or "") for lap in laps)
 
 
-def test_the_route_of_any_matrice_flight_finds_a_lap_in_every_other(data):
+@pytest.fixture(scope="module")
+def matrices(data):
+    return matrice(data)
+
+
+def test_each_real_flight_is_predicted_from_four_others_and_its_route(matrices):
+    laden = [each for each in matrices if each.payload_kg]
+    percent, held = np.transpose([miss(learned(peers(each, laden)[:4]), each) for each in laden])
+    assert np.abs(percent).mean() < 4
+    assert abs(percent.mean()) < 2
+    assert held.mean() > 0.85
+
+
+def test_a_real_payload_is_predicted_from_the_empty_aircraft(matrices):
+    model = learned([each for each in matrices if not each.payload_kg], 3.68)
+    percent, held = np.transpose([miss(model, f, 3.68) for f in matrices if f.payload_kg])
+    assert np.abs(percent).mean() < 6
+    assert held.mean() > 0.85
+
+
+def test_the_route_of_any_matrice_flight_finds_a_lap_in_every_other(data, matrices):
     with (data / "m100_expected.csv").open() as file:
         expected = {row["file"]: float(row["lap_energy_j"]) for row in csv.DictReader(file)}
-    tracks = {name: read_log(data / "m100" / name).track for name in expected}
+    tracks = {each.path.name: each.track for each in matrices if each.payload_kg}
     for track in tracks.values():
         route = route_flown(track, 2.5)
         line = Line.inside(Tube.through(route.ned_m, 2.5, route.closed))

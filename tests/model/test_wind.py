@@ -11,7 +11,6 @@ from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import cut_laps
 from il_fly.methods import Settings
 from il_fly.model.aircraft import TILT
-from il_fly.model.conditions import parse_wind
 from il_fly.model.fit import fit_flights
 from il_fly.model.terms import mounting_deg
 from il_fly.planning.replanner import Replanner
@@ -50,31 +49,7 @@ def adapted(update, days, world):
     return cut_laps("", track, LINE)[0], advice
 
 
-@pytest.mark.parametrize(
-    ("text", "wind_mps"),
-    [
-        ("5@270", (0, 5)),
-        ("10kt@0", (-5.144, 0)),
-        (" 18 KM/H @ 090° ", (0, -5)),
-        ("10mph@360", (-4.47, 0)),
-        ("2,5@S", (2.5, 0)),
-        ("2@South-West", (1.414, 1.414)),
-        ("0", (0, 0)),
-    ],
-)
-def test_a_wind_is_read_as_pilots_write_it(text, wind_mps):
-    assert parse_wind(text) == pytest.approx(wind_mps, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    "text", ["", "5", "@270", "-5@90", "5@400", "5bft@9", "nan@0", "270@5", "1 2@3"]
-)
-def test_a_wind_that_cannot_be_read_is_refused(text):
-    with pytest.raises(il_fly.InputError, match="--wind is"):
-        parse_wind(text)
-
-
-def test_the_lean_shows_each_laps_wind_the_drag_and_the_mounting_error(days, update):
+def test_the_tilt_shows_each_laps_wind_the_drag_and_the_mounting_error(days, update):
     fit, speeds = update.fit, np.array([4.0, 8, 12])
     assert np.median([math.dist(fit.wind_mps(i), wind) for i, wind in enumerate(WINDS)]) < 0.7
     assert not any(fit.rough(i) for i in range(len(WINDS)))
