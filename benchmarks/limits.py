@@ -38,7 +38,7 @@ def _row(what: str, folder: Path, *arguments: str) -> list[object]:
 
 
 def _loops(folder: Path) -> Iterator[list[object]]:
-    il_fly.run("paper.yaml", logs=folder / "logs", laps=2)
+    il_fly.run("missions/paper.yaml", logs=folder / "logs", laps=2)
     home = (47.4, 8.5)
     corners = [waypoint(47.4 + north, 8.5 + east, 20) for north, east in ((0, 0), (3e-3, 0))]
     circle = make_item(18, FRAME_HOME, (1, 0, 20, 0, 47.403, 8.501, 20))

@@ -13,6 +13,7 @@ from il_fly.files.writing import write_outputs
 from il_fly.learning.fitting import FittedFolder, fit_folder
 from il_fly.logs.folder import Folder, route_difference
 from il_fly.logs.logbook import Progress
+from il_fly.mission.rules import check_airspace
 from il_fly.planning.battery import Budget
 from il_fly.report.compose import compare, compose
 from il_fly.report.findings import Findings
@@ -98,12 +99,14 @@ def with_flight(found: Findings) -> Findings:
     """With the flight that `check` predicts. The laps are still shown if it cannot be flown."""
     if not (found.mission and found.model):
         return found
-    budget = Budget(found.model, found.mission)
+    budget, verdict = Budget(found.model, found.mission), None
     try:
         itinerary, _ = plan_to_fly(found.mission, found.model)
         verdict = budget.verdict(None if itinerary else 1, itinerary)
+        check_airspace(found.mission)
+        verdict.whole.clear()
     except InputError as error:
-        return replace(found, budget=budget, no_flight=str(error))
+        return replace(found, budget=budget, verdict=verdict, refusal=str(error))
     return replace(found, budget=budget, verdict=verdict)
 
 

@@ -91,9 +91,10 @@ def battery_sentence(verdict: Verdict) -> str:
 def _battery_then(step: Answer, found: Findings) -> tuple[Answer, Answer]:
     """`check`'s answer, and the next step, which is never a flight that does not fit."""
     budget, verdict = found.budget, found.verdict
+    if found.refusal:
+        step = Answer(_NEXT, "Mend the mission", "As it stands, `il-fly check` refuses its flight.")
     if not (budget and verdict):
-        mend = Answer(_NEXT, "Mend the mission", "`il-fly check` says what stands in the way.")
-        return Answer(_BATTERY, "None can be flown", "as the mission stands"), mend
+        return Answer(_BATTERY, "None can be flown", "as the mission stands"), step
     whole, battery = verdict.prediction, budget.mission.battery
     detail = battery_sentence(verdict)
     if budget.laps_per_battery is None:

@@ -40,7 +40,7 @@ def compose(found: Findings) -> Report:
     else:
         sections = aircraft
     warnings = [*fitted.changes, *model.warnings] if model else []
-    warnings += [*(found.update.warnings if found.update else ()), found.no_flight]
+    warnings += [*(found.update.warnings if found.update else ()), found.refusal]
     return Report(
         name=printable(found.name),
         subject=_subject(found),

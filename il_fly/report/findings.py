@@ -27,8 +27,8 @@ class Findings:
     budget: Budget | None = None
     verdict: Verdict | None = None
     """On the flight that `check` predicts."""
-    no_flight: str = ""
-    """Why there is no verdict, though the route and the aircraft are known."""
+    refusal: str = ""
+    """Why `check` would refuse that flight."""
 
     @property
     def power_source(self) -> str:

@@ -187,6 +187,13 @@ def test_a_lap_that_does_not_fit_is_not_advised(folder):
     assert (battery.figure, step.figure) == ("Not even one", "Shorten the route")
 
 
+def test_a_flight_that_check_refuses_is_not_advised(folder):
+    change_mission(folder, keep_out=[{"circle": [70, 0], "radius_m": 9}])
+    report = report_on(folder)
+    assert report.opening.answers[-1].figure == "Mend the mission"
+    assert "zone 1" in report.warnings[-1] and "energy" in charts_of(report)
+
+
 def test_the_curve_is_the_airframes_and_stops_with_its_data(folder):
     charts = charts_of(report_on(folder))
     fitted = charts["power"]["fit, with its 90 % band"]
