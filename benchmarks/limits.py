@@ -47,7 +47,13 @@ def _loops(folder: Path) -> Iterator[list[object]]:
         (folder / "a.waypoints").write_text(wpl_text(Plan((*items, return_home()), home)))
         il_fly.init(folder / "a.waypoints", folder / "m.yaml", overwrite=True)
         export = ("export", "--mission", "m.yaml", "--aircraft", "logs", "-o", "out.waypoints")
-        yield _row(f"`export`, a loop with a circle, repeats: {repeats:,}", folder, *export)
+        yield _row(
+            f"`export`, a loop with a circle, repeats: {repeats:,}",
+            folder,
+            *export,
+            "--autopilot",
+            "ardupilot",
+        )
 
 
 def _oversized(folder: Path) -> Iterator[list[object]]:

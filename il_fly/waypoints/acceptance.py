@@ -187,7 +187,7 @@ def for_autopilot(plan: Plan, autopilot: AutopilotKey) -> tuple[Plan, tuple[str,
     for index, reason in rejected(result, autopilot):
         raise PlanError(
             f"{name} does not take {plan.label(sources[index])}: {reason}. Change it in the ground "
-            "station, or export for the other autopilot"
+            "station, or export for the other autopilot (--autopilot)"
         )
     notes: dict[int, str] = {}
     for index, (item, items) in enumerate(zip(plan.items, made, strict=True)):

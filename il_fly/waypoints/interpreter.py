@@ -35,7 +35,7 @@ def interpret(
     autopilot = autopilot or plan.made_for
     check_understood(plan)
     order = flown_order(plan, autopilot)
-    flight = _Flight(plan, autopilot, origin or plan.start)
+    flight = _FlightSoFar(plan, autopilot, origin or plan.start)
     moves = [step.move for step in order.steps]
     for step, following in zip(order.steps, [*moves[1:], None], strict=True):
         if step.move is None:
@@ -56,7 +56,7 @@ def interpret(
     return Itinerary(plan, autopilot, legs, actions, ending, skipped, refused, order.nested, *rally)
 
 
-def _with_photo_rows(flight: "_Flight") -> tuple[Leg, ...]:
+def _with_photo_rows(flight: "_FlightSoFar") -> tuple[Leg, ...]:
     """The camera works on a leg with a photo at each end, unless the vehicle stops for both."""
     legs = flight.legs
     place = [0, *accumulate(leg.length_m > _HAS_COURSE_M for leg in legs)]  # each leg's start
@@ -75,7 +75,7 @@ def _with_photo_rows(flight: "_Flight") -> tuple[Leg, ...]:
     )
 
 
-class _Flight:
+class _FlightSoFar:
     """The state that lasts from one leg to the next."""
 
     def __init__(self, plan: Plan, autopilot: AutopilotKey, origin: Origin) -> None:
@@ -129,7 +129,7 @@ class _Flight:
 class _LegRun:
     """Runs commands along one leg, and adds the leg to the flight."""
 
-    def __init__(self, flight: _Flight, leg: Leg) -> None:
+    def __init__(self, flight: _FlightSoFar, leg: Leg) -> None:
         self._flight, self._leg = flight, leg
         self._at_m = [0.0, *accumulate(math.dist(a, b) for a, b in pairwise(leg.points_m))]
         self._along_m = self._after_s = self._waited_s = 0.0

@@ -37,7 +37,7 @@ def read_wpml(flown: Element, template: Element | None = None) -> Plan:
             )
     plan, marks = Translation(), _marks(flown)
     heights = _heights(flown, template)
-    series = _Series()
+    series = _PhotoSeries()
     for (folder, mark), (height_m, frame) in zip(marks, heights, strict=True):
         lon_deg, lat_deg, *_ = map(finite, _text(mark, "coordinates").split(","))
         plan.fly_to((lat_deg, lon_deg), height_m, frame)
@@ -96,7 +96,7 @@ def _height(folder: Element, mark: Element) -> Height:
     return _number(mark, "executeheight") or _number(mark, "height"), _FRAMES[mode]
 
 
-class _Series:
+class _PhotoSeries:
     """Pictures at an interval, which an action group takes from one waypoint to another."""
 
     def __init__(self) -> None:
