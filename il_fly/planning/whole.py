@@ -44,11 +44,19 @@ class WholeFlight:
 
     @classmethod
     def of_plan(
-        cls, mission: Mission, itinerary: Itinerary, rules: Rules, wind_mps: Wind = (0.0, 0.0)
+        cls,
+        mission: Mission,
+        itinerary: Itinerary,
+        rules: Rules,
+        wind_mps: Wind = (0.0, 0.0),
+        flight: Flight | None = None,
     ) -> "WholeFlight":
-        """As its autopilot flies it. One that ends in the air is brought down by a return."""
-        flight, home_m = mission_flight(itinerary, rules, wind_mps), itinerary.legs[0].start_m
-        places_m = np.array(home_m), np.reshape(itinerary.rally_m, (-1, 3))
+        """As its autopilot flies it. One that ends in the air is brought down by a return.
+
+        `flight` is the itinerary's, if that has been worked out already.
+        """
+        flight = flight or mission_flight(itinerary, rules, wind_mps)
+        places_m = np.array(itinerary.legs[0].start_m), np.reshape(itinerary.rally_m, (-1, 3))
         if itinerary.ending != "landed":
             home = rules.fly(rules.returns(flight.ned_m[-1:], *places_m), wind_mps)
             phase = np.array([Phase.RETURN, Phase.RETURN, Phase.LANDING])[home.leg]

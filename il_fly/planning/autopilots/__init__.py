@@ -55,6 +55,10 @@ def rules_for(
     rules = rules_of(autopilot, logged)
     if not rules.return_height_known and (height_m := mission.path.return_height_m) is not None:
         rules = replace(rules, return_height_m=height_m, return_height_known=True)
+    piloted_mps = model.piloted_mps if model and not rules.cruise_known else None
+    if piloted_mps and piloted_mps < rules.cruise_mps:
+        # The logs flew this plan, and never as fast as the autopilot's usual default.
+        rules = replace(rules, cruise_mps=piloted_mps, return_mps=piloted_mps)
     if not model or not model.aircraft.knows_drag:
         return rules
     top_mps = max(model.aircraft.top_mps, 1.0)
