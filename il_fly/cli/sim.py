@@ -30,10 +30,12 @@ def command(
     Example:
       il-fly sim missions/survey.yaml --fault pilot@20
 
-    Faults in flight: pilot, hold, failsafe, stale, gap, jump, height-jump, invalid, no-gps,
-    rate-reset, gust, shove, drain, mute-battery.
-    From boot: no-current, zero-current, idle-zero, two-packs, sum-monitor, half-used, gimbal, deaf,
-    no-current-mode, terminate, fixed-wing, no-arm, hovering, landing, far-origin.
+    Faults in flight: pilot, hold, failsafe, stale, gap, delay, jump, height-jump, height-drift,
+    origin-reset, invalid, glitch, long-glitch, no-gps, rate-reset, gust, shove, drain,
+    mute-battery.
+    From boot: no-current, zero-current, idle-zero, two-packs, sum-monitor, half-used, worn-pack,
+    gimbal, deaf, no-current-mode, no-transmitter, mute-fence, terminate, fixed-wing, no-arm,
+    hovering, landing, far-origin, indoors, no-origin.
     """
     from il_fly.commands.sim import PORTS, simulate
 

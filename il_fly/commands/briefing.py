@@ -71,7 +71,7 @@ class Task:
     @property
     def profiles(self) -> dict[int, Path]:
         """The folder's, by lap: this method's where a lap has several."""
-        return self.folder.profiles(self.method and name_of(self.method))
+        return self.folder.profiles(name_of(self.method) if self.method else None)
 
     def fit(self, flown: bool) -> FittedFolder:
         """What the folder teaches. Once a lap has been `flown`, its wind replaces the forecast."""
@@ -281,7 +281,7 @@ def replan(
     if (model := advice.model) and (
         better
         or math.dist(model.wind_mps, priced[0]) > _OTHER_WIND_MPS
-        or abs(model.weather.day.load - priced[1]) > _OTHER_LOAD
+        or abs(float(model.weather.day.load) - priced[1]) > _OTHER_LOAD
     ):
         ways = kept.ways(model, better or plan)
     return kept, Today(advice.wind_mps, better, ways, advice.refusal)

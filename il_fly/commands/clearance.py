@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from il_fly.commands import briefing
 from il_fly.commands.briefing import Briefing, FlightPlan, Opened, Standing, Task
@@ -218,7 +219,7 @@ class Clearance:
             packs.total().percent if packs.chosen else math.nan,
             self._capacity_mah(vehicle, autopilot),
         )
-        job = (briefing.plan_flight, self.task, first, lap, standing)
+        job: tuple[Any, ...] = (briefing.plan_flight, self.task, first, lap, standing)
         try:
             return await asyncio.to_thread(worker.call, *job)
         except WorkerError:  # the stored plan flies, priced by time alone

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from il_fly.flight.autopilot import Autopilot
-from il_fly.flight.link.commands import Request
+from il_fly.flight.link.connection import Request
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.pilot import Step
 from il_fly.guidance.follower import Demand
@@ -20,7 +20,7 @@ _ANSWER_S, _TRIES = 0.6, 3
 
 
 class _Sent(NamedTuple):
-    cue: CameraCommand
+    item: CameraCommand
     request: Request
     t_s: float
     tries: int
@@ -38,7 +38,7 @@ class CameraSender:
         tell: Callable[[str], None],
     ) -> None:
         self._vehicle, self._autopilot, self._tell = vehicle, autopilot, tell
-        self._cues, self._waits_m = mission.camera_commands, mission.line.tube.stops_m.tolist()
+        self._items, self._waits_m = mission.camera_commands, mission.line.tube.stops_m.tolist()
         self._takeoff_amsl_m = takeoff_amsl_m
         self._ahead: deque[CameraCommand] = deque()
         self._waited_m = -math.inf
@@ -53,12 +53,12 @@ class CameraSender:
         return bool(self._stops)
 
     def begin_lap(self) -> None:
-        """Send what the last lap still owes, and start on the cues again."""
+        """Send what the last lap still owes, and start on the commands again."""
         self.end_lap()
-        self._ahead, self._waited_m = deque(self._cues), -math.inf
+        self._ahead, self._waited_m = deque(self._items), -math.inf
 
     def end_lap(self) -> None:
-        """A lap ends a little short of its last point, where cues may be left."""
+        """A lap ends a little short of its last point, where commands may be left."""
         while self._ahead:
             self._send(self._ahead.popleft())
 
@@ -75,40 +75,40 @@ class CameraSender:
             self._follow_up(sent)
 
     def stop(self) -> None:
-        """Give up the lap's cues, and stop what is running."""
+        """Give up the lap's commands, and stop what is running."""
         self._ahead.clear()
-        for cue in list(self._stops.values()):
-            self._send(cue)
+        for item in list(self._stops.values()):
+            self._send(item)
 
     async def confirm_stop(self) -> None:
         """The same once no more steps follow, waiting for the answers."""
         self._ahead.clear()
-        for cue in list(self._stops.values()):
-            for request in self._autopilot.camera_requests(cue, self._takeoff_amsl_m):
+        for item in list(self._stops.values()):
+            for request in self._autopilot.camera_requests(item, self._takeoff_amsl_m):
                 if await self._vehicle.order(request, lambda: False, tries=_TRIES):
-                    self._stops.pop(cue.command, None)
+                    self._stops.pop(item.command, None)
 
-    def _is_due(self, cue: CameraCommand, command: Demand) -> bool:
+    def _is_due(self, item: CameraCommand, command: Demand) -> bool:
         axis_m = command.place.axis_m
-        if axis_m > cue.axis_m + _NEAR_M or axis_m < cue.axis_m - _NEAR_M:
-            return axis_m > cue.axis_m
-        if any(abs(cue.axis_m - wait_m) < _AT_WAIT_M for wait_m in self._waits_m):
-            arrived = abs(self._waited_m - cue.axis_m) < _NEAR_M
-            return arrived and not (cue.after_wait and command.waiting)
-        return axis_m >= cue.axis_m
+        if axis_m > item.axis_m + _NEAR_M or axis_m < item.axis_m - _NEAR_M:
+            return axis_m > item.axis_m
+        if any(abs(item.axis_m - wait_m) < _AT_WAIT_M for wait_m in self._waits_m):
+            arrived = abs(self._waited_m - item.axis_m) < _NEAR_M
+            return arrived and not (item.after_wait and command.waiting)
+        return axis_m >= item.axis_m
 
-    def _send(self, cue: CameraCommand) -> None:
-        if cue.stop:
-            self._stops[cue.stop.command] = cue.stop
-            self._unanswered.pop(cue.stop.command, None)
+    def _send(self, item: CameraCommand) -> None:
+        if item.stop:
+            self._stops[item.stop.command] = item.stop
+            self._unanswered.pop(item.stop.command, None)
         # A start that is repeated late would undo its own stop, and a stop the next start.
         self._unanswered = {
             number: sent
             for number, sent in self._unanswered.items()
-            if not (sent.cue.stop and sent.cue.stop.command == cue.command)
+            if not (sent.item.stop and sent.item.stop.command == item.command)
         }
-        for request in self._autopilot.camera_requests(cue, self._takeoff_amsl_m):
-            self._try(_Sent(cue, request, 0.0, 0))
+        for request in self._autopilot.camera_requests(item, self._takeoff_amsl_m):
+            self._try(_Sent(item, request, 0.0, 0))
 
     def _try(self, sent: _Sent) -> None:
         telemetry = self._vehicle.telemetry
@@ -117,20 +117,20 @@ class CameraSender:
         self._unanswered[sent.request.command] = sent._replace(t_s=telemetry.t_s, tries=tries)
 
     def _follow_up(self, sent: _Sent) -> None:
-        telemetry, cue, number = self._vehicle.telemetry, sent.cue, sent.request.command
+        telemetry, item, number = self._vehicle.telemetry, sent.item, sent.request.command
         result = telemetry.results.get(number)
         if result is None and sent.tries and telemetry.t_s < sent.t_s + _ANSWER_S:
             return
-        one_picture = cue.command in (DIGICAM_CONTROL, START_PHOTOS) and not cue.stop
+        one_picture = item.command in (DIGICAM_CONTROL, START_PHOTOS) and not item.stop
         if result is None and sent.tries < (1 if one_picture else _TRIES):
             self._try(sent)
             return
 
         del self._unanswered[number]
         if result in (Result.ACCEPTED, Result.IN_PROGRESS):
-            if not cue.stop:
-                self._stops.pop(cue.command, None)
+            if not item.stop:
+                self._stops.pop(item.command, None)
         elif number not in self._refused:
             self._refused.add(number)
             how = "did not answer" if result is None else "refused"
-            self._tell(f"The vehicle {how} the plan's {cue.name} command ({number}).")
+            self._tell(f"The vehicle {how} the plan's {item.name} command ({number}).")

@@ -148,7 +148,7 @@ class Laps:
             await pilot.follow(lambda: retrace, "returning", from_m)
 
     def _begin_lap(self, follower: Follower) -> str:
-        """Start the log and the cues, and give what to call the lap."""
+        """Start the log and the camera commands, and give what to call the lap."""
         lap, laps = self._replanning.lap, self._orders.laps
         self._begun, self._number = self._begun + 1, self._next_number()
         self._spoiled, self._last = None, not follower.profile.line.loop or self._begun == laps

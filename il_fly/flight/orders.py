@@ -49,7 +49,9 @@ class Ways(NamedTuple):
             journey.model,
         )
         return (
-            ways._replace(wind_mps=model.wind_mps, load=model.weather.day.load) if model else ways
+            ways._replace(wind_mps=model.wind_mps, load=float(model.weather.day.load))
+            if model
+            else ways
         )
 
 

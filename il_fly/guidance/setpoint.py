@@ -37,7 +37,7 @@ _NOISE_MPS = 0.1  # of a reported speed
 _FED_DELAYS = 0.7  # the mean age of the setpoints on their way, and a little more
 
 
-class _Turn(NamedTuple):
+class _TurnAhead(NamedTuple):
     """The line's level direction a moment ahead, and the acceleration v²κ that follows it."""
 
     way: complex
@@ -98,7 +98,7 @@ class Helm:
         down_mps2 = turn.down_mps2 + pace.accel_mps2 * now.way[2]
         return (v_mps.real, v_mps.imag, down_mps), (a_mps2.real, a_mps2.imag, down_mps2)
 
-    def _most_accel_mps2(self, now: Situation, pace: Pace, turn: _Turn) -> float:
+    def _most_accel_mps2(self, now: Situation, pace: Pace, turn: _TurnAhead) -> float:
         if not self._tilt.known:
             return math.inf
         return min(
@@ -149,7 +149,7 @@ class Helm:
         return min(down_mps, self._limits.descent_mps + _VERTICAL_SPARE_MPS)
 
 
-def _turn_ahead(now: Situation, accel_mps2: float, ahead_s: float) -> _Turn:
+def _turn_ahead(now: Situation, accel_mps2: float, ahead_s: float) -> _TurnAhead:
     """The turn that the vehicle will be in, if it goes on changing speed as it is."""
     course, before_mps = now.course, max(now.along_mps, 0.0)
     speed_mps = max(before_mps + accel_mps2 * ahead_s, 0.0)
@@ -160,7 +160,7 @@ def _turn_ahead(now: Situation, accel_mps2: float, ahead_s: float) -> _Turn:
     way, scale = complex(n0 + n1, e0 + e1) / 2, speed_mps**2 / span_m
     if dot(way, level(now.way)) <= 0:
         way = 0j  # beyond a turn-back, an acceleration would undo itself
-    return _Turn(way, complex(n1 - n0, e1 - e0) * scale, (d1 - d0) * scale)
+    return _TurnAhead(way, complex(n1 - n0, e1 - e0) * scale, (d1 - d0) * scale)
 
 
 def _trim_mps(now: Situation, pace: Pace) -> complex:

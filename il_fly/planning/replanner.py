@@ -17,11 +17,10 @@ from il_fly.model.fit import fit_flights
 from il_fly.model.model import Estimate, Model, today
 from il_fly.model.motion import Power, Segments
 from il_fly.model.terms import held_tilt_deg
-from il_fly.planning.bounds import bounds_after
+from il_fly.planning.bounds import bounds_after, first_bounds
 from il_fly.planning.flight import Flight
 from il_fly.planning.forecast import Trailing, expected
 from il_fly.planning.speeds import in_time, plan_speeds
-from il_fly.planning.unflown import first_bounds
 from il_fly.planning.update import Update, air_of
 from il_fly.planning.winds import too_strong, too_tilted
 from il_fly.route.line import Line

@@ -10,8 +10,8 @@ from il_fly.units import accel_at_tilt_mps2
 # PX4's default velocity loop.
 _GAIN_PER_S = (1.8, 1.8, 4.0)
 _INTEGRAL_PER_S2 = (0.4, 0.4, 2.0)
-_MOST_PUSH_MPS2 = accel_at_tilt_mps2(math.radians(45))
-_TILT_LAG_S = 0.12
+_MOST_THRUST_MPS2 = accel_at_tilt_mps2(math.radians(45))
+_TILT_LAG_S = 0.12  # of its attitude loop
 
 
 class Body:
@@ -24,7 +24,7 @@ class Body:
         self.a_mps2 = [0.0, 0.0, 0.0]
         self._tau_per_s = tau_per_s
         self._integral_mps2 = [0.0, 0.0, 0.0]
-        self._push_mps2 = [0.0, 0.0, 0.0]
+        self._thrust_mps2 = [0.0, 0.0, 0.0]
 
     def step(self, v_mps: Vector, a_mps2: Vector, wind_mps: Vector, dt_s: float) -> None:
         """Follow a setpoint for `dt_s`, which should be 0.05 s at most."""
@@ -40,7 +40,7 @@ class Body:
     def stand(self) -> None:
         """Rest on the ground."""
         self.ned_m[2] = 0.0
-        for vector in (self.v_mps, self.a_mps2, self._integral_mps2, self._push_mps2):
+        for vector in (self.v_mps, self.a_mps2, self._integral_mps2, self._thrust_mps2):
             vector[:] = 0.0, 0.0, 0.0
 
     def power_w(self, wind_mps: Vector) -> float:
@@ -60,12 +60,12 @@ class Body:
     ) -> list[float]:
         error = [v_mps[i] - self.v_mps[i] for i in range(3)]
         wish = [a_mps2[i] + _GAIN_PER_S[i] * error[i] + self._integral_mps2[i] for i in range(3)]
-        over = math.hypot(wish[0], wish[1]) / _MOST_PUSH_MPS2
+        over = math.hypot(wish[0], wish[1]) / _MOST_THRUST_MPS2
         if over > 1:
             wish[0], wish[1], error[0], error[1] = wish[0] / over, wish[1] / over, 0.0, 0.0
         share = 1 - math.exp(-dt_s / _TILT_LAG_S)
         for i in range(3):
             self._integral_mps2[i] += _INTEGRAL_PER_S2[i] * error[i] * dt_s
-            self._push_mps2[i] += share * (wish[i] - self._push_mps2[i])
+            self._thrust_mps2[i] += share * (wish[i] - self._thrust_mps2[i])
         force = self.air_force_mps2(wind_mps)
-        return [self._push_mps2[i] + force[i] for i in range(3)]
+        return [self._thrust_mps2[i] + force[i] for i in range(3)]

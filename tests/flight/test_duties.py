@@ -8,7 +8,7 @@ import yaml
 
 import il_fly
 from il_fly.flight.camera import CameraSender
-from il_fly.flight.link.commands import plain
+from il_fly.flight.link.connection import plain
 from il_fly.flight.link.telemetry import Telemetry
 from il_fly.mission.plan import CameraCommand
 from il_fly.route.geodesy import to_geodetic

@@ -11,14 +11,12 @@ from collections.abc import Callable
 from il_fly.arrays import Vector
 from il_fly.errors import VehicleError
 from il_fly.flight import endings
-from il_fly.flight.clock import now_s
+from il_fly.flight.clock import Pauses, now_s
 from il_fly.flight.endings import Ended
-from il_fly.flight.link.commands import Request, plain
-from il_fly.flight.link.connection import Fields, Link, Message
+from il_fly.flight.link.connection import Fields, Link, Message, Request, plain
 from il_fly.flight.link.positions import Fix
 from il_fly.flight.link.telemetry import KEPT, MODE, Telemetry
 from il_fly.flight.link.watch import ModeWatch, StreamKeeper
-from il_fly.flight.pauses import Pauses
 from il_fly.mavlink_codes import AUTOPILOT, Command, Result
 
 ANSWER_S = 0.35  # a round trip on the slowest link that is flown
@@ -34,7 +32,7 @@ _VELOCITY_ACCELERATION_YAW = 0x807  # position and yaw rate are ignored
 _LOCAL_NED = 1
 
 
-class Delay:
+class LinkDelay:
     """The link's delay in flight, on the vehicle's clock.
 
     A ping times it exactly, but is answered only a round trip later. A position that comes late
@@ -86,7 +84,7 @@ class Vehicle:
     def __init__(self, link: Link, system: int, interrupted: Callable[[], bool]) -> None:
         self.telemetry = Telemetry(link.own_address)
         self.watch, self.streams = ModeWatch(self.telemetry), StreamKeeper(self.telemetry)
-        self.pauses, self.delay = Pauses(), Delay()
+        self.pauses, self.delay = Pauses(), LinkDelay()
         self.interrupted = interrupted
         self.silenced: Ended | None = None
         self.streams_hz: dict[int, float] = {}
@@ -227,8 +225,10 @@ class Vehicle:
 
     async def answer(self, arrived: Callable[[], object]) -> None:
         """Wait for as long as an answer may take."""
-        started_s = now_s()
-        while self.pauses.behind or (not arrived() and now_s() - started_s < ANSWER_S):
+        # A command that is repeated before its answer could come may arrive after a takeover.
+        trip_s = self.delay.round_trip_s
+        until_s = now_s() + ANSWER_S + trip_s * (trip_s > ANSWER_S)
+        while self.pauses.behind or (not arrived() and now_s() < until_s):
             await self.news()
 
     async def report(self, name: str = MODE) -> bool:

@@ -174,7 +174,7 @@ class _Udp:
         except TimeoutError:
             return b""
         if self._listens and peer not in self._peers:
-            self._peers = (*self._peers, peer)[-_MOST_PEERS:]  # type: ignore[assignment]
+            self._peers = (*self._peers, peer)[-_MOST_PEERS:]
         return data
 
     def write(self, packet: bytes) -> None:
