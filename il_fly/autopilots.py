@@ -39,7 +39,7 @@ def _or_zero(name: str, default: float | None = None) -> Parameter:
     return Parameter({name: 1}, default, zero_is_unset=False)
 
 
-class Action(Enum):
+class Reaction(Enum):
     """What a failsafe does, in words that follow "the vehicle"."""
 
     NOTHING = "only warns"
@@ -59,12 +59,12 @@ class Failsafe(NamedTuple):
     parameter: str
     event: str
     """In words that follow "if"."""
-    actions: tuple[Action | None, ...]
+    actions: tuple[Reaction | None, ...]
     """By the parameter's value."""
     landing: int
     """The value to advise under a ceiling: it neither climbs nor falls."""
 
-    def action(self, parameters: Parameters) -> Action | None:
+    def action(self, parameters: Parameters) -> Reaction | None:
         """None if the parameter was not read, or has a value that is not known here."""
         value = parameters.get(self.parameter, -1)
         return self.actions[int(value)] if 0 <= value < len(self.actions) else None
@@ -119,9 +119,9 @@ class Firmware:
 
 
 _NO, _HOLD, _LAND, _RETURN, _FALL = (
-    Action[name] for name in ("NOTHING", "HOLD", "LAND", "RETURN", "FALL")
+    Reaction[name] for name in ("NOTHING", "HOLD", "LAND", "RETURN", "FALL")
 )
-_MANUAL = (Action.POSITION, Action.ALTITUDE, Action.STABILIZED)
+_MANUAL = (Reaction.POSITION, Reaction.ALTITUDE, Reaction.STABILIZED)
 _PX4_LINK = (_NO, _HOLD, _RETURN, _LAND, None, _FALL, _FALL)
 
 PX4 = Firmware(
@@ -192,10 +192,10 @@ PX4 = Firmware(
     max_repeats=65_535,  # uint16
 )
 
-_COPTER_LINK = (_NO, _RETURN, _RETURN, _LAND, _RETURN, Action.RETRACE, _RETURN, _HOLD)
-_COPTER_STATION = (_NO, _RETURN, _RETURN, _RETURN, Action.RETRACE, _LAND, _RETURN, _HOLD)
-_COPTER_BATTERY = (_NO, _LAND, _RETURN, _RETURN, Action.RETRACE, _FALL, _RETURN, _HOLD)
-_COPTER_FENCE = (_NO, _RETURN, _LAND, _RETURN, _HOLD, Action.RETRACE)
+_COPTER_LINK = (_NO, _RETURN, _RETURN, _LAND, _RETURN, Reaction.RETRACE, _RETURN, _HOLD)
+_COPTER_STATION = (_NO, _RETURN, _RETURN, _RETURN, Reaction.RETRACE, _LAND, _RETURN, _HOLD)
+_COPTER_BATTERY = (_NO, _LAND, _RETURN, _RETURN, Reaction.RETRACE, _FALL, _RETURN, _HOLD)
+_COPTER_FENCE = (_NO, _RETURN, _LAND, _RETURN, _HOLD, Reaction.RETRACE)
 # Those that AP_Mission.cpp stores in 4.6, and the arc of 4.7.
 _COPTER_ITEMS = (
     *(16, 17, 18, 19, 20, 21, 22, 31, 36, 82, 83, 84, 85, 93, 94, 112, 114, 115, 177, 178, 179),
@@ -242,7 +242,7 @@ ARDUCOPTER = Firmware(
     },
     failsafes={
         "position": Failsafe(
-            "FS_EKF_ACTION", "the position is lost", (_NO, _LAND, Action.ALTITUDE, _LAND), 1
+            "FS_EKF_ACTION", "the position is lost", (_NO, _LAND, Reaction.ALTITUDE, _LAND), 1
         ),
         # Only with a drag model (EK3_DRAG_*) can it fly on by dead reckoning.
         "dead reckoning": Failsafe(

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from il_fly.autopilots import ARDUCOPTER, FIRMWARES, PX4, Action
+from il_fly.autopilots import ARDUCOPTER, FIRMWARES, PX4, Reaction
 
 
 @pytest.mark.parametrize(
@@ -33,8 +33,8 @@ def test_an_unusable_or_unread_parameter_is_no_value(value):
 
 def test_a_failsafe_is_known_only_by_a_value_that_was_read():
     fence = PX4.failsafes["fence"]
-    assert fence.action({"GF_ACTION": 4}) is Action.FALL
+    assert fence.action({"GF_ACTION": 4}) is Reaction.FALL
     assert {fence.action(p) for p in ({}, {"GF_ACTION": 9}, {"GF_ACTION": math.nan})} == {None}
     for firmware in FIRMWARES.values():
         for failsafe in firmware.failsafes.values():
-            assert failsafe.actions[failsafe.landing] in (Action.LAND, Action.NOTHING)
+            assert failsafe.actions[failsafe.landing] in (Reaction.LAND, Reaction.NOTHING)

@@ -30,6 +30,7 @@ _UNSTEERED_SPEEDUP = 10.0  # nothing then holds the vehicle back for il-fly
 _OVERDUE_S, _SILENCE_S = 0.16, 1.5  # when setpoints stop, both clocks agree between these
 _HOVER_S, _HOVER_MPS, _HOVER_SPEEDUP = 8.0, 0.5, 3.0  # a long hover is il-fly thinking
 _REPEAT_S = 0.5  # a lost command is repeated by the wall clock, within this
+_PLANS_EVERY_S = 0.3  # looking at processes is slow
 _EARLY_S = 0.001  # a shorter sleep costs more than it is worth
 
 
@@ -50,7 +51,7 @@ class Bench(Generic[V]):
         self.relay = Relay(vehicle.conditions.seed)
         self.each_step: list[Callable[[], None]] = []
         self.companion: Companion | None = None
-        self._runs = 0
+        self._runs, self._looked_s = 0, -math.inf
         self._answering, self._answered_s, self._moved_s = False, -math.inf, 0.0
         self._commanded_s, self._asked_s, self._due_s = -math.inf, -math.inf, time.monotonic()
 
@@ -160,10 +161,12 @@ class Bench(Generic[V]):
                 self._await_setpoint()
             elif not self._answering and self.t_s - self._asked_s < _ANSWERED_S:
                 self._await_rest(self.companion)
-            if self.waits_for_plans and math.hypot(*self.state.v_mps) < _HOVER_MPS:
+            hovering = self._answering and math.hypot(*self.state.v_mps) < _HOVER_MPS
+            if self.waits_for_plans and hovering and self.t_s > self._looked_s + _PLANS_EVERY_S:
+                self._looked_s = self.t_s
                 while self.companion.planning:
                     self.vehicle.hold()
-                    self._listen(_LOOK_S)
+                    self._listen(5 * _LOOK_S)
             self._keep_pace(self.t_s - before_s)
 
     def _listen(self, wait_s: float) -> set[str]:

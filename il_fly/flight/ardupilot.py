@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from il_fly.autopilots import ARDUCOPTER, Action
+from il_fly.autopilots import ARDUCOPTER, Reaction
 from il_fly.flight.autopilot import LOCAL_STREAMS_HZ, STILL, STREAMS_HZ, Autopilot, FenceSettings
 from il_fly.flight.events import Check
 from il_fly.flight.frame import Frame
@@ -157,7 +157,7 @@ class ArduCopter(Autopilot):
                 "Use the mode switch, with the throttle stick at the middle."
             )
         yield self._battery_check()
-        if self._action("transmitter") is Action.NOTHING:
+        if self._action("transmitter") is Reaction.NOTHING:
             yield Check("warn", "Transmitter", "Losing it does nothing (FS_THR_ENABLE).")
         if (jerk_mps3 := self.read("guided_jerk_mps3")) is None:
             names = ", ".join(ARDUCOPTER.names("guided_jerk_mps3"))
@@ -171,19 +171,19 @@ class ArduCopter(Autopilot):
             yield Check("warn", "Voltage", text)
 
     def _position_check(self) -> Check:
-        if (action := self._action("position")) is Action.LAND:
+        if (action := self._action("position")) is Reaction.LAND:
             return Check("ok", "Position", "If it is lost, the vehicle lands (FS_EKF_ACTION).")
         does = {
-            Action.ALTITUDE: "the throttle stick takes over as it stands, and may climb",
-            Action.NOTHING: "the vehicle only warns",
-        }.get(action or Action.LAND, "what the vehicle does could not be read")
+            Reaction.ALTITUDE: "the throttle stick takes over as it stands, and may climb",
+            Reaction.NOTHING: "the vehicle only warns",
+        }.get(action or Reaction.LAND, "what the vehicle does could not be read")
         return Check("warn", "Position", f"If it is lost, {does}. FS_EKF_ACTION 1 lands.")
 
     def _battery_check(self) -> Check:
         values, action = self.parameters, self._action("battery")
         if action is None:
             return Check("warn", "Low battery", "BATT_FS_LOW_ACT could not be read.")
-        if action is Action.NOTHING:
+        if action is Reaction.NOTHING:
             return Check("warn", "Low battery", "ArduPilot itself only warns (BATT_FS_LOW_ACT).")
 
         units = {"BATT_LOW_VOLT": "V", "BATT_LOW_MAH": "mAh"}
@@ -192,7 +192,7 @@ class ArduCopter(Autopilot):
             text = "BATT_FS_LOW_ACT needs a level in BATT_LOW_VOLT or BATT_LOW_MAH, and has none."
             return Check("warn", "Low battery", text)
         text = f"Below {levels}, ArduPilot takes over and {action.value} (BATT_FS_LOW_ACT)."
-        return Check("warn" if action is Action.FALL else "ok", "Low battery", text)
+        return Check("warn" if action is Reaction.FALL else "ok", "Low battery", text)
 
     def gains(self, gains: Gains, link_s: float) -> Gains:
         """Guided limits jerk and holds a position target of its own. Full feedback on top of

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import ClassVar, TypeVar
 
-from il_fly.autopilots import Action, Firmware
+from il_fly.autopilots import Reaction, Firmware
 from il_fly.errors import VehicleError
 from il_fly.flight import endings
 from il_fly.flight.clock import now_s
@@ -286,13 +286,13 @@ class Autopilot(ABC):
             return Check("warn", "Taking over", f"{caveat}, {_NOBODY}")
         return Check("warn" if caveat else "ok", "Taking over", f"{how} {caveat}".strip())
 
-    def _action(self, cause: str) -> Action | None:
+    def _action(self, cause: str) -> Reaction | None:
         return self.firmware.failsafes[cause].action(self.parameters)
 
-    def _too_high(self, action: Action | None) -> str | None:
+    def _too_high(self, action: Reaction | None) -> str | None:
         """How this action would take the vehicle above the mission's ceiling, if it would."""
         height_m = self.return_height_m()
-        if action is not Action.RETURN or (height_m is not None and height_m <= self.ceiling_m):
+        if action is not Reaction.RETURN or (height_m is not None and height_m <= self.ceiling_m):
             return None
         name = self.firmware.name_of("return_height_m", self.parameters)
         climb = "a height that could not be read" if height_m is None else f"{height_m:g} m"

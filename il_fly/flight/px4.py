@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from il_fly.autopilots import PX4, Action
+from il_fly.autopilots import PX4, Reaction
 from il_fly.flight.autopilot import (
     ABOVE_SEA,
     LOCAL_STREAMS_HZ,
@@ -40,7 +40,7 @@ _LIFT_MPS = 0.6  # of a steered climb: brisk enough to leave the ground effect, 
 _ROOM_GAIN_PER_S, _LAG_RAD, _LAG_S = 2.0, 0.7, 0.35
 _CAMERA, _CAMERA_COMMANDS = 100, (530, 531, 532, 534, 2000, 2001, 2500, 2501)
 _SENDER, _UNCHANGED = -2, -1  # who controls a gimbal
-_MANUAL = (Action.POSITION, Action.ALTITUDE, Action.STABILIZED)
+_MANUAL = (Reaction.POSITION, Reaction.ALTITUDE, Reaction.STABILIZED)
 _STICKS_IN_OFFBOARD, _NO_STICKS = 2, 4  # a bit of COM_RC_OVERRIDE, and a value of COM_RC_IN_MODE
 # Read over the link, never from an address that the vehicle names.
 _WORDS_FILE, _MAX_BYTES = "etc/extras/all_events.json.xz", 4_000_000
@@ -105,7 +105,7 @@ class Px4(Autopilot):
             (), ("transmitter", "ground station", "battery") if self._telemetry.placed else ()
         )
         yield self._takeover_check(*self._takeover())
-        if (action := self._action("battery")) in (Action.NOTHING, None):
+        if (action := self._action("battery")) in (Reaction.NOTHING, None):
             does = "PX4 itself only warns" if action else "What PX4 itself does could not be read"
             yield Check("warn", "Low battery", f"{does} (COM_LOW_BAT_ACT).")
         max_mps = self._mission.speed.max_mps
@@ -116,7 +116,7 @@ class Px4(Autopilot):
     def _loss_check(self) -> Check:
         """Offboard also ends this way when the position is lost."""
         for cause, falling, hold in (("setpoints", 6, 5), ("setpoints alone", 3, 1)):
-            if self._action(cause) is Action.FALL:
+            if self._action(cause) is Reaction.FALL:
                 name = PX4.failsafes[cause].parameter
                 word = "Terminate" if self.parameters[name] == falling else "Disarm"
                 text = f"{name} is {word}, so the vehicle would fall if il-fly stopped."
@@ -132,13 +132,13 @@ class Px4(Autopilot):
             return Check("warn", "Failsafe", text)
         # A mode that cannot run gives way to Return, and that to Land.
         if action in _MANUAL and not sticks:
-            action = Action.RETURN if placed else Action.LAND
-        elif action is Action.HOLD and not placed:
-            action = Action.LAND
+            action = Reaction.RETURN if placed else Reaction.LAND
+        elif action is Reaction.HOLD and not placed:
+            action = Reaction.LAND
 
         text = "If il-fly stops, the vehicle"
         climb, hold_m = self._too_high(action), self.read("hold_height_m") or 0
-        if action is Action.HOLD and hold_m > self.ceiling_m:
+        if action is Reaction.HOLD and hold_m > self.ceiling_m:
             climb = f"climbs to {hold_m:g} m (NAV_MIN_LTR_ALT). The ceiling is {self.ceiling_m:g} m"
         if climb and self.ceiling_m < math.inf:
             return Check("fail", "Failsafe", f"{text} {climb}: set {name} to {landing} (Land).")

@@ -5,23 +5,25 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from il_fly.arrays import Vector
+from il_fly.autopilots import ARDUCOPTER, PX4, Firmware
 from il_fly.mavlink_codes import Command, CopterMode, Px4Mode, Result, copter_pack_parameter
 from il_fly.sim.aircraft import STILL, SimAircraft
 
 Setpoint = tuple[Vector, Vector]
 """Velocity and acceleration."""
-_CLIMB_MPS, _DESCENT_MPS, _CRUISE_MPS = 3.0, 1.5, 5.0
-_UNFLOWN_S, _LANDED_S = 10.0, 2.0
-_TOUCHDOWN_MPS, _TOUCHDOWN_FROM_M, _OWN_CLIMB_MPS = 0.7, 5.0, 1.5
+_CLIMB_MPS, _DESCENT_MPS, _CRUISE_MPS = (PX4.value(f"{x}_mps") for x in ("up", "down", "cruise"))
+_UNFLOWN_S, _LANDED_S = 10.0, 2.0  # until it disarms itself: COM_DISARM_PRFLT and COM_DISARM_LAND
 _USUAL_TAKEOFF_M, _ARRIVED_M = 2.5, 0.8  # PX4's MIS_TAKEOFF_ALT and NAV_MC_ALT_RAD
-_BRAKING_MPS2 = 3.0
-_LEVELLING_M = 0.5
+_OWN_CLIMB_MPS, _BRAKING_MPS2 = PX4.value("lift_off_mps"), PX4.value("accel_mps2")
+_SPOOL_UP_S = 3.0  # from arming to the first lift; the trials show 3 to 5 s
 
 
 class SimAutopilot(ABC):
     """What the two have in common."""
 
-    kind: ClassVar[int]
+    firmware: ClassVar[Firmware]
+    settling_s: ClassVar[float]
+    """What the ramps of a landing add to it in the trials, here spent before the descent."""
     boot_s: ClassVar[float]
     """How long until there is a position."""
     rates_hz: ClassVar[dict[str, float]]
@@ -45,7 +47,9 @@ class SimAutopilot(ABC):
         self.setpoint_s = -math.inf
         self._takeoff_m: float | None = None
         self._held_m: list[float] | None = None
-        self._grounded_s, self._flown = 0.0, False
+        self._grounded_s, self._flown, self._selected_s = 0.0, False, -math.inf
+        self._slow_below_m = self.firmware.value("slow_below_m")
+        self._touchdown_mps = self.firmware.value("touchdown_mps")
 
     @property
     def awaits_setpoints(self) -> bool:
@@ -60,6 +64,7 @@ class SimAutopilot(ABC):
     def select(self, mode: int) -> None:
         """Change mode, as a command or the pilot's switch does."""
         self.mode = self.intended = mode
+        self._selected_s = self.t_s
         self._takeoff_m = self._held_m = None
 
     def receive(self, setpoint: Setpoint) -> None:
@@ -85,7 +90,9 @@ class SimAutopilot(ABC):
     def step(self, dt_s: float) -> None:
         """Fly for `dt_s`."""
         self.t_s += dt_s
-        self.aircraft.step(self.armed, *self._wish(dt_s), dt_s)
+        wish = self._wish(dt_s)
+        spooling = self.aircraft.landed and self._grounded_s < _SPOOL_UP_S
+        self.aircraft.step(self.armed, *((STILL, STILL) if spooling else wish), dt_s)
         self._flown |= not self.aircraft.landed
         self._grounded_s = self._grounded_s + dt_s if self.aircraft.landed else 0.0
         if self._grounded_s > (_LANDED_S if self._flown else _UNFLOWN_S):
@@ -121,8 +128,9 @@ class SimAutopilot(ABC):
         if self.mode == self.landing or (
             self.mode == self.returning and math.hypot(north, east) < 1
         ):
-            high = -ned_m[2] > _TOUCHDOWN_FROM_M
-            down = min(self.landing_mps, _DESCENT_MPS if high else _TOUCHDOWN_MPS)
+            high = -ned_m[2] > self._slow_below_m
+            down = min(self.landing_mps, _DESCENT_MPS if high else self._touchdown_mps)
+            down *= self.t_s > self._selected_s + self.settling_s
         slow = max(math.hypot(north, east) / _CRUISE_MPS, 1.0)
         return (north / slow, east / slow, min(max(down, -_OWN_CLIMB_MPS), _DESCENT_MPS)), STILL
 
@@ -135,7 +143,7 @@ class SimAutopilot(ABC):
 class SimPx4(SimAutopilot):
     """Offboard falls back to Position without a fresh setpoint, and resumes by itself."""
 
-    kind, boot_s = 12, 2.0
+    firmware, boot_s, settling_s = PX4, 2.0, 4.0
     rates_hz: ClassVar = {
         **{"LOCAL_POSITION_NED": 30, "GLOBAL_POSITION_INT": 10, "BATTERY_STATUS": 0.5},
         **{"SYS_STATUS": 1, "EXTENDED_SYS_STATE": 5, "ESTIMATOR_STATUS": 1, "ATTITUDE": 2},
@@ -204,7 +212,7 @@ class SimPx4(SimAutopilot):
 class SimArduCopter(SimAutopilot):
     """Silent until asked, slow to start, and it shapes each setpoint before following it."""
 
-    kind, boot_s = 3, 41.0
+    firmware, boot_s, settling_s = ARDUCOPTER, 41.0, 1.5
     rates_hz: ClassVar = {}
     defaults: ClassVar = {
         "GUID_TIMEOUT": 3.0,

@@ -145,7 +145,9 @@ class Reports:
         status = mavlink.MAV_STATE_ACTIVE if pilot.armed else mavlink.MAV_STATE_STANDBY
         status = mavlink.MAV_STATE_CRITICAL if pilot.mode != pilot.intended else status
         flags = 0x1D | mavlink_codes.ARMED * pilot.armed
-        return mavlink.MAVLink_heartbeat_message(kind, pilot.kind, flags, pilot.mode, status, 3)
+        return mavlink.MAVLink_heartbeat_message(
+            kind, pilot.firmware.number, flags, pilot.mode, status, 3
+        )
 
     def _mode(self) -> Any:
         return mavlink.MAVLink_current_mode_message(0, self._pilot.mode, self._pilot.intended)

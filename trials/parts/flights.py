@@ -50,7 +50,7 @@ def fly_whole(
     if run.exit_code:
         return checked, run.ending
     track = bench.track().between(began_s, math.inf)
-    down_s = track.t_s[track.ned_m[:, 2] < -_OFF_THE_GROUND_M][-1]
+    down_s = track.t_s[track.ned_m[:, 2] < track.ned_m[0, 2] - _OFF_THE_GROUND_M][-1]
     return checked, track.between(track.t_s[track.armed][0], down_s)
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.autopilots import Action
+from il_fly.autopilots import Reaction
 from il_fly.flight.autopilot import ABOVE_SEA_FRAMES, Autopilot
 from il_fly.flight.events import Check
 from il_fly.flight.frame import Frame
@@ -102,7 +102,7 @@ class VehicleFence:
             known = [f"{', '.join(limits)}. At a breach, {does} ({failsafe.parameter})."]
         else:
             known = [] if unknown else ["The vehicle has none turned on."]
-        good = not unknown and not (limits and action in (Action.FALL, None))
+        good = not unknown and not (limits and action in (Reaction.FALL, None))
         return Check("ok" if good else "warn", "Fence", " ".join([*known, *unknown]))
 
     def _own_return(self, whole: WholeFlight) -> Iterator[Check]:
