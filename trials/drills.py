@@ -63,7 +63,7 @@ class Trial(NamedTuple):
     title: str
     fly: Callable[[Bench[Sitl]], str]
     """Says what happened, or raises `Failed`."""
-    conditions: Mapping[str, Mapping[str, Any]] = {key: {} for key in AUTOPILOTS}
+    conditions: Mapping[str, Mapping[str, Any]] = {"px4": {}, "ardupilot": {}}
     """For each autopilot that it applies to."""
 
 

@@ -24,7 +24,7 @@ class SimAutopilot(ABC):
     firmware: ClassVar[Firmware]
     settling_s: ClassVar[float]
     """What the ramps of a landing add to it in the trials, here spent before the descent."""
-    boot_s: ClassVar[float]
+    boot_s: float
     """How long until there is a position."""
     rates_hz: ClassVar[dict[str, float]]
     defaults: ClassVar[dict[str, float]]

@@ -138,7 +138,7 @@ def trials() -> list[Trial]:
         given = {"px4": px4, "ardupilot": ardupilot}
         return {key: {"parameters": _FENCED[key] | given[key]} for key in given}
 
-    silent = {
+    silent: dict[str, dict[str, Any]] = {
         "px4": {"transmitter": False},
         "ardupilot": {"parameters": {"SIM_RC_FAIL": 1, "FS_THR_ENABLE": 0}},
     }

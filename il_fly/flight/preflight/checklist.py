@@ -246,5 +246,5 @@ def refuse_failures(checks: tuple[Check, ...]) -> None:
     """Raise if any check has failed."""
     if failed := [check for check in checks if check.verdict == "fail"]:
         lines = (f"{check.name}: {check.text}" for check in failed)
-        kind = next((_KINDS[check.name] for check in failed if check.name in _KINDS), "refused")
+        kind = next((_KINDS[check.name] for check in failed if check.name in _KINDS), None)
         raise VehicleError("\n".join(["The flight was refused.", *lines]), kind=kind)
