@@ -11,7 +11,7 @@ from il_fly.autopilots import ARDUCOPTER, Reaction
 from il_fly.flight.autopilot import LOCAL_STREAMS_HZ, STILL, STREAMS_HZ, Autopilot, FenceSettings
 from il_fly.flight.events import Check
 from il_fly.flight.frame import Frame
-from il_fly.flight.link.commands import plain
+from il_fly.flight.link.connection import plain
 from il_fly.guidance.laws import Gains
 from il_fly.mavlink_codes import (
     SUM_MONITOR,

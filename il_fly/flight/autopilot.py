@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import ClassVar, TypeVar
 
-from il_fly.autopilots import Reaction, Firmware
+from il_fly.autopilots import Firmware, Reaction
 from il_fly.errors import VehicleError
 from il_fly.flight import endings
 from il_fly.flight.clock import now_s
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Check
 from il_fly.flight.frame import Frame
-from il_fly.flight.link.commands import Request, placed, plain
+from il_fly.flight.link.connection import Request, placed, plain
 from il_fly.flight.link.transfers import read_parameters
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.guidance.laws import Gains

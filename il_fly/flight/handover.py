@@ -8,9 +8,8 @@ from il_fly.flight.autopilot import Autopilot
 from il_fly.flight.camera import CameraSender
 from il_fly.flight.endings import Ended
 from il_fly.flight.frame import Frame
-from il_fly.flight.gaps import BLIND_S
 from il_fly.flight.link.vehicle import Vehicle
-from il_fly.flight.pilot import Pilot
+from il_fly.flight.pilot import BLIND_S, Pilot
 
 # Each wait is several times what either autopilot takes with its default parameters.
 _TAKEOFF_S, _DISARM_S, _BRAKE_S = 40.0, 15.0, 30.0

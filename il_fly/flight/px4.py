@@ -21,8 +21,7 @@ from il_fly.flight.autopilot import (
 )
 from il_fly.flight.events import Check
 from il_fly.flight.frame import Frame
-from il_fly.flight.link.commands import Request, placed, plain
-from il_fly.flight.link.connection import Fields
+from il_fly.flight.link.connection import Fields, Request, placed, plain
 from il_fly.flight.link.transfers import download
 from il_fly.guidance.laws import Gains
 from il_fly.mavlink_codes import PX4_SITL_UID, Command, MessageId, Px4Mode, Sensor

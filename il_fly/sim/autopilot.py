@@ -16,6 +16,7 @@ _UNFLOWN_S, _LANDED_S = 10.0, 2.0  # until it disarms itself: COM_DISARM_PRFLT a
 _USUAL_TAKEOFF_M, _ARRIVED_M = 2.5, 0.8  # PX4's MIS_TAKEOFF_ALT and NAV_MC_ALT_RAD
 _OWN_CLIMB_MPS, _BRAKING_MPS2 = PX4.value("lift_off_mps"), PX4.value("accel_mps2")
 _SPOOL_UP_S = 3.0  # from arming to the first lift; the trials show 3 to 5 s
+_LEVELLING_M = 0.5  # below the top of a take-off, where ArduCopter has slowed
 
 
 class SimAutopilot(ABC):

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.flight import pauses, px4
+from il_fly.flight import clock, px4
 from il_fly.flight.link.connection import Message
 from il_fly.flight.link.telemetry import POSITION, Telemetry
 from il_fly.flight.link.watch import ModeWatch, StreamKeeper
@@ -130,10 +130,10 @@ def test_a_rate_that_falls_is_asked_for_again(hz, asks, too_slow):
 
 
 def test_after_a_pause_nothing_is_trusted_until_the_backlog_is_read(monkeypatch):
-    monkeypatch.setattr(pauses, "now_s", lambda: 0.0)
-    watch, behind = pauses.Pauses(), []
+    monkeypatch.setattr(clock, "now_s", lambda: 0.0)
+    watch, behind = clock.Pauses(), []
     for wall_s, vehicle_s in [(0.05, 10), (0.7, 10), (0.72, 10.1), (0.77, 10.3), (0.78, 10.7)]:
-        monkeypatch.setattr(pauses, "now_s", lambda wall_s=wall_s: wall_s)
+        monkeypatch.setattr(clock, "now_s", lambda wall_s=wall_s: wall_s)
         watch.tick(vehicle_s)
         behind.append(watch.behind)
     assert behind == [False, True, True, True, False]

@@ -12,8 +12,7 @@ from il_fly.flight.autopilot import Autopilot
 from il_fly.flight.clock import now_s
 from il_fly.flight.events import Announcer
 from il_fly.flight.frame import NO_GPS
-from il_fly.flight.link.commands import plain
-from il_fly.flight.link.connection import Fields
+from il_fly.flight.link.connection import Fields, plain
 from il_fly.flight.link.telemetry import POSITION, Telemetry
 from il_fly.flight.link.transfers import read_items
 from il_fly.flight.link.vehicle import ANSWER_S, Vehicle
