@@ -29,7 +29,7 @@ _SLOWEST_MPS = 0.2  # the lower bound of the speed keys
 _ROOM_M = 10.0  # across the smallest motion-capture hall
 _ROUTE_SUFFIXES = (".plan", ".waypoints", ".kml", ".kmz", ".gpx", ".geojson", ".csv")
 
-_SHOWN = 4
+_SHOWN = 4  # mistakes named at once; more would hide the first
 _SECTIONS: dict[str, list[str]] = {
     name: list(field.annotation.model_fields)
     for name, field in Mission.model_fields.items()

@@ -26,7 +26,8 @@ from il_fly.mission.plan import (
 from il_fly.mission.section import Latitude, Longitude, Section, key
 from il_fly.mission.zones import MAX_ZONES, KeepOut, fence_zones, keep_out_zones
 from il_fly.route.airspace import Airspace, Zone, least_clearance_m
-from il_fly.route.detour import Detoured, Performance, detoured, least_room_m, narrowed
+from il_fly.route.clearing import Detoured, detoured, narrowed
+from il_fly.route.detour import Agility, least_room_m
 from il_fly.route.line import Line
 from il_fly.route.tube import USUAL_RADIUS_M, Tube
 from il_fly.waypoints.interpreter import interpret
@@ -38,7 +39,6 @@ from il_fly.waypoints.route import MAX_POINTS, route_through
 MAX_LENGTH_M = 100_000.0  # further than any multicopter's battery goes
 AIRFRAMES = ("quad", "paper", "lifting-wing")
 
-Autopilot = AutopilotKey  # going: import AutopilotKey from il_fly.autopilots
 Point = Annotated[tuple[float, ...], Field(min_length=2, max_length=3)]
 Radius = Annotated[float, Field(ge=0.3, le=500)]
 WindPart = Annotated[float, Field(ge=-20, le=20)]
@@ -240,21 +240,21 @@ class Mission(Section):
         return least_room_m(float(np.min(self.tube.radius_m)))
 
     @property
-    def performance(self) -> Performance:
+    def agility(self) -> Agility:
         """The limits on motion by which a detour is priced."""
         speed = self.speed
-        return Performance(speed.max_mps, speed.accel_mps2, speed.climb_mps, speed.descent_mps)
+        return Agility(speed.max_mps, speed.accel_mps2, speed.climb_mps, speed.descent_mps)
 
     @cached_property
     def detours(self) -> Detoured:
         """The drawn tube, with each blocked leg led round if `path.detour` says so."""
-        airspace = self.airspace if self.path.detour else Airspace()
-        return detoured(self.drawn_shape, airspace, self.performance)
+        airspace = self.airspace.sound if self.path.detour else Airspace()
+        return detoured(self.drawn_shape, airspace, self.agility)
 
     @cached_property
     def shape(self) -> Tube:
         """The tube that is flown: with its detours, and narrower beside a zone."""
-        return narrowed(self.detours.tube, self.airspace)
+        return narrowed(self.detours.tube, self.airspace.sound)
 
     @property
     def detour_m(self) -> float:

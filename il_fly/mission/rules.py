@@ -163,7 +163,7 @@ def check_plan_fences(mission: Mission) -> None:
 
     The whole tube must be within an inclusion fence. Beside any other it narrows.
     """
-    fences = Airspace(tuple(zone for zone in mission.plan_fences if not zone.fault))
+    fences = Airspace(mission.plan_fences).sound
     tube = mission.drawn_shape
     for inclusion, margin_m in ((True, tube.radius_m), (False, mission.margin_m)):
         paths = [("tube", tube.ned_m, margin_m)] * (not mission.path.detour)

@@ -149,6 +149,12 @@ class Airspace:
             return Airspace((*self.zones, *added), ceiling_m, "the vehicle's height limit")
         return replace(self, zones=(*self.zones, *added))
 
+    @property
+    def sound(self) -> "Airspace":
+        """Without any zone that has a fault."""
+        zones = tuple(zone for zone in self.zones if not zone.fault)
+        return self if len(zones) == len(self.zones) else replace(self, zones=zones)
+
     def only(self, inclusion: bool) -> "Airspace":
         """Its inclusion fences alone, or its zones alone."""
         return Airspace(tuple(zone for zone in self.zones if zone.inclusion == inclusion))

@@ -1,4 +1,4 @@
-"""Fits a route to its airspace: the tube narrows beside a zone, and a blocked leg goes round.
+"""The cheapest way past zones, for any leg: of a lap, a way out or back, or an export.
 
 In a steady wind the cheapest way is a taut string: straight lines that touch the zones, each
 widened by the margin. It is the shortest path in the graph of their common tangents. A zone with
@@ -6,7 +6,7 @@ a low top may be flown over instead, and a sharp turn is widened so that it can 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,10 +18,7 @@ from il_fly.errors import InputError
 from il_fly.route.airspace import TOLERANCE_M, Airspace, place_words, segments, violations
 from il_fly.route.rounding import ROOM
 from il_fly.route.simplify import simplify
-from il_fly.route.tube import USUAL_RADIUS_M, Tube
-
-Cost = Callable[[Floats], Floats]
-"""The price of each of some straight legs, given as rows of north, east and down."""
+from il_fly.route.tube import USUAL_RADIUS_M
 
 HIGHEST_M = 120.0
 """No detour climbs above this without a ceiling: it is the legal limit in most countries."""
@@ -47,7 +44,7 @@ _WORTH_EASING = 2e-5  # rad² of turns to a metre of way. Below it, easing saves
 _MOST_EASED = 100  # corners. A way with more runs through a field of zones, in gentle turns
 
 
-class Performance(NamedTuple):
+class Agility(NamedTuple):
     """What the vehicle may do. It prices a way for a typical multicopter, so that a route's
     detours are the same on every day, whatever has been learned."""
 
@@ -72,9 +69,8 @@ class Performance(NamedTuple):
         seconds = np.diff(self.clock_s(even_m, cap_mps))
         v_mps = step_m / seconds
         accel2 = (v_mps**2 * turn_rad / (4 * step_m)) ** 2 + (np.gradient(v_mps) / seconds) ** 2
-        power = np.polyval(_CURVE, v_mps / _CRUISE_MPS) + _TILTING * accel2 * (
-            self.accel_mps2 < math.inf
-        )
+        tilting = _TILTING * accel2 if self.accel_mps2 < math.inf else 0.0
+        power = np.polyval(_CURVE, v_mps / _CRUISE_MPS) + tilting
         return float(power @ seconds + _CLIMB_S_PER_M * np.maximum(-np.diff(way_m[:, 2]), 0).sum())
 
     def cap_mps(self, steps_m: Floats) -> Floats:
@@ -104,8 +100,7 @@ def way_round(
     end_m: ArrayLike,
     margin_m: float,
     least_m: float | None = None,
-    cost: Cost | None = None,
-    performance: Performance = Performance(),  # noqa: B008
+    agility: Agility = Agility(),  # noqa: B008
     working: bool = False,
 ) -> Floats:
     """The cheapest way between two points (north, east, down), never lower than the straight one.
@@ -120,27 +115,23 @@ def way_round(
         return leg_m
     if working:
         marks_m = _near_blocks(airspace, leg_m, margin_m)
-        passing = performance._replace(ends_mps=(performance.speed_mps,) * 2)
+        passing = agility._replace(ends_mps=(agility.speed_mps,) * 2)
         ways = (
-            way_round(airspace, *ends, margin_m, least_m, cost, passing)
-            for ends in pairwise(marks_m)
+            way_round(airspace, *ends, margin_m, least_m, passing) for ends in pairwise(marks_m)
         )
         try:
             return np.vstack([leg_m[:1], *(way_m[1:] for way_m in ways)])
         except InputError:  # the leg may pass through a pocket that zones close off
             pass
 
-    def price(way_m: Floats) -> float:
-        return float(cost(np.diff(way_m, axis=0)).sum()) if cost else performance.seconds(way_m)
-
     best_m, best = None, math.inf
     usual_m = min(max(USUAL_RADIUS_M, least_m), margin_m)
     for kept_m in dict.fromkeys((margin_m, usual_m, (usual_m + least_m) / 2, least_m)):
         bar = best * (1 - (_WORTH_USUAL if kept_m >= usual_m else _WORTH_NARROW))
-        if best_m is not None and price(leg_m) >= bar:
+        if best_m is not None and agility.seconds(leg_m) >= bar:
             break
-        for way_m in _Search(airspace, leg_m, kept_m, least_m, cost).ways(performance):
-            if (priced := price(way_m)) < bar:
+        for way_m in _Search(airspace, leg_m, kept_m, least_m).ways(agility):
+            if (priced := agility.seconds(way_m)) < bar:
                 best_m, best, bar = way_m, priced, priced
     if best_m is None:
         raise InputError(_cut_off(airspace, leg_m, least_m), kind="airspace")
@@ -180,14 +171,12 @@ def _near_blocks(airspace: Airspace, leg_m: Floats, margin_m: float) -> Floats:
 class _Search:
     """The ways for one leg and one margin. It widens only the zones that some way has met."""
 
-    def __init__(
-        self, airspace: Airspace, leg_m: Floats, margin_m: float, least_m: float, cost: Cost | None
-    ) -> None:
+    def __init__(self, airspace: Airspace, leg_m: Floats, margin_m: float, least_m: float) -> None:
         self._airspace, self._prisms, self._leg_m = airspace, airspace.prisms, leg_m
-        self._margin_m, self._least_m, self._cost = margin_m, least_m, cost
+        self._margin_m, self._least_m = margin_m, least_m
         self._widened = np.full(len(airspace.zones), None, object)
 
-    def ways(self, performance: Performance) -> Iterator[Floats]:
+    def ways(self, agility: Agility) -> Iterator[Floats]:
         """Round everything, then over the zones up to each of a few heights. All are clear."""
         prisms, (low_m, high_m) = self._prisms, np.sort(-self._leg_m[:, 2])
         ceiling_m = self._airspace.ceiling_m
@@ -201,9 +190,9 @@ class _Search:
             walls = (over_m > level_m) & (prisms.bottom_m - self._margin_m < max(level_m, high_m))
             if (flat_m := self._round(walls)) is not None:
                 low = (over_m > low_m) & (over_m <= level_m)
-                for eased_m in (flat_m, *_eased(flat_m, performance)):
+                for eased_m in (flat_m, *_eased(flat_m, agility)):
                     margin_m = self._least_m if eased_m is flat_m else eased_margin_m
-                    for way_m in self._lifted(eased_m, low, performance):
+                    for way_m in self._lifted(eased_m, low, agility):
                         if _clear(self._airspace, way_m, margin_m):
                             yield way_m
             if not tried:
@@ -237,10 +226,10 @@ class _Search:
             if not len(new := met[walls[met] & ~known[met]]):
                 break
             known[new] = True
-            flat_m = _taut(self._widened[known], self._leg_m[:, :2], self._cost)
+            flat_m = _taut(self._widened[known], self._leg_m[:, :2])
         return flat_m
 
-    def _lifted(self, flat_m: Floats, low: Any, performance: Performance) -> Iterator[Floats]:
+    def _lifted(self, flat_m: Floats, low: Any, agility: Agility) -> Iterator[Floats]:
         """The way with its heights: a string pulled taut over the low zones that it crosses.
 
         It is taut against distance, and then twice against the time that the last way takes,
@@ -256,7 +245,7 @@ class _Search:
         places_m, which = shapely.get_coordinates(crossings, return_index=True)
         posts_m = shapely.line_locate_point(line, shapely.points(places_m))
         tops_m = (self._prisms.top_m[met] + self._margin_m * np.c_[[1, _EDGE]]).ravel()[which]
-        timed = len(met) and performance.accel_mps2 < math.inf
+        timed = len(met) and agility.accel_mps2 < math.inf
         at_m = np.unique(np.r_[l_m, posts_m, np.arange(0, l_m[-1] * bool(timed), _TURN_STEP_M / 3)])
         clock_s = at_m
         for _ in range(1 + 2 * bool(timed)):
@@ -268,7 +257,7 @@ class _Search:
                 hull.append(post)
             height_m = np.interp(clock_s, *np.array(hull).T)
             way_m = np.column_stack([interp_rows(at_m, l_m, flat_m), -height_m])
-            clock_s = performance.clock_s(at_m, performance.cap_mps(np.diff(way_m, axis=0)))
+            clock_s = agility.clock_s(at_m, agility.cap_mps(np.diff(way_m, axis=0)))
             way_m = np.vstack([self._leg_m[0], way_m, self._leg_m[1]])  # a climb may be straight up
             kept = simplify(way_m, TOLERANCE_M / 2) if len(met) else slice(1, -1)
             yield way_m[kept]
@@ -279,8 +268,8 @@ def _cross(a: Floats, b: Floats) -> Floats:
     return product
 
 
-def _taut(obstacles: Any, ends_m: Floats, cost: Cost | None) -> Floats | None:
-    """The cheapest way between two places on the map that enters none of these polygons."""
+def _taut(obstacles: Any, ends_m: Floats) -> Floats | None:
+    """The shortest way between two places on the map that enters none of these polygons."""
     import shapely
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
@@ -304,10 +293,9 @@ def _taut(obstacles: Any, ends_m: Floats, cost: Cost | None) -> Floats | None:
         row, part = tree.query(lines)
         blocked = row[shapely.intersects(cores[part], lines[row])]
         one, other = np.delete(one, blocked), np.delete(other, blocked)
-        one, other = np.append(one, other), np.append(other, one)
-        legs_m = np.pad(at_m[other] - at_m[one], ((0, 0), (0, 1)))
-        graph = csr_array(((cost or norm)(legs_m) + 1e-9, (one, other)), (len(at_m), len(at_m)))
-        came_from = dijkstra(graph, indices=start, return_predecessors=True)[1]
+        lengths_m = norm(at_m[other] - at_m[one]) + 1e-9
+        graph = csr_array((lengths_m, (one, other)), (len(at_m), len(at_m)))
+        came_from = dijkstra(graph, directed=False, indices=start, return_predecessors=True)[1]
         if came_from[end] >= 0:
             way = [end]
             while way[-1] != start:
@@ -358,7 +346,7 @@ def _tangents(corners: Floats, window: int) -> tuple[Ints, Ints]:
     return np.concatenate([one for one, _ in found]), np.concatenate([other for _, other in found])
 
 
-def _eased(flat_m: Floats, performance: Performance) -> Iterator[Floats]:
+def _eased(flat_m: Floats, agility: Agility) -> Iterator[Floats]:
     """Curves round the same corners, with turns spread over several lengths h.
 
     Each minimises ∫ (|p′|² + h² |p″|²) dl, and passes outside each corner. So p is the straight leg
@@ -367,7 +355,7 @@ def _eased(flat_m: Floats, performance: Performance) -> Iterator[Floats]:
     """
     from scipy.optimize import nnls
 
-    if performance.accel_mps2 == math.inf or not 2 < len(flat_m) <= _MOST_EASED:
+    if agility.accel_mps2 == math.inf or not 2 < len(flat_m) <= _MOST_EASED:
         return
     steps_m = np.diff(flat_m, axis=0)
     l_m = running_total(norm(steps_m))
@@ -382,115 +370,12 @@ def _eased(flat_m: Floats, performance: Performance) -> Iterator[Floats]:
     near_m = np.minimum(at_m[:, None], l_m[1:-1])
     far_m = l_m[-1] - np.maximum(at_m[:, None], l_m[1:-1])
     for share in _EASINGS:
-        h_m = share * min(performance.speed_mps, _CRUISE_MPS) ** 2 / performance.accel_mps2
-        ends = (
-            np.expm1(-2 * near_m / h_m) * np.expm1(-2 * far_m / h_m) / np.expm1(-2 * l_m[-1] / h_m)
-        )
-        green_m = (
-            near_m * far_m / l_m[-1] + h_m / 2 * np.exp((near_m + far_m - l_m[-1]) / h_m) * ends
-        )
+        h_m = share * min(agility.speed_mps, _CRUISE_MPS) ** 2 / agility.accel_mps2
+        # G = near far / L − h sinh(near / h) sinh(far / h) / sinh(L / h), without overflow.
+        near, far, whole = near_m / h_m, far_m / h_m, l_m[-1] / h_m
+        ends = np.expm1(-2 * near) * np.expm1(-2 * far) / np.expm1(-2 * whole)
+        green_m = h_m * (near * far / whole + np.exp(near + far - whole) * ends / 2)
         root = np.linalg.cholesky(green_m[rows] * (outward @ outward.T) + 1e-4 * np.eye(len(rows)))
         forces = nnls(root.T, np.linalg.solve(root, wanted_m), maxiter=30 * len(rows))[0]
         curve_m = straight_m + green_m @ (forces[:, None] * outward)
         yield curve_m[simplify(curve_m, 2 * TOLERANCE_M)]
-
-
-class Detoured(NamedTuple):
-    """A tube with its detours."""
-
-    tube: Tube
-    drawn_m: Floats
-    """Where along the drawn legs each of its vertices belongs."""
-    moved: dict[int, Floats]
-    """For each drawn leg that goes round, its way."""
-    refusal: str | None = None
-    """Why a blocked leg has no way round. It and those after it stay as drawn."""
-
-    def flown_m(self, drawn_m: float) -> float:
-        """A distance along the drawn legs, as one along the tube's."""
-        return float(np.interp(drawn_m, self.drawn_m, self.tube.axis_m)) if self.moved else drawn_m
-
-
-def detoured(tube: Tube, airspace: Airspace, performance: Performance) -> Detoured:
-    """The tube with each blocked leg replaced by its way round."""
-    if not airspace.zones:
-        return Detoured(tube, tube.axis_m, {})
-    least_m = least_room_m(float(tube.radius_m.min()))
-    places_m, axis_m, moved, refusal = [tube.ned_m], [tube.axis_m], {}, None
-    for leg in _legs_within(tube, airspace, least_m):
-        ends, asked = slice(leg, leg + 2), tube.asked
-        speed_mps = min(performance.speed_mps, asked.limit_mps[leg])
-        ends_mps = (_corner_mps(tube, leg, performance), _corner_mps(tube, leg + 1, performance))
-        try:
-            way_m = moved[leg] = way_round(
-                airspace,
-                tube.ned_m[leg],
-                tube.ned_m[leg + 1],
-                float(tube.radius_m[ends].min()),
-                least_m,
-                performance=performance._replace(speed_mps=speed_mps, ends_mps=ends_mps),
-                working=asked.working[leg],
-            )
-        except InputError as error:
-            refusal = str(error)
-            break
-        places_m.append(way_m[1:-1])
-        axis_m.append(tube.axis_m[leg] + _shares(way_m)[1:-1] * np.diff(tube.axis_m[ends]))
-    order = np.concatenate(axis_m).argsort(kind="stable")
-    drawn_m, ned_m = np.concatenate(axis_m)[order], np.concatenate(places_m)[order]
-    return Detoured(tube.divided(drawn_m, ned_m), drawn_m, moved, refusal)
-
-
-def _corner_mps(tube: Tube, vertex: int, performance: Performance) -> float:
-    """About how fast a vertex is passed: on an arc that cuts it by the line's room."""
-    if vertex in (0, len(tube.ned_m) - 1) or tube.asked.wait_s[vertex]:
-        return 0.0
-    before, after = np.diff(tube.ned_m[vertex - 1 : vertex + 2], axis=0)
-    half_cos = float(norm(before / norm(before) + after / norm(after))) / 2
-    arc_m = ROOM * tube.radius_m[vertex] * (half_cos + 1e-9) / max(1 - half_cos, 1e-9)
-    return math.sqrt(performance.accel_mps2 * arc_m)
-
-
-def _legs_within(tube: Tube, airspace: Airspace, margin_m: float | Floats) -> list[int]:
-    """The legs that come within the margin of a zone."""
-    if not airspace.zones:
-        return []
-    along_m = airspace.prisms.breaches(tube.ned_m, margin_m)[1][..., 4].mean(axis=1)
-    return sorted(set(tube.leg_at(along_m).tolist()))
-
-
-def _shares(way_m: Floats) -> Floats:
-    """How much of the straight leg is behind at each point of a way round it.
-
-    Points on the leg keep their own places, so that a camera command there does not move.
-    """
-    l_m, leg_m = running_total(norm(np.diff(way_m, axis=0))), way_m[-1] - way_m[0]
-    share = (way_m - way_m[0]) @ leg_m / (leg_m @ leg_m)
-    on_leg = norm(way_m - way_m[0] - share[:, None] * leg_m) < 1e-6
-    on_leg &= (share >= np.maximum.accumulate(np.where(on_leg, share, 0))) & (share < 1 + 1e-9)
-    shares: Floats = np.interp(l_m, l_m[on_leg], share[on_leg])
-    return shares
-
-
-def narrowed(tube: Tube, airspace: Airspace) -> Tube:
-    """The tube, narrower wherever it would touch a zone, though never below its least room."""
-    if not (legs := _legs_within(tube, airspace, tube.radius_m)):
-        return tube
-    least_m = least_room_m(float(tube.radius_m.min()))
-    step_m, axis_m, radius_m = least_m / 2, [tube.axis_m], [tube.radius_m.copy()]
-    for leg in legs:
-        first_m, last_m = tube.axis_m[leg : leg + 2]
-        at_m = np.linspace(first_m, last_m, 2 + int((last_m - first_m) / step_m))
-        drawn_m = np.interp(at_m, tube.axis_m, tube.radius_m)
-        room_m = airspace.clearance_m(interp_rows(at_m, tube.axis_m, tube.ned_m), drawn_m + step_m)
-        # A corner may lie between two samples, and the radius is then drawn with fewer points.
-        room_m = np.sqrt(np.maximum(np.maximum(room_m, 0) ** 2 - (step_m / 2) ** 2, 0))
-        slack_m = 0.05 * least_m
-        room_m = np.clip(room_m - 2 * slack_m, least_m - TOLERANCE_M / 2, drawn_m)
-        kept = simplify(np.column_stack([at_m, room_m]), slack_m)
-        radius_m[0][leg : leg + 2] = np.minimum(radius_m[0][leg : leg + 2], room_m[[0, -1]])
-        axis_m.append(at_m[kept[1:-1]])
-        radius_m.append(room_m[kept[1:-1]])
-    order = np.concatenate(axis_m).argsort()
-    at_m = np.concatenate(axis_m)[order]
-    return tube.divided(at_m, radius_m=np.concatenate(radius_m)[order])

@@ -12,8 +12,8 @@ from il_fly.arrays import Floats
 Origin = tuple[float, float]
 """Latitude and longitude, in degrees."""
 
-_PX4_RADIUS_M = 6_371_000.0
-_ARDUPILOT_RADIUS_M = 6_378_100.0
+_PX4_RADIUS_M = 6_371_000.0  # CONSTANTS_RADIUS_OF_EARTH, in its geo.h
+_ARDUPILOT_RADIUS_M = 6_378_100.0  # RADIUS_OF_EARTH, in AP_Math
 _HEIGHT_ROUNDS, _ORIGIN_ROUNDS = 3, 5  # each brings its iteration within a millimetre
 _SWAPPED_SHARE, _SWAPPED_M = 0.1, 1e5  # a swapped place is this much nearer, and in the same region
 

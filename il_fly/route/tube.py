@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from il_fly.arrays import Bools, Floats, Ints, dot, interp_rows, midpoints, norm, running_total
 
-SAME_POINT_M = 1e-3
+SAME_POINT_M = 1e-3  # files hold millimetres
 USUAL_RADIUS_M = 2.5
 """The default, which GPS and both autopilots can keep to. Margins are sized for it."""
 MOST_DROP_M = 1.0

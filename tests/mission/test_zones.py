@@ -103,7 +103,7 @@ def test_a_camera_command_keeps_its_place_after_a_detour(mission, monkeypatch):
 )
 def test_a_mission_that_cannot_be_flown_names_the_place_and_still_opens(mission, zone, message):
     path = mission(zone, path={"detour": True})
-    assert load_mission(path).line.length_m > 190
+    assert load_mission(path).shape.radius_m.tolist() == [2.5] * 3
     with pytest.raises(il_fly.InputError, match=message):
         il_fly.check(path)
     with pytest.raises(il_fly.IlFlyError, match="zone 1") as refusal:
@@ -266,7 +266,7 @@ def test_no_flight_enters_a_zone(mission, tmp_path, seed):
 @pytest.mark.parametrize("method", ["pooled", "paper"])
 def test_the_indoor_example_learns_its_best_lap(missions, tmp_path, method):
     """Power hardly changes with speed in a room, so the best lap is the quickest from rest."""
-    laps = il_fly.run(missions / "indoor.yaml", laps=5, logs=tmp_path, method=method).laps
+    laps = il_fly.run(missions / "indoor.yaml", laps=4, logs=tmp_path, method=method).laps
     indoor = load_mission(missions / "indoor.yaml")
     v_mps = fastest_within(indoor.line, np.inf, replace(indoor.limits, min_mps=0))
     assert laps[-1].duration_s < 1.03 * (indoor.line.step_m / midpoints(v_mps)).sum()

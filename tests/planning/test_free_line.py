@@ -16,7 +16,7 @@ from il_fly.planning.line.solver import NoLine, plan_line
 from il_fly.planning.line.spline import BSpline, neighbours
 from il_fly.planning.speeds import plan_speeds
 from il_fly.route.airspace import Airspace
-from il_fly.route.detour import narrowed
+from il_fly.route.clearing import narrowed
 from il_fly.route.line import Line
 from il_fly.route.tube import Duties, Tube
 from il_fly.sim.airframes import AIRFRAMES, Cubic

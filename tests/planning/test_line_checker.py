@@ -14,7 +14,7 @@ from il_fly.logs.profiles import StoredProfile, read_profile, write_profile
 from il_fly.planning.line.checker import faults, fit_to_fly
 from il_fly.planning.line.solver import plan_line
 from il_fly.route.airspace import Airspace, Zone
-from il_fly.route.detour import narrowed
+from il_fly.route.clearing import narrowed
 from il_fly.route.line import Line
 from il_fly.route.tube import Duties, Tube
 from il_fly.sim.airframes import AIRFRAMES

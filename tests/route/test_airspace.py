@@ -7,7 +7,8 @@ import pytest
 
 from il_fly.errors import InputError
 from il_fly.route.airspace import Airspace, Zone, least_clearance_m, violations
-from il_fly.route.detour import Performance, detoured, narrowed, way_round
+from il_fly.route.clearing import detoured, narrowed
+from il_fly.route.detour import Agility, way_round
 from il_fly.route.line import Line
 from il_fly.route.tube import Duties, Tube
 from testbed.zones import box, circle, densely, random_zones, true_clearance_m
@@ -114,17 +115,19 @@ def test_a_low_wall_is_flown_over_unless_the_ceiling_forbids_it():
     assert (way_round(tower, *LEG, 2.5)[:, 2] == -20).all()
 
 
-def test_the_price_of_a_leg_chooses_the_side():
-    def into_wind(side):
-        return lambda legs_m: (
-            np.linalg.norm(legs_m, axis=1)
-            + np.maximum(side * legs_m[:, 1], 0) ** 2 / np.linalg.norm(legs_m, axis=1)
-        )
+def test_a_sharp_turn_is_widened_where_acceleration_is_limited():
+    airspace, limited = Airspace((box(99, -90, 101, 80),)), Agility(12, 3)
+    taut_m, eased_m = (way_round(airspace, *LEG, 2.5, agility=p) for p in (Agility(), limited))
+    bends = [Line.inside(Tube.through(way_m, 2.5)).bend_per_m.max() for way_m in (taut_m, eased_m)]
+    assert bends[1] < bends[0] / 2
+    assert true_clearance_m(airspace.zones, densely(eased_m, 0.1)).min() > 2.3
 
-    airspace = Airspace((box(30, -25, 35, 25),))
-    for side in (1, -1):
-        way_m = way_round(airspace, *LEG, 2.5, cost=into_wind(side))
-        assert np.sign(way_m[1, 1]) == -side
+
+def test_a_field_of_zones_is_crossed():
+    zones = [circle(north_m, 7 * math.sin(north_m), 8) for north_m in range(30, 1980, 30)]
+    way_m = way_round(Airspace(tuple(zones)), LEG[0], (2000, 0, -20), 2.5)
+    assert true_clearance_m(zones, densely(way_m, 1)).min() > 2.45
+    assert length_m(way_m) < 2020
 
 
 def test_a_narrow_gate_is_used_when_it_is_the_only_way():
@@ -138,7 +141,7 @@ def test_a_narrow_gate_is_used_when_it_is_the_only_way():
 def test_a_working_leg_is_left_only_near_the_zone_and_keeps_its_duties_and_distances():
     duties = Duties(np.array([4.0]), np.array([1.0]), np.array([True]), np.array([0, 7.0]))
     done = detoured(
-        Tube.through(LEG, 2.5, duties=duties), Airspace((circle(100, 1, 8),)), Performance()
+        Tube.through(LEG, 2.5, duties=duties), Airspace((circle(100, 1, 8),)), Agility()
     )
     points_m = densely(done.tube.ned_m, 0.5)
     assert np.abs(points_m[np.abs(points_m[:, 1]) > 0.01, 0] - 100).max() < 30
@@ -157,7 +160,7 @@ def test_a_route_with_room_gets_a_tube_that_touches_no_zone(seed):
     lane = densely(lane_m, 0.2)
     zones = [z for z in random_zones(random, 40, 200) if true_clearance_m([z], lane).min() > 1.15]
     airspace, drawn = Airspace(tuple(zones)), Tube.through(lane_m[[0, -1]], random.uniform(1, 8))
-    done = detoured(drawn, airspace, Performance(10, 3))
+    done = detoured(drawn, airspace, Agility(10, 3))
     assert done.refusal is None
     tube = narrowed(done.tube, airspace)
     with_radius = densely(np.column_stack([tube.ned_m, tube.radius_m]), 0.1)

@@ -57,7 +57,7 @@ _FAR_TOO_LONG = 3.0  # times that. Such a piece is collapsing, so its evenness i
 _STIFFENING = 1.5  # by this much each step, as is the damping of a piece that is late to settle
 _NEARBY = 3  # pieces on each side that share in a shortened step
 _SHORTEST_S = 0.05  # in the first guess
-_USUAL_STEPS, _MOST_STEPS = 12, 60
+_USUAL_STEPS, _MOST_STEPS = 12, 60  # most routes settle in ten; one that has not by sixty is stuck
 _SETTLED = 1e-3  # the share of energy that the last two steps changed
 
 _OWN_ALONG, _OWN_LOG_H = 3, 5  # among the nine unknowns that a piece depends on
@@ -74,7 +74,7 @@ _FIRST_MU, _LAST_MU, _MU_FALL = 5e-3, 1e-4, 0.3  # shares of a second's energy
 _MOST_PRICE = 30.0  # a limit that cannot be kept must not swamp the equations
 _SLACK = 0.3  # the most that a slack may exceed what its limit really leaves
 _KEPT = 0.1  # of a slack or a price, in one step
-_LEAST_SLACK = 1e-5
+_LEAST_SLACK = 1e-5  # which keeps price / slack finite
 _FAR_M = 1e6  # a radius that is no limit
 _OVERSHOOT = 0.1  # how far past a limit's curve a step along its tangent may go, in g
 _OUTSIDE_M, _OVER = 0.005, 0.05  # what counts as kept. Speeds are planned again on the line

@@ -30,7 +30,7 @@ _STENCIL = _NUDGE * np.vstack([np.zeros(6), np.eye(6), -np.eye(6)[_LEVEL]]).T[:,
 # At its best speed, energy's curvature across the path is exactly E / v². Where the power curve
 # has less than this share of that, or bends the wrong way, steps would be too long or uphill.
 _LEAST_CURVATURE = 0.5
-_SLOW_MPS = 2.0
+_SLOW_MPS = 2.0  # keeps that curvature finite at a stop
 
 
 def neighbours(count: int, loop: bool, reach: int = 1) -> Ints:
