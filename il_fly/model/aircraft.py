@@ -41,7 +41,7 @@ AIRSPEED_STEP_MPS = 0.5
 AIRSPEEDS_MPS = np.arange(0, 60, AIRSPEED_STEP_MPS)
 _COVERED_S, _COVERED_SHARE = 4.0, 0.002  # less time at a speed is a gust or a glitch
 _MOST_TILT_RAD = np.radians(30)  # ArduCopter's default, and less than PX4's
-_DRAG_JUDGED_MPS = 4.0
+_DRAG_JUDGED_MPS = 4.0  # a speed that nearly every flight covers
 _DRAG_KNOWN = 0.25  # drag counts as known once its sigma is under this share of it
 
 
@@ -188,7 +188,7 @@ class Aircraft:
 
 Z = 1.645
 """Sigmas to either side that hold 90 %."""
-_STEP_MPS = 0.1
+_STEP_MPS = 0.1  # as the best speeds are printed
 _INSIDE_MPS = 0.5  # a minimum nearer than this to the fastest speed flown may lie beyond it
 
 

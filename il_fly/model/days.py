@@ -7,10 +7,11 @@ again in every round of the fit.
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from il_fly.arrays import Floats, Ints, cheapest_path, median, running_total
+from il_fly.arrays import Bools, Floats, Ints, cheapest_path, median, running_total
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model.aircraft import DRIFT, LEAST, POWER, Aircraft
 from il_fly.model.signals import (
@@ -29,13 +30,17 @@ WIND_MPS = 3.0
 """The spread of winds that people fly in, on each axis."""
 POWER_PER_LOAD = 1.2
 """How log power grows with log load at a usual speed. In a hover it is 1.5."""
+# Sigmas from one flight to the next: as usual, at first, and of a flight's own gusts.
 _WIND_STEP_MPS, _LOOSE_STEP_MPS, _GUSTS_MPS = 0.4, 2.0, 0.2
+# Sigmas of the logarithms, from one flight to the next with nothing changed.
 _GAIN_STEP, _LOAD_STEP = 0.004, 0.002
 _SEASON = 0.015  # how far the gain may have moved since the aircraft was learned
+_ONE_HEADING = 0.85  # the length of the mean nose, where it keeps within about 30°
 _CRAWL_MPS = 2.0  # below this, power barely changes with airspeed
-_FIXED = 0.001
+_FIXED = 0.001  # a sigma that holds a value still, and yet can be inverted
 # Real logs of one aircraft differ in level by up to 5°, and by tenths when nothing was touched.
 _REMOUNT_MPS2, _SETTLING_MPS2 = 2 * DEGREE_MPS2, 0.1 * DEGREE_MPS2
+# Flights to either side of a step, and a size that chance reaches once in 1,500.
 _BEFORE, _AFTER, _STEP_SIGMAS = 5, 3, 3.4
 _REMEMBERED = 3  # a known aircraft counts as this many earlier flights at its usual load
 
@@ -70,20 +75,46 @@ def level_steps(level: Floats) -> Floats:
         first[i + 1 :] = np.maximum(first[i + 1 :], index[i])
 
 
-def day_precisions(
-    days: Floats, flights: Sequence[LoggedFlight], known: bool, loose: bool
-) -> list[Floats]:
+class Ties(NamedTuple):
+    """What the flights themselves say of how their days may differ."""
+
+    known: bool
+    """Whether the aircraft is. If not, its first flight is taken for the usual."""
+    weighed: Bools
+    remounts: Bools
+    """Whether the autopilot may have been remounted or calibrated before each flight."""
+    wind_shown: float
+    """The share of the usual winds that they could show."""
+
+    @classmethod
+    def of(cls, flights: Sequence[LoggedFlight], known: bool) -> "Ties":
+        """Of a batch."""
+        tracks = [flight.track for flight in flights]
+        yaws_rad = [each.attitude_rad[:, 2] for each in tracks if each.attitude_rad is not None]
+        # On one heading, a new mounting error cannot be told from a new wind, which is likelier.
+        turning = [abs(np.exp(1j * np.nan_to_num(yaw)).mean()) < _ONE_HEADING for yaw in yaws_rad]
+        remounts = np.append(known, np.diff(log_numbers(flights)) > 0)
+        # With no attitude and at a crawl, as in a room, noise in the power would pass for a gale.
+        top_mps = max(float(np.abs(track.v_mps[:, :2]).max()) for track in tracks)
+        return cls(
+            known,
+            np.array([flight.mass_kg is not None for flight in flights]),
+            remounts & (2 * sum(turning) > len(turning)),
+            1.0 if yaws_rad else float(np.clip(top_mps / _CRAWL_MPS, _FIXED, 1)),
+        )
+
+
+def day_precisions(days: Floats, ties: Ties, loose: bool) -> list[Floats]:
     """For each row of the days, the inverse of its prior's covariance.
 
-    `days` are departures from the stated mass and air, so their mean is zero. An aircraft that is
-    not `known` takes its first flight for the usual. `loose` lets a real change of wind or
-    mounting show before the walk is tightened.
+    `days` are departures from the stated mass and air, so their mean is zero. `loose` lets a real
+    change of wind or mounting show before the walk is tightened.
     """
+    known, weighed, remounts, wind_shown = ties
     level = levels(days)
     earlier = np.zeros(_REMEMBERED) if known else level[:0]
     jumps = np.append(0, level_steps(np.append(earlier, level)))[len(earlier) :]
     # A jump, or scatter beyond the usual drift, is taken for the load unless the mass is stated.
-    weighed = np.array([flight.mass_kg is not None for flight in flights])
     both = weighed & np.append(True, weighed[:-1])
     excess = level_scatter(level) ** 2 - DRIFT**2
     odd = (days[GAIN] - median(days[GAIN])) ** 2 / 4
@@ -95,10 +126,8 @@ def day_precisions(
     usual = median(changes) / 2 if len(changes) > 2 else 0.0
     least = _LOOSE_STEP_MPS**2 if loose else usual
     wind_steps = np.append(WIND_MPS**2, _WIND_STEP_MPS**2 + np.maximum(changes / 4, least))
-    wind = _walk(wind_steps, _GUSTS_MPS**2) / wind_shown(flights) ** 2
+    wind = _walk(wind_steps, _GUSTS_MPS**2) / wind_shown**2
 
-    # The autopilot is remounted or calibrated only between logs.
-    remounts = np.append(known, np.diff(log_numbers(flights)) > 0)
     turns = np.sum(np.diff(days[MOUNTING], prepend=0) ** 2, axis=0)
     steps = _REMOUNT_MPS2**2 if loose else _SETTLING_MPS2**2 + turns / 4
     mounting = _walk(remounts * steps, _FIXED**2)
@@ -107,18 +136,6 @@ def day_precisions(
         _walk(load_steps, _FIXED**2 + ~weighed * excess / POWER_PER_LOAD**2),
         *(wind, wind, mounting, mounting),
     ]
-
-
-def wind_shown(flights: Sequence[LoggedFlight]) -> float:
-    """The share of the usual winds that these flights could show.
-
-    With no attitude, wind shows only as a change of power with direction. At a crawl, as in a room,
-    noise would pass for a strong one.
-    """
-    if any(flight.track.attitude_rad is not None for flight in flights):
-        return 1.0
-    top_mps = max(float(np.abs(flight.track.v_mps[:, :2]).max()) for flight in flights)
-    return float(np.clip(top_mps / _CRAWL_MPS, _FIXED, 1))
 
 
 def log_numbers(flights: Sequence[LoggedFlight]) -> Ints:
@@ -154,8 +171,10 @@ _WINDS_MPS = np.array(
         for angle in (np.arange(6) + turn) * np.pi / 3
     ]
 )
+# Enough for a first guess, at the noise of the worst real sensor.
 _ROWS, _ROWS_A_FLIGHT, _NOISE = 200, 25, 0.1
 _WIND_CHANGE_PRICE = 25.0  # in χ²
+# A usual quadrotor's, and too little to show a wind.
 _USUAL_DRAG_PER_S, _LEAST_DRAG_PER_S = 0.2, 0.04
 _USUAL_DRAG_WEIGHT = 3.0  # in (m/s)², against the spread of the velocities flown
 _LEAST_READING = 0.1  # of the typical power, so that a dropout is not weighed as exact

@@ -75,13 +75,13 @@ _Elevation = Annotated[float, Field(ge=-1e5, le=1e5)]
 _Size = Annotated[float, Field(ge=0, le=1e9)]
 
 
-class _Checked(_Finite):
+class _CheckedSection(_Finite):
     logs: int = Field(ge=0, le=10**9)
     mean_error_percent: _Size
     worst_error_percent: _Size
 
 
-class _Fit(_Finite):
+class _FitSection(_Finite):
     scale_w: float = Field(gt=0, le=1e7)
     usual_load: float = Field(ge=0.01, le=100)
     scatter: float = Field(gt=0, le=10)
@@ -98,7 +98,7 @@ class _Fit(_Finite):
     seconds: list[_Seconds] = Field(min_length=1, max_length=len(AIRSPEEDS_MPS))
     terms: dict[str, _Coefficient]
     doubt: list[list[_Coefficient]]
-    """The covariance's Cholesky factor."""
+    """The covariance's Cholesky factor, under its released key."""
     mass_kg: _Mass | None = None
     flown_kg: tuple[_Mass, _Mass] | None = None
     mass_exponent: float = Field(0.0, ge=-10, le=10)
@@ -106,25 +106,25 @@ class _Fit(_Finite):
     elevation_m: _Elevation | None = None
     flown_elevations_m: tuple[_Elevation, _Elevation] | None = None
     relative_power: float = Field(1.0, ge=1e-3, le=1e3)
-    checked: _Checked | None = None
+    checked: _CheckedSection | None = None
     discharges: list[Discharge] = []
 
 
-class _Row(_Finite):
+class _TableRow(_Finite):
     airspeed_mps: float = Field(ge=0, le=1e3)
     power_w: float = Field(gt=0)
 
 
-class _File(_Finite):
+class _AircraftFile(_Finite):
     format: int = Field(ge=1)
     power_source: PowerSource
     logs: int = Field(ge=0)
     mass_kg: _Mass | None = None
-    table: list[_Row] = []
+    table: list[_TableRow] = []
     autopilot: AutopilotKey | None = None
     parameters: dict[str, float] = {}
-    started_from: _Fit | None = None
-    fit: _Fit | None = None
+    started_from: _FitSection | None = None
+    fit: _FitSection | None = None
 
 
 def write_aircraft(path: Path, stored: StoredAircraft) -> None:
@@ -199,7 +199,7 @@ def aircraft_to_dict(aircraft: Aircraft) -> dict[str, Any]:
 
 def aircraft_from_dict(content: Mapping[str, Any]) -> Aircraft:
     """The reverse. ValueError says what is wrong with it."""
-    return _aircraft(_Fit.model_validate(content))
+    return _aircraft(_FitSection.model_validate(content))
 
 
 def read_aircraft(path: Path) -> StoredAircraft:
@@ -216,7 +216,7 @@ def read_aircraft(path: Path) -> StoredAircraft:
         )
     choices = {key: str(content[key]).lower() for key in _CHOICES if key in content}
     try:
-        found = _File.model_validate(content | choices)
+        found = _AircraftFile.model_validate(content | choices)
         if found.logs and not found.fit:
             raise ValueError("fit is missing")
         aircraft, start = (
@@ -235,7 +235,7 @@ def read_aircraft(path: Path) -> StoredAircraft:
     )
 
 
-def _check_table(table: list[_Row], aircraft: Aircraft) -> None:
+def _check_table(table: list[_TableRow], aircraft: Aircraft) -> None:
     """A slip in one term is still a valid number, but no longer gives the table."""
     speeds_mps, table_w = np.array([(row.airspeed_mps, row.power_w) for row in table]).T
     ratio = curve_w(aircraft, speeds_mps)[0] / table_w
@@ -250,7 +250,7 @@ def _damaged(path: Path, problem: str) -> InputError:
     )
 
 
-def _aircraft(fit: _Fit) -> Aircraft:
+def _aircraft(fit: _FitSection) -> Aircraft:
     names = _NAMES
     if missing := set(names) ^ set(fit.terms):
         raise ValueError(f"the term `{min(missing)}` is missing or unknown")

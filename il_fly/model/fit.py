@@ -29,11 +29,11 @@ from il_fly.model.terms import Day
 
 # Flights are fitted in batches, each from the aircraft that the last left, so that time and memory
 # grow in proportion to the logs. The place is fitted in the newest batch.
-_BATCH_FLIGHTS, _BATCH_S = 50, 10_000.0
+_BATCH_FLIGHTS, _BATCH_S = 50, 10_000.0  # under a second of work
 _W_PER_KG = (20, 1000)  # real aircraft hover on 50 to 300, and a racer may average 700
 _FELT_MPS, _UNKNOWN_MPS = 1.0, 3.0  # sigmas about a wind, above which it is rough, and unknown
-_STEADY_MPS2, _LEVEL_MPS = 1.0, 0.7
-_CELLS, _COMPARED_LAPS = 16, 6
+_STEADY_MPS2, _LEVEL_MPS = 1.0, 0.7  # less of either moves power by no more than its noise
+_CELLS, _COMPARED_LAPS = 16, 6  # few enough that each cell's mean is above the noise
 
 
 @dataclass(frozen=True, eq=False)

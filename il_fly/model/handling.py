@@ -37,8 +37,8 @@ _LEVEL = 0.5  # of its length is over the ground: the rest are climbs
 _IN_LEGS = 0.5  # of the distance: with less, it is play by hand, which says nothing of a route
 _LONGEST_PAUSE_S = 6.0  # a longer stop is a wait, not a way of turning
 _RAMP_MPS2 = 0.6  # less is noise, or the holding of a speed
-_ENOUGH_SAMPLES, _STEADY_SHARE = 12, 0.35
-_SLOWEST_CRUISE_MPS = 1.5
+_ENOUGH_SAMPLES = 12  # three seconds of ramps
+_STEADY_SHARE, _SLOWEST_CRUISE_MPS = 0.35, 1.5  # play by hand holds a speed for less of its time
 _LEG_ERROR_S, _LEG_ERROR = 0.5, 0.03  # real legs scatter by this, plus this share of their time
 _WORTH_LEGS, _MOST_LEGS = 10, 41  # a log's legs repeat each other's errors, so more add little
 _HELD, _HELD_SHARE = 0.93, 0.45  # of the cruise, and of a leg: ramps alone spend 22 % that fast
@@ -46,8 +46,8 @@ _HELD, _HELD_SHARE = 0.93, 0.45  # of the cruise, and of a leg: ramps alone spen
 # jerk is counted, since slow flights show no full ramp; half a second's pause; no slack.
 _USUAL_MPS2, _ACCEL_SIGMA, _PAUSE_S, _SLACK_SIGMA = 2.2, 0.4, (0.5, 1.0), 0.03
 _GRID = (np.geomspace(0.3, 6, 45), np.linspace(0, 6, 31), np.linspace(0, 0.12, 7))
-_BELIEF_LOGS, _LEAST_SIGMA = 2, 0.015
-_RECENT = 10
+_BELIEF_LOGS, _LEAST_SIGMA = 2, 0.015  # however alike the logs, a new route has other corners
+_RECENT = 10  # laps
 _SAME_LINE_M = 0.4  # about a position's own error
 
 

@@ -12,7 +12,7 @@ from il_fly.arrays import Floats, median, norm, running_total
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model.aircraft import Aircraft, SelfCheck, curve_w
 
-_BAND_MPS, _BANDS = 2.0, 16
+_BAND_MPS, _BANDS = 2.0, 16  # power changes by about a tenth across one
 _READINGS = 5  # in a band of speed, for its median to count
 _PLAINLY = 2.0  # times the power: half the weight again takes only 1.8
 _ON_ANOTHER_PACK, _OTHER_VOLTS = 1.35, 1.25  # less will do with another number of cells
@@ -23,7 +23,7 @@ _WINDOW, _BASELINE, _LEAST_BASELINE = 10, 60, 8  # logs
 _LEAST_CHANGE = {"power": 0.05, "pack": 0.12}
 _CHANGE_SIGMAS = 4.5  # passed by chance once in 300,000 logs
 _MASS_ERROR = 0.45  # of a change in log mass: what allowing for it may leave
-_WILD_SIGMAS = 3.0
+_WILD_SIGMAS = 3.0  # further from its neighbours, a log is an odd one and is drawn in
 _SENTENCES = {
     "power": "The aircraft takes {:.0f} % more power than before, wind and stated load aside. "
     "Unless it carries more, check its propellers, motors and frame.",

@@ -98,13 +98,10 @@ class Model:
             if aircraft.mass_kg is None:
                 raise InputError(_NO_MASS)
             check_mass(conditions.mass_kg, aircraft.mass_kg)
-        mass_kg, elevation_m = (
-            given.get(k, getattr(weather, k)) for k in ("mass_kg", "elevation_m")
-        )
-        then, now = (
-            aircraft.day(weather.mass_kg, weather.elevation_m),
-            aircraft.day(mass_kg, elevation_m),
-        )
+        mass_kg = given.get("mass_kg", weather.mass_kg)
+        elevation_m = given.get("elevation_m", weather.elevation_m)
+        then = aircraft.day(weather.mass_kg, weather.elevation_m)
+        now = aircraft.day(mass_kg, elevation_m)
         day = weather.day._replace(
             load=weather.day.load * now.load / then.load,
             gain=weather.day.gain * now.gain / then.gain,
@@ -181,11 +178,8 @@ class Model:
 
     def power(self, motion: Motion) -> Floats:
         """Watts in each state, as a mean over the winds that are planned for."""
-        days = self.weather.planned_days
-        total_w = self.power_on(days[0], motion)
-        for day in days[1:]:
-            total_w = total_w + self.power_on(day, motion)
-        return total_w / len(days)
+        first_w, *others_w = (self.power_on(day, motion) for day in self.weather.planned_days)
+        return sum(others_w, first_w) / (1 + len(others_w))
 
     def cautious_power(self, motion: Motion) -> Floats:
         """The watts to choose the next lap's speeds by: more, beyond the airspeeds flown.
@@ -243,14 +237,15 @@ def _interval(logs: Floats, weather: Weather, spread: float) -> tuple[float, flo
     return float(low), float(high)
 
 
-_ROUNDS = 8
+# Finding the day in flight.
+_ROUNDS = 8  # it settles in three or four
 _SETTLED = 0.02  # a step smaller than this, in m/s of wind, is the last
-_LONGEST_STEP_MPS, _NEAR_MPS = 3.0, 0.3
-_SAME_LOAD, _ANY_LOAD = 0.004, 0.3
+_LONGEST_STEP_MPS, _NEAR_MPS = 3.0, 0.3  # drag is about linear over the first
+_SAME_LOAD, _ANY_LOAD = 0.004, 0.3  # sigmas of log load: none has changed, or any payload
 _SAME_MOUNTING_MPS2 = 0.001  # in a hover, a new mounting error cannot be told from wind
-_DRIFT_IN_FLIGHT = 0.022
+_DRIFT_IN_FLIGHT = 0.022  # of log power: sensor and pack move nearly as much as between flights
 _LULLS = 0.17  # of the wind: how far a lap's mean may be from that of the moments before it
-_OTHER_LOAD_SIGMAS = 2.5
+_OTHER_LOAD_SIGMAS = 2.5  # passed by chance once in 80 looks
 _GUSTS_MPS, _GUST_S = 1.0, 8.0  # a short look at the wind is wrong by its gusts, however clean
 _MPS_PER_LOG = 10  # a step of a tenth in log power counts as one of 1 m/s in wind
 
@@ -265,9 +260,7 @@ def today(flight: LoggedFlight, expected: Model) -> tuple[Model, float]:
     mean[: WIND.stop] = np.log(weather.day.gain), np.log(weather.day.load), *weather.wind_mps
     # The tilt will overrule any expectation. Power alone is too weak to be left without one.
     wind_mps = WIND_MPS if len(signals) > 1 else max(weather.sigma_mps, 1.0)
-    spread = np.array(
-        [DRIFT, _ANY_LOAD, wind_mps, wind_mps, _SAME_MOUNTING_MPS2, _SAME_MOUNTING_MPS2]
-    )
+    spread = np.array([DRIFT, _ANY_LOAD, wind_mps, wind_mps, *[_SAME_MOUNTING_MPS2] * 2])
     day, covariance = _settle(signals, expected, mean, spread, _roughly(signals, expected, mean))
     # What drift can explain is no change of load.
     if abs(day[LOAD] - mean[LOAD]) < _OTHER_LOAD_SIGMAS * np.sqrt(covariance[LOAD, LOAD]):
@@ -284,29 +277,29 @@ def today(flight: LoggedFlight, expected: Model) -> tuple[Model, float]:
     return replace(expected, weather=found), sigma_mps
 
 
-def _roughly(signals: list[Signal], known: Model, expected: Floats) -> Floats:
+def _roughly(signals: list[Signal], model: Model, expected: Floats) -> Floats:
     """A day to start from, with no weights: they would take a large, steady error for noise."""
     (power, *tilts), day = signals, expected.copy()
     for tilt in tilts * _ROUNDS:
-        step_mps = Residuals(tilt, known.aircraft, known.place, day[:, None]).plain_wind_step_mps()
+        step_mps = Residuals(tilt, model.aircraft, model.place, day[:, None]).plain_wind_step_mps()
         size_mps = float(np.hypot(*step_mps))
         day[WIND] += step_mps * min(_LONGEST_STEP_MPS / max(size_mps, 1e-9), 1)
         if size_mps < _NEAR_MPS:
             break
-    errors = Residuals(power, known.aircraft, known.place, day[:, None])
+    errors = Residuals(power, model.aircraft, model.place, day[:, None])
     day[LOAD] += np.log(np.median(power.measured / errors.expected)) / POWER_PER_LOAD
     return day
 
 
 def _settle(
-    signals: list[Signal], known: Model, mean: Floats, spread: Floats, start: Floats
+    signals: list[Signal], model: Model, mean: Floats, spread: Floats, start: Floats
 ) -> tuple[Floats, Floats]:
     """The day and its covariance, by Gauss-Newton."""
     day = start.copy()
     for _ in range(_ROUNDS):
         hessian, gradient = np.diag(spread**-2.0), (mean - day) / spread**2
         for signal in signals:
-            errors = Residuals(signal, known.aircraft, known.place, day[:, None])
+            errors = Residuals(signal, model.aircraft, model.place, day[:, None])
             slopes = errors.by_day()
             hessian, gradient = hessian + slopes @ slopes.T, gradient + slopes @ errors.white
         step = np.linalg.solve(hessian, gradient)

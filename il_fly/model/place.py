@@ -21,10 +21,10 @@ from il_fly.arrays import Bools, Floats
 from il_fly.model.motion import Motion
 from il_fly.model.terms import Day, Term
 
-_CELLS, _HATS = 32, 9
+_CELLS, _HATS = 32, 9  # a step is placed to 3 % of the route, and a gain to an eighth
 _NODES = np.linspace(0, 1, _CELLS + 1)
 _STEP_CELLS = range(2, _CELLS - 2)
-_PLAIN_LOAD, _PLAIN_SHELTER = 0.1, 0.7
+_PLAIN_LOAD, _PLAIN_SHELTER = 0.1, 0.7  # less is not worth telling the user
 _END_M = 0.1  # for rounding
 _STEPS = np.clip(_CELLS * _NODES - np.array(_STEP_CELLS)[:, None], 0, 1)
 

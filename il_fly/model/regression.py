@@ -13,12 +13,12 @@ from il_fly.arrays import Bools, Floats, Ints
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model import aircraft, place
 from il_fly.model.aircraft import Aircraft
-from il_fly.model.days import day_precisions, first_guess, stated_days, wind_shown
+from il_fly.model.days import Ties, day_precisions, first_guess, stated_days
 from il_fly.model.place import Place
 from il_fly.model.signals import DAY_ROWS, WIND, Residuals, signals_of
 from il_fly.model.terms import priors
 
-_ROUNDS, _LEAST_ROUNDS, _LOOSE_ROUNDS = 14, 5, 2
+_ROUNDS, _LEAST_ROUNDS, _LOOSE_ROUNDS = 14, 5, 2  # most fits settle in six
 _SETTLED = 0.1  # the drop in χ² for each flight at which a round has gained nothing
 _SHARES = (1.0, 0.4, 0.1)  # of a step, tried in turn
 # Of each term's first spread: how far it may move with each flight, so that old flights fade.
@@ -28,12 +28,12 @@ _AGEING = 0.002
 _PRICE, _PRICE_A_ROW = 20.0, 0.025
 # A term that is missing swells the noise that it is judged by, so at first each is cheaper.
 _ON_TRIAL, _TRIAL_ROUNDS = 0.35, 3
-_STRONG_MPS = 3.0
+_STRONG_MPS = 3.0  # a weaker wind cannot be a place in disguise
 _AIRCRAFT = slice(len(aircraft.TERMS))
 _PLACE = slice(_AIRCRAFT.stop, _AIRCRAFT.stop + len(place.TERMS))
 
 
-class _Slopes(NamedTuple):
+class _Jacobian(NamedTuple):
     """One signal's rows of J and r, in sigmas."""
 
     flight: Ints
@@ -71,7 +71,8 @@ class Regression:
     def __init__(
         self, flights: Sequence[LoggedFlight], prior: Aircraft, calm: bool = False
     ) -> None:
-        self._flights, self._prior, self._count = flights, prior, len(flights)
+        self._prior, self._count = prior, len(flights)
+        self._ties = Ties.of(flights, bool(prior.flights))
         self.stated = stated_days(flights, prior)
         self._signals = signals_of(flights)
         laps = [flight.lap for flight in flights if flight.lap]
@@ -79,7 +80,7 @@ class Regression:
         rows = sum(len(signal.t_s) for signal in self._signals)
         self._price = max(_PRICE * (1 + 1 / max(len(laps), 1)), _PRICE_A_ROW * rows)
 
-        calm = calm or wind_shown(flights) < 1
+        calm = calm or self._ties.wind_shown < 1
         coefficients, days = first_guess(self._signals, prior, self.stated, calm)
         self._x = np.concatenate([coefficients, np.zeros(len(place.TERMS)), days.ravel()])
         self._mean, self._least = np.zeros(len(self._x)), np.full(len(self._x), -np.inf)
@@ -149,8 +150,7 @@ class Regression:
         """Take one step, and return the drop in χ²."""
         guess = self._unpack(self._x)
         errors = [Residuals(signal, *guess) for signal in self._signals]
-        known, loose = bool(self._prior.flights), round_ < _LOOSE_ROUNDS
-        days = day_precisions(guess[2] - self.stated, self._flights, known, loose)
+        days = day_precisions(guess[2] - self.stated, self._ties, round_ < _LOOSE_ROUNDS)
         precision = block_diag(*self._lasting, *days)
         self._hessian, gradient = precision.copy(), precision @ (self._mean - self._x)
         self._slopes = [self._add(residuals, self._hessian, gradient) for residuals in errors]
@@ -176,7 +176,7 @@ class Regression:
                 return before - after
         return 0.0
 
-    def _add(self, residuals: Residuals, hessian: Floats, gradient: Floats) -> _Slopes:
+    def _add(self, residuals: Residuals, hessian: Floats, gradient: Floats) -> _Jacobian:
         """Add JᵀJ and Jᵀr, using that a row touches only its own flight's day."""
         index = np.arange(len(self._x))
         shared, columns = residuals.by_aircraft(), index[_AIRCRAFT][residuals.signal.terms]
@@ -195,7 +195,7 @@ class Regression:
             cross[mine] += rows @ shared[:, first:end].T
         hessian[:, columns] += cross
         hessian[columns] += cross.T
-        return _Slopes(flight, columns, shared, own, residuals.white)
+        return _Jacobian(flight, columns, shared, own, residuals.white)
 
 
 def _edges(flight: Ints) -> list[int]:
@@ -203,8 +203,8 @@ def _edges(flight: Ints) -> list[int]:
     return [*np.flatnonzero(np.diff(flight, prepend=-1)).tolist(), len(flight)]
 
 
-_STIFF = 1e9
-_MOST_TERMS = 8
+_STIFF = 1e9  # far above any entry of the Hessian
+_MOST_TERMS = 8  # a route has few peculiarities, and more would fit its noise
 _TAKEN = 1e-3  # what is left of a term that is already in use is rounding
 
 

@@ -19,12 +19,12 @@ from il_fly.model.place import Place
 from il_fly.model.terms import Day, Level, measured_tilt_mps2
 
 _BIN_S = 0.95  # the noise is correlated over about this long, so more rows would add nothing
-_APART_S = 100.0
-_LEAD_IN_S, _LEAD_OUT_S = 1.0, 0.5
+_APART_S = 100.0  # between flights on the one clock: longer than any lag, or the noise's memory
+_LEAD_IN_S, _LEAD_OUT_S = 1.0, 0.5  # the sensor's lag, and half the acceleration's span
 _UPRIGHT_RAD = 1.1  # beyond this the aircraft is tumbling, not tilting
 _ENOUGH_ACCEL = 10.0  # Σ a² in (m/s²)², to judge whether an attitude follows the motion
-_LEAST_FOLLOWING = 0.4
-_LEAST_TILTS = 8
+_LEAST_FOLLOWING = 0.4  # a body's tilt follows by about 1, and a gimbal's by 0
+_LEAST_TILTS = 8  # two seconds of them
 _SMOOTHING_S = (-0.27, 0, 0.27)  # the middles of the thirds of the acceleration's span
 _TILT_COLUMNS = 18
 _TILT, _ACCEL = slice(1, 3), slice(8, 10)  # among those
@@ -148,8 +148,8 @@ def _follows(tilt_mps2: Floats, a_mps2: Floats) -> bool:
     return bool(np.all(follows | (acceleration < _ENOUGH_ACCEL)) and np.any(tilting))
 
 
-_MAD_TO_SIGMA = 1.48
-_WILD_SIGMAS = 4.0
+_MAD_TO_SIGMA = 1.48  # for normal noise
+_WILD_SIGMAS = 4.0  # beyond this an error counts for less and less
 _MEMORY = (0.05, 0.85)  # the least and the most that one error says of the next
 _CLIPPED_SIGMAS, _TAME_SIGMAS = 5, 3  # so that no wild row sets the size, or the memory
 _LEAST_CALM = 0.2  # of the variance: the sensor's own, however gusty it is

@@ -27,16 +27,16 @@ from il_fly.logs.laps.track import Commands
 
 Vectors = NDArray[np.complex128]
 
-_LAPS = 4
+_LAPS = 4  # an older one would weigh under a fifth
 _FADE = 0.6  # the weight of a lap against the next: gusts average out, but speeds move on
 _ERROR_FADE = 0.8  # the same for a lap's worst error, which a like gust would make again
 _GUST_SIGMAS = 4.0  # times the rms error: a lap that met no strong gust is no promise
 _LOOP_S = 0.5  # T: the time constant of both autopilots' velocity loops
 _ALONG_SHARE = 0.2  # error along the line takes no room, and a vehicle at its limit has much of it
 _PRIOR = 0.1  # decides only what a lap with no turn or ramp leaves open
-_OUTLIER_MPS = 0.5
-_ROUNDS = 3
-_PULL_S = 1.0
+_OUTLIER_MPS = 0.5  # larger errors are gusts, and count for less
+_ROUNDS = 3  # of weighing those down
+_PULL_S = 1.0  # how long an estimator takes to pull its position to its fixes
 _MOST_SIGMA_M = 1.0  # more is a jump, or a gap in the log
 _CALM_MPS2 = 0.6  # a mounting error of a degree, and about 2 m/s of wind
 
@@ -111,7 +111,7 @@ def _equations(lap: Lap, asked: Commands) -> Floats:
     unasked_mps2 = _level(lap.flown.a_mps2) - np.interp(t_s - PREVIEW_S, t_s, a_mps2)
     needed_mps = _level(asked.v_mps) - v_mps - _LOOP_S * unasked_mps2
     recent_mps = _recent_mps(t_s, v_mps)
-    # A crosswind pushes sideways too, and may blow the other way next time.
+    # A crosswind acts sideways too, and may blow the other way next time.
     aside_mps = recent_mps * (0 if _tilts_into_wind(lap) else 1j)
     rows = np.column_stack([a_mps2, recent_mps, aside_mps, needed_mps]) * _onto_path(v_mps)[:, None]
     return np.vstack([rows.imag, _ALONG_SHARE * rows.real])

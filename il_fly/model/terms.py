@@ -63,9 +63,9 @@ class Day(NamedTuple):
 
 _UNIT_MPS, _CLIMB_UNIT_MPS = 10.0, 5.0
 _FAST = 0.6  # of the unit: above this, a rotor is in forward flight
-_BUMP_WIDTH = 0.35
+_BUMP_WIDTH = 0.35  # of the unit: neighbours overlap, so that their sum is smooth
 _LEAST_SHARE = 0.1  # so that no extrapolation makes power vanish
-_TABLE_STEP = 0.002
+_TABLE_STEP = 0.002  # fine enough that interpolation is far below any noise
 _TABLE = np.arange(0, 8, _TABLE_STEP)
 
 
@@ -165,7 +165,7 @@ def power_by_coefficient(motion: Motion, day: Day) -> Floats:
     return change
 
 
-_HELD_S, _HELD_MPS = 3.0, 1.5
+_HELD_S, _HELD_MPS = 3.0, 1.5  # long enough to average a gust, and slower than any travel
 
 
 class _Forces(NamedTuple):

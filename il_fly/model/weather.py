@@ -19,9 +19,9 @@ _FELT_JUMP_MPS, _ROUGH_JUMP_MPS = 1.6, 3.0  # a smaller change from flight to fl
 _CHANGE_AT_FIRST = 0.2  # the chance that the wind changes between flights, before any has
 _CHANGEABLE = 0.4  # above this chance, yesterday's wind is no guide
 _FADE = 0.6  # the weight of a flight's wind against the next
-_RECENT = 12
+_RECENT = 12  # laps: enough for their scatter to a fifth
 _CLIMATE_FLIGHTS, _CLIMATE_MPS = 2, 2.5  # belief in winds from all sides, and their spread
-_LEAST_SPREAD_MPS = 0.15
+_LEAST_SPREAD_MPS = 0.15  # the error of a wind from tilt
 _CALM_MPS = 0.7  # planning for a smaller spread of winds changes nothing
 _RING_SIGMAS, _RING_WINDS = (0.615, 1.19, 2.05), 8
 

@@ -15,6 +15,7 @@ from il_fly.logs.laps.track import GAP_S, Track
 _UNDER_WAY_MPS = 1.5  # faster than a position fix drifts on the ground
 _IDLE_SHARE = 0.35  # of the power in flight: motors that turn but do not lift
 _LEAST_FLYING_W = 5.0  # less is an aircraft being carried about: a 27 g Crazyflie takes 7 W
+# Less holds too few readings for a day, or for a look at the wind.
 _SHORTEST_S, _SHORTEST_LOOK_S = 8.0, 3.0
 _TODAY_S = 120.0  # what a flight in progress remembers of the wind
 _LONGEST_S = 240.0  # the wind holds for about this long
@@ -22,7 +23,7 @@ _BESIDE_LAP_S = 60.0  # the climb before a lap and the descent after it share it
 _LULL_S = 3.0  # a dive may idle the motors for this long
 _GUST_MPS, _GUST_MPS2 = 1.2, 1.5  # with no plan to go by, larger departures are no gusts
 _SWERVE_MPS2 = 3.0  # and with one, this
-_STEADY_S = 5.0
+_STEADY_S = 5.0  # longer than a gust, and shorter than a leg
 
 
 @dataclass(frozen=True, eq=False)
