@@ -112,7 +112,7 @@ def _connected(mission: Mission, connect: str | None) -> Mission:
 
 def _check(task: Task) -> None:
     mission = task.mission
-    if not (isinstance(task.laps, int) and task.laps >= 1):
+    if task.laps < 1:
         raise InputError(f"--laps is {task.laps}. Give 1 or more.")
     if task.system is not None and not 1 <= task.system <= 255:
         raise InputError(f"--system is {task.system}. Give a MAVLink system id, from 1 to 255.")
@@ -138,7 +138,11 @@ def _fly_over_mavsdk(clearance: Clearance) -> None:
     from il_fly.flight.link.wire import MavsdkLink
 
     url, system, loop = clearance.task.mission.connection, clearance.task.system, WallLoop()
-    with contextlib.closing(WorkerProcess(Task.__module__)) as worker:
+    folders = []
+    if isinstance(law := clearance.task.method, Law):  # where its module was found
+        code = getattr(law.function, "__code__", None)
+        folders = [str(Path.cwd()), str(Path(code.co_filename if code else "").absolute().parent)]
+    with contextlib.closing(WorkerProcess(Task.__module__, folders)) as worker:
         try:
             loop.run_until_complete(clearance.fly(lambda: MavsdkLink(url, loop, system), worker))
         finally:

@@ -18,7 +18,7 @@ from il_fly.guidance.follower import Follower
 from il_fly.guidance.profile import Profile
 from il_fly.planning.steered import BETWEEN_LAPS_S, Cost
 
-_HOVER = Cost(30.0)  # kept in hand while a lap is learned, which a user's law may take
+_HOVER_S = 5.0  # kept in hand while a lap is learned, to give up the wait and set off
 _NOTHING = Cost()
 _NOTICE_S = 4.0  # besides the braking, for deciding whether a loop goes on
 
@@ -102,7 +102,9 @@ class Laps:
         await self._replanning.look()
 
     def _mind_hover(self) -> None:
-        if low := self._must_return(self._replanning.ways.homing.after.plus(_HOVER), "the hover"):
+        after = self._replanning.ways.homing.after
+        hover = Cost(_HOVER_S, _HOVER_S * self._meter.power_w if after.joules else 0.0)
+        if low := self._must_return(after.plus(hover), "the hover"):
             raise low
 
     def _must_return(self, cost: Cost, what: str) -> Ended | None:

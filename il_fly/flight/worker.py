@@ -5,7 +5,7 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -42,7 +42,9 @@ class Worker:
 class WorkerProcess(Worker):
     """Works in a process of its own, so that it can never hold up a setpoint."""
 
-    def __init__(self, jobs_module: str) -> None:
+    def __init__(self, jobs_module: str, folders: Sequence[str] = ()) -> None:
+        """It imports from where we do, and then from `folders`."""
+        path = os.pathsep.join([*sys.path, *folders])
         self._turn = threading.Lock()
         # In a session of its own, so that Ctrl-C stops the flight and not the worker.
         self._process = subprocess.Popen(
@@ -50,7 +52,7 @@ class WorkerProcess(Worker):
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)},
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": path},
             start_new_session=True,
         )
 

@@ -58,13 +58,15 @@ def until(done, again=lambda: None):
         time.sleep(0.02)
 
 
-def test_a_serial_port(rig):
+def test_a_serial_port_and_a_law_that_only_the_users_folder_has(rig, write, monkeypatch):
+    monkeypatch.chdir(write("wired_law.py", "def faster(laps): return laps[-1].v_mps + 1").parent)
     one, port = rig(sections=HOP), free_port()
     ours, theirs = os.openpty()
     tty.setraw(theirs)
     with bridged(port, ours), one.served(port):
-        flown = il_fly.run(one.mission, connect=f"{os.ttyname(theirs)},57600", logs=one.logs)
-    assert (flown.outcome, flown.laps[0].used) == ("completed", True)
+        options = {"connect": f"{os.ttyname(theirs)},57600", "method": "wired_law:faster"}
+        flown = il_fly.run(one.mission, laps=2, logs=one.logs, **options)
+    assert (flown.outcome, flown.laps[1].used) == ("completed", True)
     assert {m.type for m in one.sent("HEARTBEAT")} == {18}, "a companion computer"
 
 

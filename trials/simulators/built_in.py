@@ -61,7 +61,7 @@ class BuiltIn(Simulator):
         lat_deg, lon_deg = to_geodetic(*conditions.home_m, conditions.origin)
         place = (float(lat_deg), float(lon_deg))
         self._vehicle = _Wired(Setup(sim, place, GROUND_AMSL_M, position_hz=conditions.most_hz))
-        self._vehicle.autopilot.boot_s = _BOOT_S  # type: ignore[misc]
+        self._vehicle.autopilot.boot_s = _BOOT_S
         self._ticks = 0
 
     @property
