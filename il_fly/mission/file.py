@@ -115,15 +115,15 @@ def save_mission(path: Path, mission: Mission, comment: str = "") -> None:
 
 
 def relative_name(name: str, mission_file: Path) -> str:
-    """How a mission names a file, so that the two may be moved together."""
-    try:
-        return Path(os.path.relpath(Path(name).resolve(), mission_file.resolve().parent)).as_posix()
-    except ValueError:  # on another of Windows' drives
-        return name
+    """How a mission names a file, so that the two may be moved together if they share a folder."""
+    file, folder = Path(name).resolve(), mission_file.resolve().parent
+    if file.parts[:2] != folder.parts[:2]:
+        return str(file)
+    return Path(os.path.relpath(file, folder)).as_posix()
 
 
 def _beside(mission_file: Path, name: str) -> Path:
-    return mission_file.parent / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
+    return mission_file.parent / name.replace("\\", "/")
 
 
 def _with_files(mission: Mission, renamed: Callable[[str], str]) -> Mission:
