@@ -11,9 +11,6 @@ from il_fly.route.geodesy import Origin
 from il_fly.waypoints.commands import make_item, name_of
 from il_fly.waypoints.items import Datum, Item, Jump, Move, Parameter, Placed
 
-Autopilot = AutopilotKey
-AUTOPILOT_NAMES = {key: one.name for key, one in FIRMWARES.items()}
-DEFAULT_SPEED_MPS = {key: one.value("cruise_mps") for key, one in FIRMWARES.items()}
 Spot = tuple[float, float, float]
 """Latitude, longitude and height above take-off."""
 
