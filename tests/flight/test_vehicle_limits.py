@@ -58,6 +58,8 @@ def checklist(rig):
             "The way out enters the vehicle's fence area 2 by 4 m, 20 m from",
         ),
         (box(70), "leaves the vehicle's fence area 1 by"),
+        (stored(Command.OUTSIDE_POLYGON, (0, 50), (9, 50)), "area 1 has only two points"),
+        (stored(Command.OUTSIDE_POLYGON, (0, 50), (9, 59), (9, 50), (0, 58)), "crosses itself"),
         (box(81.5), "The lap's tube"),
     ],
 )

@@ -74,7 +74,7 @@ def _height_limit(bench: Bench[Sitl]) -> str:
 
 
 def _reach_limit(bench: Bench[Sitl]) -> str:
-    _ended(bench, _start(bench), 3, "lap leaves the vehicle's distance limit of 100 m")
+    _ended(bench, _start(bench), 3, "route leaves the vehicle's distance limit of 100 m")
     return "refused"
 
 

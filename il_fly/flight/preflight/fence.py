@@ -46,6 +46,12 @@ class VehicleFence:
     def checks(self, whole: WholeFlight) -> Iterator[Check]:
         """What the fence is, and what this flight or the autopilot's own return would cross."""
         paths = whole.flight.paths()
+        if faulty := [zone for zone in self._zones if zone.fault and self.autopilot.fence().on]:
+            text = (
+                f"{faulty[0].name.capitalize()} {faulty[0].fault}. Correct it in a ground station."
+            )
+            yield Check("fail", "Airspace", text)
+            return
         yield self._description()
         settings, own, shape = (
             self.autopilot.fence(),
@@ -93,7 +99,6 @@ class VehicleFence:
             unknown.append("Its stored fence cannot be placed without a global position.")
         elif self._used < len(self.items) and settings.on:
             unknown.append("Part of its stored fence is not understood.")
-        unknown += [f"{z.name.capitalize()} {z.fault}." for z in self._zones if z.fault and count]
         if unknown:
             unknown.append("Check the flight against the fence in a ground station.")
 
@@ -158,7 +163,7 @@ class VehicleFence:
         places_m, zones, first, used = self._placed(items), list[Zone](), 0, 0
         while first < len(items):
             command, size = items[first]["command"], items[first]["param1"] or 0
-            count = int(size) if command in _POLYGONS and 2 < size <= len(items) - first else 1
+            count = int(size) if command in _POLYGONS and 2 <= size <= len(items) - first else 1
             if count > 1 or (command in _CIRCLES and 0 < size < math.inf):
                 inside = command in (Command.INSIDE_POLYGON, Command.INSIDE_CIRCLE)
                 name = f"the vehicle's fence area {len(zones) + 1}"
