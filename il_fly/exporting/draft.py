@@ -59,7 +59,7 @@ class Pricing:
     def verdict(self, itinerary: Itinerary, flight: Flight | None = None) -> Verdict:
         """What a plan costs, and whether it fits. Give its `flight` if that is at hand."""
         wind_mps = self.model.wind_mps
-        whole = WholeFlight.of_plan(self.mission, itinerary, self.rules, wind_mps)
+        whole = WholeFlight.of_plan(self.mission, itinerary, self.rules, wind_mps, flight)
         return Verdict(self.model, whole)
 
     def known_mps(self, direction: Floats) -> Floats:

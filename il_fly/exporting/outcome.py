@@ -241,7 +241,12 @@ class Export:
             f"These speeds were learned from {model.power_source} power, and may not suit a real "
             "aircraft."
         ] * (model.power_source in ("simulated", "modelled"))
-        warnings = (*too_much, *self._crossed, *remarks.warnings(choice, source), *about_files)
+        warnings = (
+            *too_much,
+            *self._crossed,
+            *remarks.warnings(choice, source, len(parts) > 1),
+            *about_files,
+        )
         plans = [part.itinerary.plan for part in self._parts]
         return Exported(
             file=self.files[0],

@@ -25,6 +25,7 @@ from il_fly.waypoints.plan import Plan
 _GRIPPER, _WINCH, _GRAB = 211, 42600, 1
 _SETTINGS = (202, 207, 530, 531, 532, 534)  # exposure, fence, camera mode, zoom, focus, source
 _MOVES_ON_M = 2.0  # a shorter leg keeps the heading of the one before, so they stay together
+_MOST_RUN_IN = 0.5  # of a way out: a shorter one is flown at the plan's speed throughout
 _SAME_M = 0.1
 
 
@@ -128,7 +129,7 @@ class Cutter:
         if cut.ned_m[2] - way.ned_m[-1, 2] < _SAME_M:  # no descent slows it down
             last_m = out_m.pop() - way.ned_m[-2]
             share = RUN_IN_S * way.speed_mps / max(float(norm(last_m)), _SAME_M)
-            if leg.speed_mps and way.speed_mps > leg.speed_mps and share < 1:
+            if leg.speed_mps and way.speed_mps > leg.speed_mps and share < _MOST_RUN_IN:
                 out_m.append(way.ned_m[-1] - share * last_m)
         # A plan that has set a speed can go back to the vehicle's own only by naming it.
         if leg.speed_mps and out_m:

@@ -116,8 +116,8 @@ def _cost(joules: float, draft: Draft) -> str:
     return f"{joules / 1e3:,.1f} kJ, or {100 * share:.{int(share < 0.1)}f} % of the flight"
 
 
-def warnings(choice: Choice, source: Source) -> Iterator[str]:
-    """About the flight itself, whether or not it is split."""
+def warnings(choice: Choice, source: Source, is_split: bool) -> Iterator[str]:
+    """About the flight itself."""
     after, model = choice.after, choice.after.pricing.model
     yield from (*after.itinerary.refusals, *source.warnings, *model.warnings)
     if any(leg.datum is Datum.TERRAIN for leg in after.itinerary.legs):
@@ -125,7 +125,7 @@ def warnings(choice: Choice, source: Source) -> Iterator[str]:
     yield from _about_speeds(choice)
     yield from _about_the_payload(choice)
     yield from _about_the_tube(after)
-    yield from _about_the_end(after, source)
+    yield from _about_the_end(after, advise=not (source.own or is_split))
 
 
 def _about_speeds(choice: Choice) -> Iterator[str]:
@@ -203,13 +203,13 @@ def _about_the_tube(after: Draft) -> Iterator[str]:
         )
 
 
-def _about_the_end(after: Draft, source: Source) -> Iterator[str]:
+def _about_the_end(after: Draft, advise: bool) -> Iterator[str]:
     itinerary, pricing = after.itinerary, after.pricing
     if itinerary.ending == "endless":
         yield "The plan never ends, so its figures are for the flight until it repeats."
     if any(leg.pauses for leg in itinerary.legs):
         yield "The plan waits for the pilot or for a time of day, which the figures leave out."
-    if itinerary.ending == "hovering" and not source.own:
+    if itinerary.ending == "hovering" and advise:
         yield (
             "The route is open, so the mission ends in a hover at its last point. The figures "
             "count a return from there. Add the landing or the way back."

@@ -12,7 +12,7 @@ import numpy as np
 from il_fly.arrays import Floats, Ints, Vector
 from il_fly.route.geodesy import Origin, to_geodetic
 from il_fly.waypoints import items as kinds
-from il_fly.waypoints.commands import change_speed, waypoint
+from il_fly.waypoints.commands import change_speed, takeoff, waypoint
 from il_fly.waypoints.interpreter import interpret
 from il_fly.waypoints.items import FRAME_HOME, GROUND_SPEED, Datum, Item, Jump, Move, Waypoint
 from il_fly.waypoints.itinerary import Itinerary, Leg
@@ -304,9 +304,9 @@ def _deeds(itinerary: Itinerary) -> Iterator[_Deed]:
             one = actions.pop()
             yield _Deed(one.item, items[one.item], one.ned_m, one.heading_deg, one.after_s)
         item = items[leg.item]
-        if isinstance(item, kinds.Takeoff):  # its place is only a point on the way
-            item = item.with_param(5, 0).with_param(6, 0)
         passes = leg.kind == "cruise" and type(item) in (Waypoint, kinds.Takeoff)
+        if leg.kind == "takeoff":  # only the climb counts, whichever item begins it
+            item = takeoff(0, 0, 0)
         if leg.kind != "return" and (not passes or leg.wait_s or leg.pauses):
             yield _Deed(leg.item, item, leg.end_m, leg.heading_deg, leg.wait_s)
 

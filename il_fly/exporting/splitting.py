@@ -17,7 +17,7 @@ from il_fly.exporting.parts import Cut, Cutter, Way
 from il_fly.exporting.ways import clear_way
 from il_fly.planning.autopilots.course import Course
 from il_fly.planning.battery import Verdict
-from il_fly.planning.flight import Flight, predict
+from il_fly.planning.flight import Flight, Phase, predict
 from il_fly.route.airspace import place_words
 from il_fly.waypoints.itinerary import Itinerary
 from il_fly.waypoints.jumps import unrolled
@@ -59,26 +59,31 @@ class _Splitter:
 
     def __init__(self, draft: Draft, max_items: int) -> None:
         self._pricing = pricing = draft.pricing
-        self._whole, self._max_items = draft.verdict.prediction, max_items
-        self._usable_j = self._whole.usable_j or 0.0
+        self._usable_j, self._max_items = draft.verdict.prediction.usable_j or 0.0, max_items
         self._flat = flat = pricing.interpret(unrolled(draft.itinerary.plan, pricing.autopilot))
         legs, flight = draft.itinerary.legs, draft.flown.flight
         runs = groupby(range(len(legs)), lambda k: legs[k].times)
         folded = np.concatenate([np.tile(list(run), times) for times, run in runs])
         once_j = predict(pricing.model, flight).joules / flight.times
-        leg_j = np.bincount(draft.leg[flight.leg], once_j, len(legs))[folded]
+        leg_j, moving_j = (
+            np.bincount(draft.leg[flight.leg], joules, len(legs))[folded]
+            for joules in (once_j, once_j * (flight.phase != Phase.WAIT))
+        )
 
         self._job = np.flatnonzero(np.isfinite(draft.leg_terms.axis_m[folded, 0])).tolist()
         self._cutter = Cutter(flat, pricing.origin, min(self._job, default=0))
-        pieces = np.ceil(_PIECES * leg_j / self._usable_j).astype(int)
+        pieces = np.ceil(_PIECES * moving_j / self._usable_j).astype(int)
         found = (cut for k in self._job for cut in self._cutter.cuts(k, pieces[k]))
         self._cuts = [
             Cut(0, 0, 0.0, flat.legs[0].start_m),
             *(cut for cut in found if cut.leg + cut.share > self._job[0]),
             Cut(len(flat.plan.items), len(flat.legs), 0.0, flat.legs[-1].end_m),
         ]
-        along = [cut.leg + cut.share for cut in self._cuts]
-        self._done_j = np.interp(along, np.arange(len(leg_j) + 1), running_total(leg_j))
+        before_j, moving_j = running_total(leg_j), np.append(moving_j, 0.0)
+        self._done_j = np.array([before_j[x.leg] + x.share * moving_j[x.leg] for x in self._cuts])
+        energy = draft.verdict.prediction.energy
+        self._most_j = self._usable_j * energy.energy_j / energy.high_j
+        """The most that a flight may be expected to take, by the whole plan's interval."""
 
         rules, ceiling_m = pricing.rules, pricing.mission.airspace.ceiling_m
         highest_m = max(-point_m[2] for leg in flat.legs for point_m in leg.points_m)
@@ -110,8 +115,7 @@ class _Splitter:
 
     def parts(self) -> list[Part]:
         """The fewest flights that all fit."""
-        energy, done_j = self._whole.energy, self._done_j
-        most_j = np.full(len(done_j), _HOPEFUL * self._usable_j * energy.energy_j / energy.high_j)
+        done_j, most_j = self._done_j, np.full(len(self._cuts), _HOPEFUL * self._most_j)
         held_j: dict[int, float] = {}
         for margin in _MARGINS:
             chosen = list(pairwise(self._best_cuts(most_j)))
@@ -125,7 +129,7 @@ class _Splitter:
             starts = sorted(held_j)
             most_j = (1 - margin) * np.interp(done_j, done_j[starts], [held_j[i] for i in starts])
         worst = max(chosen, key=lambda ends: self._part(*ends).verdict.prediction.energy.high_j)
-        raise self._no_further(worst[0], most_j)
+        raise self._no_further(worst[0])
 
     def _best_cuts(self, most_j: Floats) -> list[int]:
         """Fewest flights first, then fewest cuts between waypoints, then least energy."""
@@ -143,7 +147,7 @@ class _Splitter:
             better &= first_item[ahead] - first_item[i] + _ADDED_ITEMS <= self._max_items
             total_j[ahead][better], came_from[ahead][better] = through_j[better], i
         if np.isinf(total_j[-1]):
-            raise self._no_further(int(np.flatnonzero(np.isfinite(total_j))[-1]), most_j)
+            raise self._no_further(int(np.flatnonzero(np.isfinite(total_j))[-1]))
         chosen = [len(cuts) - 1]
         while chosen[-1]:
             chosen.append(int(came_from[chosen[-1]]))
@@ -151,14 +155,13 @@ class _Splitter:
             raise PlanError(f"it would take over {MAX_PARTS} batteries, being so far from home")
         return chosen[::-1]
 
-    def _no_further(self, reached: int, most_j: Floats) -> PlanError:
+    def _no_further(self, reached: int) -> PlanError:
         """Why no flight gets beyond this cut."""
         legs, label, home_m = self._flat.legs, self._flat.plan.label, self._top_m[:2]
         start, end = self._cuts[reached : reached + 2]
         if end.first - start.first + _ADDED_ITEMS > self._max_items:
             return PlanError(f"a flight needs more than --max-items, which is {self._max_items}")
-        round_trip_j = (self._out_j + self._home_j - most_j)[1:-1]
-        too_far = round_trip_j.max(initial=0) > 0
+        too_far = (self._out_j + self._home_j)[1:-1].max(initial=0) > self._most_j
         stuck = [k for k in self._job if start.leg <= k <= end.leg]
         if not too_far and (why := next(filter(None, map(self._cutter.hindrance, stuck)), None)):
             return PlanError(

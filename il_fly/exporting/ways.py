@@ -12,6 +12,7 @@ from il_fly.arrays import Floats, Ints, norm
 from il_fly.errors import InputError
 from il_fly.exporting.draft import FIXED, WORTH, Draft, Pricing, Rehearsal
 from il_fly.exporting.rewriting import difference, has_one_way_in, with_waypoints
+from il_fly.mission.duties import duties_by_leg
 from il_fly.mission.model import Mission
 from il_fly.planning.autopilots.rules import Rules
 from il_fly.planning.flight import Flight, Phase
@@ -58,15 +59,21 @@ def round_zones(
     """
     detours = mission.path.detour and mission.airspace.zones
     points_m, warnings = {}, {}
+    ned_m = np.array(mission.path.ned_m)
+    works = duties_by_leg(mission.duties, len(ned_m), mission.path.closed).working
+    working_from_m = ned_m[np.flatnonzero(works)]
     for k, leg in enumerate(itinerary.legs if detours else ()):
         if leg.kind != "cruise" or len(leg.points_m) > 2:
             continue
-        if len(way_m := clear_way(mission, rules, leg.start_m, leg.end_m, bool(leg.working))) > 2:
+        gear = leg.working or ("payload",) * bool(
+            (norm(working_from_m - leg.start_m) < _SAME_M).any()
+        )
+        if len(way_m := clear_way(mission, rules, leg.start_m, leg.end_m, bool(gear))) > 2:
             points_m[k] = way_m[1:-1]
-            if leg.working:
+            if gear:
                 warnings[leg.item] = (
                     f"The leg to {itinerary.plan.label(leg.item)} goes round a zone, so the "
-                    f"{' and the '.join(leg.working)} will work off the drawn line there."
+                    f"{' and the '.join(gear)} will work off the drawn line there."
                 )
     if not points_m:
         return itinerary, np.arange(len(itinerary.legs)), []

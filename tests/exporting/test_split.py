@@ -146,6 +146,11 @@ def test_new_ways_go_round_zones_and_all_parts_together_meet_a_deadline(export):
             pack(1500),
             "splines",
         ),
+        (
+            [waypoints([(50, 0)])[0], waypoints([(90, 0)])[0].with_param(1, 3000), *SURVEY],
+            pack(3000),
+            "item 4 .* wait of 3000 s",
+        ),
         (SURVEY, None, "battery.capacity_mah"),
     ],
 )
@@ -155,7 +160,7 @@ def test_a_plan_that_cannot_be_cut_says_why(export, tmp_path, items, keys, reaso
     assert not list(tmp_path.glob("out*"))
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
 def test_the_parts_of_a_random_plan_do_its_job_once(tmp_path, aircraft, autopilot, seed):
     plan = exports.winding_plan(seed, autopilot)

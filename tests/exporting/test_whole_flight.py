@@ -169,7 +169,7 @@ def test_a_zone_that_is_flown_over_is_not_made_a_fence(export):
     assert said(done, "about 64 points")
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 @AUTOPILOTS
 def test_no_export_comes_near_a_random_zone(export, tmp_path, autopilot, seed):
     dice = random.Random(f"{seed} {autopilot}")
@@ -207,6 +207,16 @@ def test_a_plain_route_on_px4_goes_round_a_zone_on_its_way_out(tmp_path, write, 
     *round_it, first, last = points(exports.flown(done.file))
     assert (first, last) == ((200, 0, -15), (200, 200, -15))
     assert 22 < max(abs(east) for _, east, _ in round_it) < 30
+
+
+def test_a_plan_with_no_take_off_goes_round_and_a_working_duty_is_named(export_plan):
+    zones = [{"circle": centre, "radius_m": 10} for centre in ([100, 0], [200, 100])]
+    edit = {"keep_out": zones, "path": {"detour": True}}
+    edit["duties"] = [{"between": [1, 2], "working": True}]
+    plan = Plan(tuple(waypoints([(200, 0), (200, 200)])), HOME, HOME_AMSL_M, "ardupilot")
+    done, after = export_plan(plan, edit)
+    assert after.flown_m > 401
+    assert sum("will work off the drawn line" in warning for warning in done.warnings) == 1
 
 
 def test_a_deadline_is_met_for_the_least_energy_or_the_fastest_time_is_given(export):

@@ -13,6 +13,7 @@ from testbed.manual import table
 from trials.parts import Findings, plans
 from trials.parts.exports import RETURN_HEIGHT_M, learn_aircraft
 from trials.truth import distance_m
+from trials.unattended import top_mps
 
 _ROWS, _LENGTH_M, _APART_M, _CORNER_M = 6, 220.0, 40.0, (40.0, -100.0)
 _MAST_M, _MAST_RADIUS_M = (150.0, 22.0), 10.0  # on the fourth row
@@ -40,15 +41,17 @@ def _fly_parts(
     ends_m = np.add(exports.rows_m(_ROWS, _LENGTH_M, _APART_M), _CORNER_M).reshape(-1, 2, 2)
     parameters = {"SIH_KDV": 0.25} if autopilot == "px4" else {"BATT_CAPACITY": capacity_mah}
     rows, errors, photographed = list[tuple[object, ...]](), plans.Errors(), list[int]()
+    top = 0.0
     for number, part in enumerate(done.parts, 1):
         itinerary = exports.flown(part.file)
         flight = plans.fly(itinerary.plan, folder / f"flight_{number}", dict(parameters))
         plans.compare(itinerary, flight, errors)
 
         # The camera's commands start and stop it in turn. A row counts if both ends were passed.
-        track, its_rows = flight.track, []
+        track, its_rows = flight.track, list[int]()
         for (on_s, _), (off_s, _) in zip(flight.commands[::2], flight.commands[1::2], strict=False):
-            shot_m = track.between(on_s, off_s).ned_m[:, :2]
+            shot = track.between(on_s, off_s)
+            shot_m, top = shot.ned_m[:, :2], max(top, top_mps(shot))
             its_rows += [k + 1 for k, row in enumerate(ends_m) if distance_m(row, shot_m).max() < 5]
         photographed += its_rows
 
@@ -64,6 +67,8 @@ def _fly_parts(
         rows.append((number, listed, *(f"{x:.0f}" for x in figures), f"{clear_m:.1f}"))
     faults = [f"it took {len(done.parts)} parts"] * (len(done.parts) != 3)
     faults += [f"it photographed rows {photographed}"] * (photographed != [*range(1, _ROWS + 1)])
+    # ArduCopter ignores a change of speed on a short way home, so only the rows' speed is judged.
+    errors.found["speed_mps"] = [top - exports.CRUISE_MPS]
     return rows, faults + errors.faults
 
 
