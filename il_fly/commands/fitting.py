@@ -5,8 +5,8 @@ from pathlib import Path
 
 from il_fly.errors import InputError
 from il_fly.learning.fitting import fit_folder, given_aircraft, model_of
+from il_fly.logs.archive import find_logs
 from il_fly.logs.folder import Folder, settle_mission
-from il_fly.logs.logbook import log_files
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
 from il_fly.model.conditions import Conditions
@@ -20,7 +20,7 @@ def model_for(
     conditions: Conditions | None = None,
 ) -> Model:
     """What a folder's logs and an aircraft file say of this route today. Either will do."""
-    if folder and (aircraft is None or log_files(folder)):
+    if folder and (aircraft is None or find_logs(folder.path)):
         model = fit_folder(folder, mission, aircraft, conditions).trusted_model()
         # A mission's own deadline is for one lap, which is not what every command plans.
         today = replace(model.conditions, deadline_s=conditions.deadline_s if conditions else None)
@@ -36,7 +36,7 @@ def folder_mission(folder: Folder, mission_file: Path | str | None = None) -> Mi
     """The mission that a folder is learned with."""
     if mission := mission_if_any(folder, mission_file):
         return mission
-    lacks = "mission.yaml" if log_files(folder) else "logs and no mission.yaml"
+    lacks = "mission.yaml" if find_logs(folder.path) else "logs and no mission.yaml"
     raise InputError(
         f"{folder.path}: the folder has no {lacks}. Fly with `il-fly run`, or add your logs "
         "and run `il-fly learn --mission FILE`; `il-fly init` makes a mission from a "

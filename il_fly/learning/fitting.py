@@ -13,7 +13,6 @@ from il_fly.guidance.limits import Limits
 from il_fly.learning.history import Block, History, LogSummary, of_one_aircraft
 from il_fly.logs.folder import Folder
 from il_fly.logs.logbook import Logbook, LogFacts, Progress
-from il_fly.logs.profiles import read_timings
 from il_fly.methods import Law, Method, name_of
 from il_fly.mission.model import BatterySection, Mission
 from il_fly.model.aircraft import Aircraft
@@ -168,11 +167,6 @@ class FittedFolder:
         """When each log that has a clock began."""
         clocks_s = self._history.clocks_s.items()
         return {file: iso_time(at_s) for file, at_s in clocks_s if at_s is not None}
-
-    @property
-    def timings(self) -> dict[int, float]:
-        """The seconds of each earlier update, by the lap that it was for."""
-        return read_timings(self.folder)
 
     @property
     def noisy(self) -> bool:

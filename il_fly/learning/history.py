@@ -110,13 +110,10 @@ class History:
         self._originals = self._copies() if self._large else {}
         self._pooled: dict[tuple[int, int], Logbook] = {}
 
-        lapped = any(log.lapped for log in self.logs)
-        laps = [
-            index
-            for index, log in enumerate(self.logs)
-            if (log.lapped if lapped else log.mark) and self._counts(log)
-        ]
-        self._old = laps[-RECENT] if self._large and len(laps) >= RECENT else 0
+        counted = [(index, log) for index, log in enumerate(self.logs) if self._counts(log)]
+        flying = [index for index, log in counted if log.mark][-RECENT:]
+        lapping = [index for index, log in counted if log.lapped][-RECENT:]
+        self._old = min(flying + lapping, default=0) if self._large else 0
         """How many logs may be settled."""
 
     def _copies(self) -> dict[str, str]:

@@ -130,18 +130,11 @@ class Logbook:
         return [entry for entry in self.entries[::-1] if entry.flights] or self.entries[::-1]
 
 
-def log_files(folder: Folder) -> list[LogFile]:
-    """The folder's logs, archived ones too."""
-    return find_logs(folder.path)
-
-
-def read_logbook(
-    folder: Folder, mission: Mission | None, files: Iterable[LogFile | Path]
-) -> Logbook:
+def read_logbook(folder: Folder, mission: Mission | None, files: Iterable[Path]) -> Logbook:
     """These of the folder's logs, all read and pooled."""
     names = {file.name for file in files}
     reader = LogReader(folder, mission)
-    entries = reader.read([file for file in log_files(folder) if file.name in names])
+    entries = reader.read([file for file in find_logs(folder.path) if file.name in names])
     facts = in_order_flown([entry.facts for entry in entries.values()])
     return reader.pooled([entries[each.file] for each in facts], kind_of(facts, mission))
 

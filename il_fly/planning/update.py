@@ -30,7 +30,7 @@ from il_fly.planning.convergence import (
 from il_fly.planning.forecast import Forecast, Trailing, expected, forecast
 from il_fly.planning.limiting_causes import ENERGY, Stretch, name_stretches
 from il_fly.planning.line.choice import LineChoice, LineChooser
-from il_fly.planning.probe import doubt, probe_mps
+from il_fly.planning.probe import expected_loss, probe_mps
 from il_fly.planning.speeds import in_time
 from il_fly.route.line import Line
 
@@ -101,7 +101,7 @@ def next_update(
     if late(cheapest.profile):
         choice = in_time(plan, lambda each: duration_s(each.profile), chooser.power, deadline_s)
     best, bounds, warnings, law_s = choice.profile, choice.bounds, list[str](), None
-    lost = doubt(model, best, bounds.ceiling_mps)
+    lost = expected_loss(model, best, bounds.ceiling_mps)
     if held:
         profile = _allowed(used[-1].v_star_mps, used[-1], choice, limits)
     elif isinstance(method, Law):
