@@ -162,7 +162,7 @@ class _Splitter:
         if end.first - start.first + _ADDED_ITEMS > self._max_items:
             return PlanError(f"a flight needs more than --max-items, which is {self._max_items}")
         too_far = (self._out_j + self._home_j)[1:-1].max(initial=0) > self._most_j
-        stuck = [k for k in self._job if start.leg <= k <= end.leg]
+        stuck = [k for k in self._job if start.leg <= k < end.leg + end.share]
         if not too_far and (why := next(filter(None, map(self._cutter.hindrance, stuck)), None)):
             return PlanError(
                 f"the stretch from {label(legs[start.leg].item)} on does not fit one battery, and "
