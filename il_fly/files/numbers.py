@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+"),
@@ -30,6 +31,17 @@ def parse_number(text: str, decimal: str | None = None) -> float:
 def span(bounds: tuple[float, float]) -> str:
     """A range, or one number if its ends are alike."""
     return " to ".join(dict.fromkeys(f"{round(value, 1):g}" for value in bounds))
+
+
+def counted(count: int, thing: str) -> str:
+    """Such as "1 lap" or "1,200 laps"."""
+    return f"{count:,} {thing}{'s' * int(count != 1)}"
+
+
+def listed(things: Sequence[object], most: int = 5) -> str:
+    """Such as "a, b and c", or "a, b and 7 more"."""
+    shown = [*map(str, things[:most]), *[f"{len(things) - most:,} more"] * (len(things) > most)]
+    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
 
 
 def finite(value: object) -> float:

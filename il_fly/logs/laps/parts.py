@@ -29,7 +29,7 @@ class JoinedLap:
     """Each part's file, and its first and last times on that log's own clock."""
 
 
-class _Part(NamedTuple):
+class _Share(NamedTuple):
     log: int
     track: Track
     first_s: float
@@ -46,7 +46,7 @@ def join_parts(
     free = {n: track.thinned(SAMPLE_S) for n, (_, track) in enumerate(logs) if len(track.t_s) > 3}
     found = []
     for first in list(free):
-        left, parts = dict(free), list[_Part]()
+        left, parts = dict(free), list[_Share]()
         while not parts or parts[-1].to_m < line.length_m - tolerance_m(line):
             if (part := _next_part(left, first, parts, line, over_terrain)) is None:
                 break
@@ -62,8 +62,8 @@ def join_parts(
 
 
 def _next_part(
-    logs: dict[int, Track], first: int, parts: list[_Part], line: Line, over_terrain: bool
-) -> _Part | None:
+    logs: dict[int, Track], first: int, parts: list[_Share], line: Line, over_terrain: bool
+) -> _Share | None:
     """From where the last part ended, or from a corner just after. Later logs are tried first."""
     last, done_m = (parts[-1].log, parts[-1].to_m) if parts else (first, 0.0)
     near = [n for n in logs if abs(n - last) <= (_NEIGHBOURS if parts else 0)]
@@ -84,7 +84,7 @@ def _next_part(
 
 def _attempts(
     log: int, track: Track, line: Line, from_m: float, over_terrain: bool
-) -> Iterator[_Part]:
+) -> Iterator[_Share]:
     """Each stretch of the track that follows the line from this distance on."""
     if len(track.t_s) < 4:
         return
@@ -98,7 +98,7 @@ def _attempts(
             to_m = passage.l_m[count - 1]
         if count > 3:
             first_s, last_s = track.t_s[passage.rows][[0, count - 1]].tolist()
-            yield _Part(log, track, first_s, last_s, passage.offset_m, line.l_m[first] + to_m)
+            yield _Share(log, track, first_s, last_s, passage.offset_m, line.l_m[first] + to_m)
 
 
 def _followed(ned_m: Floats, passage: Passage, line: Line) -> int:
@@ -119,7 +119,7 @@ def _after_landing(track: Track, t_s: float) -> Track:
     return track.between(landed_s[0] if len(landed_s) else np.inf, np.inf)
 
 
-def _joined(files: list[str], parts: list[_Part], line: Line, over_terrain: bool) -> Lap | None:
+def _joined(files: list[str], parts: list[_Share], line: Line, over_terrain: bool) -> Lap | None:
     """The parts on one clock and one barometer, if they then pass for a lap like any other."""
     tracks: list[Track] = []
     for part in parts:

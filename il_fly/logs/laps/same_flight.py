@@ -47,7 +47,7 @@ class Repeat:
 
 def find_repeats(tracks: Sequence[Track]) -> list[Repeat]:
     """Every pair of tracks that hold some of the same flight. List the preferred tracks first."""
-    traces = {n: trace for n, track in enumerate(tracks) if (trace := _Trace.of(track))}
+    traces = {n: trace for n, track in enumerate(tracks) if (trace := _Fingerprinted.of(track))}
     found: dict[tuple[int, int], Repeat] = {}
     for one, other, shift_s in _candidates(traces):
         pair, shift_s = (max(one, other), min(one, other)), shift_s if one > other else -shift_s
@@ -57,7 +57,7 @@ def find_repeats(tracks: Sequence[Track]) -> list[Repeat]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Trace:
+class _Fingerprinted:
     """A track as running totals, so that its mean over any span is a difference."""
 
     track: Track
@@ -69,7 +69,7 @@ class _Trace:
     printed_s: Floats
 
     @classmethod
-    def of(cls, track: Track) -> "_Trace | None":
+    def of(cls, track: Track) -> "_Fingerprinted | None":
         """None for a track with too little flight to tell."""
         if len(track.t_s) < 2 or len(track.battery_t_s) < 2:
             return None
@@ -113,7 +113,7 @@ def _means(track: Track, totals: Floats, t_s: Floats) -> Floats:
     return (at(t_s + _SPAN * _STEP_S) - at(t_s)) / (_SPAN * _STEP_S)
 
 
-def _candidates(traces: dict[int, _Trace]) -> Iterator[tuple[int, int, float]]:
+def _candidates(traces: dict[int, _Fingerprinted]) -> Iterator[tuple[int, int, float]]:
     """Two tracks, and the shift from the first's clock to the other's, where fingerprints agree."""
     if len(traces) < 2:
         return
@@ -130,7 +130,9 @@ def _candidates(traces: dict[int, _Trace]) -> Iterator[tuple[int, int, float]]:
                 yield one, other, float(trace.printed_s[nearest[k]] - traces[one].printed_s[row])
 
 
-def _shared(one: _Trace, other: _Trace, shift_s: float) -> tuple[float, float, float, float] | None:
+def _shared(
+    one: _Fingerprinted, other: _Fingerprinted, shift_s: float
+) -> tuple[float, float, float, float] | None:
     """The start, end, shift and share of the part of `one` that `other` holds too, if any."""
     if one.track.commands and other.track.commands and abs(shift_s) > _REFINED * _STEP_S + _STEP_S:
         return None  # il-fly logs the vehicle's own clock, so its two records have no shift
@@ -170,7 +172,7 @@ def _one_flight(one: Track, other: Track, shift_s: float) -> bool:
     return same_clock and not same_moments
 
 
-def _best_shift_s(ours: Floats, other: _Trace, t_s: Floats, shift_s: float) -> float:
+def _best_shift_s(ours: Floats, other: _Fingerprinted, t_s: Floats, shift_s: float) -> float:
     """Gauss-Newton on the velocities: δ = Σ a·(v₁ − v₂) / Σ a·a."""
     for _ in range(_REFINED):
         before, after = (other.means(t_s + shift_s + side * _NUDGE_S)[:, :2] for side in (-1, 1))

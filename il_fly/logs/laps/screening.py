@@ -76,7 +76,7 @@ def without_bad_readings(track: Track, in_flight: bool = False) -> Screened:
         aloft = np.interp(t_s, track.t_s, track.aloft) == 1
         moving = aloft & (np.interp(t_s, track.t_s, norm(track.v_mps)) > _MOVING_MPS)
     kept, remarks = np.ones(len(t_s), bool), []
-    for what, bad in _Readings(track, aloft, moving, in_flight).bad():
+    for what, bad in _BatterySamples(track, aloft, moving, in_flight).bad():
         if (bad := bad & kept).any():
             from_s = t_s[bad][0] - t_s[0]
             remarks.append(f"{what} were left out ({bad.sum()}), from {from_s:.0f} s.")
@@ -94,7 +94,7 @@ def without_bad_readings(track: Track, in_flight: bool = False) -> Screened:
 
 
 @dataclass(frozen=True, eq=False)
-class _Readings:
+class _BatterySamples:
     """A battery's samples, and for each whether the vehicle is in the air and under way there."""
 
     track: Track

@@ -96,10 +96,9 @@ def mended_clock(t_s: Floats, ned_m: Floats, remarks: list[str]) -> Floats:
     closed, mended_to = [], 0
     for row, end in pairwise([*leaps.tolist(), len(rows)]):
         leap_s, before_s = times_s[row] - times_s[row - 1], times_s[row - 1]
-        if row == mended_to or (
-            leap_s < 0 and np.isin(signature[row:end], signature[:row]).mean() > 0.5
-        ):
-            continue  # the clock is back from its leap, or these rows were pasted twice
+        pasted = leap_s < 0 and np.isin(signature[row:end], signature[:row]).mean() > 0.5
+        if pasted or row == mended_to:  # rows that stand twice, or the clock back from its leap
+            continue
         held = norm(ned_m[row] - ned_m[row - 1]) < _GLITCH_M < abs(ned_m[row, 2])
         impossible = abs(leap_s) > (_HOVER_S if held else _EPOCH_S)
         overlaps = leap_s < 0 and times_s[row:end].max() > times_s[:row].min()
@@ -156,12 +155,12 @@ def clean_pack(motion: Track, pack: Floats, remarks: list[str]) -> Floats:
             )
     whole = replace(motion, battery_t_s=t_s, voltage_v=voltage_v, current_a=current_a)
     if len(motion.t_s) and len(steps_s):
+        # Only an end at which the motors already lift hides energy.
         flying_a = median(np.sort(current_a)[len(t_s) // 2 :])
         unseen_s = np.array([t_s[0] - motion.t_s[0], motion.t_s[-1] - t_s[-1]])
         unseen_s = unseen_s @ ((current_a[[0, -1]] > flying_a / 2) & (unseen_s > 0))
-        if motion.aloft.any() and unseen_s > max(
-            _NOTICED * steps_s.sum(), 2 * long_s / _LONG_STEPS
-        ):
+        least_s = max(_NOTICED * steps_s.sum(), 2 * long_s / _LONG_STEPS)
+        if unseen_s > least_s and motion.aloft.any():
             remarks.append(f"Its battery data misses {unseen_s:.1f} s at the ends of the flight.")
     track, _, said = without_bad_readings(whole)
     remarks += said

@@ -65,7 +65,7 @@ class Times:
 
 
 @dataclass(eq=False)
-class _Reading:
+class _TimeColumn:
     """One column as seconds since each row's date, and those dates if it has them."""
 
     clock_s: Floats | None
@@ -86,7 +86,9 @@ def read_times(table: dict[str, Column]) -> Times:
     own = _read(columns[0], remarks)
     if own.clock_s is None:
         raise ValueError(f"{columns[0].heading} has dates and no times of day. Add a column t_s")
-    second = _read_dates(columns[1]) if own.days_s is None and len(columns) > 1 else _Reading(None)
+    second = (
+        _read_dates(columns[1]) if own.days_s is None and len(columns) > 1 else _TimeColumn(None)
+    )
     beside = own.of_day and second.clock_s is None and second.days_s is not None
     days_s = second.days_s if beside else own.days_s
 
@@ -121,7 +123,7 @@ def _first(values: Floats) -> float:
     return float(values[np.isfinite(values).argmax()])
 
 
-def _read(column: Column, remarks: list[str]) -> _Reading:
+def _read(column: Column, remarks: list[str]) -> _TimeColumn:
     if column.texts is None:
         return _read_numbers(column, remarks)
     moments = _parse_moments(column.texts, column.heading)
@@ -134,43 +136,43 @@ def _read(column: Column, remarks: list[str]) -> _Reading:
     read_s[:, column.texts.rows] = moments
     clock_s, days_s = read_s[0], read_s[1:]
     if np.isnan(clock_s).all():
-        return _Reading(None, days_s)
+        return _TimeColumn(None, days_s)
     if np.isnan(days_s).all():
-        return _Reading(clock_s, of_day=True)
+        return _TimeColumn(clock_s, of_day=True)
     # A spreadsheet shows midnight as the date alone.
-    return _Reading(np.where(np.isnan(clock_s), 0 * days_s[0], clock_s), days_s, of_day=True)
+    return _TimeColumn(np.where(np.isnan(clock_s), 0 * days_s[0], clock_s), days_s, of_day=True)
 
 
-def _read_dates(column: Column) -> _Reading:
+def _read_dates(column: Column) -> _TimeColumn:
     """A second column only tells the date, so one that cannot be read costs only that."""
     days = column.values
     if column.texts is None and _within(days, _SPREADSHEET_DAYS) and not np.any(days % 1 > 0):
-        return _Reading(None, np.tile((days - _SPREADSHEET_EPOCH_DAYS) * DAY_S, (2, 1)))
+        return _TimeColumn(None, np.tile((days - _SPREADSHEET_EPOCH_DAYS) * DAY_S, (2, 1)))
     try:
         return _read(column, [])
     except ValueError:
-        return _Reading(None)
+        return _TimeColumn(None)
 
 
 def _within(values: Floats, bounds: tuple[float, float]) -> bool:
     return bounds[0] < typical(values) < bounds[1]
 
 
-def _read_numbers(column: Column, remarks: list[str]) -> _Reading:
+def _read_numbers(column: Column, remarks: list[str]) -> _TimeColumn:
     values, step = column.values, typical(np.diff(np.sort(column.values)))
     if _is_days(values, step):
         t_s = rescaled(column, DAY_S, "a spreadsheet's days", f"steps by {step:.2g}", remarks)
         midnight_s = np.floor(_first(values)) * DAY_S
         days_s = np.full((2, len(t_s)), midnight_s - _SPREADSHEET_EPOCH_DAYS * DAY_S)
         dated = _within(values, _SPREADSHEET_DAYS)
-        return _Reading((t_s - midnight_s).round(4), days_s if dated else None, of_day=True)
+        return _TimeColumn((t_s - midnight_s).round(4), days_s if dated else None, of_day=True)
     if not column.unit and _is_hhmmss(values):
         remarks.append(f"{column.heading} was read as hours, minutes and seconds run together.")
         clock_s = values // 1e4 * HOUR_S + values // 100 % 100 * 60 + values % 100
-        return _Reading(clock_s, of_day=True)
+        return _TimeColumn(clock_s, of_day=True)
     if small := _small_unit(values, step):
         values = rescaled(column, _SMALL_UNITS[small], small, f"steps by {step:g}", remarks)
-    return _Reading(values, np.zeros((2, len(values))) if _within(values, _UNIX_S) else None)
+    return _TimeColumn(values, np.zeros((2, len(values))) if _within(values, _UNIX_S) else None)
 
 
 def _is_days(values: Floats, step: float) -> bool:

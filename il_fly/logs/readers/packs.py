@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from il_fly.arrays import Bools, Floats
+from il_fly.files.numbers import listed
 from il_fly.logs.laps.track import Track
 from il_fly.logs.readers.cleaning import MOST_VALUE, clean_pack
 from il_fly.mavlink_codes import SUM_MONITOR, copter_pack_parameter
@@ -105,8 +106,8 @@ def _repeats(packs: Packs, parameters: Mapping[str, float], remarks: list[str]) 
         if parts:
             # The sum is kept, since it also counts any part that was not logged.
             repeats |= parts
-            listed = " and ".join(map(str, sorted(parts)))
-            remarks.append(f"Pack {n} is a sum that includes {listed}, so that is counted once.")
+            named = listed(sorted(parts), _MOST_SUMMED)
+            remarks.append(f"Pack {n} is a sum that includes {named}, so that is counted once.")
     return repeats
 
 
