@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 
 import il_fly
-from il_fly.arrays import median, moving_median
+from il_fly.arrays import median, moving_median, norm
 from il_fly.logs.laps.flights import LoggedFlight, cut_flights
 from il_fly.logs.laps.lap import SAMPLE_S, cut_laps
 from il_fly.logs.laps.track import Track
@@ -130,7 +130,9 @@ def learned(logs: Sequence[RealFlight], empty_kg: float | None = None) -> Model:
 def miss(model: Model, flight: RealFlight, empty_kg: float | None = None) -> Miss:
     """The lap from its route alone, with its set speed as the limit."""
     model = model.under(Conditions(mass_kg=empty_kg and empty_kg + flight.payload_kg))
-    limits = replace(flight.mission.limits, max_mps=flight.set_mps)
+    # A few flights named for 6 m/s were flown at 4.
+    top_mps = np.ceil(np.percentile(norm(flight.track.v_mps[:, :2]), 98))
+    limits = replace(flight.mission.limits, max_mps=min(flight.set_mps, top_mps))
     energy_j, low_j, high_j = planned_lap(model, flight.mission.line, limits).energy(model)
     return Miss(100 * (energy_j / flight.lap_j - 1), bool(low_j <= flight.lap_j <= high_j))
 

@@ -45,8 +45,7 @@ _RAN_EMPTY_V = 3.4  # under load: so near empty that what it gives is measured, 
 _KNEE_SHARE = 0.2  # a flight that needs more does not fit, and is priced for a larger pack
 _RECOVERY_V = 0.1  # the most that one pack's open-circuit voltage seems to differ between logs
 _RECENT = 10  # discharges
-_FLAT = 3.0  # times the label: a voltage that falls slower than this is no battery's
-_TELLING = 0.05  # of the label: enough charge to show whether it falls
+_TELLING = 0.05  # of the label: enough charge to show whether the voltage falls
 _LESS_THAN_LABEL = 0.8  # the usual end of a pack's life
 _SAGS_V, _SAGS_MORE = 0.55, 1.7  # a cell, and times the other packs. Sound packs reach 0.45 and 1.4
 # In flight. These are from the collapses in real logs of two aircraft.
@@ -269,9 +268,9 @@ class Pack:
             return self.planned.curve_v, self.planned.capacity_mah
         if not (label_mah and self.discharges):
             return None
-        telling = (each for each in self.discharges if each.used_mah > _TELLING * label_mah)
-        level = [(each.capacity_mah or math.inf) > _FLAT * label_mah for each in telling]
-        return None if level and all(level) else (LIPO_V, label_mah)
+        telling = [each for each in self.discharges if each.used_mah > _TELLING * label_mah]
+        level = telling and all(each.capacity_mah is None for each in telling)
+        return None if level else (LIPO_V, label_mah)
 
     def used_mah(
         self,
@@ -290,6 +289,8 @@ class Pack:
                 left = np.maximum(left, _KNEE_SHARE)
                 cell_v = np.interp(left, SHARES, curve[0]) - self.cell_ohm * current_a
                 voltage_v = self.cells * np.maximum(cell_v, LIPO_V[0])
+            # A curve that no log has shown must not promise more than the logs' own voltage.
+            voltage_v = voltage_v if self.planned else np.minimum(voltage_v, self.volts)
         used_mah: Floats = np.cumsum(power_w * seconds / voltage_v) / AS_PER_MAH
         return used_mah
 

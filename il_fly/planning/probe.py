@@ -58,6 +58,3 @@ def probe_mps(
         if segments.energy_j(model.power, total_mps) <= (1 + _BUDGET) * plain_j:
             return total_mps - v_mps
     return np.zeros_like(v_mps)
-
-
-doubt = expected_loss  # to be deleted
