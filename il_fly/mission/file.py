@@ -123,6 +123,8 @@ def relative_name(name: str, mission_file: Path) -> str:
 
 
 def _beside(mission_file: Path, name: str) -> Path:
+    if "\0" in name:
+        raise InputError(f"{mission_file}: {name[:60]!r} is not a file's name. Write / for \\.")
     return mission_file.parent / name.replace("\\", "/")
 
 

@@ -207,6 +207,13 @@ class Mission(Section):
     )
     plan: PlanSection | None = None
 
+    @field_validator("keep_out", mode="before")
+    @classmethod
+    def _as_entries(cls, given: Any) -> Any:
+        """Forgive one zone with no dash before it, and a file's name with no `file:`."""
+        entries = given if isinstance(given, list | tuple) else [given]
+        return [{"file": entry} if isinstance(entry, str) else entry for entry in entries]
+
     @cached_property
     def drawn_shape(self) -> Tube:
         """The tube as drawn, with the route's duties."""

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from il_fly.mission.file import relative_name
 from il_fly.mission.intent import plan_duties
 from il_fly.mission.model import Mission
+from il_fly.mission.plan import PlanSection
 from il_fly.waypoints.commands import known
 
 _SHOWN = {
@@ -28,17 +29,7 @@ _SHOWN = {
     "learning": ("method",),
     "battery": ("source", "reserve_percent"),
     "sim": ("airframe", "wind_mps"),
-    "plan": (
-        "autopilot",
-        "home",
-        "hover_mps",
-        "items",
-        "pauses",
-        "fences",
-        "rally",
-        "breach_return",
-        "lost",
-    ),
+    "plan": tuple(PlanSection.model_fields),
 }
 _DUTIES = """
 # Speed limits, fixed headings and waits, by the numbers of the points above.

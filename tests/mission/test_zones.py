@@ -144,12 +144,17 @@ def test_a_folder_whose_route_can_no_longer_be_flown_is_still_learned(folder):
         (MAST | {"top_m": 4, "bottom_m": 9}, "bottom_m at or above"),
         ({"polygon": [[47.39, 8.54], [47.391, 8.54], [47.391, 8.541]]}, "looks like degrees"),
         ({"circle": list(exports.place(60, 5)), "radius_m": 9}, "looks like degrees"),
-        ({"file": "gone.kml"}, "gone.kml: no such file"),
+        ("gone.kml", "gone.kml: no such file"),
+        ({"file": "maps\0.kml"}, "not a file's name"),
     ],
 )
 def test_a_mistyped_zone_is_named(mission, zone, message):
     with pytest.raises(il_fly.InputError, match=message):
         load_mission(mission(zone))
+
+
+def test_one_zone_needs_no_list(mission):
+    assert load_mission(mission(keep_out=MAST)).keep_out == load_mission(mission(MAST)).keep_out
 
 
 def test_a_files_zones_outlast_it_in_a_folders_copy(mission, write, tmp_path):
