@@ -231,7 +231,7 @@ def _sentence(keys: list[str], problem: dict[str, Any]) -> str:
         return f"{key} is {_show(value)}. Give two numbers."
     if key in ("keep_out.circle", "keep_out.polygon") and kind in ("missing", "too_long"):
         return f"{key}, entry {places[0]}, has {_show(value)}. Give a place as [north, east]."
-    wanted = _WANTED.get(kind)
+    wanted = "mAh in digits alone, such as 5000" if "capacity" in key else _WANTED.get(kind)
     advice = (
         f"Give {wanted}." if wanted else problem["msg"].replace("Input should", "It must") + "."
     )

@@ -72,8 +72,9 @@ class Zone:
             return f"has only {('one point', 'two points')[count - 1]}, so it has no inside"
         if self._drawn.convex_hull.area < _CIRCLE_M:
             return "has all its corners in one line, so it has no inside"
-        place = shapely.is_valid_reason(self._drawn).partition("[")[2].rstrip("]").split()
-        return f"crosses itself at {place_words([float(part) for part in place])}"
+        reason, _, place = shapely.is_valid_reason(self._drawn).rstrip("]").partition("[")
+        words = "has a hole outside it" if reason.startswith("Hole lies") else "crosses itself"
+        return f"{words} at {place_words(map(float, place.split()))}"
 
     @property
     def area(self) -> Any:

@@ -57,6 +57,7 @@ def test_an_error_is_a_few_lines_and_exit_2(command, write):
         (PATH + "tube: {radius_m: 0}", "radius_m is 0"),
         (PATH + "battery: {capacity_mah: 5.000}", "is 5.000, and no flight pack holds 5 mAh"),
         (PATH + "battery: {capacity_mah: 66.000}", "digits alone"),
+        (PATH + "battery: {capacity_mah: '5,000'}", "digits alone"),
         (PATH + "battery: {capacity_mah: 1e308}", "no flight pack"),
         (PATH + "sim: {airframe: qaud}", "is qaud. Give quad, paper"),
         (PATH + "keep_out: [{circle: [1], radius_m: 3}]", r"entry 1, has \[1\]"),
