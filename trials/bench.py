@@ -7,6 +7,7 @@ flight take longer, but does not change it.
 
 import contextlib
 import math
+import shutil
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -73,6 +74,8 @@ class Bench(Generic[V]):
         self.vehicle.close()
         self.relay.close()
         if self.vehicle.stalled():
+            for logs in self.folder.glob("logs*"):  # so that a second try begins as this one did
+                shutil.rmtree(logs)
             raise SimulatorFailed(f"{self.vehicle.name} stalled, in {self.folder}.")
 
     @property

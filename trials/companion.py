@@ -34,6 +34,7 @@ class Companion:
         self._workers: list[int] = []
         self.clock = SharedClock()
         self._output, self._said = output.with_suffix(".json"), output.with_suffix(".txt")
+        self._said.touch()
         self._process = multiprocessing.get_context("fork").Process(
             target=self._run, args=([str(word) for word in words], before)
         )

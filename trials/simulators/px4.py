@@ -99,7 +99,8 @@ class Px4(Sitl):
 
     def stalled(self) -> bool:
         """On a busy machine, the thread of its barometer, GPS and battery can stop for good."""
-        return "BARO #0 failed" in (self.folder / "console.txt").read_text(errors="replace")
+        console = (self.folder / "console.txt").read_text(errors="replace")
+        return "No valid data from Baro" in console.partition("Armed by")[2]
 
     def close(self) -> None:
         """End it, and remove what it leaves in /tmp."""
