@@ -4,9 +4,7 @@ import math
 from collections.abc import Sequence
 from enum import IntEnum
 from itertools import takewhile
-from typing import Literal
 
-AUTOPILOTS: dict[int, Literal["px4", "ardupilot"]] = {12: "px4", 3: "ardupilot"}
 PX4_SITL_UID = 0x4954414C44494E4F
 BUILT_IN_UID = int.from_bytes(b"\0\0il-fly")
 ARMED = 128

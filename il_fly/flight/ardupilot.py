@@ -143,7 +143,7 @@ class ArduCopter(Autopilot):
         """What its failsafes do, and how the pilot takes over."""
         values = self.parameters
         yield Check("ok", "Failsafe", "If il-fly stops, the vehicle hovers in Guided.")
-        if self.local:
+        if self.local or self.ceiling_m < math.inf:
             yield self._position_check()
         reckons = values.get("EK3_DRAG_BCOEF_X") or values.get("EK3_DRAG_MCOEF")
         yield from self._ceiling_checks(

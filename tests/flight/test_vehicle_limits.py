@@ -12,6 +12,7 @@ from il_fly.mavlink_codes import Command
 from il_fly.route.geodesy import to_geodetic
 from il_fly.sim.setup import StoredItem
 from tests.flight.rig import HOP, PATH, SETPOINT
+from trials.truth import distance_m
 
 AWAY = {"path": PATH | {"points": [[40, 0], [80, 0], [80, 40]], "height_m": 10}}
 ON = {"px4": {}, "ardupilot": {"FENCE_ENABLE": 1}}
@@ -60,7 +61,7 @@ def checklist(rig):
         (box(70), "leaves the vehicle's fence area 1 by"),
         (stored(Command.OUTSIDE_POLYGON, (0, 50), (9, 50)), "area 1 has only two points"),
         (stored(Command.OUTSIDE_POLYGON, (0, 50), (9, 59), (9, 50), (0, 58)), "crosses itself"),
-        (box(81.5), "The lap's tube"),
+        (box(81.5), "The route's tube"),
     ],
 )
 def test_a_flight_that_would_breach_the_stored_fence_is_refused(checklist, autopilot, fence, words):
@@ -125,6 +126,18 @@ def test_limits_count_if_the_autopilot_enforces_them(checklist, autopilot, param
 )
 def test_the_checklist_says_what_is_true_of_the_vehicle(checklist, autopilot, options, name, words):
     assert re.match(words, checklist(autopilot, **options)[name])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_random_stored_circle_refuses_just_the_flights_that_it_touches(checklist, seed):
+    random = np.random.default_rng(seed)
+    corners_m = np.array([(0, 0), *AWAY["path"]["points"], (40, 0)])
+    at_m = corners_m[1 + seed % 3] + random.normal(0, 12, 2)
+    apart_m = distance_m(at_m[None], corners_m)[0]
+    # Either it reaches the drawn line, or it is clear of the whole tube.
+    radius_m = apart_m + 0.5 if seed % 2 or apart_m < 4 else apart_m - 2.7
+    verdict = checklist(fence=circle(*at_m, radius_m))["Airspace"].split()[0]
+    assert verdict == ("fail" if radius_m > apart_m else "ok")
 
 
 def test_a_return_to_a_rally_point_is_the_one_that_is_checked(checklist):

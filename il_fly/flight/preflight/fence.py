@@ -9,7 +9,7 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.autopilots import Reaction
-from il_fly.flight.autopilot import ABOVE_SEA_FRAMES, Autopilot
+from il_fly.flight.autopilot import ABOVE_SEA_FRAMES, Autopilot, FenceSettings
 from il_fly.flight.events import Check
 from il_fly.flight.frame import Frame
 from il_fly.flight.link.connection import Fields
@@ -17,7 +17,7 @@ from il_fly.flight.link.telemetry import Telemetry
 from il_fly.mavlink_codes import Command
 from il_fly.mission.model import Mission
 from il_fly.planning.whole import WholeFlight
-from il_fly.route.airspace import Airspace, Violation, Zone, violations
+from il_fly.route.airspace import Airspace, Zone, violations
 from il_fly.route.geodesy import to_local
 
 _POLYGONS = (Command.INSIDE_POLYGON, Command.OUTSIDE_POLYGON)
@@ -45,46 +45,42 @@ class VehicleFence:
 
     def checks(self, whole: WholeFlight) -> Iterator[Check]:
         """What the fence is, and what this flight or the autopilot's own return would cross."""
-        paths = whole.flight.paths()
-        if faulty := [zone for zone in self._zones if zone.fault and self.autopilot.fence().on]:
-            text = (
-                f"{faulty[0].name.capitalize()} {faulty[0].fault}. Correct it in a ground station."
-            )
-            yield Check("fail", "Airspace", text)
-            return
         yield self._description()
-        settings, own, shape = (
-            self.autopilot.fence(),
-            self._added_to(Airspace()),
-            self.mission.shape,
-        )
-        # The mission's tube already clears its own zones, and no setpoint passes a ceiling.
-        tube = ("lap's tube", shape.ned_m, shape.radius_m - _STORED_M)
-        found = whole.broken(self.airspace) or violations(Airspace(own.zones), [tube])
-        lowest_m = -shape.ned_m[:, 2].max() - self.frame.ground_m
-        if found:
-            yield Check("fail", "Airspace", _sentences(found))
-        elif lowest_m < settings.floor_m:
-            text = (
-                f"The lap sinks to {lowest_m:.0f} m, below FENCE_ALT_MIN of {settings.floor_m:g} m."
-            )
-            yield Check("fail", "Airspace", text)
-        elif self.airspace:
-            yield Check("ok", "Airspace", "Every phase keeps clear of all that is known.")
-        if found:
+        if refusal := self._refusal(whole):
+            yield Check("fail", "Airspace", refusal)
             return
+        if self.airspace:
+            yield Check("ok", "Airspace", "Every phase keeps clear of all that is known.")
 
-        widened = [(phase, ned_m, settings.margin_m) for phase, ned_m, _ in paths]
-        if settings.margin_m and (near := violations(own, widened)):
+        paths, margin_m = whole.flight.paths(), self._settings.margin_m
+        widened = [(phase, ned_m, margin_m) for phase, ned_m, _ in paths]
+        if margin_m and (near := violations(self._added_to(Airspace()), widened)):
             text = "ArduCopter stops the vehicle that far short of its fence (FENCE_MARGIN)."
-            yield Check("warn", "Fence", f"{_sentences(near[:1])} {text}")
-        if not settings.on and (crossed := violations(Airspace(self._zones), paths)):
-            yield Check("warn", "Fence", f"{_sentences(crossed[:1])} That fence is turned off.")
+            yield Check("warn", "Fence", f"{near[0].sentence} {text}")
+        if not self._settings.on and (crossed := violations(Airspace(self._zones), paths)):
+            yield Check("warn", "Fence", f"{crossed[0].sentence} That fence is turned off.")
         if self.telemetry.placed:
             yield from self._own_return(whole)
 
+    def _refusal(self, whole: WholeFlight) -> str:
+        for zone in self._zones if self._settings.on else ():
+            if zone.fault:
+                return f"{zone.name.capitalize()} {zone.fault}. Correct it in a ground station."
+        shape, floor_m = self.mission.shape, self._settings.floor_m
+        if (lowest_m := -shape.ned_m[:, 2].max() - self.frame.ground_m) < floor_m:
+            return f"The route sinks to {lowest_m:.0f} m, below FENCE_ALT_MIN of {floor_m:g} m."
+        # The tube already clears the mission's own zones, and no setpoint passes a ceiling.
+        tube = ("route's tube", shape.ned_m, shape.radius_m - _STORED_M)
+        own = Airspace(self._added_to(Airspace()).zones)
+        found = whole.broken(self.airspace) or violations(own, [tube])
+        return " ".join(violation.sentence for violation in found[:_NAMED])
+
+    @cached_property
+    def _settings(self) -> FenceSettings:
+        return self.autopilot.fence()
+
     def _description(self) -> Check:
-        autopilot, settings = self.autopilot, self.autopilot.fence()
+        autopilot, settings = self.autopilot, self._settings
         count = len(self._zones) * settings.on
         limits = [f"{count} area{'s' * (count > 1)}"] * bool(count)
         limits += [f"{settings.height_m:g} m up"] * math.isfinite(settings.height_m)
@@ -97,7 +93,7 @@ class VehicleFence:
             unknown.append("The vehicle did not answer for its stored fence.")
         elif self.items and settings.on and not self.telemetry.placed:
             unknown.append("Its stored fence cannot be placed without a global position.")
-        elif self._used < len(self.items) and settings.on:
+        elif self._parsed[1] < len(self.items) and settings.on:
             unknown.append("Part of its stored fence is not understood.")
         if unknown:
             unknown.append("Check the flight against the fence in a ground station.")
@@ -130,7 +126,7 @@ class VehicleFence:
             yield Check("warn", "Return", text + unread)
 
     def _added_to(self, airspace: Airspace) -> Airspace:
-        settings, (north_m, east_m) = self.autopilot.fence(), self._home_m.tolist()
+        settings, (north_m, east_m) = self._settings, self._home_m.tolist()
         return airspace.with_fence(
             self._zones if settings.on else (),
             settings.any_inclusion,
@@ -151,10 +147,6 @@ class VehicleFence:
     @property
     def _zones(self) -> tuple[Zone, ...]:
         return self._parsed[0]
-
-    @property
-    def _used(self) -> int:
-        return self._parsed[1]
 
     @cached_property
     def _parsed(self) -> tuple[tuple[Zone, ...], int]:
@@ -180,7 +172,3 @@ class VehicleFence:
         places_m = np.column_stack(to_local(lat_deg, lon_deg, self.frame.origin))
         # A local mission's `origin` is only where the vehicle stands.
         return places_m + self.here_m[:2] if self.frame.local else places_m
-
-
-def _sentences(found: Sequence[Violation]) -> str:
-    return " ".join(violation.sentence for violation in found[:_NAMED])
