@@ -9,6 +9,7 @@ import numpy as np
 
 from il_fly.arrays import Vector
 from il_fly.autopilots import FIRMWARES
+from il_fly.files.numbers import counted, listed
 from il_fly.mission.duties import MAX_LIMIT_MPS, MIN_LIMIT_MPS, Duty, duties_by_leg, legs_between
 from il_fly.mission.model import Mission
 from il_fly.waypoints.intent import LegLimit, kept_by_plan
@@ -16,7 +17,6 @@ from il_fly.waypoints.items import Datum, Delay, Loiter
 from il_fly.waypoints.itinerary import Itinerary, Leg
 from il_fly.waypoints.route import PlanRoute
 
-_LISTED = 6  # things in one sentence
 _Passes = dict[tuple[int, tuple[Vector, ...]], list[int]]
 
 
@@ -113,7 +113,7 @@ def duty_remarks(mission: Mission) -> tuple[str, ...]:
         for duty in mission.duties
         if duty.wait_s
     ]
-    remarks = [f"A lap has {wait_s(mission):g} s of waits: {_listed(waits)}."] if waits else []
+    remarks = [f"A lap has {wait_s(mission):g} s of waits: {listed(waits)}."] if waits else []
     tube = mission.shape
     if tube.duties is not None:
         leg_m, limit_mps = np.diff(tube.axis_m), tube.duties.limit_mps
@@ -122,7 +122,7 @@ def duty_remarks(mission: Mission) -> tuple[str, ...]:
             for speed_mps in np.unique(limit_mps[np.isfinite(limit_mps)])
         ]
         if limits:
-            remarks.append(f"Speed is limited to {_listed(limits)}. See the mission's duties.")
+            remarks.append(f"Speed is limited to {listed(limits)}. See the mission's duties.")
         if fixed_m := leg_m[np.isfinite(tube.duties.heading_rad)].sum():
             remarks.append(f"The heading is fixed on {fixed_m:,.0f} m.")
     return tuple(remarks)
@@ -139,12 +139,12 @@ def plan_remarks(mission: Mission) -> tuple[str, ...]:
             "from 4.7 repeats it on every pass, and so flies further."
         )
     if itinerary.skipped:
-        labels = _listed([itinerary.plan.label(index) for index in itinerary.skipped])
+        labels = listed([itinerary.plan.label(index) for index in itinerary.skipped])
         remarks.append(f"{FIRMWARES[itinerary.autopilot].name} never runs {labels}.")
     remarks += itinerary.refusals
     remarks += _loosened(mission)
     if count := len(mission.camera_commands):
-        remarks.append(f"`run` sends {count} camera or gimbal command{'s' * (count > 1)} a lap.")
+        remarks.append(f"`run` sends {counted(count, 'camera or gimbal command')} a lap.")
     return (*remarks, *mission.undone)
 
 
@@ -171,8 +171,3 @@ def _distance(itinerary: Itinerary) -> str:
     parts += " to a rally point, which is nearer than home" * bool(parts and itinerary.rallies)
     hovers = ", and ends in a hover" if itinerary.ending == "hovering" else ""
     return f"The whole plan covers {whole_m:,.1f} m over the ground{parts}{hovers}."
-
-
-def _listed(things: list[str]) -> str:
-    shown = things[:_LISTED] + [f"{len(things) - _LISTED} more"] * (len(things) > _LISTED)
-    return " and ".join(filter(None, (", ".join(shown[:-1]), shown[-1])))

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from il_fly.arrays import Floats, Vector, norm, running_total
 from il_fly.autopilots import AutopilotKey
+from il_fly.files.numbers import listed
 from il_fly.mission.section import Latitude, Longitude, Section, key
 from il_fly.route.geodesy import Origin
 from il_fly.waypoints import items as kinds
@@ -22,7 +23,6 @@ from il_fly.waypoints.route import SAME_POINT_M, PlanRoute, pair_points
 
 _COMPARED = 100  # moved points; a reordering shows among the first of them
 _NEAR_M = 5.0  # a landing this close to home is where `run` lands anyway
-_LISTED = 5  # item numbers in one sentence
 
 _Omission = tuple[str, int]
 """What is not done, and the index of the item that asks for it."""
@@ -178,7 +178,7 @@ def not_done(placed: PlacedPlan, commanded: Iterable[int]) -> tuple[str, ...]:
     found: dict[str, set[int]] = defaultdict(set)
     for deed, index in (*_of_actions(placed, commanded), *_of_legs(placed), *_of_jumps(placed)):
         found[deed].add(index)
-    return tuple(f"`run` will not {deed} ({_listed(indices)})." for deed, indices in found.items())
+    return tuple(f"`run` will not {deed} ({_items(indices)})." for deed, indices in found.items())
 
 
 def _of_actions(placed: PlacedPlan, commanded: Iterable[int]) -> Iterator[_Omission]:
@@ -222,7 +222,6 @@ def _of_jumps(placed: PlacedPlan) -> Iterator[_Omission]:
             yield "repeat legs for a jump: a lap passes each point once", index
 
 
-def _listed(indices: set[int]) -> str:
+def _items(indices: set[int]) -> str:
     numbers = [str(index + 1) for index in sorted(indices)]
-    more = f" and {len(numbers) - _LISTED} more" if len(numbers) > _LISTED else ""
-    return f"item{'s' * (len(numbers) > 1)} {', '.join(numbers[:_LISTED])}{more} of the plan"
+    return f"item{'s' * (len(numbers) > 1)} {listed(numbers)} of the plan"

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from il_fly.files.numbers import counted
 from il_fly.model.aircraft import Aircraft, Performance, Z, curve_w, performance
 from il_fly.model.model import COVERAGE, Estimate, Model
 from il_fly.planning.battery import Budget, Verdict
@@ -13,7 +14,7 @@ from il_fly.planning.update import Update
 from il_fly.report import words
 from il_fly.report.content import Answer, Opening
 from il_fly.report.findings import Findings
-from il_fly.report.words import change, counted, kilojoules, percent
+from il_fly.report.words import change, kilojoules, percent
 
 _SAVED, _SURE = "What did I save?", "How sure is that?"
 _BATTERY, _NEXT = "How many laps fit on a battery?", "What should I do next?"

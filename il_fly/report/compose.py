@@ -6,6 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from il_fly.arrays import Floats
+from il_fly.files.numbers import counted
 from il_fly.files.text import printable
 from il_fly.logs.folder import method_in
 from il_fly.logs.profiles import read_timings
@@ -59,12 +60,12 @@ def _subject(found: Findings) -> str:
     parts = []
     if found.mission:
         tube = found.mission.line.tube
-        laps = words.counted(len(found.used), "lap") if found.used else "No usable lap"
+        laps = counted(len(found.used), "lap") if found.used else "No usable lap"
         shape = "a closed" if tube.closed else "an open"
         parts.append(f"{laps} of {shape} route of {tube.length_m:,.0f} m")
     if found.model:
         aircraft = performance(found.model.aircraft)
-        logs = words.counted(aircraft.logs, "log")
+        logs = counted(aircraft.logs, "log")
         parts.append(f"{words.time_flown(aircraft.hours)} in the air, in {logs}")
     if days := sorted(row.flown_at[:10] for row in found.rows if row.flown_at):
         parts.append(" to ".join(dict.fromkeys((days[0], days[-1]))))

@@ -9,6 +9,7 @@ from typing import Protocol
 from matplotlib.patches import FancyBboxPatch
 
 from il_fly.arrays import Floats
+from il_fly.files.numbers import counted
 from il_fly.files.text import printable
 from il_fly.mission.model import Mission
 from il_fly.mission.runoff import RunOff, firmware_of
@@ -36,7 +37,7 @@ from il_fly.report.flight_charts import (
     way,
 )
 from il_fly.report.maps import tube_map
-from il_fly.report.words import counted, source_sentence
+from il_fly.report.words import source_sentence
 
 _CARDS, _CARD_GAP_PX, _CARD_TOP_PX, _CARD_PX, _CARD_LETTERS = 4, 14, 124, 112, 41
 _CARD_COLOUR, _NOT_MEASURED_COLOUR, _WARNING_COLOUR = "#f3f5f8", "#fff3cd", "#8a4b00"

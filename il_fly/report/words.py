@@ -2,6 +2,7 @@
 
 import math
 
+from il_fly.files.numbers import counted
 from il_fly.model.aircraft import Performance
 from il_fly.model.conditions import Wind, from_deg, wind_words
 from il_fly.planning.summary import Outlook
@@ -53,11 +54,6 @@ def baselines(outlook: Outlook) -> str:
         f"{against(outlook.predicted_saving_vs_constant_percent)} the best constant speed "
         f"({outlook.constant_mps:.1f} m/s)"
     )
-
-
-def counted(count: int, thing: str) -> str:
-    """Such as "1 lap" or "6 laps"."""
-    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def time_flown(hours: float) -> str:

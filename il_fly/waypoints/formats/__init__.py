@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from il_fly.errors import InputError
+from il_fly.files.numbers import counted
 from il_fly.files.text import decode, read_bytes
 from il_fly.waypoints.formats import maps, qgc, spreadsheet, wpl, xmlmaps
 from il_fly.waypoints.items import Move
@@ -109,7 +110,7 @@ def _route_of(plan: Plan) -> Route:
         corners = sum(len(fence.corners) for fence in plan.fences if not fence.radius_m)
         circles = sum(fence.radius_m > 0 for fence in plan.fences)
         parts = ["a return point"] * bool(plan.breach_return)
-        parts += [f"{corners:,} corners"] * bool(corners)
-        parts += [f"{circles:,} circle{'s' * (circles > 1)}"] * bool(circles)
+        parts += [counted(corners, "corner")] * bool(corners)
+        parts += [counted(circles, "circle")] * bool(circles)
         raise maps.not_a_route(f"a fence of {' and '.join(parts)}")
     return plan_route(plan)

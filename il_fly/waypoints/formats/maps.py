@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from il_fly.arrays import Floats
-from il_fly.files.numbers import finite
+from il_fly.files.numbers import counted, finite
 from il_fly.route.geodesy import Origin
 from il_fly.waypoints.items import Datum
 from il_fly.waypoints.plan import Fence, on_earth
@@ -96,10 +96,10 @@ def route_of(shapes: Sequence[MapShape]) -> Route:
         for kind in ("line", "area", "point")
     )
     if zones and not lines:
-        standard = {"upper": " ED-318", "uomdimensions": " ED-269"}
+        standard = {"upper": "ED-318 ", "uomdimensions": "ED-269 "}
         kind = next((name for key, name in standard.items() if key in zones[0].facts), "")
         named = f" ({zones[0].name}{', and others' * (len(zones) > 1)})" * bool(zones[0].name)
-        raise not_a_route(f"a list of {len(zones):,}{kind} zone{'s' * (len(zones) > 1)}{named}")
+        raise not_a_route(f"a list of {counted(len(zones), f'{kind}zone')}{named}")
     chosen = (lines + areas)[:1] or marks
     if (count := sum(len(shape.rings[0]) for shape in chosen)) > MAX_POINTS + 1:
         raise ValueError(f"{count:,} points. The limit is {MAX_POINTS:,}")
