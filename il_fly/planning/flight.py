@@ -21,6 +21,7 @@ from il_fly.model.motion import Motion, Segments
 from il_fly.route.line import Line
 from il_fly.units import AS_PER_MAH
 
+_IDLING = 0.25  # of a hover's power, while the motors spool up; measured on ArduCopter's simulator
 _CHARGE_STEPS = 200  # of the pack's curve: half a percent each, finer than any gauge reads
 
 
@@ -197,7 +198,7 @@ class Prediction:
     @cached_property
     def power_w(self) -> Floats:
         """Expected in each sample."""
-        return self.model.power(self.flight.motion)
+        return self.model.power(self.flight.motion) * self._throttle
 
     @property
     def joules(self) -> Floats:
@@ -207,7 +208,8 @@ class Prediction:
     @cached_property
     def energy(self) -> Estimate:
         """Of all of it, with its interval."""
-        return self.model.energy(self.flight.motion, self.flight.total_s, self.untried)
+        flight = self.flight
+        return self.model.energy(flight.motion, flight.total_s * self._throttle, self.untried)
 
     @property
     def duration_s(self) -> float:
@@ -293,6 +295,14 @@ class Prediction:
         since_s = into_s - midpoints(clock_s)[sample]
         ned_m = flight.ned_m[sample] + since_s[:, None] * flight.v_mps[sample]
         return Moments(t_s, sample, used_j, ned_m)
+
+    @property
+    def _throttle(self) -> Floats:
+        """A flight that begins with a take-off stands on the ground for its first sample."""
+        share = np.ones(len(self.flight.phase))
+        if self.flight.phase[0] == Phase.TAKE_OFF and not self.flight.v_mps[0].any():
+            share[0] = _IDLING
+        return share
 
     @property
     def _mean_w(self) -> float:

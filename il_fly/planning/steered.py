@@ -20,6 +20,7 @@ from il_fly.planning.bounds import first_bounds
 from il_fly.planning.flight import Flight, Phase, predict
 from il_fly.planning.speeds import plan_speeds
 from il_fly.route.airspace import Airspace
+from il_fly.route.clearing import narrowed
 from il_fly.route.detour import way_round
 from il_fly.route.line import Line
 from il_fly.route.tube import Tube
@@ -29,6 +30,7 @@ FIRST_HOVER_S = 4.0
 BETWEEN_LAPS_S = 2.0
 """The least hover after a lap, for the vehicle to settle while the next is learned."""
 _LATE_S = 1.0  # a vehicle trails each leg by about this, and then settles at its end
+_ASKING_S = 1.5  # to come to rest and have Land accepted; measured on both autopilots
 _TRANSIT_RADIUS_M = 3.0  # the least outdoors, where nobody drew the way and gusts need room
 _NEAR_M = 1.0  # nearer than this, the route's start needs no leg of its own
 _LEVEL_M, _SHORTEST_M = 0.1, 0.5  # a smaller climb is too short for a line, and is made longer
@@ -190,14 +192,11 @@ class Journey:
     def _way(self) -> Line:
         """Level, and round the zones if the mission allows. Beside one, its tube is narrower."""
         points_m = np.array([(*self.home_m[:2], self._start_m[2]), self._start_m])
-        radius_m, least_m = self._radius_m, self.mission.margin_m
-        if self.mission.path.detour:
-            points_m = way_round(self.airspace, points_m[0], points_m[1], radius_m, least_m)
-        line = Line.inside(Tube.through(points_m, radius_m))
-        room_m = float(self.airspace.clearance_m(line.ned_m).min())
-        if room_m >= radius_m:
-            return line
-        return Line.inside(Tube.through(points_m, max(room_m, least_m)))
+        mission, radius_m = self.mission, self._radius_m
+        if mission.path.detour:
+            start_m, end_m, least_m = points_m[0], points_m[1], mission.margin_m
+            points_m = way_round(self.airspace, start_m, end_m, radius_m, least_m, mission.agility)
+        return Line.inside(narrowed(Tube.through(points_m, radius_m), self.airspace))
 
     def _at_best(self, line: Line, most_mps: float | Floats = np.inf) -> Profile:
         """The cheapest speeds in the day's wind, with gentle ramps, since no lap has tried them."""
@@ -217,14 +216,17 @@ class Journey:
         home_m = np.array(self.home_m)
         handed_m = max(home_m[2] - self.rules.hand_over_m, min(self._start_m[2], home_m[2] - 0.1))
         climb = self.climb((*self.home_m[:2], handed_m))
-        hover = Flight.hover(climb.line.ned_m[-1], FIRST_HOVER_S, Phase.TAKE_OFF)
+        hover_s = self.rules.hand_over_s + FIRST_HOVER_S
+        hover = Flight.hover(climb.line.ned_m[-1], hover_s, Phase.TAKE_OFF)
         lift_off = self.rules.vertical(home_m, handed_m)
         return Flight.joined([lift_off, *_flown(climb, Phase.TAKE_OFF), hover])
 
     @cached_property
     def _landing(self) -> Flight:
         over_m = self._start_m if self._starts_near else (*self.home_m[:2], self._start_m[2])
-        return self.rules.vertical(np.array(over_m), max(self.home_m[2], over_m[2]))
+        asking = Flight.hover(np.array(over_m), _ASKING_S, Phase.LANDING)
+        descent = self.rules.vertical(np.array(over_m), max(self.home_m[2], over_m[2]))
+        return Flight.joined([asking, descent])
 
     @cached_property
     def _retraced(self) -> Flight:

@@ -81,7 +81,12 @@ class WholeFlight:
         airspace = self.mission.airspace if airspace is None else airspace
         found = self.broken(airspace)
         own = [each.sentence for each in found if each.phase == Phase.RETURN.words]
-        if refused := [each.sentence for each in found if each.phase != Phase.RETURN.words]:
+        # The landing of a return begins wherever that has taken the vehicle.
+        crossed = {each.zone for each in found if each.phase == Phase.RETURN.words}
+        theirs = {
+            (phase.words, zone) for phase in (Phase.RETURN, Phase.LANDING) for zone in crossed
+        }
+        if refused := [each.sentence for each in found if (each.phase, each.zone) not in theirs]:
             raise InputError(_listed(refused), kind="airspace")
         planned = [f"{_listed(own)} The autopilot flies it, and not round zones."] if own else []
         return planned or self._early_returns(airspace)

@@ -30,7 +30,8 @@ _TURNING_COS = 0.98
 _MOVING_MPS, _CAN_TURN_MPS = 0.1, 0.2  # slower than these, a velocity has no direction to judge
 _OFF_LEG_M = 0.1  # beyond the acceptance radius
 _LOOK_AHEAD_M = 5.0
-_TAKE_OFF_S, _LANDING_S = 4.0, 5.0  # lost in the ramps; measured on PX4's simulator
+_SPOOL_UP_S, _LANDING_S = 4.0, 5.0  # measured on PX4's simulator
+_HAND_OVER_S = 2.0  # to level off and climb on; measured likewise
 _HAND_OVER_M = 1.5  # setpoints take over at 0.5 m, and stop the climb within a metre
 # The position controller as shipped: MPC_XY_P, MPC_XY_VEL_P_ACC, MPC_XY_ERR_MAX, and P over I.
 _PLACE_GAIN, _VELOCITY_GAIN, _MOST_BEHIND_M, _INTEGRATOR_S = 0.95, 1.8, 2.0, 4.5
@@ -90,11 +91,12 @@ class Px4Rules(Rules):
             cruise_known=PX4.read("cruise_mps", parameters) is not None,
             return_height_known=PX4.read("return_height_m", parameters) is not None,
             hand_over_m=_HAND_OVER_M,
+            hand_over_s=_HAND_OVER_S,
             top_mps=get("top_mps"),
             radius_m=get("radius_m"),
             max_tilt_deg=get("tilt_deg"),
             tracking_m=_TRACKING_M,
-            take_off_s=_TAKE_OFF_S,
+            spool_up_s=_SPOOL_UP_S,
             landing_s=_LANDING_S,
             own_radii=True,
             stops_before_landing=False,

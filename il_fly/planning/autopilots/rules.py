@@ -47,11 +47,13 @@ class Rules(ABC):
     """Whether it halts at the last waypoint before it flies on to a landing's place."""
     up_mps: float
     down_mps: float
-    take_off_s: float
+    spool_up_s: float
+    """From arming to leaving the ground."""
     landing_s: float
-    """The time that the ramps of each add."""
+    """The time that a landing's ramps add."""
     hand_over_m: float
-    """The height at which il-fly takes over from its take-off."""
+    hand_over_s: float
+    """The height at which il-fly takes over from its take-off, and the time lost in doing so."""
     accel_mps2: float
     curve_mps2: float
     """The acceleration along a spline, and that across it."""
@@ -76,7 +78,7 @@ class Rules(ABC):
             if len(legs := np.flatnonzero(chosen & (course.manoeuvre == Manoeuvre.CRUISE))):
                 flight = fly(course.stretches(legs))
                 parts.append(flight._replace(leg=legs[flight.leg]))
-        return Flight.joined([*parts, self._vertical(course), self._waits(course)]).by_leg()
+        return self._with_the_rest(course, parts)
 
     def vertical(self, from_m: Floats, to_down_m: float) -> Flight:
         """A take-off or a landing."""
@@ -133,8 +135,8 @@ class Rules(ABC):
         v_mps = speed_mps[:, None] * course.direction
         middle_m, seconds = (course.start_m + course.end_m) / 2, course.length_m / speed_mps
         steady = Flight.of(np.arange(len(course)), seconds, middle_m, v_mps, 0 * v_mps)
-        waits = self._waits(replace(course, wait_s=course.wait_s + ramps_s / self.accel_mps2))
-        return Flight.joined([steady.only(cruises), self._vertical(course), waits]).by_leg()
+        course = replace(course, wait_s=course.wait_s + ramps_s / self.accel_mps2)
+        return self._with_the_rest(course, [steady.only(cruises)])
 
     @abstractmethod
     def _cruise(self, course: Course) -> Flight:
@@ -174,8 +176,14 @@ class Rules(ABC):
             0 * direction,
         )
 
-    def _waits(self, course: Course) -> Flight:
-        """A hover at each leg's end, for its wait and for the ramps of a take-off or landing."""
-        seconds = course.wait_s + np.array([self.take_off_s, 0, self.landing_s])[course.manoeuvre]
-        legs: Ints = np.flatnonzero(seconds > 0)
-        return Flight.hover(course.end_m[legs], seconds[legs])._replace(leg=legs)
+    def _with_the_rest(self, course: Course, cruising: list[Flight]) -> Flight:
+        """The cruising, with the take-offs, landings and waits in their places."""
+        before_s = self.spool_up_s * (course.manoeuvre == Manoeuvre.TAKE_OFF)
+        after_s = course.wait_s + self.landing_s * (course.manoeuvre == Manoeuvre.LANDING)
+        before, after = _hovers(course.start_m, before_s), _hovers(course.end_m, after_s)
+        return Flight.joined([before, *cruising, self._vertical(course), after]).by_leg()
+
+
+def _hovers(ned_m: Floats, seconds: Floats) -> Flight:
+    legs: Ints = np.flatnonzero(seconds > 0)
+    return Flight.hover(ned_m[legs], seconds[legs])._replace(leg=legs)
