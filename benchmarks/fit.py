@@ -15,16 +15,16 @@ from il_fly.sim.vehicle import SimVehicle
 from testbed.manual import table
 
 _FIRST_SEED, _FLIGHTS = 1000, 1000  # the seeds below were flown while faults were being found
-_RESERVE = 25.0
+_RESERVE, _AUTOPILOTS = 25.0, ("px4", "ardupilot")
 
 
-def _learned_aircraft(scratch: Path) -> Path:
+def learn_aircraft(scratch: Path, autopilot: str) -> Path:
     """From four laps of another route, on a pack that they hardly drain."""
     path = {"points": [[0, 0], [150, 0], [150, 50], [0, 50]], "closed": True}
     (mission := scratch / "first.yaml").write_text(
-        yaml.dump({"path": path, "sim": {"wind_mps": [2, 1]}})
+        yaml.dump({"path": path, "sim": {"wind_mps": [2, 1], "autopilot": autopilot}})
     )
-    return il_fly.run(mission, laps=4, logs=scratch / "first").learned.aircraft
+    return il_fly.run(mission, laps=4, logs=scratch / autopilot).learned.aircraft
 
 
 def _content(random: Random, seed: int) -> dict:
@@ -45,17 +45,18 @@ def _content(random: Random, seed: int) -> dict:
             "approach_m": 2000,
         },
         "sim": {
-            "autopilot": random.choice(("px4", "ardupilot")),
+            "autopilot": random.choice(_AUTOPILOTS),
             "wind_mps": [round(wind.real, 2), round(wind.imag, 2)],
             "seed": seed,
         },
     }
 
 
-def fly_seed(scratch: Path, aircraft: Path, seed: int) -> tuple[bool, float, str, float]:
+def fly_seed(scratch: Path, seed: int) -> tuple[bool, float, str, float]:
     """Whether it was said to fit, the charge at landing, the outcome, and the charge predicted."""
     random, file = Random(seed), scratch / "mission.yaml"
     content = _content(random, seed)
+    aircraft = scratch / content["sim"]["autopilot"] / "aircraft.yaml"
     north, east = content["sim"]["wind_mps"]
     wind = f"{math.hypot(north, east):.1f}@{math.degrees(math.atan2(-east, -north)) % 360:.0f}"
 
@@ -78,16 +79,22 @@ def fly_seed(scratch: Path, aircraft: Path, seed: int) -> tuple[bool, float, str
         mock.patch("il_fly.commands.run.SimVehicle", vehicle),
         tempfile.TemporaryDirectory() as logs,
     ):
-        outcome = il_fly.run(file, aircraft=aircraft, wind=wind, logs=logs).outcome
+        try:
+            outcome = il_fly.run(file, aircraft=aircraft, wind=wind, logs=logs).outcome
+        except il_fly.VehicleError:
+            outcome = "refused"
     return checked.fits, 100 * vehicles[0].aircraft.charge, outcome, checked.landing_percent
 
 
 def measure(seeds: range = range(_FIRST_SEED, _FIRST_SEED + _FLIGHTS)) -> str:
     count, spare_percent = Counter(), 100 - 0.8 * (100 - _RESERVE)
     with tempfile.TemporaryDirectory() as scratch:
-        aircraft = _learned_aircraft(Path(scratch))
+        for autopilot in _AUTOPILOTS:
+            learn_aircraft(Path(scratch), autopilot)
         for seed in seeds:
-            said, percent, outcome, _ = fly_seed(Path(scratch), aircraft, seed)
+            said, percent, outcome, _ = fly_seed(Path(scratch), seed)
+            if said and (percent < _RESERVE or outcome != "completed"):
+                print(f"Seed {seed}: {outcome}, with {percent:.1f} %.", flush=True)
             roomy = outcome == "completed" and percent >= spare_percent
             count.update(
                 {

@@ -13,6 +13,7 @@ import numpy as np
 
 from il_fly.arrays import Floats, Vector
 from il_fly.errors import InputError
+from il_fly.files.numbers import counted
 from il_fly.flight.events import Check
 from il_fly.flight.orders import LapOrder, Today, Ways
 from il_fly.guidance.limits import fastest_within
@@ -114,7 +115,7 @@ class Briefing:
     def checks(self, task: Task, most_mps: float) -> list[Check]:
         """The checklist's lines about what will be flown, and what will not."""
         mission, profile = task.mission, self.lap.profile
-        laps = f"{task.laps} lap{'s' * (task.laps > 1)}{' without stopping' * task.non_stop}"
+        laps = counted(task.laps, "lap") + " without stopping" * task.non_stop
         source = f", learned from {self.learned_from} power" if self.learned_from else ""
         text = (
             f"{laps} of {mission.name} ({profile.line.tube.length_m:,.0f} m), first with "
@@ -126,7 +127,7 @@ class Briefing:
             warnings.append("--wind cannot be planned for until the aircraft is known.")
         checks = [Check("warn" if warnings else "ok", "Plan", " ".join([text, *warnings]))]
         if count := len(mission.camera_commands):
-            text = f"Each lap sends {count} camera or gimbal command{'s' * (count > 1)}."
+            text = f"Each lap sends {counted(count, 'camera or gimbal command')}."
             checks.append(Check("ok", "Camera", text))
         return checks + [Check("warn", "Left out", text) for text in mission.undone]
 

@@ -42,7 +42,7 @@ def test_hold_chosen_during_the_climb_is_a_takeover(rig, height_m):
 
 def test_a_takeover_still_counts_after_ctrl_c_at_lift_off(rig):
     one = rig(faults={"no-current-mode": 0})
-    one.when(lambda: one.commands(TAKEOFF), interrupt)
+    one.when(lambda: one.height_m > 0.01, interrupt)
     one.when(lambda: one.height_m > 0.5, lambda: one.begin("pilot"))
     assert one.run().outcome in ("interrupted", "taken over")
     one.wait_for(lambda: "pilot" in one.vehicle.began_s)
