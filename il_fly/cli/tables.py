@@ -7,7 +7,7 @@ from rich import box
 from rich.table import Table
 
 from il_fly.cli.output import console, say
-from il_fly.files.numbers import span
+from il_fly.files.numbers import counted, listed, span
 from il_fly.files.text import printable
 from il_fly.learning.next_lap import Learned
 from il_fly.planning.limiting_causes import Stretch
@@ -99,7 +99,7 @@ def show_update(learned: Learned) -> None:
         for sentence in words.prediction_sentences(outlook):
             say(sentence)
         if outlook.laps_per_battery is not None:
-            laps = words.counted(int(outlook.laps_per_battery), "lap")
+            laps = counted(int(outlook.laps_per_battery), "lap")
             say(f"One battery flies {laps}, with take-off, the way out and back, and landing.")
         say(words.planned_wind_sentence(learned.wind_mps))
         _show_limits(learned.stretches)
@@ -118,6 +118,5 @@ def _show_limits(stretches: Sequence[Stretch]) -> None:
     for limit, parts in groups.items():
         share = sum(part.to_m - part.from_m for part in parts) / stretches[-1].to_m
         speeds = span((min(part.low_mps for part in parts), max(part.high_mps for part in parts)))
-        places = ", ".join(f"{part.from_m:.0f}-{part.to_m:.0f}" for part in parts[:_PLACES_SHOWN])
-        more = f" and {len(parts) - _PLACES_SHOWN} more" if len(parts) > _PLACES_SHOWN else ""
-        say(f"  {limit:<15}{100 * share:3.0f} %  {speeds + ' m/s':<17} at {places} m{more}")
+        places = listed([f"{part.from_m:.0f}-{part.to_m:.0f} m" for part in parts], _PLACES_SHOWN)
+        say(f"  {limit:<15}{100 * share:3.0f} %  {speeds + ' m/s':<17} at {places}")

@@ -13,6 +13,7 @@ import numpy as np
 
 from il_fly.arrays import Floats, midpoints, norm
 from il_fly.errors import InputError
+from il_fly.files.numbers import counted
 from il_fly.files.text import read_bytes
 from il_fly.files.writing import keep_copy
 from il_fly.files.yamlfile import MAX_BYTES
@@ -172,9 +173,7 @@ def route_edits(folder: Folder, mission: Mission) -> tuple[str, ...]:
     new, old = mission.drawn_shape, load_mission(folder.mission).drawn_shape
     edits, more = [], len(new.ned_m) - len(old.ned_m)
     if more:
-        edits.append(
-            f"it has {abs(more)} point{'s' * (abs(more) > 1)} {('fewer', 'more')[more > 0]}"
-        )
+        edits.append(f"it has {counted(abs(more), 'point')} {'more' if more > 0 else 'fewer'}")
     if (moved := _furthest(new, old))[0] > _SAME_M:
         edits.append(moved[1])
     elif not more and norm(new.ned_m - old.ned_m).max() > _SAME_M:
