@@ -17,12 +17,12 @@ from trials.simulators.sitl import Sitl
 from trials.truth import TrueTrack
 
 _WITHIN = 0.05
-_LEARNING_LAPS, _LAPS, _FAR_M = 5, 3, 1500.0
+_LEARNING_LAPS, _LAPS, _FAR_M = 5, 2, 1500.0
 _WIND_MPS, _WIND = (0.0, 5.0), "5@270"
 _OFF_THE_GROUND_M = 0.05
 _VEHICLES = {"PX4": ("px4", False), "ArduCopter": ("ardupilot", False)}
 _VEHICLES |= {"ArduCopter, 5 m/s": ("ardupilot", True)}
-_ROUTE_M = np.array([(0, 0), (120, 0), (140, 60), (20, 80)])  # not the one that was learned on
+_ROUTE_M = np.array([(0, 0), (90, -50), (170, 10), (110, 70), (40, 55)])  # not learned on
 
 
 def learn_aircraft(autopilot: str, folder: Path) -> Path:
@@ -40,7 +40,7 @@ def fly_whole(
     """The prediction, made first; and the flight, or how it failed."""
     mission, logs = bench.folder / f"{away_m:g}.yaml", bench.folder / f"logs_{away_m:g}"
     points = (_ROUTE_M + away_m * np.array([0.8, 0.6])).tolist()
-    path = {"points": points, "closed": True, "height_m": 20, "approach_m": 2 * _FAR_M}
+    path = {"points": points, "closed": True, "height_m": 32, "approach_m": 2 * _FAR_M}
     path["origin"] = list(bench.vehicle.conditions.origin)
     mission.write_text(yaml.dump({"path": path, "sim": {"autopilot": autopilot}}))
     checked = il_fly.check(mission, aircraft=aircraft, laps=_LAPS, wind=wind)

@@ -9,6 +9,7 @@ import numpy as np
 
 from il_fly.arrays import Floats
 from il_fly.autopilots import Reaction
+from il_fly.files.numbers import counted
 from il_fly.flight.autopilot import ABOVE_SEA_FRAMES, Autopilot, FenceSettings
 from il_fly.flight.events import Check
 from il_fly.flight.frame import Frame
@@ -82,7 +83,7 @@ class VehicleFence:
     def _description(self) -> Check:
         autopilot, settings = self.autopilot, self._settings
         count = len(self._zones) * settings.on
-        limits = [f"{count} area{'s' * (count > 1)}"] * bool(count)
+        limits = [counted(count, "area")] * bool(count)
         limits += [f"{settings.height_m:g} m up"] * math.isfinite(settings.height_m)
         limits += [f"{settings.reach_m:,g} m from home"] * math.isfinite(settings.reach_m)
         failsafe = autopilot.firmware.failsafes["fence"]
