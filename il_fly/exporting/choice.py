@@ -9,7 +9,7 @@ import numpy as np
 from il_fly.arrays import Floats
 from il_fly.errors import InputError
 from il_fly.exporting.draft import FIXED, WORTH, Draft, Rehearsal
-from il_fly.exporting.rewriting import RUN_IN_S, Revision, can_split, difference, revised
+from il_fly.exporting.rewriting import RUN_IN_S, can_split, difference, revised
 from il_fly.exporting.search import Search
 from il_fly.exporting.ways import towards_home
 from il_fly.model.motion import Motion, Power
@@ -91,7 +91,13 @@ def _cheapest(before: Draft, max_items: float) -> Choice:
         for written in _candidates(search):
             if written.flown.cost_j > (1 - LEAST_SAVING) * bound.flown.cost_j:
                 continue
-            if difference(before.itinerary, written.itinerary) or _broken(written) - broken:
+            # New items may bring out a fault of the autopilot's, as at a jump to a command.
+            misflown = len(written.itinerary.refusals) > len(before.itinerary.refusals)
+            if (
+                misflown
+                or difference(before.itinerary, written.itinerary)
+                or _broken(written) - broken
+            ):
                 continue
             if item_count(written) <= max_items:
                 return Choice(before, written, True, slowed)
@@ -141,7 +147,7 @@ def _written(rehearsal: Rehearsal) -> Draft:
     wider = version.radius_m != draft.course.radius_m
     radius_m = dict(zip(draft.item[wider].tolist(), version.radius_m[wider].tolist(), strict=True))
     dropped = frozenset(draft.item[~version.kept].tolist())
-    plan = revised(draft.itinerary, Revision(speed_mps, cruise_mps, radius_m, dropped))
+    plan = revised(draft.itinerary, speed_mps, cruise_mps, radius_m, dropped)
 
     last = np.unique(draft.leg[rehearsal.rows])
     left = draft.leg_terms.only(last)

@@ -78,16 +78,12 @@ class Pricing:
     def steady_mps(self, direction: Floats, most_mps: Floats) -> Floats:
         """For each direction, the speed at which a long straight leg would cost least."""
         speeds_mps = np.maximum(in_tenths(_TRIED[:, None] * most_mps), 0.1)
-        cheapest = self.steady_j_per_m(direction, speeds_mps).argmin(axis=0)
-        best_mps: Floats = speeds_mps[cheapest, np.arange(len(direction))]
-        return best_mps
-
-    def steady_j_per_m(self, direction: Floats, speeds_mps: Floats) -> Floats:
-        """The cost of a metre, for speeds whose last axis counts directions."""
         v_mps = (speeds_mps[..., None] * direction).reshape(-1, 3).T
         still = np.zeros(v_mps.shape[1])
         power_w = self.power(Motion._make((*v_mps, still, still, still, still + np.nan)))
-        return power_w.reshape(speeds_mps.shape) / speeds_mps
+        cheapest = (power_w.reshape(speeds_mps.shape) / speeds_mps).argmin(axis=0)
+        best_mps: Floats = speeds_mps[cheapest, np.arange(len(direction))]
+        return best_mps
 
     def transit_mps(self, direction: Floats) -> Floats:
         """The best speeds for level legs that only the mission's and the aircraft's limits hold."""

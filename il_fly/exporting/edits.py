@@ -8,13 +8,14 @@ from itertools import zip_longest
 import numpy as np
 
 from il_fly.arrays import Floats, norm
-from il_fly.exporting.rewriting import same_heading, spliced
-from il_fly.route.geodesy import Origin, to_geodetic, to_local
+from il_fly.exporting.rewriting import same_heading, spliced, waypoint_at
+from il_fly.files.numbers import counted
+from il_fly.route.geodesy import Origin, to_local
 from il_fly.route.tube import Duties
 from il_fly.waypoints import items as kinds
-from il_fly.waypoints.commands import TURN, make_item, waypoint
+from il_fly.waypoints.commands import TURN, do
 from il_fly.waypoints.interpreter import interpret
-from il_fly.waypoints.items import FRAME_HOME, FRAME_NONE, Datum, Item
+from il_fly.waypoints.items import FRAME_HOME, Datum, Item
 from il_fly.waypoints.itinerary import Itinerary
 from il_fly.waypoints.plan import Plan, PlanError
 from il_fly.waypoints.route import pair_points, route_through
@@ -47,8 +48,7 @@ def with_points(
                 f"point {min(number, len(wanted_m))} cannot be where the route has it, since the "
                 "plan's curves, jumps or landings decide that"
             )
-    counted = (f"{n} point{'s' * (n > 1)} {verb}" for verb, n in editor.done.items())
-    return edited, list(counted)
+    return edited, [f"{counted(n, 'point')} {verb}" for verb, n in editor.done.items()]
 
 
 def _are_its_waypoints(plan: Plan, wanted_m: Floats, origin: Origin) -> bool:
@@ -105,8 +105,10 @@ class _Editor:
         if self._course.legs[point + 1 : point + 2] == [self._course.legs[point]]:
             return  # only a curve's end is written in the plan
         if moved and not isinstance(item, kinds.Return | kinds.Circle):
-            lat_deg, lon_deg = self._place(wanted)
-            item = item.with_param(5, lat_deg).with_param(6, lon_deg)
+            there = waypoint_at(
+                self._wanted_m[wanted], item.datum, self._itinerary.plan, self._origin
+            )
+            item = item.with_param(5, there.param(5)).with_param(6, there.param(6))
         # An item with no height of its own follows the one before, which may have changed.
         differs = raised if item.height_m else abs(rise_m - self._risen_m) > SAME_M
         if differs and isinstance(item, kinds.Waypoint | kinds.Takeoff | kinds.Circle):
@@ -137,10 +139,11 @@ class _Editor:
                     f"point {wanted + 1} was added on a leg where "
                     f"{self._itinerary.plan.label(command)} counts from the waypoints"
                 )
-        like = self._items[self._index(min(following, len(at) - 1))]
+        beside = legs[at[min(following, len(at) - 1)]]
+        like, plan = self._items[beside.item], self._itinerary.plan
         yaw_deg = like.yaw_deg if isinstance(like, kinds.Waypoint) else None
-        height_m = round(-float(self._wanted_m[wanted, 2]), 3)
-        self.inserted[index].append(waypoint(*self._place(wanted), height_m, yaw_deg=yaw_deg))
+        added = waypoint_at(self._wanted_m[wanted], beside.datum, plan, self._origin, yaw_deg)
+        self.inserted[index].append(added)
         self.done["added"] += 1
 
     def _remove(self, point: int) -> None:
@@ -159,11 +162,6 @@ class _Editor:
             return
         raise PlanError(f"{self._itinerary.plan.label(index)} left the route, but {reason}")
 
-    def _place(self, wanted: int) -> Origin:
-        north_m, east_m = self._wanted_m[wanted, :2]
-        lat_deg, lon_deg = to_geodetic(north_m, east_m, self._origin)
-        return round(float(lat_deg), 8), round(float(lon_deg), 8)
-
 
 def _at_height(item: kinds.Move, height_m: float, rise_m: float) -> kinds.Move:
     """In its own frame, if it has a height."""
@@ -178,7 +176,7 @@ def with_duties(itinerary: Itinerary, duties: Duties) -> tuple[Plan, list[str]]:
     turned, inserted, removed = _headings(itinerary, duties, waits)
     headings = len(turned) + len(inserted.keys() | removed)
     done = [
-        f"{n} {what}{'s' * (n > 1)} changed"
+        f"{counted(n, what)} changed"
         for n, what in ((len(waits), "wait"), (headings, "heading"))
         if n
     ]
@@ -226,9 +224,7 @@ def _headings(
         elif itinerary.autopilot != "px4" and all(isinstance(items[i], kinds.Turn) for i in others):
             removed |= set(others)
             if wanted_deg is not None:
-                inserted[others[0] if others else leg.item] = [
-                    make_item(TURN, FRAME_NONE, (wanted_deg,))
-                ]
+                inserted[others[0] if others else leg.item] = [do(TURN, wanted_deg)]
         else:
             raise PlanError(
                 f"the heading after point {first + 1} was changed, but other items of that leg "

@@ -207,8 +207,9 @@ class Export:
         target = self._target
         if not (self._splits and target.parent.is_dir()):
             return []
-        name = re.compile(rf"{re.escape(target.stem)}(-[1-9]\d*{re.escape(target.suffix)}|\.png)")
-        named = (path for path in target.parent.iterdir() if name.fullmatch(path.name))
+        name = re.compile(rf"{re.escape(target.stem)}-[1-9]\d*{re.escape(target.suffix)}")
+        named = [path for path in target.parent.iterdir() if name.fullmatch(path.name)]
+        named += [target.with_suffix(".png")] * bool(named)
         first = len(self.files) + 1 if len(self.files) > 1 else 1
         following = takewhile(Path.is_file, map(self._numbered, count(first)))
         return sorted({*filter(is_own_output, [target, *named]), *following})

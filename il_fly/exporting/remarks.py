@@ -11,7 +11,7 @@ from il_fly.exporting.draft import FIXED, UPRIGHT, Draft
 from il_fly.exporting.search import OVER_LIMIT_MPS, Cap, Search
 from il_fly.exporting.source import Source
 from il_fly.exporting.ways import towards_home
-from il_fly.files.numbers import span
+from il_fly.files.numbers import counted, span
 from il_fly.planning.flight import Phase
 from il_fly.waypoints.items import Datum, Waypoint
 from il_fly.waypoints.itinerary import Leg
@@ -40,17 +40,18 @@ def changes(choice: Choice) -> Iterator[str]:
     homeward = _homeward_rows(before, after)
     added = sum(item.params[4:] not in places for item in now)
     if dropped := len(was) + added - len(now):
-        yield f"Left out, since the path stays in the tube without: {_waypoints(dropped)}."
+        yield f"Left out, since the path stays in the tube without: {counted(dropped, 'waypoint')}."
     if (run_ins := added - homeward.sum()) > 0:
-        yield f"Added, to slow down before a leg with a limit: {_waypoints(run_ins)}."
+        yield f"Added, to slow down before a leg with a limit: {counted(run_ins, 'waypoint')}."
     if homeward.any():
         yield (
-            f"Added before the return item: {_waypoints(homeward.sum())} towards the plan's home, "
-            f"at {-after.course.end_m[homeward][-1, 2]:.0f} m, as the return would fly."
+            f"Added before the return item: {counted(homeward.sum(), 'waypoint')} towards the "
+            f"plan's home, at {-after.course.end_m[homeward][-1, 2]:.0f} m, as it would fly."
         )
     unchanged = set(was)
     if radii_m := [item.radius_m for item in now if item.radius_m and item not in unchanged]:
-        yield f"Wider acceptance radii, of {span(_span(radii_m))} m: {_waypoints(len(radii_m))}."
+        widened = counted(len(radii_m), "waypoint")
+        yield f"Wider acceptance radii, of {span(_span(radii_m))} m: {widened}."
 
 
 def _homeward_rows(before: Draft, after: Draft) -> Bools:
@@ -67,10 +68,6 @@ def _speeds(draft: Draft) -> list[float]:
     """The speeds in force, one for each stretch."""
     speed_mps = draft.course.speed_mps[draft.setting != FIXED]
     return list(speed_mps[np.diff(speed_mps, prepend=0) != 0])
-
-
-def _waypoints(count: int) -> str:
-    return f"{count:,} waypoint{'s' * int(count > 1)}"
 
 
 def _span(values: Floats | list[float]) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 from itertools import groupby, pairwise, zip_longest
 from typing import NamedTuple
@@ -118,9 +118,8 @@ def has_one_way_in(itinerary: Itinerary, k: int) -> bool:
     item, items = itinerary.legs[k].item, itinerary.plan.items
     pairs = pairwise(leg.item for leg in itinerary.legs)
     ways_in = {before for before, after in pairs if before != after == item}
-    return len(ways_in) < 2 and all(
-        first < item and not any(isinstance(one, Jump) for one in items[first:item])
-        for first in ways_in
+    return len(ways_in) < 2 and not any(
+        isinstance(one, Jump) and one.repeats and one.target == item + 1 for one in items
     )
 
 
@@ -177,53 +176,49 @@ def _slot(itinerary: Itinerary, before: int, commands: list[int], move: int) -> 
     return Slot(before + 1, own=False)
 
 
-@dataclass(frozen=True)
-class Revision:
-    """What is to change in an itinerary."""
+def revised(
+    itinerary: Itinerary,
+    speeds_mps: Sequence[float | None],
+    default_mps: float,
+    radius_m: Mapping[int, float],
+    dropped: Collection[int],
+) -> Plan:
+    """The plan with as few new items as give each leg its speed. Its own are set in place.
 
-    speed_mps: Sequence[float | None]
-    """For each leg. None where any speed will do."""
-    default_mps: float
-    """The autopilot's own speed, which needs no item as long as none has set another."""
-    radius_m: Mapping[int, float]
-    """New acceptance radii, by the waypoint's index."""
-    dropped: frozenset[int]
-
-
-def revised(itinerary: Itinerary, revision: Revision) -> Plan:
-    """The plan with as few new items as give each leg its speed. Its own are set in place."""
+    A speed of None may be any. Radii and dropped waypoints are by their items' indices.
+    """
     items = itinerary.plan.items
-    replaced: dict[int, Item] = {
-        index: items[index].with_param(2, radius_m) for index, radius_m in revision.radius_m.items()
-    }
+    replaced = {index: items[index].with_param(2, metres) for index, metres in radius_m.items()}
     inserted = {}
-    for (index, own), speed_mps in _settings(itinerary, revision).items():
+    for (index, own), speed_mps in _settings(itinerary, speeds_mps, default_mps).items():
         if not own:
             inserted[index] = [change_speed(speed_mps)]
         elif items[index].param(2) != speed_mps:
             # A speed for climbs is a ground speed to PX4, and is written as one.
             kind = min(items[index].param(1), GROUND_SPEED)
             replaced[index] = items[index].with_param(1, kind).with_param(2, speed_mps)
-    return spliced(itinerary.plan, replaced, inserted, revision.dropped)
+    return spliced(itinerary.plan, replaced, inserted, dropped)
 
 
-def _settings(itinerary: Itinerary, revision: Revision) -> dict[Slot, float]:
+def _settings(
+    itinerary: Itinerary, speeds_mps: Sequence[float | None], default_mps: float
+) -> dict[Slot, float]:
     """The slots that must hold a speed. A leg that is flown twice may need it only once."""
     slots, settings = speed_slots(itinerary), dict[Slot, float]()
     while True:
-        count, in_force_mps, before = len(settings), revision.default_mps, -1
-        for leg, slot, wanted_mps in zip(itinerary.legs, slots, revision.speed_mps, strict=True):
+        count, in_force_mps, before = len(settings), default_mps, -1
+        for leg, slot, wanted_mps in zip(itinerary.legs, slots, speeds_mps, strict=True):
             # Round a jump, a leg may pass through the slots of others on its way.
             for index in (before + 1, *leg.commands) if leg.item != before else leg.commands:
                 in_force_mps = settings.get(Slot(index, own=False), in_force_mps)
             before = leg.item
             if slot and slot.own:
-                in_force_mps = leg.speed_mps or revision.default_mps
+                in_force_mps = leg.speed_mps or default_mps
             if slot and wanted_mps and (slot.own or wanted_mps != in_force_mps):
                 settings.setdefault(slot, wanted_mps)
             in_force_mps = settings.get(slot, in_force_mps) if slot else in_force_mps
             if leg.later_speeds:
-                in_force_mps = leg.later_speeds[-1][1] or revision.default_mps
+                in_force_mps = leg.later_speeds[-1][1] or default_mps
         if len(settings) == count:
             return settings
 

@@ -10,6 +10,7 @@ from il_fly.autopilots import AutopilotKey
 from il_fly.exporting.draft import Terms
 from il_fly.exporting.edits import SAME_M, with_duties, with_points
 from il_fly.exporting.ways import round_zones
+from il_fly.files.numbers import counted
 from il_fly.mission.duties import duties_by_leg
 from il_fly.mission.model import Mission
 from il_fly.model.model import Model
@@ -73,7 +74,9 @@ def source_of(
     if added := len(routed.legs) - len(drawn.legs):
         longer_m = sum(leg.ground_m * leg.times for leg in routed.legs)
         longer_m -= sum(leg.ground_m * leg.times for leg in drawn.legs)
-        changes += [f"Added, to go round zones: {added:,} waypoints and {longer_m:,.0f} m."]
+        changes += [
+            f"Added, to go round zones: {counted(added, 'waypoint')} and {longer_m:,.0f} m."
+        ]
     return Source(routed, drawn, legs, own, renumbered, changes, [*plan.lost, *translated, *moved])
 
 

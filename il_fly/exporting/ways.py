@@ -12,6 +12,7 @@ from il_fly.arrays import Floats, Ints, norm
 from il_fly.errors import InputError
 from il_fly.exporting.draft import FIXED, WORTH, Draft, Pricing, Rehearsal
 from il_fly.exporting.rewriting import difference, has_one_way_in, with_waypoints
+from il_fly.files.numbers import listed
 from il_fly.mission.duties import duties_by_leg
 from il_fly.mission.model import Mission
 from il_fly.planning.autopilots.rules import Rules
@@ -77,10 +78,9 @@ def round_zones(
                 )
     if not points_m:
         return itinerary, np.arange(len(itinerary.legs)), []
-    problem = "a jump leads into the blocked leg, and repeats too often to be written out"
     if not all(has_one_way_in(itinerary, k) for k in points_m):
         if itinerary.ending == "endless" or any(leg.times > 1 for leg in itinerary.legs):
-            raise _no_way_round(problem)
+            raise _no_way_round("a jump that repeats too often to be written out is blocked")
         flat = unrolled(itinerary.plan, itinerary.autopilot)
         itinerary = interpret(flat, itinerary.autopilot, origin)
     routed, legs = with_waypoints(itinerary, points_m, origin)
@@ -124,6 +124,8 @@ def towards_home(draft: Draft) -> Homeward | None:
         return None
     climbs = legs[k].start_m[2] - top_m[2] > _SAME_M
     homeward = draft.with_waypoints({k: way_m if climbs else way_m[1:]})
+    if len(homeward.itinerary.refusals) > len(draft.itinerary.refusals):
+        return None
     direction = (over_home_m - top_m)[None] / math.dist(top_m, over_home_m)
     added = (homeward.leg >= k) & (homeward.setting != FIXED)
     speed_mps = np.where(added, pricing.transit_mps(direction), homeward.course.speed_mps)
@@ -167,10 +169,7 @@ def with_zones(plan: Plan, flight: Flight, pricing: Pricing) -> tuple[Plan, list
         (too_many, f"an autopilot stores about {_FENCE_POINTS} points, and nearer ones fill them"),
     )
     return replace(plan, fences=tuple(fences)), [
-        f"Not written as fences, since {why}: {', '.join(names[:5])}"
-        f"{f' and {len(names) - 5:,} more' * (len(names) > 5)}."
-        for names, why in reasons
-        if names
+        f"Not written as fences, since {why}: {listed(names)}." for names, why in reasons if names
     ]
 
 

@@ -86,6 +86,12 @@ def test_waypoints_lead_home_only_when_the_returns_height_is_known(export):
     assert points(after)[-1] == (0, 0, -20), "a return never descends on its way"
 
 
+def test_the_way_home_follows_a_loop(export):
+    _, after = export("px4", [*FAR[:-1], jump(3, 40), return_home()], edit=RETURNS_AT_35)
+    assert (points(after)[-1], speeds(after)[-1] > 9) == ((0, 0, -35), True)
+    assert after.flown_m == pytest.approx(1500 + 41 * 420 - 60 + 1501, abs=2)
+
+
 def test_a_return_to_a_rally_point_or_above_terrain_is_left_alone(export_plan):
     plan = Plan((takeoff(*HOME, 20), *FAR), HOME, HOME_AMSL_M, "px4")
     done, after = export_plan(replace(plan, rally=((*place(1400, 60), 20),)), RETURNS_AT_35)
@@ -104,6 +110,11 @@ def test_the_way_home_keeps_heights_above_sea_level(export_plan):
     plan = Plan((takeoff(*HOME, 20), *sea, return_home()), HOME, HOME_AMSL_M, "px4")
     home = export_plan(plan, RETURNS_AT_35)[1].plan.items[-2]
     assert (home.frame, home.height_m) == (FRAME_SEA, HOME_AMSL_M + 35)
+    _, after = export_plan(
+        plan, lambda mission: mission["path"]["points"].insert(1, [1570, 40, 25])
+    )
+    assert {item.frame for item in after.plan.items if item.command == 16} == {FRAME_SEA}
+    assert (1570, 40, -25) in points(after)
 
 
 def test_a_limit_is_named_with_what_lifting_it_saves(export):

@@ -26,7 +26,8 @@ _HEADINGS = ("Autopilot", "Part", "Rows", "Time, s", "Left, %", "Predicted, %", 
 def measure(folder: Path) -> Findings:
     """A row for each flight."""
     rows, failures = list[tuple[object, ...]](), list[str]()
-    for autopilot, firmware in FIRMWARES.items():
+    for firmware in FIRMWARES.values():
+        autopilot = firmware.key
         aircraft = learn_aircraft(autopilot, folder / autopilot)
         flown, faults = _fly_parts(autopilot, aircraft, folder / f"{autopilot}_parts")
         rows += [(firmware.name, *row) for row in flown]

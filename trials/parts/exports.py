@@ -29,8 +29,8 @@ PLANS = {
     "Far field": exports.far_field,
 }
 _WIND_MPS, _WIND = (-3.0, 4.0), "5@306.87"
-CASES = (
-    *((autopilot, name, False) for autopilot in FIRMWARES for name in PLANS),
+CASES: tuple[tuple[AutopilotKey, str, bool], ...] = (
+    *((firmware.key, name, False) for firmware in FIRMWARES.values() for name in PLANS),
     *(("ardupilot", name, True) for name in ("Survey", "Far field")),  # PX4's simulator has no wind
 )
 RETURN_HEIGHT_M = {key: firmware.value("return_height_m") for key, firmware in FIRMWARES.items()}
@@ -75,7 +75,7 @@ class Result(NamedTuple):
 def measure(folder: Path) -> Findings:
     """The aircraft is learned from one flight of another route, and none of these."""
     rows, failures, remark = [], list[str](), ""
-    aircraft = {autopilot: learn_aircraft(autopilot, folder / autopilot) for autopilot in FIRMWARES}
+    aircraft = {key: learn_aircraft(one.key, folder / key) for key, one in FIRMWARES.items()}
     for number, (autopilot, name, windy) in enumerate(CASES):
         result = _try(autopilot, name, windy, aircraft[autopilot], folder / f"{autopilot}_{number}")
         rows.append(_row(autopilot, result))

@@ -51,7 +51,8 @@ _FENCE = mavlink.MAV_MISSION_TYPE_FENCE
 def measure(folder: Path) -> Findings:
     """A quarter of the plans were made for the other autopilot. Some have zones, or are split."""
     aircraft, rows, failures = exports.learned_aircraft(folder / "logs"), [], list[str]()
-    for autopilot, firmware in FIRMWARES.items():
+    for firmware in FIRMWARES.values():
+        autopilot = firmware.key
         items = fences = 0
         faults: list[str] = []
         files = list(islice(_exports(autopilot, aircraft, folder / autopilot), EXPORTS))
@@ -81,7 +82,11 @@ def _exports(autopilot: AutopilotKey, aircraft: Path, folder: Path) -> Iterator[
     folder.mkdir()
     for seed in count():
         dice = random.Random(f"{seed} {autopilot}")
-        made_for = autopilot if seed % 4 else next(key for key in FIRMWARES if key != autopilot)
+        made_for = (
+            autopilot
+            if seed % 4
+            else next(one.key for one in FIRMWARES.values() if one.key != autopilot)
+        )
         (source := folder / "source.plan").write_text(plan_text(_plan(seed, made_for, dice)))
         corner_m = [dice.choice((-1, 1)) * dice.uniform(60, 150) for _ in range(2)]
         square_m = [
