@@ -22,7 +22,7 @@ class Flown(NamedTuple):
     """The truth of one flight."""
 
     whole: TrueTrack
-    """From take-off to touchdown."""
+    """From arming to touchdown."""
     lap: TrueTrack
     """From the first waypoint to the last."""
 
@@ -49,7 +49,7 @@ def fly_file(
             shutil.copy(own, logs / f"{folder.name}.bin")
 
     lifting = np.flatnonzero(track.power_w > _LIFTING_SHARE * np.median(track.power_w))
-    whole = track.between(track.t_s[lifting[0]], track.t_s[lifting[-1]])
+    whole = track.between(track.t_s[0], track.t_s[lifting[-1]])
     items = enumerate(read_items(file), int(autopilot != "px4"))
     numbers = [number for number, item in items if item.command == _WAYPOINT]
     in_lap = (whole.item > numbers[0]) & (whole.item <= numbers[-1]) & (whole.mode == "auto")
