@@ -101,6 +101,12 @@ def test_a_delay_that_starts_in_the_air_is_allowed_for(rig, autopilot):
     assert one.worst_error_m() < 2
 
 
+def test_a_pause_of_ours_is_not_taken_for_a_slow_link(rig):
+    one = rig("ardupilot", sections=HOP, delay_s=0.25)
+    one.when(lambda: one.sent("TIMESYNC"), lambda: one.freeze(0.7))
+    assert one.run().outcome == "completed"
+
+
 def test_a_deadline_is_kept_in_the_days_wind_or_refused(rig, aircraft):
     path = PATH | {"points": [[0, 0], [250, 0]], "closed": False}
     sim = {"wind_mps": [-2, 2], "gust_mps": 0}

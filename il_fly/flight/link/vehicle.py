@@ -40,19 +40,19 @@ class LinkDelay:
     """
 
     def __init__(self) -> None:
-        self._trips_s: deque[float] = deque(maxlen=_PINGS)
+        self._trips_s = deque([0.0] * _PINGS, _PINGS)  # so that no single ping decides
         self._least_s, self._late_s, self._offset_s = math.inf, 0.0, math.inf
-        self._pinged_s = self._fix_s = -math.inf
+        self._pinged_s = self._fix_s = self._lapsed_s = -math.inf
 
     @property
     def round_trip_s(self) -> float:
         """As it now seems. What comes late is taken to go late too."""
-        return min(self._trips_s, default=0.0) + 2 * self._late_s * (self._late_s > _OLDER_S)
+        return min(self._trips_s) + 2 * self._late_s * (self._late_s > _OLDER_S)
 
     @property
     def grown_s(self) -> float:
         """Beyond the least round trip of the flight."""
-        return max(min(self._trips_s, default=0.0) - self._least_s, 0.0)
+        return max(min(self._trips_s) - self._least_s, 0.0)
 
     def ping(self, t_s: float) -> Fields | None:
         """A TIMESYNC, if one is due. Both autopilots send its `ts1` back."""
@@ -63,15 +63,18 @@ class LinkDelay:
 
     def take_answer(self, fields: Fields, t_s: float) -> None:
         """On a shared link, others' pings are answered too."""
-        trip_s = t_s - fields["ts1"] / 1e9
-        if fields["tc1"] and fields["ts1"] % 1_000_000 == 1 and trip_s > -_PING_S:
-            self._trips_s.append(max(trip_s, 0.0))
+        ours, sent_s = fields["tc1"] and fields["ts1"] % 1_000_000 == 1, fields["ts1"] / 1e9
+        if ours and self._lapsed_s <= sent_s < t_s + _PING_S:
+            self._trips_s.append(trip_s := max(t_s - sent_s, 0.0))
             self._least_s = min(self._least_s, self._trips_s[-1])
             if trip_s < self._least_s + _OLDER_S:
                 self._offset_s, self._late_s = math.inf, 0.0
 
     def take_fix(self, fix: Fix, paused: bool) -> None:
-        """With each position that is answered. After a pause of ours, any comes late."""
+        """With each position that is answered. After a pause of ours, any comes late,
+        and so does the answer to a ping that was out."""
+        if paused or fix.t_s - self._fix_s > _OLDER_S - _POLL_S:
+            self._lapsed_s = fix.t_s
         offset_s = fix.received_s - fix.t_s
         usual_s = self._offset_s + _DRIFT * max(fix.t_s - self._fix_s, 0.0)
         self._offset_s, self._fix_s = offset_s if paused else min(usual_s, offset_s), fix.t_s
