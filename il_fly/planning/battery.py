@@ -128,7 +128,7 @@ class Verdict:
         """
         flight, now = self._returns, self._moments
         level = flight.v_mps[:, :2] / (norm(flight.v_mps[:, :2])[:, None] + 1e-9)
-        ahead = np.where(level.any(axis=1)[:, None], level, (1.0, 0.0))
+        ahead = np.where(level.any(axis=1, keepdims=True), level, (1.0, 0.0))
         home_j = np.bincount(flight.leg // 3, self._in_wind_j(flight, -wind_mps * ahead))
         far = norm(now.ned_m[:, :2] - self.whole.home_m[:2]) > _FAR_M
         used_j: Floats = (self._moments.used_j + home_j) * (
@@ -158,7 +158,7 @@ class Verdict:
         energy = self.prediction.energy
         high_j: Floats = self._home_by_j * (energy.high_j / energy.energy_j)
         late = high_j > float(self.prediction.usable_j or 0)
-        return max(int(np.append(late[:-1], True).argmax()) - 1, 0)
+        return max(int(np.flatnonzero(late).min(initial=_MOMENTS - 1)) - 1, 0)
 
     @property
     def _turn_back(self) -> str:

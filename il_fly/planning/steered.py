@@ -29,8 +29,7 @@ FIRST_HOVER_S = 4.0
 """Above the take-off point, which is long enough to show the load and the wind."""
 BETWEEN_LAPS_S = 2.0
 """The least hover after a lap, for the vehicle to settle while the next is learned."""
-_LATE_S = 1.0  # a vehicle trails each leg by about this, and then settles at its end
-_ASKING_S = 1.5  # to come to rest and have Land accepted; measured on both autopilots
+_ASKING_S = 0.5  # to have Land accepted; measured on both autopilots
 _TRANSIT_RADIUS_M = 3.0  # the least outdoors, where nobody drew the way and gusts need room
 _NEAR_M = 1.0  # nearer than this, the route's start needs no leg of its own
 _LEVEL_M, _SHORTEST_M = 0.1, 0.5  # a smaller climb is too short for a line, and is made longer
@@ -148,18 +147,18 @@ class Journey:
     @cached_property
     def flown(self) -> Flight:
         """The lap alone, with its probe."""
-        line = self.lap.line
-        return Flight.along(line, self.lap.v_mps + self.lap.probe_mps, _LATE_S * (not line.loop))
+        line, late_s = self.lap.line, self.rules.late_s * (not self.lap.line.loop)
+        return Flight.along(line, self.lap.v_mps + self.lap.probe_mps, late_s)
 
     def flight(self, laps: int = 1, flown: tuple[Flight, Flight] | None = None) -> Flight:
         """From arming to touchdown. `flown` are the first lap and each later one, if not `lap`."""
         line, (first, later) = self.lap.line, flown or (self.flown, self.flown)
         retraced = [] if line.tube.closed else [self._retraced]
-        parts = [self._take_off, *_flown(self.out, Phase.WAY_OUT), first, *retraced]
+        parts = [self._take_off, *self._flying(self.out, Phase.WAY_OUT), first, *retraced]
         if laps > 1:
             hover = Flight.hover(self._start_m, BETWEEN_LAPS_S * (not line.loop))
             parts.append(Flight.joined([hover, later, *retraced]).repeated(laps - 1))
-        return Flight.joined([*parts, *_flown(self.back, Phase.WAY_BACK), self._landing])
+        return Flight.joined([*parts, *self._flying(self.back, Phase.WAY_BACK), self._landing])
 
     def homing(self) -> Homing:
         """The price of the way home, from anywhere on the lap."""
@@ -168,9 +167,9 @@ class Journey:
         forward = self._running(Flight.along(line, last_mps), len(last_mps))
         backward = self._running(self._retraced, len(last_mps))
         ahead = forward[-1] - forward + (0 if line.tube.closed else backward[-1])
-        out = self._cost(*_flown(self.out, Phase.WAY_OUT))
+        out = self._cost(*self._flying(self.out, Phase.WAY_OUT))
         landing = self._cost(self._landing)
-        after = self._cost(*_flown(self.back, Phase.WAY_BACK)).plus(landing)
+        after = self._cost(*self._flying(self.back, Phase.WAY_BACK)).plus(landing)
         return Homing(line.axis_m, ahead, (backward[-1] - backward)[::-1], out, after, landing)
 
     @property
@@ -219,7 +218,7 @@ class Journey:
         hover_s = self.rules.hand_over_s + FIRST_HOVER_S
         hover = Flight.hover(climb.line.ned_m[-1], hover_s, Phase.TAKE_OFF)
         lift_off = self.rules.vertical(home_m, handed_m)
-        return Flight.joined([lift_off, *_flown(climb, Phase.TAKE_OFF), hover])
+        return Flight.joined([lift_off, *self._flying(climb, Phase.TAKE_OFF), hover])
 
     @cached_property
     def _landing(self) -> Flight:
@@ -230,7 +229,11 @@ class Journey:
 
     @cached_property
     def _retraced(self) -> Flight:
-        return _flown(self.retrace, Phase.WAY_BACK_ALONG_THE_ROUTE)[0]
+        return self._flying(self.retrace, Phase.WAY_BACK_ALONG_THE_ROUTE)[0]
+
+    def _flying(self, profile: Profile | None, phase: Phase) -> list[Flight]:
+        late_s = self.rules.late_s
+        return [Flight.along(profile.line, profile.v_mps, late_s, phase)] if profile else []
 
     def _cost(self, *flights: Flight) -> Cost:
         model = self.model
@@ -250,7 +253,3 @@ def home_of(mission: Mission) -> Vector:
     """Where a flight is taken to begin: at the plan's home, or else at (0, 0)."""
     legs = mission.itinerary.legs if mission.itinerary else ()
     return legs[0].start_m if legs else (0.0, 0.0, 0.0)
-
-
-def _flown(profile: Profile | None, phase: Phase) -> list[Flight]:
-    return [Flight.along(profile.line, profile.v_mps, _LATE_S, phase)] if profile else []

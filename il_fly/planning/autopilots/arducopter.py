@@ -22,7 +22,7 @@ _SNAP_S = 0.3  # jerk itself builds up, over twice the attitude controller's tim
 _CHANGE_S = 12 * _SNAP_S  # a leg with less cruising than this ignores a change of speed
 _SPOOL_UP_S, _RETURN_S, _LANDING_S = 3.5, 2.5, 2.0  # measured on ArduCopter 4.6
 _TRACKING_M = 0.2  # from the path predicted; measured likewise
-_HAND_OVER_S = 4.5  # to level off and climb on; measured likewise
+_HAND_OVER_S, _LATE_S = 3.0, 2.2  # measured likewise
 _HAND_OVER_M = 3.0  # the height that il-fly asks its take-off for
 _SAMPLES = (14, 6, 10)  # of a leg's speeding up, cruising and braking
 _HALVINGS = 12
@@ -106,6 +106,7 @@ class ArduCopterRules(Rules):
             return_height_known=read("return_height_m") is not None,
             hand_over_m=_HAND_OVER_M,
             hand_over_s=_HAND_OVER_S,
+            late_s=_LATE_S,
             top_mps=np.inf,
             radius_m=get("radius_m"),
             max_tilt_deg=get("tilt_deg"),

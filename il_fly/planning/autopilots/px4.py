@@ -31,7 +31,7 @@ _MOVING_MPS, _CAN_TURN_MPS = 0.1, 0.2  # slower than these, a velocity has no di
 _OFF_LEG_M = 0.1  # beyond the acceptance radius
 _LOOK_AHEAD_M = 5.0
 _SPOOL_UP_S, _LANDING_S = 4.0, 5.0  # measured on PX4's simulator
-_HAND_OVER_S = 2.0  # to level off and climb on; measured likewise
+_HAND_OVER_S, _LATE_S = 1.5, 1.4  # measured likewise
 _HAND_OVER_M = 1.5  # setpoints take over at 0.5 m, and stop the climb within a metre
 # The position controller as shipped: MPC_XY_P, MPC_XY_VEL_P_ACC, MPC_XY_ERR_MAX, and P over I.
 _PLACE_GAIN, _VELOCITY_GAIN, _MOST_BEHIND_M, _INTEGRATOR_S = 0.95, 1.8, 2.0, 4.5
@@ -92,6 +92,7 @@ class Px4Rules(Rules):
             return_height_known=PX4.read("return_height_m", parameters) is not None,
             hand_over_m=_HAND_OVER_M,
             hand_over_s=_HAND_OVER_S,
+            late_s=_LATE_S,
             top_mps=get("top_mps"),
             radius_m=get("radius_m"),
             max_tilt_deg=get("tilt_deg"),

@@ -54,6 +54,8 @@ class Rules(ABC):
     hand_over_m: float
     hand_over_s: float
     """The height at which il-fly takes over from its take-off, and the time lost in doing so."""
+    late_s: float
+    """What a leg that il-fly steers takes beyond its plan, as the vehicle trails and settles."""
     accel_mps2: float
     curve_mps2: float
     """The acceleration along a spline, and that across it."""
