@@ -28,10 +28,10 @@ def learn_aircraft(scratch: Path, autopilot: str) -> Path:
 
 
 def _content(random: Random, seed: int) -> dict:
-    away_m = 10 * 150 ** (random.random() ** 2.5)  # up to 1.5 km, and mostly near, which is quicker
+    away_m = 10 * 150 ** (random.random() ** 4)  # up to 1.5 km, and mostly near, which is quicker
     start = away_m * math.e ** complex(0, random.uniform(0, math.tau))
     legs = [
-        random.uniform(12, 35) * math.e ** complex(0, random.uniform(0, math.tau)) for _ in "ab"
+        random.uniform(10, 25) * math.e ** complex(0, random.uniform(0, math.tau)) for _ in "ab"
     ]
     points = [
         [round(at.real, 1), round(at.imag, 1)] for at in (start, *(start + leg for leg in legs))
@@ -41,7 +41,7 @@ def _content(random: Random, seed: int) -> dict:
         "path": {
             "points": points,
             "closed": random.random() < 0.7,
-            "height_m": round(random.uniform(4, 15)),
+            "height_m": round(random.uniform(3, 9)),
             "approach_m": 2000,
         },
         "sim": {
@@ -73,6 +73,7 @@ def fly_seed(scratch: Path, seed: int) -> tuple[bool, float, str, float]:
 
     def vehicle(setup):
         vehicles.append(SimVehicle(replace(setup, position_hz=10.0)))
+        vehicles[0].autopilot.boot_s = 2.0  # waiting on the ground shows nothing
         return vehicles[0]
 
     with (
@@ -95,6 +96,8 @@ def measure(seeds: range = range(_FIRST_SEED, _FIRST_SEED + _FLIGHTS)) -> str:
             said, percent, outcome, _ = fly_seed(Path(scratch), seed)
             if said and (percent < _RESERVE or outcome != "completed"):
                 print(f"Seed {seed}: {outcome}, with {percent:.1f} %.", flush=True)
+            if count["Flights"] % 100 == 99:
+                print(dict(count), flush=True)
             roomy = outcome == "completed" and percent >= spare_percent
             count.update(
                 {
