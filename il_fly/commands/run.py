@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from il_fly.commands.briefing import Task
-from il_fly.commands.clearance import Clearance
 from il_fly.commands.sim import Simulation, setup_for
 from il_fly.errors import InputError
 from il_fly.flight import endings
+from il_fly.flight.briefing import Task
+from il_fly.flight.clearance import Clearance
 from il_fly.flight.clock import WallLoop, wind_up
 from il_fly.flight.endings import Ended
 from il_fly.flight.events import Announcer, Event, flying_process

@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.commands.briefing import Kept, Task, brief, replan
 from il_fly.commands.sim import VirtualComputer
+from il_fly.flight.briefing import Kept, Task, brief, replan
 from il_fly.flight.worker import WorkerError
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.profile import Profile

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from il_fly.autopilots import AutopilotKey
-from il_fly.commands.briefing import Task
-from il_fly.commands.clearance import Clearance
 from il_fly.commands.run import debrief
 from il_fly.commands.sim import VirtualComputer
 from il_fly.errors import IlFlyError
+from il_fly.flight.briefing import Task
+from il_fly.flight.clearance import Clearance
 from il_fly.flight.events import Announcer, Event
 from il_fly.logs.folder import Folder
 from il_fly.mission.file import load_mission

@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from il_fly.commands import briefing
-from il_fly.commands.briefing import Briefing, FlightPlan, Opened, Standing, Task
 from il_fly.errors import InputError, VehicleError
-from il_fly.flight import endings
+from il_fly.flight import briefing, endings
 from il_fly.flight.autopilot import Autopilot
+from il_fly.flight.briefing import Briefing, FlightPlan, Opened, Standing, Task
 from il_fly.flight.clock import now_s
 from il_fly.flight.discovery import Discovery
 from il_fly.flight.endings import Ended
