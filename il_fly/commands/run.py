@@ -28,6 +28,7 @@ from il_fly.model.conditions import Conditions
 from il_fly.planning.speeds import refuse_if_late
 from il_fly.planning.summary import LapSummary, rows_of
 from il_fly.planning.update import fastest_lap_s
+from il_fly.sim.airframes import airframe_of
 from il_fly.sim.setup import DEFAULT_ORIGIN
 from il_fly.sim.vehicle import SimVehicle
 
@@ -94,8 +95,10 @@ def run(
         loaded = _connected(settle_mission(folder, loaded), connect)
         task = Task(loaded, folder, laps, profile, aircraft, today, non_stop, system, learner)
         _check(task := replace(task, learn=learn, lands_on_stop=on_stop == "land"))
+        modelled = loaded.battery.source == "model"
+        power_model = airframe_of(loaded.sim.airframe).power_w if modelled else None
         with flying_process() as signals, contextlib.closing(Announcer(watch)) as announcer:
-            clearance = Clearance(task, announcer, signals, confirm)
+            clearance = Clearance(task, announcer, signals, confirm, power_model)
             if loaded.connection == SIM:
                 _fly_built_in(clearance, watched=watch is not None)
             else:

@@ -21,7 +21,7 @@ from il_fly.flight.link.connection import Link
 from il_fly.flight.link.vehicle import Vehicle
 from il_fly.flight.orders import LapOrder, Orders
 from il_fly.flight.pilot import OVERSHOOT_MPS
-from il_fly.flight.power import Meter
+from il_fly.flight.power import Meter, PowerModel
 from il_fly.flight.preflight.checklist import Checklist, refuse_failures
 from il_fly.flight.preflight.survey import autopilot_of, survey
 from il_fly.flight.sortie import Sortie
@@ -31,7 +31,6 @@ from il_fly.logs.note import LapNote, PowerSource
 from il_fly.mission.rules import check_airspace
 from il_fly.mission.runoff import RunOff
 from il_fly.model.pack import VoltageWatch
-from il_fly.sim.airframes import airframe_of
 
 _ANSWER_S = 600.0  # a question that has stood this long has been forgotten
 _POLL_S = 0.05  # how soon Ctrl-C is noticed
@@ -48,6 +47,8 @@ class Clearance:
     signals: set[str]
     """The names of those that have come."""
     confirm: Callable[[], bool] | None
+    power_model: PowerModel | None = None
+    """For `battery.source: model`."""
     power_source: PowerSource = "measured"
     sortie: Sortie | None = None
     ended: Ended | None = None
@@ -165,10 +166,10 @@ class Clearance:
             replan=partial(worker.call, briefing.replan),
             recalled=self._recalled,
         )
-        battery, modelled = mission.battery, self.power_source == "modelled"
+        battery = mission.battery
         meter = Meter(
             vehicle.telemetry.packs,
-            airframe_of(mission.sim.airframe).power_w if modelled else None,
+            self.power_model,
             self._capacity_mah(vehicle, autopilot) or battery.capacity_mah,
             found.battery_hz,
             VoltageWatch(opened.pack, battery.cells, battery.empty_cell_v),
