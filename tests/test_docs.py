@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
+from typing import get_args
 
 import pytest
 import yaml
@@ -17,6 +18,8 @@ from typer.main import get_command
 import il_fly
 from il_fly.cli.main import app
 from il_fly.commands.sim import free_port
+from il_fly.errors import ErrorKind
+from il_fly.flight import endings
 from il_fly.guidance.profile import Profile
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
@@ -173,12 +176,20 @@ def test_every_keyword_and_field_is_in_the_manual(name):
     public = getattr(il_fly, name)
     if inspect.isfunction(public):
         (shown,) = re.findall(rf"\| `{name}\((.*?)\)`", (ROOT / "docs/python.md").read_text())
-        assert shown.replace("*, ", "").split(", ") == list(inspect.signature(public).parameters)
+        assert shown.replace("*, ", "").replace("*", "").split(", ") == list(
+            inspect.signature(public).parameters
+        )
     elif dataclasses.is_dataclass(public):
         page = "python" if name in ("Check", "Status") else "files"
         assert unlisted((field.name for field in dataclasses.fields(public)), page) == []
     else:
         assert issubclass(public, il_fly.IlFlyError)
+
+
+def test_every_outcome_and_kind_of_error_is_in_the_manual():
+    outcomes = [x for name, x in vars(endings).items() if name.isupper() and isinstance(x, str)]
+    assert len(outcomes) > 10
+    assert unlisted([*outcomes, *get_args(ErrorKind)], "files") == []
 
 
 def test_the_mission_page_is_valid_and_lists_every_key(write):
