@@ -89,6 +89,9 @@ def _show_prediction(checked: "Checked") -> None:
     def energy(*joules: float | None) -> str:
         return "{} (90 % interval {} to {})".format(*(kilojoules(each or 0) for each in joules))
 
+    def charge(mah: float | None) -> str:
+        return "?" if mah is None else f"{mah:,.0f}"
+
     answer, *more = checked.answer
     say(answer, style={True: "bold green", False: "bold red", None: "bold"}[checked.fits])
     wind = wind_words(checked.wind_mps) if checked.wind_mps else "winds like those it has flown in"
@@ -99,17 +102,18 @@ def _show_prediction(checked: "Checked") -> None:
     table = Table("Phase", box=None)
     for heading in ("Time", "Distance, m", "Energy, kJ", "mAh"):
         table.add_column(heading, justify="right")
-    rows = [astuple(phase) for phase in checked.phases]
+    rows = [astuple(phase)[:4] for phase in checked.phases]
     rows.append(("whole flight", *(sum(column) for column in [*zip(*rows, strict=True)][1:])))
-    for name, seconds, metres, joules, mah in rows:
-        table.add_row(name, clock(seconds), f"{metres:,.0f}", f"{joules / 1e3:,.1f}", f"{mah:,.0f}")
+    charges = [*(phase.mah for phase in checked.phases), checked.flight_mah]
+    for (name, seconds, metres, joules), mah in zip(rows, charges, strict=True):
+        table.add_row(name, clock(seconds), f"{metres:,.0f}", f"{joules / 1e3:,.1f}", charge(mah))
     console().print(table)
     for sentence in more:
         say(sentence)
 
     lap = energy(checked.predicted_energy_j, checked.predicted_low_j, checked.predicted_high_j)
     say(
-        f"Predicted lap: {lap}, {checked.predicted_mah:,.0f} mAh and "
+        f"Predicted lap: {lap}, {charge(checked.predicted_mah)} mAh and "
         f"{checked.predicted_duration_s:.0f} s, at up to {checked.predicted_top_mps:.1f} m/s."
     )
     if laps := checked.laps_per_battery:

@@ -129,7 +129,7 @@ def _predicted(checked: Checked, budget: "Budget", verdict: "Verdict", laps: int
         predicted_high_j=lap_energy.high_j,
         predicted_duration_s=lap.flight.duration_s,
         predicted_top_mps=float(lap.profile.v_mps.max()),
-        predicted_mah=lap_energy.energy_j * whole.mah / whole.energy.energy_j,
+        predicted_mah=whole.mah and lap_energy.energy_j * whole.mah / whole.energy.energy_j,
         laps_per_battery=None if laps_fit is None else math.floor(laps_fit),
         power_source=model.power_source,
         wind_mps=model.conditions.wind_mps,

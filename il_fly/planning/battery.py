@@ -62,6 +62,8 @@ class Verdict:
     def answer(self) -> str:
         """In one sentence."""
         found, battery = self.prediction, self.prediction.battery
+        if found.mah is None:
+            return "The logs hold watts alone, and no voltage, so they cannot tell the charge."
         if found.usable_mah is None:
             return "To see whether the flight fits on a battery, give battery.capacity_mah."
         if self.whole.endless:

@@ -173,7 +173,7 @@ class PhaseCost:
     duration_s: float
     distance_m: float
     energy_j: float
-    mah: float
+    mah: float | None
 
 
 class Moments(NamedTuple):
@@ -217,15 +217,15 @@ class Prediction:
         return self.flight.duration_s
 
     @property
-    def mah(self) -> float:
-        """The charge that is expected to be used."""
-        return float(self.mah_for(self.energy.energy_j))
+    def mah(self) -> float | None:
+        """The charge that is expected to be used. None if the logs held watts alone."""
+        return float(self.mah_for(self.energy.energy_j)) if self.model.pack.volts else None
 
     @cached_property
     def usable_mah(self) -> float | None:
         """Until the reserve or the empty voltage, whichever is first. None with no capacity."""
         battery = self.battery
-        if battery.capacity_mah is None:
+        if battery.capacity_mah is None or not self.model.pack.volts:
             return None
         return self.model.pack.usable_mah(
             self._mean_w,
@@ -239,8 +239,10 @@ class Prediction:
     @property
     def usable_j(self) -> float | None:
         """The same, as energy."""
+        if self.usable_mah is None:
+            return None
         joules, mah = self._discharge
-        return None if self.usable_mah is None else float(np.interp(self.usable_mah, mah, joules))
+        return float(np.interp(self.usable_mah, mah, joules))
 
     @property
     def fits(self) -> bool | None:
@@ -250,7 +252,7 @@ class Prediction:
     @property
     def landing_percent(self) -> float | None:
         """The charge that is expected at the end. None with no capacity."""
-        if self.battery.capacity_mah is None:
+        if self.usable_mah is None:
             return None
         return float(self.percent_after(self.energy.energy_j))
 
@@ -269,11 +271,11 @@ class Prediction:
     @property
     def phases(self) -> tuple[PhaseCost, ...]:
         """The cost of each phase that takes any time, in their usual order."""
-        flight, mah_per_j = self.flight, self.mah / self.energy.energy_j
+        flight, mah_per_j = self.flight, self.mah and self.mah / self.energy.energy_j
         columns = (flight.total_s, norm(flight.v_mps[:, :2]) * flight.total_s, self.joules)
         sums = np.array([np.bincount(flight.phase, each, len(Phase)) for each in columns])
         return tuple(
-            PhaseCost(phase.words, seconds, metres, joules, joules * mah_per_j)
+            PhaseCost(phase.words, seconds, metres, joules, mah_per_j and joules * mah_per_j)
             for phase, (seconds, metres, joules) in zip(Phase, sums.T.tolist(), strict=True)
             if seconds > 0
         )

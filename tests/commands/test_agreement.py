@@ -24,13 +24,13 @@ def aircraft(tmp_path_factory):
 def random_mission(folder, seed):
     """From a plan, whose route may be closed and far from home, on a pack that may not do."""
     random = np.random.default_rng(seed)
-    points_m = random.uniform(-60, 60, (3, 2)) + random.uniform(-400, 400, 2)
+    points_m = random.uniform(-30, 30, (3, 2)) + random.uniform(-200, 200, 2)
     points_m = [*points_m, *points_m[: seed % 2]]
     ending = land(*place(0, 0)) if seed % 3 else return_home()
     autopilot = str(random.choice(["px4", "ardupilot"]))
     plan = write_plan(folder / "a.plan", autopilot, [*waypoints(points_m), ending])
     il_fly.init(plan, file := folder / "a.yaml")
-    battery = {"capacity_mah": int(random.integers(700, 3000))}
+    battery = {"capacity_mah": int(random.integers(500, 2000))}
     keys = {"battery": battery, "path": {"approach_m": 1000}, "sim": {"autopilot": autopilot}}
     save_mission(file, load_mission(file).changed(**keys))
     return file, f"{random.integers(0, 5)}@{random.integers(0, 360)}"

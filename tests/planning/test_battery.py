@@ -1,6 +1,7 @@
 """Will it fit? The whole flight, and one answer from every command."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from il_fly.commands.fitting import model_for
 from il_fly.mission.file import load_mission, save_mission
 from il_fly.mission.model import Mission
 from il_fly.model.conditions import Conditions
+from il_fly.model.pack import Pack
 from il_fly.planning.autopilots import rules_of
 from il_fly.planning.battery import Budget
 from il_fly.planning.flight import Flight, Phase, predict
@@ -134,6 +136,16 @@ def test_with_no_capacity_there_is_no_answer_and_no_figure_is_ever_negative(chec
         check(square(), 5000, wind="30@0")
     with pytest.raises(il_fly.InputError, match="--laps is 0"):
         check(square(), laps=0)
+
+
+def test_logs_of_watts_alone_tell_the_energy_and_no_charge(aircraft):
+    mission = square(battery={"capacity_mah": 5000})
+    model = model_for(None, mission, aircraft)
+    budget = Budget(replace(model, aircraft=replace(model.aircraft, pack=Pack())), mission)
+    verdict = budget.verdict()
+    assert (verdict.fits, verdict.landing_percent, budget.laps_per_battery) == (None,) * 3
+    assert [phase.mah for phase in verdict.prediction.phases] == [None] * 3
+    assert "watts alone" in verdict.answer
 
 
 @pytest.mark.parametrize(
