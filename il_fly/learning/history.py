@@ -43,6 +43,7 @@ RECENT = 10
 _FIRST_BLOCK = 40  # fitted together, since nothing is known before them
 _BLOCK = 8  # so that a lap that completes one reads under twice `RECENT` logs
 _CHECKPOINT_EVERY = 32  # blocks. The last two are kept too, as recent logs are deleted most
+_HELD = 500  # logs in memory, at 0.1 MB a lap. A rebuild reads the others twice
 _VERSION = 1  # raise it when the same logs would be settled differently
 
 
@@ -102,9 +103,12 @@ class History:
         self._reader = LogReader(folder, mission, progress, origin)
 
         known = {(row[0], digest): LogFacts(*row) for digest, row in self._kept["logs"]}
-        self._entries = self._reader.read([f for f in files if (f.name, f.digest) not in known])
-        facts = [known.get((f.name, f.digest)) or self._entries[f.name].facts for f in files]
-        self.logs = in_order_flown(facts)
+        self._entries: dict[str, Entry] = {}
+        for entry in self._reader.read([f for f in files if (f.name, f.digest) not in known]):
+            known[entry.file, self._files[entry.file].digest] = entry.facts
+            if len(self._entries) < _HELD or not self._large:
+                self._entries[entry.file] = entry
+        self.logs = in_order_flown([known[file.name, file.digest] for file in files])
         self.kind = kind_of(self.logs, mission)
         self.clocks_s = dict(zip((log.file for log in self.logs), clocks_s(self.logs), strict=True))
         self._originals = self._copies() if self._large else {}
@@ -141,8 +145,11 @@ class History:
     def _logbook(self, first: int, end: int) -> Logbook:
         if (first, end) not in self._pooled:
             names = [log.file for log in self.logs[first:end]]
-            unread = [self._files[name] for name in names if name not in self._entries]
-            self._entries |= self._reader.read(unread)
+            if not self._entries.keys() >= set(names):
+                # Many at once, since a packed archive is read from its start each time.
+                ahead = (log.file for log in self.logs[first : max(end, first + _HELD)])
+                unread = [self._files[name] for name in ahead if name not in self._entries]
+                self._entries |= {entry.file: entry for entry in self._reader.read(unread)}
             entries = [self._unless_a_copy(self._entries[name]) for name in names]
             self._pooled = {(first, end): self._reader.pooled(entries, self.kind)}
         return self._pooled[first, end]
@@ -155,15 +162,13 @@ class History:
         """Each old log's summary as JSON, the aircraft after them, and the logs that are left."""
         if not self._large:
             return [], start, self.recent()
+        self._reader.progress = None  # what is read again is part of learning
         rows = [[self._files[log.file].digest, list(log)] for log in self.logs]
         basis = [*self.kind, start.mass_kg, _identity(start.aircraft)]
         checkpoints = self._valid_checkpoints(rows, basis)
         done = checkpoints[-1][0] if checkpoints else 0
         settled = self._kept["settled"][:done]
         stored = _restored(start, checkpoints[-1]) if checkpoints else start
-        # All at once, since a packed archive is read from its start each time.
-        unread = [self._files[log.file] for log in self.logs[done:]]
-        self._entries |= self._reader.read([f for f in unread if f.name not in self._entries])
 
         while logbook := self._next_block(done):
             block = self.fitted(logbook, stored)

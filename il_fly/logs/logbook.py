@@ -1,7 +1,7 @@
 """Reads a folder's logs into flights and laps, and says which are learned from together."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -134,8 +134,9 @@ def read_logbook(folder: Folder, mission: Mission | None, files: Iterable[Path])
     """These of the folder's logs, all read and pooled."""
     names = {file.name for file in files}
     reader = LogReader(folder, mission)
-    entries = reader.read([file for file in find_logs(folder.path) if file.name in names])
-    facts = in_order_flown([entry.facts for entry in entries.values()])
+    logs = [log for log in find_logs(folder.path) if log.name in names]
+    entries = {entry.file: entry for entry in reader.read(logs)}
+    facts = in_order_flown([entries[log.name].facts for log in logs])
     return reader.pooled([entries[each.file] for each in facts], kind_of(facts, mission))
 
 
@@ -151,15 +152,15 @@ class LogReader:
     def __post_init__(self) -> None:
         self.origin = (self.mission.path.origin or self.origin) if self.mission else None
 
-    def read(self, files: Sequence[LogFile]) -> dict[str, Entry]:
-        """By name, in the order given. A file that cannot be read is an entry that says why."""
+    def read(self, files: Sequence[LogFile]) -> Iterator[Entry]:
+        """One at a time. A file that cannot be read is an entry that says why."""
         notes: dict[object, LapNote | InputError] = {}
         for member, path in on_disk(self.folder.path, {file.note for file in files if file.note}):
             try:
                 notes[member] = note_at(path) if isinstance(path, Path) else path
             except InputError as error:
                 notes[member] = InputError(str(error).replace(str(path), member.name))
-        owners, entries = {file.log: file for file in files}, {}
+        owners = {file.log: file for file in files}
         for done, (member, path) in enumerate(on_disk(self.folder.path, owners)):
 
             def reading(share: float, done: int = done) -> None:
@@ -167,9 +168,8 @@ class LogReader:
                     self.progress("Reading logs", (done + share) / len(files))
 
             file = owners[member]
-            entries[file.name] = self._read(file.name, path, notes.get(file.note), reading)
+            yield self._read(file.name, path, notes.get(file.note), reading)
             reading(1.0)
-        return {file.name: entries[file.name] for file in files}
 
     def _read(
         self,

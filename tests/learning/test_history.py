@@ -62,7 +62,9 @@ def reads(monkeypatch):
     return names
 
 
-def test_a_new_lap_reads_only_the_recent_ones_and_ends_as_if_all_were_read(aged, short_laps, reads):
+def test_a_new_lap_reads_only_the_recent_ones_and_ends_as_if_all_were_read(
+    aged, short_laps, reads, monkeypatch
+):
     write_lap(Folder(aged), 12, short_laps[1][11])
     found = outcome(aged)
     assert sorted(reads) == [f"lap_{number:03d}.csv" for number in range(9, 13)]
@@ -71,6 +73,7 @@ def test_a_new_lap_reads_only_the_recent_ones_and_ends_as_if_all_were_read(aged,
     assert (rows[0].flown_at, found[0].self_check.logs) == ("2026-01-01T06:00:00Z", 12)
     assert found[0].outlook.first_energy_j == rows[0].energy_j
     shutil.rmtree(aged / ".history")
+    monkeypatch.setattr(history, "_HELD", 5)
     assert outcome(aged) == found
 
 
