@@ -59,11 +59,11 @@ def true_clearance_m(zones: Iterable[Zone], ned_m: Floats) -> Floats:
 
 
 def _outside_polygon_m(points_m: Floats, corners_m: Floats) -> Floats:
-    distance_m, inside = np.full(len(points_m), np.inf), np.zeros(len(points_m), bool)
-    for start, end in zip(corners_m, np.roll(corners_m, -1, axis=0), strict=True):
-        edge, offset = end - start, points_m - start
-        share = np.clip(offset @ edge / max(edge @ edge, 1e-12), 0, 1)
-        distance_m = np.minimum(distance_m, norm(offset - share[:, None] * edge))
-        spans = (start[0] > points_m[:, 0]) != (end[0] > points_m[:, 0])
-        inside ^= spans & ((offset[:, 0] * edge[1] - offset[:, 1] * edge[0]) * edge[0] > 0)
+    """Places are complex numbers, and each edge is turned to run from 0 to its length."""
+    corners = (corners_m @ (1, 1j))[:, None]
+    offset, edge = points_m @ (1, 1j) - corners, np.roll(corners, -1, axis=0) - corners
+    turned = offset * np.exp(-1j * np.angle(edge))
+    distance_m = np.abs(turned - turned.real.clip(0, np.abs(edge))).min(axis=0)
+    spans = (offset.real < 0) != (offset.real < edge.real)
+    inside = (spans & (turned.imag * edge.real < 0)).sum(axis=0) % 2
     return np.where(inside, -distance_m, distance_m)

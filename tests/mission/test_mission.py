@@ -133,6 +133,7 @@ def test_the_schema_has_every_key_and_accepts_the_shipped_missions(missions):
 
     schema = json.loads((missions / "mission.schema.json").read_text())
     assert keys(schema) == keys(Mission.model_json_schema()), "run `make schema`"
+    validator = jsonschema.Draft202012Validator(schema)
     for path in missions.glob("*.yaml"):
-        jsonschema.validate(yaml.safe_load(path.read_text()), schema)
+        validator.validate(yaml.safe_load(path.read_text()))
         assert load_mission(path).shape.length_m >= 14

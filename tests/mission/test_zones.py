@@ -260,9 +260,14 @@ def test_no_export_enters_a_zone_but_a_return_that_is_warned_of(aircraft, tmp_pa
 @pytest.mark.parametrize("seed", [0, 1])
 def test_no_flight_enters_a_zone(mission, tmp_path, seed):
     points_m, zones = random_site(seed)
-    route = {"points": points_m.tolist(), "closed": True, "detour": True}
+    # At a third of the size, since the cost of a flight is its duration.
+    zones = [
+        replace(z, corners_m=z.corners_m / 3, radius_m=z.radius_m / 3, top_m=z.top_m / 3)
+        for z in zones
+    ]
+    route = {"points": (points_m / 3).tolist(), "height_m": 20 / 3, "closed": True, "detour": True}
     path = mission(*map(as_keys, zones), path=route, speed={"start_mps": 9})
-    assert il_fly.check(path).detour_m > 0
+    assert load_mission(path).detour_m > 0
     assert il_fly.run(path, logs=tmp_path / "logs").exit_code == 0
     lap = pd.read_csv(tmp_path / "logs/lap_001.csv")
     assert true_clearance_m(zones, lap[["north_m", "east_m", "down_m"]].to_numpy()).min() > 0.5

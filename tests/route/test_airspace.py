@@ -157,7 +157,7 @@ def test_a_route_with_room_gets_a_tube_that_touches_no_zone(seed):
     lane_m = np.array(
         [(0, 0, -20), *random.uniform((0, 0, -20), (200, 200, -20), (2, 3)), (200, 200, -20)]
     )
-    lane = densely(lane_m, 0.2)
+    lane = densely(lane_m, 0.5)
     zones = [z for z in random_zones(random, 40, 200) if true_clearance_m([z], lane).min() > 1.15]
     airspace, drawn = Airspace(tuple(zones)), Tube.through(lane_m[[0, -1]], random.uniform(1, 8))
     done = detoured(drawn, airspace, Agility(10, 3))
