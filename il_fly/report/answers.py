@@ -99,11 +99,7 @@ def _battery_then(step: Answer, found: Findings) -> tuple[Answer, Answer]:
     whole, battery = verdict.prediction, budget.mission.battery
     detail = battery_sentence(verdict)
     if budget.laps_per_battery is None:
-        figure = (
-            f"{whole.mah:,.0f} mAh"
-            if budget.model.pack.volts
-            else kilojoules(whole.energy.energy_j)
-        )
+        figure = f"{whole.mah:,.0f} mAh" if whole.mah else kilojoules(whole.energy.energy_j)
         return Answer(_BATTERY, figure, "for one flight, from arming to touchdown", detail), step
     laps = math.floor(budget.laps_per_battery)
     fit = Answer(

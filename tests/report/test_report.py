@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 import yaml
 from matplotlib.image import imread
+from typer.testing import CliRunner
 
 import il_fly
+from il_fly.cli.main import app
 from il_fly.commands.fitting import mission_if_any
 from il_fly.commands.plot import findings, with_flight
 from il_fly.guidance.limits import Limits
@@ -41,9 +43,15 @@ NAME = "</script><script>alert(1)</script> [red]$x^$ `a` {{7*7}}"
 QUAD = AIRFRAMES["quad"]
 
 
-def report_on(path):
+def report_on(path, flight=True):
     folder = Folder(path)
-    return compose(with_flight(findings(fit_folder(folder, mission_if_any(folder)))))
+    found = findings(fit_folder(folder, mission_if_any(folder)))
+    return compose(with_flight(found) if flight else found)
+
+
+def printed(*arguments):
+    """What the command prints, with no process to start."""
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
 
 
 def charts_of(report):
@@ -140,10 +148,10 @@ def test_the_page_in_a_browser(page, folder):
     assert "Lap number: 1\nEnergy, kJ (simulated): 2" in page.inner_text("#tip")
 
 
-def test_a_folder_with_no_mission_shows_the_aircraft(page, folder, command):
+def test_a_folder_with_no_mission_shows_the_aircraft(page, folder):
     (folder / "mission.yaml").unlink()
     (folder / "notes.csv").write_text("a,b\n1,2\n")
-    plotted = json.loads(command("plot", folder, "--json").stdout)
+    plotted = json.loads(printed("plot", folder, "--json"))
     assert plotted["power_source"] == "simulated" and "not measured" in plotted["headline"]
     assert [sentence.split(":")[0] for sentence in plotted["left_out"]] == ["notes.csv is not used"]
     assert imread(plotted["picture"]).std() > 0.05
@@ -195,7 +203,7 @@ def test_a_flight_that_check_refuses_is_not_advised(folder):
 
 
 def test_the_curve_is_the_airframes_and_stops_with_its_data(folder):
-    charts = charts_of(report_on(folder))
+    charts = charts_of(report_on(folder, flight=False))
     fitted = charts["power"]["fit, with its 90 % band"]
     true_w = QUAD.power_w((fitted.x, 0.0, 0.0), (0.0, 0.0, 0.0))
     assert fitted.y == pytest.approx(true_w, rel=0.06)
@@ -223,7 +231,7 @@ def test_an_easier_day_does_not_look_like_learning(tmp_path, wind_mps, load, wha
     hard, easy = (wind_mps, load, True), ((0, 0), 1, True)
     days = [(10, *hard), (6, *hard), (8, *easy[:2], False), (10, *easy)]
     folder = flown_on_days(tmp_path, days)
-    outlook, report = il_fly.learn(folder).outlook, report_on(folder)
+    outlook, report = il_fly.learn(folder).outlook, report_on(folder, flight=False)
     assert outlook.changed == (what,) and outlook.saving_vs_first_percent > 10
     assert abs(outlook.like_for_like_saving_percent) < 3
     assert "about as much as the first" in report.opening.headline
@@ -245,7 +253,7 @@ def test_an_easier_day_does_not_look_like_learning(tmp_path, wind_mps, load, wha
 def test_the_map_shows_a_free_line(folder):
     path = yaml.safe_load((folder / "mission.yaml").read_text())["path"]
     change_mission(folder, tube={"radius_m": 8}, path=path | {"line": "free"})
-    report = report_on(folder)
+    report = report_on(folder, flight=False)
     stored = yaml.safe_load(il_fly.learn(folder).profile.read_text())
     line = report.glance[0].newest(PLANNED)
     assert next(iter(report.glance[0].scales)) == PLANNED
@@ -301,8 +309,9 @@ def test_one_lap_gives_a_picture_and_a_small_page(folder):
     assert plotted.page.stat().st_size < 1e6
 
 
-def test_check_draws_the_plan(missions, command, tmp_path):
-    assert "Wrote delivery.png" in command("check", missions / "delivery.yaml", "--plot").stdout
+def test_check_draws_the_plan(missions, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    assert "Wrote delivery.png" in printed("check", missions / "delivery.yaml", "--plot")
     assert imread(tmp_path / "delivery.png").std() > 0.05
 
 
@@ -343,10 +352,10 @@ def test_a_change_is_marked_among_dates():
     assert [series.y.mean() for series in pack.series] == [5000]
 
 
-def test_folders_of_one_route_are_compared(page, folder, campaign, command):
+def test_folders_of_one_route_are_compared(page, folder, campaign):
     mission, tracks = mission_of(campaign.profiles[0].line), [campaign.laps[0].flown]
     other = write_folder(folder.parent / "_<b>$slow$", mission, tracks)
-    plotted = json.loads(command("plot", folder, other, "--json").stdout)
+    plotted = json.loads(printed("plot", folder, other, "--json"))
     assert re.match(r"On its last lap, logs used \d+ % less than _<b>\$slow\$", plotted["headline"])
     assert imread(plotted["picture"]).std() > 0.05 and not (folder / "summary.png").exists()
     page.goto(f"file://{plotted['page']}")
