@@ -134,7 +134,8 @@ def _pieces(itinerary: Itinerary, k: int, here_m: Vector, rules: Rules) -> list[
         _Piece(start_m, end_m, manoeuvre, speed_mps, radius_m, curved=len(onward_m) > 1)
         for start_m, end_m in pairwise([here_m, *onward_m])
     ]
-    return [*pieces[:-1], pieces[-1]._replace(stops=_stops(itinerary, k, rules), wait_s=leg.wait_s)]
+    wait_s = leg.wait_s + rules.levelling_s * (leg.kind == "takeoff")
+    return [*pieces[:-1], pieces[-1]._replace(stops=_stops(itinerary, k, rules), wait_s=wait_s)]
 
 
 def _phases(itinerary: Itinerary) -> Ints:

@@ -32,6 +32,7 @@ _OFF_LEG_M = 0.1  # beyond the acceptance radius
 _LOOK_AHEAD_M = 5.0
 _SPOOL_UP_S, _LANDING_S = 4.0, 5.0  # measured on PX4's simulator
 _HAND_OVER_S, _LATE_S = 1.5, 1.4  # measured likewise
+_LEVELLING_S = 5.0  # it creeps up the last 2 m into NAV_MC_ALT_RAD; measured likewise
 _HAND_OVER_M = 1.5  # setpoints take over at 0.5 m, and stop the climb within a metre
 # The position controller as shipped: MPC_XY_P, MPC_XY_VEL_P_ACC, MPC_XY_ERR_MAX, and P over I.
 _PLACE_GAIN, _VELOCITY_GAIN, _MOST_BEHIND_M, _INTEGRATOR_S = 0.95, 1.8, 2.0, 4.5
@@ -93,6 +94,7 @@ class Px4Rules(Rules):
             hand_over_m=_HAND_OVER_M,
             hand_over_s=_HAND_OVER_S,
             late_s=_LATE_S,
+            levelling_s=_LEVELLING_S,
             top_mps=get("top_mps"),
             radius_m=get("radius_m"),
             max_tilt_deg=get("tilt_deg"),

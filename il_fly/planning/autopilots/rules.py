@@ -64,6 +64,8 @@ class Rules(ABC):
     cruise_known: bool
     return_height_known: bool
     """Whether each is the vehicle's own, and not the autopilot's default."""
+    levelling_s: float = 0.0
+    """At the top of a plan's take-off, before it sets off."""
     drag_per_s: float = 0.25
     """The aircraft's drag for each m/s. This is a small multicopter's, until one is learned."""
     reach_mps: float = np.inf
