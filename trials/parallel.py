@@ -11,6 +11,7 @@ from trials.companion import import_everything
 
 MOST_AT_ONCE = 8
 """`--at-once` lowers it."""
+_RESTARTS = 3  # under heavy load, one start of PX4 in five stalls as it arms
 Given = TypeVar("Given")
 Result = TypeVar("Result")
 
@@ -27,9 +28,10 @@ def in_parallel(
 
 
 def _with_a_sound_simulator(fly: Callable[[Given], Result], given: Given) -> Result:
-    """PX4 now and then hangs on a busy machine. Nothing else earns a flight a second try."""
-    try:
-        return fly(given)
-    except SimulatorFailed as error:
-        print(f"{error} It is started again.", flush=True)
+    """PX4 now and then hangs on a busy machine. Nothing else earns a flight another try."""
+    for _ in range(_RESTARTS):
+        try:
+            return fly(given)
+        except SimulatorFailed as error:
+            print(f"{error} It is started again.", flush=True)
     return fly(given)

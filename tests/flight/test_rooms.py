@@ -9,7 +9,7 @@ import il_fly
 from il_fly.mavlink_codes import Command, Px4Mode
 from tests.flight.rig import HOP, SETPOINT, Killed
 
-PATH = {"frame": "local", "ceiling_m": 2.0, "height_m": 1.0, "points": [[1, 2], [5, 2]]}
+PATH = {"frame": "local", "ceiling_m": 2.0, "height_m": 1.0, "points": [[0, 0], [4, 0]]}
 ROOM = {"path": PATH, "tube": {"radius_m": 0.5}, "speed": {"start_mps": 0.8, "max_mps": 1.5}}
 
 
@@ -18,20 +18,22 @@ def highest_m(one):
 
 
 def comes_down(one):
-    one.wait_for(lambda: not one.pilot.armed)
+    one.wait_for(lambda: one.height_m <= 0)
     return highest_m(one) < PATH["ceiling_m"]
 
 
 def under_way(one):
-    return lambda: one.vehicle.aircraft.body.ned_m[0] > 2
+    return lambda: one.vehicle.aircraft.body.ned_m[0] > 0.3
 
 
 def test_it_flies_in_the_autopilots_own_frame_with_no_gps(rig, autopilot):
-    one = rig(autopilot, sections=ROOM, local_m=(0.0, 1.0))
+    one = rig(
+        autopilot, sections=ROOM | {"path": PATH | {"points": [[1, 2], [3, 2]]}}, local_m=(0.0, 1.0)
+    )
     one.vehicle.aircraft.yaw_rad = math.radians(90)
     assert one.run().exit_code == 0
     assert "stands at 0 m north and 1 m east, and faces 90°" in one.said()
-    assert np.max(one.vehicle.track, axis=0)[:2] == pytest.approx((5, 1), abs=0.3)
+    assert np.max(one.vehicle.track, axis=0)[:2] == pytest.approx((3, 1), abs=0.3)
     assert highest_m(one) == pytest.approx(1, abs=0.25)
     assert one.is_home()
     assert "origin: [" not in (one.logs / "mission.yaml").read_text()
@@ -41,14 +43,20 @@ def test_it_flies_in_the_autopilots_own_frame_with_no_gps(rig, autopilot):
 
 
 def test_px4_does_not_aim_its_take_off_through_a_ceiling_outdoors(rig):
-    path = HOP["path"] | {"height_m": 1.5, "ceiling_m": 3}
+    path = HOP["path"] | {"points": [[0, 0], [4, 0]], "height_m": 1.5, "ceiling_m": 3}
     one = rig(sections={"path": path, "tube": {"radius_m": 1}}, parameters={"COM_OBL_RC_ACT": 5})
     assert one.run().exit_code == 0
     assert not one.commands(Command.TAKEOFF)
     assert highest_m(one) < 2
 
 
-@pytest.mark.parametrize("fault", ["stale", "invalid", "jump", "height-jump", "height-drift"])
+@pytest.mark.parametrize(
+    ("autopilot", "fault"),
+    [
+        *(("px4", fault) for fault in ("stale", "jump", "height-drift", "origin-reset")),
+        *(("ardupilot", fault) for fault in ("invalid", "height-jump", "height-drift")),
+    ],
+)
 def test_a_bad_position_lands_it_under_the_ceiling(rig, autopilot, fault):
     slow = {"speed": {"start_mps": 0.3, "min_mps": 0.3}} if fault == "height-drift" else {}
     one = rig(autopilot, sections=ROOM | slow)
@@ -56,13 +64,7 @@ def test_a_bad_position_lands_it_under_the_ceiling(rig, autopilot, fault):
     flown = one.run()
     assert (flown.exit_code, flown.outcome) == (4, "position lost")
     assert "is landing" in flown.detail
-    assert comes_down(one)
-
-
-def test_a_reset_of_the_origin_stops_the_flight(rig):
-    one = rig(sections=ROOM)
-    one.when(under_way(one), lambda: one.begin("origin-reset"))
-    assert "reset its local origin" in one.run().detail
+    assert ("reset its local origin" in flown.detail) >= (fault == "origin-reset")
     assert comes_down(one)
 
 

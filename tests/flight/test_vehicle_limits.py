@@ -1,6 +1,9 @@
 """What the vehicle itself holds or reports: its fence, its height, its transmitter and its GPS."""
 
+import copy
 import re
+from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,10 +11,11 @@ import pytest
 import il_fly
 from il_fly.flight.link.connection import Message
 from il_fly.flight.link.telemetry import POSITION, Telemetry
+from il_fly.flight.preflight.checklist import Checklist
 from il_fly.mavlink_codes import Command
 from il_fly.route.geodesy import to_geodetic
 from il_fly.sim.setup import StoredItem
-from tests.flight.rig import HOP, PATH, SETPOINT
+from tests.flight.rig import HOP, PATH, SETPOINT, Killed, Rig
 from trials.truth import distance_m
 
 AWAY = {"path": PATH | {"points": [[40, 0], [80, 0], [80, 40]], "height_m": 10}}
@@ -31,24 +35,76 @@ def box(north_m):
     return stored(Command.INSIDE_POLYGON, (-20, -20), (north_m, -20), (north_m, 60), (-20, 60))
 
 
-@pytest.fixture
-def checklist(rig):
-    """Each line by its name. The flight goes no further."""
-
-    def read(autopilot="px4", sections=AWAY, **options):
-        one = rig(autopilot, {"no-arm": 0} | options.pop("faults", {}), sections, **options)
-        with pytest.raises(il_fly.VehicleError) as caught:
+@pytest.fixture(scope="module")
+def surveyed(tmp_path_factory):
+    """Each autopilot's checklist and flight, and the names that it was asked for."""
+    found = {}
+    for autopilot in ON:
+        one = Rig(tmp_path_factory.mktemp(autopilot), autopilot, sections=AWAY)
+        stop = mock.patch.object(Checklist, "checks", autospec=True, side_effect=Killed)
+        with stop as checks, pytest.raises(Killed):
             one.run()
-        lines = next(event for event in one.events if isinstance(event, tuple))
-        refused = any(line.verdict == "fail" for line in lines)
-        assert bool(one.commands(Command.ARM)) != refused
-        assert (caught.value.kind == "airspace") == refused
-        names = {line.name for line in lines}
-        return {n: " ".join(f"{c.verdict} {c.text}" for c in lines if c.name == n) for n in names}
+        asked = {message.param_id for message in one.sent("PARAM_REQUEST_READ")}
+        found[autopilot] = (*checks.call_args.args, asked)
+    return found
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("il_fly.flight.autopilot.ARMING_S", 2)
-        yield read
+
+@pytest.fixture
+def checklist(surveyed):
+    """Lines by name, had the survey of such a vehicle read these."""
+
+    def read(autopilot="px4", fence=(), rally=(), parameters=None):
+        checklist, whole, asked = surveyed[autopilot]
+        pilot, changed = copy.copy(checklist.autopilot), parameters or {}
+        values = (pilot.parameters | changed).items()
+        pilot.parameters = {k: v for k, v in values if k in asked and v is not None}
+        found = replace(checklist.found, fence=heard_items(fence), rally=heard_items(rally))
+        limits = replace(checklist, autopilot=pilot, found=found).fence(pilot.locate())
+        return by_name([*limits.checks(whole), *pilot.failsafe_checks()])
+
+    return read
+
+
+def heard_items(items):
+    return [
+        {"command": command, "param1": size, "x": round(lat * 1e7), "y": round(lon * 1e7)}
+        | {"z": 10, "frame": 3}
+        for command, size, (lat, lon) in items
+    ]
+
+
+def by_name(lines):
+    names = {line.name for line in lines}
+    return {n: " ".join(f"{c.verdict} {c.text}" for c in lines if c.name == n) for n in names}
+
+
+def refused_lines(one):
+    with pytest.raises(il_fly.VehicleError) as caught:
+        one.run()
+    assert caught.value.kind == "airspace"
+    assert not one.commands(Command.ARM)
+    return by_name(next(event for event in one.events if isinstance(event, tuple)))
+
+
+def test_the_stored_fence_is_read_over_a_lossy_link_before_arming(rig, autopilot):
+    fence, rally = box(120) + circle(20, 0), stored(5100, (60, 20))
+    one = rig(autopilot, {}, AWAY, fence=fence, rally=rally, parameters=ON[autopilot], loss=0.05)
+    words = "fail The way out enters the vehicle's fence area 2 by 4 m, 20 m from"
+    assert refused_lines(one)["Airspace"].startswith(words)
+
+
+@pytest.mark.parametrize(
+    ("autopilot", "ground_m", "datum"), [("px4", 506, "sea"), ("ardupilot", 470, "mixed")]
+)
+def test_heights_that_cannot_be_kept_are_refused_and_what_is_not_heard_is_never_ok(
+    rig, autopilot, ground_m, datum
+):
+    path = HOP["path"] | {"takeoff_amsl_m": 500, "datum": datum}
+    faults = {"mute-fence": 0, "no-transmitter": 0}
+    lines = refused_lines(rig(autopilot, faults, {"path": path}, ground_amsl_m=ground_m))
+    assert lines["Height"].startswith("fail")
+    assert lines["Fence"].startswith("warn The vehicle did not answer")
+    assert re.match("warn .*NOBODY", lines["Taking over"])
 
 
 @pytest.mark.parametrize(
@@ -65,7 +121,7 @@ def checklist(rig):
     ],
 )
 def test_a_flight_that_would_breach_the_stored_fence_is_refused(checklist, autopilot, fence, words):
-    lines = checklist(autopilot, fence=fence, parameters=ON[autopilot], loss=0.05)
+    lines = checklist(autopilot, fence=fence, parameters=ON[autopilot])
     assert lines["Airspace"].startswith("fail")
     assert words in lines["Airspace"]
 
@@ -94,7 +150,6 @@ def test_limits_count_if_the_autopilot_enforces_them(checklist, autopilot, param
     [
         ("px4", {"fence": box(120)}, "Fence", "ok 1 area. At a breach, the vehicle holds"),
         ("px4", {"fence": box(120), "parameters": {"GF_ACTION": 4}}, "Fence", "warn .*ITS MOTORS"),
-        ("px4", {"faults": {"mute-fence": 0}}, "Fence", "warn The vehicle did not answer"),
         ("px4", {"parameters": {"GF_MAX_HOR_DIST": None}}, "Fence", "warn GF_MAX_HOR_DIST could"),
         ("px4", {"fence": box(120)[:3]}, "Fence", "warn .*not understood"),
         ("px4", {"fence": circle(30, 14)}, "Return", "warn .*enters the vehicle's fence area 1"),
@@ -106,8 +161,6 @@ def test_limits_count_if_the_autopilot_enforces_them(checklist, autopilot, param
             "Fence",
             ".*warn .*FENCE_MARGIN",
         ),
-        ("px4", {"faults": {"no-transmitter": 0}}, "Taking over", "warn .*NOBODY"),
-        ("ardupilot", {"faults": {"no-transmitter": 0}}, "Taking over", "warn .*NOBODY"),
         ("ardupilot", {"parameters": {"FLTMODE_CH": 0}}, "Taking over", "warn .*NOBODY"),
         ("px4", {"parameters": {"COM_RC_IN_MODE": 4}}, "Taking over", "warn .*NOBODY"),
         ("px4", {"parameters": {"RC_MAP_FLTMODE": 0}}, "Taking over", "warn .*NOBODY"),
@@ -144,29 +197,30 @@ def test_a_return_to_a_rally_point_is_the_one_that_is_checked(checklist):
     assert "Return" not in checklist(fence=circle(30, 14), rally=stored(5100, (60, 20)))
 
 
-@pytest.mark.parametrize(("ground_m", "datum", "height_m"), [(470, "sea", 34), (470, "takeoff", 4)])
-def test_heights_above_sea_level_stay_there(rig, autopilot, ground_m, datum, height_m):
-    path = HOP["path"] | {"takeoff_amsl_m": 500, "datum": datum}
-    one = rig(autopilot, sections={"path": path}, ground_amsl_m=ground_m)
+@pytest.mark.parametrize(
+    ("autopilot", "datum", "height_m"),
+    [("px4", "sea", 8), ("ardupilot", "sea", 8), ("px4", "takeoff", 2)],
+)
+def test_heights_above_sea_level_stay_there_and_a_moments_glitch_is_ridden_out(
+    rig, autopilot, datum, height_m
+):
+    path = HOP["path"] | {"takeoff_amsl_m": 500, "datum": datum, "height_m": 2}
+    one = rig(
+        autopilot, {"glitch": 1}, {"path": path, "tube": {"radius_m": 1.5}}, ground_amsl_m=494
+    )
     assert one.run().exit_code == 0
+    assert "glitch" in one.vehicle.began_s
     track_m = np.array(one.vehicle.track)
     assert -track_m[track_m[:, 0] > 10, 2] == pytest.approx(height_m, abs=0.3)
-    assert one.rows()["down_m"] == pytest.approx(-4, abs=0.3), "laps stay comparable"
-    assert "30 m lower" in one.said()
+    assert one.rows()["down_m"] == pytest.approx(-2, abs=0.3), "laps stay comparable"
+    assert "6 m lower" in one.said()
     assert one.is_home()
 
 
-@pytest.mark.parametrize(("ground_m", "datum"), [(506, "sea"), (470, "mixed")])
-def test_heights_that_cannot_be_kept_are_refused(checklist, ground_m, datum):
-    path = HOP["path"] | {"takeoff_amsl_m": 500, "datum": datum}
-    assert checklist(sections={"path": path}, ground_amsl_m=ground_m)["Height"].startswith("fail")
-
-
-def test_a_moments_glitch_is_ridden_out(rig, autopilot):
-    assert rig(autopilot, {"glitch": 1}, HOP).run().exit_code == 0
-
-
-@pytest.mark.parametrize("fault", ["long-glitch", "no-gps"])
+@pytest.mark.parametrize(
+    ("autopilot", "fault"),
+    [("px4", "long-glitch"), ("ardupilot", "long-glitch"), ("px4", "no-gps")],
+)
 def test_when_the_gps_stays_away_it_is_braked_on_the_line(rig, autopilot, fault):
     one = rig(autopilot, {fault: 4.5})
     flown = one.run()

@@ -121,8 +121,7 @@ class Px4(Sitl):
             f"mavlink start -u 14580 -o {LINK_PORT} -r 4000000 -x\n"
         )
         # The script ends with a module that a small build lacks, and PX4 would take that as fatal.
-        # Its buzzer shares a thread with the simulated sensors, which have stalled as it sounded.
-        (self.folder / "start").write_text(". etc/init.d-posix/rcS\ntone_alarm stop\nexit 0\n")
+        (self.folder / "start").write_text(". etc/init.d-posix/rcS\nexit 0\n")
         command = (
             *(str(binary), "-d", "-i", str(self._instance), "-w", str(self.folder.resolve())),
             *("-s", "start", str(binary.parent.parent / "etc")),
