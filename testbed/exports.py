@@ -159,9 +159,11 @@ def delivery() -> list[Item]:
     return [*way, drop.with_param(1, 5), land(*place(400, 440))]
 
 
-def learned_aircraft(folder: Path, speeds_mps: Sequence[float] = (5, 8, 11)) -> Path:
+def learned_aircraft(
+    folder: Path, speeds_mps: Sequence[float] = (5, 8, 11), scale: float = 1.0
+) -> Path:
     """The aircraft file of the built-in quad, after a lap of a rectangle at each speed."""
-    line = line_through([(0, 0), (200, 0), (200, 80), (0, 80)], closed=True)
+    line = line_through(np.multiply([(0, 0), (200, 0), (200, 80), (0, 80)], scale), closed=True)
     world, limits = World(AIRFRAMES["quad"], seed=5), Limits()
     tracks = [world.fly(Profile.steady(line, speed, limits), limits) for speed in speeds_mps]
     il_fly.learn(write_folder(folder, mission_of(line), tracks))

@@ -1,9 +1,9 @@
 import json
 import re
 import shutil
+from pathlib import Path
 
 import pytest
-import yaml
 from pymavlink import mavwp
 
 import il_fly
@@ -86,7 +86,7 @@ def test_an_unknown_default_speed_is_not_replaced_where_a_camera_works(export):
 
 
 def test_speeds_stay_within_a_step_of_the_airspeeds_flown(tmp_path):
-    slow = exports.learned_aircraft(tmp_path / "slow", (4, 4))
+    slow = exports.learned_aircraft(tmp_path / "slow", (4, 4), 0.4)
     il_fly.init(write_plan(tmp_path / "in.plan", "px4", waypoints(FIELD), 4), tmp_path / "m.yaml")
     keywords = {"output": tmp_path / "out.plan", "mission": tmp_path / "m.yaml", "aircraft": slow}
     assert 6 < il_fly.export(**keywords).speed_mps[1] < 7.6
@@ -298,18 +298,14 @@ def test_nothing_learned_or_an_unknown_ending_is_refused(tmp_path):
     assert not target.exists()
 
 
-def a_round(data, tmp_path, route, log, edit=None, **options):
-    """Makes a mission of one of the shared cases, learns from its log, and exports."""
-    mission, logs = tmp_path / "m.yaml", tmp_path / "flights"
-    il_fly.init(data / "cases" / route, mission, **options)
-    if edit:
-        edit(content := yaml.safe_load(mission.read_text()))
-        mission.write_text(yaml.safe_dump(content))
+def a_round(data, tmp_path, route, log, edit=None, radius_m=None):
+    """Makes a mission of one of the shared cases, and exports it for its log."""
+    plan, logs = Path(shutil.copy(data / "cases" / route, tmp_path)), tmp_path / "flights"
+    mission = exports.write_mission(plan, radius_m, edit)
     logs.mkdir()
     shutil.copy(data / "cases" / f"{log}.csv", logs)
-    il_fly.learn(logs, mission=mission)
-    target = tmp_path / ("out.plan" if route.endswith(".plan") else "out.waypoints")
-    il_fly.export(logs, target)
+    target = tmp_path / f"out{plan.suffix}"
+    il_fly.export(logs, target, mission=mission)
     return flown(target)
 
 

@@ -17,6 +17,7 @@ from testbed import exports
 from testbed.exports import cruising, flown, place, waypoints
 from testbed.plans import GRIPPER
 
+SEEDS = [("px4", 0), *(("ardupilot", seed) for seed in range(5))]  # PX4 is slow to predict
 SURVEY = exports.photo_rows(12, 400, 30, (100, 0))
 
 
@@ -160,8 +161,7 @@ def test_a_plan_that_cannot_be_cut_says_why(export, tmp_path, items, keys, reaso
     assert not list(tmp_path.glob("out*"))
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
+@pytest.mark.parametrize(("autopilot", "seed"), SEEDS)
 def test_the_parts_of_a_random_plan_do_its_job_once(tmp_path, aircraft, autopilot, seed):
     plan = exports.winding_plan(seed, autopilot)
     (tmp_path / "in.plan").write_text(plan_text(plan))

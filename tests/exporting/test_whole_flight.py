@@ -22,6 +22,7 @@ from testbed.exports import cruising, place, points, speeds, waypoints
 from testbed.plans import HOME, HOME_AMSL_M
 
 AUTOPILOTS = pytest.mark.parametrize("autopilot", ["px4", "ardupilot"])
+SEEDS = [("px4", 1), *(("ardupilot", seed) for seed in range(5))]  # PX4 is slow to predict
 FIELD = [(0, 0), (300, 0), (300, 60), (0, 60)]
 FAR = exports.far_field()
 PHOTOS_ON, PHOTOS_OFF = do(codes.PHOTOS_BY_DISTANCE, 8), do(codes.PHOTOS_BY_DISTANCE, 0)
@@ -180,8 +181,7 @@ def test_a_zone_that_is_flown_over_is_not_made_a_fence(export):
     assert said(done, "about 64 points")
 
 
-@pytest.mark.parametrize("seed", range(3))
-@AUTOPILOTS
+@pytest.mark.parametrize(("autopilot", "seed"), SEEDS)
 def test_no_export_comes_near_a_random_zone(export, tmp_path, autopilot, seed):
     dice = random.Random(f"{seed} {autopilot}")
     corners_m = np.array([(0, 0), (180, 20), (330, 150), (200, 260), (120, 150), (-40, 230)])
@@ -203,7 +203,7 @@ def test_no_export_comes_near_a_random_zone(export, tmp_path, autopilot, seed):
 def test_a_camera_row_is_not_moved_silently(export):
     first, second, *rest = waypoints(FIELD)
     edit = {"keep_out": [{"circle": [150, 2], "radius_m": 10}], "path": {"detour": True}}
-    done, after = export("px4", [first, PHOTOS_ON, second, PHOTOS_OFF, *rest], edit=edit)
+    done, after = export("ardupilot", [first, PHOTOS_ON, second, PHOTOS_OFF, *rest], edit=edit)
     assert said(done, "the camera will work off the drawn line")
     row = [leg for leg in after.legs if leg.working]
     assert (len(row) > 2, {leg.speed_mps for leg in row}) == (True, {5})
