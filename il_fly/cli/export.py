@@ -167,5 +167,5 @@ def _cells(energy_j: float, low_j: float, high_j: float, seconds: float) -> tupl
     return f"{energy_j / 1e3:,.1f}", f"{low_j / 1e3:,.1f} to {high_j / 1e3:,.1f}", clock(seconds)
 
 
-def _charge(mah: float, percent: float | None) -> tuple[str, str]:
-    return f"{mah:,.0f}", "?" if percent is None else f"{percent:.0f} %"
+def _charge(mah: float | None, percent: float | None) -> tuple[str, str]:
+    return f"{mah:,.0f}" if mah else "?", "?" if percent is None else f"{percent:.0f} %"

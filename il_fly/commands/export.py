@@ -55,8 +55,6 @@ def export(
     file, flown = _mission(folder, mission)
     origin, inputs = _origin(file, flown), [file, aircraft, *flown.files]
     check_output(target, inputs)
-    if split and flown.battery.capacity_mah is None:
-        raise InputError(f"{file}: --split needs the pack's size. Give battery.capacity_mah.")
     check_airspace(flown)
 
     model = model_for(folder, flown, aircraft, conditions)

@@ -45,7 +45,7 @@ class ExportedPart:
     mission_high_j: float
     mission_duration_s: float
     landing_percent: float | None
-    mission_mah: float
+    mission_mah: float | None
     items: int
     new_ways: tuple[str, ...]
     """The ways out and home that nobody drew, for the pilot to check."""
@@ -90,8 +90,9 @@ class Exported:
     fits: bool | None = None
     """Whether the top of the interval leaves the reserve. None with no capacity."""
     landing_percent: float | None = None
-    mission_mah: float = 0.0
-    before_mah: float = 0.0
+    mission_mah: float | None = None
+    """None for an aircraft whose logs hold watts alone."""
+    before_mah: float | None = None
     before_landing_percent: float | None = None
     answer: str = ""
     """Whether it fits, in words."""
@@ -168,6 +169,8 @@ class Export:
         if self._splits and choice.after.verdict.fits and item_count(choice.after) > max_items:
             choice = choose(before, max_items, deadline)
         after = choice.after
+        if self._splits and after.verdict.fits is None:
+            raise InputError(f"The plan cannot be split. {after.verdict.answer}", kind="battery")
         if self._splits and not after.verdict.fits:
             return choice, split(after, max_items)
         return choice, [Part(after.itinerary, range(item_count(after)), after.verdict, None, None)]
@@ -276,7 +279,7 @@ class Export:
             wind_mps=model.wind_mps,
             fits=worst.fits,
             landing_percent=worst.landing_percent,
-            mission_mah=sum(part.mission_mah for part in parts),
+            mission_mah=sum(part.mission_mah or 0.0 for part in parts) or None,
             before_mah=was.prediction.mah,
             before_landing_percent=was.landing_percent,
             answer=answer,

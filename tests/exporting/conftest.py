@@ -1,3 +1,5 @@
+from dataclasses import make_dataclass
+
 import pytest
 
 import il_fly
@@ -7,6 +9,13 @@ from testbed import exports
 @pytest.fixture(scope="package")
 def aircraft(tmp_path_factory):
     return exports.learned_aircraft(tmp_path_factory.mktemp("flown"))
+
+
+@pytest.fixture(autouse=True)
+def _no_description(monkeypatch):
+    """`init` plans a line only to describe the mission, which no test here reads."""
+    nothing = make_dataclass("Described", ["remarks"])(())
+    monkeypatch.setattr("il_fly.commands.init.describe", lambda *_: nothing)
 
 
 @pytest.fixture

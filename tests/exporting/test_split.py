@@ -152,7 +152,7 @@ def test_new_ways_go_round_zones_and_all_parts_together_meet_a_deadline(export):
             pack(3000),
             "item 4 .* wait of 3000 s",
         ),
-        (SURVEY, None, "battery.capacity_mah"),
+        (SURVEY[:8], None, "battery.capacity_mah"),
     ],
 )
 def test_a_plan_that_cannot_be_cut_says_why(export, tmp_path, items, keys, reason):
