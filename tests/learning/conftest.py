@@ -13,7 +13,8 @@ from testbed.plants import line_through
 @pytest.fixture(scope="session")
 def short_laps():
     """Twelve laps of 120 m with one corner, each a little faster."""
-    line, world = line_through([(0, 0), (80, 0), (80, 40)]), World(AIRFRAMES["quad"], 2, (1, 2))
+    line = line_through([(0, 0), (80, 0), (80, 40)])
+    world = World(AIRFRAMES["quad"], 2, (1, 2), step_s=0.2)
     profiles = (Profile.steady(line, 5 + 0.4 * lap, Limits()) for lap in range(12))
     return line, [world.fly(profile, Limits()) for profile in profiles]
 

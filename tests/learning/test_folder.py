@@ -71,15 +71,15 @@ def test_laps_without_notes_are_read_alike(three):
     assert il_fly.learn(three).profile.read_bytes() == before
 
 
-def test_new_limits_or_methods_keep_the_laps_and_a_new_route_is_refused(folder, write):
-    mission = yaml.safe_load((folder / "mission.yaml").read_text())
+def test_new_limits_or_methods_keep_the_laps_and_a_new_route_is_refused(three, write):
+    mission = yaml.safe_load((three / "mission.yaml").read_text())
     mission["speed"]["max_mps"] = 6
-    learned = il_fly.learn(folder, mission=write("slow.yaml", yaml.dump(mission)), method="paper")
+    learned = il_fly.learn(three, mission=write("slow.yaml", yaml.dump(mission)), method="paper")
     assert all(lap.used for lap in learned.laps)
     assert max(yaml.safe_load(learned.profile.read_text())["v_mps"]) == 6
     mission["path"]["points"][1][0] += 10
     with pytest.raises(il_fly.InputError, match=r"different route.*--logs"):
-        il_fly.learn(folder, mission=write("other.yaml", yaml.dump(mission)))
+        il_fly.learn(three, mission=write("other.yaml", yaml.dump(mission)))
 
 
 def test_a_folder_with_nothing_to_learn_is_bad_input(tmp_path, command, write):
@@ -115,9 +115,9 @@ def test_a_damaged_profile_is_refused(write, change, message):
         )
 
 
-def test_a_profile_of_another_route_is_refused(campaign):
+def test_a_profile_of_another_route_is_refused(short_laps):
     with pytest.raises(il_fly.InputError, match="another route"):
-        read_profile(FORMAT_1 / "profile_002.yaml", campaign.profiles[0].line)
+        read_profile(FORMAT_1 / "profile_002.yaml", short_laps[0])
 
 
 def edited(folder, write, points=None, **sections):

@@ -11,7 +11,6 @@ import yaml
 
 import il_fly
 from il_fly import methods
-from il_fly.cli.main import main
 from il_fly.logs.folder import Folder
 
 
@@ -130,11 +129,11 @@ def test_the_manuals_law_beats_the_papers_on_its_plant(tmp_path, monkeypatch, mi
     assert len(code.splitlines()) <= 15
     monkeypatch.chdir(tmp_path)
     Path("cubic.py").write_text(code)
-    for line in commands.replace("--laps 5", "--laps 2").splitlines():
-        monkeypatch.setattr(sys, "argv", [*line.split(), "--json"])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        assert not ended.value.code
+    *runs, drawing = map(str.split, commands.splitlines())
+    for words in runs:
+        flags = dict(zip(words[3::2], words[4::2], strict=True))
+        il_fly.run(words[2], laps=2, logs=flags["--logs"], method=flags.get("--method"))
+    il_fly.plot(*drawing[2:])
     paper, cubic = (content(Path(name, "profile_003.yaml")) for name in ("paper", "cubic"))
     assert (paper["method"], cubic["method"]) == ("paper", "cubic:law")
     assert max(paper["v_mps"]) < max(cubic["v_mps"]) == pytest.approx(7.937, abs=0.4)

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -20,6 +20,8 @@ from testbed.plants import line_through, loaded, oval, true_power
 
 QUAD, LIMITS, OVAL = AIRFRAMES["quad"], Limits(max_mps=16), oval(700)
 STRAIGHT = line_through([(0, 0), (300, 0)])
+Coarse = partial(World, step_s=0.2)
+"""For tests of energy, not of tracking: the learner thins positions to 0.25 s anyway."""
 
 
 def excess(profile, airframe, wind=(0, 0), gust=0):
@@ -34,7 +36,8 @@ def excess(profile, airframe, wind=(0, 0), gust=0):
 @cache
 def five_laps(airframe, wind, gust):
     """Flown once, for the tests that go on from them."""
-    world = World(AIRFRAMES[airframe], 7, wind, gust)
+    # The wing in gusts is near its bound: with the coarser step's noise it comes to 1.01 %.
+    world = (World if gust and airframe != "quad" else Coarse)(AIRFRAMES[airframe], 7, wind, gust)
     return world, fly_campaign(world, OVAL, LIMITS, 5)
 
 
@@ -61,7 +64,7 @@ def test_pooled_is_within_one_per_cent_by_lap_six(airframe, wind, gust):
 
 def test_gusts_do_not_make_speed_look_cheap():
     wing, line = AIRFRAMES["lifting-wing"], line_through([(0, 0), (350, 150)], closed=True)
-    done = fly_campaign(World(wing, 0, (-3, 4), 1), line, LIMITS, 7)
+    done = fly_campaign(Coarse(wing, 0, (-3, 4), 1), line, LIMITS, 7)
     assert excess(done.profiles[-1], wing, (-3, 4), 1) < 1.5
 
 
@@ -80,7 +83,7 @@ def test_profiles_obey_the_speed_acceleration_and_step_limits(method):
         Limits(max_mps=9, accel_mps2=2, step_mps=1.5),
         line_through([(0, 0), (120, 0), (120, 90)]),
     )
-    done = fly_campaign(World(QUAD, 1), line, limits, 5, Settings(method))
+    done = fly_campaign(Coarse(QUAD, 1), line, limits, 5, Settings(method))
     for count, profile in enumerate(done.profiles[1:], 1):
         fastest = np.max([lap.speed_mps for lap in done.laps[:count]], axis=0)
         for v in (profile.v_mps, profile.v_mps + profile.probe_mps):
@@ -146,7 +149,7 @@ def test_it_does_not_wind_up_above_what_the_vehicle_can_do():
         def fly(self, profile, limits):
             return super().fly(profile, replace(limits, max_mps=6))
 
-    done = fly_campaign(Capped(QUAD), STRAIGHT, LIMITS, 6)
+    done = fly_campaign(Capped(QUAD, step_s=0.2), STRAIGHT, LIMITS, 6)
     assert done.profiles[-1].v_mps.max() < 7.2
     assert "vehicle" in {stretch.limit for stretch in done.updates[-1].stretches}
 
@@ -171,14 +174,14 @@ def test_the_papers_law_walks_to_its_optimum_and_warns_of_too_much_gain():
 
 
 def test_a_tailwind_leg_does_not_teach_the_papers_law_that_speed_is_cheap():
-    done = fly_campaign(World(QUAD, 1, (-3, 4), 1), OVAL, LIMITS, 14, Settings("paper"))
+    done = fly_campaign(Coarse(QUAD, 1, (-3, 4), 1), OVAL, LIMITS, 14, Settings("paper"))
     assert excess(done.profiles[-1], QUAD, (-3, 4), 1) < 5
 
 
 def own_mission(speeds_mps, limits):
     """Laps by an autopilot with gentler ramps and turns than ours, and what is learned."""
     line, gentle = line_through([(0, 0), (150, 0), (150, 90), (0, 90)]), Limits(accel_mps2=1.5)
-    world, laps = World(QUAD, drift=0), []
+    world, laps = Coarse(QUAD, drift=0), []
     for number, speed_mps in enumerate(speeds_mps):
         track = world.fly(Profile.plain(line, fastest_within(line, speed_mps, gentle)), gentle)
         laps += cut_laps(str(number), replace(track, commands=None), line)
