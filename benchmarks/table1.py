@@ -160,7 +160,7 @@ def _rows(line: Line, tau: int) -> tuple[tuple, tuple, tuple]:
     fly, ours, theirs = plant(line, tau), [], []
     problem = (line, tau, START_MPS, MAX_MPS)
     for _ in range(_ROUNDS):
-        ours.append(learn_as_published(line, fly))
+        ours += [learn_as_published(line, fly) for _ in range(_ROUNDS)]
         theirs.append([_timed(solver, *problem) for solver in (paper_on_line, paper_in_tube)])
     published = Learning(*np.median(ours, axis=0))
     (line_j, line_s), (tube_j, tube_s) = np.median(theirs, axis=0)

@@ -51,7 +51,9 @@ def moving_mean(values: Floats, half_width: int) -> Floats:
 
 def median(values: Floats) -> float:
     """The middle value. `numpy.median` spends longer on its checks than on a lap's samples."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+    ordered = values.copy()
+    ordered.partition(len(values) // 2)
+    return float(ordered[len(values) // 2])
 
 
 def runs(mask: Bools) -> list[tuple[int, int]]:

@@ -18,7 +18,7 @@ from il_fly.model.signals import readings
 from il_fly.route.line import Line
 
 _CELL_M = 15.0  # about two seconds of flight, and so two readings of power in each lap
-_NEARBY = (0.25, 0.7, 1.0, 0.7, 0.25)  # weights of a cell and its neighbours
+_NEARBY = np.array([0.25, 0.7, 1.0, 0.7, 0.25])  # weights of a cell and its neighbours
 _UNIT_MPS = 10.0  # keeps the powers of speed near 1
 # Spreads over the route and about it in a cell, as shares of the typical power.
 _ROUTE_SPREAD, _LOCAL_SPREAD = np.array(
@@ -31,10 +31,12 @@ _ROUTE_SPREAD, _LOCAL_SPREAD = np.array(
     ]
 ).T
 _TERMS = len(_ROUTE_SPREAD)
+_ROUTE_PRIOR, _LOCAL_PRIOR = np.diag(_ROUTE_SPREAD**-2), np.diag(_LOCAL_SPREAD**-2)
 _MIN_NOISE = 0.002  # of the power, so that a noise-free plant still gives a solvable fit
 _FIRST_NOISE = 0.05  # of the power: a guess, until the first fit has measured it
 _WORK_UNIT, _ACCEL_UNIT, _CLIMB_UNIT_MPS = 50, 96, 5  # g times that climb, and g²
 _NEAR_MINIMUM = 0.2  # of the speed: the most that Newton's step to the minimum may be
+_SLOWEST_MPS = 0.5  # P/v has a pole at rest, and χ is at its bound long before this
 _SPEED_TERMS = 8  # the first of the terms
 
 
@@ -80,6 +82,7 @@ class SlopeFit:
         self._headings = line.direction[line.segment_at(self._centres_m)]
         # Products of the terms and the power, with empty cells beyond each end.
         self._sums = np.zeros((self._cells + len(_NEARBY) - 1, _TERMS + 1, _TERMS + 1))
+        self._neighbours = np.arange(self._cells)[:, None] + np.arange(len(_NEARBY))
         for lap in laps:
             self.add(lap)
 
@@ -103,24 +106,26 @@ class SlopeFit:
         c0, _, c2, c3, _, _, north, east = self._cubics_w().T / _UNIT_MPS**2
         c2 += north * self._headings[:, 0] + east * self._headings[:, 1]
         hover, second, third = (np.interp(self._line.l_m, self._centres_m, c) for c in (c0, c2, c3))
-        x = np.maximum(speed_mps, 0.5) / _UNIT_MPS
-        # P/v = (c0/x + c1 + c2 x + c3 x²) / unit
-        falling, rising = hover / (x * x), third * x
-        return Slopes(second + 2 * rising - falling, x, rising + falling)
+        x = np.maximum(speed_mps, _SLOWEST_MPS) / _UNIT_MPS
+        # P/v = (c0/x + c1 + c2 x + c3 x²) / unit. In place, since a line has many points.
+        hover /= x * x
+        third *= x
+        second += 2 * third - hover
+        return Slopes(second, x, third + hover)
 
     def _cubics_w(self) -> Floats:
         """Watts of each power of speed in each cell. The whole route's fit is the prior."""
         whole = self._sums.sum(axis=0)
         count, typical_w = whole[0, 0], whole[0, -1] / whole[0, 0]
-        route, noise_w = np.zeros(_TERMS), _FIRST_NOISE * typical_w
+        noise = _FIRST_NOISE**2  # its variance, in units of the typical power
         for _ in range(2):
-            prior = np.diag((noise_w / typical_w / _ROUTE_SPREAD) ** 2)
+            prior = noise * _ROUTE_PRIOR
             route = np.linalg.solve(whole[:-1, :-1] + prior, whole[:-1, -1] + typical_w * prior[0])
-            error = np.append(route, -1)
-            # Doubled, because neighbouring samples share their errors.
-            noise_w = 2 * max(error @ whole @ error / count, (_MIN_NOISE * typical_w) ** 2) ** 0.5
-        nearby = np.sum([w * self._sums[k : k + self._cells] for k, w in enumerate(_NEARBY)], 0)
-        prior = np.diag((noise_w / typical_w / _LOCAL_SPREAD) ** 2)
+            squares = route @ (whole[:-1, :-1] @ route - 2 * whole[:-1, -1]) + whole[-1, -1]
+            # Its size is doubled, because neighbouring samples share their errors.
+            noise = 4 * max(squares / count / typical_w**2, _MIN_NOISE**2)
+        nearby = self._sums[self._neighbours].transpose(0, 2, 3, 1) @ _NEARBY
+        prior = noise * _LOCAL_PRIOR
         pull = nearby[:, :-1, -1:] + prior @ route[:, None]
         cubics_w: Floats = np.linalg.solve(nearby[:, :-1, :-1] + prior, pull)[:, :_SPEED_TERMS, 0]
         return cubics_w

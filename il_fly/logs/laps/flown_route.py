@@ -6,12 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-from il_fly.arrays import Floats, Ints, median, moving_max, norm, running_total, runs
+from il_fly.arrays import Floats, Ints, interp_rows, median, moving_max, norm, running_total, runs
 from il_fly.logs.laps.lap import SAMPLE_S
 from il_fly.logs.laps.matching import Stations, smoothed_m
 from il_fly.logs.laps.registration import Passage, find_passages
 from il_fly.logs.laps.track import Track
-from il_fly.route.line import Line
+from il_fly.route.line import Line, spacing_m
 from il_fly.route.simplify import simplify
 from il_fly.route.tube import Tube
 
@@ -83,7 +83,10 @@ class _Trial:
             flown_m = running_total(norm(np.diff(ned_m, axis=0)))
             ned_m = ned_m - np.outer(flown_m / flown_m[-1], ned_m[-1] - ned_m[0])
         ned_m = ned_m[simplify(ned_m, _SIMPLIFIED_M)][: -1 if closed else None].round(2)
-        line = Line.inside(Tube.through(ned_m, radius_m, closed))
+        tube = Tube.through(ned_m, radius_m, closed)
+        # The flight has rounded its own corners, so a trial needs only even points on the legs.
+        axis_m = np.linspace(0, tube.length_m, round(tube.length_m / spacing_m(tube)) + 1)
+        line = Line(tube, interp_rows(axis_m, tube.axis_m, tube.ned_m), axis_m)
         return cls(path, ned_m, closed, line, _whole_laps(track, line))
 
     def repeats(self) -> list[Passage]:
@@ -126,8 +129,9 @@ def route_flown(log: Track, radius_m: float) -> FlownRoute:
         trial = _Trial.of(flight, closed, flight, radius_m)
         which = "its track, without the take-off and the landing"
     ned_m = (trial.ned_m / zoom).round(2)
-    count = len(_whole_laps(log, Line.inside(Tube.through(ned_m, radius_m / zoom, trial.closed))))
-    if count == 0 or not _keeps_its_shape(trial, flight, radius_m):
+    line = Line.inside(Tube.through(ned_m, radius_m / zoom, trial.closed))
+    count = len(_whole_laps(log, line))
+    if count == 0 or not _keeps_its_shape(trial, flight, radius_m, zoom * line.length_m):
         raise ValueError(
             f"its track is too small or too tangled for {given}, which "
             "would smooth it into another route. Give a smaller radius"
@@ -136,12 +140,12 @@ def route_flown(log: Track, radius_m: float) -> FlownRoute:
     return FlownRoute(ned_m, trial.closed, count, f"The route is {which}.{laps}")
 
 
-def _keeps_its_shape(trial: _Trial, flight: Track, radius_m: float) -> bool:
+def _keeps_its_shape(trial: _Trial, flight: Track, radius_m: float, line_m: float) -> bool:
     """Whether a lap covers the track that the route was made from, and the line is like it."""
     lapped_m = max((flight.with_motion(lap.rows).distance_m for lap in trial.laps), default=0)
     roomy = _size_m(flight.ned_m) >= _ROOMY_RADII * radius_m
     covered = lapped_m >= _WHOLE_SHARE * trial.path.distance_m
-    return covered and (roomy or trial.line.length_m >= _WHOLE_SHARE * lapped_m)
+    return covered and (roomy or line_m >= _WHOLE_SHARE * lapped_m)
 
 
 def _whole_laps(track: Track, line: Line) -> list[Passage]:

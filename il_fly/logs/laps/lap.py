@@ -171,6 +171,8 @@ def _share_outside(lap: Lap) -> float:
 
 def _worth_listing(passages: list[Passage], line: Line) -> list[Passage]:
     """The whole laps, and the longer attempts that overlap nothing better; or else the best."""
+    if len(passages) == 1:
+        return passages
     by_merit = sorted(passages, key=lambda p: (p.fault is not None, -np.ptp(p.l_m)))
     listed = [p for p in by_merit if p.fault is None] or by_merit[:1]
     for attempt in by_merit[len(listed) :]:

@@ -23,6 +23,7 @@ from il_fly.route.line import Line
 _CORNER_CUT_M = 15.0  # beyond twice the radius, which is how far two lines in a tube can part
 _SHARE_OF_SIZE = 0.3  # well under a half, so that no one place is near the whole route
 _STATIONS_PER_TOLERANCE = 6  # fine enough that a guess between two of them finds its own foot
+_SETTLED = 0.1  # of the reach: over so short a slide, the line is straight
 _SLIDES = 3  # each brings a guess round a bend, and more change nothing
 _WANDER_SHARE = 0.25  # of the tolerance, for the typical distance from the line
 _OFFSET_M, _HEIGHT_OFFSET_M = 10.0, 12.0  # about the most that GPS and barometers are wrong by
@@ -42,7 +43,7 @@ _ENDED_MPS = 0.6  # a log that ends slower than this ends at rest
 NOTICED_M = 1.0
 """A smaller offset is not worth a word."""
 
-_ROUNDS = 12  # of reweighting, enough for the offset to settle
+_ROUNDS, _SETTLED_M = 12, 0.01  # of reweighting at most, and a step far below the noise
 _NOISE_M = 0.2  # nearer pairs weigh no more, since a position is no better than this
 _LEAST_SHARE = 0.03  # of the route that must run across a direction, for an offset along it to show
 _STEADY = 0.5  # the scatter about an offset, as a share of it, beyond which it is only wandering
@@ -78,9 +79,9 @@ def find_passages(track: Track, line: Line) -> list[Passage]:
 def _as_one_lap(track: Track, line: Line) -> Passage | None:
     """A log that is one lap in the tube and nothing else, as il-fly's own are, needs no search."""
     ned_m, radius_m = track.ned_m, float(line.tube.radius_m.min())
-    steered, ends = track.commands is not None, [0, -1]
+    steered, ends = track.commands is not None, slice(None, None, len(ned_m) - 1 or 1)
     near_m = radius_m if steered else min(radius_m, _SAME_END_M)
-    if norm(ned_m[ends] - line.ned_m[ends]).max() > near_m:
+    if norm(ned_m[ends] - line.ned_m[:: len(line.ned_m) - 1]).max() > near_m:
         return None
     if not steered and norm(track.v_mps[ends]).min() < _ENDED_MPS:
         return None  # another pilot's hover is no part of the lap
@@ -93,7 +94,7 @@ def _as_one_lap(track: Track, line: Line) -> Passage | None:
     # A wrong guess lies off the line, or leaps along it where the line comes back.
     if off_m.max() > radius_m or np.abs(l_m[1:] - l_m[:-1] - steps_m).max() > radius_m / 2:
         return None
-    if not steered and norm(apart_m.mean(axis=0)) > NOTICED_M / 2:
+    if not steered and norm(apart_m.sum(axis=0)) > NOTICED_M / 2 * len(l_m):
         return None  # it has an offset to name
     return Passage(slice(0, len(l_m)), _rising(l_m, line), np.zeros(3), median(off_m), ratio)
 
@@ -107,12 +108,14 @@ def _feet_m(line: Line, ned_m: Floats, l_m: Floats, reach_m: float) -> tuple[Flo
         i = line.segment_at(l_m)
         from_m, way, start_m = ned_m - line.ned_m[i], line.direction[i], line.l_m[i]
         foot_m = start_m + dot(from_m, way)
-        l_m = np.minimum(np.maximum(foot_m, l_m - reach_m), l_m + reach_m)
+        guess_m, l_m = l_m, np.minimum(np.maximum(foot_m, l_m - reach_m), l_m + reach_m)
+        if np.abs(l_m - guess_m).max() < _SETTLED * reach_m:
+            break
     return l_m, from_m - (l_m - start_m)[:, None] * way
 
 
 def _rising(l_m: Floats, line: Line) -> Floats:
-    return np.maximum.accumulate(np.clip(l_m, 0, line.length_m))
+    return np.maximum.accumulate(np.minimum(np.maximum(l_m, 0), line.length_m))
 
 
 def at_heights_of(line: Line, track: Track) -> Track:
@@ -332,8 +335,10 @@ def steady_offset_m(apart_m: Floats, direction: Floats) -> Floats:
     axes = axes[:, shares > _LEAST_SHARE]
     offset_m, weight = np.zeros(3), np.ones(len(apart_m))
     for _ in range(_ROUNDS):
-        normal = axes.T @ np.tensordot(weight, across, 1) @ axes
-        offset_m = axes @ np.linalg.solve(normal, weight @ apart_m @ axes)
+        normal = axes.T @ (weight @ across.reshape(-1, 9)).reshape(3, 3) @ axes
+        before_m, offset_m = offset_m, axes @ np.linalg.solve(normal, weight @ apart_m @ axes)
+        if np.abs(offset_m - before_m).max() < _SETTLED_M:
+            break
         weight = 1 / np.maximum(norm(apart_m - across @ offset_m), _NOISE_M)
     # What is left along the offset, where the route runs across it, against the offset itself.
     seen_m = across @ (offset_m * (1, 1, 0))

@@ -115,7 +115,7 @@ class Track:
     def between(self, start_s: float, end_s: float) -> "Track":
         """The part from `start_s` to `end_s`."""
         rows, cells = (
-            slice(np.searchsorted(t_s, start_s), np.searchsorted(t_s, end_s, side="right"))
+            slice(t_s.searchsorted(start_s), t_s.searchsorted(end_s, side="right"))
             for t_s in (self.t_s, self.battery_t_s)
         )
         return self.with_motion(rows).with_battery(cells)
@@ -142,9 +142,12 @@ class Track:
 
     def thinned(self, step_s: float) -> "Track":
         """About one position for each `step_s`, and the last."""
-        keep = np.diff(np.floor((self.t_s - self.t_s[0]) / step_s + 1e-3), prepend=-1) > 0
-        keep[-1] = True
-        return self.with_motion(keep)
+        steps, keep = (
+            (self.t_s - self.t_s[0] + 1e-3 * step_s) // step_s,
+            np.ones(len(self.t_s), bool),
+        )
+        keep[1:-1] = steps[1:-1] > steps[:-2]
+        return self.with_motion(keep.nonzero()[0])
 
     def integral(self, values: Floats) -> float:
         """The time integral of battery samples over the track. Gaps are bridged."""
