@@ -36,6 +36,7 @@ class ProfileTable(Ruler):
             zip(line.l_m[line.stops].tolist(), line.wait_s.tolist(), strict=True)
         )
         """Distance along the line, and the wait."""
+        self.least_wall_m = float(line.wall_m.min())
         self.trimmed = bool(profile.trim_mps.any())
         legs = line.tube.leg_at(midpoints(line.axis_m))
         self._heading_rad = line.tube.asked.heading_rad[legs]

@@ -54,7 +54,10 @@ class Pace:
 
     def mind_wall(self, now: Situation, dt_s: float) -> None:
         """Slow down if the error, as it is heading, takes much of the room here or just ahead."""
-        worst = max(_room_taken(now, ahead_s) for ahead_s in _WALL_HORIZONS_S)
+        across_mps = math.sqrt(max(math.hypot(*now.v_mps) ** 2 - now.along_mps**2, 0.0))
+        most_m, worst = math.hypot(*now.place.error_m) + across_mps * _DRIFT_S, 0.0
+        if most_m >= _SLOW_FROM * now.course.least_wall_m:  # seldom, which saves the search
+            worst = max(_room_taken(now, ahead_s) for ahead_s in _WALL_HORIZONS_S)
         slowing = min(max((worst - _SLOW_FROM) / (_SLOWEST_AT - _SLOW_FROM), 0.0), 1.0)
         self.share = min(1 - slowing * (1 - _SLOWEST_SHARE), self.share + _RECOVERY_PER_S * dt_s)
 

@@ -32,6 +32,8 @@ _MOVED_MPS, _MOVED_SIGMAS, _MOVED_LOAD = 0.5, 1.5, 0.04
 _WORTH_CHANGING = 0.001  # of the lap's energy
 _FELT_MPS = 1.0  # a wind with a larger standard deviation is only a guess
 _ROUNDING_MPS = 0.05  # of the speeds in a stored profile
+_FIRST_FIT_S = 15.0  # of a first flight: a hover and a ramp, from which drag begins to show
+_MOST_APART_S = 60.0  # between such fits, or the wind on the display would be stale
 _ON_TIME = 0.005  # of a deadline: half of the 1 % that it is kept to
 _HOVER_MPS = 1.0  # slower than this, a tilt cannot tell drag from wind
 _HIGH_SIGMAS = 1.0  # safety is judged by a wind this much above the estimate
@@ -73,6 +75,7 @@ class Replanner:
         self._at_first = self._planned_for = model and model.in_wind(planned_mps)
         self._advised: Profile | None = None
         self._trailing = trailing
+        self._first_look, self._next_look_s = Advice(), _FIRST_FIT_S
         self.most_mps = math.inf
         """No plan is faster, whatever the wind: the pilot has been told so."""
 
@@ -113,7 +116,7 @@ class Replanner:
         if (flight := flight_so_far(track, axis_m)) is None:
             return Advice(model=self.model, refusal=refusal)
         if self.model is None:
-            return replace(_from_nothing(flight), refusal=refusal)
+            return replace(self._from_nothing(flight), refusal=refusal)
         model, sigma_mps = today(flight, self.model)
         felt = sigma_mps < _FELT_MPS and model.aircraft.knows_drag
         if felt:
@@ -124,6 +127,19 @@ class Replanner:
         better = self._better(model, flying) if self._moved(model, sigma_mps) else None
         energy = expected(model, self._trailing, better or flying)[0] if self._trailing else None
         return Advice(model.wind_mps, not felt, model, better, refusal, energy)
+
+    def _from_nothing(self, flight: LoggedFlight) -> Advice:
+        """An aircraft's very first flight shows the wind, once it has shown the drag.
+
+        That takes a whole fit and changes no plan, so it waits until the flight is twice as long.
+        """
+        track = flight.track
+        moved = track.attitude_rad is not None and norm(track.v_mps[:, :2]).max() >= _HOVER_MPS
+        if moved and track.duration_s >= self._next_look_s:
+            fit = fit_flights([flight])
+            self._first_look = Advice() if fit.rough(0) else Advice(fit.wind_mps(0), rough=False)
+            self._next_look_s = track.duration_s + min(track.duration_s, _MOST_APART_S)
+        return self._first_look
 
     def _moved(self, model: Model, sigma_mps: float) -> bool:
         if self._planned_for is None:
@@ -169,11 +185,3 @@ class Replanner:
 def _same_speeds(one: Profile, other: Profile) -> bool:
     apart_mps = one.line.carry(other.v_mps, other.line) - one.v_mps
     return bool(np.abs(apart_mps).mean() < _ROUNDING_MPS)
-
-
-def _from_nothing(flight: LoggedFlight) -> Advice:
-    """An aircraft's very first flight shows the wind, once it has shown the drag."""
-    if flight.track.attitude_rad is None or norm(flight.track.v_mps[:, :2]).max() < _HOVER_MPS:
-        return Advice()
-    fit = fit_flights([flight])
-    return Advice() if fit.rough(0) else Advice(fit.wind_mps(0), rough=False)

@@ -20,6 +20,7 @@ from il_fly.sim.vehicle import SimVehicle
 SETPOINT = "SET_POSITION_TARGET_LOCAL_NED"
 PATH = {"points": [[0, 0], [40, 0], [40, 20]], "origin": [47.4, 8.5], "height_m": 4, "closed": True}
 
+SMALL = {"path": PATH | {"points": [[0, 0], [24, 0], [24, 7]]}}
 HOP = {"path": PATH | {"points": [[0, 0], [15, 0]], "closed": False}}
 # A flight's cost is in its messages. So unless a test asks for `FULL_RATE`, position comes as over
 # a telemetry radio, which is also the harder case.

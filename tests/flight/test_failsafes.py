@@ -12,7 +12,7 @@ import yaml
 import il_fly
 from il_fly.guidance.follower import Follower
 from il_fly.sim.aircraft import STILL, SimAircraft
-from tests.flight.rig import FULL_RATE, HOP, PATH, SETPOINT, Killed
+from tests.flight.rig import FULL_RATE, HOP, PATH, SETPOINT, SMALL, Killed
 from tests.forked import Command
 
 
@@ -195,7 +195,7 @@ def test_a_gap_is_not_flown_through_if_the_tube_could_not_be_kept(rig, monkeypat
 
 
 def test_a_plan_that_comes_late_is_not_waited_for(rig):
-    one = rig(sections={"sim": {"wind_mps": [4, 0]}})
+    one = rig(sections=SMALL | {"sim": {"wind_mps": [4, 0]}})
     one.late_s = 12
     assert one.run(laps=2).outcome == "completed"
     assert one.worst_error_m() < 2

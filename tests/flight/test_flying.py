@@ -11,7 +11,7 @@ import yaml
 import il_fly
 from il_fly.logs.note import read_note
 from il_fly.route.geodesy import to_geodetic
-from tests.flight.rig import FULL_RATE, HOP, PATH, SETPOINT
+from tests.flight.rig import FULL_RATE, HOP, PATH, SETPOINT, SMALL
 from tests.forked import Command
 
 
@@ -112,7 +112,7 @@ def test_modelled_power_flies_and_is_labelled(rig):
 
 def test_the_same_seed_gives_the_same_bytes_however_busy_the_machine(write, tmp_path):
     """One flight is alone and unwatched. The other is paced for its viewer, and held up."""
-    mission = write("m.yaml", yaml.dump({"path": PATH, "sim": {"wind_mps": [3, 0], "seed": 5}}))
+    mission = write("m.yaml", yaml.dump(SMALL | {"sim": {"wind_mps": [3, 0], "seed": 5}}))
     il_fly.run(mission, laps=2, logs=tmp_path / "a")
     held_up = Command("run", mission, "--laps", 2, "--logs", "b", "--json", cwd=tmp_path)
     while not (tmp_path / "b/lap_001.csv").exists() and held_up.returncode is None:

@@ -24,18 +24,16 @@ from testbed.plants import line_through
 from tests.flight.rig import HOP, PATH
 
 
-def test_a_known_aircraft_starts_fast_and_plans_for_the_wind_that_it_feels(rig, folder):
-    aircraft = il_fly.learn(folder).aircraft
+def test_a_known_aircraft_starts_fast_and_plans_for_the_wind_that_it_feels(rig, aircraft):
     path = PATH | {"points": [[0, 0], [120, 0], [120, 10]]}
     one = rig(sections={"path": path, "speed": {}, "sim": {"wind_mps": [-5, 0], "gust_mps": 0}})
-    logs = folder.with_name("new")
-    flown = one.run(aircraft=aircraft, logs=logs)
+    flown = one.run(aircraft=aircraft)
     assert (flown.exit_code, flown.profile) == (0, None)
     assert math.dist(flown.laps[0].wind_mps, (-5, 0)) < 1
     winds = [status.wind_mps for status in one.statuses if status and status.wind_mps]
     assert math.dist(winds[-1], (-5, 0)) < 1
     assert "Planned again, for a wind of" in one.said()
-    vn_mps = np.genfromtxt(logs / "lap_001.csv", delimiter=",", names=True)["vn_mps"]
+    vn_mps = one.rows()["vn_mps"]
     assert 7 < vn_mps.max() < -vn_mps.min(), "above start_mps, and faster downwind"
 
 

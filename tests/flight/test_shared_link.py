@@ -25,7 +25,7 @@ def test_of_two_vehicles_only_the_chosen_one_is_flown(rig):
     assert lap.energy_j / lap.duration_s == pytest.approx(250, rel=0.15), "the sum counts once"
     assert "flies on for 2 s (GUID_TIMEOUT)" in one.said()
     assert "Below 14 V, ArduPilot takes over and returns" in one.said()
-    assert "leans 16° at most, which gives 2.8 m/s²" in one.said()
+    assert "tilts 16° at most, which gives 2.8 m/s²" in one.said()
     assert "WPNAV" not in one.said()
 
 

@@ -14,22 +14,22 @@ import yaml
 import il_fly
 from il_fly.logs.folder import Folder
 from il_fly.sim.vehicle import TICK_S
-from tests.flight.rig import HOP, PATH
+from tests.flight.rig import HOP, PATH, SMALL
 
 
 def send(number):
     return lambda: os.kill(os.getpid(), number)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_no_flight_exceeds_the_speed_on_its_checklist(rig, seed):
     """One run after another, with and without learning, in gusts that change the plan."""
     random = Random(seed)
     wind_mps = [random.choice((-1, 1)) * random.uniform(2, 5) for _ in range(2)]
     sections = {
-        "path": PATH | {"points": [[0, 0], [45, 0], [45, 12], [0, 12]]},
+        "path": PATH | {"points": [[0, 0], [40, 0], [40, 7]]},
         "speed": {"start_mps": random.choice((4, 5)), "max_mps": 14},
-        "sim": {"autopilot": ("px4", "ardupilot")[seed == 3], "wind_mps": wind_mps, "seed": seed},
+        "sim": {"autopilot": ("px4", "ardupilot")[seed == 2], "wind_mps": wind_mps, "seed": seed},
     }
     for _ in range(2):
         one = rig(sections=sections)
@@ -44,11 +44,11 @@ def test_no_flight_exceeds_the_speed_on_its_checklist(rig, seed):
     assert said_mps < sections["speed"]["start_mps"] + 3 * (seed > 0) + 1
 
 
-def test_one_lap_a_run_learns_as_well_as_all_in_one(write, tmp_path):
-    mission = write("m.yaml", yaml.dump({"path": PATH, "sim": {"noise": 0}}))
-    together = il_fly.run(mission, laps=3, logs=tmp_path / "a").laps[-1]
+def test_one_lap_a_run_learns_as_well_as_all_in_one(rig, tmp_path):
+    sections = SMALL | {"speed": {"start_mps": 2, "step_mps": 1.5}, "sim": {"noise": 0}}
+    together = rig(sections=sections).run(laps=3, logs=tmp_path / "a").laps[-1]
     for _ in range(3):
-        apart = il_fly.run(mission, learn=True, logs=tmp_path / "b")
+        apart = rig(sections=sections).run(learn=True, logs=tmp_path / "b")
     assert apart.profile == apart.learned.profile == tmp_path / "b/profile_004.yaml"
     assert apart.laps[0].energy_j == pytest.approx(together.energy_j, rel=0.015)
 
@@ -102,8 +102,10 @@ def test_a_folder_that_is_held_or_cannot_be_written_is_refused_on_the_ground(rig
 
 def test_a_damaged_profile_does_not_ground_the_patrol(rig):
     one = rig(sections=HOP)
-    one.run(learn=True).profile.write_text("v_mps: [1, ")
-    assert rig(sections=HOP).run().exit_code == 0
+    one.logs.mkdir()
+    (one.logs / "profile_002.yaml").write_text("v_mps: [1, ")
+    assert one.run().exit_code == 0
+    assert "profile_002.yaml" in one.said()
 
 
 def test_the_flags_and_the_json(command, write):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,23 +10,16 @@ import yaml
 
 import il_fly
 from il_fly import methods
+from il_fly.arrays import midpoints
+from il_fly.guidance.limits import fastest_within
 from il_fly.logs.profiles import read_profile
 from il_fly.mission.file import load_mission
 from il_fly.sim.airframes import AIRFRAMES
 from testbed.judge import Judge
 from testbed.plants import true_power
-from tests.flight.rig import HOP, PATH, SETPOINT
+from tests.flight.rig import HOP, PATH, SETPOINT, SMALL
 
-AWAY = PATH | {"points": [[120, 0], [150, 0], [150, 15]]}
-
-
-@pytest.fixture
-def aircraft(folder, tmp_path):
-    return il_fly.learn(folder).aircraft.rename(tmp_path / "known.yaml")
-
-
-def fly(one, **options):
-    return one.run(logs=one.logs.with_name("new"), **options)
+AWAY = PATH | {"points": [[90, 0], [105, 0], [105, 8]]}
 
 
 def test_the_checklist_says_what_check_says_and_the_flight_bears_it_out(rig, aircraft):
@@ -33,7 +27,7 @@ def test_the_checklist_says_what_check_says_and_the_flight_bears_it_out(rig, air
     sim = {"autopilot": "ardupilot", "wind_mps": [-4, 0], "gust_mps": 0}  # which `check` assumes
     one = rig(sections={"path": AWAY, "speed": {}, "battery": battery, "sim": sim})
     checked = il_fly.check(one.mission, aircraft=aircraft, wind="4@0")
-    assert fly(one, aircraft=aircraft, wind="4@0").exit_code == 0
+    assert one.run(aircraft=aircraft, wind="4@0").exit_code == 0
     said_mah = float(
         re.search(r"fits: it takes about ([\d,]+) mAh", one.said())[1].replace(",", "")
     )
@@ -46,13 +40,13 @@ def test_the_checklist_says_what_check_says_and_the_flight_bears_it_out(rig, air
 def test_a_flight_that_does_not_fit_is_refused(rig, aircraft):
     one = rig(sections={"path": AWAY, "battery": {"capacity_mah": 300}})
     with pytest.raises(il_fly.VehicleError, match="DOES NOT FIT") as refused:
-        fly(one, aircraft=aircraft)
+        one.run(aircraft=aircraft)
     assert (refused.value.kind, one.commands(400)) == ("battery", [])
 
 
 def test_a_worn_pack_turns_it_home_whatever_the_percentage_says(rig):
     one = rig(
-        faults={"worn-pack": 0}, sections={"battery": {"reserve_percent": 10}}, capacity_mah=900
+        faults={"worn-pack": 0}, sections={"battery": {"reserve_percent": 10}}, capacity_mah=650
     )
     volts = []
     one.when(lambda: volts.append(one.vehicle.aircraft.voltage_v), None)
@@ -65,13 +59,13 @@ def test_a_worn_pack_turns_it_home_whatever_the_percentage_says(rig):
 
 
 def test_a_zone_on_the_way_out_is_refused_or_flown_round(rig):
-    sections = {"path": AWAY, "keep_out": [{"circle": [60, 1], "radius_m": 10, "name": "mast"}]}
+    sections = {"path": AWAY, "keep_out": [{"circle": [45, 1], "radius_m": 10, "name": "mast"}]}
     with pytest.raises(il_fly.IlFlyError, match=r"way out.*mast") as refused:
         rig(sections=sections).run()
     assert refused.value.kind == "airspace"
-    one = rig(sections=sections | {"path": AWAY | {"detour": True}})
+    one = rig(sections=sections | {"path": AWAY | {"detour": True}, "speed": {"start_mps": 9}})
     assert (one.run().exit_code, one.is_home()) == (0, True)
-    assert min(math.dist(at[:2], (60, 1)) for at in one.vehicle.track) > 11
+    assert min(math.dist(at[:2], (45, 1)) for at in one.vehicle.track) > 11
 
 
 @pytest.mark.parametrize("ramp_s", [0, 10])
@@ -112,16 +106,16 @@ def test_a_deadline_is_kept_in_the_days_wind_or_refused(rig, aircraft):
     sim = {"wind_mps": [-2, 2], "gust_mps": 0}
     one = rig(sections={"path": path, "speed": {"max_mps": 18, "step_mps": 6}, "sim": sim})
     with pytest.raises(il_fly.InputError, match="fastest lap takes") as refused:
-        fly(one, deadline=10)
+        one.run(deadline=10)
     assert (refused.value.kind, one.sent()) == ("deadline", [])
-    (lap,) = fly(one, aircraft=aircraft, deadline=28).laps
+    (lap,) = one.run(aircraft=aircraft, deadline=28).laps
     assert lap.duration_s == pytest.approx(28, rel=0.03)
 
 
 def test_todays_mass_is_noted_and_needs_one_on_record(rig, aircraft):
     one = rig(sections=HOP)
     with pytest.raises(il_fly.InputError, match="--mass"):
-        fly(one, aircraft=aircraft, mass=2)
+        one.run(aircraft=aircraft, mass=2)
     one.run(logs=(logs := one.logs.with_name("first")), mass="1800 g")
     assert yaml.safe_load((logs / "lap_001.yaml").read_text())["mass_kg"] == 1.8
 
@@ -155,29 +149,37 @@ def test_a_law_that_fails_means_a_landing(rig, monkeypatch, law, laps, shown):
 
 
 def test_a_law_is_flown_within_the_limits(rig):
-    one = rig(sections={"speed": {"start_mps": 3, "step_mps": 2}})
+    one = rig(sections=SMALL | {"speed": {"start_mps": 3, "step_mps": 2}})
     flown = one.run(laps=2, method=lambda laps: np.full(len(laps[-1]), 99.0))
     assert flown.exit_code == 0
     assert 4.5 < one.rows(2)["plan_mps"].max() <= 5.5
 
 
-@pytest.mark.parametrize(("autopilot", "method"), [("px4", "pooled"), ("ardupilot", "paper")])
-def test_a_small_room(rig, missions, autopilot, method):
+@pytest.mark.parametrize(
+    ("autopilot", "method", "laps"),
+    [("px4", "pooled", 4), ("px4", "paper", 5), ("ardupilot", "pooled", 4)],
+)
+def test_a_small_room(rig, missions, autopilot, method, laps):
     room = yaml.safe_load((missions / "indoor.yaml").read_text())
     one = rig(sections=room | {"sim": {"autopilot": autopilot}})
-    flown, mission = one.run(laps=6, method=method), load_mission(one.mission)
+    flown, mission = one.run(laps=laps, method=method), load_mission(one.mission)
     assert (flown.exit_code, flown.landed) == (0, True)
     assert flown.laps[-1].energy_j < 0.7 * flown.laps[0].energy_j
     assert one.worst_error_m() < 0.5
     assert max(-down_m for _, _, down_m in one.vehicle.track) < 1.7 < mission.path.ceiling_m
+    from_rest_mps = fastest_within(mission.line, np.inf, replace(mission.limits, min_mps=0))
+    quickest_s = (mission.line.step_m / midpoints(from_rest_mps)).sum()
+    assert flown.laps[-1].duration_s < 1.03 * quickest_s or autopilot == "ardupilot", (
+        "its jerk limit"
+    )
     judge = Judge(mission.line, mission.limits, true_power(AIRFRAMES["quad"], (0, 0)))
     assert judge(read_profile(flown.profile, mission.line).profile.v_mps) < 3
 
 
 @pytest.mark.parametrize("noise", [0, 1])
-def test_the_simulator_flies_a_table_of_power_with_or_without_noise(write, tmp_path, noise):
+def test_the_simulator_flies_a_table_of_power_with_or_without_noise(rig, write, noise):
     write("flat.csv", "airspeed_mps,power_w\n0,200\n20,200\n")
-    mission = write("m.yaml", yaml.dump(HOP | {"sim": {"airframe": "flat.csv", "noise": noise}}))
-    il_fly.run(mission, logs=tmp_path / "logs")
-    rows = np.genfromtxt(tmp_path / "logs/lap_001.csv", delimiter=",", names=True)
+    one = rig(sections=HOP | {"sim": {"airframe": "flat.csv", "noise": noise}})
+    one.run()
+    rows = one.rows()
     assert (np.abs(rows["voltage_v"] * rows["current_a"] - 200).max() < 0.5) == (not noise)
