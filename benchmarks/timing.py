@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 
 def median_s(work: Callable[[], object], times: int) -> float:
-    """The median wall time of some calls."""
+    """The median CPU time of some calls."""
     spans = []
     for _ in range(times):
-        started_s = time.perf_counter()
+        started_s = time.process_time()
         work()
-        spans.append(time.perf_counter() - started_s)
+        spans.append(time.process_time() - started_s)
     return statistics.median(spans)
