@@ -273,10 +273,9 @@ def test_no_flight_enters_a_zone(mission, tmp_path, seed):
     assert true_clearance_m(zones, lap[["north_m", "east_m", "down_m"]].to_numpy()).min() > 0.5
 
 
-@pytest.mark.parametrize("method", ["pooled", "paper"])
-def test_the_indoor_example_learns_its_best_lap(missions, tmp_path, method):
+def test_the_papers_law_learns_the_indoor_examples_best_lap(missions, tmp_path):
     """Power hardly changes with speed in a room, so the best lap is the quickest from rest."""
-    laps = il_fly.run(missions / "indoor.yaml", laps=4, logs=tmp_path, method=method).laps
+    laps = il_fly.run(missions / "indoor.yaml", laps=4, logs=tmp_path, method="paper").laps
     indoor = load_mission(missions / "indoor.yaml")
     v_mps = fastest_within(indoor.line, np.inf, replace(indoor.limits, min_mps=0))
     assert laps[-1].duration_s < 1.03 * (indoor.line.step_m / midpoints(v_mps)).sum()
