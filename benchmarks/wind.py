@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 
 from il_fly.guidance.limits import Limits
-from il_fly.planning.bounds import ground_speed_mps
+from il_fly.planning.flight import ground_speed_mps
 from il_fly.sim.airframes import Airframe
 from testbed.days import GUST_SHARE, Use, daily_winds, fly_days
 from testbed.flying import World
@@ -61,7 +61,7 @@ def campaign(airframe: Airframe, limits: Limits, route: str, seed: int) -> dict[
     found["airspeed"] = [
         min(
             judge.constant(
-                np.maximum(ground_speed_mps(line, airspeed_mps, wind_mps), limits.min_mps)
+                np.maximum(ground_speed_mps(line.direction, airspeed_mps, wind_mps), limits.min_mps)
             )
             for airspeed_mps in np.arange(7, limits.max_mps + 0.1, 0.5)
         )

@@ -9,12 +9,9 @@ import pytest
 import yaml
 
 import il_fly
-from il_fly.logs.laps.flown_route import route_flown
 from il_fly.logs.laps.lap import cut_laps
 from il_fly.logs.readers import read_log
 from il_fly.mission.file import load_mission
-from il_fly.route.line import Line
-from il_fly.route.tube import Tube
 from testbed.real_aircraft import learned, matrice, miss, peers
 
 
@@ -170,9 +167,7 @@ def test_the_route_of_any_matrice_flight_finds_a_lap_in_every_other(data, matric
     with (data / "m100_expected.csv").open() as file:
         expected = {row["file"]: float(row["lap_energy_j"]) for row in csv.DictReader(file)}
     tracks = {each.path.name: each.track for each in matrices if each.payload_kg}
-    for track in tracks.values():
-        route = route_flown(track, 2.5)
-        line = Line.inside(Tube.through(route.ned_m, 2.5, route.closed))
+    for line in (each.mission.line for each in matrices if each.payload_kg):
         laps = [lap for name, other in tracks.items() for lap in cut_laps(name, other, line)]
         found = {lap.file: lap.energy_j for lap in laps if lap.used}
         assert (len(laps), found) == (15, pytest.approx(expected, rel=0.04))

@@ -1,4 +1,5 @@
 import math
+import re
 from dataclasses import replace
 from random import Random
 
@@ -47,6 +48,20 @@ def adapted(update, days, world):
         lambda *seen: advice.append(replanner.advise(*seen)) or advice[-1].profile,
     )
     return cut_laps("", track, LINE)[0], advice
+
+
+def in_the_hover(world, profile, limits, replanner):
+    """The first advice, without flying the lap."""
+
+    class Advised(Exception):
+        pass
+
+    def stop(*seen):
+        raise Advised(replanner.advise(*seen))
+
+    with pytest.raises(Advised) as stopped:
+        world.fly(profile, limits, stop)
+    return stopped.value.args[0]
 
 
 def test_the_tilt_shows_each_laps_wind_the_drag_and_the_mounting_error(days, update):
@@ -100,11 +115,11 @@ def test_the_days_wind_and_load_are_felt_in_the_hover_and_planned_for(days, upda
 
 def test_a_reversed_wind_is_felt_in_the_hover_after_laps_in_a_steady_one():
     world, limits = World(QUAD, 1, (-3, 4), 1), Limits(start_mps=7, max_mps=16)
-    done, advice = fly_campaign(world, LINE, limits, 3), []
+    done = fly_campaign(world, LINE, limits, 3)
     replanner, world.wind_mps = Replanner.after(done.updates[-1], done.laps, limits), (3, -4)
-    world.fly(done.profiles[-1], limits, lambda *seen: advice.append(replanner.advise(*seen)))
-    assert math.dist(advice[0].wind_mps, (3, -4)) < 2
-    assert advice[0].profile
+    advice = in_the_hover(world, done.profiles[-1], limits, replanner)
+    assert math.dist(advice.wind_mps, (3, -4)) < 2
+    assert advice.profile
 
 
 def test_the_plan_is_left_alone_in_the_wind_that_it_was_made_for(campaign):
@@ -118,16 +133,9 @@ def test_the_plan_is_left_alone_in_the_wind_that_it_was_made_for(campaign):
 
 
 def test_a_wind_beyond_the_aircraft_is_refused_in_the_hover_and_in_a_forecast(days, update, folder):
-    class Landed(Exception):
-        pass
-
-    def land(*seen):
-        raise Landed(
-            Replanner.after(update, [day.lap for day in days], LIMITS).advise(*seen).refusal
-        )
-
-    with pytest.raises(Landed, match=r"beyond this aircraft|just to stand still"):
-        World(QUAD, 11, (0, 14)).fly(update.profile, LIMITS, land)
+    replanner = Replanner.after(update, [day.lap for day in days], LIMITS)
+    advice = in_the_hover(World(QUAD, 11, (0, 14)), update.profile, LIMITS, replanner)
+    assert re.search("beyond this aircraft|just to stand still", advice.refusal)
     with pytest.raises(il_fly.InputError, match=r"--wind.*beyond this aircraft"):
         il_fly.learn(folder, wind="16@90")
 
