@@ -86,6 +86,6 @@ def _split(autopilot: AutopilotKey, aircraft: Path, folder: Path) -> tuple[il_fl
         mission, target = exports.write_mission(plan, edit=keys), folder / "survey.plan"
         return il_fly.export(output=target, mission=mission, aircraft=aircraft, split=split)
 
-    capacity_mah = round(_SHARE * export(split=False).mission_mah)
+    capacity_mah = round(_SHARE * (export(split=False).mission_mah or 0.0))
     keys["battery"] = {"capacity_mah": capacity_mah}
     return export(split=True), capacity_mah
