@@ -9,6 +9,7 @@ import numpy as np
 
 from il_fly.guidance.limits import Limits
 from il_fly.planning.flight import ground_speed_mps
+from il_fly.route.tube import least_beside
 from il_fly.sim.airframes import Airframe
 from testbed.days import GUST_SHARE, Use, daily_winds, fly_days
 from testbed.flying import World
@@ -60,14 +61,17 @@ def campaign(airframe: Airframe, limits: Limits, route: str, seed: int) -> dict[
     found["constant"] = [judge.best_constant() for judge in judges]
     found["airspeed"] = [
         min(
-            judge.constant(
-                np.maximum(ground_speed_mps(line.direction, airspeed_mps, wind_mps), limits.min_mps)
-            )
+            judge.constant(np.maximum(_holding_mps(line, airspeed_mps, wind_mps), limits.min_mps))
             for airspeed_mps in np.arange(7, limits.max_mps + 0.1, 0.5)
         )
         for judge, wind_mps in zip(judges, winds_mps[FROM_DAY - 1 :], strict=True)
     ]
     return found
+
+
+def _holding_mps(line, airspeed_mps: float, wind_mps: tuple[float, float]) -> np.ndarray:
+    """The speed at each path point that holds this airspeed."""
+    return least_beside(ground_speed_mps(line.direction, airspeed_mps, wind_mps))
 
 
 def measure() -> str:
