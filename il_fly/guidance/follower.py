@@ -23,6 +23,7 @@ _MAX_STEP_S = 0.2  # after a gap in position, limits still apply as if to one sh
 _GAP_S = 0.5  # after this, the vehicle's own motion says more than the last setpoint does
 _ARRIVED_M, _REST_MPS = 0.3, 0.4  # what a hover by GPS settles within
 _SPARE_M = 0.25  # from the wall, for what a rehearsal's plain vehicle leaves out
+_SPARE_SHARE = 0.25  # of the room that it uses up: ArduCopter has taken that much more
 _NARROW_M = 1.0  # in a tube of smaller radius, those three shrink in proportion
 _REHEARSAL_STEP_S, _REHEARSAL_STEPS = 0.15, 20  # three seconds, in which guidance has recovered
 _GAIN_PER_S, _LAG_S = 1.8, 0.3  # of PX4's default velocity loop
@@ -141,7 +142,8 @@ class Follower:
     def can_resume(self, ned_m: Vector, v_mps: Vector) -> bool:
         """Whether, after a gap in setpoints, a vehicle in this state can be kept in the tube.
 
-        The next seconds are rehearsed on a plain vehicle: ȧ = (gain (u − v) + a_sent − a) / lag.
+        The next seconds are rehearsed on a plain vehicle: ȧ = (gain (u − v) + a_sent − a) / lag,
+        within its limit of jerk, and with no change until the first setpoint has reached it.
         """
         trial, start_s = copy(self), (self._t_s or 0.0) + 2 * _GAP_S
         trial._stops, trial._pace = copy(self._stops), copy(self._pace)
@@ -150,15 +152,19 @@ class Follower:
         trial._helm, trial._t_s = Helm(self._limits, self._gains, None), self._t_s or 0.0
 
         at_m, at_mps, a_mps2, dt_s = list(ned_m), list(v_mps), [0.0, 0.0, 0.0], _REHEARSAL_STEP_S
-        share = dt_s / (_LAG_S + self._gains.delay_s)
+        share, jerk_mps3 = dt_s / (_LAG_S + self._gains.delay_s), self._gains.jerk_mps3 or math.inf
+        first_m = 0.0
         for step in range(_REHEARSAL_STEPS):
             (n, e, d), (vn, ve, vd) = at_m, at_mps
             sent = trial.step(start_s + step * dt_s, (n, e, d), (vn, ve, vd))
-            if not sent.place.wall_m > self._scale * _SPARE_M:
+            first_m = first_m if step else sent.place.wall_m
+            used_m = max(first_m - sent.place.wall_m, 0.0)
+            if not sent.place.wall_m > self._scale * _SPARE_M + _SPARE_SHARE * used_m:
                 return False
+            most_mps2 = jerk_mps3 * dt_s if (step + 0.5) * dt_s > self._gains.delay_s else 0.0
             for i in range(3):
                 wish_mps2 = _GAIN_PER_S * (sent.v_mps[i] - at_mps[i]) + sent.a_mps2[i]
-                a_mps2[i] += share * (wish_mps2 - a_mps2[i])
+                a_mps2[i] += min(max(share * (wish_mps2 - a_mps2[i]), -most_mps2), most_mps2)
                 at_m[i] += (at_mps[i] + a_mps2[i] * dt_s / 2) * dt_s
                 at_mps[i] += a_mps2[i] * dt_s
         return True

@@ -23,7 +23,7 @@ def run(*words, **environment):
     )
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 4, 83, 1490])
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 83, 1476, 1490, 1780])
 def test_a_slice_breaks_no_rule(tmp_path, seed):
     assert not fly_seed("built-in", tmp_path, seed).broken
 

@@ -26,7 +26,6 @@ _FRESH_S = 0.075  # a report of the mode that is older may hide a takeover
 _PING_S = 0.25  # a few bytes in a hundred of what the link carries
 _PINGS = 3  # the quickest of these counts, since one alone may have queued behind a burst
 _OLDER_S = 0.5  # an age that no jitter explains
-_DRIFT = 0.01  # more than two clocks' rates differ by
 _MODE_REPORT_S = 3.5  # three heartbeats
 _VELOCITY_ACCELERATION_YAW = 0x807  # position and yaw rate are ignored
 _LOCAL_NED = 1
@@ -35,8 +34,9 @@ _LOCAL_NED = 1
 class LinkDelay:
     """The link's delay in flight, on the vehicle's clock.
 
-    A ping times it exactly, but is answered only a round trip later. A position that comes late
-    shows it at once, but so would a clock that runs slowly. So lateness counts from the last ping.
+    A ping times it exactly, but is answered only a round trip later. A sudden delay shows at once,
+    as a position that comes far later than the one before. A clock that runs slowly makes each a
+    little later, and so only such a step counts, until the positions catch up or a ping is quick.
     """
 
     def __init__(self) -> None:
@@ -47,7 +47,7 @@ class LinkDelay:
     @property
     def round_trip_s(self) -> float:
         """As it now seems. What comes late is taken to go late too."""
-        return min(self._trips_s) + 2 * self._late_s * (self._late_s > _OLDER_S)
+        return min(self._trips_s) + 2 * self._late_s
 
     @property
     def grown_s(self) -> float:
@@ -68,7 +68,7 @@ class LinkDelay:
             self._trips_s.append(trip_s := max(t_s - sent_s, 0.0))
             self._least_s = min(self._least_s, self._trips_s[-1])
             if trip_s < self._least_s + _OLDER_S:
-                self._offset_s, self._late_s = math.inf, 0.0
+                self._late_s = 0.0
 
     def take_fix(self, fix: Fix, paused: bool) -> None:
         """With each position that is answered. After a pause of ours, any comes late,
@@ -76,9 +76,11 @@ class LinkDelay:
         if paused or fix.t_s - self._fix_s > _OLDER_S - _POLL_S:
             self._lapsed_s = fix.t_s
         offset_s = fix.received_s - fix.t_s
-        usual_s = self._offset_s + _DRIFT * max(fix.t_s - self._fix_s, 0.0)
-        self._offset_s, self._fix_s = offset_s if paused else min(usual_s, offset_s), fix.t_s
-        self._late_s = offset_s - self._offset_s
+        later_s, self._offset_s, self._fix_s = offset_s - self._offset_s, offset_s, fix.t_s
+        if later_s > _OLDER_S and not paused:
+            self._late_s += later_s
+        elif later_s < 0:
+            self._late_s = max(self._late_s + later_s, 0.0)
 
 
 class Vehicle:
