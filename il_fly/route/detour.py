@@ -130,7 +130,7 @@ def way_round(
         bar = best * (1 - (_WORTH_USUAL if kept_m >= usual_m else _WORTH_NARROW))
         if best_m is not None and agility.seconds(leg_m) >= bar:
             break
-        for way_m in _Ways(airspace, leg_m, kept_m, least_m).ways(agility):
+        for way_m in _WayFinder(airspace, leg_m, kept_m, least_m).ways(agility):
             if (priced := agility.seconds(way_m)) < bar:
                 best_m, best, bar = way_m, priced, priced
     if best_m is None:
@@ -168,7 +168,7 @@ def _near_blocks(airspace: Airspace, leg_m: Floats, margin_m: float) -> Floats:
     return marks_m
 
 
-class _Ways:
+class _WayFinder:
     """The ways for one leg and one margin. It widens only the zones that some way has met."""
 
     def __init__(self, airspace: Airspace, leg_m: Floats, margin_m: float, least_m: float) -> None:

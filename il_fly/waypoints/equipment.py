@@ -11,7 +11,7 @@ from il_fly.waypoints.items import Item
 _OUTPUTS = (codes.RELAY, codes.SERVO, codes.ACTUATOR)
 
 
-class Switch(NamedTuple):
+class Setting(NamedTuple):
     """One thing that can work, and the value that an item gives it."""
 
     name: str
@@ -19,30 +19,30 @@ class Switch(NamedTuple):
     value: float
 
 
-def switches(item: Item) -> Iterator[Switch]:
+def switches(item: Item) -> Iterator[Setting]:
     """What the item sets. For a camera or sprayer, 0 is off."""
     name, command = name_of(item), item.command
     match command:
         case codes.RELAY | codes.SERVO:
-            yield Switch(name, (command, item.param(1)), item.param(2))
+            yield Setting(name, (command, item.param(1)), item.param(2))
         case codes.ACTUATOR:
             for number, value in enumerate(item.params[:6]):
                 if value is not None:
-                    yield Switch(name, (command, 6 * item.param(7) + number), value)
+                    yield Setting(name, (command, 6 * item.param(7) + number), value)
         case codes.SPRAYER:
-            yield Switch(name, (command, 0), item.param(1) > 0)
+            yield Setting(name, (command, 0), item.param(1) > 0)
         case codes.PHOTOS_BY_DISTANCE | codes.OBLIQUE_SURVEY | codes.PHOTOS_BY_TIME:
-            yield Switch(name, (codes.TRIGGER_CONTROL, 0), item.param(1) > 0)
+            yield Setting(name, (codes.TRIGGER_CONTROL, 0), item.param(1) > 0)
         case codes.TRIGGER_CONTROL if item.param(1) >= 0:
-            yield Switch(name, (command, 0), item.param(1) > 0 and item.param(3) != 1)
+            yield Setting(name, (command, 0), item.param(1) > 0 and item.param(3) != 1)
         case codes.START_PHOTOS if item.param(3) != 1 and item.param(2) > 0:
-            yield Switch(name, (command, 0), 1)
+            yield Setting(name, (command, 0), 1)
         case codes.STOP_PHOTOS:
-            yield Switch(name, (codes.START_PHOTOS, 0), 0)
+            yield Setting(name, (codes.START_PHOTOS, 0), 0)
         case codes.START_VIDEO | codes.STOP_VIDEO:
-            yield Switch(name, (codes.START_VIDEO, 0), command == codes.START_VIDEO)
+            yield Setting(name, (codes.START_VIDEO, 0), command == codes.START_VIDEO)
         case codes.VIDEO_CONTROL:
-            yield Switch(name, (command, 0), item.param(4) > 0)
+            yield Setting(name, (command, 0), item.param(4) > 0)
 
 
 def stop_for(item: Item) -> Item | None:
