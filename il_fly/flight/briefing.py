@@ -15,7 +15,7 @@ from il_fly.arrays import Floats, Vector
 from il_fly.errors import InputError
 from il_fly.files.numbers import counted
 from il_fly.flight.events import Check
-from il_fly.flight.orders import LapOrder, Today, Ways
+from il_fly.flight.orders import LapOrder, Today, Transits
 from il_fly.guidance.limits import fastest_within
 from il_fly.guidance.profile import Profile
 from il_fly.learning.fitting import FittedFolder, fit_folder
@@ -172,10 +172,10 @@ class Kept(NamedTuple):
     journey: Journey | None = None
     """With the flight's home, airspace and speed limit, once the vehicle is known."""
 
-    def ways(self, model: Model | None, lap: Profile) -> Ways:
+    def ways(self, model: Model | None, lap: Profile) -> Transits:
         """To and from this lap, at the best speeds for the model's wind."""
         assert self.journey
-        return Ways.of(replace(self.journey, model=model, lap=lap))
+        return Transits.of(replace(self.journey, model=model, lap=lap))
 
 
 class Opened(NamedTuple):
@@ -203,7 +203,7 @@ class FlightPlan(NamedTuple):
 
     journey: Journey
     whole: WholeFlight
-    ways: Ways
+    ways: Transits
     checks: list[Check]
 
 
@@ -242,7 +242,7 @@ def plan_flight(
     journey = Journey(
         mission, model, lap.profile, vehicle.home_m, vehicle.rules, limits, vehicle.airspace
     )
-    ways, lap_mps = Ways.of(journey), _top_mps(lap.profile)
+    ways, lap_mps = Transits.of(journey), _top_mps(lap.profile)
     if not lap.fixed and first.speeds != _STARTING_SPEED:
         lap_mps = max(lap_mps, replanner.fastest_mps(line))
     if task.laps > 1:  # each may be a step faster than the last
@@ -259,7 +259,7 @@ def plan_flight(
     return Kept(task, replanner, journey), FlightPlan(journey, whole, ways, checks)
 
 
-def learn_lap(kept: Kept, power_source: str) -> tuple[Kept, tuple[LapOrder, Ways]]:
+def learn_lap(kept: Kept, power_source: str) -> tuple[Kept, tuple[LapOrder, Transits]]:
     """As `learn`, after a lap. Gives the next."""
     task, most_mps = replace(kept.task, profile=None), kept.replanner.most_mps
     write_up(found := task.fit(flown=True))

@@ -30,7 +30,7 @@ class LapOrder:
     """Why it is not the profile as it was stored."""
 
 
-class Ways(NamedTuple):
+class Transits(NamedTuple):
     """A `Journey`'s answers, all worked out, so that the control loop only looks them up."""
 
     out: Profile | None
@@ -42,7 +42,7 @@ class Ways(NamedTuple):
     """With the wind, what they were priced for. Zero if the aircraft is not known."""
 
     @classmethod
-    def of(cls, journey: Journey) -> "Ways":
+    def of(cls, journey: Journey) -> "Transits":
         """Slow."""
         ways, model = (
             cls(journey.out, journey.back, journey.retrace, journey.homing()),
@@ -60,7 +60,7 @@ class Today(NamedTuple):
 
     wind_mps: Wind | None = None
     better: Profile | None = None
-    ways: Ways | None = None
+    ways: Transits | None = None
     """None if those in force still hold."""
     refusal: str | None = None
 
@@ -74,12 +74,12 @@ class Orders:
     folder: Folder
     note: LapNote
     first: LapOrder
-    ways: Ways
+    ways: Transits
     climb: Callable[[Vector], Profile]
     laps: int
     top_mps: float
     """No plan of this flight is faster."""
-    learn: Callable[[], tuple[LapOrder, Ways]]
+    learn: Callable[[], tuple[LapOrder, Transits]]
     """The next lap, from the laps so far. Slow, and may fail."""
     replan: Callable[[Floats, Profile, bool, tuple[Wind, float]], Today]
     """From the flight's rows, the plan, whether it is fixed, and what it is priced for. Slow."""

@@ -11,7 +11,7 @@ import numpy as np
 from il_fly.errors import InputError
 from il_fly.flight import endings
 from il_fly.flight.endings import Ended
-from il_fly.flight.orders import ROW_WIDTH, Orders, Today, Ways
+from il_fly.flight.orders import ROW_WIDTH, Orders, Today, Transits
 from il_fly.flight.pilot import Pilot, Step
 from il_fly.flight.power import Meter
 from il_fly.flight.worker import WorkerError
@@ -107,7 +107,7 @@ class Replanning:
                 self._report(repr(error))
             self._look_later()
 
-    async def _next_lap(self) -> tuple[Profile, Ways]:
+    async def _next_lap(self) -> tuple[Profile, Transits]:
         try:
             lap, ways = await asyncio.wait_for(asyncio.to_thread(self._orders.learn), _LEARN_S)
         except (InputError, WorkerError, TimeoutError) as error:
@@ -123,7 +123,7 @@ class Replanning:
             self._failed = True
             self._tell(f"Planning failed, so the old plan flies on: {why.rstrip('.')}.")
 
-    async def _plan_again(self, plan: Profile, ways: Ways, follower: Follower | None) -> None:
+    async def _plan_again(self, plan: Profile, ways: Transits, follower: Follower | None) -> None:
         del self._rows[: -_KEPT_ROWS * ROW_WIDTH]
         rows, priced = np.array(self._rows).reshape(-1, ROW_WIDTH), (ways.wind_mps, ways.load)
         try:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from il_fly.arrays import Vector
 from il_fly.guidance.course import JUST_M, ProfileTable, Situation, Stops, between
-from il_fly.guidance.joining import Stage, Switch, plan_change
+from il_fly.guidance.joining import Stage, Transition, plan_change
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
 from il_fly.guidance.pace import Pace
@@ -119,14 +119,14 @@ class Follower:
             self._stops.last_lap = place.lap
         return True
 
-    def prepare(self, profile: Profile) -> Switch:
+    def prepare(self, profile: Profile) -> Transition:
         """Work out how to change to a profile in the same tube. Slow: use another thread."""
         place, (lap, axis_m, course) = self._place, self._last_stage()
         notice_m = self._notice_s * max(self._pace.speed_mps, self._limits.min_mps)
         from_m = max(course.run_at(place.lap, place.axis_m) + notice_m, course.run_at(lap, axis_m))
         return plan_change(course, profile, self._limits, from_m)
 
-    def take(self, change: Switch) -> bool:
+    def take(self, change: Transition) -> bool:
         """Begin a prepared change, after any that is under way.
 
         If it comes too late, nothing changes: prepare it again.

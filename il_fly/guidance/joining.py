@@ -34,7 +34,7 @@ class Stage(NamedTuple):
     course: ProfileTable
 
 
-class Switch(NamedTuple):
+class Transition(NamedTuple):
     """The way from the course being flown to a new one."""
 
     old: ProfileTable
@@ -43,7 +43,7 @@ class Switch(NamedTuple):
     """The lap, and the distance along the legs, at which the way leaves the old line."""
 
 
-def plan_change(old: ProfileTable, profile: Profile, limits: Limits, from_m: float) -> Switch:
+def plan_change(old: ProfileTable, profile: Profile, limits: Limits, from_m: float) -> Transition:
     """The change to `profile` that stays on the old line until the run `from_m` at least.
 
     If the lines cannot be joined, the new speeds are flown on the old line.
@@ -53,7 +53,7 @@ def plan_change(old: ProfileTable, profile: Profile, limits: Limits, from_m: flo
         raise ValueError("a new profile must be for the same tube, and a loop only if the old is")
     same_size = before.ned_m.shape == after.ned_m.shape
     if same_size and norm(before.ned_m - after.ned_m).max() < _SAME_LINE_M:
-        return Switch(old, [Stage(0, 0.0, ProfileTable(profile, limits))], never)
+        return Transition(old, [Stage(0, 0.0, ProfileTable(profile, limits))], never)
 
     meanwhile = Stage(0, 0.0, ProfileTable(profile.on(before).within(limits), limits))
     for lap, first in _starts(meanwhile.course, from_m):
@@ -61,8 +61,8 @@ def plan_change(old: ProfileTable, profile: Profile, limits: Limits, from_m: flo
             line, end_m = joined
             bridge = ProfileTable(profile.on(line).within(limits), limits)
             stages = [Stage(lap, 0.0, bridge), Stage(lap, end_m, ProfileTable(profile, limits))]
-            return Switch(old, [meanwhile, *stages], (lap, before.axis_m.item(first)))
-    return Switch(old, [meanwhile], never)
+            return Transition(old, [meanwhile, *stages], (lap, before.axis_m.item(first)))
+    return Transition(old, [meanwhile], never)
 
 
 def _starts(old: ProfileTable, from_m: float) -> Iterator[tuple[int, int]]:
