@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, console, print_json, say
+from il_fly.cli.output import (
+    AircraftOption,
+    DeadlineOption,
+    JsonFlag,
+    MassOption,
+    WindOption,
+    console,
+    print_json,
+    say,
+)
 from il_fly.files.numbers import span
 
 if TYPE_CHECKING:
@@ -24,12 +33,8 @@ def command(
         int | None,
         typer.Option(help="Predict this many laps as run flies them, and not the mission's plan."),
     ] = None,
-    mass: Annotated[
-        str | None, typer.Option(metavar="KG", help="Today's take-off mass: 2.4, 2400g or 5.3lb.")
-    ] = None,
-    deadline: Annotated[
-        str | None, typer.Option(metavar="TIME", help="The most time for a lap: 90, 1:30 or 4min.")
-    ] = None,
+    mass: MassOption = None,
+    deadline: DeadlineOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Validate a mission, with no vehicle. With --aircraft, say whether its flight fits a battery.

@@ -9,6 +9,7 @@ import typer
 from il_fly.cli.output import (
     AircraftOption,
     JsonFlag,
+    MassOption,
     WindOption,
     console,
     print_json,
@@ -38,9 +39,7 @@ def command(
         int | None,
         typer.Option(help="The most items to write. By default 500, or 20 more than the plan has."),
     ] = None,
-    mass: Annotated[
-        str | None, typer.Option(metavar="KG", help="Today's take-off mass: 2.4, 2400g or 5.3lb.")
-    ] = None,
+    mass: MassOption = None,
     deadline: Annotated[
         str | None,
         typer.Option(metavar="TIME", help="For the whole mission, such as 90, 1:30 or 4min."),

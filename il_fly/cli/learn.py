@@ -7,6 +7,7 @@ import typer
 
 from il_fly.cli.output import (
     AircraftOption,
+    DeadlineOption,
     JsonFlag,
     LogsArgument,
     WindOption,
@@ -34,9 +35,7 @@ def command(
         str | None,
         typer.Option(metavar="KG", help="The take-off mass in the logs that state none."),
     ] = None,
-    deadline: Annotated[
-        str | None, typer.Option(metavar="TIME", help="For one lap, such as 90, 1:30 or 4min.")
-    ] = None,
+    deadline: DeadlineOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Learn the aircraft, and the next lap's profile, from a log folder.

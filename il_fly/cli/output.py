@@ -26,6 +26,12 @@ WindOption = Annotated[
     str | None,
     typer.Option(metavar="SPEED@FROM", help="Plan for this wind, such as 5@270 or 10kt@270."),
 ]
+MassOption = Annotated[
+    str | None, typer.Option(metavar="KG", help="Today's take-off mass: 2.4, 2400g or 5.3lb.")
+]
+DeadlineOption = Annotated[
+    str | None, typer.Option(metavar="TIME", help="The most time for a lap: 90, 1:30 or 4min.")
+]
 _PATIENCE_S = 1.5  # work that ends sooner needs no progress line
 
 

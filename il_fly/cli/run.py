@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from il_fly.cli.output import AircraftOption, JsonFlag, WindOption, print_json, say
+from il_fly.cli.output import (
+    AircraftOption,
+    DeadlineOption,
+    JsonFlag,
+    MassOption,
+    WindOption,
+    print_json,
+    say,
+)
 
 if TYPE_CHECKING:
     from il_fly.commands.run import Flown
@@ -35,12 +43,8 @@ def command(
     system: Annotated[
         int | None, typer.Option(metavar="ID", help="Which vehicle, if the link carries several.")
     ] = None,
-    mass: Annotated[
-        str | None, typer.Option(metavar="KG", help="Today's take-off mass: 2.4, 2400g or 5.3lb.")
-    ] = None,
-    deadline: Annotated[
-        str | None, typer.Option(metavar="TIME", help="The most time for a lap: 90, 1:30 or 4min.")
-    ] = None,
+    mass: MassOption = None,
+    deadline: DeadlineOption = None,
     method: Annotated[
         str | None,
         typer.Option(help="pooled, paper or module:function. By default, the mission's."),

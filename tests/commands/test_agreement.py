@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import shutil
 
 import numpy as np
 import pytest
@@ -19,6 +20,17 @@ from testbed.folders import write_folder
 @pytest.fixture(scope="module")
 def aircraft(tmp_path_factory):
     return learned_aircraft(tmp_path_factory.mktemp("aircraft"))
+
+
+def test_a_heavier_day_costs_the_same_more_in_check_and_in_export(tmp_path, aircraft):
+    logs = shutil.copytree(aircraft.parent, tmp_path / "logs")
+    weighed = il_fly.learn(logs, mass="1500g").aircraft
+    mission, wind = random_mission(tmp_path, 0)
+    options = {"aircraft": weighed, "wind": wind}
+    usual, heavy = (il_fly.check(mission, mass=kg, **options) for kg in (1.5, 1.8))
+    exported = il_fly.export(None, tmp_path / "b.plan", mission=mission, mass=1.8, **options)
+    assert heavy.flight_energy_j / usual.flight_energy_j == pytest.approx(1.2**1.5, rel=0.05)
+    assert exported.before_energy_j == pytest.approx(heavy.flight_energy_j, rel=1e-3)
 
 
 def random_mission(folder, seed):
