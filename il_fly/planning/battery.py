@@ -380,8 +380,10 @@ class Budget:
         if (model.aircraft.handling.accel_mps2 or math.inf) > limits.accel_mps2:
             first = planned_lap(model, self._line, limits).flight
         if self._given:
-            own_j, best_j = (predict(model, lap).joules.sum() for lap in (self._given.flown, first))
-            first = self._given.flown if own_j > _DEARER * best_j else first
+            lap, late_s = self._given.lap, first.seconds[-1]
+            own = Flight.along(lap.line, lap.v_mps + lap.probe_mps, late_s)
+            own_j, best_j = (predict(model, each).joules.sum() for each in (own, first))
+            first = own if own_j > _DEARER * best_j else first
         return first, self.lap.flight
 
     @cached_property

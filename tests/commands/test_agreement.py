@@ -39,7 +39,7 @@ def random_mission(folder, seed):
     points_m = random.uniform(-30, 30, (3, 2)) + random.uniform(-200, 200, 2)
     points_m = [*points_m, *points_m[: seed % 2]]
     ending = land(*place(0, 0)) if seed % 3 else return_home()
-    autopilot = str(random.choice(["px4", "ardupilot"]))
+    autopilot = ("px4", "ardupilot")[seed // 2 % 2]
     plan = write_plan(folder / "a.plan", autopilot, [*waypoints(points_m), ending])
     il_fly.init(plan, file := folder / "a.yaml")
     battery = {"capacity_mah": int(random.integers(500, 2000))}
@@ -83,7 +83,8 @@ def test_check_learn_plot_export_and_the_checklist_agree(tmp_path, aircraft, see
 
     steered = il_fly.check(mission, aircraft=aircraft, wind=wind, laps=2)
     listed = checklist_of(mission, logs=tmp_path / "unflown", aircraft=aircraft, wind=wind, laps=2)
-    assert steered.answer[0] in listed
+    # The rest of the sentence is for the charge that the vehicle has left after booting.
+    assert steered.answer[0].partition(" and ")[0] in listed
 
     flown = load_mission(mission)
     track = World(AIRFRAMES["quad"], seed=seed).fly(
