@@ -17,7 +17,7 @@ from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission
 from il_fly.mission.rules import check_airspace
 from il_fly.model.conditions import Conditions
-from il_fly.planning.autopilots import rules_for
+from il_fly.planning.autopilots import autopilot_for, rules_for
 from il_fly.planning.flight import Flight
 from il_fly.route.geodesy import Origin
 from il_fly.waypoints.plan import PlanError
@@ -58,7 +58,8 @@ def export(
     check_airspace(flown)
 
     model = model_for(folder, flown, aircraft, conditions)
-    autopilot = autopilot or model.autopilot or _made_for(flown, target)
+    if autopilot is None:
+        autopilot = autopilot_for(flown, model) if model.autopilot else _made_for(flown, target)
     usual_mps = min(model.piloted_mps or flown.speed.start_mps, flown.speed.max_mps)
     pricing = Pricing(flown, origin, model, rules_for(flown, model, autopilot), model.power)
     try:

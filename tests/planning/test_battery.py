@@ -14,7 +14,7 @@ from il_fly.mission.file import load_mission, save_mission
 from il_fly.mission.model import Mission
 from il_fly.model.conditions import Conditions
 from il_fly.model.pack import Pack
-from il_fly.planning.autopilots import rules_of
+from il_fly.planning.autopilots import autopilot_for, rules_of
 from il_fly.planning.battery import Budget
 from il_fly.planning.flight import Flight, Phase, predict
 from il_fly.waypoints import commands as codes
@@ -136,6 +136,19 @@ def test_with_no_capacity_there_is_no_answer_and_no_figure_is_ever_negative(chec
         check(square(), 5000, wind="30@0")
     with pytest.raises(il_fly.InputError, match="--laps is 0"):
         check(square(), laps=0)
+
+
+def test_a_simulators_logs_do_not_overrule_a_plan_that_its_autopilot_refuses(tmp_path, aircraft):
+    def chosen(items, power_source):
+        plan = write_plan(tmp_path / "a.plan", "ardupilot", [*items, return_home()])
+        il_fly.init(plan, file := tmp_path / "a.yaml", overwrite=True)
+        model = model_for(None, mission := load_mission(file), aircraft)
+        return autopilot_for(mission, replace(model, autopilot="px4", power_source=power_source))
+
+    plain = waypoints(SQUARE_M + 10)
+    spraying = [*plain[:2], do(216, 1), *plain[2:]]
+    assert chosen(spraying, "simulated") == "ardupilot"
+    assert chosen(spraying, "measured") == chosen(plain, "simulated") == "px4"
 
 
 def test_logs_of_watts_alone_tell_the_energy_and_no_charge(aircraft):

@@ -19,7 +19,9 @@ from il_fly.planning.autopilots.rules import Rules
 from il_fly.planning.bounds import reach_mps
 from il_fly.planning.flight import Flight, Phase
 from il_fly.waypoints import items as kinds
+from il_fly.waypoints.acceptance import for_autopilot
 from il_fly.waypoints.itinerary import Itinerary, Leg
+from il_fly.waypoints.plan import PlanError
 from il_fly.waypoints.route import route_through
 
 _RULES = {"px4": Px4Rules.from_parameters, "ardupilot": ArduCopterRules.from_parameters}
@@ -36,9 +38,19 @@ _PHASES = {
 
 
 def autopilot_for(mission: Mission, model: Model | None) -> AutopilotKey:
-    """The logs' autopilot, else the plan's, else ArduCopter, which is the slower to land."""
+    """The logs' autopilot, else the plan's, else ArduCopter, which is the slower to land.
+
+    A simulator's logs do not overrule a plan that its autopilot would refuse.
+    """
     plan = mission.source_plan
-    return (model and model.autopilot) or (plan.made_for if plan else "ardupilot")
+    if not (model and model.autopilot):
+        return plan.made_for if plan else "ardupilot"
+    if plan and plan.made_for != model.autopilot and model.power_source != "measured":
+        try:
+            for_autopilot(plan, model.autopilot)
+        except PlanError:
+            return plan.made_for
+    return model.autopilot
 
 
 def rules_of(autopilot: str, parameters: Mapping[str, float]) -> Rules:
