@@ -26,7 +26,7 @@ pytest: export PYTHONDONTWRITEBYTECODE =
 pytest: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q il_fly testbed trials
 	$(BIN)/pytest --disable-plugin-autoload -p xdist -p hypothesispytest \
-		-n 5 --dist worksteal
+		-n 3 --dist worksteal
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks
