@@ -38,7 +38,7 @@ def measure(folder: Path) -> Findings:
 def _fly_parts(
     autopilot: AutopilotKey, aircraft: Path, folder: Path
 ) -> tuple[list[tuple[object, ...]], list[str]]:
-    done, capacity_mah = _split(autopilot, aircraft, folder)
+    done, capacity_mah = split_survey(autopilot, aircraft, folder)
     ends_m = np.add(exports.rows_m(_ROWS, _LENGTH_M, _APART_M), _CORNER_M).reshape(-1, 2, 2)
     parameters = {"SIH_KDV": 0.25} if autopilot == "px4" else {"BATT_CAPACITY": capacity_mah}
     rows, errors, photographed = list[tuple[object, ...]](), plans.Errors(), list[int]()
@@ -73,7 +73,10 @@ def _fly_parts(
     return rows, faults + errors.faults
 
 
-def _split(autopilot: AutopilotKey, aircraft: Path, folder: Path) -> tuple[il_fly.Exported, int]:
+def split_survey(
+    autopilot: AutopilotKey, aircraft: Path, folder: Path
+) -> tuple[il_fly.Exported, int]:
+    """The export in parts, and the capacity that it is for."""
     folder.mkdir()
     items = exports.photo_rows(_ROWS, _LENGTH_M, _APART_M, _CORNER_M)
     plan = exports.write_plan(folder / "usual.plan", autopilot, items)

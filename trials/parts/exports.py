@@ -99,17 +99,29 @@ def learn_aircraft(autopilot: AutopilotKey, folder: Path) -> Path:
     return folder / "flights" / "aircraft.yaml"
 
 
-def _try(autopilot: AutopilotKey, name: str, windy: bool, aircraft: Path, folder: Path) -> Result:
-    """The far field and the wind test only the prediction, so the plan as it came is not flown."""
+def export_case(
+    autopilot: AutopilotKey, name: str, windy: bool, aircraft: Path, folder: Path
+) -> tuple[Path, Path, il_fly.Exported]:
+    """The plan, its mission and its export."""
     folder.mkdir()
     plan = exports.write_plan(folder / "before.plan", autopilot, PLANS[name]())
     edit = {"path": {"return_height_m": RETURN_HEIGHT_M[autopilot]}}
     mission = exports.write_mission(plan, _TUBE_M, edit)
     target = folder / ("after.plan" if autopilot == "px4" else "after.waypoints")
-    wind, wind_mps = (_WIND, _WIND_MPS) if windy else (None, (0.0, 0.0))
-    exported = il_fly.export(output=target, mission=mission, aircraft=aircraft, wind=wind)
+    wind = _WIND if windy else None
+    return (
+        plan,
+        mission,
+        il_fly.export(output=target, mission=mission, aircraft=aircraft, wind=wind),
+    )
+
+
+def _try(autopilot: AutopilotKey, name: str, windy: bool, aircraft: Path, folder: Path) -> Result:
+    """The far field and the wind test only the prediction, so the plan as it came is not flown."""
+    plan, mission, exported = export_case(autopilot, name, windy, aircraft, folder)
+    wind_mps = _WIND_MPS if windy else (0.0, 0.0)
     before = None if windy or name == "Far field" else fly_file(autopilot, plan, folder / "before")
-    after = fly_file(autopilot, target, folder / "after", wind_mps=wind_mps)
+    after = fly_file(autopilot, exported.file, folder / "after", wind_mps=wind_mps)
     return Result(name + ", in 5 m/s" * windy, load_mission(mission), exported, before, after)
 
 

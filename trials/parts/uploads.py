@@ -23,9 +23,11 @@ from testbed.plans import HOME, random_plan
 from trials.auto import Item, download, read_items, upload
 from trials.autopilots import boot
 from trials.parts import Findings
+from trials.parts.batteries import split_survey
+from trials.parts.exports import CASES, export_case
 
 EXPORTS = 100
-"""For each autopilot."""
+"""Random ones, for each autopilot."""
 _EXTRAS = (
     do(codes.MOUNT_CONTROL, -60, 0, 0, 0, 0, 0, 2),
     make_item(codes.MOUNT_CONTROL, FRAME_HOME, (-90, 0, 0, 0, 0, 0, 2)),
@@ -56,6 +58,7 @@ def measure(folder: Path) -> Findings:
         items = fences = 0
         faults: list[str] = []
         files = list(islice(_exports(autopilot, aircraft, folder / autopilot), EXPORTS))
+        files += _of_the_trials(autopilot, aircraft, folder / autopilot)
         with boot(autopilot, folder / autopilot, origin=HOME) as bench:
             for file in files:
                 for kind, sent in (0, read_items(file)), (_FENCE, _read_fence(file)):
@@ -76,6 +79,14 @@ def measure(folder: Path) -> Findings:
         table(("Autopilot", "Exports", "With fences", "Items", "Refused or changed"), rows),
         failures,
     )
+
+
+def _of_the_trials(autopilot: AutopilotKey, aircraft: Path, folder: Path) -> list[Path]:
+    """The exports of the plans that other trials fly."""
+    cases = [case for case in CASES if case[0] == autopilot]
+    whole = [export_case(*case, aircraft, folder / f"case_{k}")[2] for k, case in enumerate(cases)]
+    parts = split_survey(autopilot, aircraft, folder / "parts")[0].parts
+    return [done.file for done in whole] + [part.file for part in parts]
 
 
 def _exports(autopilot: AutopilotKey, aircraft: Path, folder: Path) -> Iterator[Path]:
