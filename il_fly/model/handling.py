@@ -14,9 +14,17 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from il_fly.arrays import Floats, dot, interp_rows, median, midpoints, norm, running_total
+from il_fly.arrays import (
+    Floats,
+    dot,
+    interp_rows,
+    median,
+    midpoints,
+    moving_max,
+    norm,
+    running_total,
+)
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.logs.laps.lap import Lap
 from il_fly.logs.laps.track import Track
@@ -125,7 +133,7 @@ def _corners(l_m: Floats, ned_m: Floats) -> Turns:
     turn_rad = np.arccos(np.clip(dot(into, out) / (norm(into) * norm(out) + 1e-9), -1, 1))
     # A steady curve has no sharpest point, so ties go to the later.
     peaks = turn_rad + 1e-9 * at_m
-    sharp = (turn_rad > _CORNER_RAD) & (peaks == maximum_filter1d(peaks, 3 * _STEPS + 1))
+    sharp = (turn_rad > _CORNER_RAD) & (peaks == moving_max(peaks, 3 * _STEPS // 2))
     sharp[[0, -1]] = False
     return Turns(at_m[sharp], turn_rad[sharp])
 

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
-from il_fly.arrays import Floats, median, norm, running_total
+from il_fly.arrays import Floats, median, moving_median, norm, running_total
 from il_fly.logs.laps.flights import LoggedFlight
 from il_fly.model.aircraft import Aircraft, SelfCheck, curve_w
 
@@ -106,7 +105,7 @@ def _rises(values: Floats, mass: Floats, least: float) -> list[tuple[int, float]
         return []
     values, mass = values[index], mass[index]
     scatter = median(np.abs(np.diff(values)))  # about one log's sigma, whatever the steps
-    middle = median_filter(values, _WINDOW + 1, mode="mirror")
+    middle = moving_median(values, _WINDOW // 2, mirrored=True)
     values = np.clip(values, middle - _WILD_SIGMAS * scatter, middle + _WILD_SIGMAS * scatter)
     rises, start = list[tuple[int, float]](), 0
     while step := _first_step(values[start:], mass[start:], scatter, least):
