@@ -20,7 +20,6 @@ from il_fly.flight.worker import Worker
 from il_fly.mission.examples import or_example
 from il_fly.mission.file import load_mission
 from il_fly.mission.model import Mission, SimSection
-from il_fly.planning.steered import home_of
 from il_fly.route.geodesy import to_geodetic
 from il_fly.sim.server import LOOPBACK, Server
 from il_fly.sim.setup import DEFAULT_ORIGIN, GROUND_AMSL_M, Setup, parse_faults
@@ -38,7 +37,7 @@ def setup_for(mission: Mission, **changes: Any) -> Setup:
 
     If `run` may not start from there, it stands under the route's first point.
     """
-    (north_m, east_m, _), first_m = home_of(mission), mission.path.points[0][:2]
+    (north_m, east_m, _), first_m = mission.home_m, mission.path.points[0][:2]
     if math.dist((north_m, east_m), first_m) > mission.path.approach_m:
         north_m, east_m = first_m
     lat_deg, lon_deg = to_geodetic(north_m, east_m, mission.path.origin or DEFAULT_ORIGIN)

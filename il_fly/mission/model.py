@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
+from il_fly.arrays import Vector
 from il_fly.autopilots import AutopilotKey
 from il_fly.guidance.laws import Gains
 from il_fly.guidance.limits import Limits
@@ -301,6 +302,12 @@ class Mission(Section):
         """The zone and airframe files that it names, which no output may replace."""
         named = [zone.file for zone in self.keep_out] + [self.sim.airframe_file]
         return tuple(Path(name) for name in named if name)
+
+    @property
+    def home_m(self) -> Vector:
+        """Where a flight is taken to begin: at the plan's home, or else at (0, 0)."""
+        legs = self.itinerary.legs if self.itinerary else ()
+        return legs[0].start_m if legs else (0.0, 0.0, 0.0)
 
     @property
     def limits(self) -> Limits:

@@ -150,8 +150,7 @@ def check_airspace(mission: Mission, home: bool = True) -> tuple[str, ...]:
 
 
 def _check_home(mission: Mission) -> None:
-    legs = mission.itinerary.legs if mission.itinerary else ()
-    home_m = np.array([legs[0].start_m if legs else (0.0, 0.0, 0.0)])
+    home_m = np.array([mission.home_m])
     for found in violations(mission.airspace, [("home", home_m, 0.0)]):
         several = found.verb == "leaves" and len(mission.airspace.only(inclusion=True).zones) > 1
         rule = " The vehicle must be inside every inclusion fence." * several

@@ -113,7 +113,7 @@ class Journey:
     ) -> "Journey":
         """From the plan's home by default, or else from (0, 0)."""
         rules = rules_for(mission, model, autopilot)
-        home_m = home_m or home_of(mission)
+        home_m = home_m or mission.home_m
         return cls(mission, model, lap, home_m, rules, mission.limits, mission.airspace)
 
     def climb(self, here_m: Vector) -> Profile:
@@ -247,9 +247,3 @@ class Journey:
         return np.column_stack(
             [running_total(np.bincount(leg, x).astype(float)) for x in (flight.seconds, joules)]
         )
-
-
-def home_of(mission: Mission) -> Vector:
-    """Where a flight is taken to begin: at the plan's home, or else at (0, 0)."""
-    legs = mission.itinerary.legs if mission.itinerary else ()
-    return legs[0].start_m if legs else (0.0, 0.0, 0.0)
